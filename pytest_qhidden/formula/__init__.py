@@ -1,0 +1,1 @@
+"""Formulas: the types, the sampler, DIMACS and transformations."""

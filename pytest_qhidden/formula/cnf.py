@@ -1,0 +1,247 @@
+"""`Cnf` and `Formula`."""
+
+import hashlib
+import os
+import reprlib
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from pytest_qhidden.arguments import integer, one_of
+from pytest_qhidden.formula.arrays import (
+    Bools,
+    Indices,
+    Ints,
+    Packed,
+    pack_clauses,
+    pack_literals,
+    signed_literals,
+    truth_table,
+)
+from pytest_qhidden.formula.dimacs_writer import dimacs_chunks, hidden_chunks, write_chunks
+from pytest_qhidden.formula.layout import LAYOUTS
+from pytest_qhidden.formula.limits import MAX_VARIABLES
+from pytest_qhidden.formula.model import read_model
+
+_SHORT = 160  # characters in a repr
+
+
+class Cnf:
+    """An immutable formula in conjunctive normal form over the variables 1..n."""
+
+    _packed: Packed
+    _n: int
+    _origin: str | None = None  # the call that made it, as Python
+    _layout: tuple[str, ...] = ()
+
+    def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
+        packed = pack_clauses(clauses)
+        top = packed.top()
+        n = top if n is None else integer("n", n, 0, MAX_VARIABLES)
+        if n < top:
+            raise ValueError(f"n={n} is below variable {top}: raise n or leave it out")
+        self.__setstate__({"_packed": packed, "_n": n})
+
+    @classmethod
+    def _assemble(cls, **fields: Any) -> Self:
+        """Make one from parts that need no checking."""
+        made = cls.__new__(cls)
+        made.__setstate__(fields)
+        return made
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._packed.literals.flags.writeable = False
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable: cannot change {name!r}")
+
+    __delattr__ = __setattr__
+
+    @property
+    def n(self) -> int:
+        """The number of variables, used or not."""
+        return self._n
+
+    @property
+    def m(self) -> int:
+        """The number of clauses."""
+        return self._packed.m
+
+    @property
+    def clauses(self) -> list[list[int]]:
+        """A fresh copy of the clauses at each access, since solvers change their input."""
+        return self._packed.to_lists()
+
+    @property
+    def literals(self) -> Ints:
+        """All literals, clause after clause, as a read-only array."""
+        return self._packed.literals.view()
+
+    @property
+    def layout(self) -> tuple[str, ...]:
+        """How the DIMACS text departs from one clause a line."""
+        return self._layout
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of n and the clauses that is the same everywhere."""
+        packed = self._packed
+        digest = hashlib.sha256(f"{self.n} {packed.m} {packed.width} ".encode())
+        digest.update(packed.literals.astype("<i4", copy=False).data)
+        if packed.cuts is not None:
+            digest.update(packed.cuts.astype("<i8", copy=False).data)
+        return digest.hexdigest()[:16]
+
+    def with_layout(self, *names: str) -> Self:
+        """The same formula, which programs get in an unusual but valid DIMACS layout."""
+        chosen = {one_of("layout", name, LAYOUTS) for name in names}
+        layout = tuple(name for name in LAYOUTS if name in chosen)
+        return self._assemble(**self.__getstate__() | {"_layout": layout})
+
+    def to_dimacs(self) -> str:
+        """DIMACS text as a program gets it: without the hidden assignment."""
+        return b"".join(self._chunks(hidden=False)).decode()
+
+    def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
+        """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
+
+        A `Formula` puts its hidden assignment in comments unless `hidden` is false.
+        """
+        write_chunks(Path(path), self._chunks(hidden=hidden))
+
+    def _chunks(self, *, hidden: bool) -> Iterator[bytes]:
+        return dimacs_chunks(self._packed, self.n, self._layout)
+
+    def to_pysat(self) -> Any:
+        """The formula as a `pysat.formula.CNF`."""
+        from pysat.formula import CNF
+
+        result = CNF()
+        result.clauses, result.nv = self.clauses, self.n
+        return result
+
+    def _without_hidden(self) -> "Cnf":
+        return Cnf._assemble(_packed=self._packed, _n=self._n, _layout=self._layout)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cnf) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.digest, self._layout
+
+    def _source(self) -> str:
+        """Python that rebuilds the formula."""
+        suffix = f".with_layout({', '.join(map(repr, self._layout))})" if self._layout else ""
+        return (self._origin or self._constructor()) + suffix
+
+    def _constructor(self) -> str:
+        count = f", n={self.n}" if self.n != self._packed.top() else ""
+        return f"Cnf({self.clauses}{count})"
+
+    def _describe(self, limit: int) -> str:
+        """`_source` if that has about `limit` characters or fewer, else the formula's size."""
+        if self._origin or self.m + len(self._packed.literals) + self._extra_length() < limit:
+            source = self._source()
+            if len(source) <= limit + 20 * len(self._layout):
+                return source
+        return f"<{type(self).__name__}: {self.n:,} variables, {self.m:,} clauses>"
+
+    def _extra_length(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return self._describe(_SHORT)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self._describe(100_000))
+
+
+class Formula(Cnf):
+    """A `Cnf` with a model, which proves it satisfiable."""
+
+    _values: Bools
+
+    def __init__(
+        self, clauses: Iterable[Iterable[int]], hidden: Iterable[int], n: int | None = None
+    ) -> None:
+        model = pack_literals(hidden, "hidden")
+        super().__init__(clauses, n)
+        count = max(self.n, len(model)) if n is None else self.n
+        vars(self).update(_n=count, _values=assignment(model, count))
+        require_model(self._packed, self._values)
+
+    @property
+    def hidden(self) -> list[int]:
+        """The hidden assignment, as signed literals for the variables 1..n."""
+        literals: list[int] = signed_literals(self._values).tolist()
+        return literals
+
+    def overlap(self, model: object) -> float:
+        """The fraction of all n variables on which `model` agrees with `hidden`."""
+        readings = read_model(model, self.n, self.n)
+        if not readings:
+            raise TypeError(f"model={reprlib.repr(model)} is no model: pass signed literals")
+        literals = readings[0]
+        if len(literals) and np.abs(literals).max() > self.n:
+            raise ValueError(f"the model has variable {np.abs(literals).max()}, above n={self.n}")
+        return self._overlap(literals)
+
+    def _overlap(self, literals: Indices) -> float:
+        agrees = truth_table(literals, self.n)[signed_literals(self._values) + self.n]
+        return float(agrees.mean()) if self.n else 1.0
+
+    def _chunks(self, *, hidden: bool) -> Iterator[bytes]:
+        if hidden:
+            yield from hidden_chunks(signed_literals(self._values))
+        yield from super()._chunks(hidden=False)
+
+    def _identity(self) -> tuple[object, ...]:
+        return *super()._identity(), self._values.tobytes()
+
+    def _constructor(self) -> str:
+        return f"Formula({self.clauses}, hidden={self.hidden})"
+
+    def _extra_length(self) -> int:
+        return self.n
+
+
+def assignment(model: Ints, n: int) -> Bools:
+    """The value of each variable in `model`, which must set each of 1..n once."""
+    variables = np.abs(model)
+    if variables.max(initial=0) > n:
+        problem = f"has variable {variables.max()}"
+    elif len(model) != n:
+        problem = f"has {len(model)} literals"
+    else:
+        counts = np.bincount(variables, minlength=n + 1)
+        if counts.max() <= 1:
+            return truth_table(model, n)[n + 1 :]
+        problem = f"sets variable {counts.argmax()} twice"
+    raise ValueError(f"hidden {problem}: give one signed literal for each variable from 1 to {n}")
+
+
+def require_model(packed: Packed, values: Bools) -> None:
+    false = packed.without_true_literal(truth_table(signed_literals(values), len(values)))
+    if len(false):
+        index = int(false[0])
+        clause = reprlib.repr(packed.part(index, index + 1).to_lists()[0])
+        raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
+
+
+def require_cnf(formula: object, name: str = "formula") -> Cnf:
+    if not isinstance(formula, Cnf):
+        raise TypeError(
+            f"{name}={reprlib.repr(formula)} must be a Formula or a Cnf: "
+            "wrap a list of clauses in Cnf(clauses), and check the order of the arguments"
+        )
+    return formula

@@ -1,0 +1,203 @@
+"""`read_dimacs`: forgiving where a file has one meaning, and an error where it may have two."""
+
+import io
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from pytest_qhidden.formula.arrays import Indices, Ints, Packed
+from pytest_qhidden.formula.cnf import Cnf, Formula, require_model
+from pytest_qhidden.formula.dimacs_comments import Comments
+from pytest_qhidden.formula.limits import MAX_LITERALS, MAX_VARIABLES
+from pytest_qhidden.formula.text_source import UnreadableText, line_blocks
+from pytest_qhidden.formula.tokens import NUMERIC, BadToken, quoted, read_integers
+
+_NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
+_ENDS_IN_ZERO = re.compile(rb"(?:^|\s)0\s+$")
+_HEADER = re.compile(rb"p\s+cnf\s+(\d{1,30})\s+(\d{1,30})")
+_FOREIGN = {
+    rb"p\s+wcnf|h\s+-?\d": "WCNF (weighted MaxSAT)",
+    rb"[ae]\s+\d": "QDIMACS (quantified)",
+    rb"x\s*-?\d": "CNF with XOR constraints",
+    rb"p\s+inccnf": "iCNF (incremental)",
+}
+
+
+def read_dimacs(path: str | os.PathLike[str]) -> Cnf:
+    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2 or xz.
+
+    Returns a `Formula` if comments carry the hidden assignment, and otherwise a `Cnf`.
+    Raises ValueError, with the line and the cause, for a file that could be misread.
+    """
+    with Path(path).open("rb") as file:
+        return parse_dimacs(file, os.fspath(path))
+
+
+def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
+    parser = _Parser(name)
+    try:
+        for block in line_blocks(file):
+            parser.feed(block)
+    except UnreadableText as error:
+        parser.fail(parser.line, str(error))
+    return parser.finish()
+
+
+class _Parser:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.line = 1  # the first that has not been read
+        self.comments = Comments()
+        self.header_line = self.n = self.m = 0
+        self.trailer_line = 0
+        self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
+        self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
+        self.clauses = self.total = 0
+        self.open_width = 0  # literals since the last 0
+        self.last_line = 0  # with a token
+        self.first_open_line = 0  # that does not end in 0
+
+    def fail(self, line: int, problem: str) -> NoReturn:
+        raise ValueError(f"{self.name}, line {line}: {problem}") from None
+
+    def feed(self, block: bytes) -> None:
+        # Comments are cut out but their line ends stay, so that the numbers go in one piece.
+        numbers: list[bytes] = []
+        done, line = 0, self.line
+        mixed = bool(block.translate(None, NUMERIC))
+        while mixed and (match := _NOT_NUMERIC.search(block, done)):
+            start, end = match.start(), block.index(b"\n", match.start())
+            before = block[block.rfind(b"\n", 0, start) + 1 : start]
+            text = block[start:end].strip()
+            numbers.append(block[done:start])
+            line += numbers[-1].count(b"\n")
+            done = end
+            if text.startswith(b"c") and (not before.strip() or _ENDS_IN_ZERO.search(before)):
+                try:
+                    self.comments.read(text, line)
+                except ValueError as error:
+                    self.fail(line, str(error))
+            elif before.strip():
+                numbers.append(text)  # for the tokenizer to name what is wrong with it
+            else:
+                self._numbers(b"".join(numbers))
+                numbers = []
+                self._directive(text)
+        self._numbers(b"".join([*numbers, block[done:]]))
+
+    def _directive(self, text: bytes) -> None:
+        for pattern, name in _FOREIGN.items():
+            if re.match(pattern, text):
+                self.fail(self.line, f"{quoted(text)} belongs to {name}: only plain CNF is read")
+        if text in (b"%", b"\x1a"):  # SATLIB's and DOS's end marks
+            self.trailer_line = self.trailer_line or self.line
+        elif not (match := _HEADER.fullmatch(text)):
+            self.fail(
+                self.line,
+                f"{quoted(text)} is not a comment (c ...), a clause "
+                "or a header (p cnf VARIABLES CLAUSES)",
+            )
+        elif self.header_line:
+            self.fail(self.line, f"a second header, after line {self.header_line}: split the file")
+        else:
+            self.header_line, self.n, self.m = self.line, int(match[1]), int(match[2])
+            if self.n > MAX_VARIABLES or self.m > MAX_LITERALS:
+                self.fail(
+                    self.line,
+                    f"{quoted(text)} is above the limit of {MAX_VARIABLES:,} variables "
+                    f"and {MAX_LITERALS:,} clauses",
+                )
+
+    def _numbers(self, text: bytes) -> None:
+        newlines = np.frombuffer(text, dtype=np.uint8) == ord("\n")
+        try:
+            values, ends = read_integers(text)
+        except BadToken as error:
+            self.fail(self.line + text.count(b"\n", 0, error.position), str(error))
+        if len(values):
+            self._clauses(values, ends, np.flatnonzero(newlines))
+        self.line += int(np.count_nonzero(newlines))
+
+    def _clauses(self, values: Ints, ends: Indices, newlines: Indices) -> None:
+        def line_of(token: int | np.integer) -> int:
+            return self.line + int(np.searchsorted(newlines, ends[token]))
+
+        if not self.header_line:
+            self.fail(line_of(0), "a clause before any header: add 'p cnf VARIABLES CLAUSES'")
+        nonzero = values != 0
+        zeros = np.flatnonzero(~nonzero)
+        # After the declared clauses or an end mark only stray zeros may follow.
+        room = 0 if self.trailer_line else self.m - self.clauses
+        if room <= len(zeros):
+            stop = zeros[room - 1] + 1 if room else 0
+            if nonzero[stop:].any():
+                self._fail_on_surplus(line_of(stop + nonzero[stop:].argmax()))
+            values, nonzero, zeros = values[:stop], nonzero[:stop], zeros[:room]
+        if not len(values):
+            return
+        if not self.first_open_line and not np.array_equal(ends[zeros], newlines):
+            last = np.searchsorted(ends[: len(values)], newlines, side="right") - 1
+            if len(unclosed := last[(last >= 0) & nonzero[last]]):
+                self.first_open_line = line_of(unclosed[0])
+        self.literals.append(values.compress(nonzero))
+        self.widths.append((np.diff(zeros, prepend=-1 - self.open_width) - 1).astype(np.int32))
+        self.open_width = len(values) - 1 - (zeros[-1] if len(zeros) else -1 - self.open_width)
+        self.clauses += len(zeros)
+        self.total += len(self.literals[-1])
+        self.last_line = line_of(len(values) - 1)
+        if self.total > MAX_LITERALS:
+            self.fail(self.last_line, f"the file is above the limit of {MAX_LITERALS:,} literals")
+
+    def _fail_on_surplus(self, line: int) -> NoReturn:
+        if self.trailer_line:
+            self.fail(line, f"a clause after the end mark on line {self.trailer_line}: remove one")
+        self.fail(
+            line,
+            f"more clauses than the {self.m} that the header declares: "
+            "correct the header, or remove a stray 0",
+        )
+
+    def _check_complete(self) -> None:
+        if not self.header_line:
+            self.fail(max(1, self.line - 1), "the file ends without a header 'p cnf ...'")
+        if self.clauses == self.m:
+            return
+        count = f"the header declares {self.m} clauses, but only {self.clauses} end in 0"
+        if self.first_open_line and self.first_open_line < self.last_line:
+            self.fail(
+                self.first_open_line,
+                f"this line lacks its closing 0, or the file is truncated: {count}",
+            )
+        self.fail(
+            self.last_line or self.header_line,
+            f"{count}: the file is truncated, or "
+            + ("the last clause lacks its closing 0" if self.open_width else "the header is wrong"),
+        )
+
+    def finish(self) -> Cnf:
+        self._check_complete()
+        packed = Packed.from_widths(np.concatenate(self.literals), np.concatenate(self.widths))
+        n = max(self.n, packed.top())
+        if n > self.n:
+            warnings.warn(
+                f"{self.name}, line {self.header_line}: the header declares {self.n} variables, "
+                f"but variable {n} occurs; using n={n}",
+                stacklevel=4,
+            )
+        try:
+            values = self.comments.hidden(n)
+            if values is not None:
+                require_model(packed, values)
+        except ValueError as error:
+            self.fail(
+                self.comments.hidden_line,
+                f"{error}. Correct or delete the comments with the hidden assignment",
+            )
+        fields = {"_packed": packed, "_n": n, "_origin": f"read_dimacs({self.name!r})"}
+        if values is None:
+            return Cnf._assemble(**fields).with_layout(*self.comments.layout)
+        return Formula._assemble(**fields, _values=values).with_layout(*self.comments.layout)

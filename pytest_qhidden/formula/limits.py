@@ -1,0 +1,13 @@
+"""Limits on size. They turn a typo or a damaged file into an error, not a full memory."""
+
+MAX_VARIABLES = 100_000_000
+MAX_LITERALS = 1_000_000_000
+MAX_K = 1_000
+
+MAX_LINE_BYTES = 64 * 2**20
+# Real formulas compress 3 to 50 times. Past FREE_BYTES, more than MAX_EXPANSION is refused.
+MAX_EXPANSION = 200
+FREE_BYTES = 32 * 2**20
+
+MAX_UNIQUE_VARIABLES = 10_000
+UNIQUE_SECONDS = 20.0

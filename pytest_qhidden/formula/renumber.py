@@ -1,0 +1,36 @@
+"""Giving variables other numbers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from pytest_qhidden.formula.cnf import Cnf, Formula
+
+C = TypeVar("C", bound=Cnf)
+
+
+def used_variables(cnf: Cnf) -> list[int]:
+    return list(np.unique(np.abs(cnf.literals)).tolist())
+
+
+def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
+    """Replace each variable by a literal over 1..n. `mapping` must cover the used variables."""
+    old = np.fromiter(mapping, dtype=np.int32, count=len(mapping))
+    new = np.fromiter(mapping.values(), dtype=np.int32, count=len(mapping))
+    table = np.zeros(cnf.n + 1, dtype=np.int32)
+    table[old] = new
+    literals = np.sign(cnf.literals) * table[np.abs(cnf.literals)]
+    fields = {"_packed": replace(cnf._packed, literals=literals), "_n": n, "_layout": cnf.layout}
+    if isinstance(cnf, Formula):
+        values = np.zeros(n, dtype=np.bool_)
+        values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
+        fields["_values"] = values
+    return type(cnf)._assemble(**fields)
+
+
+def compact(cnf: C) -> C:
+    """Number the used variables from 1, in their order."""
+    used = used_variables(cnf)
+    return renumber(cnf, {old: new for new, old in enumerate(used, 1)}, len(used))

@@ -1,0 +1,114 @@
+"""The one sampler behind every family of random formulas.
+
+Seeds keep their formulas in every release, so the way that bits become clauses is frozen.
+It rests on the raw stream of PCG64, the only part of `numpy.random` that NumPy keeps stable.
+Each three literals take four 32-bit words: one for each variable and one for their truth values.
+Every clause takes the same number of words, so a longer formula starts with the shorter one.
+"""
+
+from decimal import ROUND_HALF_EVEN, Context, Decimal, localcontext
+from functools import lru_cache
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pytest_qhidden.formula.arrays import Bools, Ints
+from pytest_qhidden.formula.seeds import derive_key
+
+Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals
+
+# Unlike floats, decimals round the same everywhere and do not overflow at q^1000.
+ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN, Emin=-(10**6), Emax=10**6)
+_BLOCK_LITERALS = 3 * 16_384
+
+
+def random_assignment(n: int, seed: int) -> Bools:
+    words = np.random.PCG64(derive_key("hidden", seed)).random_raw(n // 64 + 1)
+    octets = words.astype("<u8", copy=False).view(np.uint8)
+    return np.unpackbits(octets, count=n, bitorder="little").view(np.bool_)
+
+
+class Sampler:
+    """An endless stream of random clauses, with sign patterns weighted against `values`."""
+
+    def __init__(self, values: Bools, weights: Weights, seed: int) -> None:
+        self.k = len(weights) - 1
+        self._values = values.view(np.int8)
+        self._seed = seed
+        self._bits = np.random.PCG64(derive_key("clauses", seed))
+        self._spare: np.random.PCG64 | None = None
+        self._thresholds = _thresholds(weights)
+        # The jth variable is one of the n - j that are left.
+        self._choices = (len(values) - np.arange(self.k)).astype(np.uint64)[:, None]
+        self._unfair = (2**32 % self._choices).astype(np.uint32)
+
+    def draw(self, m: int) -> Ints:
+        """The next `m` clauses, one in each row."""
+        rows = np.empty((m, self.k), dtype=np.int32)
+        step = _BLOCK_LITERALS // self.k
+        for start in range(0, m, step):
+            self._fill(rows[start : start + step])
+        return rows
+
+    def _fill(self, rows: Ints) -> None:
+        groups = len(self._thresholds)
+        raw = self._bits.random_raw(2 * groups * len(rows)).astype("<u8", copy=False)
+        words = raw.view("<u4").reshape(len(rows), 4 * groups).T
+        variables = self._variables(words)
+        negative = self._truths(words) ^ self._values.take(variables, mode="clip")
+        variables += 1
+        variables *= 1 - 2 * negative
+        for position in range(self.k):
+            rows[:, position] = variables[position]
+
+    def _variables(self, words: NDArray[np.uint32]) -> Ints:
+        """k distinct variables for each clause, counted from 0, in uniformly random order."""
+        product = np.empty((self.k, words.shape[1]), dtype=np.uint64)
+        for position in range(self.k):
+            product[position] = words[position + position // 3]
+        product *= self._choices
+        # Lemire's method: the high half is uniform once a few low halves are drawn again.
+        unfair = product.astype(np.uint32) < self._unfair
+        product >>= np.uint64(32)
+        variables = product.astype(np.int32)
+        if unfair.any():
+            self._spare = self._spare or np.random.PCG64(derive_key("spare", self._seed))
+            positions, clauses = np.divmod(np.flatnonzero(unfair), unfair.shape[1])
+            order = np.argsort(clauses, kind="stable")
+            again = self._spare.random_raw(len(order)) % self._choices[positions[order], 0]
+            variables[positions[order], clauses[order]] = again
+        for position in range(self.k - 2, -1, -1):
+            later = variables[position + 1 :]
+            later += later >= variables[position]
+        return variables
+
+    def _truths(self, words: NDArray[np.uint32]) -> NDArray[np.int8]:
+        """Which literals are true: three at a time, given how many were true before."""
+        true = np.empty((self.k, words.shape[1]), dtype=np.int8)
+        so_far = np.zeros(words.shape[1], dtype=np.int16)
+        for group, thresholds in enumerate(self._thresholds):
+            coin = words[4 * group + 3] >> 1
+            limits = thresholds.take(so_far, axis=1) if group else thresholds
+            pattern = (coin >= limits).view(np.int8).sum(axis=0, dtype=np.int8)
+            for position in range(3 * group, min(3 * group + 3, self.k)):
+                true[position] = (pattern & (1 << position % 3)) != 0
+                so_far += true[position]
+        return true
+
+
+@lru_cache(maxsize=64)
+def _thresholds(weights: Weights) -> list[NDArray[np.uint32]]:
+    """For each group of three literals, cumulative 31-bit chances: [pattern, true so far]."""
+    k = len(weights) - 1
+    tables = []
+    with localcontext(ARITHMETIC):
+        # ahead[t]: the weight of all ways to finish a clause with t true literals so far.
+        ahead = list(weights)
+        for start in reversed(range(0, k, 3)):
+            trues = [pattern.bit_count() for pattern in range(2 ** min(3, k - start))]
+            sums = [list(accumulate(ahead[t + more] for more in trues)) for t in range(start + 1)]
+            ahead = [row[-1] for row in sums]
+            table = [[round(2**31 * (s / (row[-1] or 1))) for s in row[:-1]] for row in sums]
+            tables.append(np.array(table, dtype=np.uint32).T.copy())
+    return tables[::-1]

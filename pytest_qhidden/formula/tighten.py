@@ -1,0 +1,67 @@
+"""Adding clauses until variables can take only their hidden value."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pytest_qhidden.formula import limits
+from pytest_qhidden.formula.oracle import Oracle, OracleTimeout
+from pytest_qhidden.formula.sampler import Sampler, Weights
+
+
+def forcing_clauses(
+    clauses: list[list[int]], hidden: list[int], targets: list[int], weights: Weights, seed: int
+) -> list[list[int]]:
+    """New clauses over the literals in `hidden` that force each literal in `targets`.
+
+    Only PySAT's yes or no steers the search, never its models, so that every version of it
+    leads to the same clauses.
+    """
+    require_possible(len(hidden), weights)
+    candidates = _candidates(hidden, weights, seed)
+    true = set(hidden)
+    present = set(map(frozenset, clauses))
+    added = []
+    try:
+        with Oracle(clauses, limits.UNIQUE_SECONDS) as oracle:
+            for target in targets:
+                while oracle.satisfiable(-target):
+                    clause = next(candidates)
+                    # Exchange two variables, so that the target is a true literal of the clause.
+                    old = next(literal for literal in clause if literal in true)
+                    swap = {old: target, -old: -target, target: old, -target: -old}
+                    clause = [swap.get(literal, literal) for literal in clause]
+                    if frozenset(clause) not in present:
+                        present.add(frozenset(clause))
+                        added.append(clause)
+                        oracle.add(clause)
+                oracle.add([target])
+    except OracleTimeout:
+        raise ValueError(
+            f"PySAT could not prove the model unique within {limits.UNIQUE_SECONDS:g} s "
+            f"at n={len(hidden)}: use fewer variables (about 200 is quick for k=3)"
+        ) from None
+    return added
+
+
+def _candidates(hidden: list[int], weights: Weights, seed: int) -> Iterator[list[int]]:
+    true = np.array(hidden, dtype=np.int32)
+    sampler = Sampler(np.ones(len(hidden), dtype=np.bool_), weights, seed)
+    while True:
+        rows = sampler.draw(128)
+        yield from (np.sign(rows) * true[np.abs(rows) - 1]).tolist()
+
+
+def require_possible(n: int, weights: Weights) -> None:
+    if n > limits.MAX_UNIQUE_VARIABLES:
+        raise ValueError(
+            f"n={n} is too large to prove a model unique: "
+            f"use at most {limits.MAX_UNIQUE_VARIABLES:,} variables"
+        )
+    k = len(weights) - 1
+    # Ruling out one flip takes a clause with one true literal; all flips, one with k.
+    if not (weights[1] and weights[k]):
+        raise ValueError(
+            f"with no weight on clauses of {1 if not weights[1] else k} true literals there is "
+            "always a second model: drop unique=True, or change the weights"
+        )
