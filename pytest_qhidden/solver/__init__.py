@@ -1,0 +1,1 @@
+"""Running solvers: answers, the isolated worker, and the PySAT and program adapters."""

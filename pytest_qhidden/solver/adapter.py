@@ -1,0 +1,30 @@
+"""What the PySAT and program adapters share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.solver.answer import Answer, Claim
+from pytest_qhidden.solver.job import Stopwatch
+
+
+class Adapter(ABC):
+    """A solver that is plain data, so that a worker can be used for it again and again."""
+
+    name: str
+    takes_seed = False
+
+    @abstractmethod
+    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
+        """Solve `cnf`, with only the solver's own work under `watch`."""
+
+    def __call__(
+        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0
+    ) -> Answer:
+        """Solve in this process, with no budget."""
+        claim = self.solve(Cnf(clauses, n), seed, Stopwatch())
+        if claim.kind == "unreadable":
+            raise RuntimeError(f"{self.name} {claim.shown}")
+        if claim.models:
+            return Answer(claim.models[0].tolist(), claim.steps)
+        return Answer({"sat": True, "unsat": False, "unknown": None}[claim.kind], claim.steps)

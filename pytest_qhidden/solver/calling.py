@@ -1,0 +1,110 @@
+"""Calling any solver on a formula."""
+
+import functools
+import inspect
+import random
+import reprlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.solver.adapter import Adapter
+from pytest_qhidden.solver.answer import Claim, read_answer
+from pytest_qhidden.solver.job import Stopwatch
+
+Solver = Callable[..., Any]
+
+
+def name_of(solver: object) -> str:
+    if isinstance(solver, Adapter):
+        return solver.name
+    if isinstance(solver, functools.partial) and not hasattr(solver, "__name__"):
+        options = ", ".join(f"{k}={reprlib.repr(v)}" for k, v in solver.keywords.items())
+        return name_of(solver.func) + (f"({options})" if options else "")
+    return str(getattr(solver, "__name__", type(solver).__name__))
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Which of "clauses", "n" and "seed" go in by position, and which by name."""
+
+    positional: tuple[str, ...] = ("clauses",)
+    named: tuple[str, ...] = ()
+
+    def takes(self, name: str) -> bool:
+        return name in self.positional + self.named
+
+
+def require_callable(value: object, name: str, wanted: str) -> None:
+    if not callable(value):
+        raise TypeError(
+            f"{name}={reprlib.repr(value)} is not callable: pass {wanted}, "
+            "and check the order of the arguments"
+        )
+
+
+def parameters_of(solver: Solver) -> Parameters:
+    """How to call `solver`. Raises TypeError if there is no way."""
+    if isinstance(solver, Adapter):
+        return Parameters(named=("n", "seed") if solver.takes_seed else ("n",))
+    require_callable(solver, "solver", "a function, pysat_solver(NAME) or command_solver(COMMAND)")
+    try:
+        signature = inspect.signature(solver, follow_wrapped=False)
+        if any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+            signature = inspect.signature(solver)  # a decorator that passes everything on
+    except ValueError:  # native code
+        return Parameters()
+    positional: list[str] = []
+    named = []
+    for p in signature.parameters.values():
+        if p.name in ("n", "seed"):
+            by_position = p.kind is p.POSITIONAL_ONLY or "clauses" not in positional
+            (positional if by_position and p.kind < p.KEYWORD_ONLY else named).append(p.name)
+        elif "clauses" not in positional:
+            positional.append("clauses")
+    try:
+        if "clauses" not in positional:
+            raise TypeError("it has no parameter for the clauses")
+        signature.bind(*positional, **dict.fromkeys(named))
+    except TypeError as error:
+        raise TypeError(
+            f"{name_of(solver)}{signature} cannot be called as a solver ({error}): it gets the "
+            "clauses, and n and seed by name; bind other arguments with functools.partial"
+        ) from None
+    return Parameters(tuple(positional), tuple(named))
+
+
+@dataclass(frozen=True)
+class SolveJob:
+    solver: Solver
+    parameters: Parameters
+    cnf: Cnf
+    seed: int
+
+    def __call__(self, watch: Stopwatch) -> Claim:
+        if isinstance(self.solver, Adapter):
+            return self.solver.solve(self.cnf, self.seed, watch)
+        n, top = self.cnf.n, self.cnf._packed.top()
+        values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
+        arguments = [values[name] for name in self.parameters.positional]
+        keywords = {name: values[name] for name in self.parameters.named}
+        with seeded(self.seed), watch.running():
+            answer = self.solver(*arguments, **keywords)
+        return read_answer(answer, n, n if self.parameters.takes("n") else top)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Make a solver repeatable even if it uses the global generators."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

@@ -1,0 +1,141 @@
+"""What solver programs print, read as it arrives and in bounded memory."""
+
+import re
+
+import numpy as np
+
+from pytest_qhidden.formula.tokens import BadToken, read_integers
+from pytest_qhidden.solver.answer import Claim, Kind
+from pytest_qhidden.solver.job import ProgramCrashed
+from pytest_qhidden.solver.outcome import Crash, exit_crash
+
+_STATUS: dict[bytes, Kind] = {
+    b"SAT": "sat",
+    b"SATISFIABLE": "sat",
+    b"ASSIGNMENT FOUND": "sat",
+    b"UNSAT": "unsat",
+    b"UNSATISFIABLE": "unsat",
+    b"UNKNOWN": "unknown",
+    b"INDET": "unknown",
+    b"INDETERMINATE": "unknown",
+    b"CURRENT BEST": "unknown",  # YalSAT: the v lines that follow are no model
+    b"ASSIGNMENT NOT FOUND": "unknown",
+}
+_LINE = re.compile(
+    rb"""^[ \t]*(?:
+        (?:s[ \t]+)? (?P<status>%s) [ \t]*$
+      | v (?P<values>[ \t].*|) $
+      | (?P<numbers>-?\d[-\d \t]*) $
+      | (?P<limit>c\ UNKNOWN)                               # CaDiCaL; probSAT after each try
+      | (?P<statistics>c\ -+\ \[\ statistics\ \])           # CaDiCaL leaves out a count of 0
+      | (?:(?:c\ )?conflicts[ ]*: | c\ numFlips[ ]*: | mean\ flips\ until\ assign\ =)
+            [ ]*(?P<steps>\d{1,18})(?![^\s.])
+      | c\ (?P<count>\d{1,18})\ (?:flips,|conflicts$)       # YalSAT, PicoSAT
+    )"""
+    % b"|".join(map(re.escape, _STATUS)),
+    re.MULTILINE | re.VERBOSE,
+)
+_EXIT_CODES: dict[int, Kind] = {10: "sat", 20: "unsat"}
+
+
+class Transcript:
+    """One stream of output for a formula of `n` variables.
+
+    A line of bare numbers is part of the model after a SAT line, or anywhere in a result `file`.
+    """
+
+    def __init__(self, n: int, *, file: bool = False) -> None:
+        self.statuses: dict[Kind, str] = {}
+        self.values: list[bytes] = []
+        self.numbers: list[bytes] = []
+        self.steps: int | None = None
+        self.hit_limit = self.overflowed = False
+        self.silent = True
+        self._file = file
+        self._room = 32 * n + 2**20
+        self._partial = bytearray()
+
+    def feed(self, data: bytes) -> None:
+        whole, newline, rest = data.replace(b"\r", b"\n").rpartition(b"\n")
+        if newline:
+            self._scan(bytes(self._partial) + whole)
+            self._partial.clear()
+        if len(self._partial) <= self._room:
+            self._partial += rest
+
+    def close(self) -> "Transcript":
+        self.feed(b"\n")
+        return self
+
+    def _scan(self, text: bytes) -> None:
+        self.silent = self.silent and not text.strip()
+        for match in _LINE.finditer(text.removeprefix(b"\xef\xbb\xbf")):
+            group = match.lastgroup
+            if group == "status":
+                self.statuses[_STATUS[match[group]]] = match[0].strip().decode()
+            elif group == "limit":
+                self.hit_limit = True
+            elif group == "statistics":
+                self.steps = self.steps or 0
+            elif group in ("steps", "count"):
+                self.steps = int(match[group])
+            elif group == "values":
+                self._keep(self.values, match[group])
+            elif self._file or "sat" in self.statuses:
+                self._keep(self.numbers, match["numbers"])
+
+    def _keep(self, lines: list[bytes], line: bytes) -> None:
+        self._room -= len(line) + 1
+        self.overflowed = self._room < 0
+        if not self.overflowed:
+            lines.append(line)
+
+
+def interpret(stdout: Transcript, result: Transcript | None, code: int | None) -> Claim:
+    """The claim in a program's output, result file and exit code, if that is known."""
+    sources = [stdout, result] if result else [stdout]
+    statuses = {kind: line for source in sources for kind, line in source.statuses.items()}
+    _check_exit_code(code, statuses)
+    steps = stdout.steps
+    if len(statuses) > 1:
+        return Claim("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
+    kind = next(iter(statuses), None) or _EXIT_CODES.get(code or 0)
+    shown = f"printed {statuses[kind]!r}" if kind in statuses else f"exited with code {code}"
+    if kind in ("unsat", "unknown"):
+        return Claim(kind, steps=steps, shown=shown)
+    found = [(source, source.values) for source in sources]
+    found += [(source, source.numbers) for source in reversed(sources)]
+    for source, lines in found:
+        if source.overflowed:
+            return Claim("unreadable", shown="printed far more values than there are variables")
+        if lines:
+            return _model(b" ".join(lines), steps)
+    if kind == "sat":
+        return Claim("sat", steps=steps, shown=shown)
+    if stdout.hit_limit:
+        return Claim("unknown", steps=steps, shown="printed 'c UNKNOWN'")
+    what = "nothing" if stdout.silent else "no answer"
+    return Claim("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
+
+
+def _check_exit_code(code: int | None, statuses: dict[Kind, str]) -> None:
+    if code is None or code == 0 or (code == 15 and list(statuses) == ["unknown"]):
+        return
+    if code not in _EXIT_CODES:
+        raise ProgramCrashed(exit_crash(code))
+    for kind, line in statuses.items():
+        if kind != _EXIT_CODES[code]:
+            summary = f"printed {line!r} but exited with code {code}"
+            raise ProgramCrashed(Crash(f"exit {code}", summary))
+
+
+def _model(text: bytes, steps: int | None) -> Claim:
+    try:
+        literals = read_integers(text)[0].astype(np.int64)
+    except BadToken as error:
+        return Claim("unreadable", shown=f"printed a model in which {error}")
+    if len(literals) and literals[-1] == 0:
+        literals = literals[:-1]
+    if not literals.all():
+        return Claim("unreadable", shown="printed a model with a 0 before its end")
+    return Claim("sat", [literals], steps)

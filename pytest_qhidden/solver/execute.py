@@ -1,0 +1,104 @@
+"""Running a job: in a fresh worker, in a reused one, or in this process."""
+
+import atexit
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from pytest_qhidden.solver import coverage_relay
+from pytest_qhidden.solver.alarm import TimeIsUp, alarm
+from pytest_qhidden.solver.job import Job, Stopwatch, perform
+from pytest_qhidden.solver.launch import can_fork
+from pytest_qhidden.solver.outcome import Limits, Outcome
+from pytest_qhidden.solver.supervise import Worker
+from pytest_qhidden.solver.worker import Order
+
+_idle: list[Worker] = []  # `append` and `pop` are atomic, so threads need no lock
+
+
+def run_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> Outcome:
+    """Run `job` in a worker. A `reusable` job is plain data, and runs no code of the user's."""
+    order = Order(job, memory=limits.memory is not None)
+    # Memory that a used worker has freed would hide part of the solver's growth.
+    if reusable and limits.memory is None:
+        return _judged(_run_reused(order, limits, size), limits)
+    if not reusable:
+        order.coverage = coverage_relay.current_options()
+    if can_fork():
+        worker = Worker(order)
+    else:
+        from pytest_qhidden.solver.shipping import ship
+
+        order.job = ship(job)
+        worker = Worker()
+        worker.send(order)
+    return _judged(worker.outcome(limits, last=True, size=size), limits)
+
+
+def _run_reused(order: Order, limits: Limits, size: int) -> Outcome:
+    worker = _take_idle() or Worker()
+    try:
+        surroundings = os.getcwd(), dict(os.environ)
+        if surroundings != worker.surroundings:
+            order.surroundings = worker.surroundings = surroundings
+        worker.send(order)
+        outcome = worker.outcome(limits, last=False, size=size)
+    except BaseException:
+        worker.close()
+        raise
+    _idle.append(worker)
+    return outcome
+
+
+def _take_idle() -> Worker | None:
+    try:
+        while not (worker := _idle.pop()).alive():
+            worker.close()
+    except IndexError:
+        return None
+    return worker
+
+
+@atexit.register
+def close_idle_workers() -> None:
+    while worker := _take_idle():
+        worker.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+class _Interrupting(Stopwatch):
+    def __init__(self, seconds: float | None) -> None:
+        super().__init__()
+        self._seconds = seconds
+        self.interrupt: TimeIsUp | None = None
+
+    @contextmanager
+    def running(self, *, program: bool = False) -> Iterator[None]:
+        timer = nullcontext() if self._seconds is None else alarm(self._seconds)
+        with super().running(program=program), timer as self.interrupt:
+            yield
+
+
+def run_here(job: Job, limits: Limits | None) -> Outcome:
+    """Run `job` in this process, where only Python code can be stopped."""
+    watch = _Interrupting(limits.within if limits else None)
+    try:
+        outcome = perform(job, watch, (Exception, SystemExit))
+    except TimeIsUp as interrupt:
+        if interrupt is not watch.interrupt:
+            raise
+        outcome = watch.outcome
+        outcome.exceeded = "within"
+    return _judged(outcome, limits) if limits else outcome
+
+
+def _judged(outcome: Outcome, limits: Limits) -> Outcome:
+    """Catch a solver that ended by itself, but over its budget."""
+    if outcome.crash and outcome.crash.cause == "MemoryError" and limits.memory:
+        outcome.crash, outcome.exceeded = None, "memory"
+    if not outcome.crash and not outcome.exceeded:
+        outcome.exceeded = limits.exceeded(outcome.seconds, outcome.cpu_seconds, outcome.memory)
+    return outcome

@@ -1,0 +1,88 @@
+"""The keeper: the process between the test and its worker, which cleans up whatever happens.
+
+It runs no solver code, so it is free to act when the test's process asks it to or dies,
+even by SIGKILL. On Linux it also adopts the descendants that leave the worker's process group.
+"""
+
+import ctypes
+import glob
+import os
+import shutil
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import psutil
+
+from pytest_qhidden.solver.wire import Wire
+
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def adopt_orphans() -> None:
+    if _prctl is not None:
+        _prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+
+def die_with_parent() -> None:
+    if _prctl is not None:
+        _prctl(_PR_SET_PDEATHSIG, *map(ctypes.c_ulong, (signal.SIGKILL, 0, 0, 0)))
+
+
+def has_children() -> bool:
+    """Whether a child of this process still runs. Those that have ended are reaped."""
+    if sys.platform == "win32":
+        return bool(psutil.Process().children())
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True
+
+
+def kill_descendants(pid: int) -> None:
+    with suppress(psutil.Error):
+        for process in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def kill_group(leader: int) -> None:
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def keep(lifeline: socket.socket, worker: int, wait: Callable[[], int], scratch: str) -> None:
+    """Wait for the worker to end or the lifeline to drop, clean up, and report the exit code."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    ended = threading.Event()
+
+    def stop_when_told() -> None:
+        with suppress(OSError):
+            lifeline.recv(1)
+        if sys.platform != "linux":
+            kill_descendants(os.getpid())  # while they can still be traced to this process
+        elif not ended.is_set():
+            with suppress(OSError):
+                os.kill(worker, signal.SIGKILL)
+
+    threading.Thread(target=stop_when_told, daemon=True).start()
+    code = wait()
+    ended.set()
+    kill_group(worker)
+    deadline = time.monotonic() + 20
+    while has_children() and time.monotonic() < deadline:
+        kill_descendants(os.getpid())
+        time.sleep(0.001)
+    for folder in glob.glob(glob.escape(scratch) + "*"):
+        shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        Wire(lifeline).send(code)

@@ -1,0 +1,101 @@
+"""The worker: the process in which a solver runs."""
+
+import faulthandler
+import gc
+import os
+import signal
+import socket
+import sys
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pytest_qhidden.solver import coverage_relay, keeper, scratch
+from pytest_qhidden.solver.job import Job, Stopwatch, perform
+from pytest_qhidden.solver.wire import Wire
+
+# Makes the worker print its stack and die, even inside native code.
+STACK_SIGNAL = getattr(signal, "SIGUSR1", None)
+
+
+@dataclass
+class Order:
+    job: Job
+    memory: bool = False
+    coverage: dict[str, Any] | None = None
+    surroundings: tuple[str, dict[str, str]] | None = None  # a new directory and environment
+
+
+def work(channel: socket.socket, prefix: str, only: Order | None = None) -> None:
+    """Carry out the `only` order, or else each that arrives."""
+    _start_clean()
+    scratch.use_prefix(prefix)
+    wire = Wire(channel)
+    wire.send("born", os.getpid())
+    if only is not None:
+        _carry_out(only, wire)
+        return
+    while message := wire.receive():
+        _carry_out(message[0], wire)
+
+
+def _start_clean() -> None:
+    """Drop what a fork inherits from the test run and would harm or slow the solver."""
+    keeper.die_with_parent()
+    keeper.adopt_orphans()
+    gc.freeze()
+    # Hypothesis traces failing tests, which would slow a solver past its budget.
+    sys.settrace(None)
+    if sys.version_info >= (3, 12):
+        for tool in range(6):
+            if sys.monitoring.get_tool(tool):
+                sys.monitoring.set_events(tool, 0)
+    signal.set_wakeup_fd(-1)
+    for name in ("SIGALRM", "SIGTERM", "SIGINT"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_DFL)
+    sys.stdin = open(os.devnull)  # noqa: SIM115
+    sys.stdout, sys.stderr = (
+        open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
+        for fd in (1, 2)
+    )
+    faulthandler.enable(2, all_threads=False)
+    if sys.platform != "win32":
+        import resource
+
+        faulthandler.unregister(signal.SIGUSR1)
+        signal.signal(signal.SIGUSR1, signal.SIG_DFL)
+        faulthandler.register(signal.SIGUSR1, 2, all_threads=False, chain=True)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
+    # If the machine runs out of memory, the solver goes first.
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_bytes(b"1000")
+
+
+def _carry_out(order: Order, wire: Wire) -> None:
+    pid = os.getpid()
+
+    def tell(*message: object) -> None:
+        if os.getpid() != pid:  # the solver forked, and both halves returned
+            os._exit(0)
+        wire.send(*message)
+
+    lines: coverage_relay.Lines = {}
+    try:
+        if order.surroundings:
+            os.chdir(order.surroundings[0])
+            os.environ.clear()
+            os.environ.update(order.surroundings[1])
+        with coverage_relay.measuring(order.coverage, lines):
+            outcome = perform(order.job, Stopwatch(tell, order.memory), (BaseException,))
+    except Exception as error:
+        wrong_call = type(error) in (ValueError, TypeError)
+        tell("refused", error if wrong_call else RuntimeError(traceback.format_exc()))
+        return
+    outcome.error = None
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(Exception):
+            stream.flush()
+    tell("done", outcome, lines, keeper.has_children())
