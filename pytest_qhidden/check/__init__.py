@@ -1,0 +1,1 @@
+"""Judging solvers: verdicts, failures, minimization and statistics."""

@@ -1,0 +1,55 @@
+"""One run of a solver, judged. The public checks are built on this."""
+
+from pytest_qhidden import settings
+from pytest_qhidden.check import failures
+from pytest_qhidden.check.judge import evidence, judge_claim, judge_ending
+from pytest_qhidden.check.options import Options
+from pytest_qhidden.check.verdict import VERDICTS, Run, Verdict
+from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.solver.adapter import Adapter
+from pytest_qhidden.solver.calling import SolveJob, Solver, name_of, parameters_of
+from pytest_qhidden.solver.command import Program
+from pytest_qhidden.solver.execute import run_here, run_isolated
+from pytest_qhidden.solver.job import Job
+from pytest_qhidden.solver.outcome import Outcome
+
+
+def run_job(job: Job, options: Options, *, reusable: bool, size: int) -> Outcome:
+    if settings.under_debugger():
+        return run_here(job, None)
+    if not options.isolate:
+        return run_here(job, options.limits)
+    return run_isolated(job, options.limits, reusable=reusable, size=size)
+
+
+def attempt(solver: Solver, cnf: Cnf, options: Options) -> tuple[Run, Outcome]:
+    parameters = parameters_of(solver)
+    # From the clauses alone: a saved formula gets it again, and it reveals nothing more.
+    seed = derive_seed("solver", cnf.digest) if options.seed is None else options.seed
+    job = SolveJob(solver, parameters, cnf._without_hidden(), seed)
+    outcome = run_job(job, options, reusable=isinstance(solver, Adapter), size=cnf.n)
+
+    name, claim, model = name_of(solver), outcome.result, None
+    failure = judge_ending(outcome, cnf, name, options)
+    # A wrong answer is wrong even if it came late. In statistics, late alone is no fault.
+    if claim is not None:
+        wrong, model = judge_claim(claim, cnf, name, require_model=options.require_model)
+        if wrong and not (failure and isinstance(wrong, failures.GaveUp)):
+            failure = wrong
+            if not claim.models:
+                failure.args = (failure.args[0] + evidence(outcome),)
+
+    if failure is None:
+        verdict = Verdict.REFUTED if claim.kind == "unsat" else Verdict.SOLVED
+    else:
+        verdict = VERDICTS[type(failure)]
+        failure._from_program = isinstance(solver, Program)
+        if parameters.takes("seed") or options.seed is not None:
+            failure._facts["seed"] = str(seed)
+        if outcome.error and settings.under_debugger():
+            failure.with_traceback(outcome.error.__traceback__)  # post-mortem inside the solver
+    if verdict is Verdict.GAVE_UP and options.allow_give_up:
+        failure = None
+    steps = claim.steps if claim else None
+    return Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, failure, model), outcome

@@ -1,0 +1,137 @@
+"""`minimize`: a small formula that fails the same way."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Unpack, overload
+
+import numpy as np
+
+from pytest_qhidden.arguments import positive
+from pytest_qhidden.check import referee
+from pytest_qhidden.check.attempt import attempt
+from pytest_qhidden.check.failures import SOURCE_LIMIT
+from pytest_qhidden.check.options import Options, RunBudget
+from pytest_qhidden.check.reduction import reduce_list
+from pytest_qhidden.check.search import HANG_VARIABLES, Search, investigate
+from pytest_qhidden.check.verdict import Run
+from pytest_qhidden.formula.arrays import pack_clauses, signed_literals, truth_table
+from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
+from pytest_qhidden.formula.renumber import compact, renumber, used_variables
+from pytest_qhidden.solver.calling import Solver, name_of
+
+Clauses = list[list[int]]
+_SMALL = 100  # clauses; up to here it pays to look for another model
+
+
+@overload
+def minimize(
+    solver: Solver, formula: Formula, *, max_seconds: float = ..., **budget: Unpack[RunBudget]
+) -> Formula: ...
+@overload
+def minimize(
+    solver: Solver, formula: Cnf, *, max_seconds: float = ..., **budget: Unpack[RunBudget]
+) -> Cnf: ...
+def minimize(
+    solver: Solver, formula: Cnf, *, max_seconds: float = 30.0, **budget: Unpack[RunBudget]
+) -> Cnf:
+    """A small formula on which `solver` fails in the same way as on `formula`.
+
+    It removes clauses and literals and renumbers variables, keeping a satisfiable formula
+    satisfiable, and returns its best after `max_seconds`. A solver that is merely slow
+    gets `formula` back. Raises ValueError if the solver does not fail on `formula`.
+    """
+    options, seconds = Options.checked(**budget), positive("max_seconds", max_seconds)
+    run = attempt(solver, require_cnf(formula), options)[0]
+    if run.failure is None:
+        raise ValueError(
+            f"{name_of(solver)} does not fail on {formula!r}: "
+            "pass the formula, budget and seed of the failure"
+        )
+    explain(solver, formula, run, options, seconds, confirmed=True)
+    return run.failure.minimized or formula
+
+
+def explain(
+    solver: Solver,
+    cnf: Cnf,
+    run: Run,
+    options: Options,
+    seconds: float | None = None,
+    *,
+    confirmed: bool = False,
+) -> None:
+    """Add the minimized formula to the failure of `run`."""
+    assert run.failure is not None
+    with suppress(referee.Undecided):
+        cnf = referee.with_model(cnf, 2.0) or cnf
+    best, remark = investigate(_Formulas(solver), cnf, run, options, seconds, confirmed=confirmed)
+    if best is not None:
+        remark = best._describe(SOURCE_LIMIT) + (f"  # {remark}" if remark else "")
+    run.failure._minimized, run.failure._facts["minimized"] = best, remark
+
+
+@dataclass
+class _Formulas:
+    solver: Solver
+
+    def run(self, case: Cnf, options: Options) -> Run:
+        return attempt(self.solver, case, options)[0]
+
+    def trivial(self, case: Cnf) -> Cnf:
+        return compact(_with_clauses(case, case._packed.part(0, 1).to_lists()) or case)
+
+    def variables(self, case: Cnf) -> int:
+        return len(used_variables(case))
+
+    def shrink(self, search: Search[Cnf]) -> None:
+        def fails(clauses: Clauses) -> bool:
+            case = _with_clauses(search.best, clauses)
+            return case is not None and search.fails(case)
+
+        def small(clauses: Clauses) -> bool:
+            return not search.hang or len({abs(x) for c in clauses for x in c}) <= HANG_VARIABLES
+
+        reduce_list(list(search.best.layout), lambda x: search.fails(search.best.with_layout(*x)))
+        if not small(clauses := reduce_list(search.best.clauses, fails, small)):
+            search.deadline = 0
+        if len(clauses) > 8 and isinstance(base := search.best, Formula):
+            hidden = base.hidden
+            for variable in used_variables(base):
+                true = hidden[variable - 1]
+                rest = [[x for x in c if x != -true] for c in clauses if true not in c]
+                clauses = rest if rest != clauses and fails(rest) else clauses
+        for index, clause in enumerate(clauses):
+            clauses[index] = reduce_list(
+                clause, lambda c, i=index: bool(c) and fails([*clauses[:i], c, *clauses[i + 1 :]])
+            )
+        _renumber(search)
+
+
+def _renumber(search: Search[Cnf]) -> None:
+    base = search.best
+    if search.fails(compact(base)) or not (used := used_variables(base)):
+        return
+    # The fault needs a gap: find how low the last variable and n can go.
+    dense = dict(zip(used, range(1, len(used) + 1), strict=True))
+    for last_moves in (False, True):
+        low, high = len(used), base.n + 1
+        while high - low > 1:
+            n = (low + high) // 2
+            case = renumber(base, dense | {used[-1]: n} if last_moves else dense, n)
+            low, high = (low, n) if search.fails(case) else (n, high)
+        if high <= base.n:
+            return
+
+
+def _with_clauses(base: Cnf, clauses: Clauses) -> Cnf | None:
+    """`base` with other clauses; None if that would turn a `Formula` unsatisfiable."""
+    packed = pack_clauses(clauses)
+    fields = base.__getstate__() | {"_packed": packed, "_origin": None}
+    if isinstance(base, Formula):
+        truth = truth_table(signed_literals(base._values), base.n)
+        if np.size(packed.without_true_literal(truth)):
+            del fields["_values"]
+            with suppress(referee.Undecided):
+                return referee.with_model(Cnf._assemble(**fields), 1.0) if packed.m <= _SMALL else None
+            return None
+    return type(base)._assemble(**fields)

@@ -1,0 +1,60 @@
+"""Checking a model against a formula."""
+
+import numpy as np
+
+from pytest_qhidden.formula.arrays import Indices, truth_table
+from pytest_qhidden.formula.cnf import Cnf, Formula
+
+_SHOWN_CLAUSES = 4
+_SHOWN_LITERALS = 12
+
+
+def fault_in(model: Indices, cnf: Cnf) -> str | None:
+    """What is wrong with `model`, as words to follow "the model"; None if it is right."""
+    n = cnf.n
+    largest = max(int(model.max(initial=0)), -int(model.min(initial=0)))
+    if largest > n:
+        return f"sets variable {largest}, but the formula has n={n}"
+    truth = truth_table(model, n)
+    both = truth[n + 1 :] & truth[:n][::-1]
+    if both.any():
+        variable = int(both.argmax()) + 1
+        return f"has both {variable} and {-variable}"
+    false = cnf._packed.without_true_literal(truth)
+    if len(false) and np.count_nonzero(truth) < n:
+        false = np.setdiff1d(false, _tautologies(cnf), assume_unique=True)
+    if not len(false):
+        return None
+    rows = []
+    for index in false[:_SHOWN_CLAUSES].tolist():
+        clause = cnf._packed.part(index, index + 1).to_lists()[0]
+        variables = list(map(abs, clause))
+        values = [v if truth[n + v] else -v if truth[n - v] else f"{v}?" for v in variables]
+        row = [f"clause {index + 1}:", _words(clause), f"  model: {_words(values)}"]
+        if isinstance(cnf, Formula):
+            row.append(f"  hidden: {_words([v if cnf._values[v - 1] else -v for v in variables])}")
+        rows.append(row)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if len(false) > len(rows):
+        lines.append(f"  and {len(false) - len(rows)} more")
+    if not len(model):
+        lines.append("  the model is empty: for UNSAT return False, and for no answer None")
+    elif any("?" in line for line in lines):
+        lines.append("  ? marks a variable that the model leaves unset")
+    return "\n".join([f"leaves {len(false)} of {cnf.m} clauses false", *lines])
+
+
+def _tautologies(cnf: Cnf) -> Indices:
+    """The clauses with a literal and its negation, which a partial model need not touch."""
+    clause = np.repeat(np.arange(cnf.m), np.diff(cnf._packed.offsets()))
+    keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
+    positive = cnf.literals > 0
+    return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))
+
+
+def _words(values: list[int] | list[int | str]) -> str:
+    words = list(map(str, values))
+    if len(words) > _SHOWN_LITERALS:
+        words[_SHOWN_LITERALS - 2 : -1] = ["..."]
+    return " ".join(words) or "(empty)"

@@ -1,0 +1,101 @@
+"""The statistics behind the regression checks. The formula, not the run, is the unit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def binomial_cdf(successes: int, trials: int, p: float) -> float:
+    if successes < 0 or successes >= trials or p in (0, 1):
+        return float(successes >= trials or (successes >= 0 and p == 0))
+    k = np.arange(1, successes + 1)
+    steps = np.log((trials - k + 1) / k) + math.log(p) - math.log1p(-p)
+    logs = trials * math.log1p(-p) + np.concatenate([[0], np.cumsum(steps)])
+    return min(1.0, float(np.exp(logs).sum()))
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A success rate, with the number of independent runs that it is worth."""
+
+    value: float
+    trials: int
+
+    @staticmethod
+    def of(successes: Floats, runs: Floats) -> "Rate":
+        """From counts for each formula. Runs count for less as far as they agree in a formula."""
+        total, count = float(runs.sum()), len(runs)
+        rate = float(successes.sum()) / total
+        worth = total
+        if count > 1 and (spread := float(((successes - rate * runs) ** 2).sum())) > 1e-9:
+            worth = rate * (1 - rate) * total**2 / (spread * count / (count - 1))
+        return Rate(rate, round(min(total, max(count, worth))))
+
+    def chance_at(self, p: float) -> float:
+        """The chance of a rate this low or lower, if the true rate is `p`."""
+        if p == 1:
+            return float(self.value == 1)
+        return binomial_cdf(math.ceil(self.value * self.trials - 1e-9), self.trials, p)
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """Clopper and Pearson's interval."""
+        tail = (1 - confidence) / 2
+        return 1 - Rate(1 - self.value, self.trials)._upper(tail), self._upper(tail)
+
+    def _upper(self, tail: float) -> float:
+        low, high = self.value, 1.0
+        for _ in range(40):
+            p = (low + high) / 2
+            low, high = (p, high) if self.chance_at(p) > tail else (low, p)
+        return high
+
+
+def formulas_needed(alpha: float) -> int:
+    """With fewer formulas, even losing on all of them is too likely by chance."""
+    return math.ceil(-math.log2(alpha) - 1e-9)
+
+
+@dataclass(frozen=True)
+class SignFlips:
+    p_value: float
+    strongest: int  # the column with the most evidence
+    low: float  # bounds on the mean of the first column, each at level alpha
+    high: float
+
+
+def sign_flips(differences: Floats, alpha: float) -> SignFlips:
+    """Test whether any column of `differences`, which has a row for each formula, is above 0.
+
+    If the two sides are alike, each row is as likely to have its sign reversed. So the largest
+    scaled column sum is compared with its value under such reversals, which assumes nothing
+    about the distribution. The bounds are Hartigan's, from the means of the reversed rows.
+    """
+    count = len(differences)
+    scaled = differences / np.maximum(np.sqrt((differences**2).sum(axis=0)), 1e-300)
+    observed = scaled.sum(axis=0)
+    wanted = min(max(2**14, math.ceil(100 / alpha)), 2**21)
+    exact = count <= wanted.bit_length()
+    total = 2**count if exact else wanted
+    bits = np.random.PCG64(0)
+    step = max(1, 2**21 // count)
+    extreme = 0
+    means = []
+    for start in range(0, total, step):
+        size = min(step, total - start)
+        if exact:
+            flips = np.arange(start, start + size)[:, None] >> np.arange(count) & 1
+        else:
+            raw = bits.random_raw(size * count // 64 + 1).astype("<u8").view(np.uint8)
+            flips = np.unpackbits(raw, count=size * count).reshape(size, count)
+        sums = flips.astype(np.float64) @ np.c_[scaled, differences[:, 0], np.ones(count)]
+        extreme += int(((observed - 2 * sums[:, :-2]).max(axis=1) >= observed.max() - 1e-9).sum())
+        some = sums[sums[:, -1] > 0]
+        means.append(some[:, -2] / some[:, -1])
+    ordered = np.sort(np.concatenate(means))
+    cut = max(0, math.floor(alpha * (len(ordered) + 1)) - 1)
+    p_value = extreme / total if exact else (extreme + 1) / (total + 1)
+    return SignFlips(p_value, int(observed.argmax()), float(ordered[cut]), float(ordered[-1 - cut]))

@@ -1,0 +1,52 @@
+"""A solver's cost over a grid of parameters."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from pytest_qhidden.arguments import integer
+from pytest_qhidden.check.measurement import Measurement, measure
+from pytest_qhidden.check.options import Budget
+from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.formula.generate import generate, random_cnf
+from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.solver.calling import Solver
+
+
+@dataclass(frozen=True)
+class Point:
+    parameters: dict[str, Any]
+    measurement: Measurement
+
+
+def grid(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def family_member(*, q: float | str = "balanced", **arguments: Any) -> Cnf:
+    """`generate`, where `q` may also be one of the paper's other families."""
+    if q == "0-hidden":
+        return random_cnf(**arguments)
+    if q == "2-hidden":
+        return generate(weights="2-hidden", **arguments)
+    return generate(q="naive" if q == "1-hidden" else q, **arguments)
+
+
+def measure_point(
+    solver: Solver,
+    parameters: dict[str, Any],
+    *,
+    count: int,
+    runs: int = 1,
+    seed: int = 0,
+    **budget: Unpack[Budget],
+) -> Point:
+    """Measure `solver` on `count` formulas that no other point shares."""
+    __tracebackhide__ = True
+    key = repr(sorted(parameters.items()))
+    formulas = [
+        family_member(**parameters, seed=derive_seed("sweep", seed, key, index))
+        for index in range(integer("count", count, 1))
+    ]
+    return Point(parameters, measure(solver, formulas, runs=runs, seed=seed, **budget))

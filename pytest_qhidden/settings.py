@@ -1,0 +1,33 @@
+"""What a front, such as the plugin, sets for all checks. It imports nothing heavy."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+_DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
+
+
+@dataclass
+class Settings:
+    within: float = 10.0
+    time_scale: float = 1.0
+    debugging: bool = False
+    # Called with a measurement, and with its baseline and their comparison or None for both.
+    on_measured: Callable[..., None] = lambda *_: None
+
+
+stack = [Settings()]  # a stack, since pytest can run inside pytest
+
+
+def current() -> Settings:
+    return stack[-1]
+
+
+def under_debugger() -> bool:
+    if current().debugging:
+        return True
+    if sys.version_info >= (3, 12) and sys.monitoring.get_tool(sys.monitoring.DEBUGGER_ID):
+        return True
+    tracer = sys.gettrace()
+    module = getattr(tracer, "__module__", None) or type(tracer).__module__
+    return module.startswith(_DEBUGGERS)
