@@ -1,4 +1,7 @@
-"""Test SAT solvers on formulas with a hidden satisfying assignment."""
+"""Test SAT solvers on formulas with a hidden satisfying assignment.
+
+PYTEST_DONT_REWRITE
+"""
 
 # pytest imports this module in every run, so the names below are imported on first use.
 
@@ -60,8 +63,7 @@ else:
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names.split():
-                globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
-                return globals()[name]
+                return getattr(import_module(f"{__name__}.{home}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -9,6 +9,7 @@ _DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
 
 @dataclass
 class Settings:
+    seed: int = 0  # of the test that is running
     within: float = 10.0
     time_scale: float = 1.0
     debugging: bool = False

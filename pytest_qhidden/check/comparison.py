@@ -62,7 +62,9 @@ def compare(
     require_telling(baseline, alpha)
     counted = baseline._has_steps() and (solver._has_steps() or not solver.success_rate)
     if metric == "steps" and not counted:
-        raise ValueError("metric='steps' needs both sides to return Answer(model, steps): use 'cpu'")
+        raise ValueError(
+            "metric='steps' needs both sides to return Answer(model, steps): use 'cpu'"
+        )
     metric = metric or ("steps" if counted else "cpu")
     digests = sorted(set(solver.digests))
     ours, theirs = _Costs(solver, digests, metric), _Costs(baseline, digests, metric)
@@ -124,4 +126,6 @@ def _differences(ours: _Costs, theirs: _Costs, factor: float) -> Floats:
         ]
         for side, cost, solved in sides
     )
-    return np.round(ours_row - theirs_row, 12)  # a tie must not hinge on rounding errors
+    # Rounded, since a tie must not hinge on the order of a sum.
+    differences: Floats = np.round(ours_row - theirs_row, 12)
+    return differences

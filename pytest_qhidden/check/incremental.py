@@ -47,7 +47,9 @@ def assert_solves_incrementally(
                 failure._facts["minimized"] = remark
                 if best:
                     failure.trace, failure._minimized = best, best.formula
-                    failure._facts["minimized"] = _listing(best.calls) + f"\n# {remark}" * bool(remark)
+                    failure._facts["minimized"] = _listing(best.calls) + f"\n# {remark}" * bool(
+                        remark
+                    )
                     del failure._facts["trace"]
 
             failure._investigate = explain

@@ -48,7 +48,9 @@ def _judge_without_model(
             f"{did} but gave no model: {how}, or pass require_model=False{forms}", cnf, cause="bare"
         )
     if referee.with_model(cnf) is None:
-        return failures.WrongModel(f"{name} claims SAT, but PySAT proves that there is no model", cnf)
+        return failures.WrongModel(
+            f"{name} claims SAT, but PySAT proves that there is no model", cnf
+        )
     return None
 
 
@@ -87,6 +89,8 @@ def evidence(outcome: Outcome, stack: str = "") -> str:
 
 
 def _ending(text: str, count: int) -> str:
-    lines = [line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()]
+    lines = [
+        line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
+    ]
     shown = "\n".join(lines[-count:])
     return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in shown)

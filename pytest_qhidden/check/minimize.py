@@ -101,9 +101,11 @@ class _Formulas:
                 rest = [[x for x in c if x != -true] for c in clauses if true not in c]
                 clauses = rest if rest != clauses and fails(rest) else clauses
         for index, clause in enumerate(clauses):
-            clauses[index] = reduce_list(
-                clause, lambda c, i=index: bool(c) and fails([*clauses[:i], c, *clauses[i + 1 :]])
-            )
+
+            def fails_with(kept: list[int], index: int = index) -> bool:
+                return bool(kept) and fails([*clauses[:index], kept, *clauses[index + 1 :]])
+
+            clauses[index] = reduce_list(clause, fails_with)
         _renumber(search)
 
 
@@ -132,6 +134,8 @@ def _with_clauses(base: Cnf, clauses: Clauses) -> Cnf | None:
         if np.size(packed.without_true_literal(truth)):
             del fields["_values"]
             with suppress(referee.Undecided):
-                return referee.with_model(Cnf._assemble(**fields), 1.0) if packed.m <= _SMALL else None
+                return (
+                    referee.with_model(Cnf._assemble(**fields), 1.0) if packed.m <= _SMALL else None
+                )
             return None
     return type(base)._assemble(**fields)

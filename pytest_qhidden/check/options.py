@@ -43,14 +43,15 @@ class Options:
                 one_of("argument", name, [field.name for field in fields(cls)])
             except ValueError as error:
                 raise TypeError(str(error)) from None
-        raw = cls(**{"within": None} | given)
         config = settings.current()
-        within = config.within if given.get("within") is None else positive("within", raw.within)
+        if given.get("within") is None:
+            given["within"] = config.within
+        raw = cls(**given)
         if raw.memory is not None and not raw.isolate:
             raise ValueError("memory= is measured in a worker: drop it, or drop isolate=False")
         return replace(
             raw,
-            within=within * config.time_scale,
+            within=positive("within", raw.within) * config.time_scale,
             cpu=None if raw.cpu is None else positive("cpu", raw.cpu) * config.time_scale,
             memory=None if raw.memory is None else round(positive("memory", raw.memory)),
             seed=None if raw.seed is None else integer("seed", raw.seed),

@@ -8,8 +8,8 @@ from pytest_qhidden.files import safe_name, write_atomically
 from pytest_qhidden.formula.cnf import Cnf
 
 
-def save_formula(cnf: Cnf, folder: Path, name: str) -> Path:
-    return _save(folder, name, {".cnf": _content(cnf, False)})[0]
+def save_formula(cnf: Cnf, folder: Path, name: str) -> list[Path]:
+    return _save(folder, name, {".cnf": _content(cnf, False)})
 
 
 def save_failure(failure: SolverFailure, folder: Path, name: str) -> list[Path]:

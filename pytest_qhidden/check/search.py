@@ -45,21 +45,20 @@ class Search(Generic[T]):
     hang: bool = False
 
     def __post_init__(self) -> None:
-        self._tried = {hash(self.best): True}
+        self._tried = {self.best: True}
 
     def fails(self, case: T) -> bool:
-        key = hash(case)
-        if key not in self._tried:
+        if case not in self._tried:
             left = self.deadline - time.monotonic()
             if left <= 0 or (self.hang and left < self.options.within):
                 raise _OutOfTime
             options = replace(self.options, within=min(self.options.within, left))
-            self._tried[key] = False
+            self._tried[case] = False
             with suppress(Undecided):
-                self._tried[key] = self.failure._same_as(self.subject.run(case, options).failure)
-        if self._tried[key]:
+                self._tried[case] = self.failure._same_as(self.subject.run(case, options).failure)
+        if self._tried[case]:
             self.best = case
-        return self._tried[key]
+        return self._tried[case]
 
     def finish(self) -> bool:
         """Shrink until nothing changes. False if time ran out first."""

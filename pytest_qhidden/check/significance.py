@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +85,7 @@ def sign_flips(differences: Floats, alpha: float) -> SignFlips:
     step = max(1, 2**21 // count)
     extreme = 0
     means = []
+    flips: NDArray[np.integer[Any]]
     for start in range(0, total, step):
         size = min(step, total - start)
         if exact:

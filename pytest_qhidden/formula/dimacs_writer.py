@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     # No name and no time in the header: the same formula gives the same file.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
 }
 _PER_LINE = 12  # some parsers read comments into a short buffer
 
@@ -29,6 +30,7 @@ def dimacs_chunks(packed: Packed, n: int, layout: tuple[str, ...]) -> Iterator[b
     yield f"p cnf {n} {packed.m}\n".encode()
     # Where literals repeat, spell each once and look it up.
     table = _spell(np.arange(-n, n + 1, dtype=np.int32)) if 2 * n < len(packed.literals) else None
+    tokens: Ints
     for block in packed.blocks():
         if block.cuts is None:
             tokens = np.zeros((block.m, block.width + 1), dtype=np.int32)
@@ -74,7 +76,7 @@ def _unpad(cells: NDArray[Any]) -> bytes:
 
 def write_chunks(path: Path, chunks: Iterable[bytes]) -> None:
     """Write a file, compressed if its suffix says so."""
-    compressor = _COMPRESSORS.get(path.suffix.lower(), lambda file: file)
+    compressor = _COMPRESSORS.get(path.suffix.lower(), nullcontext)
     with path.open("wb") as file, compressor(file) as out:
         for chunk in chunks:
             out.write(chunk)

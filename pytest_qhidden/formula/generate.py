@@ -44,7 +44,11 @@ def generate(
     """
     n, count, k = dimensions(n, ratio, m, k)
     patterns = pattern_weights(k, q, weights)
-    seed, distinct, unique = integer("seed", seed), flag("distinct", distinct), flag("unique", unique)
+    seed, distinct, unique = (
+        integer("seed", seed),
+        flag("distinct", distinct),
+        flag("unique", unique),
+    )
     if unique:
         require_possible(n, patterns)
     if distinct and count > count_clauses(n, patterns):

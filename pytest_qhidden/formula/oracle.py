@@ -1,9 +1,11 @@
 """PySAT in this process, under a time limit, for building formulas. It judges nothing."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _SLICE = 10_000  # conflicts between looks at the clock
 
@@ -13,23 +15,10 @@ class OracleTimeout(Exception):
 
 
 class Oracle:
-    def __init__(self, clauses: Iterable[list[int]], seconds: float) -> None:
-        from pysat.solvers import Minisat22
-
-        self._deadline = time.monotonic() + seconds
-        self._solver = Minisat22()
-        # In the main thread PySAT takes over SIGINT, and leaves it blocked after Ctrl-C.
-        self._thread = ThreadPoolExecutor(1)
+    def __init__(self, solver: Any, seconds: float) -> None:
+        self._solver = solver
+        self.deadline = time.monotonic() + seconds
         self._ids: dict[int, int] = {}  # dense, since PySAT allocates up to the largest
-        for clause in clauses:
-            self.add(clause)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exc_info: object) -> None:
-        self._thread.shutdown()
-        self._solver.delete()
 
     def _dense(self, literals: Iterable[int]) -> list[int]:
         ids = self._ids
@@ -40,14 +29,21 @@ class Oracle:
 
     def satisfiable(self, *assumptions: int) -> bool:
         dense = self._dense(assumptions)
-        while time.monotonic() < self._deadline:
+        while time.monotonic() < self.deadline:
             self._solver.conf_budget(_SLICE)
-            result = self._thread.submit(self._solver.solve_limited, dense).result()
-            if result is not None:
+            if (result := self._solver.solve_limited(dense)) is not None:
                 return bool(result)
         raise OracleTimeout
 
-    def true_variables(self) -> set[int]:
-        """The variables that are true in the last model."""
-        model = set(self._solver.get_model())
-        return {variable for variable, dense in self._ids.items() if dense in model}
+
+def consult(questions: Callable[[Oracle], T], seconds: float) -> T:
+    """Call `questions` with a new oracle."""
+    from pysat.solvers import Minisat22
+
+    # In the main thread PySAT takes over SIGINT, and leaves it blocked after Ctrl-C.
+    with Minisat22() as solver, ThreadPoolExecutor(1) as thread:
+        oracle = Oracle(solver, seconds)
+        try:
+            return thread.submit(questions, oracle).result()
+        finally:
+            oracle.deadline = 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pytest_qhidden.formula import limits
-from pytest_qhidden.formula.oracle import Oracle, OracleTimeout
+from pytest_qhidden.formula.oracle import Oracle, OracleTimeout, consult
 from pytest_qhidden.formula.sampler import Sampler, Weights
 
 
@@ -21,27 +21,32 @@ def forcing_clauses(
     candidates = _candidates(hidden, weights, seed)
     true = set(hidden)
     present = set(map(frozenset, clauses))
-    added = []
+
+    def force(oracle: Oracle) -> list[list[int]]:
+        added = []
+        for clause in clauses:
+            oracle.add(clause)
+        for target in targets:
+            while oracle.satisfiable(-target):
+                clause = next(candidates)
+                # Exchange two variables, so that the target is a true literal of the clause.
+                old = next(literal for literal in clause if literal in true)
+                swap = {old: target, -old: -target, target: old, -target: -old}
+                clause = [swap.get(literal, literal) for literal in clause]
+                if frozenset(clause) not in present:
+                    present.add(frozenset(clause))
+                    added.append(clause)
+                    oracle.add(clause)
+            oracle.add([target])
+        return added
+
     try:
-        with Oracle(clauses, limits.UNIQUE_SECONDS) as oracle:
-            for target in targets:
-                while oracle.satisfiable(-target):
-                    clause = next(candidates)
-                    # Exchange two variables, so that the target is a true literal of the clause.
-                    old = next(literal for literal in clause if literal in true)
-                    swap = {old: target, -old: -target, target: old, -target: -old}
-                    clause = [swap.get(literal, literal) for literal in clause]
-                    if frozenset(clause) not in present:
-                        present.add(frozenset(clause))
-                        added.append(clause)
-                        oracle.add(clause)
-                oracle.add([target])
+        return consult(force, limits.UNIQUE_SECONDS)
     except OracleTimeout:
         raise ValueError(
             f"PySAT could not prove the model unique within {limits.UNIQUE_SECONDS:g} s "
             f"at n={len(hidden)}: use fewer variables (about 200 is quick for k=3)"
         ) from None
-    return added
 
 
 def _candidates(hidden: list[int], weights: Weights, seed: int) -> Iterator[list[int]]:

@@ -35,9 +35,10 @@ def walk(
 ) -> tuple[Vector | None, int]:
     """The truth of each literal in a model, or None, and the flips that were made."""
     true, breaks = zeros(2 * problem.count), zeros(problem.count)
-    by_clause = [zeros(problem.m + 1) for _ in range(4)]
+    size = problem.m + 1
+    state = true, breaks, zeros(size), zeros(size), zeros(size), zeros(size)
     for attempt in range(tries):
-        flips = _try(*problem.vectors, true, breaks, *by_clause, random, round(noise * _SCALE), steps)
+        flips = _try(*problem.vectors, *state, random, round(noise * _SCALE), steps)
         if flips >= 0:
             return true, attempt * steps + flips
     return None, tries * steps

@@ -38,7 +38,7 @@ def propagate(
     done: int,
     size: int,
 ) -> tuple[int, int, bool]:
-    """Count in the trail from `done` on. Returns both positions, and whether there is a conflict."""
+    """Count in the trail from `done` on. Returns both positions, and if a clause is false."""
     conflict = False
     while done < size and not conflict:
         false = trail[done] ^ 1

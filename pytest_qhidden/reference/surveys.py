@@ -54,7 +54,9 @@ def survey_propagation(
         rest = problem.restricted(live)
         current, products = floats(surveys[live]), floats(np.ones(2 * problem.count))
         order, work = unsigned(np.arange(rest.m)), floats(np.zeros(3 * problem.count))
-        used = _converge(*rest.vectors[:2], current, products, order, work, random, sweeps, tolerance)
+        used = _converge(
+            *rest.vectors[:2], current, products, order, work, random, sweeps, tolerance
+        )
         steps += rest.m * (used or sweeps)
         if not used:
             break

@@ -71,7 +71,9 @@ class Entry:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Self:
         baseline = data["baseline"] and stored.from_data(data["baseline"])
-        return cls(data["test"], stored.from_data(data["measurement"]), baseline, data["comparison"])
+        return cls(
+            data["test"], stored.from_data(data["measurement"]), baseline, data["comparison"]
+        )
 
     def sides(self) -> dict[str, Measurement]:
         return {"solver": self.measurement} | ({"baseline": self.baseline} if self.baseline else {})
@@ -80,4 +82,4 @@ class Entry:
         if (result := self.comparison) is None:
             return "-"
         low, high = result["interval"]
-        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f})" + " SLOWER" * result["slower"]
+        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f})" + " SLOWER" * bool(result["slower"])

@@ -57,7 +57,9 @@ def read_answer(value: object, n: int, top: int) -> Claim:
         whole = isinstance(steps, Integral) or (isinstance(steps, float) and steps.is_integer())
         if steps is not None and not (whole and 0 <= steps < 2**63):
             return Claim("unreadable", shown=f"returned steps={_show(steps)}, which is no count")
-        return replace(read_answer(value.model, n, top), steps=None if steps is None else int(steps))
+        return replace(
+            read_answer(value.model, n, top), steps=None if steps is None else int(steps)
+        )
     if isinstance(value, tuple | list) and len(value) == 2 and isinstance(value[0], BOOLEANS):
         # Two booleans are the values of two variables, where the formula has room for that.
         flagged = isinstance(value, tuple) and value[1] is None

@@ -59,7 +59,7 @@ def parameters_of(solver: Solver) -> Parameters:
     except ValueError:  # native code
         return Parameters()
     positional: list[str] = []
-    named = []
+    named: list[str] = []
     for p in signature.parameters.values():
         if p.name in ("n", "seed"):
             by_position = p.kind is p.POSITIONAL_ONLY or "clauses" not in positional

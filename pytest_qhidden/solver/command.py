@@ -33,7 +33,8 @@ def command_solver(command: str | os.PathLike[str] | Iterable[str | os.PathLike[
         if isinstance(command, str):
             words = _split(command)
         else:
-            words = list(map(os.fspath, [command] if isinstance(command, os.PathLike) else command))
+            listed = [command] if isinstance(command, os.PathLike) else command
+            words = [os.fsdecode(word) for word in listed]
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"command={command!r} is not a command line or a list of strings: {error}"

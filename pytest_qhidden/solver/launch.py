@@ -29,8 +29,10 @@ class Launched:
     outputs: list[io.RawIOBase]
 
     def close(self) -> None:
-        for end in (self.lifeline, self.channel, *self.outputs):
-            end.close()
+        self.lifeline.close()
+        self.channel.close()
+        for output in self.outputs:
+            output.close()
 
 
 _lock = threading.Lock()

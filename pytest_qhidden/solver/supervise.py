@@ -123,7 +123,9 @@ class Worker:
                 code = self._lifeline.inbox[0][0] if self._lifeline.inbox else -9
                 return replace(seen, crash=exit_crash(code)), False
             elif now >= deadline and not running:
-                return replace(seen, crash=Crash("hang", "returned what took too long to read")), False
+                return replace(
+                    seen, crash=Crash("hang", "returned what took too long to read")
+                ), False
             elif now >= min(deadline, next_poll):
                 seen.cpu_seconds, seen.memory = usage.poll(
                     self._ends.pid, self._pid or 0, start, memory=limits.memory is not None

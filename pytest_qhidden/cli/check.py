@@ -1,0 +1,42 @@
+"""Check a solver's output against a formula.
+
+examples:
+  qhidden check hard.cnf answer.txt
+  cadical hard.cnf | qhidden check hard.cnf -
+"""
+
+import argparse
+from pathlib import Path
+
+from pytest_qhidden.check.judge import judge_claim
+from pytest_qhidden.cli.arguments import read_formula, standard_input
+from pytest_qhidden.formula.text_source import UnreadableText, line_blocks
+from pytest_qhidden.solver.dialects import Transcript, interpret
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
+    parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
+    parser.add_argument("--no-model", action="store_true", help="accept SAT without a model")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.file == args.answer == "-":
+        raise ValueError("FILE and ANSWER are both standard input: name a file for one of them")
+    cnf = read_formula(args.file)
+    transcript = Transcript(cnf.n, file=True)
+    with standard_input() if args.answer == "-" else Path(args.answer).open("rb") as file:
+        try:
+            for block in line_blocks(file):
+                transcript.feed(block)
+        except UnreadableText as error:
+            raise ValueError(f"{args.answer}: {error}") from None
+    claim = interpret(transcript.close(), None, None)
+    failure, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
+    if failure:
+        raise failure
+    if model is not None:
+        print(f"ok: the model satisfies all {cnf.m} clauses")
+    else:
+        print(f"ok: the formula is {'un' * (claim.kind == 'unsat')}satisfiable")
+    return 0

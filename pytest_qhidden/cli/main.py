@@ -1,0 +1,76 @@
+"""The entry point: parsing, and turning errors into exit codes."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from pytest_qhidden import __version__
+from pytest_qhidden.check.failures import SolverFailure
+from pytest_qhidden.check.referee import Undecided
+from pytest_qhidden.cli import check, fuzz, generate, minimize, sweep
+from pytest_qhidden.cli.arguments import describe, tell
+
+_COMMANDS = {
+    "generate": generate,
+    "check": check,
+    "fuzz": fuzz,
+    "minimize": minimize,
+    "sweep": sweep,
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="qhidden",
+        description="Test SAT solvers on formulas with a hidden satisfying assignment.",
+        epilog="example:\n  qhidden fuzz --count 500 -- cadical {cnf}\n\n"
+        "exit code: 0 for a pass, 1 for a solver's fault, 2 for a wrong call",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"qhidden {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        module.declare(
+            commands.add_parser(
+                name,
+                help=summary,
+                description=summary,
+                epilog=examples,
+                formatter_class=argparse.RawDescriptionHelpFormatter,
+            )
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Cut by hand: argparse's treatment of "--" differs between Python versions.
+    cut = words.index("--") if "--" in words else len(words)
+    parser = _parser()
+    args, unknown = parser.parse_known_args(words[:cut])
+    args.program = words[cut + 1 :]
+    if args.command in ("generate", "check"):
+        unknown += args.program
+    if unknown:
+        parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
+            code: int = _COMMANDS[args.command].run(args)
+        sys.stdout.flush()
+        return code
+    except SolverFailure as failure:
+        print(describe(failure))
+        return 1
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, TypeError, OSError, Undecided, MemoryError) as error:
+        tell(f"qhidden {args.command}: error: {str(error) or 'out of memory'}")
+        return 2
+    except KeyboardInterrupt:
+        tell("qhidden: interrupted")
+        return 130

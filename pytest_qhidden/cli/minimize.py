@@ -1,0 +1,47 @@
+"""Shrink a formula on which a program fails.
+
+example:
+  qhidden minimize crash.cnf -o small.cnf -- ./mysat {cnf}
+"""
+
+import argparse
+import os
+
+from pytest_qhidden.arguments import positive
+from pytest_qhidden.check.minimize import explain
+from pytest_qhidden.check.options import Options
+from pytest_qhidden.check.run import run_once
+from pytest_qhidden.cli import arguments
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the formula, in DIMACS")
+    add("-o", "--output", default="-", help="for the small formula (default: stdout)")
+    add("--time", type=float, default=60, metavar="SECONDS", help="for the search (default: 60)")
+    add("--seed", type=int, help="the program's {seed} (default: from the clauses)")
+    add("--incomplete", action="store_true", help="giving up is no fault")
+    arguments.declare_budget(parser, "[options] FILE -- PROGRAM [ARGS ...]")
+
+
+def run(args: argparse.Namespace) -> int:
+    solver, seconds = arguments.program(args), positive("--time", args.time)
+    options = Options.checked(
+        **arguments.budget(args), seed=args.seed, allow_give_up=args.incomplete
+    )
+    cnf = arguments.read_formula(args.file)
+    if (
+        os.path.exists(args.output)
+        and args.file != "-"
+        and os.path.samefile(args.file, args.output)
+    ):
+        raise ValueError(f"-o {args.output} would overwrite the original: name another file")
+    result = run_once(solver, cnf, options)
+    if (failure := result.failure) is None:
+        arguments.tell(f"ok: {solver.name} does not fail on the clauses of {args.file}")
+        return 0
+    failure._investigate = lambda: explain(solver, cnf, result, options, seconds)
+    small = failure.minimized or cnf
+    arguments.tell(arguments.describe(failure))
+    arguments.write_formula(small, args.output, hidden=not small.layout)
+    return 1

@@ -1,0 +1,119 @@
+"""Measure a solver's cost and success over n, ratio or q.
+
+examples:
+  qhidden sweep --solver walksat -n 50:200:50 -q naive,balanced --within 2 -o wall.png
+  qhidden sweep -n 150 --ratio 4:6:0.25 -o cost.csv -- cadical {cnf}
+"""
+
+import argparse
+import math
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from pytest_qhidden.check.sweep import Point, family_member, grid, measure_point
+from pytest_qhidden.cli import arguments
+from pytest_qhidden.files import write_atomically
+from pytest_qhidden.formula.family import dimensions
+from pytest_qhidden.report import plots, tables
+from pytest_qhidden.report.summary import cells
+from pytest_qhidden.solver.calling import Solver, name_of
+from pytest_qhidden.solver.pysat_backend import pysat_solver
+
+_REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
+_MAX_VALUES = 1000
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--solver", help=f"{', '.join(_REFERENCE)}, a PySAT back end, or MODULE:FUNCTION")
+    add("-n", "--n", default="50", metavar="VALUES", help="as in 50,100 or FIRST:LAST:STEP")
+    add("-r", "--ratio", metavar="VALUES", help="clauses per variable (default: 5.5 for k = 3)")
+    add("-q", "--q", default="balanced", metavar="VALUES", help="also 0-hidden and 2-hidden")
+    add("-k", "--k", type=int, default=3, help="literals in a clause (default: 3)")
+    add("--count", type=int, default=10, help="formulas at each point (default: 10)")
+    add("--runs", type=int, default=1, help="solver seeds for each formula (default: 1)")
+    add("--seed", type=int, default=0, help="of formulas and runs (default: 0)")
+    add("-o", "--output", action="append", default=[], help="a .csv, .png, .svg or .pdf file")
+    arguments.declare_budget(parser, "[options] (--solver NAME | -- PROGRAM [ARGS ...])")
+
+
+def run(args: argparse.Namespace) -> int:
+    outputs = list(map(Path, args.output))
+    for path in outputs:
+        if path.suffix not in (".csv", ".png", ".svg", ".pdf"):
+            raise ValueError(f"-o {path}: name a file that ends in .csv, .png, .svg or .pdf")
+        if path.suffix != ".csv":
+            plots.require_matplotlib(f"-o {path}")
+    axes = {"q": _values("--q", args.q), "k": [args.k]}
+    axes["n"] = [
+        int(n) if isinstance(n, float) and n.is_integer() else n for n in _values("--n", args.n)
+    ]
+    if args.ratio:
+        axes["ratio"] = _values("--ratio", args.ratio)
+    settings = list(grid(axes))
+    for given in settings:  # so that a mistake shows now, not an hour in
+        dimensions(given["n"], given.get("ratio"), None, args.k)
+        family_member(n=args.k, m=0, k=args.k, q=given["q"])
+    solver = _solver(args)
+
+    points: list[Point] = []
+    try:
+        for given in settings:
+            sample = {"count": args.count, "runs": args.runs, "seed": args.seed}
+            points.append(measure_point(solver, given, **sample, **arguments.budget(args)))
+            where = " ".join(f"{name}={value}" for name, value in given.items())
+            solved = cells(points[-1].measurement)[0]
+            arguments.tell(f"[{len(points)}/{len(settings)}] {where}: solved {solved}")
+    finally:  # what was measured is kept after a failure or Ctrl-C
+        if points:
+            x = next((name for name in ("ratio", "n", "q") if len(axes.get(name, ())) > 1), "n")
+            _report(points, outputs, x, name_of(solver))
+    return 0
+
+
+def _report(points: list[Point], outputs: list[Path], x: str, title: str) -> None:
+    print("\n".join(tables.sweep_table(points)))
+    for path in outputs:
+        if path.suffix == ".csv":
+            write_atomically(path, tables.sweep_csv(points).encode())
+        else:
+            write_atomically(
+                path, plots.render(plots.sweep_figure(points, x, title), path.suffix[1:])
+            )
+
+
+def _values(flag: str, text: str) -> list[Any]:
+    values: list[Any] = []
+    for part in text.split(","):
+        numbers: list[Any] = [arguments.number_or_name(word.strip()) for word in part.split(":")]
+        if len(numbers) == 1:
+            values += numbers
+            continue
+        first, last, step = numbers if len(numbers) == 3 else (0, 0, 0)
+        if str in map(type, numbers) or not (step > 0 and 0 <= (last - first) / step < _MAX_VALUES):
+            raise ValueError(
+                f"{flag} {part}: write FIRST:LAST:STEP, rising in under {_MAX_VALUES} steps"
+            )
+        count = math.floor((last - first) / step + 1e-9) + 1
+        values += [round(first + index * step, 10) for index in range(count)]
+    return values
+
+
+def _solver(args: argparse.Namespace) -> Solver:
+    name = args.solver
+    if bool(name) == bool(args.program):
+        raise ValueError("name one solver: either --solver NAME or -- PROGRAM ARGS")
+    if not name:
+        return arguments.program(args)
+    if name not in _REFERENCE and ":" not in name:
+        return pysat_solver(name)
+    sys.path.insert(0, "")
+    try:
+        found: Solver = pkgutil.resolve_name(
+            name if ":" in name else f"pytest_qhidden.reference:{name}"
+        )
+    except Exception as error:
+        raise ValueError(f"--solver {name} cannot be imported: {error!r}") from None
+    return found

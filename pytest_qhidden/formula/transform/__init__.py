@@ -1,0 +1,1 @@
+"""Changes to a `Formula` that keep its hidden assignment a model."""

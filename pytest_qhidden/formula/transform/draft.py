@@ -1,0 +1,66 @@
+"""A formula while a transformation works on it."""
+
+import reprlib
+
+from pytest_qhidden.arguments import integer
+from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.formula.renumber import used_variables
+from pytest_qhidden.formula.seeds import Dice
+
+
+def require_formula(formula: object) -> Formula:
+    if not isinstance(formula, Formula):
+        raise TypeError(
+            f"formula={reprlib.repr(formula)} has no hidden assignment to keep: pass a Formula"
+        )
+    return formula
+
+
+class Draft:
+    """`purpose` gives each transformation its own random numbers from the same seed."""
+
+    def __init__(self, formula: Formula, purpose: str, seed: int) -> None:
+        self.clauses, self.hidden = require_formula(formula).clauses, formula.hidden
+        self.dice = Dice(purpose, integer("seed", seed))
+        self._layout = formula.layout
+        # The true literal of each used variable; of each variable if none is used.
+        self.true = [self.hidden[v - 1] for v in used_variables(formula)] or list(self.hidden)
+
+    def is_true(self, literal: int) -> bool:
+        return self.hidden[abs(literal) - 1] == literal
+
+    def some(self, share: float = 0.2) -> int:
+        """A count from 1 up to about this share of the clauses."""
+        return self.dice.between(1, max(1, round(share * len(self.clauses))))
+
+    def fresh(self, literal_is_true: bool = True) -> int:
+        """A literal of a new variable."""
+        self.hidden.append(self.dice.signed(len(self.hidden) + 1))
+        return self.hidden[-1] if literal_is_true else -self.hidden[-1]
+
+    def true_literals(self, count: int) -> list[int]:
+        """Up to `count` of them, with distinct variables, and at least one."""
+        if not self.true:
+            self.true.append(self.fresh())
+        return self.dice.sample(self.true, count)
+
+    def any_literals(self, count: int) -> list[int]:
+        return list(map(self.dice.signed, self.true_literals(count)))
+
+    def true_clause(self, width: int) -> list[int]:
+        """A satisfied clause whose other literals are mostly false, so that it constrains."""
+        first, *rest = self.true_literals(width)
+        return self.dice.shuffled([first, *(x if self.dice.chance(0.25) else -x for x in rest)])
+
+    def use(self, literal: int) -> None:
+        """Add a satisfied clause with `literal`, which is of a new variable."""
+        others = [-x for x in self.true_literals(2)]
+        if not self.is_true(literal):
+            others[0] = -others[0]
+        self.clauses.append(self.dice.shuffled([literal, *others]))
+
+    def insert(self, clause: list[int]) -> None:
+        self.clauses.insert(self.dice.between(0, len(self.clauses)), clause)
+
+    def done(self) -> Formula:
+        return Formula(self.clauses, self.hidden).with_layout(*self._layout)

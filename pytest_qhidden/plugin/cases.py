@@ -1,0 +1,139 @@
+"""From @pytest.mark.qhidden to test items, and from an item to its formula."""
+
+from __future__ import annotations
+
+import glob
+import itertools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Number
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import pytest
+
+from pytest_qhidden import settings
+from pytest_qhidden.arguments import integer, one_of
+
+if TYPE_CHECKING:
+    from pytest_qhidden.formula.cnf import Cnf
+
+_GENERATE = ("n", "ratio", "m", "k", "q", "weights", "seed", "hidden", "distinct", "unique")
+MAX_CASES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A recipe for a formula. The run's seed is not part of it, so that ids stay the same."""
+
+    id: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    index: int = 0
+    file: Path | None = None
+
+
+def parametrize(metafunc: pytest.Metafunc, default_count: int) -> None:
+    try:
+        cases = cases_of(metafunc.definition, default_count)
+    except pytest.fail.Exception:
+        return  # it is raised again at set-up, where it fails this test alone
+    metafunc.parametrize("qhidden_formula", cases, ids=[case.id for case in cases], indirect=True)
+
+
+def cases_of(node: pytest.Item, default_count: int) -> list[Case]:
+    marker = node.get_closest_marker("qhidden")
+    given = dict(marker.kwargs) if marker else {}
+    try:
+        if marker and marker.args:
+            if len(marker.args) > 1 or "n" in given:
+                raise TypeError(f"only n may go without its name, not {marker.args!r}")
+            given["n"] = marker.args[0]
+        for name in given:
+            one_of("argument", name, (*_GENERATE, "count", "files"))
+        if "files" not in given:
+            return _grid(given, default_count)
+        if len(given) > 1:
+            raise ValueError(
+                f"files= cannot go with {sorted(given.keys() - {'files'})}: drop those"
+            )
+        return _files(given["files"], node.path.parent)
+    except (TypeError, ValueError) as error:
+        problem = str(error)
+    _fail(node, problem)
+
+
+def _fail(node: pytest.Item, problem: str) -> NoReturn:
+    pytest.fail(f"@pytest.mark.qhidden of {node.nodeid}: {problem}", pytrace=False)
+
+
+def _grid(given: dict[str, Any], default_count: int) -> list[Case]:
+    count = given.pop("count", 1 if "seed" in given else default_count)
+    given.setdefault("n", 50)
+    axes = {name: _values(name, given[name]) for name in _GENERATE if name in given}
+    points = list(itertools.product(*map(enumerate, axes.values())))
+    count = integer("count", count, 1, MAX_CASES // len(points))
+    cases = []
+    for point in points:
+        arguments = {name: value for name, (_, value) in zip(axes, point, strict=True)}
+        words = [
+            _word(name, value, position)
+            for name, (position, value) in zip(axes, point, strict=True)
+            if name == "n" or len(axes[name]) > 1
+        ]
+        cases += [Case("-".join([*words, str(i)]), arguments, i) for i in range(count)]
+    return cases
+
+
+def _values(name: str, value: Any) -> list[Any]:
+    """The values on one axis. For `weights` and `hidden`, a list of numbers is one value."""
+    if isinstance(value, str | Number) or not hasattr(value, "__len__"):
+        return [value]
+    if isinstance(value, set | frozenset) and name != "hidden":
+        raise TypeError(f"{name}={value!r} has no order, which test ids need: use a list")
+    if not len(value):
+        raise ValueError(f"{name}={value!r} is empty, so the test would not run: give a value")
+    if name in ("weights", "hidden") and all(isinstance(item, Number) for item in value):
+        return [value]
+    return list(value)
+
+
+def _word(name: str, value: Any, position: int) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{name}{value if isinstance(value, Number) else position}"
+
+
+def _files(patterns: Any, folder: Path) -> list[Case]:
+    names: list[str] = []
+    for pattern in map(os.fspath, _values("files", patterns)):
+        literal = (folder / pattern).is_file()
+        found = [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True)
+        if not (found := [name for name in found if (folder / name).is_file()]):
+            raise ValueError(f"files={pattern!r} matches no file in {folder}: correct the pattern")
+        names += sorted(found)
+    paths = {name: Path(name) for name in names}
+    ambiguous = len({path.name for path in paths.values()}) < len(paths)
+    return [Case(p.as_posix() if ambiguous else p.name, file=folder / p) for p in paths.values()]
+
+
+def build(case: Case, node: pytest.Item) -> Cnf:
+    from pytest_qhidden.formula.dimacs_reader import read_dimacs
+    from pytest_qhidden.formula.generate import generate
+    from pytest_qhidden.formula.seeds import derive_seed
+
+    try:
+        if case.file:
+            return read_dimacs(case.file)
+        arguments = dict(case.arguments)
+        if "seed" in arguments:
+            seed = integer("seed", arguments["seed"])
+            arguments["seed"] = derive_seed("marker", seed, case.index) if case.index else seed
+        else:
+            # Not from the test's name or place, so that renaming it keeps its formulas.
+            size = (str(arguments.get(name)) for name in ("n", "ratio", "m", "k", "q"))
+            arguments["seed"] = derive_seed("fixture", settings.current().seed, case.index, *size)
+        return generate(**arguments)
+    except (TypeError, ValueError, OSError) as error:
+        problem = str(error)
+    _fail(node, problem)

@@ -1,0 +1,98 @@
+"""The command-line flags and ini keys."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import pytest
+
+T = TypeVar("T")
+
+_OPTIONS = {
+    "seed": ("N|random", "seed of the fixtures' formulas (default: 0)"),
+    "count": ("N", "formulas for each test whose marker gives no count (default: 10)"),
+    "time-scale": ("X", "multiply every time budget by X (default: 1)"),
+    "artifacts": ("DIR", "where failing formulas are saved (default: in pytest's cache)"),
+    "report": ("FILE", "write measurements and failures to a .json, .csv or .html file"),
+}
+
+
+def declare(parser: pytest.Parser) -> None:
+    group = parser.getgroup("qhidden", "testing SAT solvers")
+    for name, (metavar, text) in _OPTIONS.items():
+        group.addoption(f"--qhidden-{name}", metavar=metavar, help=text)
+        parser.addini(f"qhidden_{name.replace('-', '_')}", text, default="")
+    group.addoption(
+        "--qhidden-save-baseline",
+        action="store_true",
+        help="make qhidden_baseline save its measurements, not compare them",
+    )
+    parser.addini("qhidden_within", "default budget of a run, in seconds (default: 10)", default="")
+
+
+class Options:
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self.seed = self._read("seed", _seed, _seed("0"))  # None for "random"
+        self.count = self._read("count", _count, 10)
+        self.time_scale = self._read("time_scale", _positive, 1.0)
+        self.within = self._read("within", _positive, 10.0)
+        self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
+        self.report = self._read("report", self._report, None)
+        self.save_baseline: bool = config.getoption("qhidden_save_baseline")
+
+    def flag(self, name: str) -> str | None:
+        """What the command line says, if anything."""
+        value: str | None = self._config.getoption(f"qhidden_{name}", None)
+        return value
+
+    def _read(self, name: str, parse: Callable[[str], T], default: T) -> T:
+        text = self.flag(name)
+        source = f"--qhidden-{name.replace('_', '-')}"
+        if text is None:
+            key = f"qhidden_{name}"
+            try:
+                text = str(self._config.getini(key))
+            except TypeError as error:  # a bare number in a [tool.pytest] table
+                raise pytest.UsageError(f"{error}: put the value in quotes") from None
+            if not text:
+                return default
+            source = f"the ini key {key}"
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise pytest.UsageError(f"{source}={text}: {error}") from None
+
+    def _path(self, name: str, text: str) -> Path:
+        config = self._config
+        base = config.rootpath if self.flag(name) is None else config.invocation_params.dir
+        return base / Path(text).expanduser()
+
+    def _report(self, text: str) -> Path:
+        from pytest_qhidden.report.report_file import check_report_path
+
+        path = self._path("report", text)
+        if not hasattr(self._config, "workerinput"):
+            check_report_path(path)
+        return path
+
+
+def _seed(text: str) -> int | None:
+    if text != "random" and not text.isdecimal():
+        raise ValueError("use a whole number from 0, or 'random'")
+    return None if text == "random" else int(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise ValueError("use a whole number from 1")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise ValueError("use a positive number")
