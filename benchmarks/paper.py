@@ -107,7 +107,9 @@ def main() -> None:
         for done, future in enumerate(as_completed(futures), 1):
             future.result()
             task, elapsed = futures[future], time.monotonic() - start
-            print(f"[{done}/{len(todo)}, {elapsed:.0f} s]", task.solver, task.parameters, flush=True)
+            print(
+                f"[{done}/{len(todo)}, {elapsed:.0f} s]", task.solver, task.parameters, flush=True
+            )
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -45,7 +45,9 @@ def density() -> Any:
         label = q if isinstance(q, str) else f"q = {q}"
         by_q.plot(alpha, theory.solution_density(alpha, ratio=6, q=q), label=label)
     for ratio in (4, 5, 5.6, 7):
-        by_ratio.plot(alpha, theory.solution_density(alpha, ratio=ratio, q=0.5), label=f"r = {ratio}")
+        by_ratio.plot(
+            alpha, theory.solution_density(alpha, ratio=ratio, q=0.5), label=f"r = {ratio}"
+        )
     for ax, title in ((by_q, "ratio 6"), (by_ratio, "q = 0.5")):
         ax.axhline(1, color="black", linewidth=0.7)
         ax.set(title=title, xlabel=r"overlap $\alpha$", ylabel=r"$f(\alpha)$", ylim=(0.6, 1.3))
@@ -99,7 +101,9 @@ def thresholds(results: Results) -> Any:
     measured = [measured_thresholds(results, q) for q in FAMILIES]
     at = [theory.resolve_q(q, 3) for q in FAMILIES]
     for solver, marker in zip(measured[0], "osD", strict=True):
-        ax.plot(at, [row[solver] for row in measured], marker=marker, fillstyle="none", label=solver)
+        ax.plot(
+            at, [row[solver] for row in measured], marker=marker, fillstyle="none", label=solver
+        )
     ax.set(xlabel="q", ylabel="$r_c(q)$")
     ax.legend()
     return figure

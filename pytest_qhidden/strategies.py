@@ -65,7 +65,7 @@ def formulas(
         fewest, most = max(math.ceil(sparse * n - 1e-9), dense > 0), math.floor(dense * n + 1e-9)
         if fewest > most:
             fewest = most = round(dense * n)
-        if draw(st.integers(0, 3)):
+        if draw(st.binary(min_size=1, max_size=1))[0] >= 32:  # bytes, as integers lean to 0
             fewest = max(fewest, 2 * most // 3)
         m = draw(st.integers(fewest, most))
         return generate(n, m=m, k=width, q=draw(_strategy(q)), seed=draw(_SEEDS))

@@ -20,6 +20,7 @@ from pytest_qhidden.formula.renumber import compact, renumber, used_variables
 from pytest_qhidden.solver.calling import Solver, name_of
 
 Clauses = list[list[int]]
+_FEW = 6  # clauses
 _SMALL = 100  # clauses; up to here it pays to look for another model
 
 
@@ -92,14 +93,13 @@ class _Formulas:
             return not search.hang or len({abs(x) for c in clauses for x in c}) <= HANG_VARIABLES
 
         reduce_list(list(search.best.layout), lambda x: search.fails(search.best.with_layout(*x)))
-        if not small(clauses := reduce_list(search.best.clauses, fails, small)):
-            search.deadline = 0
-        if len(clauses) > 8 and isinstance(base := search.best, Formula):
-            hidden = base.hidden
-            for variable in used_variables(base):
-                true = hidden[variable - 1]
-                rest = [[x for x in c if x != -true] for c in clauses if true not in c]
-                clauses = rest if rest != clauses and fails(rest) else clauses
+        clauses = reduce_list(search.best.clauses, fails, lambda needed: len(needed) <= _FEW)
+        if len(clauses) > _FEW:
+            # The fault is not in a few clauses. Fixing variables makes the problem itself smaller.
+            if isinstance(base := search.best, Formula):
+                reduce_list(used_variables(base), lambda free: fails(_restricted(base, free)))
+            if not small(clauses := reduce_list(search.best.clauses, fails, small)):
+                search.deadline = 0
         for index, clause in enumerate(clauses):
 
             def fails_with(kept: list[int], index: int = index) -> bool:
@@ -107,6 +107,12 @@ class _Formulas:
 
             clauses[index] = reduce_list(clause, fails_with)
         _renumber(search)
+
+
+def _restricted(formula: Formula, free: list[int]) -> Clauses:
+    """What is left when all but the `free` variables take their hidden value."""
+    true = set(formula.hidden).difference(free, (-variable for variable in free))
+    return [[x for x in c if -x not in true] for c in formula.clauses if true.isdisjoint(c)]
 
 
 def _renumber(search: Search[Cnf]) -> None:

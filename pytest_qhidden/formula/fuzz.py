@@ -107,10 +107,10 @@ class _Build:
             if most >= 30 and self.wants("hard_core"):
                 if dice.chance(0.8):
                     self.features -= _EASING
-                n, ratio, q = round(most * (0.8 + 0.2 * size / MAX_SIZE)), dice.between(43, 50), 0.6
+                n, ratio, q = round(most * (0.8 + 0.2 * size / MAX_SIZE)), dice.between(44, 52), 0.6
             else:
                 n = min(most, 2 + max(1, size * max(most // 2, min(most, MAX_SIZE)) // MAX_SIZE))
-                ratio, q = dice.between(5, 55), dice.choice([1, 0.6, 0.6, 0.3 if n < 25 else 0.6])
+                ratio, q = dice.between(5, min(55, 16 * size)), dice.choice([1, 0.6, 0.6, 0.3 if n < 25 else 0.6])
             m = max(1, n * ratio // 10)
             self.formula = compact(generate(n, m=m, k=min(3, n), q=q, seed=self.seed))
 

@@ -101,7 +101,12 @@ def _draw(ax: Any, points: Sequence[Point], x: str, value: Callable[[Measurement
         xs, ys = zip(*pairs, strict=True)
         [line] = ax.plot(xs, ys, marker=marker, markersize=4, label=label)
         beyond = [at for at, y in pairs if y == math.inf]
-        edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "in_layout": False, "markersize": 4}
+        edge = {
+            "transform": ax.get_xaxis_transform(),
+            "clip_on": False,
+            "in_layout": False,
+            "markersize": 4,
+        }
         ax.plot(beyond, [1 + 0.014 * row] * len(beyond), "^", color=line.get_color(), **edge)
     ax.set_xlabel(x)
     if len(lines) > 1:

@@ -1,0 +1,323 @@
+"""Speed and memory targets, each as a ratio within one run.
+
+    python benchmarks/speed.py [NAME ...]
+
+It exits with 1 if a target is missed.
+"""
+
+import os
+import pickle
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import cnfgen
+import numpy as np
+import picire
+import psutil
+from pysat.formula import CNF
+from pysat.solvers import Solver
+
+from pytest_qhidden import (
+    BudgetExceeded,
+    Formula,
+    assert_satisfies,
+    assert_solves,
+    generate,
+    minimize,
+    pysat_solver,
+    read_dimacs,
+    run_solver,
+)
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from faulty_cdcl import cdcl
+
+# Work, what it is compared with, the figure, the target, and whether that holds.
+Row = tuple[str, str, str, str, bool | None]
+
+
+def best(work: Callable[[], object], repeat: int = 5, number: int = 1) -> float:
+    """The fastest of `repeat` timings. Freeing the result is not timed."""
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        for _ in range(number):
+            result = work()
+        times.append((time.perf_counter() - start) / number)
+        del result
+    return min(times)
+
+
+def faster(work: str, against: str, ours: float, theirs: float, target: float | None) -> Row:
+    figure = f"{theirs / ours:.1f}x ({1e3 * ours:.3g} ms against {1e3 * theirs:,.4g} ms)"
+    if target is None:
+        return work, against, figure, "", None
+    return work, against, figure, f"{target}x faster", theirs / ours >= target
+
+
+def generating() -> Iterator[Row]:
+    def theirs(n: int) -> object:
+        # A set: with a list, CNFgen would search the assignment for every literal.
+        planted = [set(range(1, n + 1))]
+        return cnfgen.RandomKCNF(3, n, round(5.5 * n), seed=1, planted_assignments=planted)
+
+    against, large = "CNFgen's planted `RandomKCNF`", best(partial(theirs, 100_000), 2)
+    yield faster(
+        "`generate`, n = 100,000", against, best(partial(generate, 100_000), 30), large, 500
+    )
+    with_lists = best(lambda: generate(100_000).clauses)
+    yield faster("the same, with `.clauses`", "the same", with_lists, large, 25)
+    small = best(partial(generate, 50), number=100), best(partial(theirs, 50), number=20)
+    yield faster("`generate`, n = 50", "the same", *small, 10)
+
+
+def scaling() -> Iterator[Row]:
+    def peak(n: int) -> float:
+        tracemalloc.start()
+        size = generate(n).literals.nbytes
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most / size
+
+    work, million = "`generate`, n = 1,000,000", best(partial(generate, 10**6))
+    ratio = million / best(lambda: np.random.PCG64(0).random_raw(2 * 5_500_000))
+    yield work, "16 raw PCG64 bytes a clause", f"{ratio:.1f}x the time", "at most 5x", ratio <= 5
+    ratio = peak(10**6)
+    yield "its peak memory", "the literals as int32", f"{ratio:.2f}x", "at most 3x", ratio <= 3
+    growth, ratio = best(partial(generate, 10**7), 2) / million, 10 * peak(10**7) / ratio
+    figure = f"{growth:.1f}x the time, {ratio:.1f}x the memory"
+    yield (
+        "`generate`, n = 10,000,000",
+        "n = 1,000,000",
+        figure,
+        "linear (under 15x)",
+        max(growth, ratio) < 15,
+    )
+
+
+def dimacs() -> Iterator[Row]:
+    formula = generate(100_000)
+    with tempfile.TemporaryDirectory() as folder:
+        ours, theirs = f"{folder}/ours.cnf", f"{folder}/theirs.cnf"
+        times = (
+            best(partial(formula.write, ours)),
+            best(partial(formula.to_pysat().to_file, theirs), 3),
+        )
+        yield faster("DIMACS write, 550,000 clauses", "PySAT's `CNF.to_file`", *times, 5)
+        times = best(partial(read_dimacs, theirs)), best(lambda: CNF(from_file=theirs), 3)
+        yield faster("DIMACS read, the same file", "PySAT's `CNF(from_file=)`", *times, 5)
+
+
+def checking() -> Iterator[Row]:
+    formula = generate(100_000)
+    clauses, model = formula.clauses, formula.hidden
+
+    def loop() -> bool:
+        true = set(model)
+        return all(any(literal in true for literal in clause) for clause in clauses)
+
+    times = best(partial(assert_satisfies, formula, model), 20), best(loop)
+    yield faster("checking a model, same size", "a Python loop over a set", *times, 10)
+
+
+def isolation() -> Iterator[Row]:
+    formula = generate(30)
+
+    def fork_per_call(name: str) -> None:
+        read, write = os.pipe()
+        if not (pid := os.fork()):
+            with Solver(name=name, bootstrap_with=formula.clauses) as solver:
+                os.write(write, pickle.dumps(solver.solve() and solver.get_model()))
+            os._exit(0)
+        os.close(write)
+        with open(read, "rb") as pipe:
+            assert_satisfies(formula, pickle.load(pipe))
+        os.waitpid(pid, 0)
+
+    for name in ("minisat22", "cadical195"):
+        solver = pysat_solver(name)
+        reused = best(partial(assert_solves, solver, formula), 9, number=200)
+        # Behind a function, the same solver gets a new worker for each call.
+        fresh = best(partial(assert_solves, lambda c, s=solver: s(c), formula), number=30)
+        work = f"isolated `assert_solves`, n = 30, {name}"
+        yield faster(
+            work,
+            "a bare `fork` for each call",
+            reused,
+            best(partial(fork_per_call, name), number=30),
+            10,
+        )
+        yield faster(
+            "the same", "`assert_solves` with a new worker for each call", reused, fresh, None
+        )
+
+
+def stopping() -> Iterator[Row]:
+    formula, solver, late = generate(2000, ratio=4.6), pysat_solver(), []
+    for _ in range(10):
+        start = time.perf_counter()
+        try:
+            assert_solves(solver, formula, within=0.5)
+        except BudgetExceeded:
+            late.append(time.perf_counter() - start - 0.5)
+    figure = f"{max(late):.3f} s late, worst of 10"
+    yield "stopping a hung native solver", "its budget", figure, "at most 0.25 s", max(late) <= 0.25
+
+
+def minimizing() -> Iterator[Row]:
+    base = generate(100, m=997, q="naive", distinct=True)
+    a, b, c = base.hidden[10:13]
+    triggers = {
+        "tautology_loses_its_pair": [[a, -a], [b, c], [a, c]],
+        "repeated_unit_is_a_conflict": [[a], [b, c], [a]],
+        "repeated_clause_is_rejected": [[a, b, -c], [b, c], [a, b, -c]],
+    }
+    totals = np.zeros((2, 2), dtype=int)  # calls and literals, ours and theirs
+    for fault, extra in triggers.items():
+        for seed in range(5):
+            clauses = base.clauses
+            for clause, place in zip(
+                extra, np.random.default_rng(seed).integers(0, 997, 3), strict=True
+            ):
+                clauses.insert(place, clause)
+            totals += _reduce_both_ways(partial(cdcl, fault=fault), Formula(clauses, base.hidden))
+    (calls, size), (their_calls, their_size) = totals / 15
+    figure = (
+        f"{calls:.0f} calls against {their_calls:.0f}; {size:.1f} literals against {their_size:.1f}"
+    )
+    holds = bool(calls < their_calls and size <= their_size)
+    yield (
+        "`minimize`, 1,000 clauses, mean of 15",
+        "picire over clauses",
+        figure,
+        "fewer calls, no larger",
+        holds,
+    )
+
+
+def _reduce_both_ways(solver: Callable, formula: Formula) -> list[list[int]]:
+    with tempfile.TemporaryFile(buffering=0) as tally:  # the solver runs in other processes
+
+        def counted(clauses: list[list[int]]) -> object:
+            tally.write(b".")
+            return solver(clauses)
+
+        clauses, verdict = formula.clauses, run_solver(solver, formula).verdict
+        ours = [len(minimize(counted, formula).literals), tally.tell()]
+        known: dict[tuple[int, ...], bool] = {}  # so that picire's own re-checks are free
+
+        def test(kept: list[int], _: object) -> picire.Outcome:
+            if tuple(kept) not in known:
+                part = Formula([clauses[index] for index in kept], formula.hidden)
+                known[tuple(kept)] = run_solver(solver, part).verdict == verdict
+            return picire.Outcome.FAIL if known[tuple(kept)] else picire.Outcome.PASS
+
+        kept = picire.DD(test)(list(range(formula.m)))
+    return [ours[::-1], [len(known), sum(len(clauses[index]) for index in kept)]]
+
+
+def walking() -> Iterator[Row]:
+    from plain_walksat import plain_walksat
+
+    from pytest_qhidden.reference import walksat
+
+    clauses = generate(200, q=0.3).clauses  # neither solves it, so both make every flip
+    assert walksat(clauses, tries=100).steps == plain_walksat(clauses, 100) == 10**6
+    times = (
+        best(partial(walksat, clauses, tries=100), 9),
+        best(partial(plain_walksat, clauses, 100), 9),
+    )
+    yield faster("`walksat`, 10^6 flips, n = 200", "compiled, recounting breaks", *times, 1.5)
+
+
+def _pytest(folder: str, *arguments: str) -> float:
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    command = [sys.executable, "-m", "pytest", "-q", *arguments]
+    return best(
+        lambda: subprocess.run(
+            command, cwd=folder, env=environment, check=True, capture_output=True
+        ),
+        1,
+    )
+
+
+def idling() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (1, 1000):
+            Path(folder, "test_plain.py").write_text(
+                "".join(f"def test_{i}(): pass\n" for i in range(count))
+            )
+            sides, ratios = [(), ("-p", "no:qhidden")], []
+            for turn in range(41):
+                times = {side: _pytest(folder, *side) for side in sides[:: 1 if turn % 2 else -1]}
+                ratios.append(times[sides[0]] / times[sides[1]])
+            extra = statistics.median(ratios) - 1
+            work = f"pytest on {count:,} empty test{'s' * (count > 1)}"
+            yield work, "the plugin disabled", f"{extra:+.1%}", "at most 3% slower", extra <= 0.03
+
+
+def spreading() -> Iterator[Row]:
+    test = (
+        "import pytest\nfrom pytest_qhidden import *\n@pytest.mark.qhidden(n=230, ratio=4.6, count=120)\n"
+        "def test_it(qhidden_formula): assert_solves(pysat_solver(), qhidden_formula, within=60)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "test_campaign.py").write_text(test)
+        times = _pytest(folder, "-n2"), _pytest(folder)
+    yield faster("120 CaDiCaL tests with `-n 2`", "one process", *times, None)
+
+
+def leaking() -> Iterator[Row]:
+    def usage() -> np.ndarray:
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        return np.sum([(p.num_fds(), p.memory_info().rss) for p in processes], axis=0)
+
+    formula, adapter = generate(30), pysat_solver("minisat22")
+    for name, solver in {"a reused worker": adapter, "new workers": lambda c: adapter(c)}.items():
+        best(partial(assert_solves, solver, formula), 1, number=500)
+        before = usage()
+        best(partial(assert_solves, solver, formula), 1, number=50_000)
+        descriptors, memory = usage() - before
+        figure = f"{descriptors:+} descriptors, {memory / 2**20:+.1f} MiB"
+        holds = bool(descriptors <= 0 and memory < 2**21)
+        yield f"50,000 calls in {name}", "before them", figure, "no leak (under 2 MiB)", holds
+
+
+# `isolation` is first, since the cost of a fork grows with the memory that later parts use.
+PARTS = [
+    isolation,
+    stopping,
+    generating,
+    scaling,
+    dimacs,
+    checking,
+    minimizing,
+    walking,
+    idling,
+    spreading,
+    leaking,
+]
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in PARTS}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
+    print("| work | against | measured | target |\n|---|---|---|---|")
+    missed = False
+    for name in sys.argv[1:] or parts:
+        for *cells, holds in parts[name]():
+            missed |= holds is False
+            print(f"| {' | '.join(cells)}{': **missed**' * (holds is False)} |", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,38 @@
+"""Regression tests for an incomplete solver: a new seed passes, and a bad noise setting fails."""
+
+from functools import partial
+
+import pytest
+
+from pytest_qhidden import SolverFailure, assert_no_slower, assert_success_rate, measure
+from pytest_qhidden.reference import walksat
+
+good = partial(walksat, tries=2)
+degraded = partial(walksat, tries=2, noise=0.95)
+
+# The marker's seed pins the formulas, so the saved baseline fits any --qhidden-seed.
+pytestmark = pytest.mark.qhidden(n=50, ratio=4.2, count=30, seed=1)
+
+
+def test_success_rate(qhidden_formulas):
+    assert_success_rate(good, qhidden_formulas, at_least=0.9)
+
+
+def test_live_comparison(qhidden_formulas):
+    assert_no_slower(good, measure(good, qhidden_formulas, seed=1), qhidden_formulas, seed=2)
+    with pytest.raises(SolverFailure, match="the baseline"):
+        assert_no_slower(degraded, good, qhidden_formulas)
+
+
+def test_saved_baseline(qhidden_formulas, qhidden_baseline, request):
+    # The baseline was saved with another seed, to show that the seed does not matter.
+    seed = 0 if request.config.getoption("qhidden_save_baseline") else 1
+    qhidden_baseline.check(measure(good, qhidden_formulas, seed=seed))
+
+
+def test_saved_baseline_catches_bad_noise(qhidden_formulas, qhidden_baseline, request):
+    if request.config.getoption("qhidden_save_baseline"):
+        qhidden_baseline.check(measure(good, qhidden_formulas))
+        return
+    with pytest.raises(SolverFailure, match="the baseline"):
+        qhidden_baseline.check(measure(degraded, qhidden_formulas))

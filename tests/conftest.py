@@ -1,0 +1,51 @@
+import os
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
+import psutil
+import pytest
+from hypothesis import settings
+
+import pytest_qhidden
+from pytest_qhidden.solver.execute import close_idle_workers
+
+# In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
+for module in pkgutil.walk_packages(pytest_qhidden.__path__, "pytest_qhidden."):
+    if not module.name.endswith("__main__"):
+        import_module(module.name)
+
+settings.register_profile("tests", settings.get_profile("default"), derandomize=True, database=None)
+settings.load_profile("tests")
+
+
+@pytest.fixture
+def project(pytester, monkeypatch):
+    """A user's project, which can import this folder's solvers."""
+    here = str(Path(__file__).parent)
+    monkeypatch.setenv("PYTHONPATH", here)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:randomly")
+    monkeypatch.setenv("COLUMNS", "200")
+    return pytester
+
+
+@pytest.fixture
+def leaves_nothing(tmp_path, monkeypatch):
+    """Fails the test if a process or a temporary file outlives it."""
+    close_idle_workers()
+    scratch = tmp_path / "scratch dir"
+    scratch.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    before = set(psutil.Process().children(recursive=True))
+    yield
+    close_idle_workers()
+    assert set(psutil.Process().children(recursive=True)) <= before
+    assert os.listdir(scratch) == []
+
+
+@pytest.fixture(params=["fork", "spawn"])
+def start_method(request, monkeypatch, leaves_nothing):
+    if request.param == "spawn":
+        monkeypatch.delattr(os, "fork")
+    return request.param

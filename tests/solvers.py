@@ -1,0 +1,47 @@
+"""Solvers for the tests: right ones, faulty ones and an evaluator that shares no code with them."""
+
+import itertools
+import os
+import shutil
+import sys
+
+import pytest
+from pysat.solvers import Minisat22
+
+
+def right(clauses):
+    with Minisat22(bootstrap_with=clauses) as solver:
+        return solver.get_model() if solver.solve() else False
+
+
+def all_true(clauses, n):
+    return list(range(1, n + 1))
+
+
+def hangs_on_positive_clause(clauses):
+    while any(len(clause) > 1 and min(clause) > 0 for clause in clauses):
+        pass
+    return right(clauses)
+
+
+def satisfies(clauses, model):
+    true = set(model)
+    return all(any(x in true or -x in clause for x in clause) for clause in clauses)
+
+
+def all_models(cnf):
+    clauses = [set(clause) for clause in cnf.clauses]
+    choices = itertools.product(*((v, -v) for v in range(1, cnf.n + 1)))
+    return [list(m) for m in choices if not any(clause.isdisjoint(m) for clause in clauses)]
+
+
+def python_program(code, *arguments):
+    return [sys.executable, "-S", "-c", code, *arguments]
+
+
+def need(program):
+    """Skip without `program`, except in CI, which installs it."""
+    if not shutil.which(program):
+        if os.environ.get("QHIDDEN_REQUIRE_PROGRAMS"):
+            pytest.fail(f"{program} is not installed")
+        pytest.skip(f"{program} is not installed")

@@ -1,0 +1,139 @@
+import csv
+import shlex
+import subprocess
+import sys
+
+import pytest
+from solvers import need
+
+from pytest_qhidden import Cnf, generate, read_dimacs
+from pytest_qhidden.cli.main import main
+
+# A reader that chokes on tabs, and a solver that takes a tautology for a contradiction.
+FAULTY = r"""
+grep -q "$(printf '\t')" "$0" && exit 3
+grep -v '^[cp]' "$0" | grep -Eq '(^| )([1-9][0-9]*) -\2 ' && exit 20
+exec cadical -q "$0"
+"""
+
+
+@pytest.fixture
+def qhidden(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more):
+        try:
+            code = main([*shlex.split(command), *more])
+        except SystemExit as exit:
+            code = exit.code
+        return code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("command", ["", "generate", "check", "fuzz", "minimize", "sweep"])
+def test_help_has_an_example(qhidden, command):
+    code, out, _ = qhidden(f"{command} --help")
+    assert code == 0
+    assert f"\n  qhidden {command}" in out
+
+
+def test_generate(qhidden, tmp_path):
+    assert qhidden("generate -n 9 -q 0.3 --no-hidden")[1] == generate(9, q=0.3).to_dimacs()
+    assert qhidden("generate -n 9 --weights 1,1,0 --count 3 --seed 4 -o many")[0] == 0
+    assert {read_dimacs(path) for path in (tmp_path / "many").iterdir()} == {
+        generate(9, weights="2-hidden", seed=seed) for seed in (4, 5, 6)
+    }
+
+
+def test_generate_ends_quietly_when_its_reader_does():
+    pipeline = f"{shlex.quote(sys.executable)} -m pytest_qhidden generate -n 50000 | head -1"
+    result = subprocess.run(pipeline, shell=True, capture_output=True, text=True, check=True)
+    assert (result.stdout, result.stderr) == ("c qhidden format 1\n", "")
+
+
+@pytest.mark.parametrize(
+    ("answer", "code", "message"),
+    [
+        ("s SATISFIABLE\nv 1 -2 0\n", 0, "ok: the model satisfies all 2 clauses"),
+        ("SAT\n1 -2 0", 0, "ok"),
+        ("1 2", 1, "WrongModel"),
+        ("s UNSATISFIABLE", 1, "FalseUnsat"),
+        ("s UNKNOWN", 1, "GaveUp"),
+        ("", 1, "UnreadableAnswer"),
+    ],
+)
+def test_check(qhidden, tmp_path, answer, code, message):
+    Cnf([[1], [-2]]).write("f.cnf")
+    (tmp_path / "answer").write_text(answer, encoding="utf-16")
+    result = qhidden("check f.cnf answer")
+    assert result[0] == code
+    assert result[1].startswith(message)
+
+
+def test_fuzz_runs_clean_on_cadical(qhidden, tmp_path):
+    need("cadical")
+    code, out, _ = qhidden("fuzz --count 150 -- cadical {cnf}")
+    assert (code, list(tmp_path.iterdir())) == (0, [])
+    assert "150 solved, 0 failed" in out
+    assert qhidden("fuzz --time 0.2 -- cadical")[0] == 0
+
+
+def test_fuzz_catches_a_faulty_wrapper_and_minimize_shrinks_its_file(qhidden, tmp_path):
+    need("cadical")
+    wrapper = ["sh", "-c", FAULTY, "{cnf}"]
+    code, out, _ = qhidden("fuzz --count 60 --", *wrapper)
+    assert code == 1
+    assert "2 distinct" in out, out
+    [crash] = tmp_path.glob("qhidden-failures/sh-SolverCrashed-*.min.cnf")
+    assert subprocess.run([*wrapper[:3], crash], check=False).returncode == 3
+    original = min(tmp_path.glob("qhidden-failures/sh-FalseUnsat-*"))
+    assert qhidden("minimize -o small.cnf", str(original), "--", *wrapper)[0] == 1
+    assert read_dimacs("small.cnf").clauses == [[1, -1]]
+    assert qhidden("minimize small.cnf -- cadical")[:2] == (0, "")
+
+
+def test_fuzz_fails_a_program_that_always_gives_up(qhidden):
+    code, out, _ = qhidden("fuzz --count 3 --incomplete -- echo s UNKNOWN")
+    assert code == 1
+    assert "always gave up" in out
+
+
+def test_sweep_shows_the_wall(qhidden, tmp_path):
+    pytest.importorskip("matplotlib")
+    code, out, err = qhidden(
+        "sweep --solver unit_clause -n 300 --ratio 0.5:4.5:4 -q naive,0.3 --count 4 -o s.csv -o s.png"
+    )
+    assert (code, len(out.splitlines())) == (0, 5)
+    assert "[4/4] q=0.3" in err
+    with open(tmp_path / "s.csv", newline="") as file:
+        assert [row["success_rate"] for row in csv.DictReader(file)] == ["1.0", "0.0"] * 2
+    assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+    assert qhidden("sweep --solver solvers:all_true -n 9")[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("generate -n 1000000000000", "above the limit"),
+        ("generate --count 2", "add -o FOLDER"),
+        ("generate -q x", "unknown q 'x'"),
+        ("check missing.cnf -", "missing.cnf"),
+        ("check bad.cnf -", "bad.cnf, line 1"),
+        ("fuzz", "no program"),
+        ("fuzz cadical", "a program goes after --"),
+        ("fuzz -- no-such-solver", "is missing"),
+        ("fuzz --exclude tab -- true", "did you mean 'tabs'"),
+        ("minimize good.cnf -o good.cnf -- true", "would overwrite"),
+        ("sweep", "name one solver"),
+        ("sweep --solver dpll -n 9:5:1", "FIRST:LAST:STEP"),
+        ("sweep --solver nowhere:f", "cannot be imported"),
+        ("sweep --solver dpll -o x.txt", "name a file that ends in"),
+    ],
+)
+def test_a_wrong_call_exits_with_2(qhidden, tmp_path, command, message):
+    (tmp_path / "bad.cnf").write_text("hello\n")
+    generate(5).write("good.cnf")
+    code, _, err = qhidden(command)
+    assert code == 2
+    assert message in err

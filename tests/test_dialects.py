@@ -1,0 +1,85 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pytest_qhidden.solver.dialects import Transcript, interpret
+from pytest_qhidden.solver.job import ProgramCrashed
+
+
+def read(stdout, code=0, result=None, step=2**16):
+    out = Transcript(3)
+    for start in range(0, len(stdout), step):
+        out.feed(stdout[start : start + step])
+    file = None
+    if result is not None:
+        file = Transcript(3, file=True)
+        file.feed(result)
+    claim = interpret(out.close(), file and file.close(), code)
+    return claim.kind, [model.tolist() for model in claim.models], claim.steps
+
+
+SAT = "sat", [[1, -2, 3]]
+MINISAT = b"conflicts   : 7   (9 /sec)\nconflict literals : 17\n\n"
+
+
+@pytest.mark.parametrize("step", [1, 2**16])
+@pytest.mark.parametrize(
+    ("stdout", "code", "result", "expected"),
+    [
+        (
+            b"s SATISFIABLE\nv 1 -2\nv 3 0\nc conflicts:   12  3.0 per second\n",
+            10,
+            None,
+            (*SAT, 12),
+        ),
+        (b"s SATISFIABLE\r\nv 1 -2 3 0\r\nc --- [ statistics ] ---\r\n", 10, None, (*SAT, 0)),
+        (b"s UNSATISFIABLE\n", 20, None, ("unsat", [], None)),
+        (b"s UNKNOWN\n", 0, None, ("unknown", [], None)),
+        (b"c UNKNOWN\nc conflicts: 101 9.0\n", 0, None, ("unknown", [], 101)),
+        (b"c conflicts  : 101 \ns INDETERMINATE\n", 15, None, ("unknown", [], 101)),
+        (MINISAT + b"SATISFIABLE\n", 10, b"SAT\n1 -2 3 0\n", (*SAT, 7)),
+        (MINISAT + b"UNSATISFIABLE\n", 20, b"UNSAT\n", ("unsat", [], 7)),
+        (MINISAT + b"INDETERMINATE\n", 0, b"INDET\n", ("unknown", [], 7)),
+        (b"c UNKNOWN best(1)\nc numFlips  : 401 \ns SATISFIABLE\nv 1 -2 3 ", 10, None, (*SAT, 401)),
+        (b"s CURRENT BEST\nv 1 2 3 0\nc 900 flips, 5 thousand\n", 0, None, ("unknown", [], 900)),
+        (
+            b"  0  0  13\nmean flips until assign = 13.000\nASSIGNMENT FOUND\nv 1\nv -2\nv 3\n",
+            0,
+            None,
+            (*SAT, 13),
+        ),
+        (b"ASSIGNMENT NOT FOUND\n", 0, None, ("unknown", [], None)),
+        (b"SAT\n1 -2 3\n", 0, None, (*SAT, None)),
+        (b"s SATISFIABLE\nv 1 -2 3 0\n", 10, b"2 0\n", (*SAT, None)),
+        (b"s SATISFIABLE\ns UNSATISFIABLE\n", 0, None, ("unreadable", [], None)),
+        (b"s SATISFIABLE\nv 1 0\nv -1 0\n", 10, None, ("unreadable", [], None)),
+        (b"s SATISFIABLE\nv 1 x2 0\n", 10, None, ("unreadable", [], None)),
+        (b"c s SATISFIABLE\nversion 1\n", 0, None, ("unreadable", [], None)),
+    ],
+)
+def test_dialect(stdout, code, result, expected, step):
+    assert read(stdout, code, result, step) == expected
+
+
+@pytest.mark.parametrize(
+    ("stdout", "code"),
+    [(b"s UNSATISFIABLE", 10), (b"s UNKNOWN", 20), (b"s SATISFIABLE\nv 1", 15), (b"s UNKNOWN", 1)],
+)
+def test_an_exit_code_that_does_not_fit_is_a_crash(stdout, code):
+    with pytest.raises(ProgramCrashed, match=f"code {code}"):
+        read(stdout, code)
+
+
+def test_more_values_than_any_model_has_are_not_kept():
+    assert read(b"s SATISFIABLE\n" + b"v 1 1 1 1 1 1 1 1\n" * 100_000)[0] == "unreadable"
+
+
+PIECES = [b"s ", b"SAT", b"UNSAT", b"v ", b"1 ", b"-2", b"0", b"\n", b"\r", b"\xff", b"conflicts:"]
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.sampled_from(PIECES), max_size=16).map(b"".join) | st.binary(), st.integers(1, 9)
+)
+def test_any_output_reads_the_same_however_it_arrives(stdout, step):
+    assert read(stdout, step=step) == read(stdout)

@@ -1,0 +1,80 @@
+"""Whatever ends pytest in the middle of a solve, no process or temporary file is left."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+TEST = """
+import os, subprocess
+from pytest_qhidden import *
+
+def native(clauses):
+    subprocess.Popen(["sleep", "600"], start_new_session=True)
+    open("started", "w").close()
+    return pysat_solver()(clauses)
+
+program = command_solver(["sh", "-c", "trap '' TERM INT; setsid sleep 600 & touch started; wait"])
+
+def test_it():
+    if {spawn}:
+        del os.fork
+    assert_solves({solver}, generate(2000, ratio=4.6), within=600)
+"""
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize(("solver", "spawn"), [("native", 0), ("program", 0), ("program", 1)])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL", "signal", "thread"])
+def test_nothing_is_left(project, tmp_path, solver, spawn, ending):
+    project.makepyfile(TEST.format(solver=solver, spawn=spawn))
+    timeout = [] if ending.isupper() else ["--timeout=3", f"--timeout-method={ending}"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "pytest", *timeout],
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        text=True,
+    ) as run:
+        wait_until((project.path / "started").exists)
+        descendants = psutil.Process(run.pid).children(recursive=True)
+        if ending.isupper():
+            os.killpg(run.pid, getattr(signal, ending))
+        output = run.communicate(timeout=60)[0]
+    assert len(descendants) >= 3
+    wait_until(lambda: all(map(gone, descendants)))
+    assert not list(tmp_path.glob("qhidden*"))
+    assert {"SIGINT": "KeyboardInterrupt", "SIGKILL": ""}.get(ending, "Timeout") in output
+
+
+def test_a_timeout_during_minimization_does_not_hide_the_failure(project):
+    project.makepyfile(
+        """
+        import time
+        from pytest_qhidden import *
+        def test_it():
+            assert_solves(lambda c: time.sleep(0.7) or len(c) < 99 or [], generate(50), require_model=False)
+        """
+    )
+    result = project.runpytest_subprocess("--timeout=3")
+    result.stdout.fnmatch_lines(
+        ["E*WrongModel*", "E*minimized: no, the search was ended by*Timeout*"]
+    )

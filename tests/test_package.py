@@ -1,0 +1,63 @@
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest_qhidden
+
+ROOT = Path(pytest_qhidden.__file__).parent
+LAYERS = [
+    {"arguments", "files", "settings"},
+    {"theory"},
+    {"formula", "transforms"},
+    {"solver"},
+    {"reference"},
+    {"check"},
+    {"strategies"},
+    {"report"},
+    {"plugin", "suite", "cli", "__main__"},
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+MODULES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): set(imports(path))
+    for path in ROOT.rglob("*.py")
+    if path != ROOT / "__init__.py"
+}
+
+
+def layer(name):
+    return next((i for i, names in enumerate(LAYERS) if name.split(".")[1] in names), -1)
+
+
+def test_a_layer_imports_only_from_those_above_it():
+    for module, names in MODULES.items():
+        assert layer(module) >= 0
+        assert all(layer(n) <= layer(module) for n in names if n.startswith("pytest_qhidden."))
+        knows_pytest = any(name.split(".")[0] in ("pytest", "_pytest") for name in names)
+        assert not knows_pytest or module.split(".")[1] in ("plugin", "suite")
+
+
+def test_imports_have_no_cycle():
+    graph = {
+        module: {other for other in MODULES for name in names if f"{name}.".startswith(f"{other}.")}
+        for module, names in MODULES.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_type_checkers_and_python_see_the_same_public_names():
+    declared = dict(
+        reversed(n.rsplit(".", 1)) for n in imports(ROOT / "__init__.py") if "qhid" in n
+    )
+    assert sorted(declared) == pytest_qhidden.__all__
+    for name, home in declared.items():
+        assert getattr(pytest_qhidden, name) is getattr(__import__(home, fromlist=[name]), name)
+    assert set(declared) <= set(dir(pytest_qhidden))

@@ -1,0 +1,85 @@
+import csv
+import json
+from html.parser import HTMLParser
+
+import pytest
+
+NAME = '=<script>alert($x^{$)</script>,"é'
+TESTS = f"""
+import pytest
+from pytest_qhidden import *
+from solvers import right
+
+def solver(clauses):
+    return Answer(right(clauses), len(clauses))
+solver.__name__ = {NAME!r}
+
+@pytest.mark.qhidden(n=9)
+def test_b(qhidden_formulas):
+    assert_no_slower(solver, measure(solver, qhidden_formulas), qhidden_formulas)
+
+def test_a():
+    measure(lambda clauses: None, generate(9))
+
+def test_c():
+    assert_satisfies(generate(9), "<script>")
+"""
+
+
+@pytest.fixture(autouse=True)
+def tests(project):
+    project.makepyfile(test_it=TESTS)
+
+
+@pytest.mark.parametrize("arguments", [[], ["-n2"]])
+def test_the_table_the_properties_and_the_json_are_the_same_under_xdist(project, arguments):
+    result = project.runpytest_subprocess("--junitxml=j.xml", "--qhidden-report=r.json", *arguments)
+    result.stdout.fnmatch_lines(
+        [
+            "*= qhidden =*",
+            "  solver * solved * PAR-2 * vs baseline",
+            "test_it.py::test_a",
+            "  <lambda> * 0/1 * 0% (0-98) * censored * 20 *",
+            "test_it.py::test_b",
+            "  =<script>* 10/10 * 100% (69-100) * 50 * 1.00x (1.00-1.00)",
+            "report: *r.json",
+        ],
+        consecutive=True,
+    )
+    assert (
+        '<property name="qhidden.median_steps" value="50"' in (project.path / "j.xml").read_text()
+    )
+    report = json.loads((project.path / "r.json").read_text(), parse_constant=pytest.fail)
+    assert [entry["figures"]["success_rate"] for entry in report["measurements"]] == [0, 1]
+    assert [failure["kind"] for failure in report["failures"]] == ["UnreadableAnswer"]
+
+
+def test_csv_has_a_row_for_each_run_and_names_stay_text(project):
+    project.runpytest("--qhidden-report=out/r.csv")
+    with open(project.path / "out/r.csv", newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 21
+    assert (rows[-1]["role"], rows[-1]["solver"], rows[-1]["steps"]) == (
+        "baseline",
+        f"'{NAME}",
+        "50",
+    )
+
+
+def test_html_is_self_contained_and_names_stay_text(project):
+    pytest.importorskip("matplotlib")
+    project.runpytest_subprocess("--qhidden-report=r.html")
+    tags, texts = [], []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed((project.path / "r.html").read_text(encoding="utf-8"))
+    assert NAME in texts
+    assert not {"script", "link"} & {tag for tag, _ in tags}
+    assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 2
+
+
+def test_a_report_that_cannot_be_written_fails_the_run(project):
+    result = project.runpytest("-k", "test_a", "--qhidden-report=test_it.py/r.json")
+    assert result.ret != 0
+    result.stdout.fnmatch_lines(["could not write the report*"])

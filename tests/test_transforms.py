@@ -1,0 +1,59 @@
+import inspect
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from solvers import all_models, right, satisfies
+
+from pytest_qhidden import Cnf, Formula, generate, transforms
+from pytest_qhidden.strategies import fuzz_formulas
+
+BASE = generate(8, m=12)
+EXTRA = {"add_component": {"other": generate(4)}, "spread_variables": {"n": 99}}
+
+
+@pytest.mark.parametrize("name", sorted(set(transforms.__all__) - {"unsatisfiable_twin"}))
+@settings(max_examples=25)
+@given(formula=fuzz_formulas(max_n=8), seed=st.integers(0, 99))
+def test_the_hidden_assignment_stays_a_model(name, formula, seed):
+    function = getattr(transforms, name)
+    options = EXTRA.get(name, {}).copy()
+    if "seed" in inspect.signature(function).parameters:
+        options["seed"] = seed
+    result = function(formula, **options)
+    assert satisfies(result.clauses, result.hidden)
+    assert result == function(formula, **options)
+    assert result.layout == formula.layout
+    assert function(BASE, **options) != BASE
+
+
+@pytest.mark.parametrize("kind", ["and", "xor", "ite"])
+def test_a_gate_defines_its_output(kind):
+    result = transforms.add_gates(BASE, kind=kind, count=2)
+    inputs = [tuple(model[: BASE.n]) for model in all_models(result)]
+    assert len(inputs) == len(set(inputs))
+    assert result.n == BASE.n + 2
+
+
+@pytest.mark.parametrize("name", ["permute_variables", "flip_polarities", "shuffle_clauses"])
+def test_scrambling_keeps_the_number_of_models(name):
+    assert len(all_models(getattr(transforms, name)(BASE))) == len(all_models(BASE))
+
+
+def test_tighten_leaves_few_models_or_one():
+    counts = [len(all_models(transforms.tighten(BASE, share=share))) for share in (0, 0.5, 1)]
+    assert counts[0] > counts[1] >= counts[2] == 1
+
+
+@given(fuzz_formulas(max_n=20) | st.just(Formula([], [])))
+def test_the_twin_is_one_clause_from_satisfiable(formula):
+    twin = transforms.unsatisfiable_twin(formula)
+    assert type(twin) is Cnf
+    assert right(twin.clauses) is False
+    if formula.m:
+        assert sum(not satisfies([clause], formula.hidden) for clause in twin.clauses) == 1
+
+
+def test_a_bare_cnf_has_nothing_to_keep():
+    with pytest.raises(TypeError, match="no hidden assignment"):
+        transforms.add_units(Cnf([[1]]))
