@@ -55,6 +55,12 @@ def best(work: Callable[[], object], repeat: int = 5, number: int = 1) -> float:
     return min(times)
 
 
+def in_turn(ours: Callable, theirs: Callable, rounds: int = 5, number: int = 1) -> list[float]:
+    """The best time of each, taken in turn so that a drift in the machine's speed hits both."""
+    times = [[best(work, 1, number) for work in (ours, theirs)] for _ in range(rounds)]
+    return list(np.min(times, axis=0))
+
+
 def faster(work: str, against: str, ours: float, theirs: float, target: float | None) -> Row:
     figure = f"{theirs / ours:.1f}x ({1e3 * ours:.3g} ms against {1e3 * theirs:,.4g} ms)"
     if target is None:
@@ -74,7 +80,7 @@ def generating() -> Iterator[Row]:
     )
     with_lists = best(lambda: generate(100_000).clauses)
     yield faster("the same, with `.clauses`", "the same", with_lists, large, 25)
-    small = best(partial(generate, 50), number=100), best(partial(theirs, 50), number=20)
+    small = in_turn(partial(generate, 50), partial(theirs, 50), 20, number=50)
     yield faster("`generate`, n = 50", "the same", *small, 10)
 
 
@@ -106,12 +112,9 @@ def dimacs() -> Iterator[Row]:
     formula = generate(100_000)
     with tempfile.TemporaryDirectory() as folder:
         ours, theirs = f"{folder}/ours.cnf", f"{folder}/theirs.cnf"
-        times = (
-            best(partial(formula.write, ours)),
-            best(partial(formula.to_pysat().to_file, theirs), 3),
-        )
+        times = in_turn(partial(formula.write, ours), partial(formula.to_pysat().to_file, theirs))
         yield faster("DIMACS write, 550,000 clauses", "PySAT's `CNF.to_file`", *times, 5)
-        times = best(partial(read_dimacs, theirs)), best(lambda: CNF(from_file=theirs), 3)
+        times = in_turn(partial(read_dimacs, theirs), lambda: CNF(from_file=theirs))
         yield faster("DIMACS read, the same file", "PySAT's `CNF(from_file=)`", *times, 5)
 
 
@@ -121,9 +124,15 @@ def checking() -> Iterator[Row]:
 
     def loop() -> bool:
         true = set(model)
-        return all(any(literal in true for literal in clause) for clause in clauses)
+        for clause in clauses:
+            for literal in clause:
+                if literal in true:
+                    break
+            else:
+                return False
+        return True
 
-    times = best(partial(assert_satisfies, formula, model), 20), best(loop)
+    times = in_turn(partial(assert_satisfies, formula, model), loop, 20)
     yield faster("checking a model, same size", "a Python loop over a set", *times, 10)
 
 
@@ -143,20 +152,14 @@ def isolation() -> Iterator[Row]:
 
     for name in ("minisat22", "cadical195"):
         solver = pysat_solver(name)
-        reused = best(partial(assert_solves, solver, formula), 9, number=200)
+        reused = partial(assert_solves, solver, formula)
         # Behind a function, the same solver gets a new worker for each call.
-        fresh = best(partial(assert_solves, lambda c, s=solver: s(c), formula), number=30)
+        fresh = partial(assert_solves, lambda clauses, solver=solver: solver(clauses), formula)
+        times = in_turn(reused, partial(fork_per_call, name), 9, number=100)
         work = f"isolated `assert_solves`, n = 30, {name}"
-        yield faster(
-            work,
-            "a bare `fork` for each call",
-            reused,
-            best(partial(fork_per_call, name), number=30),
-            10,
-        )
-        yield faster(
-            "the same", "`assert_solves` with a new worker for each call", reused, fresh, None
-        )
+        yield faster(work, "a bare `fork` for each call", *times, 10)
+        times = in_turn(reused, fresh, 3, number=100)
+        yield faster("the same", "`assert_solves` with a new worker for each call", *times, None)
 
 
 def stopping() -> Iterator[Row]:
@@ -230,10 +233,7 @@ def walking() -> Iterator[Row]:
 
     clauses = generate(200, q=0.3).clauses  # neither solves it, so both make every flip
     assert walksat(clauses, tries=100).steps == plain_walksat(clauses, 100) == 10**6
-    times = (
-        best(partial(walksat, clauses, tries=100), 9),
-        best(partial(plain_walksat, clauses, 100), 9),
-    )
+    times = in_turn(partial(walksat, clauses, tries=100), partial(plain_walksat, clauses, 100), 20)
     yield faster("`walksat`, 10^6 flips, n = 200", "compiled, recounting breaks", *times, 1.5)
 
 
@@ -314,8 +314,9 @@ def main() -> int:
     missed = False
     for name in sys.argv[1:] or parts:
         for *cells, holds in parts[name]():
-            missed |= holds is False
-            print(f"| {' | '.join(cells)}{': **missed**' * (holds is False)} |", flush=True)
+            miss = holds is not None and not holds
+            missed |= miss
+            print(f"| {' | '.join(cells)}{': **missed**' * miss} |", flush=True)
     return int(missed)
 
 

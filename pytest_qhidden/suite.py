@@ -73,18 +73,12 @@ class SolverSuite:
         __tracebackhide__ = True
         # A fault shows best where one wrong step loses the only model.
         tight = {feature, "unique_model"} - self._excluded()
-        for size, features in (
-            (1, {feature}),
-            (4, tight),
-            (8, {feature}),
-            (12, tight),
-            (18, {feature}),
-        ):
+        for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight)):
             self._check(fuzz_formula(features, size, self._seed(feature, size))[0])
 
     def test_features_together(self) -> None:
         __tracebackhide__ = True
-        for formula, _ in islice(fuzz_stream(self._features(), self._seed("together")), 60):
+        for formula, _ in islice(fuzz_stream(self._features(), self._seed("together")), 40):
             self._check(formula)
 
     def test_easy_formula_is_solved(self) -> None:

@@ -88,9 +88,10 @@ def test_seeds_keep_their_formulas_in_every_release(call, digest):
     assert eval(call).digest == digest
 
 
-def test_the_formula_does_not_depend_on_the_samplers_block_size(monkeypatch):
+def test_the_formula_does_not_depend_on_the_samplers_tuning(monkeypatch):
     expected = generate(30_000_000, m=5000)
     monkeypatch.setattr(sampler, "_BLOCK_LITERALS", 300)
+    monkeypatch.setattr(sampler, "_PACK_ABOVE", 10**9)
     assert generate(30_000_000, m=5000) == expected
 
 

@@ -1,5 +1,6 @@
 """Solvers that really have each fault. Each test also checks that nothing is left behind."""
 
+import contextlib
 import ctypes
 import functools
 import itertools
@@ -287,6 +288,19 @@ def test_time_budget_fails_at_the_end_where_it_cannot_interrupt():
 
     with ThreadPoolExecutor(1) as pool, pytest.raises(BudgetExceeded):
         pool.submit(block).result()
+
+
+def test_time_budget_cleans_up_however_close_the_end_is_to_the_deadline():
+    def block(seconds):
+        with time_budget(1e-4):
+            end = time.perf_counter() + seconds
+            while time.perf_counter() < end:
+                pass
+
+    for step in range(2000):
+        with contextlib.suppress(BudgetExceeded):
+            block(step * 1e-7)
+        assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
 
 
 def test_time_budget_keeps_an_outer_timer_and_the_blocks_own_error():

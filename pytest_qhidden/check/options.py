@@ -1,6 +1,6 @@
 """The budget and rules for one run."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
 from pytest_qhidden import settings
@@ -38,9 +38,9 @@ class Options:
     @classmethod
     def checked(cls, **given: Any) -> Self:
         """Options from a user's keywords, with times scaled."""
-        for name in given:
+        for name in given.keys() - cls.__annotations__.keys():
             try:
-                one_of("argument", name, [field.name for field in fields(cls)])
+                one_of("argument", name, cls.__annotations__)
             except ValueError as error:
                 raise TypeError(str(error)) from None
         config = settings.current()
@@ -49,8 +49,7 @@ class Options:
         raw = cls(**given)
         if raw.memory is not None and not raw.isolate:
             raise ValueError("memory= is measured in a worker: drop it, or drop isolate=False")
-        return replace(
-            raw,
+        return cls(
             within=positive("within", raw.within) * config.time_scale,
             cpu=None if raw.cpu is None else positive("cpu", raw.cpu) * config.time_scale,
             memory=None if raw.memory is None else round(positive("memory", raw.memory)),

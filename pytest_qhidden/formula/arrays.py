@@ -77,8 +77,9 @@ class Packed:
 
     def without_true_literal(self, truth: Bools) -> Indices:
         """The clauses with no true literal, given a `truth_table`."""
-        satisfied = [block._satisfied(truth) for block in self.blocks()]
-        return np.flatnonzero(~np.concatenate([*satisfied, [True]]))
+        if self.m <= _BLOCK:
+            return (~self._satisfied(truth)).nonzero()[0]
+        return np.flatnonzero(~np.concatenate([block._satisfied(truth) for block in self.blocks()]))
 
     def _satisfied(self, truth: Bools) -> Bools:
         # Shifted to start at 0: negative indices cost a mispredicted branch each.

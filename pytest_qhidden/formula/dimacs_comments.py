@@ -15,6 +15,10 @@ _OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout)\s+(.*)")
 _PLANTED = re.compile(rb"c\s+the planted solution is\s*\{([\d,\s]*)\}")
 
 
+def may_carry_data(text: bytes) -> bool:
+    return b"qhidden" in text or b"planted" in text
+
+
 class Comments:
     """Collects comments. A method that meets a damaged one raises ValueError."""
 

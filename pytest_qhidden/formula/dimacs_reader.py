@@ -11,12 +11,13 @@ import numpy as np
 
 from pytest_qhidden.formula.arrays import Indices, Ints, Packed
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_model
-from pytest_qhidden.formula.dimacs_comments import Comments
+from pytest_qhidden.formula.dimacs_comments import Comments, may_carry_data
 from pytest_qhidden.formula.limits import MAX_LITERALS, MAX_VARIABLES
 from pytest_qhidden.formula.text_source import UnreadableText, line_blocks
 from pytest_qhidden.formula.tokens import NUMERIC, BadToken, quoted, read_integers
 
 _NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
+_COMMENT_LINE = re.compile(rb"\nc[^\n]*")
 _ENDS_IN_ZERO = re.compile(rb"(?:^|\s)0\s+$")
 _HEADER = re.compile(rb"p\s+cnf\s+(\d{1,30})\s+(\d{1,30})")
 _FOREIGN = {
@@ -53,6 +54,7 @@ class _Parser:
         self.line = 1  # the first that has not been read
         self.comments = Comments()
         self.header_line = self.n = self.m = 0
+        self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
         self.trailer_line = 0
         self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
         self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
@@ -69,6 +71,8 @@ class _Parser:
         numbers: list[bytes] = []
         done, line = 0, self.line
         mixed = bool(block.translate(None, NUMERIC))
+        if mixed and not may_carry_data(block):
+            block = _COMMENT_LINE.sub(b"\n", b"\n" + block)[1:]
         while mixed and (match := _NOT_NUMERIC.search(block, done)):
             start, end = match.start(), block.index(b"\n", match.start())
             before = block[block.rfind(b"\n", 0, start) + 1 : start]
@@ -93,7 +97,8 @@ class _Parser:
         for pattern, name in _FOREIGN.items():
             if re.match(pattern, text):
                 self.fail(self.line, f"{quoted(text)} belongs to {name}: only plain CNF is read")
-        if text in (b"%", b"\x1a"):  # SATLIB's and DOS's end marks
+        if text in self.end_marks:
+            self.end_marks.remove(text)
             self.trailer_line = self.trailer_line or self.line
         elif not (match := _HEADER.fullmatch(text)):
             self.fail(

@@ -110,7 +110,10 @@ class _Build:
                 n, ratio, q = round(most * (0.8 + 0.2 * size / MAX_SIZE)), dice.between(44, 52), 0.6
             else:
                 n = min(most, 2 + max(1, size * max(most // 2, min(most, MAX_SIZE)) // MAX_SIZE))
-                ratio, q = dice.between(5, min(55, 16 * size)), dice.choice([1, 0.6, 0.6, 0.3 if n < 25 else 0.6])
+                ratio, q = (
+                    dice.between(5, min(55, 16 * size)),
+                    dice.choice([1, 0.6, 0.6, 0.3 if n < 25 else 0.6]),
+                )
             m = max(1, n * ratio // 10)
             self.formula = compact(generate(n, m=m, k=min(3, n), q=q, seed=self.seed))
 
@@ -149,7 +152,7 @@ class _Build:
     def numbering(self) -> None:
         n = self.formula.n
         if self.wants("large_ids", room=max(1, 257 - n)):
-            extra = self.amount("large_ids", max(1, 257 - n), self.room() if self.max_n else 600)
+            extra = self.amount("large_ids", max(1, 257 - n), 70_000 if self.max_n else 600)
             self.formula = oddities.spread_variables(self.formula, n=n + extra, seed=self.seed)
         elif self.wants("sparse_ids", room=1):
             extra = self.amount("sparse_ids", 1, 2 * n)

@@ -9,6 +9,7 @@ Every clause takes the same number of words, so a longer formula starts with the
 from decimal import ROUND_HALF_EVEN, Context, Decimal, localcontext
 from functools import lru_cache
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals
 # Unlike floats, decimals round the same everywhere and do not overflow at q^1000.
 ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN, Emin=-(10**6), Emax=10**6)
 _BLOCK_LITERALS = 3 * 16_384
+_PACK_ABOVE = 2**21
+_BITS = np.array([[1], [2], [4]], dtype=np.uint8)
 
 
 def random_assignment(n: int, seed: int) -> Bools:
@@ -34,7 +37,9 @@ class Sampler:
 
     def __init__(self, values: Bools, weights: Weights, seed: int) -> None:
         self.k = len(weights) - 1
-        self._values = values.view(np.int8)
+        # Looked up at random, so a large assignment is packed to stay in the processor's cache.
+        self._packed = len(values) > _PACK_ABOVE
+        self._values = np.packbits(values, bitorder="little") if self._packed else values.view("u1")
         self._seed = seed
         self._bits = np.random.PCG64(derive_key("clauses", seed))
         self._spare: np.random.PCG64 | None = None
@@ -56,9 +61,14 @@ class Sampler:
         raw = self._bits.random_raw(2 * groups * len(rows)).astype("<u8", copy=False)
         words = raw.view("<u4").reshape(len(rows), 4 * groups).T
         variables = self._variables(words)
-        negative = self._truths(words) ^ self._values.take(variables, mode="clip")
+        if self._packed:
+            octets = self._values.take(variables >> 3, mode="clip")
+            values = octets >> (variables.astype(np.uint8) & 7) & 1
+        else:
+            values = self._values.take(variables, mode="clip")
+        negative = self._truths(words) ^ values.view(np.bool_)
         variables += 1
-        variables *= 1 - 2 * negative
+        variables *= 1 - 2 * negative.view(np.int8)
         for position in range(self.k):
             rows[:, position] = variables[position]
 
@@ -83,18 +93,18 @@ class Sampler:
             later += later >= variables[position]
         return variables
 
-    def _truths(self, words: NDArray[np.uint32]) -> NDArray[np.int8]:
+    def _truths(self, words: NDArray[np.uint32]) -> Bools:
         """Which literals are true: three at a time, given how many were true before."""
-        true = np.empty((self.k, words.shape[1]), dtype=np.int8)
-        so_far = np.zeros(words.shape[1], dtype=np.int16)
-        for group, thresholds in enumerate(self._thresholds):
-            coin = words[4 * group + 3] >> 1
-            limits = thresholds.take(so_far, axis=1) if group else thresholds
-            pattern = (coin >= limits).view(np.int8).sum(axis=0, dtype=np.int8)
-            for position in range(3 * group, min(3 * group + 3, self.k)):
-                true[position] = (pattern & (1 << position % 3)) != 0
-                so_far += true[position]
-        return true
+        true = np.empty((3 * len(self._thresholds), words.shape[1]), dtype=np.bool_)
+        so_far: Any = 0
+        for group, limits in enumerate(self._thresholds):
+            if group:
+                so_far = so_far + true[3 * group - 3 : 3 * group].sum(axis=0)
+                limits = limits.take(so_far, axis=1)
+            passed = words[4 * group + 3] >> 1 >= limits
+            pattern = np.add.reduce(passed.view(np.uint8), dtype=np.uint8)
+            np.not_equal(pattern & _BITS, 0, out=true[3 * group : 3 * group + 3])
+        return true[: self.k]
 
 
 @lru_cache(maxsize=64)

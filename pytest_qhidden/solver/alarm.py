@@ -5,6 +5,17 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
+
+# The code that enters and leaves the block must finish, or the timer would stay set.
+_MACHINERY = {
+    __name__,
+    "contextlib",
+    "enum",
+    "signal",
+    "pytest_qhidden.check.time_budget",
+    "pytest_qhidden.solver.execute",
+}
 
 
 class TimeIsUp(BaseException):
@@ -25,10 +36,9 @@ def alarm(seconds: float) -> Iterator[TimeIsUp]:
     if 0 < outer <= seconds:
         yield interrupt
         return
-    armed = True
 
-    def ring(*_: object) -> None:
-        if armed:
+    def ring(_: int, frame: FrameType | None) -> None:
+        if frame and frame.f_globals.get("__name__") not in _MACHINERY:
             raise interrupt
 
     start = time.monotonic()
@@ -38,7 +48,6 @@ def alarm(seconds: float) -> Iterator[TimeIsUp]:
         signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8), 0.25)
         yield interrupt
     finally:
-        armed = False
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
         if outer:

@@ -38,9 +38,10 @@ def run_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> Outc
 def _run_reused(order: Order, limits: Limits, size: int) -> Outcome:
     worker = _take_idle() or Worker()
     try:
-        surroundings = os.getcwd(), dict(os.environ)
-        if surroundings != worker.surroundings:
-            order.surroundings = worker.surroundings = surroundings
+        # Decoding the environment takes as long as a small solve, so compare it undecoded.
+        here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
+        if here != worker.surroundings:
+            worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
         worker.send(order)
         outcome = worker.outcome(limits, last=False, size=size)
     except BaseException:

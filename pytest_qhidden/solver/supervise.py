@@ -37,7 +37,7 @@ class Worker:
             self._selector.register(output, selectors.EVENT_READ, tail)
         self._pid: int | None = None
         self._keeper_gone = self._closed = False
-        self.surroundings: tuple[str, dict[str, str]] | None = None
+        self.surroundings: object = None  # the directory and environment that it was last sent
 
     def alive(self) -> bool:
         if not self._closed:
