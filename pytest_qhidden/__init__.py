@@ -61,6 +61,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name in ("reference", "strategies", "theory", "transforms"):
+            return import_module(f"{__name__}.{name}")
         for home, names in _HOMES.items():
             if name in names.split():
                 return getattr(import_module(f"{__name__}.{home}"), name)

@@ -78,3 +78,25 @@ def test_a_timeout_during_minimization_does_not_hide_the_failure(project):
     result.stdout.fnmatch_lines(
         ["E*WrongModel*", "E*minimized: no, the search was ended by*Timeout*"]
     )
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["assert_solves(pysat_solver(), hard, isolate=False)", "generate(2000, unique=True)"],
+)
+def test_ctrl_c_inside_pysat_is_an_interrupt_and_works_again(call):
+    code = f"""
+import os, signal, subprocess, time
+from pytest_qhidden import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+hard = generate(2000, ratio=4.6)
+pysat_solver()
+for work in (lambda: {call}, lambda: time.sleep(30)):
+    subprocess.Popen(["sh", "-c", f"sleep 1; kill -INT {{os.getpid()}}"])
+    try:
+        work()
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+    output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=100)
+    assert output.split() == ["interrupted"] * 2

@@ -312,3 +312,10 @@ def test_time_budget_keeps_an_outer_timer_and_the_blocks_own_error():
 
     with pytest.raises(BudgetExceeded, match=r"budget of 0\.3 s"), time_budget(0.3):
         nested()
+
+
+def test_a_long_answer_is_read_whole_even_if_the_worker_has_long_ended(monkeypatch):
+    pump = supervise.Worker._pump
+    monkeypatch.setattr(supervise.Worker, "_pump", lambda *a: time.sleep(0.2) or pump(*a))
+    formula = generate(22_000, m=1)
+    assert assert_solves(lambda clauses: formula.hidden, formula).solved

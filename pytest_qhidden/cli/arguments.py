@@ -60,7 +60,7 @@ def write_formula(cnf: Cnf, name: str, *, hidden: bool) -> None:
 
 
 def describe(failure: SolverFailure) -> str:
-    return f"{type(failure).__name__}: {failure}"
+    return f"{type(failure).__name__}: {failure}".replace("require_model=False", "--no-model")
 
 
 def tell(text: str) -> None:

@@ -82,7 +82,7 @@ def _decompressed(file: io.BufferedIOBase) -> Iterator[bytes]:
                         "above the limit: if it really is a formula, decompress it first"
                     )
                 yield chunk
-    except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
+    except (EOFError, OSError, MemoryError, lzma.LZMAError, zlib.error) as error:
         if opener is None:
             raise
         raise UnreadableText(f"the compressed data is truncated or damaged ({error})") from None

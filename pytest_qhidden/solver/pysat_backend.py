@@ -1,5 +1,7 @@
 """PySAT's back ends as solvers."""
 
+import signal
+import sys
 from importlib.util import find_spec
 from typing import Any
 
@@ -32,6 +34,19 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
     return _PySat(name, alias, options)
 
 
+def _solve(solver: Any) -> bool:
+    try:
+        return bool(solver.solve())
+    except Exception as error:
+        if "keyboard interrupt" not in str(error):
+            raise
+    # PySAT turns Ctrl-C into an error of its own, keeps its handler and leaves SIGINT blocked.
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    raise KeyboardInterrupt
+
+
 class _PySat(Adapter):
     def __init__(self, name: str, alias: str, options: dict[str, Any]) -> None:
         self.name, self._alias, self._options = name, alias, options
@@ -48,7 +63,7 @@ class _PySat(Adapter):
             add = solver.solver.add_clause
             for clause in clauses:
                 add(clause)
-            model = solver.get_model() if solver.solve() else None
+            model = solver.get_model() if _solve(solver) else None
             try:
                 steps = solver.accum_stats()["conflicts"]
             except NotImplementedError:

@@ -66,6 +66,12 @@ class Worker:
                 self._selector.unregister(key.fileobj)
         return bool(events)
 
+    def _drain(self) -> None:
+        """Read what an ended worker left in the buffers. Bounded, should a stray child write on."""
+        for _ in range(256):
+            if not self._selector.get_map() or not self._pump(0):
+                break
+
     def outcome(self, limits: Limits, *, last: bool, size: int) -> Outcome:
         """Wait for the order's end. The worker stays open only if it is fit for another."""
         try:
@@ -92,7 +98,10 @@ class Worker:
         while True:
             now = time.monotonic()
             ended = self._ended()
-            self._pump(0 if ended else max(0, min(deadline, next_poll) - now))
+            if ended:
+                self._drain()
+            else:
+                self._pump(max(0, min(deadline, next_poll) - now))
             while self._channel.inbox:
                 kind, *payload = self._channel.inbox.popleft()
                 if kind == "born":
@@ -163,8 +172,6 @@ class Worker:
                 with suppress(psutil.Error):
                     psutil.Process(self._ends.pid).kill()
             self._ends.wait()
-            for _ in range(32):  # what is left in the pipes
-                if not self._selector.get_map() or not self._pump(0):
-                    break
+            self._drain()
         finally:
             self._ends.close()

@@ -1,0 +1,85 @@
+"""The examples in the docs run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from solvers import need
+
+from pytest_qhidden import Formula, generate, read_dimacs, transforms
+from pytest_qhidden.strategies import FEATURES
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def blocks(page, language):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+def test_the_readme_shows_the_real_failure(project):
+    readme = ROOT / "README.md"
+    project.makepyfile(test_sat=blocks(readme, "python")[0])
+    result = project.runpytest("-x")
+    shown = [line[8:] for line in result.outlines if line.startswith("E   ")]
+    assert shown == blocks(readme, "text")[0].splitlines()
+
+
+def test_ci_runs_the_readmes_commands():
+    script = (ROOT / ".ci" / "run").read_text().splitlines()
+    assert {*blocks(ROOT / "README.md", "shell")[0].splitlines()} <= {
+        line.removesuffix(" || exit") for line in script
+    }
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples(project, page):
+    code = "\n\n".join(blocks(page, "python"))
+    for program in re.findall(r'command_solver\("(\w+)', code):
+        need(program)
+    shutil.copy(ROOT / "examples" / "dpll.py", project.path)
+    generate(5).write(project.mkdir("regressions") / "past.cnf")
+    project.makepyfile(test_page=code + "\n\ndef test_the_page_was_imported(): assert __file__")
+    if "qhidden_baseline" in code:
+        project.runpytest_subprocess("--qhidden-save-baseline", "-k", "saved")
+    assert project.runpytest_subprocess("-W", "error").ret == 0
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_shell_examples(tmp_path, monkeypatch, page):
+    need("cadical")
+    need("cryptominisat5")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    result = subprocess.run(
+        ["sh", "-e", "-c", "".join(blocks(page, "sh"))], cwd=tmp_path, check=False
+    )
+    assert result.returncode == 0
+
+
+def test_the_format_example_reads(tmp_path):
+    (tmp_path / "f").write_text(blocks(ROOT / "docs" / "formats.md", "text")[0])
+    assert read_dimacs(tmp_path / "f") == Formula([[1, 2], [-2, -3]], [1, -2, 3])
+
+
+def test_every_feature_and_transformation_is_listed():
+    listed = re.findall(r"`(\w+)", (ROOT / "docs" / "fuzzing.md").read_text(encoding="utf-8"))
+    assert {*FEATURES, *transforms.__all__} <= set(listed)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
