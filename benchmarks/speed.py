@@ -265,7 +265,8 @@ def idling() -> Iterator[Row]:
 
 def spreading() -> Iterator[Row]:
     test = (
-        "import pytest\nfrom pytest_qhidden import *\n@pytest.mark.qhidden(n=230, ratio=4.6, count=120)\n"
+        "import pytest\nfrom pytest_qhidden import *\n"
+        "@pytest.mark.qhidden(n=230, ratio=4.6, count=120)\n"
         "def test_it(qhidden_formula): assert_solves(pysat_solver(), qhidden_formula, within=60)"
     )
     with tempfile.TemporaryDirectory() as folder:

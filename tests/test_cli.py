@@ -102,7 +102,8 @@ def test_fuzz_fails_a_program_that_always_gives_up(qhidden):
 def test_sweep_shows_the_wall(qhidden, tmp_path):
     pytest.importorskip("matplotlib")
     code, out, err = qhidden(
-        "sweep --solver unit_clause -n 300 --ratio 0.5:4.5:4 -q naive,0.3 --count 4 -o s.csv -o s.png"
+        "sweep --solver unit_clause -n 300 --ratio 0.5:4.5:4 -q naive,0.3 --count 4 "
+        "-o s.csv -o s.png"
     )
     assert (code, len(out.splitlines())) == (0, 5)
     assert "[4/4] q=0.3" in err

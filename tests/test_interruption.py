@@ -71,7 +71,7 @@ def test_a_timeout_during_minimization_does_not_hide_the_failure(project):
         import time
         from pytest_qhidden import *
         def test_it():
-            assert_solves(lambda c: time.sleep(0.7) or len(c) < 99 or [], generate(50), require_model=False)
+            assert_solves(lambda c: time.sleep(0.7) or len(c) > 99 and [], generate(50))
         """
     )
     result = project.runpytest_subprocess("--timeout=3")

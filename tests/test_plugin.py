@@ -64,7 +64,8 @@ class TestClass:
 
     @pytest.mark.qhidden(n=[7, 8], q=["balanced", 0.3], seed=4)
     def test_grid(self, qhidden_formula):
-        assert qhidden_formula in [generate(n, q=q, seed=4) for n in (7, 8) for q in ("balanced", .3)]
+        n = qhidden_formula.n
+        assert qhidden_formula in [generate(n, q=q, seed=4) for q in ("balanced", 0.3)]
 """
     )
     assert names(project, "--qhidden-count=2") == [
@@ -166,7 +167,7 @@ def test_a_test_gets_the_same_formula_however_it_is_run(project):
 def test_the_factory_follows_the_seed(project):
     project.makepyfile(
         HEADER + "def test_it(qhidden_factory):\n"
-        "    assert qhidden_factory(9, q=0.3) == qhidden_factory(9, q=0.3) != qhidden_factory(9, seed=1)\n"
+        "    assert qhidden_factory(9) == qhidden_factory(9) != qhidden_factory(9, seed=1)\n"
         "    assert qhidden_factory(9, seed=2) == generate(9, seed=2)"
     )
     project.runpytest().assert_outcomes(passed=1)
@@ -216,7 +217,8 @@ def test_the_saved_file_has_the_bytes_that_failed_a_program(project):
     code = "import sys; d = sys.stdin.buffer.read(); open('got', 'wb').write(d); sys.exit(3)"
     test = f"""
 def test_it(qhidden_formula):
-    run = run_solver(command_solver({python_program(code)}), qhidden_formula.with_layout("crlf", "tabs"))
+    solver = command_solver({python_program(code)})
+    run = run_solver(solver, qhidden_formula.with_layout("crlf", "tabs"))
     __import__("shutil").copy("got", "first")
     raise run.failure
 """
@@ -269,7 +271,7 @@ def test_with_pdb_the_solver_runs_in_process_and_post_mortem_starts_inside_it(pr
 def test_it_works_beside_other_plugins_and_a_solvers_lines_are_covered(project, monkeypatch):
     monkeypatch.delenv("PYTEST_ADDOPTS")
     project.makepyfile(
-        mine="from solvers import right\ndef solve(clauses):\n    copy = list(clauses)\n    return right(copy)",
+        mine="from solvers import right\ndef solve(c):\n    c = list(c)\n    return right(c)",
         test_it=HEADER + "from mine import solve\n@pytest.mark.qhidden(count=3)\n"
         "def test_it(qhidden_formula): assert_solves(solve, qhidden_formula)",
     )

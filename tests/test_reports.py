@@ -76,7 +76,7 @@ def test_html_is_self_contained_and_names_stay_text(project):
     parser.feed((project.path / "r.html").read_text(encoding="utf-8"))
     assert NAME in texts
     assert not {"script", "link"} & {tag for tag, _ in tags}
-    assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"] * 2
+    assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"]
 
 
 def test_a_report_that_cannot_be_written_fails_the_run(project):

@@ -59,8 +59,8 @@ def test_a_failure_is_minimized_and_saved_once(project):
         + """
 from pytest_qhidden.check import minimize
 def test_fuzz(monkeypatch):
-    calls, investigate = [], minimize.investigate
-    monkeypatch.setattr(minimize, "investigate", lambda *a, **k: calls.append(1) or investigate(*a, **k))
+    calls, real = [], minimize.investigate
+    monkeypatch.setattr(minimize, "investigate", lambda *a, **k: calls.append(1) or real(*a, **k))
     try:
         given(fuzz_formulas())(lambda formula: assert_solves(all_true, formula) and None)()
     finally:
@@ -79,12 +79,14 @@ def test_a_hang_is_paid_for_a_bounded_number_of_times(project, monkeypatch):
     project.makepyfile(
         HEADER
         + """
+def hangs(clauses):
+    with open("calls", "a") as file:
+        file.write("x ")
+    time.sleep(99)
+
 @given(formulas(min_n=10, min_ratio=5))
 def test_hang(formula):
-    try:
-        assert_solves(lambda c: open("calls", "a", 1).write("x\\n") and time.sleep(99), formula, within=0.5)
-    except AssertionError:
-        raise
+    assert_solves(hangs, formula, within=0.5)
 """
     )
     result = project.runpytest()

@@ -48,9 +48,8 @@ def run_length_figure(sides: Mapping[str, Measurement]) -> Any:
     lengths.set(ylabel="share of runs solved", ylim=(0, 1.02))
     cactus.set(title="Cactus plot", xlabel="runs solved", ylabel="seconds")
     cactus.set_xlim(0, max(len(side.runs) for side in sides.values()) + 1)
-    if any(side.success_rate for side in sides.values()):
-        lengths.set_xscale("log")
-        cactus.set_yscale("log")
+    lengths.set_xscale("log")
+    cactus.set_yscale("log")
     lengths.legend(loc="upper left")
     return figure
 
