@@ -61,8 +61,12 @@ def in_turn(ours: Callable, theirs: Callable, rounds: int = 5, number: int = 1) 
     return list(np.min(times, axis=0))
 
 
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
 def faster(work: str, against: str, ours: float, theirs: float, target: float | None) -> Row:
-    figure = f"{theirs / ours:.1f}x ({1e3 * ours:.3g} ms against {1e3 * theirs:,.4g} ms)"
+    figure = f"{theirs / ours:.3g}x ({duration(ours)} against {duration(theirs)})"
     if target is None:
         return work, against, figure, "", None
     return work, against, figure, f"{target}x faster", theirs / ours >= target
@@ -74,12 +78,19 @@ def generating() -> Iterator[Row]:
         planted = [set(range(1, n + 1))]
         return cnfgen.RandomKCNF(3, n, round(5.5 * n), seed=1, planted_assignments=planted)
 
-    against, large = "CNFgen's planted `RandomKCNF`", best(partial(theirs, 100_000), 2)
-    yield faster(
-        "`generate`, n = 100,000", against, best(partial(generate, 100_000), 30), large, 500
+    ours, lists, large = np.min(
+        [
+            (
+                best(partial(generate, 100_000), 20),
+                best(lambda: generate(100_000).clauses, 3),
+                best(partial(theirs, 100_000), 1),
+            )
+            for _ in range(4)
+        ],
+        axis=0,
     )
-    with_lists = best(lambda: generate(100_000).clauses)
-    yield faster("the same, with `.clauses`", "the same", with_lists, large, 25)
+    yield faster("`generate`, n = 100,000", "CNFgen's planted `RandomKCNF`", ours, large, 500)
+    yield faster("the same, with `.clauses`", "the same", lists, large, 25)
     small = in_turn(partial(generate, 50), partial(theirs, 50), 20, number=50)
     yield faster("`generate`, n = 50", "the same", *small, 10)
 

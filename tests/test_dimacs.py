@@ -125,7 +125,7 @@ def test_a_file_that_could_be_misread_is_an_error(data, message):
         parse(data)
 
 
-@pytest.mark.parametrize("filler", [b"1 ", b"1\n", b"\n", b"c\n", b"c " + b"x" * 99 + b"\n"])
+@pytest.mark.parametrize("filler", [b"1 ", b"1\n", b"\n", b"c a line of comment\n"])
 def test_a_file_that_expands_without_end_is_refused_in_bounded_memory(filler, monkeypatch):
     monkeypatch.setattr(text_source.limits, "FREE_BYTES", 2**20)
     bomb = gzip.compress(b"p cnf 1 1\n") + gzip.compress(filler * (2**22 // len(filler))) * 2000

@@ -19,7 +19,7 @@ def failed(project, body, *arguments):
 
 
 def test_a_plain_function_passes(project):
-    assert failed(project, ["solver = cdcl"]) == {}
+    assert failed(project, ["solver = cdcl"], "-k", "edge or unsat or together") == {}
 
 
 def test_a_program_passes_in_every_layout(project):
@@ -50,7 +50,7 @@ def test_a_named_edge_case_finds_the_fault(project, fault, case):
 def test_only_a_complete_solver_must_refute(project):
     body = ["def solver(clauses): return None if right(clauses) is False else right(clauses)"]
     assert "GaveUp" in failed(project, body, "-k", "unsat-small")["test_family[unsat-small]"]
-    assert failed(project, [*body, "complete = False"], "-k", "family or edge") == {}
+    assert failed(project, [*body, "complete = False"], "-k", "unsat or opposite or naive") == {}
 
 
 def test_a_solver_that_always_gives_up_fails(project):

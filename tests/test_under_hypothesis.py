@@ -2,7 +2,7 @@ import time
 
 import hypothesis
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from solvers import right
 
 from pytest_qhidden import FalseUnsat, assert_solves, time_budget
@@ -38,7 +38,7 @@ def test_slow(qhidden_factory, formula, seed):
 
 @pytest.mark.parametrize("budgeted", [True, False])
 def test_only_budgeted_time_is_off_the_deadline(budgeted):
-    @settings(max_examples=1, deadline=200)
+    @settings(max_examples=1, deadline=200, phases=[Phase.generate])
     @given(formulas())
     def test(formula):
         assert_solves(right, formula)
@@ -130,7 +130,7 @@ def test_a_failure_that_the_test_expects_does_not_cut_the_search_short(monkeypat
 
 
 def test_checks_still_judge_if_the_private_api_goes(monkeypatch):
-    @settings(max_examples=5, deadline=None)
+    @settings(max_examples=5, deadline=None, phases=[Phase.generate])
     @given(formulas(max_n=4))
     def test(formula):
         with monkeypatch.context() as patch:

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from types import TracebackType
 
 from pytest_qhidden import settings
@@ -31,7 +32,10 @@ class _TimeBudget:
         self._interrupt = None
         self._start = time.perf_counter()
         if not settings.under_debugger():
-            self._interrupt = self._stack.enter_context(alarm(self._seconds))
+            # The failure itself comes first, since `__exit__` may not get to convert an
+            # interrupt: in Python 3.13.0 one at the end of a loop escapes the `with` around it.
+            failure = partial(_exceeded, self._start, self._seconds)
+            self._interrupt = self._stack.enter_context(alarm(self._seconds, failure))
 
     def __exit__(
         self,
@@ -45,5 +49,9 @@ class _TimeBudget:
         if self._interrupt is None or settings.under_debugger():
             return
         if error is self._interrupt or (error is None and elapsed > self._seconds):
-            text = f"the block ran for {elapsed:.2f} s, over {budget(self._seconds)}"
-            raise BudgetExceeded(text, cause="time").with_traceback(traceback) from None
+            raise _exceeded(self._start, self._seconds).with_traceback(traceback) from None
+
+
+def _exceeded(start: float, seconds: float) -> BudgetExceeded:
+    text = f"the block ran for {time.perf_counter() - start:.2f} s, over {budget(seconds)}"
+    return BudgetExceeded(text, cause="time")

@@ -21,7 +21,7 @@ Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals
 
 # Unlike floats, decimals round the same everywhere and do not overflow at q^1000.
 ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN, Emin=-(10**6), Emax=10**6)
-_BLOCK_LITERALS = 3 * 16_384
+_BLOCK_LITERALS = 3 * 32_768
 _PACK_ABOVE = 2**21
 _BITS = np.array([[1], [2], [4]], dtype=np.uint8)
 

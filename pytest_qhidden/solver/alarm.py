@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -23,9 +23,10 @@ class TimeIsUp(BaseException):
 
 
 @contextmanager
-def alarm(seconds: float) -> Iterator[TimeIsUp]:
+def alarm(seconds: float, first: Callable[[], BaseException] | None = None) -> Iterator[TimeIsUp]:
     """Raise the yielded TimeIsUp in the block after `seconds`, where signals allow it.
 
+    The first time, it raises `first()` instead if that is given.
     An outer timer, such as pytest-timeout's, keeps its deadline.
     """
     interrupt = TimeIsUp()
@@ -38,8 +39,11 @@ def alarm(seconds: float) -> Iterator[TimeIsUp]:
         return
 
     def ring(_: int, frame: FrameType | None) -> None:
+        __tracebackhide__ = True
+        nonlocal first
         if frame and frame.f_globals.get("__name__") not in _MACHINERY:
-            raise interrupt
+            make, first = first, None
+            raise make() if make else interrupt
 
     start = time.monotonic()
     previous = signal.signal(signal.SIGALRM, ring)
