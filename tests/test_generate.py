@@ -95,8 +95,13 @@ def test_the_formula_does_not_depend_on_the_samplers_tuning(monkeypatch):
     assert generate(30_000_000, m=5000) == expected
 
 
-def test_a_longer_formula_starts_with_the_shorter():
-    assert generate(20, m=50).clauses[:7] == generate(20, m=7).clauses
+@pytest.mark.parametrize("family", [{"q": 0.3}, {"weights": "2-hidden"}])
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_a_longer_formula_starts_with_the_shorter(k, family):
+    """The sampler takes another path for few clauses, and several blocks for many."""
+    longest = generate(20, m=60_000, k=k, **family).clauses
+    for m in (7, 499, 500, 50_000):
+        assert generate(20, m=m, k=k, **family).clauses == longest[:m]
 
 
 @pytest.mark.parametrize(

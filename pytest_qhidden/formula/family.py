@@ -4,6 +4,7 @@ import math
 import reprlib
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from itertools import accumulate
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
@@ -37,8 +38,7 @@ def dimensions(n: int, ratio: float | None, m: int | None, k: int) -> tuple[int,
 
 def pattern_weights(k: int, q: float | str, weights: Iterable[float] | str | None) -> Weights:
     if weights is None:
-        factor = Decimal.from_float(resolve_q(q, k))
-        return Decimal(0), *accumulate([factor] * k, ARITHMETIC.multiply)
+        return _powers(resolve_q(q, k), k)
     if q != "balanced":
         raise ValueError(f"q={q!r} and weights={weights!r} both set the family: give one of them")
     if isinstance(weights, str):
@@ -55,6 +55,11 @@ def pattern_weights(k: int, q: float | str, weights: Iterable[float] | str | Non
             f"one for each count of true literals from 1 to {k}"
         )
     return Decimal(0), *map(Decimal.from_float, listed)
+
+
+@lru_cache(maxsize=64)
+def _powers(q: float, k: int) -> Weights:
+    return Decimal(0), *accumulate([Decimal.from_float(q)] * k, ARITHMETIC.multiply)
 
 
 def count_clauses(n: int, weights: Weights) -> int:
