@@ -79,6 +79,15 @@ def test_many(x, qhidden_formulas, qhidden_baseline):
     project.runpytest().assert_outcomes(passed=4)
 
 
+def test_an_xdist_group_changes_neither_the_baseline_nor_the_rerun_line(project, monkeypatch):
+    marks = 'import pytest\n@pytest.mark.xdist_group("g")\n@pytest.mark.parametrize("x", ["a@b"])\n'
+    project.makepyfile(test_a=TEST.replace("def test_it(", marks + "def test_it(x, "))
+    project.runpytest("--qhidden-save-baseline").assert_outcomes(passed=1)
+    monkeypatch.setenv("STEPS", "200")
+    result = project.runpytest_subprocess("-n1", "--dist=loadgroup")
+    result.stdout.fnmatch_lines(["*is slower than*", '*pytest "test_a.py::test_it[[]a@b]" *'])
+
+
 @pytest.fixture
 def current():
     formulas = [generate(20, seed=seed) for seed in range(12)]

@@ -82,8 +82,9 @@ def qhidden_baseline(request: pytest.FixtureRequest) -> Baseline:
     """Compares a Measurement with the one saved beside the test: `.check(measurement)`."""
     from pytest_qhidden.check.baseline import Baseline
     from pytest_qhidden.files import distinct_name
+    from pytest_qhidden.plugin.naming import name_in_file
 
     path = request.node.path
-    name = distinct_name(request.node.nodeid.partition("::")[2])
+    name = distinct_name(name_in_file(request.node))
     save = request.config.stash[_SESSION].options.save_baseline
     return Baseline(path.parent / "qhidden-baselines" / path.stem / name, save=save)

@@ -16,6 +16,7 @@ from pytest_qhidden import settings
 from pytest_qhidden.check.failures import SolverFailure, format_facts
 from pytest_qhidden.check.saving import save_failure, save_formula
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.plugin.naming import name_in_file
 from pytest_qhidden.plugin.options import Options
 from pytest_qhidden.plugin.results import find_folder
 
@@ -87,7 +88,7 @@ def _facts(
 ) -> dict[str, str]:
     """The lines `saved` and `rerun`. Trouble with saving must not hide the failure."""
     here = item.config.invocation_params.dir
-    test = "::".join([_near(item.path, here), *item.nodeid.split("::", 1)[1:]])
+    test = "::".join(filter(None, [_near(item.path, here), name_in_file(item)]))
     words = ["pytest", _quoted(test)]
     words.append(f"--qhidden-seed={settings.current().seed}")
     for name in ("count", "time_scale"):
