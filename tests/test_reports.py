@@ -54,6 +54,22 @@ def test_the_table_the_properties_and_the_json_are_the_same_under_xdist(project,
     assert [failure["kind"] for failure in report["failures"]] == ["UnreadableAnswer"]
 
 
+@pytest.mark.parametrize(
+    ("answer", "verdict"),
+    [("right(c), 9999", "SLOWER"), ("right(c) if seed % 2 else None, 1", "SOLVES FEWER")],
+)
+def test_the_table_says_why_a_comparison_failed(project, answer, verdict):
+    project.makepyfile(
+        test_it=TESTS
+        + f"""
+def test_d(qhidden_formulas):
+    worse = lambda c, seed: Answer({answer})
+    assert_no_slower(worse, solver, qhidden_formulas, runs=6, isolate=False)
+"""
+    )
+    project.runpytest("-k", "test_d").stdout.fnmatch_lines([f"  <lambda> *) {verdict}"])
+
+
 def test_csv_has_a_row_for_each_run_and_names_stay_text(project):
     project.runpytest("--qhidden-report=out/r.csv")
     with open(project.path / "out/r.csv", newline="", encoding="utf-8") as file:

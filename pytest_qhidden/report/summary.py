@@ -56,7 +56,7 @@ class Entry:
 
     @staticmethod
     def outline(result: Comparison) -> dict[str, Any]:
-        kept = ("metric", "ratio", "p_value", "slower")
+        kept = ("metric", "ratio", "p_value", "slower", "solves_less")
         return {name: getattr(result, name) for name in kept} | {"interval": list(result.interval)}
 
     def to_data(self) -> dict[str, Any]:
@@ -82,4 +82,5 @@ class Entry:
         if (result := self.comparison) is None:
             return "-"
         low, high = result["interval"]
-        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f})" + " SLOWER" * bool(result["slower"])
+        verdict = " SOLVES FEWER" if result["solves_less"] else " SLOWER"
+        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f})" + verdict * bool(result["slower"])
