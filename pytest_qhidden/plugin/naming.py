@@ -4,7 +4,6 @@ import pytest
 
 
 def name_in_file(item: pytest.Item) -> str:
-    """Such as `TestIt::test_a[x]`. Under --dist=loadgroup, xdist may add `@group` to node ids."""
-    name = item.nodeid.partition("::")[2]
-    plain = name.rpartition("@")[0]
-    return plain if plain.endswith(item.name) and not name.endswith(item.name) else name
+    """Such as `TestIt::test_a[x]`. Not from the node id, to which xdist may add `@group`."""
+    outside = (pytest.Session, pytest.Directory, pytest.File)
+    return "::".join(node.name for node in item.listchain() if not isinstance(node, outside))

@@ -88,7 +88,7 @@ def _facts(
 ) -> dict[str, str]:
     """The lines `saved` and `rerun`. Trouble with saving must not hide the failure."""
     here = item.config.invocation_params.dir
-    test = "::".join(filter(None, [_near(item.path, here), name_in_file(item)]))
+    test = f"{_near(item.path, here)}::{name_in_file(item)}"
     words = ["pytest", _quoted(test)]
     words.append(f"--qhidden-seed={settings.current().seed}")
     for name in ("count", "time_scale"):
