@@ -8,7 +8,7 @@ from numbers import Integral, Real
 
 
 def integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, (int, Integral)):
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)):  # int is quicker to test
         raise TypeError(f"{name}={reprlib.repr(value)} must be an integer")
     result = int(value)
     if result < low:

@@ -74,7 +74,7 @@ class Sampler:
             values = self._values.take(variables, mode="clip")
         negative = self._truths(words[:, 3]) ^ values.view(np.bool_)
         variables += 1
-        variables *= -negative.view(np.int8) | 1
+        variables *= 1 - 2 * negative.view(np.int8)
         for position in range(self.k):
             rows[:, position] = variables[position]
 
