@@ -25,7 +25,7 @@ from functools import partial
 from pytest_qhidden import SolverSuite, reference, suite
 suite.assert_solves = partial(suite.assert_solves, isolate=False)  # spares hundreds of forks
 class TestIt(SolverSuite):
-    solver, complete, within = partial(reference.{name}, **{options}), {name!r} == "dpll", 60
+    solver, complete, within = reference.{name}, {name!r} == "dpll", 60
 """
 
 
@@ -41,9 +41,7 @@ def test_right_on_every_fuzzed_formula(formula):
 @pytest.mark.parametrize("name", ["unit_clause", "dpll", "walksat", "survey_propagation"])
 def test_passes_the_suite(project, monkeypatch, name, prefix):
     monkeypatch.setattr(suite, "assert_solves", assert_solves)  # to be restored afterwards
-    # Interpreted, waiting 1,000 sweeps for surveys that never settle would take a minute.
-    options = {"sweeps": 100} if prefix and name == "survey_propagation" else {}
-    project.makepyfile(prefix + SUITES.format(name=name, options=options))
+    project.makepyfile(prefix + SUITES.format(name=name))
     assert (project.runpytest_subprocess() if prefix else project.runpytest()).ret == 0
 
 
