@@ -12,7 +12,7 @@ from pathlib import Path
 from pytest_qhidden import pysat_solver
 from pytest_qhidden.strategies import formulas, fuzz_formulas
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from fault_search import examples_to_failure
 from faulty_cdcl import FAULTS, cdcl
 

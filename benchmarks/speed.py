@@ -36,7 +36,7 @@ from pytest_qhidden import (
     run_solver,
 )
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from faulty_cdcl import cdcl
 
 # Work, what it is compared with, the figure, the target, and whether that holds.

@@ -21,9 +21,8 @@ settings.load_profile("tests")
 
 @pytest.fixture
 def project(pytester, monkeypatch):
-    """A user's project, which can import this folder's solvers."""
-    here = str(Path(__file__).parent)
-    monkeypatch.setenv("PYTHONPATH", here)
+    """A user's project, which can import the solvers in support/."""
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent / "support"))
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:randomly")
     monkeypatch.setenv("COLUMNS", "200")
