@@ -12,7 +12,7 @@ import atheris
 import numpy  # noqa: F401  (imported first, so that it is not instrumented)
 
 with atheris.instrument_imports(include=["pytest_qhidden"]):
-    from pytest_qhidden.formula.dimacs_reader import parse_dimacs
+    from pytest_qhidden.formula.read import parse_dimacs
     from pytest_qhidden.solver.dialects import Transcript, interpret
     from pytest_qhidden.solver.job import ProgramCrashed
 

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from pytest_qhidden.check.time_budget import time_budget
     from pytest_qhidden.check.verdict import Run, Verdict
     from pytest_qhidden.formula.cnf import Cnf, Formula
-    from pytest_qhidden.formula.dimacs_reader import read_dimacs
     from pytest_qhidden.formula.generate import generate, random_cnf
+    from pytest_qhidden.formula.read import read_dimacs
     from pytest_qhidden.formula.trace import Trace
     from pytest_qhidden.solver.answer import Answer
     from pytest_qhidden.solver.command import command_solver
@@ -51,7 +51,7 @@ else:
         "check.time_budget": "time_budget",
         "check.verdict": "Run Verdict",
         "formula.cnf": "Cnf Formula",
-        "formula.dimacs_reader": "read_dimacs",
+        "formula.read": "read_dimacs",
         "formula.generate": "generate random_cnf",
         "formula.trace": "Trace",
         "solver.answer": "Answer",

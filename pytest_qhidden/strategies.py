@@ -14,9 +14,9 @@ from pytest_qhidden.formula.features import FEATURES, ODDS, allowed_features, pi
 from pytest_qhidden.formula.fuzz import MAX_SIZE, fuzz_formula
 from pytest_qhidden.formula.fuzz_trace import SOLVES, fuzz_trace
 from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.limits import MAX_VARIABLES
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.theory import resolve_q
 
 __all__ = ["FEATURES", "formulas", "fuzz_formulas", "incremental_traces"]

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import chisquare
 from solvers import all_models, satisfies
 
-from pytest_qhidden import Cnf, Formula, generate, random_cnf
-from pytest_qhidden.formula import limits, sampler
+from pytest_qhidden import Cnf, Formula, generate, limits, random_cnf
+from pytest_qhidden.formula import sampler
 from pytest_qhidden.theory import balanced_q
 
 

@@ -6,8 +6,9 @@ import pytest_qhidden
 
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
-    {"arguments", "files", "settings"},
+    {"arguments", "files", "limits", "settings"},
     {"theory"},
+    {"dimacs"},
     {"formula", "transforms"},
     {"solver"},
     {"reference"},

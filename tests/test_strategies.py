@@ -11,8 +11,8 @@ from hypothesis.vendor.pretty import pretty
 from solvers import all_models, satisfies
 
 from pytest_qhidden import Cnf, Formula, Trace, generate, pysat_solver, run_solver  # noqa: F401
+from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.fuzz import fuzz_formula, fuzz_stream
-from pytest_qhidden.formula.layout import LAYOUTS
 from pytest_qhidden.strategies import FEATURES, formulas, fuzz_formulas, incremental_traces
 
 

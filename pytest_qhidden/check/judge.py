@@ -6,7 +6,7 @@ from pytest_qhidden import settings
 from pytest_qhidden.check import failures, referee
 from pytest_qhidden.check.models import fault_in
 from pytest_qhidden.check.options import Options
-from pytest_qhidden.formula.arrays import Indices
+from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.solver.answer import ACCEPTED_FORMS, Claim
 from pytest_qhidden.solver.outcome import Outcome

@@ -14,7 +14,7 @@ from pytest_qhidden.check.options import Options, RunBudget
 from pytest_qhidden.check.reduction import reduce_list
 from pytest_qhidden.check.search import HANG_VARIABLES, Search, investigate
 from pytest_qhidden.check.verdict import Run
-from pytest_qhidden.formula.arrays import pack_clauses, signed_literals, truth_table
+from pytest_qhidden.formula.arrays import false_clauses, pack_clauses, signed_literals, truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.renumber import compact, renumber, used_variables
 from pytest_qhidden.solver.calling import Solver, name_of
@@ -137,7 +137,7 @@ def _with_clauses(base: Cnf, clauses: Clauses) -> Cnf | None:
     fields = base.__getstate__() | {"_packed": packed, "_origin": None}
     if isinstance(base, Formula):
         truth = truth_table(signed_literals(base._values), base.n)
-        if np.size(packed.without_true_literal(truth)):
+        if np.size(false_clauses(packed, truth)):
             del fields["_values"]
             with suppress(referee.Undecided):
                 return (

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pytest_qhidden.formula.arrays import Indices, truth_table
+from pytest_qhidden.dimacs.packed import Indices
+from pytest_qhidden.formula.arrays import false_clauses, truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula
 
 _SHOWN_CLAUSES = 4
@@ -20,7 +21,7 @@ def fault_in(model: Indices, cnf: Cnf) -> str | None:
     if both.any():
         variable = int(both.argmax()) + 1
         return f"has both {variable} and {-variable}"
-    false = cnf._packed.without_true_literal(truth)
+    false = false_clauses(cnf._packed, truth)
     if len(false) and np.count_nonzero(truth) < n:
         false = np.setdiff1d(false, _tautologies(cnf), assume_unique=True)
     if not len(false):

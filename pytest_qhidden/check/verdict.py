@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from pytest_qhidden.check import failures
-from pytest_qhidden.formula.arrays import Indices
+from pytest_qhidden.dimacs.packed import Indices
 
 
 class Verdict(StrEnum):

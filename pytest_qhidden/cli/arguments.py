@@ -8,7 +8,7 @@ from typing import cast
 from pytest_qhidden.check.failures import SolverFailure
 from pytest_qhidden.check.options import Budget
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.dimacs_reader import parse_dimacs, read_dimacs
+from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
 from pytest_qhidden.solver.adapter import Adapter
 from pytest_qhidden.solver.command import command_solver
 

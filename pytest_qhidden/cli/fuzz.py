@@ -21,9 +21,9 @@ from pytest_qhidden.cli import arguments
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.features import allowed_features
 from pytest_qhidden.formula.fuzz import fuzz_stream
-from pytest_qhidden.formula.limits import MAX_VARIABLES
 from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.formula.transform.tightness import unsatisfiable_twin
+from pytest_qhidden.limits import MAX_VARIABLES
 
 _MINIMIZED = 10  # failures of one kind in a row that show nothing new, before they are only counted
 

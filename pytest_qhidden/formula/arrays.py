@@ -1,96 +1,15 @@
-"""Clauses as flat NumPy arrays: packing, unpacking and evaluation."""
+"""Checking literals into arrays, and evaluating clauses there."""
 
-import gc
 import reprlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, pairwise
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_qhidden.formula.limits import MAX_VARIABLES
-
-Ints = NDArray[np.int32]
-Indices = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-
-_BLOCK = 16_384  # clauses at a time, so that temporaries stay in the processor's cache
-
-
-@dataclass(frozen=True, eq=False)
-class Packed:
-    """All literals end to end, cut by one `width` or, where widths differ, by `cuts`."""
-
-    literals: Ints
-    m: int
-    width: int = 0
-    cuts: Indices | None = None
-
-    @staticmethod
-    def from_rows(rows: Ints) -> "Packed":
-        return Packed(rows.reshape(-1), len(rows), rows.shape[1] if len(rows) else 0)
-
-    @staticmethod
-    def from_widths(literals: Ints, widths: NDArray[np.integer[Any]]) -> "Packed":
-        if len(widths) and widths.min() != widths.max():
-            cuts = np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
-            return Packed(literals, len(widths), cuts=cuts)
-        return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
-
-    def offsets(self) -> Indices:
-        """Where each clause starts, and where the last one ends."""
-        if self.cuts is not None:
-            return self.cuts
-        return np.arange(self.m + 1, dtype=np.int64) * self.width
-
-    def top(self) -> int:
-        """The largest variable that occurs."""
-        return max(int(self.literals.max(initial=0)), -int(self.literals.min(initial=0)))
-
-    def part(self, start: int, stop: int) -> "Packed":
-        stop = min(stop, self.m)
-        if self.cuts is None:
-            literals = self.literals[start * self.width : stop * self.width]
-            return Packed(literals, stop - start, self.width)
-        cuts = self.cuts[start : stop + 1]
-        return Packed(self.literals[cuts[0] : cuts[-1]], stop - start, cuts=cuts - cuts[0])
-
-    def blocks(self) -> Iterator["Packed"]:
-        return (self.part(start, start + _BLOCK) for start in range(0, self.m, _BLOCK))
-
-    def to_lists(self) -> list[list[int]]:
-        # The collector would scan the new lists again and again, at twice the cost of making them.
-        paused = self.m > 5_000 and gc.isenabled()
-        if paused:
-            gc.disable()
-        try:
-            if self.cuts is None:
-                rows: list[list[int]] = self.literals.reshape(self.m, self.width).tolist()
-                return rows
-            flat = self.literals.tolist()
-            return [flat[start:stop] for start, stop in pairwise(self.cuts.tolist())]
-        finally:
-            if paused:
-                gc.enable()
-
-    def without_true_literal(self, truth: Bools) -> Indices:
-        """The clauses with no true literal, given a `truth_table`."""
-        if self.m <= _BLOCK:
-            return (~self._satisfied(truth)).nonzero()[0]
-        return np.flatnonzero(~np.concatenate([block._satisfied(truth) for block in self.blocks()]))
-
-    def _satisfied(self, truth: Bools) -> Bools:
-        # Shifted to start at 0: negative indices cost a mispredicted branch each.
-        true = truth.take(self.literals + len(truth) // 2)
-        if self.cuts is not None:
-            running = np.concatenate([[0], np.cumsum(true)])
-            return np.diff(running[self.cuts]) > 0
-        satisfied = np.zeros(self.m, dtype=np.bool_)
-        for column in range(self.width):
-            satisfied |= true[column :: self.width]
-        return satisfied
+from pytest_qhidden.dimacs.packed import BLOCK, Bools, Indices, Ints, Packed
+from pytest_qhidden.limits import MAX_VARIABLES
 
 
 def truth_table(literals: NDArray[np.integer[Any]], n: int) -> Bools:
@@ -144,3 +63,22 @@ def pack_literals(literals: Iterable[int], name: str) -> Ints:
     if not values.all():
         raise ValueError(f"{name} holds the literal 0: number variables from 1, with no closing 0")
     return values.astype(np.int32)
+
+
+def false_clauses(packed: Packed, truth: Bools) -> Indices:
+    """The clauses with no true literal, given a `truth_table`."""
+    if packed.m <= BLOCK:
+        return (~_satisfied(packed, truth)).nonzero()[0]
+    return np.flatnonzero(~np.concatenate([_satisfied(block, truth) for block in packed.blocks()]))
+
+
+def _satisfied(packed: Packed, truth: Bools) -> Bools:
+    # Shifted to start at 0: negative indices cost a mispredicted branch each.
+    true = truth.take(packed.literals + len(truth) // 2)
+    if packed.cuts is not None:
+        running = np.concatenate([[0], np.cumsum(true)])
+        return np.diff(running[packed.cuts]) > 0
+    satisfied = np.zeros(packed.m, dtype=np.bool_)
+    for column in range(packed.width):
+        satisfied |= true[column :: packed.width]
+    return satisfied

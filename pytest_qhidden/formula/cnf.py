@@ -11,20 +11,18 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from pytest_qhidden.arguments import integer, one_of
+from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.dimacs.packed import Bools, Indices, Ints, Packed
+from pytest_qhidden.dimacs.writer import dimacs_chunks, hidden_chunks, write_chunks
 from pytest_qhidden.formula.arrays import (
-    Bools,
-    Indices,
-    Ints,
-    Packed,
+    false_clauses,
     pack_clauses,
     pack_literals,
     signed_literals,
     truth_table,
 )
-from pytest_qhidden.formula.dimacs_writer import dimacs_chunks, hidden_chunks, write_chunks
-from pytest_qhidden.formula.layout import LAYOUTS
-from pytest_qhidden.formula.limits import MAX_VARIABLES
 from pytest_qhidden.formula.model import read_model
+from pytest_qhidden.limits import MAX_VARIABLES
 
 _SHORT = 160  # characters in a repr
 
@@ -231,7 +229,7 @@ def assignment(model: Ints, n: int) -> Bools:
 
 
 def require_model(packed: Packed, values: Bools) -> None:
-    false = packed.without_true_literal(truth_table(signed_literals(values), len(values)))
+    false = false_clauses(packed, truth_table(signed_literals(values), len(values)))
     if len(false):
         index = int(false[0])
         clause = reprlib.repr(packed.part(index, index + 1).to_lists()[0])

@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import accumulate
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
-from pytest_qhidden.formula.limits import MAX_K, MAX_LITERALS, MAX_VARIABLES
 from pytest_qhidden.formula.sampler import ARITHMETIC, Weights
+from pytest_qhidden.limits import MAX_K, MAX_LITERALS, MAX_VARIABLES
 from pytest_qhidden.theory import resolve_q
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.formula.layout import LAYOUTS
+from pytest_qhidden.dimacs.layout import LAYOUTS
 
 ODDS = 32
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Set
 from functools import partial
 from itertools import count
 
+from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.features import ODDS, pick_features
 from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.layout import LAYOUTS
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import Dice, derive_seed
 from pytest_qhidden.formula.transform import oddities, scrambling, shapes, tightness

@@ -6,7 +6,8 @@ from decimal import Decimal
 import numpy as np
 
 from pytest_qhidden.arguments import flag, integer
-from pytest_qhidden.formula.arrays import Ints, Packed, pack_literals, signed_literals
+from pytest_qhidden.dimacs.packed import Ints, Packed
+from pytest_qhidden.formula.arrays import pack_literals, signed_literals
 from pytest_qhidden.formula.cnf import Cnf, Formula, assignment
 from pytest_qhidden.formula.family import count_clauses, default_ratio, dimensions, pattern_weights
 from pytest_qhidden.formula.sampler import Sampler, random_assignment

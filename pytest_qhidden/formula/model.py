@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.formula.arrays import Indices
+from pytest_qhidden.dimacs.packed import Indices
 
 CONTAINERS = (list, tuple, set, frozenset, np.ndarray, array.array)
 BOOLEANS = (bool, np.bool_)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_qhidden.formula.arrays import Bools, Indices, Ints
+from pytest_qhidden.dimacs.packed import Bools, Indices, Ints
 from pytest_qhidden.formula.seeds import derive_key
 
 Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pytest_qhidden.formula import limits
+from pytest_qhidden import limits
 from pytest_qhidden.formula.oracle import Oracle, OracleTimeout, consult
 from pytest_qhidden.formula.sampler import Sampler, Weights
 

@@ -118,8 +118,8 @@ def _files(patterns: Any, folder: Path) -> list[Case]:
 
 
 def build(case: Case, node: pytest.Item) -> Cnf:
-    from pytest_qhidden.formula.dimacs_reader import read_dimacs
     from pytest_qhidden.formula.generate import generate
+    from pytest_qhidden.formula.read import read_dimacs
     from pytest_qhidden.formula.seeds import derive_seed
 
     try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Literal
 
-from pytest_qhidden.formula.arrays import Indices
+from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.model import BOOLEANS, read_model
 
 ACCEPTED_FORMS = """\

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pytest_qhidden.formula.tokens import BadToken, read_integers
+from pytest_qhidden.dimacs.tokens import BadToken, read_integers
 from pytest_qhidden.solver.answer import Claim, Kind
 from pytest_qhidden.solver.job import ProgramCrashed
 from pytest_qhidden.solver.outcome import Crash, exit_crash

@@ -2,10 +2,10 @@
 
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.formula.limits import MAX_VARIABLES
 from pytest_qhidden.formula.renumber import renumber
 from pytest_qhidden.formula.seeds import Dice
 from pytest_qhidden.formula.transform.draft import Draft, require_formula
+from pytest_qhidden.limits import MAX_VARIABLES
 
 
 def repeat_literals(formula: Formula, *, seed: int = 0) -> Formula:

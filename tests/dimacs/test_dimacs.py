@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pytest_qhidden import Cnf, Formula, generate, read_dimacs
-from pytest_qhidden.formula import text_source
-from pytest_qhidden.formula.dimacs_reader import parse_dimacs
-from pytest_qhidden.formula.layout import LAYOUTS
+from pytest_qhidden.dimacs import text_source
+from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.formula.read import parse_dimacs
 
 TEXT = "c caf\xe9 \x85 7 0\np cnf 3 2\n1 -2 0\n-3 2 1 0\n"
 CLAUSES = [[1, -2], [-3, 2, 1]]
@@ -165,7 +165,7 @@ def test_any_bytes_give_a_formula_or_an_error_with_a_line(data):
 
 
 def test_files_in_format_1_still_open():
-    folder = Path(__file__).parent / "stored" / "format-1"
+    folder = Path(__file__).parents[1] / "stored" / "format-1"
     assert read_dimacs(folder / "failure.cnf") == generate(14, m=3)
     laid_out = read_dimacs(folder / "layout.cnf")
     assert laid_out.clauses == CLAUSES

@@ -11,8 +11,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_qhidden.formula.arrays import Ints, Packed
-from pytest_qhidden.formula.layout import FORMAT, MARK, lay_out
+from pytest_qhidden.dimacs.layout import FORMAT, MARK, lay_out
+from pytest_qhidden.dimacs.packed import Ints, Packed
 
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     # No name and no time in the header: the same formula gives the same file.

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pytest_qhidden.formula.arrays import Indices, Ints
-from pytest_qhidden.formula.limits import MAX_VARIABLES
+from pytest_qhidden.dimacs.packed import Indices, Ints
+from pytest_qhidden.limits import MAX_VARIABLES
 
 NUMERIC = b"0123456789- \t\n"
 _LITERAL = re.compile(rb"0+|[-+]?0*[1-9][0-9]*")

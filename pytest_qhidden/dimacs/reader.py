@@ -1,20 +1,16 @@
-"""`read_dimacs`: forgiving where a file has one meaning, and an error where it may have two."""
+"""Reading DIMACS: forgiving where a file has one meaning, and an error where it may have two."""
 
 import io
-import os
 import re
-import warnings
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
-from pytest_qhidden.formula.arrays import Indices, Ints, Packed
-from pytest_qhidden.formula.cnf import Cnf, Formula, require_model
-from pytest_qhidden.formula.dimacs_comments import Comments, may_carry_data
-from pytest_qhidden.formula.limits import MAX_LITERALS, MAX_VARIABLES
-from pytest_qhidden.formula.text_source import UnreadableText, line_blocks
-from pytest_qhidden.formula.tokens import NUMERIC, BadToken, quoted, read_integers
+from pytest_qhidden.dimacs.comments import Comments, may_carry_data
+from pytest_qhidden.dimacs.packed import Indices, Ints, Packed
+from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
+from pytest_qhidden.dimacs.tokens import NUMERIC, BadToken, quoted, read_integers
+from pytest_qhidden.limits import MAX_LITERALS, MAX_VARIABLES
 
 _NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
 _COMMENT_LINE = re.compile(rb"\nc[^\n]*")
@@ -28,27 +24,9 @@ _FOREIGN = {
 }
 
 
-def read_dimacs(path: str | os.PathLike[str]) -> Cnf:
-    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2 or xz.
+class Reader:
+    """Reads one file, and then has its header's `n` and its `comments`."""
 
-    Returns a `Formula` if comments carry the hidden assignment, and otherwise a `Cnf`.
-    Raises ValueError, with the line and the cause, for a file that could be misread.
-    """
-    with Path(path).open("rb") as file:
-        return parse_dimacs(file, os.fspath(path))
-
-
-def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
-    parser = _Parser(name)
-    try:
-        for block in line_blocks(file):
-            parser.feed(block)
-    except UnreadableText as error:
-        parser.fail(parser.line, str(error))
-    return parser.finish()
-
-
-class _Parser:
     def __init__(self, name: str) -> None:
         self.name = name
         self.line = 1  # the first that has not been read
@@ -66,7 +44,16 @@ class _Parser:
     def fail(self, line: int, problem: str) -> NoReturn:
         raise ValueError(f"{self.name}, line {line}: {problem}") from None
 
-    def feed(self, block: bytes) -> None:
+    def read(self, file: io.BufferedIOBase) -> Packed:
+        try:
+            for block in line_blocks(file):
+                self._feed(block)
+        except UnreadableText as error:
+            self.fail(self.line, str(error))
+        self._check_complete()
+        return Packed.from_widths(np.concatenate(self.literals), np.concatenate(self.widths))
+
+    def _feed(self, block: bytes) -> None:
         # Comments are cut out but their line ends stay, so that the numbers go in one piece.
         numbers: list[bytes] = []
         done, line = 0, self.line
@@ -182,27 +169,3 @@ class _Parser:
             f"{count}: the file is truncated, or "
             + ("the last clause lacks its closing 0" if self.open_width else "the header is wrong"),
         )
-
-    def finish(self) -> Cnf:
-        self._check_complete()
-        packed = Packed.from_widths(np.concatenate(self.literals), np.concatenate(self.widths))
-        n = max(self.n, packed.top())
-        if n > self.n:
-            warnings.warn(
-                f"{self.name}, line {self.header_line}: the header declares {self.n} variables, "
-                f"but variable {n} occurs; using n={n}",
-                stacklevel=4,
-            )
-        try:
-            values = self.comments.hidden(n)
-            if values is not None:
-                require_model(packed, values)
-        except ValueError as error:
-            self.fail(
-                self.comments.hidden_line,
-                f"{error}. Correct or delete the comments with the hidden assignment",
-            )
-        fields = {"_packed": packed, "_n": n, "_origin": f"read_dimacs({self.name!r})"}
-        if values is None:
-            return Cnf._assemble(**fields).with_layout(*self.comments.layout)
-        return Formula._assemble(**fields, _values=values).with_layout(*self.comments.layout)

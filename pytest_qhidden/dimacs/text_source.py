@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from pytest_qhidden.formula import limits
+from pytest_qhidden import limits
 
 _BLOCK = 2**17
 _DECOMPRESSORS: dict[bytes, Any] = {

@@ -5,10 +5,9 @@ import re
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.formula.arrays import Bools, Ints
-from pytest_qhidden.formula.cnf import assignment
-from pytest_qhidden.formula.layout import FORMAT, LAYOUTS
-from pytest_qhidden.formula.tokens import read_integers
+from pytest_qhidden.dimacs.layout import FORMAT, LAYOUTS
+from pytest_qhidden.dimacs.packed import Ints
+from pytest_qhidden.dimacs.tokens import read_integers
 
 _OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout)\s+(.*)")
 # The generator of the SAT Competition's qhid family lists the true variables.
@@ -46,17 +45,18 @@ class Comments:
                 self._hidden.append(value)
                 self.hidden_line = self.hidden_line or line
 
-    def hidden(self, n: int) -> Bools | None:
+    def hidden(self, n: int) -> Ints | None:
+        """The assignment as signed literals, if there is one."""
         if self._hidden:
             batches = (self._hidden[i : i + 2048] for i in range(0, len(self._hidden), 2048))
             literals = np.concatenate([read_integers(b" ".join(batch))[0] for batch in batches])
             if not literals[:-1].all() or literals[-1] != 0:
                 raise ValueError("hidden does not end in its one 0")
-            return assignment(literals[:-1], n)
+            return literals[:-1]
         if self._planted is None:
             return None
         if not self._planted.all() or self._planted.max(initial=0) > n:
             raise ValueError(f"the planted solution has a variable outside 1 to {n}")
-        values = np.zeros(n, dtype=np.bool_)
-        values[self._planted - 1] = True
-        return values
+        literals = -np.arange(1, n + 1, dtype=np.int32)
+        literals[self._planted - 1] = self._planted
+        return literals

@@ -1,0 +1,1 @@
+"""DIMACS text to arrays and back: compression, encodings and layouts."""

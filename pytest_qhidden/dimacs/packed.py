@@ -1,0 +1,73 @@
+"""`Packed`: clauses as flat NumPy arrays."""
+
+import gc
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int32]
+Indices = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+BLOCK = 16_384  # clauses at a time, so that temporaries stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """All literals end to end, cut by one `width` or, where widths differ, by `cuts`."""
+
+    literals: Ints
+    m: int
+    width: int = 0
+    cuts: Indices | None = None
+
+    @staticmethod
+    def from_rows(rows: Ints) -> "Packed":
+        return Packed(rows.reshape(-1), len(rows), rows.shape[1] if len(rows) else 0)
+
+    @staticmethod
+    def from_widths(literals: Ints, widths: NDArray[np.integer[Any]]) -> "Packed":
+        if len(widths) and widths.min() != widths.max():
+            cuts = np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
+            return Packed(literals, len(widths), cuts=cuts)
+        return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
+
+    def offsets(self) -> Indices:
+        """Where each clause starts, and where the last one ends."""
+        if self.cuts is not None:
+            return self.cuts
+        return np.arange(self.m + 1, dtype=np.int64) * self.width
+
+    def top(self) -> int:
+        """The largest variable that occurs."""
+        return max(int(self.literals.max(initial=0)), -int(self.literals.min(initial=0)))
+
+    def part(self, start: int, stop: int) -> "Packed":
+        stop = min(stop, self.m)
+        if self.cuts is None:
+            literals = self.literals[start * self.width : stop * self.width]
+            return Packed(literals, stop - start, self.width)
+        cuts = self.cuts[start : stop + 1]
+        return Packed(self.literals[cuts[0] : cuts[-1]], stop - start, cuts=cuts - cuts[0])
+
+    def blocks(self) -> Iterator["Packed"]:
+        return (self.part(start, start + BLOCK) for start in range(0, self.m, BLOCK))
+
+    def to_lists(self) -> list[list[int]]:
+        # The collector would scan the new lists again and again, at twice the cost of making them.
+        paused = self.m > 5_000 and gc.isenabled()
+        if paused:
+            gc.disable()
+        try:
+            if self.cuts is None:
+                rows: list[list[int]] = self.literals.reshape(self.m, self.width).tolist()
+                return rows
+            flat = self.literals.tolist()
+            return [flat[start:stop] for start, stop in pairwise(self.cuts.tolist())]
+        finally:
+            if paused:
+                gc.enable()

@@ -1,0 +1,42 @@
+"""`read_dimacs`: a formula from a file."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+from pytest_qhidden.dimacs.reader import Reader
+from pytest_qhidden.formula.cnf import Cnf, Formula, assignment, require_model
+
+
+def read_dimacs(path: str | os.PathLike[str]) -> Cnf:
+    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2 or xz.
+
+    Returns a `Formula` if comments carry the hidden assignment, and otherwise a `Cnf`.
+    Raises ValueError, with the line and the cause, for a file that could be misread.
+    """
+    with Path(path).open("rb") as file:
+        return parse_dimacs(file, os.fspath(path))
+
+
+def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
+    reader = Reader(name)
+    packed, values = reader.read(file), None
+    n = max(reader.n, packed.top())
+    if n > reader.n:
+        warnings.warn(
+            f"{name}, line {reader.header_line}: the header declares {reader.n} variables, "
+            f"but variable {n} occurs; using n={n}",
+            stacklevel=3,
+        )
+    try:
+        if (hidden := reader.comments.hidden(n)) is not None:
+            values = assignment(hidden, n)
+            require_model(packed, values)
+    except ValueError as error:
+        fix = "Correct or delete the comments with the hidden assignment"
+        reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
+    fields = {"_packed": packed, "_n": n, "_origin": f"read_dimacs({name!r})"}
+    if values is None:
+        return Cnf._assemble(**fields).with_layout(*reader.comments.layout)
+    return Formula._assemble(**fields, _values=values).with_layout(*reader.comments.layout)
