@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from pytest_qhidden.arguments import integer, non_negative
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.family import default_ratio, dimensions
-from pytest_qhidden.formula.features import FEATURES, ODDS, allowed_features, pick_features
-from pytest_qhidden.formula.fuzz import MAX_SIZE, fuzz_formula
-from pytest_qhidden.formula.fuzz_trace import SOLVES, fuzz_trace
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.fuzz.features import FEATURES, ODDS, allowed_features, pick_features
+from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
+from pytest_qhidden.fuzz.traces import SOLVES, fuzz_trace
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.theory import resolve_q
 

@@ -11,13 +11,13 @@ from pytest_qhidden.check.assertions import assert_solves
 from pytest_qhidden.check.verdict import Run
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.edge_cases import SATISFIABLE, UNSATISFIABLE
-from pytest_qhidden.formula.features import FEATURES, feature_set
-from pytest_qhidden.formula.fuzz import fuzz_formula, fuzz_stream
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.formula.transform.tightness import unsatisfiable_twin
+from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
+from pytest_qhidden.fuzz.features import FEATURES, feature_set
+from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
+from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.solver.command import Program
 
 _FAMILIES: dict[str, dict[str, Any]] = {

@@ -3,7 +3,7 @@
 Each returns a new formula, and gives the same one for the same arguments.
 """
 
-from pytest_qhidden.formula.transform.oddities import (
+from pytest_qhidden.fuzz.oddities import (
     add_tautologies,
     add_unused_variables,
     repeat_clauses,
@@ -11,14 +11,14 @@ from pytest_qhidden.formula.transform.oddities import (
     repeat_units,
     spread_variables,
 )
-from pytest_qhidden.formula.transform.scrambling import (
+from pytest_qhidden.fuzz.scrambling import (
     flip_polarities,
     hide_constant,
     permute_variables,
     shuffle_clauses,
     shuffle_literals,
 )
-from pytest_qhidden.formula.transform.shapes import (
+from pytest_qhidden.fuzz.shapes import (
     add_binaries,
     add_component,
     add_equivalences,
@@ -31,7 +31,7 @@ from pytest_qhidden.formula.transform.shapes import (
     add_wide_clauses,
     mix_widths,
 )
-from pytest_qhidden.formula.transform.tightness import tighten, unsatisfiable_twin
+from pytest_qhidden.fuzz.tighten import tighten, unsatisfiable_twin
 
 __all__ = [
     "add_binaries",

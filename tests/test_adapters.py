@@ -18,8 +18,8 @@ from pytest_qhidden import (
     pysat_solver,
     run_solver,
 )
-from pytest_qhidden.formula.features import allowed_features
-from pytest_qhidden.formula.fuzz import fuzz_stream
+from pytest_qhidden.fuzz.features import allowed_features
+from pytest_qhidden.fuzz.formulas import fuzz_stream
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 BACK_ENDS = [name for name in vars(SolverNames) if name[0] != "_" and name != "cryptosat"]

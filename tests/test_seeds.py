@@ -5,7 +5,7 @@ from itertools import islice
 
 from pytest_qhidden import Answer, generate, run_solver, transforms
 from pytest_qhidden.check.sweep import measure_point
-from pytest_qhidden.formula.fuzz import fuzz_stream
+from pytest_qhidden.fuzz.formulas import fuzz_stream
 from pytest_qhidden.strategies import FEATURES
 
 

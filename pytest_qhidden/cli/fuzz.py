@@ -19,10 +19,10 @@ from pytest_qhidden.check.run import run_once
 from pytest_qhidden.check.saving import save_failure
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.features import allowed_features
-from pytest_qhidden.formula.fuzz import fuzz_stream
 from pytest_qhidden.formula.renumber import used_variables
-from pytest_qhidden.formula.transform.tightness import unsatisfiable_twin
+from pytest_qhidden.fuzz.features import allowed_features
+from pytest_qhidden.fuzz.formulas import fuzz_stream
+from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.limits import MAX_VARIABLES
 
 _MINIMIZED = 10  # failures of one kind in a row that show nothing new, before they are only counted

@@ -1,1 +1,1 @@
-"""Formulas: the types, the sampler, DIMACS and transformations."""
+"""Formulas and traces: the types, the sampler and its families."""

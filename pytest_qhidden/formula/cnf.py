@@ -21,7 +21,7 @@ from pytest_qhidden.formula.arrays import (
     signed_literals,
     truth_table,
 )
-from pytest_qhidden.formula.model import read_model
+from pytest_qhidden.formula.notation import read_model
 from pytest_qhidden.limits import MAX_VARIABLES
 
 _SHORT = 160  # characters in a repr

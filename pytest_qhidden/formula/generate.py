@@ -10,9 +10,9 @@ from pytest_qhidden.dimacs.packed import Ints, Packed
 from pytest_qhidden.formula.arrays import pack_literals, signed_literals
 from pytest_qhidden.formula.cnf import Cnf, Formula, assignment
 from pytest_qhidden.formula.family import count_clauses, default_ratio, dimensions, pattern_weights
+from pytest_qhidden.formula.forcing import forcing_clauses, require_possible
 from pytest_qhidden.formula.sampler import Sampler, random_assignment
 from pytest_qhidden.formula.seeds import derive_key
-from pytest_qhidden.formula.tighten import forcing_clauses, require_possible
 
 
 def generate(

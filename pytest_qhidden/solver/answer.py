@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any, Literal
 
 from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.model import BOOLEANS, read_model
+from pytest_qhidden.formula.notation import BOOLEANS, read_model
 
 ACCEPTED_FORMS = """\
 a solver returns one of:

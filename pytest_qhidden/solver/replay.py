@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pytest_qhidden.formula.model import BOOLEANS
+from pytest_qhidden.formula.notation import BOOLEANS
 from pytest_qhidden.formula.trace import Call
 from pytest_qhidden.solver.answer import Claim, read_answer
 from pytest_qhidden.solver.calling import name_of, seeded

@@ -1,12 +1,43 @@
 """Adding clauses until variables can take only their hidden value."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
 from pytest_qhidden import limits
-from pytest_qhidden.formula.oracle import Oracle, OracleTimeout, consult
 from pytest_qhidden.formula.sampler import Sampler, Weights
+
+_SLICE = 10_000  # conflicts between looks at the clock
+
+
+class _Oracle:
+    """PySAT in this process, under a time limit. It builds formulas, and judges nothing."""
+
+    def __init__(self, solver: Any, n: int) -> None:
+        self._solver, self._n = solver, n
+        self.deadline = time.monotonic() + limits.UNIQUE_SECONDS
+        self._ids: dict[int, int] = {}  # dense, since PySAT allocates up to the largest
+
+    def _dense(self, literals: Iterable[int]) -> list[int]:
+        ids = self._ids
+        return [ids.setdefault(abs(x), len(ids) + 1) * (1 if x > 0 else -1) for x in literals]
+
+    def add(self, clause: list[int]) -> None:
+        self._solver.add_clause(self._dense(clause))
+
+    def satisfiable(self, *assumptions: int) -> bool:
+        dense = self._dense(assumptions)
+        while time.monotonic() < self.deadline:
+            self._solver.conf_budget(_SLICE)
+            if (result := self._solver.solve_limited(dense)) is not None:
+                return bool(result)
+        raise ValueError(
+            f"PySAT could not prove the model unique within {limits.UNIQUE_SECONDS:g} s "
+            f"at n={self._n}: use fewer variables (about 200 is quick for k=3)"
+        )
 
 
 def forcing_clauses(
@@ -17,12 +48,14 @@ def forcing_clauses(
     Only PySAT's yes or no steers the search, never its models, so that every version of it
     leads to the same clauses.
     """
+    from pysat.solvers import Minisat22
+
     require_possible(len(hidden), weights)
     candidates = _candidates(hidden, weights, seed)
     true = set(hidden)
     present = set(map(frozenset, clauses))
 
-    def force(oracle: Oracle) -> list[list[int]]:
+    def force() -> list[list[int]]:
         added = []
         for clause in clauses:
             oracle.add(clause)
@@ -40,13 +73,13 @@ def forcing_clauses(
             oracle.add([target])
         return added
 
-    try:
-        return consult(force, limits.UNIQUE_SECONDS)
-    except OracleTimeout:
-        raise ValueError(
-            f"PySAT could not prove the model unique within {limits.UNIQUE_SECONDS:g} s "
-            f"at n={len(hidden)}: use fewer variables (about 200 is quick for k=3)"
-        ) from None
+    # In the main thread PySAT takes over SIGINT, and leaves it blocked after Ctrl-C.
+    with Minisat22() as solver, ThreadPoolExecutor(1) as thread:
+        oracle = _Oracle(solver, len(hidden))
+        try:
+            return thread.submit(force).result()
+        finally:
+            oracle.deadline = 0
 
 
 def _candidates(hidden: list[int], weights: Weights, seed: int) -> Iterator[list[int]]:

@@ -4,7 +4,7 @@ from pytest_qhidden.arguments import integer
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.renumber import renumber
 from pytest_qhidden.formula.seeds import Dice
-from pytest_qhidden.formula.transform.draft import Draft, require_formula
+from pytest_qhidden.fuzz.draft import Draft, require_formula
 from pytest_qhidden.limits import MAX_VARIABLES
 
 

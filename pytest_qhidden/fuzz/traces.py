@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from pytest_qhidden.formula.fuzz import fuzz_formula
 from pytest_qhidden.formula.seeds import Dice
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.fuzz.formulas import fuzz_formula
 
 SOLVES = ("plain", "assumptions", "conflict")
 # Variables defined by gates or equivalences are the ones that preprocessing eliminates.

@@ -2,7 +2,7 @@
 
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.renumber import renumber
-from pytest_qhidden.formula.transform.draft import Draft, require_formula
+from pytest_qhidden.fuzz.draft import Draft, require_formula
 
 
 def permute_variables(formula: Formula, *, seed: int = 0) -> Formula:

@@ -10,21 +10,34 @@ from pytest_qhidden.strategies import fuzz_formulas
 
 BASE = generate(8, m=12)
 EXTRA = {"add_component": {"other": generate(4)}, "spread_variables": {"n": 99}}
+NAMES = sorted(set(transforms.__all__) - {"unsatisfiable_twin"})
 
 
-@pytest.mark.parametrize("name", sorted(set(transforms.__all__) - {"unsatisfiable_twin"}))
+def options_for(function, seed):
+    options = EXTRA.get(function.__name__, {}).copy()
+    if "seed" in inspect.signature(function).parameters:
+        options["seed"] = seed
+    return options
+
+
+@pytest.mark.parametrize("name", NAMES)
 @settings(max_examples=25)
 @given(formula=fuzz_formulas(max_n=8), seed=st.integers(0, 99))
 def test_the_hidden_assignment_stays_a_model(name, formula, seed):
     function = getattr(transforms, name)
-    options = EXTRA.get(name, {}).copy()
-    if "seed" in inspect.signature(function).parameters:
-        options["seed"] = seed
+    options = options_for(function, seed)
     result = function(formula, **options)
     assert satisfies(result.clauses, result.hidden)
     assert result == function(formula, **options)
     assert result.layout == formula.layout
-    assert function(BASE, **options) != BASE
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_formula_changes(name):
+    function = getattr(transforms, name)
+    for seed in range(20):  # not drawn: one seed in 256 rightly flips none of the eight variables
+        options = options_for(function, seed)
+        assert function(BASE, **options) != BASE
 
 
 @pytest.mark.parametrize("kind", ["and", "xor", "ite"])

@@ -6,11 +6,12 @@ from itertools import count
 
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.formula.features import ODDS, pick_features
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import Dice, derive_seed
-from pytest_qhidden.formula.transform import oddities, scrambling, shapes, tightness
+from pytest_qhidden.fuzz import oddities, scrambling, shapes
+from pytest_qhidden.fuzz.features import ODDS, pick_features
+from pytest_qhidden.fuzz.tighten import tighten
 
 MAX_SIZE = 20
 Step = Callable[..., Formula]
@@ -124,9 +125,7 @@ class _Build:
         self.apply(_CONSTRAINING)
         unique = self.wants("unique_model")
         if unique or self.wants("few_models"):
-            self.formula = tightness.tighten(
-                self.formula, share=1 if unique else 0.8, seed=self.seed
-            )
+            self.formula = tighten(self.formula, share=1 if unique else 0.8, seed=self.seed)
         if self.wants("wide_clauses"):
             extra = self.amount("wide_clauses", 8, 72)
             self.formula = shapes.add_wide_clauses(self.formula, count=extra, seed=self.seed)

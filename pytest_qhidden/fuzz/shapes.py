@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from pytest_qhidden.arguments import integer, one_of
 from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.formula.transform.draft import Draft, require_formula
+from pytest_qhidden.fuzz.draft import Draft, require_formula
 
 
 def add_units(formula: Formula, *, seed: int = 0) -> Formula:

@@ -3,8 +3,8 @@
 from pytest_qhidden.arguments import probability
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.family import pattern_weights
-from pytest_qhidden.formula.tighten import forcing_clauses
-from pytest_qhidden.formula.transform.draft import Draft
+from pytest_qhidden.formula.forcing import forcing_clauses
+from pytest_qhidden.fuzz.draft import Draft
 
 
 def tighten(formula: Formula, *, share: float = 1.0, seed: int = 0) -> Formula:

@@ -1,1 +1,0 @@
-"""Changes to a `Formula` that keep its hidden assignment a model."""

@@ -1,0 +1,1 @@
+"""What to try: features, transformations, edge cases and traces."""

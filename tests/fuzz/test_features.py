@@ -1,0 +1,89 @@
+from collections import Counter
+from itertools import islice
+
+import pytest
+from hypothesis import find, given
+from hypothesis import strategies as st
+from solvers import all_models
+
+from pytest_qhidden import pysat_solver, run_solver
+from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
+from pytest_qhidden.strategies import FEATURES, fuzz_formulas
+
+
+def used(formula):
+    return {abs(x) for clause in formula.clauses for x in clause}
+
+
+def repeats(formula, keep):
+    counts = Counter(tuple(sorted(c)) for c in formula.clauses if keep(len(c)))
+    return max(counts.values(), default=0) > 1
+
+
+ODDITIES = {
+    "repeated_literals": lambda f: any(len(set(c)) < len(c) for c in f.clauses),
+    "tautologies": lambda f: any(-x in c for c in f.clauses for x in c),
+    "repeated_clauses": lambda f: repeats(f, lambda width: width > 1),
+    "repeated_units": lambda f: repeats(f, lambda width: width == 1),
+    "no_clauses": lambda f: f.m == 0,
+    "one_variable": lambda f: f.n == 1 and f.m > 0,
+    "unused_variables": lambda f: f.n > max(used(f), default=0),
+    "large_ids": lambda f: max(used(f), default=0) > 256,
+}
+SIGNS = ODDITIES | {
+    "sparse_ids": lambda f: len(used(f)) < max(used(f)),
+    "units": lambda f: any(len(c) == 1 for c in f.clauses),
+    "binaries": lambda f: any(len(c) == 2 for c in f.clauses),
+    "wide_clauses": lambda f: any(
+        len(c) > 8 and [x for x in c if x in f.hidden] == c[-1:] for c in f.clauses
+    ),
+    "subsumed_clauses": lambda f: any(set(c) < set(d) for c in f.clauses for d in f.clauses),
+    "all_true": lambda f: min(f.hidden) > 0,
+    "all_false": lambda f: max(f.hidden) < 0,
+    "unique_model": lambda f: len(all_models(f)) == 1,
+}
+
+
+def test_fuzz_formulas_shrink_to_the_feature_that_matters():
+    smallest = find(fuzz_formulas(), ODDITIES["tautologies"])
+    assert smallest.m <= 4
+    assert not smallest.layout
+
+
+@pytest.mark.parametrize("feature", SIGNS)
+def test_a_feature_is_there_when_it_is_on(feature):
+    for seed in range(5):
+        formula, applied = fuzz_formula({feature}, 6, seed)
+        assert applied == [feature]
+        assert SIGNS[feature](formula)
+
+
+@pytest.mark.parametrize("feature", ODDITIES)
+def test_an_excluded_oddity_never_arises_by_chance(feature):
+    allowed = [name for name in FEATURES if name != feature]
+    examples = islice(fuzz_stream(allowed, 0, 12 if feature != "large_ids" else None), 200)
+    assert not any(ODDITIES[feature](formula) for formula, _ in examples)
+
+
+@given(fuzz_formulas(features=["tautologies", "crlf"], exclude=["crlf"]))
+def test_features_restrict_what_is_drawn(formula):
+    assert not formula.layout
+    assert not any(shows(formula) for name, shows in ODDITIES.items() if name != "tautologies")
+
+
+@given(st.integers(1, 12).flatmap(lambda n: st.tuples(st.just(n), fuzz_formulas(max_n=n))))
+def test_max_n_bounds_every_id(pair):
+    assert pair[1].n <= pair[0]
+
+
+def test_every_feature_turns_up():
+    seen = {name for _, applied in islice(fuzz_stream(list(FEATURES), 0), 200) for name in applied}
+    assert seen == set(FEATURES) > set(LAYOUTS) - {"comments_in_clauses"}
+
+
+@pytest.mark.parametrize(("max_n", "least"), [(None, 24), (200, 200)])
+def test_hard_cores_often_take_dozens_of_conflicts_and_more_on_request(max_n, least):
+    cores = (fuzz_formula({"hard_core"}, 20, seed, max_n)[0] for seed in range(21))
+    conflicts = sorted(run_solver(pysat_solver("minisat22"), core).steps for core in cores)
+    assert conflicts[14] >= least
