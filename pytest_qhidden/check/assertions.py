@@ -18,7 +18,7 @@ def assert_satisfies(formula: Cnf, answer: object) -> None:
     __tracebackhide__ = True
     cnf = require_cnf(formula)
     with off_the_deadline():
-        claim = read_answer(answer, cnf.n, cnf._packed.top())
+        claim = read_answer(answer, cnf.n, cnf.top)
         failure = judge_claim(claim, cnf, "the solver")[0]
     if failure:
         failure._facts["minimized"] = "no, that takes the solver: use assert_solves"

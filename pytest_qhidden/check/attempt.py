@@ -27,7 +27,7 @@ def attempt(solver: Solver, cnf: Cnf, options: Options) -> tuple[Run, Outcome]:
     parameters = parameters_of(solver)
     # From the clauses alone: a saved formula gets it again, and it reveals nothing more.
     seed = derive_seed("solver", cnf.digest) if options.seed is None else options.seed
-    job = SolveJob(solver, parameters, cnf._without_hidden(), seed)
+    job = SolveJob(solver, parameters, cnf.without_hidden(), seed)
     outcome = run_job(job, options, reusable=isinstance(solver, Adapter), size=cnf.n)
 
     name, claim, model = name_of(solver), outcome.result, None

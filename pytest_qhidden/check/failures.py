@@ -31,7 +31,7 @@ class SolverFailure(AssertionError):
         self.formula = formula
         self.trace: Trace | None = None  # for an incremental solver; minimized where possible
         self._cause = cause
-        self._facts = {} if formula is None else {"formula": formula._describe(SOURCE_LIMIT)}
+        self._facts = {} if formula is None else {"formula": formula.describe(SOURCE_LIMIT)}
         self._minimized: Cnf | None = None
         self._investigate: Callable[[], None] | None = None
         self._from_program = False

@@ -183,5 +183,5 @@ def _measure_once(solver: Solver, formula: Cnf, index: int, options: Options) ->
     run = require(censored)
     overlap = None
     if run.solved and run._model is not None and isinstance(formula, Formula):
-        overlap = formula._overlap(run._model)
+        overlap = formula.overlap_of_literals(run._model)
     return MeasuredRun(**vars(run), formula=index, overlap=overlap)

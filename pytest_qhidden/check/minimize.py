@@ -4,8 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Unpack, overload
 
-import numpy as np
-
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.check import referee
 from pytest_qhidden.check.attempt import attempt
@@ -14,7 +12,6 @@ from pytest_qhidden.check.options import Options, RunBudget
 from pytest_qhidden.check.reduction import reduce_list
 from pytest_qhidden.check.search import HANG_VARIABLES, Search, investigate
 from pytest_qhidden.check.verdict import Run
-from pytest_qhidden.formula.arrays import false_clauses, pack_clauses, signed_literals, truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.renumber import compact, renumber, used_variables
 from pytest_qhidden.solver.calling import Solver, name_of
@@ -67,7 +64,7 @@ def explain(
         cnf = referee.with_model(cnf, 2.0) or cnf
     best, remark = investigate(_Formulas(solver), cnf, run, options, seconds, confirmed=confirmed)
     if best is not None:
-        remark = best._describe(SOURCE_LIMIT) + (f"  # {remark}" if remark else "")
+        remark = best.describe(SOURCE_LIMIT) + (f"  # {remark}" if remark else "")
     run.failure._minimized, run.failure._facts["minimized"] = best, remark
 
 
@@ -79,7 +76,7 @@ class _Formulas:
         return attempt(self.solver, case, options)[0]
 
     def trivial(self, case: Cnf) -> Cnf:
-        return compact(_with_clauses(case, case._packed.part(0, 1).to_lists()) or case)
+        return compact(case.with_clauses([case.clause(0)]) if case.m else case)
 
     def variables(self, case: Cnf) -> int:
         return len(used_variables(case))
@@ -133,15 +130,9 @@ def _renumber(search: Search[Cnf]) -> None:
 
 def _with_clauses(base: Cnf, clauses: Clauses) -> Cnf | None:
     """`base` with other clauses; None if that would turn a `Formula` unsatisfiable."""
-    packed = pack_clauses(clauses)
-    fields = base.__getstate__() | {"_packed": packed, "_origin": None}
-    if isinstance(base, Formula):
-        truth = truth_table(signed_literals(base._values), base.n)
-        if np.size(false_clauses(packed, truth)):
-            del fields["_values"]
-            with suppress(referee.Undecided):
-                return (
-                    referee.with_model(Cnf._assemble(**fields), 1.0) if packed.m <= _SMALL else None
-                )
-            return None
-    return type(base)._assemble(**fields)
+    cnf = base.with_clauses(clauses)
+    if isinstance(cnf, Formula) or not isinstance(base, Formula):
+        return cnf
+    with suppress(referee.Undecided):
+        return referee.with_model(cnf, 1.0) if cnf.m <= _SMALL else None
+    return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.arrays import false_clauses, truth_table
+from pytest_qhidden.formula.arrays import truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula
 
 _SHOWN_CLAUSES = 4
@@ -21,19 +21,19 @@ def fault_in(model: Indices, cnf: Cnf) -> str | None:
     if both.any():
         variable = int(both.argmax()) + 1
         return f"has both {variable} and {-variable}"
-    false = false_clauses(cnf._packed, truth)
+    false = cnf.false_clauses(truth)
     if len(false) and np.count_nonzero(truth) < n:
         false = np.setdiff1d(false, _tautologies(cnf), assume_unique=True)
     if not len(false):
         return None
     rows = []
     for index in false[:_SHOWN_CLAUSES].tolist():
-        clause = cnf._packed.part(index, index + 1).to_lists()[0]
+        clause = cnf.clause(index)
         variables = list(map(abs, clause))
         values = [v if truth[n + v] else -v if truth[n - v] else f"{v}?" for v in variables]
         row = [f"clause {index + 1}:", _words(clause), f"  model: {_words(values)}"]
         if isinstance(cnf, Formula):
-            row.append(f"  hidden: {_words([v if cnf._values[v - 1] else -v for v in variables])}")
+            row.append(f"  hidden: {_words(list(map(cnf.hidden_literal, variables)))}")
         rows.append(row)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -48,7 +48,7 @@ def fault_in(model: Indices, cnf: Cnf) -> str | None:
 
 def _tautologies(cnf: Cnf) -> Indices:
     """The clauses with a literal and its negation, which a partial model need not touch."""
-    clause = np.repeat(np.arange(cnf.m), np.diff(cnf._packed.offsets()))
+    clause = np.repeat(np.arange(cnf.m), cnf.widths)
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
     return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))

@@ -1,7 +1,5 @@
 """PySAT's word on a formula that has no known model."""
 
-import numpy as np
-
 from pytest_qhidden import settings
 from pytest_qhidden.check.models import fault_in
 from pytest_qhidden.formula.arrays import truth_table
@@ -33,5 +31,4 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
         )
     if claim.kind == "unsat":
         return None
-    values = np.array(truth_table(claim.models[0], cnf.n)[cnf.n + 1 :])
-    return Formula._assemble(**cnf.__getstate__(), _values=values)
+    return cnf.with_hidden(truth_table(claim.models[0], cnf.n)[cnf.n + 1 :])

@@ -26,7 +26,7 @@ def save_failure(failure: SolverFailure, folder: Path, name: str) -> list[Path]:
 
 def _content(cnf: Cnf, for_program: bool) -> bytes:
     # Where the layout may be the cause, the file is just what the program got.
-    return b"".join(cnf._chunks(hidden=not (for_program and cnf.layout)))
+    return b"".join(cnf.dimacs_chunks(hidden=not (for_program and cnf.layout)))
 
 
 def _save(folder: Path, name: str, files: dict[str, bytes]) -> list[Path]:

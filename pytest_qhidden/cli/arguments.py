@@ -54,7 +54,7 @@ def read_formula(name: str) -> Cnf:
 
 def write_formula(cnf: Cnf, name: str, *, hidden: bool) -> None:
     if name == "-":
-        sys.stdout.buffer.writelines(cnf._chunks(hidden=hidden))
+        sys.stdout.buffer.writelines(cnf.dimacs_chunks(hidden=hidden))
     else:
         cnf.write(name, hidden=hidden)
 

@@ -54,6 +54,9 @@ class Packed:
         cuts = self.cuts[start : stop + 1]
         return Packed(self.literals[cuts[0] : cuts[-1]], stop - start, cuts=cuts - cuts[0])
 
+    def clause(self, index: int) -> list[int]:
+        return self.part(index, index + 1).to_lists()[0]
+
     def blocks(self) -> Iterator["Packed"]:
         return (self.part(start, start + BLOCK) for start in range(0, self.m, BLOCK))
 

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from pytest_qhidden.formula.arrays import (
 )
 from pytest_qhidden.formula.notation import read_model
 from pytest_qhidden.limits import MAX_VARIABLES
+
+C = TypeVar("C", bound="Cnf")
 
 _SHORT = 160  # characters in a repr
 
@@ -43,12 +45,12 @@ class Cnf:
             raise ValueError(f"n={n} is below variable {top}: raise n or leave it out")
         self.__setstate__({"_packed": packed, "_n": n})
 
-    @classmethod
-    def _assemble(cls, **fields: Any) -> Self:
-        """Make one from parts that need no checking."""
-        made = cls.__new__(cls)
-        made.__setstate__(fields)
-        return made
+    @staticmethod
+    def from_packed(
+        packed: Packed, n: int, *, origin: str | None = None, layout: tuple[str, ...] = ()
+    ) -> "Cnf":
+        """From parts that need no checking."""
+        return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin, "_layout": layout})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.startswith("_")}
@@ -87,6 +89,21 @@ class Cnf:
         """How the DIMACS text departs from one clause a line."""
         return self._layout
 
+    @property
+    def top(self) -> int:
+        """The largest variable that occurs."""
+        return self._packed.top()
+
+    @property
+    def widths(self) -> Indices:
+        return np.diff(self._packed.offsets())
+
+    def clause(self, index: int) -> list[int]:
+        return self._packed.clause(index)
+
+    def false_clauses(self, truth: Bools) -> Indices:
+        return false_clauses(self._packed, truth)
+
     @cached_property
     def digest(self) -> str:
         """A hash of n and the clauses that is the same everywhere."""
@@ -101,20 +118,32 @@ class Cnf:
         """The same formula, which programs get in an unusual but valid DIMACS layout."""
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
         layout = tuple(name for name in LAYOUTS if name in chosen)
-        return self._assemble(**self.__getstate__() | {"_layout": layout})
+        return _restore(type(self), self.__getstate__() | {"_layout": layout})
+
+    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
+        """Other clauses over the same variables, in the same layout."""
+        return Cnf.from_packed(pack_clauses(clauses), self._n, layout=self._layout)
+
+    def with_hidden(self, values: Bools) -> "Formula":
+        """The same clauses with `values`, which the caller knows to be a model."""
+        return _restore(Formula, self.__getstate__() | {"_values": values})
+
+    def without_hidden(self) -> "Cnf":
+        """Also without the call that made it, which would give the assignment away."""
+        return Cnf.from_packed(self._packed, self._n, layout=self._layout)
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""
-        return b"".join(self._chunks(hidden=False)).decode()
+        return b"".join(self.dimacs_chunks(hidden=False)).decode()
 
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
         """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
 
         A `Formula` puts its hidden assignment in comments unless `hidden` is false.
         """
-        write_chunks(Path(path), self._chunks(hidden=hidden))
+        write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
 
-    def _chunks(self, *, hidden: bool) -> Iterator[bytes]:
+    def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         return dimacs_chunks(self._packed, self.n, self._layout)
 
     def to_pysat(self) -> Any:
@@ -125,9 +154,6 @@ class Cnf:
         result.clauses, result.nv = self.clauses, self.n
         return result
 
-    def _without_hidden(self) -> "Cnf":
-        return Cnf._assemble(_packed=self._packed, _n=self._n, _layout=self._layout)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Cnf) and self._identity() == other._identity()
 
@@ -137,19 +163,16 @@ class Cnf:
     def _identity(self) -> tuple[object, ...]:
         return self.digest, self._layout
 
-    def _source(self) -> str:
-        """Python that rebuilds the formula."""
-        suffix = f".with_layout({', '.join(map(repr, self._layout))})" if self._layout else ""
-        return (self._origin or self._constructor()) + suffix
-
     def _constructor(self) -> str:
-        count = f", n={self.n}" if self.n != self._packed.top() else ""
+        count = f", n={self.n}" if self.n != self.top else ""
         return f"Cnf({self.clauses}{count})"
 
-    def _describe(self, limit: int) -> str:
-        """`_source` if that has about `limit` characters or fewer, else the formula's size."""
+    def describe(self, limit: int) -> str:
+        """Python that rebuilds the formula in about `limit` characters, or else its size."""
         if self._origin or self.m + len(self._packed.literals) + self._extra_length() < limit:
-            source = self._source()
+            source = self._origin or self._constructor()
+            if self._layout:
+                source += f".with_layout({', '.join(map(repr, self._layout))})"
             if len(source) <= limit + 20 * len(self._layout):
                 return source
         return f"<{type(self).__name__}: {self.n:,} variables, {self.m:,} clauses>"
@@ -158,10 +181,10 @@ class Cnf:
         return 0
 
     def __repr__(self) -> str:
-        return self._describe(_SHORT)
+        return self.describe(_SHORT)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(self._describe(100_000))
+        printer.text(self.describe(100_000))
 
 
 class Formula(Cnf):
@@ -184,6 +207,15 @@ class Formula(Cnf):
         literals: list[int] = signed_literals(self._values).tolist()
         return literals
 
+    def hidden_literal(self, variable: int) -> int:
+        return variable if self._values[variable - 1] else -variable
+
+    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> Cnf:
+        """A `Formula` if the hidden assignment is still a model, and else a bare `Cnf`."""
+        cnf = super().with_clauses(clauses)
+        false = cnf.false_clauses(truth_table(signed_literals(self._values), self.n))
+        return cnf if len(false) else cnf.with_hidden(self._values)
+
     def overlap(self, model: object) -> float:
         """The fraction of all n variables on which `model` agrees with `hidden`."""
         readings = read_model(model, self.n, self.n)
@@ -192,16 +224,16 @@ class Formula(Cnf):
         literals = readings[0]
         if len(literals) and np.abs(literals).max() > self.n:
             raise ValueError(f"the model has variable {np.abs(literals).max()}, above n={self.n}")
-        return self._overlap(literals)
+        return self.overlap_of_literals(literals)
 
-    def _overlap(self, literals: Indices) -> float:
+    def overlap_of_literals(self, literals: Indices) -> float:
         agrees = truth_table(literals, self.n)[signed_literals(self._values) + self.n]
         return float(agrees.mean()) if self.n else 1.0
 
-    def _chunks(self, *, hidden: bool) -> Iterator[bytes]:
+    def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         if hidden:
             yield from hidden_chunks(signed_literals(self._values))
-        yield from super()._chunks(hidden=False)
+        yield from super().dimacs_chunks(hidden=False)
 
     def _identity(self) -> tuple[object, ...]:
         return *super()._identity(), self._values.tobytes()
@@ -211,6 +243,12 @@ class Formula(Cnf):
 
     def _extra_length(self) -> int:
         return self.n
+
+
+def _restore(kind: type[C], state: dict[str, Any]) -> C:
+    made = kind.__new__(kind)
+    made.__setstate__(state)
+    return made
 
 
 def assignment(model: Ints, n: int) -> Bools:
@@ -232,7 +270,7 @@ def require_model(packed: Packed, values: Bools) -> None:
     false = false_clauses(packed, truth_table(signed_literals(values), len(values)))
     if len(false):
         index = int(false[0])
-        clause = reprlib.repr(packed.part(index, index + 1).to_lists()[0])
+        clause = reprlib.repr(packed.clause(index))
         raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
 
 

@@ -80,7 +80,7 @@ def generate(
         words.append(f"hidden={signed_literals(values).tolist()}")
     words += ["distinct=True"] * distinct + ["unique=True"] * unique
     origin = f"generate({', '.join(words)})"
-    return Formula._assemble(_packed=Packed.from_rows(rows), _n=n, _values=values, _origin=origin)
+    return Cnf.from_packed(Packed.from_rows(rows), n, origin=origin).with_hidden(values)
 
 
 def random_cnf(
@@ -91,7 +91,7 @@ def random_cnf(
     seed = integer("seed", seed)
     sampler = Sampler(np.ones(n, dtype=np.bool_), (Decimal(1),) * (k + 1), seed)
     origin = f"random_cnf({', '.join(_size_arguments(n, ratio, m, k))}, seed={seed})"
-    return Cnf._assemble(_packed=Packed.from_rows(sampler.draw(count)), _n=n, _origin=origin)
+    return Cnf.from_packed(Packed.from_rows(sampler.draw(count)), n, origin=origin)
 
 
 def _draw_distinct(sampler: Sampler, m: int) -> Ints:

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from pytest_qhidden.dimacs.reader import Reader
-from pytest_qhidden.formula.cnf import Cnf, Formula, assignment, require_model
+from pytest_qhidden.formula.cnf import Cnf, assignment, require_model
 
 
 def read_dimacs(path: str | os.PathLike[str]) -> Cnf:
@@ -21,7 +21,7 @@ def read_dimacs(path: str | os.PathLike[str]) -> Cnf:
 
 def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
     reader = Reader(name)
-    packed, values = reader.read(file), None
+    packed = reader.read(file)
     n = max(reader.n, packed.top())
     if n > reader.n:
         warnings.warn(
@@ -29,14 +29,12 @@ def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
             f"but variable {n} occurs; using n={n}",
             stacklevel=3,
         )
+    cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({name!r})")
     try:
         if (hidden := reader.comments.hidden(n)) is not None:
-            values = assignment(hidden, n)
-            require_model(packed, values)
+            require_model(packed, values := assignment(hidden, n))
+            cnf = cnf.with_hidden(values)
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
         reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
-    fields = {"_packed": packed, "_n": n, "_origin": f"read_dimacs({name!r})"}
-    if values is None:
-        return Cnf._assemble(**fields).with_layout(*reader.comments.layout)
-    return Formula._assemble(**fields, _values=values).with_layout(*reader.comments.layout)
+    return cnf.with_layout(*reader.comments.layout)

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import cast
 
 import numpy as np
 
-from pytest_qhidden.formula.cnf import Cnf, Formula
-
-C = TypeVar("C", bound=Cnf)
+from pytest_qhidden.formula.cnf import C, Cnf, Formula
 
 
 def used_variables(cnf: Cnf) -> list[int]:
@@ -22,12 +20,12 @@ def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
     table = np.zeros(cnf.n + 1, dtype=np.int32)
     table[old] = new
     literals = np.sign(cnf.literals) * table[np.abs(cnf.literals)]
-    fields = {"_packed": replace(cnf._packed, literals=literals), "_n": n, "_layout": cnf.layout}
+    result = Cnf.from_packed(replace(cnf._packed, literals=literals), n, layout=cnf.layout)
     if isinstance(cnf, Formula):
         values = np.zeros(n, dtype=np.bool_)
         values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
-        fields["_values"] = values
-    return type(cnf)._assemble(**fields)
+        result = result.with_hidden(values)
+    return cast(C, result)
 
 
 def compact(cnf: C) -> C:

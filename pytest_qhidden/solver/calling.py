@@ -88,7 +88,7 @@ class SolveJob:
     def __call__(self, watch: Stopwatch) -> Claim:
         if isinstance(self.solver, Adapter):
             return self.solver.solve(self.cnf, self.seed, watch)
-        n, top = self.cnf.n, self.cnf._packed.top()
+        n, top = self.cnf.n, self.cnf.top
         values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
         arguments = [values[name] for name in self.parameters.positional]
         keywords = {name: values[name] for name in self.parameters.named}
