@@ -13,8 +13,8 @@ import numpy  # noqa: F401  (imported first, so that it is not instrumented)
 
 with atheris.instrument_imports(include=["pytest_qhidden"]):
     from pytest_qhidden.formula.read import parse_dimacs
-    from pytest_qhidden.solver.dialects import Transcript, interpret
-    from pytest_qhidden.solver.job import ProgramCrashed
+    from pytest_qhidden.process.crash import ProgramCrashed
+    from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 # Regular expressions give the fuzzer no gradient, so high bytes stand for whole words.
 WORDS = {

@@ -33,9 +33,9 @@ if TYPE_CHECKING:
     from pytest_qhidden.formula.generate import generate, random_cnf
     from pytest_qhidden.formula.read import read_dimacs
     from pytest_qhidden.formula.trace import Trace
-    from pytest_qhidden.solver.answer import Answer
-    from pytest_qhidden.solver.command import command_solver
-    from pytest_qhidden.solver.pysat_backend import pysat_solver
+    from pytest_qhidden.solvers.answer import Answer
+    from pytest_qhidden.solvers.program import command_solver
+    from pytest_qhidden.solvers.pysat_backend import pysat_solver
     from pytest_qhidden.suite import SolverSuite
 else:
     _HOMES = {
@@ -54,9 +54,9 @@ else:
         "formula.read": "read_dimacs",
         "formula.generate": "generate random_cnf",
         "formula.trace": "Trace",
-        "solver.answer": "Answer",
-        "solver.command": "command_solver",
-        "solver.pysat_backend": "pysat_solver",
+        "solvers.answer": "Answer",
+        "solvers.program": "command_solver",
+        "solvers.pysat_backend": "pysat_solver",
         "suite": "SolverSuite",
     }
 

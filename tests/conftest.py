@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 import pytest_qhidden
-from pytest_qhidden.solver.execute import close_idle_workers
+from pytest_qhidden.process.isolation import close_idle_workers
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
 for module in pkgutil.walk_packages(pytest_qhidden.__path__, "pytest_qhidden."):

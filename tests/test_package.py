@@ -11,7 +11,8 @@ LAYERS = [
     {"dimacs"},
     {"formula"},
     {"fuzz"},
-    {"solver"},
+    {"process"},
+    {"solvers"},
     {"reference"},
     {"check"},
     {"strategies", "transforms"},
@@ -45,6 +46,13 @@ def test_a_layer_imports_only_from_those_above_it():
         assert all(layer(n) <= layer(module) for n in names if n.startswith("pytest_qhidden."))
         knows_pytest = any(name.split(".")[0] in ("pytest", "_pytest") for name in names)
         assert not knows_pytest or module.split(".")[1] in ("plugin", "suite")
+
+
+def test_process_knows_nothing_of_sat():
+    imported = {n for m, names in MODULES.items() if m.split(".")[1] == "process" for n in names}
+    assert "psutil" in imported
+    assert not {name.split(".")[0] for name in imported} & {"numpy", "pysat"}
+    assert {n.split(".")[1] for n in imported if n.startswith("pytest_qhidden.")} == {"process"}
 
 
 def test_imports_have_no_cycle():

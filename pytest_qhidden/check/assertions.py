@@ -6,8 +6,8 @@ from pytest_qhidden.check.run import require, run_once
 from pytest_qhidden.check.under_hypothesis import off_the_deadline
 from pytest_qhidden.check.verdict import Run
 from pytest_qhidden.formula.cnf import Cnf, require_cnf
-from pytest_qhidden.solver.answer import read_answer
-from pytest_qhidden.solver.calling import Solver
+from pytest_qhidden.solvers.answer import read_answer
+from pytest_qhidden.solvers.python import Solver
 
 
 def assert_satisfies(formula: Cnf, answer: object) -> None:

@@ -7,20 +7,19 @@ from pytest_qhidden.check.options import Options
 from pytest_qhidden.check.verdict import VERDICTS, Run, Verdict
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.calling import SolveJob, Solver, name_of, parameters_of
-from pytest_qhidden.solver.command import Program
-from pytest_qhidden.solver.execute import run_here, run_isolated
-from pytest_qhidden.solver.job import Job
-from pytest_qhidden.solver.outcome import Outcome
+from pytest_qhidden.process.isolation import perform_here, perform_isolated
+from pytest_qhidden.process.job import Job, Outcome
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.python import SolveJob, Solver, name_of, parameters_of
 
 
 def run_job(job: Job, options: Options, *, reusable: bool, size: int) -> Outcome:
     if settings.under_debugger():
-        return run_here(job, None)
+        return perform_here(job, None)
     if not options.isolate:
-        return run_here(job, options.limits)
-    return run_isolated(job, options.limits, reusable=reusable, size=size)
+        return perform_here(job, options.limits)
+    return perform_isolated(job, options.limits, reusable=reusable, size=size)
 
 
 def attempt(solver: Solver, cnf: Cnf, options: Options) -> tuple[Run, Outcome]:

@@ -15,9 +15,9 @@ from pytest_qhidden.check.search import Search, investigate
 from pytest_qhidden.check.verdict import VERDICTS, Run, Verdict
 from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.formula.trace import Call, Trace
-from pytest_qhidden.solver.calling import name_of, require_callable
-from pytest_qhidden.solver.outcome import Outcome
-from pytest_qhidden.solver.replay import ReplayJob
+from pytest_qhidden.process.job import Outcome
+from pytest_qhidden.solvers.incremental import ReplayJob
+from pytest_qhidden.solvers.python import name_of, require_callable
 
 _SHOWN_CALLS = 30
 

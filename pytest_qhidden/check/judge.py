@@ -1,5 +1,7 @@
 """From what a solver did to the failure, if any, that it amounts to."""
 
+from itertools import takewhile
+from pathlib import Path
 from textwrap import indent
 
 from pytest_qhidden import settings
@@ -8,8 +10,9 @@ from pytest_qhidden.check.models import fault_in
 from pytest_qhidden.check.options import Options
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.solver.answer import ACCEPTED_FORMS, Claim
-from pytest_qhidden.solver.outcome import Outcome
+from pytest_qhidden.process.crash import PACKAGE
+from pytest_qhidden.process.job import Outcome
+from pytest_qhidden.solvers.answer import ACCEPTED_FORMS, Claim
 
 
 def judge_claim(
@@ -59,7 +62,7 @@ def judge_ending(
 ) -> failures.SolverFailure | None:
     """The failure of a solver that crashed or ran over its budget."""
     if crash := outcome.crash:
-        text = f"{name} {crash.summary}" + evidence(outcome, crash.stack or outcome.stack)
+        text = f"{name} {crash.summary}" + evidence(outcome, crash.stack or _stack(outcome))
         return failures.SolverCrashed(text, cnf, cause=crash.cause)
     if outcome.exceeded is None:
         return None
@@ -71,7 +74,7 @@ def judge_ending(
     else:
         text = f"{name} ran for {outcome.seconds:.2f} s, over {budget(options.within)}"
     cause = "memory" if outcome.exceeded == "memory" else "time"
-    return failures.BudgetExceeded(text + evidence(outcome, outcome.stack), cnf, cause=cause)
+    return failures.BudgetExceeded(text + evidence(outcome, _stack(outcome)), cnf, cause=cause)
 
 
 def budget(seconds: float | None) -> str:
@@ -86,6 +89,15 @@ def evidence(outcome: Outcome, stack: str = "") -> str:
         if text.strip():
             parts += [f"end of {label}:", indent(_ending(text, count), "  ")]
     return "".join("\n" + indent(part, "  ") for part in parts)
+
+
+def _stack(outcome: Outcome) -> str:
+    """The solver's frames: those inside the last call from this package."""
+    ours, reference = (f'  File "{path}' for path in (PACKAGE, Path(PACKAGE, "reference")))
+    frames = list(
+        takewhile(lambda x: not x.startswith(ours) or x.startswith(reference), outcome.frames)
+    )
+    return "\n".join(["Traceback (most recent call last):", *reversed(frames)]) if frames else ""
 
 
 def _ending(text: str, count: int) -> str:

@@ -22,7 +22,7 @@ from pytest_qhidden.check.significance import Rate
 from pytest_qhidden.check.verdict import Run
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.solver.calling import Solver, name_of
+from pytest_qhidden.solvers.python import Solver, name_of
 
 
 @dataclass(frozen=True)

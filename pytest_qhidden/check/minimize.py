@@ -14,7 +14,7 @@ from pytest_qhidden.check.search import HANG_VARIABLES, Search, investigate
 from pytest_qhidden.check.verdict import Run
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.renumber import compact, renumber, used_variables
-from pytest_qhidden.solver.calling import Solver, name_of
+from pytest_qhidden.solvers.python import Solver, name_of
 
 Clauses = list[list[int]]
 _FEW = 6  # clauses

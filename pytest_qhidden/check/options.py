@@ -5,7 +5,7 @@ from typing import Any, Self, TypedDict
 
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import flag, integer, one_of, positive
-from pytest_qhidden.solver.outcome import Limits
+from pytest_qhidden.process.job import Limits
 
 
 class Budget(TypedDict, total=False):

@@ -4,10 +4,10 @@ from pytest_qhidden import settings
 from pytest_qhidden.check.models import fault_in
 from pytest_qhidden.formula.arrays import truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.solver.calling import Parameters, SolveJob
-from pytest_qhidden.solver.execute import run_isolated
-from pytest_qhidden.solver.outcome import Limits
-from pytest_qhidden.solver.pysat_backend import pysat_solver
+from pytest_qhidden.process.isolation import perform_isolated
+from pytest_qhidden.process.job import Limits
+from pytest_qhidden.solvers.pysat_backend import pysat_solver
+from pytest_qhidden.solvers.python import Parameters, SolveJob
 
 SECONDS = 60.0
 
@@ -22,7 +22,7 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
         return cnf
     limits = Limits(seconds or SECONDS * settings.current().time_scale)
     job = SolveJob(pysat_solver(), Parameters(), cnf, 0)
-    outcome = run_isolated(job, limits, reusable=True, size=cnf.n)
+    outcome = perform_isolated(job, limits, reusable=True, size=cnf.n)
     claim = outcome.result
     if claim is None or any(fault_in(model, cnf) for model in claim.models):
         raise Undecided(

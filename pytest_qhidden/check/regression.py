@@ -19,7 +19,7 @@ from pytest_qhidden.check.failures import SolverFailure
 from pytest_qhidden.check.measurement import Measurement, formula_list, measure, measure_together
 from pytest_qhidden.check.options import Budget
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver.calling import Solver
+from pytest_qhidden.solvers.python import Solver
 
 _WORST = 3
 

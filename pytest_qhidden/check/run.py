@@ -10,9 +10,9 @@ from pytest_qhidden.check.options import Options
 from pytest_qhidden.check.under_hypothesis import off_the_deadline, within_campaign
 from pytest_qhidden.check.verdict import Run
 from pytest_qhidden.formula.cnf import Cnf, require_cnf
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.calling import Solver
-from pytest_qhidden.solver.outcome import Outcome
+from pytest_qhidden.process.job import Outcome
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.python import Solver
 
 
 def run_solver(

@@ -11,7 +11,7 @@ from pytest_qhidden.check.options import Budget
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.generate import generate, random_cnf
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.solver.calling import Solver
+from pytest_qhidden.solvers.python import Solver
 
 
 @dataclass(frozen=True)

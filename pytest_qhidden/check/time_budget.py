@@ -10,7 +10,9 @@ from pytest_qhidden.arguments import positive
 from pytest_qhidden.check.failures import BudgetExceeded
 from pytest_qhidden.check.judge import budget
 from pytest_qhidden.check.under_hypothesis import off_the_deadline
-from pytest_qhidden.solver.alarm import alarm
+from pytest_qhidden.process.alarm import SPARED_MODULES, alarm
+
+SPARED_MODULES.add(__name__)
 
 
 def time_budget(seconds: float) -> AbstractContextManager[None, None]:

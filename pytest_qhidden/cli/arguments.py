@@ -9,8 +9,8 @@ from pytest_qhidden.check.failures import SolverFailure
 from pytest_qhidden.check.options import Budget
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.command import command_solver
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.program import command_solver
 
 
 def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from pytest_qhidden.check.judge import judge_claim
 from pytest_qhidden.cli.arguments import read_formula, standard_input
 from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
-from pytest_qhidden.solver.dialects import Transcript, interpret
+from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

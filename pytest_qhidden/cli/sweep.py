@@ -18,8 +18,8 @@ from pytest_qhidden.files import write_atomically
 from pytest_qhidden.formula.family import dimensions
 from pytest_qhidden.report import plots, tables
 from pytest_qhidden.report.summary import cells
-from pytest_qhidden.solver.calling import Solver, name_of
-from pytest_qhidden.solver.pysat_backend import pysat_solver
+from pytest_qhidden.solvers.pysat_backend import pysat_solver
+from pytest_qhidden.solvers.python import Solver, name_of
 
 _REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
 _MAX_VALUES = 1000

@@ -40,8 +40,8 @@ class Session:
 
     def _close(self) -> None:
         settings.stack.pop()
-        if execute := _loaded("solver.execute"):
-            execute.close_idle_workers()
+        if isolation := _loaded("process.isolation"):
+            isolation.close_idle_workers()
 
     def _choose_seeds(self) -> tuple[int, dict[str, int]]:
         """The run's seed, and the seed with which each test failed, if those are being rerun."""
@@ -83,7 +83,7 @@ class Session:
 
         measured, self.measured = self.measured, []
         news = conclude(item, call, self.options, measured)
-        if relay := _loaded("solver.coverage_relay"):
+        if relay := _loaded("process.coverage_relay"):
             relay.flush()
         report = yield
         if news:

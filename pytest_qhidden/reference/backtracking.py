@@ -6,7 +6,7 @@ from pytest_qhidden.arguments import flag
 from pytest_qhidden.reference.kernel import Vector, below, generator, kernel, zeros
 from pytest_qhidden.reference.problem import Input
 from pytest_qhidden.reference.propagation import assign, new_state, propagate, propagate_units
-from pytest_qhidden.solver.answer import Answer
+from pytest_qhidden.solvers.answer import Answer
 
 
 def unit_clause(clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0) -> Answer:

@@ -1,44 +1,46 @@
-"""Running a job: in a fresh worker, in a reused one, or in this process."""
+"""Where a job is performed: in a fresh worker, in a reused one, or in this process."""
 
 import atexit
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
-from pytest_qhidden.solver import coverage_relay
-from pytest_qhidden.solver.alarm import TimeIsUp, alarm
-from pytest_qhidden.solver.job import Job, Stopwatch, perform
-from pytest_qhidden.solver.launch import can_fork
-from pytest_qhidden.solver.outcome import Limits, Outcome
-from pytest_qhidden.solver.supervise import Worker
-from pytest_qhidden.solver.worker import Order
+from pytest_qhidden.process import coverage_relay
+from pytest_qhidden.process.alarm import SPARED_MODULES, TimeIsUp, alarm
+from pytest_qhidden.process.job import Job, Limits, Outcome, Stopwatch, perform
+from pytest_qhidden.process.launch import can_fork
+from pytest_qhidden.process.spawned import ship
+from pytest_qhidden.process.supervise import Worker
+from pytest_qhidden.process.worker import Order
 
+SPARED_MODULES.add(__name__)
 _idle: list[Worker] = []  # `append` and `pop` are atomic, so threads need no lock
 
 
-def run_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> Outcome:
-    """Run `job` in a worker. A `reusable` job is plain data, and runs no code of the user's."""
+def perform_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> Outcome:
+    """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
+
+    A result of a larger `size`, in items, may take longer to read.
+    """
     order = Order(job, memory=limits.memory is not None)
-    # Memory that a used worker has freed would hide part of the solver's growth.
+    # Memory that a used worker has freed would hide part of the job's growth.
     if reusable and limits.memory is None:
-        return _judged(_run_reused(order, limits, size), limits)
+        return _with_overrun(_perform_reused(order, limits, size), limits)
     if not reusable:
         order.coverage = coverage_relay.current_options()
     if can_fork():
         worker = Worker(order)
     else:
-        from pytest_qhidden.solver.shipping import ship
-
         order.job = ship(job)
         worker = Worker()
         worker.send(order)
-    return _judged(worker.outcome(limits, last=True, size=size), limits)
+    return _with_overrun(worker.outcome(limits, last=True, size=size), limits)
 
 
-def _run_reused(order: Order, limits: Limits, size: int) -> Outcome:
+def _perform_reused(order: Order, limits: Limits, size: int) -> Outcome:
     worker = _take_idle() or Worker()
     try:
-        # Decoding the environment takes as long as a small solve, so compare it undecoded.
+        # Decoding the environment takes as long as a small job, so compare it undecoded.
         here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
         if here != worker.surroundings:
             worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
@@ -83,8 +85,8 @@ class _Interrupting(Stopwatch):
             yield
 
 
-def run_here(job: Job, limits: Limits | None) -> Outcome:
-    """Run `job` in this process, where only Python code can be stopped."""
+def perform_here(job: Job, limits: Limits | None) -> Outcome:
+    """Perform `job` in this process, where only Python code can be stopped."""
     watch = _Interrupting(limits.within if limits else None)
     try:
         outcome = perform(job, watch, (Exception, SystemExit))
@@ -93,11 +95,11 @@ def run_here(job: Job, limits: Limits | None) -> Outcome:
             raise
         outcome = watch.outcome
         outcome.exceeded = "within"
-    return _judged(outcome, limits) if limits else outcome
+    return _with_overrun(outcome, limits) if limits else outcome
 
 
-def _judged(outcome: Outcome, limits: Limits) -> Outcome:
-    """Catch a solver that ended by itself, but over its budget."""
+def _with_overrun(outcome: Outcome, limits: Limits) -> Outcome:
+    """Catch a job that ended by itself, but over its budget."""
     if outcome.crash and outcome.crash.cause == "MemoryError" and limits.memory:
         outcome.crash, outcome.exceeded = None, "memory"
     if not outcome.crash and not outcome.exceeded:

@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from pytest_qhidden.dimacs.tokens import BadToken, read_integers
-from pytest_qhidden.solver.answer import Claim, Kind
-from pytest_qhidden.solver.job import ProgramCrashed
-from pytest_qhidden.solver.outcome import Crash, exit_crash
+from pytest_qhidden.process.crash import Crash, ProgramCrashed, exit_crash
+from pytest_qhidden.solvers.answer import Claim, Kind
 
 _STATUS: dict[bytes, Kind] = {
     b"SAT": "sat",

@@ -14,7 +14,7 @@ if sys.platform != "win32":
 
 
 class Start(NamedTuple):
-    """What the worker had used when the solver started."""
+    """What the worker had used when the stopwatch started."""
 
     cpu: float
     memory: int

@@ -1,4 +1,4 @@
-"""The worker: the process in which a solver runs."""
+"""The worker: the process in which a job runs."""
 
 import faulthandler
 import gc
@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.solver import coverage_relay, keeper, scratch
-from pytest_qhidden.solver.job import Job, Stopwatch, perform
-from pytest_qhidden.solver.wire import Wire
+from pytest_qhidden.process import coverage_relay, keeper
+from pytest_qhidden.process.job import Job, Stopwatch, perform
+from pytest_qhidden.process.wire import Wire
 
 # Makes the worker print its stack and die, even inside native code.
 STACK_SIGNAL = getattr(signal, "SIGUSR1", None)
@@ -31,7 +31,7 @@ class Order:
 def work(channel: socket.socket, prefix: str, only: Order | None = None) -> None:
     """Carry out the `only` order, or else each that arrives."""
     _start_clean()
-    scratch.use_prefix(prefix)
+    keeper.scratch_prefix = prefix
     wire = Wire(channel)
     wire.send("born", os.getpid())
     if only is not None:
@@ -42,11 +42,11 @@ def work(channel: socket.socket, prefix: str, only: Order | None = None) -> None
 
 
 def _start_clean() -> None:
-    """Drop what a fork inherits from the test run and would harm or slow the solver."""
+    """Drop what a fork inherits from the test run and would harm or slow the job."""
     keeper.die_with_parent()
     keeper.adopt_orphans()
     gc.freeze()
-    # Hypothesis traces failing tests, which would slow a solver past its budget.
+    # Hypothesis traces failing tests, which would slow a job past its budget.
     sys.settrace(None)
     if sys.version_info >= (3, 12):
         for tool in range(6):
@@ -69,7 +69,7 @@ def _start_clean() -> None:
         signal.signal(signal.SIGUSR1, signal.SIG_DFL)
         faulthandler.register(signal.SIGUSR1, 2, all_threads=False, chain=True)
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    # If the machine runs out of memory, the solver goes first.
+    # If the machine runs out of memory, the worker goes first.
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_bytes(b"1000")
 
@@ -78,7 +78,7 @@ def _carry_out(order: Order, wire: Wire) -> None:
     pid = os.getpid()
 
     def tell(*message: object) -> None:
-        if os.getpid() != pid:  # the solver forked, and both halves returned
+        if os.getpid() != pid:  # the job forked, and both halves returned
             os._exit(0)
         wire.send(*message)
 

@@ -13,11 +13,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver import keeper, scratch
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.answer import Claim
-from pytest_qhidden.solver.dialects import Transcript, interpret
-from pytest_qhidden.solver.job import Stopwatch
+from pytest_qhidden.process import keeper
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 _PLACEHOLDER = re.compile(r"\{(cnf|out|seed)\}")
 _MISTAKEN = re.compile(r"\{(|file|path|input|output|dimacs|formula|CNF|OUT|SEED)\}")
@@ -67,7 +67,7 @@ class Program(Adapter):
                 f"the program {self.words[0]!r} is missing or not executable: install it, "
                 f"or give its path (from {os.getcwd()})"
             )
-        with scratch.folder() as folder:
+        with keeper.scratch_folder() as folder:
             formula, result = Path(folder, "formula.cnf"), Path(folder, "result.txt")
             cnf.write(formula, hidden=False)
             values = {"cnf": str(formula), "out": str(result), "seed": str(seed)}

@@ -14,8 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from pytest_qhidden.solver import keeper, scratch, spawned
-from pytest_qhidden.solver.worker import Order, work
+from pytest_qhidden.process import keeper, spawned
+from pytest_qhidden.process.worker import Order, work
 
 
 @dataclass(eq=False)
@@ -57,7 +57,7 @@ def can_fork() -> bool:
 
 def launch(only: Order | None) -> Launched:
     """Start a worker for the `only` order, which takes `fork`, or for orders to be sent."""
-    prefix = scratch.new_prefix()
+    prefix = keeper.new_scratch_prefix()
     with _lock:
         lifeline, far_lifeline = _socket_pair()
         channel, far_channel = _socket_pair()
@@ -93,7 +93,7 @@ def _socket_pair() -> tuple[socket.socket, socket.socket]:
 def _fork() -> int:
     if sys.version_info < (3, 12):
         return os.fork()
-    # Python warns whenever there is a second thread, as under xdist. A solver that deadlocks
+    # Python warns whenever there is a second thread, as under xdist. A job that deadlocks
     # on a lock from such a thread is stopped by its budget.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         return os.fork()

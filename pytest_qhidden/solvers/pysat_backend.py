@@ -9,9 +9,9 @@ import numpy as np
 
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.answer import Claim
-from pytest_qhidden.solver.job import Stopwatch
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.answer import Claim
 
 
 def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:

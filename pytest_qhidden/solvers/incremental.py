@@ -6,9 +6,9 @@ from typing import Any
 
 from pytest_qhidden.formula.notation import BOOLEANS
 from pytest_qhidden.formula.trace import Call
-from pytest_qhidden.solver.answer import Claim, read_answer
-from pytest_qhidden.solver.calling import name_of, seeded
-from pytest_qhidden.solver.job import Stopwatch
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.answer import Claim, read_answer
+from pytest_qhidden.solvers.python import name_of, seeded
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,18 @@
 """The keeper: the process between the test and its worker, which cleans up whatever happens.
 
-It runs no solver code, so it is free to act when the test's process asks it to or dies,
+It runs no job, so it is free to act when the test's process asks it to or dies,
 even by SIGKILL. On Linux it also adopts the descendants that leave the worker's process group.
 """
 
 import ctypes
 import glob
 import os
+import secrets
 import shutil
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -18,10 +20,11 @@ from contextlib import suppress
 
 import psutil
 
-from pytest_qhidden.solver.wire import Wire
+from pytest_qhidden.process.wire import Wire
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+scratch_prefix: str | None = None  # in a worker: how the paths that its keeper removes start
 
 
 def adopt_orphans() -> None:
@@ -57,6 +60,17 @@ def kill_group(leader: int) -> None:
     if sys.platform != "win32":
         with suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
+
+
+def new_scratch_prefix() -> str:
+    start = scratch_prefix or os.path.join(tempfile.gettempdir(), "qhidden-")
+    return start + secrets.token_hex(6)
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder that the keeper removes if the worker is killed."""
+    parent, name = os.path.split(new_scratch_prefix())
+    return tempfile.TemporaryDirectory(prefix=name, dir=parent, ignore_cleanup_errors=True)
 
 
 def keep(lifeline: socket.socket, worker: int, wait: Callable[[], int], scratch: str) -> None:

@@ -10,18 +10,33 @@ from dataclasses import replace
 
 import psutil
 
-from pytest_qhidden.solver import coverage_relay, keeper, usage
-from pytest_qhidden.solver.launch import launch
-from pytest_qhidden.solver.outcome import Crash, Limits, Outcome, exit_crash
-from pytest_qhidden.solver.output import Tail, split_stack
-from pytest_qhidden.solver.wire import Wire
-from pytest_qhidden.solver.worker import STACK_SIGNAL, Order
+from pytest_qhidden.process import coverage_relay, keeper, usage
+from pytest_qhidden.process.crash import Crash, exit_crash, split_dump
+from pytest_qhidden.process.job import Limits, Outcome
+from pytest_qhidden.process.launch import launch
+from pytest_qhidden.process.wire import Wire
+from pytest_qhidden.process.worker import STACK_SIGNAL, Order
 
-# Seconds for the work around the solver, which is not charged to it.
+# Seconds for the work around the stopwatch, which is not charged.
 _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
+_KEPT = 2**16  # bytes of each output stream
+
+
+class _Tail:
+    """The end of what a job printed, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._data = b""
+
+    def add(self, data: bytes) -> None:
+        self._data = (self._data + data)[-_KEPT:]
+
+    def take(self) -> str:
+        data, self._data = self._data, b""
+        return data.decode(errors="backslashreplace")
 
 
 class Worker:
@@ -29,7 +44,7 @@ class Worker:
         self._ends = launch(only)
         self._ends.channel.settimeout(_SET_UP)
         self._channel, self._lifeline = Wire(self._ends.channel), Wire(self._ends.lifeline)
-        self._tails = [Tail(), Tail()]
+        self._tails = [_Tail(), _Tail()]
         self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
         for wire in (self._channel, self._lifeline):
             self._selector.register(wire.socket, selectors.EVENT_READ, wire)
@@ -86,7 +101,7 @@ class Worker:
             self.close()
             raise
         outcome.stdout = self._tails[0].take()
-        outcome.stack, outcome.stderr = split_stack(self._tails[1].take())
+        outcome.frames, outcome.stderr = split_dump(self._tails[1].take())
         return outcome
 
     def _watch(self, limits: Limits, size: int) -> tuple[Outcome, bool]:

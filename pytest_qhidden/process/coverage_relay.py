@@ -1,4 +1,4 @@
-"""Lines that a solver runs in a worker, carried back to coverage.py in the test's process."""
+"""Lines that a job runs in a worker, carried back to coverage.py in the test's process."""
 
 import sys
 import warnings

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver.answer import Answer, Claim
-from pytest_qhidden.solver.job import Stopwatch
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.answer import Answer, Claim
 
 
 class Adapter(ABC):

@@ -30,7 +30,7 @@ from pytest_qhidden import (
     time_budget,
 )
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver import supervise
+from pytest_qhidden.process import supervise
 
 FORMULA = generate(12)
 STEPS = 1

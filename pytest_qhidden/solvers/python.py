@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.solver.adapter import Adapter
-from pytest_qhidden.solver.answer import Claim, read_answer
-from pytest_qhidden.solver.job import Stopwatch
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.answer import Claim, read_answer
 
 Solver = Callable[..., Any]
 

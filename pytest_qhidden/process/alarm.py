@@ -8,14 +8,8 @@ from contextlib import contextmanager
 from types import FrameType
 
 # The code that enters and leaves the block must finish, or the timer would stay set.
-_MACHINERY = {
-    __name__,
-    "contextlib",
-    "enum",
-    "signal",
-    "pytest_qhidden.check.time_budget",
-    "pytest_qhidden.solver.execute",
-}
+# A module that uses `alarm` adds its name.
+SPARED_MODULES = {__name__, "contextlib", "enum", "signal"}
 
 
 class TimeIsUp(BaseException):
@@ -41,7 +35,7 @@ def alarm(seconds: float, first: Callable[[], BaseException] | None = None) -> I
     def ring(_: int, frame: FrameType | None) -> None:
         __tracebackhide__ = True
         nonlocal first
-        if frame and frame.f_globals.get("__name__") not in _MACHINERY:
+        if frame and frame.f_globals.get("__name__") not in SPARED_MODULES:
             make, first = first, None
             raise make() if make else interrupt
 

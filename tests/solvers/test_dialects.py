@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pytest_qhidden.solver.dialects import Transcript, interpret
-from pytest_qhidden.solver.job import ProgramCrashed
+from pytest_qhidden.process.crash import ProgramCrashed
+from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 
 def read(stdout, code=0, result=None, step=2**16):

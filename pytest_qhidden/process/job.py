@@ -1,0 +1,91 @@
+"""A job, what it may use, and what came of it.
+
+A job sets up, does the user's work under a stopwatch, and reads the result.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pytest_qhidden.process import usage
+from pytest_qhidden.process.crash import Crash, exception_crash
+
+Resource = Literal["within", "cpu", "memory"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    within: float
+    cpu: float | None = None
+    memory: int | None = None
+
+    def exceeded(self, seconds: float, cpu: float, memory: int) -> Resource | None:
+        if self.memory is not None and memory > self.memory:
+            return "memory"
+        if self.cpu is not None and cpu > self.cpu:
+            return "cpu"
+        return "within" if seconds > self.within else None
+
+
+@dataclass
+class Outcome:
+    """With neither `crash` nor `exceeded`, `result` is what the job returned."""
+
+    result: Any = None
+    crash: Crash | None = None
+    exceeded: Resource | None = None
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    memory: int = 0
+    progress: int = 0  # the last step that the job announced
+    frames: tuple[str, ...] = ()  # where it was when it died or was stopped, innermost first
+    stdout: str = ""
+    stderr: str = ""
+    error: BaseException | None = None  # what the job raised, if it ran in this process
+
+
+class Stopwatch:
+    """Times the user's work alone. In a worker, `tell` keeps the parent informed."""
+
+    def __init__(self, tell: Callable[..., None] = lambda *_: None, memory: bool = False) -> None:
+        self.outcome = Outcome()
+        self.started = False
+        self._tell = tell
+        self._memory = memory
+
+    @contextmanager
+    def running(self, *, program: bool = False) -> Iterator[None]:
+        """For a `program`, this process only waits, and its own use does not count."""
+        memory = usage.reset_peak_memory() if self._memory else 0
+        cpu = usage.own_cpu(children_only=program)
+        self.started = True
+        self._tell("started", usage.Start(cpu, memory, program))
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.outcome.seconds = time.perf_counter() - start
+            self.outcome.cpu_seconds = usage.own_cpu(children_only=program) - cpu
+            if self._memory:
+                self.outcome.memory = usage.peak_memory_since(memory)
+            self._tell("stopped", self.outcome.seconds)
+
+    def announce(self, step: int) -> None:
+        self.outcome.progress = step
+        self._tell("progress", step)
+
+
+Job = Callable[[Stopwatch], Any]
+
+
+def perform(job: Job, watch: Stopwatch, crashes: tuple[type[BaseException], ...]) -> Outcome:
+    """Do `job`. An error before its stopwatch starts is no crash, and is raised."""
+    try:
+        watch.outcome.result = job(watch)
+    except crashes as error:
+        if not watch.started:
+            raise
+        watch.outcome.crash, watch.outcome.error = exception_crash(error), error
+    return watch.outcome

@@ -1,1 +1,0 @@
-"""Running solvers: answers, the isolated worker, and the PySAT and program adapters."""

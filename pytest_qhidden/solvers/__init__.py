@@ -1,0 +1,1 @@
+"""Answers, and the adapters for Python solvers, PySAT and programs."""
