@@ -19,10 +19,10 @@ from typing import Any
 
 from paper_figures import draw_all
 
-from pytest_qhidden import pysat_solver, reference
-from pytest_qhidden.check import stored
-from pytest_qhidden.check.sweep import Point, grid, measure_point
+from pytest_qhidden import measure, pysat_solver, reference
 from pytest_qhidden.files import write_atomically
+from pytest_qhidden.stats import stored
+from pytest_qhidden.stats.sweep import Point, formulas_at, grid
 
 HIDDEN = ["1-hidden", "2-hidden", "balanced", 0.5, 0.4, 0.3, 0.2]
 # Survey Propagation is slow to fail, so each family gets ratios around its own limit.
@@ -83,8 +83,8 @@ def run(task: Task, cache: Path) -> None:
         "unit_clause": reference.unit_clause,
         "sp": reference.survey_propagation,
     }[task.solver]
-    point = measure_point(solver, task.parameters, count=task.trials, within=3600)
-    write_atomically(task.path(cache), stored.to_text(point.measurement).encode())
+    result = measure(solver, formulas_at(task.parameters, task.trials, 0), within=3600)
+    write_atomically(task.path(cache), stored.to_text(result).encode())
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden import theory
-from pytest_qhidden.check.sweep import Point
 from pytest_qhidden.report import plots
 from pytest_qhidden.report.tables import aligned, sweep_table
+from pytest_qhidden.stats.sweep import Point
 
 Results = dict[str, list[Point]]
 FAMILIES: list[float | str] = ["balanced", 0.5, 0.4, 0.3, 0.2]

@@ -11,9 +11,18 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from pytest_qhidden.check.assertions import assert_satisfies, assert_solves
-    from pytest_qhidden.check.baseline import Baseline
-    from pytest_qhidden.check.failures import (
+    from pytest_qhidden.checks.baseline import Baseline
+    from pytest_qhidden.checks.incremental import assert_solves_incrementally
+    from pytest_qhidden.checks.measure import measure
+    from pytest_qhidden.checks.regression import assert_no_slower, assert_success_rate
+    from pytest_qhidden.checks.require import run_solver
+    from pytest_qhidden.checks.solves import assert_satisfies, assert_solves
+    from pytest_qhidden.checks.time_budget import time_budget
+    from pytest_qhidden.formula.cnf import Cnf, Formula
+    from pytest_qhidden.formula.generate import generate, random_cnf
+    from pytest_qhidden.formula.read import read_dimacs
+    from pytest_qhidden.formula.trace import Trace
+    from pytest_qhidden.judge.failures import (
         BudgetExceeded,
         FalseUnsat,
         GaveUp,
@@ -22,34 +31,27 @@ if TYPE_CHECKING:
         UnreadableAnswer,
         WrongModel,
     )
-    from pytest_qhidden.check.incremental import assert_solves_incrementally
-    from pytest_qhidden.check.measurement import Measurement, measure
-    from pytest_qhidden.check.minimize import minimize
-    from pytest_qhidden.check.regression import assert_no_slower, assert_success_rate
-    from pytest_qhidden.check.run import run_solver
-    from pytest_qhidden.check.time_budget import time_budget
-    from pytest_qhidden.check.verdict import Run, Verdict
-    from pytest_qhidden.formula.cnf import Cnf, Formula
-    from pytest_qhidden.formula.generate import generate, random_cnf
-    from pytest_qhidden.formula.read import read_dimacs
-    from pytest_qhidden.formula.trace import Trace
+    from pytest_qhidden.judge.finding import Run, Verdict
+    from pytest_qhidden.shrink.formulas import minimize
     from pytest_qhidden.solvers.answer import Answer
     from pytest_qhidden.solvers.program import command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver
+    from pytest_qhidden.stats.measurement import Measurement
     from pytest_qhidden.suite import SolverSuite
 else:
     _HOMES = {
-        "check.assertions": "assert_satisfies assert_solves",
-        "check.baseline": "Baseline",
-        "check.failures": "BudgetExceeded FalseUnsat GaveUp SolverCrashed SolverFailure "
+        "checks.solves": "assert_satisfies assert_solves",
+        "checks.baseline": "Baseline",
+        "judge.failures": "BudgetExceeded FalseUnsat GaveUp SolverCrashed SolverFailure "
         "UnreadableAnswer WrongModel",
-        "check.incremental": "assert_solves_incrementally",
-        "check.measurement": "Measurement measure",
-        "check.minimize": "minimize",
-        "check.regression": "assert_no_slower assert_success_rate",
-        "check.run": "run_solver",
-        "check.time_budget": "time_budget",
-        "check.verdict": "Run Verdict",
+        "checks.incremental": "assert_solves_incrementally",
+        "checks.measure": "measure",
+        "stats.measurement": "Measurement",
+        "shrink.formulas": "minimize",
+        "checks.regression": "assert_no_slower assert_success_rate",
+        "checks.require": "run_solver",
+        "checks.time_budget": "time_budget",
+        "judge.finding": "Run Verdict",
         "formula.cnf": "Cnf Formula",
         "formula.read": "read_dimacs",
         "formula.generate": "generate random_cnf",

@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.check.assertions import assert_solves
-from pytest_qhidden.check.verdict import Run
+from pytest_qhidden.checks.solves import assert_solves
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.generate import generate
@@ -18,6 +17,7 @@ from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
 from pytest_qhidden.fuzz.features import FEATURES, feature_set
 from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
+from pytest_qhidden.judge.finding import Run
 from pytest_qhidden.solvers.program import Program
 
 _FAMILIES: dict[str, dict[str, Any]] = {

@@ -14,10 +14,12 @@ LAYERS = [
     {"process"},
     {"solvers"},
     {"reference"},
-    {"check"},
-    {"strategies", "transforms"},
+    {"judge"},
+    {"shrink"},
+    {"stats"},
+    {"checks"},
     {"report"},
-    {"plugin", "suite", "cli", "__main__"},
+    {"strategies", "transforms", "suite", "plugin", "cli", "__main__"},
 ]
 
 
@@ -46,6 +48,12 @@ def test_a_layer_imports_only_from_those_above_it():
         assert all(layer(n) <= layer(module) for n in names if n.startswith("pytest_qhidden."))
         knows_pytest = any(name.split(".")[0] in ("pytest", "_pytest") for name in names)
         assert not knows_pytest or module.split(".")[1] in ("plugin", "suite")
+
+
+def test_a_folder_is_small_and_has_its_tests():
+    for folder in (path.parent for path in ROOT.rglob("__init__.py")):
+        assert len([path for path in folder.iterdir() if path.is_file()]) <= 14
+        assert list((Path(__file__).parent / folder.relative_to(ROOT)).glob("test_*.py"))
 
 
 def test_process_knows_nothing_of_sat():

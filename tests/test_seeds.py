@@ -3,9 +3,9 @@
 import hashlib
 from itertools import islice
 
-from pytest_qhidden import Answer, generate, run_solver, transforms
-from pytest_qhidden.check.sweep import measure_point
+from pytest_qhidden import Answer, generate, measure, run_solver, transforms
 from pytest_qhidden.fuzz.formulas import fuzz_stream
+from pytest_qhidden.stats.sweep import formulas_at
 from pytest_qhidden.strategies import FEATURES
 
 
@@ -64,6 +64,6 @@ def test_the_sweep_and_the_solvers_seeds():
     def solver(clauses, seed):
         return Answer(None, seed)
 
-    result = measure_point(solver, {"n": 9, "q": 0.3}, count=1).measurement
+    result = measure(solver, formulas_at({"n": 9, "q": 0.3}, count=1, seed=0))
     assert (result.digests[0], result.runs[0].steps) == ("6c2c0d364bb9faca", 918985977)
     assert run_solver(solver, generate(9)).steps == 1988747539

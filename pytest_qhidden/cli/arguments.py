@@ -5,10 +5,10 @@ import io
 import sys
 from typing import cast
 
-from pytest_qhidden.check.failures import SolverFailure
-from pytest_qhidden.check.options import Budget
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
+from pytest_qhidden.judge.failures import SolverFailure
+from pytest_qhidden.judge.rules import Budget
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.program import command_solver
 

@@ -8,9 +8,9 @@ examples:
 import argparse
 from pathlib import Path
 
-from pytest_qhidden.check.judge import judge_claim
 from pytest_qhidden.cli.arguments import read_formula, standard_input
 from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
+from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 

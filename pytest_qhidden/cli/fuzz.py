@@ -13,17 +13,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pytest_qhidden.arguments import integer, positive
-from pytest_qhidden.check.failures import BudgetExceeded, SolverFailure
-from pytest_qhidden.check.options import Options
-from pytest_qhidden.check.run import run_once
-from pytest_qhidden.check.saving import save_failure
+from pytest_qhidden.checks.require import run_once
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.fuzz.features import allowed_features
 from pytest_qhidden.fuzz.formulas import fuzz_stream
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
+from pytest_qhidden.judge.failures import BudgetExceeded, SolverFailure
+from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.report.saving import save_failure
 
 _MINIMIZED = 10  # failures of one kind in a row that show nothing new, before they are only counted
 
@@ -43,7 +43,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     solver = arguments.program(args)
-    options = Options.checked(**arguments.budget(args), allow_give_up=args.incomplete)
+    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
     seconds = math.inf if args.time is None else positive("--time", args.time)
     count = math.inf if args.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
     try:
         for cnf in _formulas(args):
-            result = run_once(solver, cnf, options)
+            result = run_once(solver, cnf, rules)
             tried, solved = tried + 1, solved + result.solved
             if result.failure:
                 findings.add(result.failure)

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Sequence
 
 from pytest_qhidden import __version__
-from pytest_qhidden.check.failures import SolverFailure
-from pytest_qhidden.check.referee import Undecided
 from pytest_qhidden.cli import check, fuzz, generate, minimize, sweep
 from pytest_qhidden.cli.arguments import describe, tell
+from pytest_qhidden.judge.failures import SolverFailure
+from pytest_qhidden.judge.referee import Undecided
 
 _COMMANDS = {
     "generate": generate,

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.check.sweep import Point, family_member, grid, measure_point
+from pytest_qhidden.checks.measure import measure
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.files import write_atomically
 from pytest_qhidden.formula.family import dimensions
@@ -20,6 +20,7 @@ from pytest_qhidden.report import plots, tables
 from pytest_qhidden.report.summary import cells
 from pytest_qhidden.solvers.pysat_backend import pysat_solver
 from pytest_qhidden.solvers.python import Solver, name_of
+from pytest_qhidden.stats.sweep import Point, family_member, formulas_at, grid
 
 _REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
 _MAX_VALUES = 1000
@@ -56,15 +57,16 @@ def run(args: argparse.Namespace) -> int:
     for given in settings:  # so that a mistake shows now, not an hour in
         dimensions(given["n"], given.get("ratio"), None, args.k)
         family_member(n=args.k, m=0, k=args.k, q=given["q"])
-    solver = _solver(args)
+    solver, budget = _solver(args), arguments.budget(args)
 
     points: list[Point] = []
     try:
         for given in settings:
-            sample = {"count": args.count, "runs": args.runs, "seed": args.seed}
-            points.append(measure_point(solver, given, **sample, **arguments.budget(args)))
+            formulas = formulas_at(given, args.count, args.seed)
+            result = measure(solver, formulas, runs=args.runs, seed=args.seed, **budget)
+            points.append(Point(given, result))
             where = " ".join(f"{name}={value}" for name, value in given.items())
-            solved = cells(points[-1].measurement)[0]
+            solved = cells(result)[0]
             arguments.tell(f"[{len(points)}/{len(settings)}] {where}: solved {solved}")
     finally:  # what was measured is kept after a failure or Ctrl-C
         if points:

@@ -13,7 +13,7 @@ from pytest_qhidden.plugin.session import Session
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from pytest_qhidden.check.baseline import Baseline
+    from pytest_qhidden.checks.baseline import Baseline
     from pytest_qhidden.formula.cnf import Cnf, Formula
 
 _SESSION = pytest.StashKey[Session]()
@@ -80,7 +80,7 @@ def qhidden_factory() -> Callable[..., Formula]:
 @pytest.fixture
 def qhidden_baseline(request: pytest.FixtureRequest) -> Baseline:
     """Compares a Measurement with the one saved beside the test: `.check(measurement)`."""
-    from pytest_qhidden.check.baseline import Baseline
+    from pytest_qhidden.checks.baseline import Baseline
     from pytest_qhidden.files import distinct_name
     from pytest_qhidden.plugin.naming import name_in_file
 

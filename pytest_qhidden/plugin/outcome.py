@@ -13,12 +13,12 @@ from typing import Any
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.check.failures import SolverFailure, format_facts
-from pytest_qhidden.check.saving import save_failure, save_formula
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.judge.failures import SolverFailure, format_facts
 from pytest_qhidden.plugin.naming import name_in_file
 from pytest_qhidden.plugin.options import Options
 from pytest_qhidden.plugin.results import find_folder
+from pytest_qhidden.report.saving import save_failure, save_formula
 
 _FIXTURES = ("qhidden_formula", "qhidden_formulas", "qhidden_factory")
 
@@ -60,7 +60,7 @@ def conclude(
         news["entries"] = _entries(item, measured)
     if hasattr(item.config, "workerinput"):
         written = (
-            getattr(values.get("qhidden_baseline"), "_written", []) if call.when == "call" else []
+            getattr(values.get("qhidden_baseline"), "written", []) if call.when == "call" else []
         )
         files = [_pack("root", item.config.rootpath, path) for path in written]
         files += [_pack("artifacts", path.parent, path) for path in saved]

@@ -63,7 +63,7 @@ class Session:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:
         self.settings.seed = self.earlier_seeds.get(item.nodeid, self.seed)
-        if campaigns := _loaded("check.under_hypothesis"):
+        if campaigns := _loaded("checks.under_hypothesis"):
             campaigns.forget()
 
     def pytest_runtest_setup(self, item: pytest.Item) -> None:

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from itertools import cycle
 from typing import Any
 
-from pytest_qhidden.check.measurement import Measurement
-from pytest_qhidden.check.sweep import Point
+from pytest_qhidden.stats.measurement import Measurement
+from pytest_qhidden.stats.sweep import Point
 
 
 def require_matplotlib(purpose: str) -> None:
@@ -36,7 +36,7 @@ def render(figure: Any, kind: str) -> bytes:
 def run_length_figure(sides: Mapping[str, Measurement]) -> Any:
     """A run-length distribution and a cactus plot. Unsolved runs keep a curve below 1."""
     figure, (lengths, cactus) = new_figure(2)
-    counted = all(side._has_steps() for side in sides.values())
+    counted = all(side.has_steps() for side in sides.values())
     for (label, side), style in zip(sides.items(), ("-", "--"), strict=False):
         solved = [run for run in side.runs if run.solved]
         seconds = sorted(max(run.seconds, 1e-6) for run in solved)
@@ -64,7 +64,7 @@ def sweep_figure(points: Sequence[Point], x: str, title: str) -> Any:
 
 def draw_cost(ax: Any, points: Sequence[Point], x: str) -> None:
     """Median cost. A triangle on the top edge marks a median that the runs do not reach."""
-    counted = all(p.measurement._has_steps() for p in points if p.measurement.success_rate)
+    counted = all(p.measurement.has_steps() for p in points if p.measurement.success_rate)
 
     def median(result: Measurement) -> float:
         if result.median_seconds == math.inf:

@@ -4,12 +4,12 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from pytest_qhidden.check import stored
 from pytest_qhidden.files import write_atomically
 from pytest_qhidden.report import html
 from pytest_qhidden.report.plots import require_matplotlib
 from pytest_qhidden.report.summary import Entry
 from pytest_qhidden.report.tables import csv_text
+from pytest_qhidden.stats import stored
 
 _RUN_FIELDS = ["seed", "verdict", "steps", "seconds", "cpu_seconds", "overlap"]
 

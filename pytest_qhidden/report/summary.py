@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pytest_qhidden.check import stored
-from pytest_qhidden.check.comparison import Comparison
-from pytest_qhidden.check.measurement import Measurement
+from pytest_qhidden.stats import stored
+from pytest_qhidden.stats.comparison import Comparison
+from pytest_qhidden.stats.measurement import Measurement
 
 COLUMNS = ["solved", "rate (95% CI)", "med steps", "med s", "PAR-2", "overlap"]
 

@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from pytest_qhidden.check.sweep import Point
 from pytest_qhidden.report.summary import COLUMNS, Entry, cells, figures
+from pytest_qhidden.stats.sweep import Point
 
 
 def aligned(rows: Sequence[Sequence[str]], *, left: int) -> list[str]:

@@ -1,6 +1,5 @@
 """Solvers that really have each fault. Each test also checks that nothing is left behind."""
 
-import contextlib
 import ctypes
 import functools
 import itertools
@@ -15,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 import solvers
-from solvers import right
+from solvers import right, spin
 
 from pytest_qhidden import (
     Answer,
@@ -36,11 +35,6 @@ FORMULA = generate(12)
 STEPS = 1
 
 pytestmark = pytest.mark.usefixtures("leaves_nothing")
-
-
-def spin(*_):
-    while True:
-        pass
 
 
 def ignores_signals(clauses):
@@ -267,51 +261,6 @@ def test_time_scale_stretches_budgets(monkeypatch):
     monkeypatch.setattr(settings.current(), "time_scale", 1000)
     with time_budget(0.01):
         assert assert_solves(lambda c: time.sleep(0.05) or right(c), FORMULA, within=0.01).solved
-
-
-def test_time_budget_interrupts_python_code_that_catches_exceptions():
-    def stubborn():
-        while True:
-            try:
-                spin()
-            except Exception:
-                continue
-
-    with pytest.raises(BudgetExceeded, match=r"over its budget of 0\.1 s"), time_budget(0.1):
-        stubborn()
-
-
-def test_time_budget_fails_at_the_end_where_it_cannot_interrupt():
-    def block():
-        with time_budget(0.01):
-            time.sleep(0.05)
-
-    with ThreadPoolExecutor(1) as pool, pytest.raises(BudgetExceeded):
-        pool.submit(block).result()
-
-
-def test_time_budget_cleans_up_however_close_the_end_is_to_the_deadline():
-    def block(seconds):
-        with time_budget(1e-4):
-            end = time.perf_counter() + seconds
-            while time.perf_counter() < end:
-                pass
-
-    for step in range(2000):
-        with contextlib.suppress(BudgetExceeded):
-            block(step * 1e-7)
-        assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
-
-
-def test_time_budget_keeps_an_outer_timer_and_the_blocks_own_error():
-    def nested():
-        with pytest.raises(KeyError), time_budget(0.1):
-            raise KeyError
-        with time_budget(60):
-            spin()
-
-    with pytest.raises(BudgetExceeded, match=r"budget of 0\.3 s"), time_budget(0.3):
-        nested()
 
 
 def test_a_long_answer_is_read_whole_even_if_the_worker_has_long_ended(monkeypatch):

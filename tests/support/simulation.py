@@ -3,8 +3,8 @@
 import numpy as np
 
 from pytest_qhidden import Measurement, Verdict
-from pytest_qhidden.check.comparison import compare
-from pytest_qhidden.check.measurement import MeasuredRun
+from pytest_qhidden.stats.comparison import compare
+from pytest_qhidden.stats.measurement import MeasuredRun
 
 LENGTHS = {
     "exponential": lambda rng, shape: rng.exponential(size=shape),

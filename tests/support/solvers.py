@@ -18,6 +18,11 @@ def all_true(clauses, n):
     return list(range(1, n + 1))
 
 
+def spin(*_):
+    while True:
+        pass
+
+
 def hangs_on_positive_clause(clauses):
     while any(len(clause) > 1 and min(clause) > 0 for clause in clauses):
         pass

@@ -1,1 +1,0 @@
-"""Judging solvers: verdicts, failures, minimization and statistics."""

@@ -1,0 +1,1 @@
+"""The public assertions, and their life under Hypothesis."""

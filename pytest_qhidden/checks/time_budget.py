@@ -1,0 +1,59 @@
+"""`time_budget`: a limit on a block of the test itself."""
+
+import time
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
+from types import TracebackType
+
+from pytest_qhidden import settings
+from pytest_qhidden.arguments import positive
+from pytest_qhidden.checks.under_hypothesis import off_the_deadline
+from pytest_qhidden.judge.claims import budget
+from pytest_qhidden.judge.failures import BudgetExceeded
+from pytest_qhidden.process.alarm import SPARED_MODULES, alarm
+
+SPARED_MODULES.add(__name__)
+
+
+def time_budget(seconds: float) -> AbstractContextManager[None, None]:
+    """Raise `BudgetExceeded` if the block takes longer than `seconds`.
+
+    Python code in the main thread is interrupted. Native code cannot be, and fails when the
+    block ends; `assert_solves` can stop it.
+    """
+    return _TimeBudget(positive("seconds", seconds) * settings.current().time_scale)
+
+
+class _TimeBudget:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+
+    def __enter__(self) -> None:
+        self._stack = ExitStack()
+        self._stack.enter_context(off_the_deadline())
+        self._interrupt = None
+        self._start = time.perf_counter()
+        if not settings.under_debugger():
+            # The failure itself comes first, since `__exit__` may not get to convert an
+            # interrupt: in Python 3.13.0 one at the end of a loop escapes the `with` around it.
+            failure = partial(_exceeded, self._start, self._seconds)
+            self._interrupt = self._stack.enter_context(alarm(self._seconds, failure))
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        __tracebackhide__ = True
+        self._stack.close()
+        elapsed = time.perf_counter() - self._start
+        if self._interrupt is None or settings.under_debugger():
+            return
+        if error is self._interrupt or (error is None and elapsed > self._seconds):
+            raise _exceeded(self._start, self._seconds).with_traceback(traceback) from None
+
+
+def _exceeded(start: float, seconds: float) -> BudgetExceeded:
+    text = f"the block ran for {time.perf_counter() - start:.2f} s, over {budget(seconds)}"
+    return BudgetExceeded(text, cause="time")

@@ -1,0 +1,117 @@
+"""Checks inside `@given`: no deadline on the solver's time, and bounded shrinking."""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from pytest_qhidden.judge.finding import Run
+
+# After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
+SHRINK_SECONDS = 5.0
+_TIMER = "qhidden:solver"
+
+
+@dataclass
+class Example:
+    """The example that Hypothesis is running. The defaults say that nothing is known of it."""
+
+    test: object = None
+    identity: object = None
+    choices: int | None = None  # equal for the same example, also when it is replayed
+    final: bool = False  # this is the run that gets reported
+    excuse: Callable[[float], None] = lambda _: None  # keeps seconds off the deadline
+
+
+def current_example() -> Example | None:
+    """The only use of Hypothesis's private API. If that changes, checks still judge rightly.
+
+    They then count against the deadline, shrink at Hypothesis's own pace,
+    and leave minimization to the plugin.
+    """
+    hypothesis = sys.modules.get("hypothesis")
+    if hypothesis is None or not hypothesis.currently_in_test_context():
+        return None
+    try:
+        context = hypothesis.control.current_build_context()
+        times, choices = context.data.draw_times, context.data.choices
+
+        def excuse(seconds: float) -> None:
+            # Time spent drawing is off the deadline. It is taken back before the health check.
+            times[_TIMER] = times.get(_TIMER, 0.0) + seconds
+
+        times.setdefault(_TIMER, 0.0)
+        hypothesis.control.cleanup(lambda: times.pop(_TIMER, None))
+        key = hash(repr(choices)) if choices else None
+        return Example(context.wrapped_test, context, key, context.is_final, excuse)
+    except Exception:
+        return Example()
+
+
+@contextmanager
+def off_the_deadline() -> Iterator[Example | None]:
+    example = current_example()
+    start = time.perf_counter()
+    try:
+        yield example
+    finally:
+        if example:
+            example.excuse(time.perf_counter() - start)
+
+
+@dataclass
+class _Campaign:
+    """What one run of one `@given` test has seen."""
+
+    test: object = None
+    reported: bool = False
+    deadline: float = math.inf
+    seen: dict[tuple[int, int], Run | None] = field(default_factory=dict)
+    example: object = None
+    checks: int = 0  # so far in that example
+
+
+_local = threading.local()
+
+
+def forget() -> None:
+    _local.campaign = _Campaign()
+
+
+def within_campaign(example: Example, attempt: Callable[[], Run]) -> Run:
+    """`attempt()`, unless the example has already failed the test or shrinking is out of time.
+
+    An example that has failed keeps its failure, so that a time-out is paid for once
+    and a failure that does not recur is reported as what it was.
+    """
+    if example.choices is None:
+        return attempt()
+    hypothesis = sys.modules["hypothesis"]
+    campaign: _Campaign = getattr(_local, "campaign", _Campaign())
+    if campaign.test is not example.test or (campaign.reported and not example.final):
+        campaign = _local.campaign = _Campaign(example.test)
+    campaign.reported = example.final
+    campaign.checks = campaign.checks + 1 if campaign.example is example.identity else 1
+    campaign.example = example.identity
+
+    key = example.choices, campaign.checks
+    start = time.monotonic()
+    if (earlier := campaign.seen.get(key)) and earlier.failure:
+        earlier.failure.__traceback__ = None
+        return earlier
+    if key not in campaign.seen and start > campaign.deadline and not example.final:
+        hypothesis.reject()
+    run = attempt()
+    campaign.seen[key] = None
+
+    def note_if_it_failed_the_test() -> None:
+        if sys.exception() is run.failure:  # and was not caught, as by pytest.raises
+            campaign.seen[key] = run
+            campaign.deadline = min(campaign.deadline, start + SHRINK_SECONDS)
+
+    if run.failure:
+        hypothesis.control.cleanup(note_if_it_failed_the_test)
+    return run

@@ -1,0 +1,1 @@
+"""One run, judged: models, the referee, and findings."""

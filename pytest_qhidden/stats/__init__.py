@@ -1,0 +1,1 @@
+"""Many runs: measurements, comparisons, saved baselines and sweeps."""

@@ -1,0 +1,114 @@
+import json
+import shutil
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from pytest_qhidden import Baseline, generate, measure
+from pytest_qhidden.reference import walksat
+from pytest_qhidden.stats import stored
+
+STORED = Path(__file__).parents[1] / "stored" / "format-1" / "baseline.json"
+TEST = """
+import os
+from pytest_qhidden import Answer, measure
+from solvers import right
+
+def solver(clauses):
+    return Answer(right(clauses), int(os.environ.get("STEPS", 100)))
+
+def test_it(qhidden_formulas, qhidden_baseline):
+    qhidden_baseline.check(measure(solver, qhidden_formulas, isolate=False))
+"""
+
+
+@pytest.fixture
+def saved(project):
+    project.makepyfile(test_a=TEST)
+    project.runpytest("--qhidden-save-baseline").assert_outcomes(passed=1)
+    return project.path / "qhidden-baselines" / "test_a" / "test_it.json"
+
+
+def test_it_compares_and_never_overwrites_without_the_flag(project, saved, monkeypatch):
+    before = saved.read_bytes()
+    project.runpytest().assert_outcomes(passed=1)
+    monkeypatch.setenv("STEPS", "200")
+    project.runpytest().stdout.fnmatch_lines(["E*solver is slower than the baseline*"])
+    assert saved.read_bytes() == before
+    assert len(before.splitlines()) == 31
+    project.runpytest("--qhidden-save-baseline")
+    project.runpytest().assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: None, "is missing: run pytest with --qhidden-save-baseline"),
+        (lambda text: text[:500], "is damaged"),
+        (lambda text: "[]", "is damaged"),
+        (lambda text: text.replace('"steps": 100', '"steps": NaN', 1), "is damaged (steps=nan"),
+        (lambda text: text.replace('"solved"', '"crashed"', 1), "is damaged (unknown verdict"),
+        (lambda text: text.replace('"run_count": 10', '"run_count": 11'), "is damaged (runs are"),
+        (lambda text: text.replace('"format": 1', '"format": 2'), "has format 2"),
+        (lambda text: text.replace('"digest": "', '"digest": "0', 1), "was made on other formulas"),
+    ],
+)
+def test_a_baseline_that_cannot_be_used_is_a_failure(project, saved, damage, message):
+    text = damage(saved.read_text())
+    saved.unlink() if text is None else saved.write_text(text)
+    result = project.runpytest()
+    result.assert_outcomes(failed=1)
+    assert f"test_it.json {message}" in result.stdout.str()
+
+
+def test_each_check_has_its_own_file_under_xdist(project):
+    project.makepyfile(
+        test_a=TEST
+        + """
+import pytest
+@pytest.mark.parametrize("x", ["a/b", "a:b", "A:B"])
+def test_many(x, qhidden_formulas, qhidden_baseline):
+    result = measure(solver, qhidden_formulas, isolate=False)
+    for name in (None, None, "../x"):
+        qhidden_baseline.check(result, name=name)
+"""
+    )
+    project.runpytest_subprocess("-n2", "--qhidden-save-baseline").assert_outcomes(passed=4)
+    assert len({p.name.lower() for p in project.path.glob("qhidden-baselines/test_a/*")}) == 10
+    project.runpytest().assert_outcomes(passed=4)
+
+
+def test_an_xdist_group_changes_neither_the_baseline_nor_the_rerun_line(project, monkeypatch):
+    marks = 'import pytest\n@pytest.mark.xdist_group("g")\n@pytest.mark.parametrize("x", ["a@b"])\n'
+    project.makepyfile(test_a=TEST.replace("def test_it(", marks + "def test_it(x, "))
+    project.runpytest("--qhidden-save-baseline").assert_outcomes(passed=1)
+    monkeypatch.setenv("STEPS", "200")
+    result = project.runpytest_subprocess("-n1", "--dist=loadgroup")
+    result.stdout.fnmatch_lines(["*is slower than*", '*pytest "test_a.py::test_it[[]a@b]" *'])
+
+
+@pytest.fixture
+def current():
+    formulas = [generate(20, seed=seed) for seed in range(12)]
+    return measure(partial(walksat, tries=1, steps=500), formulas, isolate=False)
+
+
+def test_a_baseline_in_format_1_opens_whole(current):
+    assert stored.to_text(stored.from_data(json.loads(STORED.read_text()))) == STORED.read_text()
+    assert Baseline(STORED.with_suffix("")).check(current).ratio == 1
+
+
+def test_comparing_seconds_across_machines_warns(tmp_path, current):
+    data = json.loads(STORED.read_text()) | {"machine": "an abacus"}
+    (tmp_path / "b.json").write_text(json.dumps(data))
+    with pytest.warns(UserWarning, match="across machines.*abacus"):
+        Baseline(tmp_path / "b").check(current, metric="seconds", factor=1e6)
+
+
+def test_a_failed_save_leaves_the_old_baseline(tmp_path, current, monkeypatch):
+    shutil.copy(STORED, tmp_path / "b.json")
+    monkeypatch.setattr("os.fsync", lambda fd: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        Baseline(tmp_path / "b", save=True).check(current)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [STORED.read_bytes()]
