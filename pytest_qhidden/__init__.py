@@ -12,11 +12,15 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pytest_qhidden.checks.baseline import Baseline
-    from pytest_qhidden.checks.incremental import assert_solves_incrementally
     from pytest_qhidden.checks.measure import measure
+    from pytest_qhidden.checks.minimize import minimize
     from pytest_qhidden.checks.regression import assert_no_slower, assert_success_rate
-    from pytest_qhidden.checks.require import run_solver
-    from pytest_qhidden.checks.solves import assert_satisfies, assert_solves
+    from pytest_qhidden.checks.solves import (
+        assert_satisfies,
+        assert_solves,
+        assert_solves_incrementally,
+        run_solver,
+    )
     from pytest_qhidden.checks.time_budget import time_budget
     from pytest_qhidden.formula.cnf import Cnf, Formula
     from pytest_qhidden.formula.generate import generate, random_cnf
@@ -31,8 +35,8 @@ if TYPE_CHECKING:
         UnreadableAnswer,
         WrongModel,
     )
-    from pytest_qhidden.judge.finding import Run, Verdict
-    from pytest_qhidden.shrink.formulas import minimize
+    from pytest_qhidden.judge.finding import Verdict
+    from pytest_qhidden.judge.run import Run
     from pytest_qhidden.solvers.answer import Answer
     from pytest_qhidden.solvers.program import command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver
@@ -40,25 +44,24 @@ if TYPE_CHECKING:
     from pytest_qhidden.suite import SolverSuite
 else:
     _HOMES = {
-        "checks.solves": "assert_satisfies assert_solves",
         "checks.baseline": "Baseline",
+        "checks.measure": "measure",
+        "checks.minimize": "minimize",
+        "checks.regression": "assert_no_slower assert_success_rate",
+        "checks.solves": "assert_satisfies assert_solves assert_solves_incrementally run_solver",
+        "checks.time_budget": "time_budget",
+        "formula.cnf": "Cnf Formula",
+        "formula.generate": "generate random_cnf",
+        "formula.read": "read_dimacs",
+        "formula.trace": "Trace",
         "judge.failures": "BudgetExceeded FalseUnsat GaveUp SolverCrashed SolverFailure "
         "UnreadableAnswer WrongModel",
-        "checks.incremental": "assert_solves_incrementally",
-        "checks.measure": "measure",
-        "stats.measurement": "Measurement",
-        "shrink.formulas": "minimize",
-        "checks.regression": "assert_no_slower assert_success_rate",
-        "checks.require": "run_solver",
-        "checks.time_budget": "time_budget",
-        "judge.finding": "Run Verdict",
-        "formula.cnf": "Cnf Formula",
-        "formula.read": "read_dimacs",
-        "formula.generate": "generate random_cnf",
-        "formula.trace": "Trace",
+        "judge.finding": "Verdict",
+        "judge.run": "Run",
         "solvers.answer": "Answer",
         "solvers.program": "command_solver",
         "solvers.pysat_backend": "pysat_solver",
+        "stats.measurement": "Measurement",
         "suite": "SolverSuite",
     }
 

@@ -17,7 +17,7 @@ from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
 from pytest_qhidden.fuzz.features import FEATURES, feature_set
 from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
-from pytest_qhidden.judge.finding import Run
+from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.program import Program
 
 _FAMILIES: dict[str, dict[str, Any]] = {

@@ -7,12 +7,13 @@ from typing import Unpack
 
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.checks.require import require, run_once
+from pytest_qhidden.checks.require import require, run_case
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.judge.failures import BudgetExceeded
-from pytest_qhidden.judge.finding import Run
 from pytest_qhidden.judge.rules import Budget, Rules
+from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.python import Solver, name_of
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
 
@@ -55,9 +56,9 @@ def measure_together(
     sides: list[tuple[Solver, list[MeasuredRun]]] = [(solver, []) for solver in solvers]
     for index, formula in enumerate(formulas):
         for repeat in range(runs):
-            seeded = replace(rules, seed=derive_seed("solver", seed, index, repeat))
+            case = Case(formula, derive_seed("solver", seed, index, repeat))
             for solver, results in sides[:: -1 if (index + repeat) % 2 else 1]:
-                results.append(_measure_once(solver, formula, index, seeded))
+                results.append(_measure_once(solver, case, index, rules))
     digests, labels = tuple(f.digest for f in formulas), tuple(map(repr, formulas))
     return [
         Measurement(name_of(s), tuple(results), digests, labels, rules.within, formulas=formulas)
@@ -65,15 +66,15 @@ def measure_together(
     ]
 
 
-def _measure_once(solver: Solver, formula: Cnf, index: int, rules: Rules) -> MeasuredRun:
+def _measure_once(solver: Solver, case: Case, index: int, rules: Rules) -> MeasuredRun:
     __tracebackhide__ = True
 
     def censored() -> Run:
-        run = run_once(solver, formula, rules)
+        run = run_case(solver, case, rules)
         return replace(run, failure=None) if isinstance(run.failure, BudgetExceeded) else run
 
     run = require(censored)
     overlap = None
-    if run.solved and run.literals is not None and isinstance(formula, Formula):
-        overlap = formula.overlap_of_literals(run.literals)
+    if run.solved and run.literals is not None and isinstance(case.input, Formula):
+        overlap = case.input.overlap_of_literals(run.literals)
     return MeasuredRun(**vars(run), formula=index, overlap=overlap)

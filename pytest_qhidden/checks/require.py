@@ -1,57 +1,36 @@
-"""`run_solver`, and the step from a judged run to a raised failure."""
+"""From a judged run to a raised failure."""
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
+from pytest_qhidden import settings
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline, within_campaign
-from pytest_qhidden.formula.cnf import Cnf, require_cnf
-from pytest_qhidden.judge.failures import BudgetExceeded
-from pytest_qhidden.judge.finding import Run
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.failures import BudgetExceeded, failure_for
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.judge.run import attempt
+from pytest_qhidden.judge.run import Run, judge_case
 from pytest_qhidden.process.job import Outcome
-from pytest_qhidden.shrink.formulas import explain
+from pytest_qhidden.shrink.findings import shrink
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.python import Solver
 
 
-def run_solver(
-    solver: Solver,
-    formula: Cnf,
-    *,
-    within: float | None = None,
-    cpu: float | None = None,
-    memory: int | None = None,
-    seed: int | None = None,
-    allow_give_up: bool = False,
-    require_model: bool = True,
-    isolate: bool = True,
-) -> Run:
-    """The run that `assert_solves` makes, judged but not raised."""
-    rules = Rules.checked(
-        within=within,
-        cpu=cpu,
-        memory=memory,
-        seed=seed,
-        allow_give_up=allow_give_up,
-        require_model=require_model,
-        isolate=isolate,
-    )
-    with off_the_deadline():
-        return run_once(solver, formula, rules)
-
-
-def run_once(solver: Solver, cnf: Cnf, rules: Rules) -> Run:
-    """A run whose failure, if it has one, knows how to minimize itself."""
-    run, outcome = attempt(solver, require_cnf(cnf), rules)
+def run_case(solver: Solver, case: Case, rules: Rules, seconds: float | None = None) -> Run:
+    """A run whose failure, if it has one, shrinks for `seconds` when that is first asked for."""
+    run, finding, outcome = judge_case(solver, case, rules)
     if not isinstance(solver, Adapter):
-        echo(outcome)
-    if run.failure:
-        run.failure._investigate = lambda: explain(solver, cnf, run, rules)
-    return run
+        _echo(outcome)
+    if finding is None:
+        return run
+    failure = failure_for(finding, partial(shrink, solver, rules, seconds))
+    if outcome.error and settings.under_debugger():
+        failure.with_traceback(outcome.error.__traceback__)  # post-mortem inside the solver
+    return replace(run, failure=failure)
 
 
-def echo(outcome: Outcome) -> None:
+def _echo(outcome: Outcome) -> None:
     """Print what the solver printed in its worker, where pytest's capture can see it."""
     for text, stream in ((outcome.stdout, sys.stdout), (outcome.stderr, sys.stderr)):
         if text:
@@ -68,5 +47,5 @@ def require(make_run: Callable[[], Run]) -> Run:
             return run
         # A time-out is raised at once. The plugin minimizes it if it does fail the test.
         if (example is None or example.final) and not isinstance(run.failure, BudgetExceeded):
-            run.failure._explain()
+            run.failure.shrunk()
     raise run.failure

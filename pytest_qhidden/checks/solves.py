@@ -1,13 +1,21 @@
-"""`assert_satisfies` and `assert_solves`."""
+"""The checks of one formula or trace."""
 
-from pytest_qhidden.checks.require import require, run_once
+import reprlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Unpack
+
+from pytest_qhidden.checks.require import require, run_case
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf, require_cnf
+from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
-from pytest_qhidden.judge.finding import Run
-from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.judge.failures import failure_for
+from pytest_qhidden.judge.rules import Rules, RunBudget
+from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.answer import read_answer
-from pytest_qhidden.solvers.python import Solver
+from pytest_qhidden.solvers.python import Solver, require_callable
 
 
 def assert_satisfies(formula: Cnf, answer: object) -> None:
@@ -19,10 +27,10 @@ def assert_satisfies(formula: Cnf, answer: object) -> None:
     cnf = require_cnf(formula)
     with off_the_deadline():
         claim = read_answer(answer, cnf.n, cnf.top)
-        failure = judge_claim(claim, cnf, "the solver")[0]
-    if failure:
-        failure._facts["minimized"] = "no, that takes the solver: use assert_solves"
-        raise failure
+        finding = judge_claim(claim, cnf, "the solver")[0]
+    if finding:
+        remark = "no, that takes the solver: use assert_solves"
+        raise failure_for(replace(finding, case=Case(cnf), remark=remark))
 
 
 def assert_solves(
@@ -55,9 +63,53 @@ def assert_solves(
         within=within,
         cpu=cpu,
         memory=memory,
-        seed=seed,
         allow_give_up=allow_give_up,
         require_model=require_model,
         isolate=isolate,
     )
-    return require(lambda: run_once(solver, formula, rules))
+    return require(lambda: run_case(solver, Case(require_cnf(formula), seed), rules))
+
+
+def run_solver(
+    solver: Solver,
+    formula: Cnf,
+    *,
+    within: float | None = None,
+    cpu: float | None = None,
+    memory: int | None = None,
+    seed: int | None = None,
+    allow_give_up: bool = False,
+    require_model: bool = True,
+    isolate: bool = True,
+) -> Run:
+    """The run that `assert_solves` makes, judged but not raised."""
+    rules = Rules.checked(
+        within=within,
+        cpu=cpu,
+        memory=memory,
+        allow_give_up=allow_give_up,
+        require_model=require_model,
+        isolate=isolate,
+    )
+    with off_the_deadline():
+        return run_case(solver, Case(require_cnf(formula), seed), rules)
+
+
+def assert_solves_incrementally(
+    factory: Callable[[], Any],
+    trace: Trace,
+    *,
+    seed: int | None = None,
+    **budget: Unpack[RunBudget],
+) -> Run:
+    """Play `trace` to `factory()` in a worker, and raise a `SolverFailure` at a wrong answer.
+
+    The object needs PySAT's `add_clause(clause)`, `solve(assumptions=...)` and `get_model()`.
+    The budget is for the whole trace.
+    """
+    __tracebackhide__ = True
+    rules = Rules.checked(**budget)
+    require_callable(factory, "factory", "a class, or a function that makes a new solver object")
+    if not isinstance(trace, Trace):
+        raise TypeError(f"trace={reprlib.repr(trace)} must be a Trace, from incremental_traces()")
+    return require(lambda: run_case(factory, Case(trace, seed), rules))

@@ -8,7 +8,7 @@ from types import TracebackType
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
-from pytest_qhidden.judge.claims import budget
+from pytest_qhidden.judge.endings import over_budget
 from pytest_qhidden.judge.failures import BudgetExceeded
 from pytest_qhidden.process.alarm import SPARED_MODULES, alarm
 
@@ -55,5 +55,5 @@ class _TimeBudget:
 
 
 def _exceeded(start: float, seconds: float) -> BudgetExceeded:
-    text = f"the block ran for {time.perf_counter() - start:.2f} s, over {budget(seconds)}"
+    text = f"the block ran for {time.perf_counter() - start:.2f} s, {over_budget(seconds)}"
     return BudgetExceeded(text, cause="time")

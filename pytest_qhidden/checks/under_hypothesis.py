@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from pytest_qhidden.judge.finding import Run
+from pytest_qhidden.judge.run import Run
 
 # After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
 SHRINK_SECONDS = 5.0

@@ -9,6 +9,7 @@ from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Budget
+from pytest_qhidden.judge.text import describe
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.program import command_solver
 
@@ -59,8 +60,8 @@ def write_formula(cnf: Cnf, name: str, *, hidden: bool) -> None:
         cnf.write(name, hidden=hidden)
 
 
-def describe(failure: SolverFailure) -> str:
-    return f"{type(failure).__name__}: {failure}".replace("require_model=False", "--no-model")
+def shown(failure: SolverFailure) -> str:
+    return f"{type(failure).__name__}: {describe(failure.finding, command=True)}"
 
 
 def tell(text: str) -> None:

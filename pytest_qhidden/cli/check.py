@@ -6,11 +6,14 @@ examples:
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from pytest_qhidden.cli.arguments import read_formula, standard_input
 from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.claims import judge_claim
+from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.solvers.dialects import Transcript, interpret
 
 
@@ -32,9 +35,9 @@ def run(args: argparse.Namespace) -> int:
         except UnreadableText as error:
             raise ValueError(f"{args.answer}: {error}") from None
     claim = interpret(transcript.close(), None, None)
-    failure, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
-    if failure:
-        raise failure
+    finding, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
+    if finding:
+        raise failure_for(replace(finding, case=Case(cnf)))
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
     else:

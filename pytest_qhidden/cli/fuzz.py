@@ -10,20 +10,21 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from pytest_qhidden.arguments import integer, positive
-from pytest_qhidden.checks.require import run_once
+from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.renumber import used_variables
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.fuzz.features import allowed_features
 from pytest_qhidden.fuzz.formulas import fuzz_stream
+from pytest_qhidden.fuzz.oddities import oddities_in
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.failures import BudgetExceeded, SolverFailure
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.limits import MAX_VARIABLES
-from pytest_qhidden.report.saving import save_failure
+from pytest_qhidden.report.saving import save
 
 _MINIMIZED = 10  # failures of one kind in a row that show nothing new, before they are only counted
 
@@ -58,8 +59,8 @@ def run(args: argparse.Namespace) -> int:
         )
 
     try:
-        for cnf in _formulas(args):
-            result = run_once(solver, cnf, rules)
+        for case in _cases(args):
+            result = run_case(solver, case, rules)
             tried, solved = tried + 1, solved + result.solved
             if result.failure:
                 findings.add(result.failure)
@@ -77,50 +78,37 @@ def run(args: argparse.Namespace) -> int:
     return int(findings.total > 0 or not solved)
 
 
-def _formulas(args: argparse.Namespace) -> Iterator[Cnf]:
+def _cases(args: argparse.Namespace) -> Iterator[Case]:
     features = None if args.features is None else filter(None, args.features.split(","))
     allowed = allowed_features(features, filter(None, args.exclude.split(",")))
     max_n = None if args.max_n is None else integer("--max-n", args.max_n, 1, MAX_VARIABLES)
     for index, (formula, _) in enumerate(fuzz_stream(allowed, integer("--seed", args.seed), max_n)):
         twin = index % 8 == 7 and not args.incomplete
-        yield unsatisfiable_twin(formula, seed=index) if twin else formula
+        yield Case(unsatisfiable_twin(formula, seed=index) if twin else formula)
 
 
 class _Findings:
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._name = folder, name
-        self._stale = Counter[tuple[object, ...]]()
+        self._stale = Counter[str]()
         self.distinct: set[tuple[object, ...]] = set()
         self.total = 0
 
     def add(self, failure: SolverFailure) -> None:
         self.total += 1
-        kind = type(failure), failure._cause
-        if self._stale[kind] >= (1 if isinstance(failure, BudgetExceeded) else _MINIMIZED):
+        signature = failure.finding.signature
+        if self._stale[signature] >= (1 if isinstance(failure, BudgetExceeded) else _MINIMIZED):
             return
-        key = *kind, failure.minimized and _oddities(failure.minimized)
+        key = signature, failure.minimized and oddities_in(failure.minimized)
         if key in self.distinct:
-            self._stale[kind] += 1
+            self._stale[signature] += 1
             return
-        self._stale[kind] = 0
+        self._stale[signature] = 0
         self.distinct.add(key)
+        name = f"{self._name}-{type(failure).__name__}"
         try:
-            paths = save_failure(failure, self._folder, f"{self._name}-{type(failure).__name__}")
-            failure._facts["saved"] = "\n".join(map(str, paths))
+            saved = tuple(map(str, save(failure.finding, self._folder, name)))
         except OSError as error:
-            failure._facts["saved"] = f"no ({error}): pass another --output"
-        print(arguments.describe(failure), end="\n\n", flush=True)
-
-
-def _oddities(cnf: Cnf) -> tuple[object, ...]:
-    """What is unusual about a minimized formula: a hint that tells one fault from another."""
-    clauses = [(clause, set(clause)) for clause in cnf.clauses]
-    return (
-        cnf.layout,
-        cnf.m == 0,
-        len(used_variables(cnf)) < cnf.n,
-        any(len(distinct) < len(clause) for clause, distinct in clauses),
-        any(-literal in distinct for _, distinct in clauses for literal in distinct),
-        len({frozenset(distinct) for _, distinct in clauses}) < cnf.m,
-        any(len(distinct) > 8 for _, distinct in clauses),
-    )
+            saved = (f"no ({error}): pass another --output",)
+        failure.carry(replace(failure.finding, saved=saved))
+        print(arguments.shown(failure), end="\n\n", flush=True)

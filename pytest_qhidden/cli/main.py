@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pytest_qhidden import __version__
 from pytest_qhidden.cli import check, fuzz, generate, minimize, sweep
-from pytest_qhidden.cli.arguments import describe, tell
+from pytest_qhidden.cli.arguments import shown, tell
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.referee import Undecided
 
@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return code
     except SolverFailure as failure:
-        print(describe(failure))
+        print(shown(failure))
         return 1
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

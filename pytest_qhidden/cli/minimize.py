@@ -8,10 +8,10 @@ import argparse
 import os
 
 from pytest_qhidden.arguments import positive
-from pytest_qhidden.checks.require import run_once
+from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.shrink.formulas import explain
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     solver, seconds = arguments.program(args), positive("--time", args.time)
-    rules = Rules.checked(**arguments.budget(args), seed=args.seed, allow_give_up=args.incomplete)
+    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
     cnf = arguments.read_formula(args.file)
     if (
         os.path.exists(args.output)
@@ -34,12 +34,10 @@ def run(args: argparse.Namespace) -> int:
         and os.path.samefile(args.file, args.output)
     ):
         raise ValueError(f"-o {args.output} would overwrite the original: name another file")
-    result = run_once(solver, cnf, rules)
-    if (failure := result.failure) is None:
+    if (failure := run_case(solver, Case(cnf, args.seed), rules, seconds).failure) is None:
         arguments.tell(f"ok: {solver.name} does not fail on the clauses of {args.file}")
         return 0
-    failure._investigate = lambda: explain(solver, cnf, result, rules, seconds)
     small = failure.minimized or cnf
-    arguments.tell(arguments.describe(failure))
+    arguments.tell(arguments.shown(failure))
     arguments.write_formula(small, args.output, hidden=not small.layout)
     return 1

@@ -1,8 +1,8 @@
 """Valid input that solvers tend not to expect."""
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.formula.renumber import renumber
+from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.formula.renumber import renumber, used_variables
 from pytest_qhidden.formula.seeds import Dice
 from pytest_qhidden.fuzz.draft import Draft, require_formula
 from pytest_qhidden.limits import MAX_VARIABLES
@@ -61,3 +61,17 @@ def spread_variables(formula: Formula, *, n: int, seed: int = 0) -> Formula:
     n = integer("n", n, max(count, 1), MAX_VARIABLES)
     ids = [*sorted(Dice("spread", integer("seed", seed)).sample(range(1, n), count - 1)), n]
     return renumber(formula, dict(zip(range(1, count + 1), ids, strict=False)), n)
+
+
+def oddities_in(cnf: Cnf) -> tuple[object, ...]:
+    """What is unusual about a minimized formula: a hint that tells one fault from another."""
+    clauses = [(clause, set(clause)) for clause in cnf.clauses]
+    return (
+        cnf.layout,
+        cnf.m == 0,
+        len(used_variables(cnf)) < cnf.n,
+        any(len(distinct) < len(clause) for clause, distinct in clauses),
+        any(-literal in distinct for _, distinct in clauses for literal in distinct),
+        len({frozenset(distinct) for _, distinct in clauses}) < cnf.m,
+        any(len(distinct) > 8 for _, distinct in clauses),
+    )

@@ -1,70 +1,60 @@
-"""The ways in which a solver fails."""
+"""The exceptions that carry a finding to the user."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
-if TYPE_CHECKING:
-    from pytest_qhidden.formula.cnf import Cnf
-    from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.judge.finding import Finding, Verdict
+from pytest_qhidden.judge.text import describe
 
-_ORDER = ("formula", "trace", "seed", "minimized", "saved", "rerun")
-SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
-
-
-def format_facts(facts: dict[str, str]) -> str:
-    """Labelled lines, as they end every failure message."""
-    indent = "\n" + " " * 11
-    return "\n".join(
-        f"{label + ':':<11}" + facts[label].replace("\n", indent)
-        for label in _ORDER
-        if label in facts
-    )
+Shrink = Callable[[Finding], Finding]
 
 
 class SolverFailure(AssertionError):
     """A fault of the solver, never of the call. `formula` is the input that shows it."""
 
     __module__ = "pytest_qhidden"
+    _shrink: Shrink | None = None
 
-    def __init__(self, message: str, formula: "Cnf | None" = None, *, cause: str = "") -> None:
+    def __init__(self, message: str, formula: Cnf | None = None, *, cause: str = "") -> None:
         super().__init__(message)
-        self.formula = formula
-        self.trace: Trace | None = None  # for an incremental solver; minimized where possible
-        self._cause = cause
-        self._facts = {} if formula is None else {"formula": formula.describe(SOURCE_LIMIT)}
-        self._minimized: Cnf | None = None
-        self._investigate: Callable[[], None] | None = None
-        self._from_program = False
+        self.carry(Finding(None, message, cause, Case(formula) if formula else None))
 
     def __init_subclass__(cls) -> None:
         if cls.__module__ == __name__:
             cls.__module__ = SolverFailure.__module__
 
-    @property
-    def minimized(self) -> "Cnf | None":
-        """A small formula that fails the same way, or None. The first access may search for it."""
-        self._explain()
-        return self._minimized
+    def carry(self, finding: Finding, shrink: Shrink | None = None) -> None:
+        """Carry `finding` from now on. The exception stays, since it may be on its way up."""
+        self.finding, self._shrink = finding, shrink
+        self.formula = finding.formula
+        self.trace = finding.smallest.trace if finding.smallest else None
 
-    def _explain(self) -> None:
-        """Minimize, once. Whatever goes wrong there must not replace this failure."""
-        investigate, self._investigate = self._investigate, None
+    def shrunk(self) -> Finding:
+        """The finding after one try at shrinking, whose own trouble must not replace it."""
+        shrink, self._shrink = self._shrink, None
         try:
-            if investigate:
-                investigate()
+            if shrink:
+                self.carry(shrink(self.finding))
         except KeyboardInterrupt:
             raise
         except BaseException as error:
-            self._facts["minimized"] = f"no, the search was ended by {error!r:.200}"
+            self.carry(replace(self.finding, remark=f"no, the search was ended by {error!r:.200}"))
+        return self.finding
 
-    def _same_as(self, other: "SolverFailure | None") -> bool:
-        return other is not None and type(other) is type(self) and other._cause == self._cause
+    @property
+    def minimized(self) -> Cnf | None:
+        """A small formula that fails the same way, or None. The first access may search for it."""
+        small = self.shrunk().minimized
+        return small.formula if small else None
 
     def __str__(self) -> str:
-        return "\n".join(filter(None, [self.args[0], format_facts(self._facts)]))
+        return describe(self.finding)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.args, vars(self) | {"_investigate": None}
+        return type(self), self.args, vars(self) | {"_shrink": None}
 
 
 class WrongModel(SolverFailure):
@@ -89,3 +79,19 @@ class SolverCrashed(SolverFailure):
 
 class UnreadableAnswer(SolverFailure):
     """The answer has none of the accepted forms."""
+
+
+_CLASSES: dict[Verdict | None, type[SolverFailure]] = {
+    Verdict.GAVE_UP: GaveUp,
+    Verdict.BUDGET_EXCEEDED: BudgetExceeded,
+    Verdict.WRONG_MODEL: WrongModel,
+    Verdict.FALSE_UNSAT: FalseUnsat,
+    Verdict.CRASHED: SolverCrashed,
+    Verdict.UNREADABLE: UnreadableAnswer,
+}
+
+
+def failure_for(finding: Finding, shrink: Shrink | None = None) -> SolverFailure:
+    failure = _CLASSES[finding.kind](describe(finding, facts=False))
+    failure.carry(finding, shrink)
+    return failure

@@ -1,10 +1,10 @@
-"""`Run` and `Verdict`: the result of judging a solver once."""
+"""`Finding`: a failure as plain data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 
-from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.judge import failures
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.cnf import Cnf
 
 
 class Verdict(StrEnum):
@@ -18,34 +18,40 @@ class Verdict(StrEnum):
     UNREADABLE = "unreadable"
 
 
-VERDICTS: dict[type, Verdict] = {
-    failures.GaveUp: Verdict.GAVE_UP,
-    failures.BudgetExceeded: Verdict.BUDGET_EXCEEDED,
-    failures.WrongModel: Verdict.WRONG_MODEL,
-    failures.FalseUnsat: Verdict.FALSE_UNSAT,
-    failures.SolverCrashed: Verdict.CRASHED,
-    failures.UnreadableAnswer: Verdict.UNREADABLE,
-}
-
-
 @dataclass(frozen=True)
-class Run:
-    """One run of a solver. `failure` is what `assert_solves` would raise, or None."""
+class Finding:
+    """A stage that learns more makes a new one, with `dataclasses.replace`."""
 
-    verdict: Verdict
+    kind: Verdict | None  # None where no one run is at fault, as in statistics
+    summary: str
+    cause: str = ""  # tells it from others of its kind: an exception's type, a signal, a budget
+    case: Case | None = None
+    # The evidence:
+    details: tuple[str, ...] = ()
+    stack: str = ""
+    stdout: str = ""
+    stderr: str = ""
     seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    steps: int | None = None
-    seed: int | None = None
-    failure: failures.SolverFailure | None = field(default=None, repr=False, compare=False)
-    literals: Indices | None = field(default=None, repr=False, compare=False)
+    call: int = 0  # in a trace, from 1
+    asked: Cnf | None = None  # what a wrong answer was given for
+    seeded: bool = False  # the seed was chosen, or the solver takes it
+    from_program: bool = False
+    # From shrinking:
+    minimized: Case | None = None
+    remark: str = ""  # on `minimized`, or why there is none
+    # From a front:
+    saved: tuple[str, ...] = ()  # the files, or why there are none
+    rerun: str = ""
 
     @property
-    def solved(self) -> bool:
-        """Whether the solver gave a right answer within its budget."""
-        return self.verdict in (Verdict.SOLVED, Verdict.REFUTED)
+    def signature(self) -> str:
+        """Equal for findings that count as the same fault."""
+        return f"{self.kind} {self.cause}"
 
     @property
-    def model(self) -> list[int] | None:
-        """The solver's model as signed literals, if it gave one."""
-        return None if self.literals is None else list(self.literals.tolist())
+    def formula(self) -> Cnf | None:
+        return self.asked or (self.case.formula if self.case else None)
+
+    @property
+    def smallest(self) -> Case | None:
+        return self.minimized or self.case

@@ -1,39 +1,55 @@
 """Checking a model against a formula."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.arrays import truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.judge.finding import Finding, Verdict
 
 _SHOWN_CLAUSES = 4
 _SHOWN_LITERALS = 12
 
 
-def fault_in(model: Indices, cnf: Cnf) -> str | None:
-    """What is wrong with `model`, as words to follow "the model"; None if it is right."""
+def judge_model(
+    model: Indices, cnf: Cnf, name: str, assumed: tuple[int, ...] = ()
+) -> Finding | None:
+    if (fault := fault_in(model, cnf)) is None:
+        return None
+    if ignored := [literal for literal in assumed if literal not in model]:
+        fault = [f"ignores the assumptions {ignored}"]
+    return Finding(Verdict.WRONG_MODEL, f"{name}'s model {fault[0]}", details=tuple(fault[1:]))
+
+
+def fault_in(model: Indices, cnf: Cnf) -> list[str] | None:
+    """What is wrong with `model`: words to follow "the model", then lines of detail."""
     n = cnf.n
     largest = max(int(model.max(initial=0)), -int(model.min(initial=0)))
     if largest > n:
-        return f"sets variable {largest}, but the formula has n={n}"
+        return [f"sets variable {largest}, but the formula has n={n}"]
     truth = truth_table(model, n)
     both = truth[n + 1 :] & truth[:n][::-1]
     if both.any():
         variable = int(both.argmax()) + 1
-        return f"has both {variable} and {-variable}"
+        return [f"has both {variable} and {-variable}"]
     false = cnf.false_clauses(truth)
     if len(false) and np.count_nonzero(truth) < n:
         false = np.setdiff1d(false, _tautologies(cnf), assume_unique=True)
     if not len(false):
         return None
-    rows = []
+    rows, unset = [], set[int]()
     for index in false[:_SHOWN_CLAUSES].tolist():
         clause = cnf.clause(index)
+        if len(clause) > _SHOWN_LITERALS:
+            clause[_SHOWN_LITERALS - 2 : -1] = [0]  # shown as an ellipsis
         variables = list(map(abs, clause))
-        values = [v if truth[n + v] else -v if truth[n - v] else f"{v}?" for v in variables]
+        unset |= {v for v in variables if v and not (truth[n + v] or truth[n - v])}
+        values = [f"{v}?" if v in unset else v if truth[n + v] else -v for v in variables]
         row = [f"clause {index + 1}:", _words(clause), f"  model: {_words(values)}"]
         if isinstance(cnf, Formula):
-            row.append(f"  hidden: {_words(list(map(cnf.hidden_literal, variables)))}")
+            row.append(f"  hidden: {_words(map(cnf.hidden_literal, variables))}")
         rows.append(row)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -41,9 +57,9 @@ def fault_in(model: Indices, cnf: Cnf) -> str | None:
         lines.append(f"  and {len(false) - len(rows)} more")
     if not len(model):
         lines.append("  the model is empty: for UNSAT return False, and for no answer None")
-    elif any("?" in line for line in lines):
+    elif unset:
         lines.append("  ? marks a variable that the model leaves unset")
-    return "\n".join([f"leaves {len(false)} of {cnf.m} clauses false", *lines])
+    return [f"leaves {len(false)} of {cnf.m} clauses false", *lines]
 
 
 def _tautologies(cnf: Cnf) -> Indices:
@@ -54,8 +70,5 @@ def _tautologies(cnf: Cnf) -> Indices:
     return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))
 
 
-def _words(values: list[int] | list[int | str]) -> str:
-    words = list(map(str, values))
-    if len(words) > _SHOWN_LITERALS:
-        words[_SHOWN_LITERALS - 2 : -1] = ["..."]
-    return " ".join(words) or "(empty)"
+def _words(values: Iterable[int | str]) -> str:
+    return " ".join(str(value or "...") for value in values) or "(empty)"

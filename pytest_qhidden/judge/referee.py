@@ -7,7 +7,7 @@ from pytest_qhidden.judge.models import fault_in
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Limits
 from pytest_qhidden.solvers.pysat_backend import pysat_solver
-from pytest_qhidden.solvers.python import Parameters, SolveJob
+from pytest_qhidden.solvers.python import FormulaJob, Parameters
 
 SECONDS = 60.0
 
@@ -21,9 +21,9 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
     if isinstance(cnf, Formula):
         return cnf
     limits = Limits(seconds or SECONDS * settings.current().time_scale)
-    job = SolveJob(pysat_solver(), Parameters(), cnf, 0)
+    job = FormulaJob(pysat_solver(), Parameters(), cnf, 0)
     outcome = perform_isolated(job, limits, reusable=True, size=cnf.n)
-    claim = outcome.result
+    [claim] = outcome.result or [None]
     if claim is None or any(fault_in(model, cnf) for model in claim.models):
         raise Undecided(
             f"the answer for {cnf!r} cannot be checked: PySAT did not decide the formula within "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
 from pytest_qhidden import settings
-from pytest_qhidden.arguments import flag, integer, one_of, positive
+from pytest_qhidden.arguments import flag, one_of, positive
 from pytest_qhidden.process.job import Limits
 
 
@@ -19,9 +19,8 @@ class Budget(TypedDict, total=False):
 
 
 class RunBudget(Budget, total=False):
-    """`Budget`, where the function does not choose the seed or deal with giving up itself."""
+    """`Budget`, where the function does not deal with giving up itself."""
 
-    seed: int | None
     allow_give_up: bool
 
 
@@ -30,7 +29,6 @@ class Rules:
     within: float
     cpu: float | None = None
     memory: int | None = None
-    seed: int | None = None
     allow_give_up: bool = False
     require_model: bool = True
     isolate: bool = True
@@ -40,7 +38,7 @@ class Rules:
         """Rules from a user's keywords, with times scaled."""
         for name in given.keys() - cls.__annotations__.keys():
             try:
-                one_of("argument", name, cls.__annotations__)
+                one_of("argument", name, [*cls.__annotations__, "seed"])
             except ValueError as error:
                 raise TypeError(str(error)) from None
         config = settings.current()
@@ -53,7 +51,6 @@ class Rules:
             within=positive("within", raw.within) * config.time_scale,
             cpu=None if raw.cpu is None else positive("cpu", raw.cpu) * config.time_scale,
             memory=None if raw.memory is None else round(positive("memory", raw.memory)),
-            seed=None if raw.seed is None else integer("seed", raw.seed),
             allow_give_up=flag("allow_give_up", raw.allow_give_up),
             require_model=flag("require_model", raw.require_model),
             isolate=flag("isolate", raw.isolate),

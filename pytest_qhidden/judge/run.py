@@ -1,54 +1,102 @@
-"""One run of a solver, judged. The public checks are built on this."""
+"""One run of a solver on a case, judged. The public checks are built on this."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from pytest_qhidden import settings
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.judge import failures
-from pytest_qhidden.judge.claims import evidence, judge_claim, judge_ending
-from pytest_qhidden.judge.finding import VERDICTS, Run, Verdict
+from pytest_qhidden.dimacs.packed import Indices
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.claims import judge_claim
+from pytest_qhidden.judge.endings import judge_ending
+from pytest_qhidden.judge.failures import SolverFailure
+from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import Job, Outcome
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.incremental import TraceJob
 from pytest_qhidden.solvers.program import Program
-from pytest_qhidden.solvers.python import SolveJob, Solver, name_of, parameters_of
+from pytest_qhidden.solvers.python import FormulaJob, Parameters, Solver, name_of, parameters_of
 
 
-def run_job(job: Job, rules: Rules, *, reusable: bool, size: int) -> Outcome:
+@dataclass(frozen=True)
+class Run:
+    """One run of a solver. `failure` is what `assert_solves` would raise, or None."""
+
+    verdict: Verdict
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    steps: int | None = None
+    seed: int | None = None
+    failure: SolverFailure | None = field(default=None, repr=False, compare=False)
+    literals: Indices | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def solved(self) -> bool:
+        """Whether the solver gave a right answer within its budget."""
+        return self.verdict in (Verdict.SOLVED, Verdict.REFUTED)
+
+    @property
+    def model(self) -> list[int] | None:
+        """The solver's model as signed literals, if it gave one."""
+        return None if self.literals is None else list(self.literals.tolist())
+
+
+class Judged(NamedTuple):
+    run: Run  # as yet without its failure
+    finding: Finding | None
+    outcome: Outcome
+
+
+def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
+    """Run `solver`, which for a trace is the factory, and judge its ending and each answer."""
+    name, seed, trace = name_of(solver), case.solver_seed, case.trace
+    parameters = Parameters() if trace else parameters_of(solver)
+    outcome = _perform(solver, parameters, case, seed, rules)
+    finding = judge_ending(outcome, name, rules.limits)
+    verdict, steps, model = Verdict.SOLVED, None, None
+    call, asked, stdout, stderr = outcome.progress, None, outcome.stdout, outcome.stderr
+    for claim, (at, cnf) in zip(outcome.result or (), case.questions(), strict=False):
+        assumed = trace.calls[at - 1][1] if trace else ()
+        wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)
+        if not trace:  # whose many answers make no one result
+            verdict = Verdict.REFUTED if claim.kind == "unsat" else Verdict.SOLVED
+            steps, model = claim.steps, reading
+        if wrong and wrong.kind is Verdict.GAVE_UP and (finding or rules.allow_give_up):
+            verdict = Verdict.GAVE_UP
+        elif wrong:  # even if it came late, which alone is no fault in statistics
+            finding, call, asked = wrong, at, cnf
+            if claim.models:  # a false clause is evidence enough
+                stdout = stderr = ""
+            break
+    if finding:
+        verdict = finding.kind or verdict
+        finding = replace(
+            finding,
+            case=case,
+            stdout=stdout,
+            stderr=stderr,
+            seconds=outcome.seconds,
+            call=call,
+            asked=asked,
+            seeded=case.seed is not None or parameters.takes("seed"),
+            from_program=isinstance(solver, Program),
+        )
+    run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model)
+    return Judged(run, finding, outcome)
+
+
+def _perform(
+    solver: Solver, parameters: Parameters, case: Case, seed: int, rules: Rules
+) -> Outcome:
+    job: Job
+    if case.trace:
+        job, size = TraceJob(solver, case.trace.calls, seed), len(case.trace.calls)
+    else:
+        cnf = case.formula.without_hidden()
+        job, size = FormulaJob(solver, parameters, cnf, seed), cnf.n
     if settings.under_debugger():
         return perform_here(job, None)
     if not rules.isolate:
         return perform_here(job, rules.limits)
-    return perform_isolated(job, rules.limits, reusable=reusable, size=size)
-
-
-def attempt(solver: Solver, cnf: Cnf, rules: Rules) -> tuple[Run, Outcome]:
-    parameters = parameters_of(solver)
-    # From the clauses alone: a saved formula gets it again, and it reveals nothing more.
-    seed = derive_seed("solver", cnf.digest) if rules.seed is None else rules.seed
-    job = SolveJob(solver, parameters, cnf.without_hidden(), seed)
-    outcome = run_job(job, rules, reusable=isinstance(solver, Adapter), size=cnf.n)
-
-    name, claim, model = name_of(solver), outcome.result, None
-    failure = judge_ending(outcome, cnf, name, rules)
-    # A wrong answer is wrong even if it came late. In statistics, late alone is no fault.
-    if claim is not None:
-        wrong, model = judge_claim(claim, cnf, name, require_model=rules.require_model)
-        if wrong and not (failure and isinstance(wrong, failures.GaveUp)):
-            failure = wrong
-            if not claim.models:
-                failure.args = (failure.args[0] + evidence(outcome),)
-
-    if failure is None:
-        verdict = Verdict.REFUTED if claim.kind == "unsat" else Verdict.SOLVED
-    else:
-        verdict = VERDICTS[type(failure)]
-        failure._from_program = isinstance(solver, Program)
-        if parameters.takes("seed") or rules.seed is not None:
-            failure._facts["seed"] = str(seed)
-        if outcome.error and settings.under_debugger():
-            failure.with_traceback(outcome.error.__traceback__)  # post-mortem inside the solver
-    if verdict is Verdict.GAVE_UP and rules.allow_give_up:
-        failure = None
-    steps = claim.steps if claim else None
-    return Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, failure, model), outcome
+    return perform_isolated(job, rules.limits, reusable=isinstance(solver, Adapter), size=size)

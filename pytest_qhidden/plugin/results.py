@@ -40,7 +40,7 @@ class Results:
         self.entries += news.get("entries", [])
         if report.failed and "seed" in news:
             self.failed_seeds[report.nodeid] = news["seed"]
-            self.failures += news.get("failures", [])
+            self.failures += news["failures"]
         for folder, name, packed in news.get("files", []):
             self._receive(folder, name, packed)
 

@@ -79,10 +79,10 @@ class Session:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         if not _loaded("formula.cnf"):
             return (yield)
-        from pytest_qhidden.plugin.outcome import conclude
+        from pytest_qhidden.plugin.news import gather
 
         measured, self.measured = self.measured, []
-        news = conclude(item, call, self.options, measured)
+        news = gather(item, call, self.options, measured)
         if relay := _loaded("process.coverage_relay"):
             relay.flush()
         report = yield

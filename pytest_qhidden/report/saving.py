@@ -1,35 +1,23 @@
-"""Saving the input of a failure, so that it can be replayed."""
+"""Saving the case of a finding, so that it can be replayed."""
 
 import hashlib
 from pathlib import Path
 
 from pytest_qhidden.files import safe_name, write_atomically
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.judge.failures import SolverFailure
+from pytest_qhidden.judge.finding import Finding
 
 
-def save_formula(cnf: Cnf, folder: Path, name: str) -> list[Path]:
-    return _save(folder, name, {".cnf": _content(cnf, False)})
-
-
-def save_failure(failure: SolverFailure, folder: Path, name: str) -> list[Path]:
+def save(finding: Finding, folder: Path, name: str) -> list[Path]:
     """Write the formula, the minimized formula and the trace, as far as there are any."""
-    files = {
-        suffix: _content(cnf, failure._from_program)
-        for suffix, cnf in ((".cnf", failure.formula), (".min.cnf", failure.minimized))
-        if cnf is not None
-    }
-    if failure.trace:
-        files[".trace.txt"] = f"{failure.trace!r}\n".encode()
-    return _save(folder, name, files)
-
-
-def _content(cnf: Cnf, for_program: bool) -> bytes:
-    # Where the layout may be the cause, the file is just what the program got.
-    return b"".join(cnf.dimacs_chunks(hidden=not (for_program and cnf.layout)))
-
-
-def _save(folder: Path, name: str, files: dict[str, bytes]) -> list[Path]:
+    files = {}
+    small = finding.minimized.formula if finding.minimized else None
+    for suffix, cnf in ((".cnf", finding.formula), (".min.cnf", small)):
+        if cnf is not None:
+            # Where the layout may be the cause, the file is just what the program got.
+            hidden = not (finding.from_program and cnf.layout)
+            files[suffix] = b"".join(cnf.dimacs_chunks(hidden=hidden))
+    if finding.smallest and finding.smallest.trace:
+        files[".trace.txt"] = f"{finding.smallest.trace!r}\n".encode()
     # Named by content, so that no failure overwrites another.
     digest = hashlib.sha256(b"\0".join(files.values())).hexdigest()[:8]
     paths = [folder / f"{safe_name(name)}-{digest}{suffix}" for suffix in files]

@@ -39,6 +39,8 @@ class Claim:
     models: list[Indices] = field(default_factory=list)  # each way to read it; may be none
     steps: int | None = None
     shown: str = ""  # what the solver did, to follow its name in a message
+    printed: bool = False  # by a program, not returned by Python code
+    was_none: bool = False
 
 
 _WORDS: dict[str, Kind] = {
@@ -74,7 +76,8 @@ def read_answer(value: object, n: int, top: int) -> Claim:
         models = read_model(value, n, top)
     if models:
         return Claim("sat", models)
-    return Claim(_kind_without_model(value), shown=f"returned {_show(value)}")
+    kind = _kind_without_model(value)
+    return Claim(kind, shown=f"returned {_show(value)}", was_none=value is None)
 
 
 def _kind_without_model(value: object) -> Kind:

@@ -1,6 +1,7 @@
 """What solver programs print, read as it arrives and in bounded memory."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _LINE = re.compile(
     re.MULTILINE | re.VERBOSE,
 )
 _EXIT_CODES: dict[int, Kind] = {10: "sat", 20: "unsat"}
+_printed = partial(Claim, printed=True)
 
 
 class Transcript:
@@ -97,24 +99,24 @@ def interpret(stdout: Transcript, result: Transcript | None, code: int | None) -
     _check_exit_code(code, statuses)
     steps = stdout.steps
     if len(statuses) > 1:
-        return Claim("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
+        return _printed("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
     kind = next(iter(statuses), None) or _EXIT_CODES.get(code or 0)
     shown = f"printed {statuses[kind]!r}" if kind in statuses else f"exited with code {code}"
     if kind in ("unsat", "unknown"):
-        return Claim(kind, steps=steps, shown=shown)
+        return _printed(kind, steps=steps, shown=shown)
     found = [(source, source.values) for source in sources]
     found += [(source, source.numbers) for source in reversed(sources)]
     for source, lines in found:
         if source.overflowed:
-            return Claim("unreadable", shown="printed far more values than there are variables")
+            return _printed("unreadable", shown="printed far more values than there are variables")
         if lines:
             return _model(b" ".join(lines), steps)
     if kind == "sat":
-        return Claim("sat", steps=steps, shown=shown)
+        return _printed("sat", steps=steps, shown=shown)
     if stdout.hit_limit:
-        return Claim("unknown", steps=steps, shown="printed 'c UNKNOWN'")
+        return _printed("unknown", steps=steps, shown="printed 'c UNKNOWN'")
     what = "nothing" if stdout.silent else "no answer"
-    return Claim("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
+    return _printed("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
 
 
 def _check_exit_code(code: int | None, statuses: dict[Kind, str]) -> None:
@@ -132,9 +134,9 @@ def _model(text: bytes, steps: int | None) -> Claim:
     try:
         literals = read_integers(text)[0].astype(np.int64)
     except BadToken as error:
-        return Claim("unreadable", shown=f"printed a model in which {error}")
+        return _printed("unreadable", shown=f"printed a model in which {error}")
     if len(literals) and literals[-1] == 0:
         literals = literals[:-1]
     if not literals.all():
-        return Claim("unreadable", shown="printed a model with a 0 before its end")
-    return Claim("sat", [literals], steps)
+        return _printed("unreadable", shown="printed a model with a 0 before its end")
+    return _printed("sat", [literals], steps)

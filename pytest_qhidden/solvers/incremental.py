@@ -12,7 +12,7 @@ from pytest_qhidden.solvers.python import name_of, seeded
 
 
 @dataclass(frozen=True)
-class ReplayJob:
+class TraceJob:
     """Gives one claim for each solve. Its progress is the number of calls begun."""
 
     factory: Callable[[], Any]

@@ -1,4 +1,4 @@
-"""Calling any solver on a formula."""
+"""A Python callable as a solver: its name, its parameters, and the job that calls it."""
 
 import functools
 import inspect
@@ -79,22 +79,24 @@ def parameters_of(solver: Solver) -> Parameters:
 
 
 @dataclass(frozen=True)
-class SolveJob:
+class FormulaJob:
+    """Gives one claim. An adapter does its own calling."""
+
     solver: Solver
     parameters: Parameters
     cnf: Cnf
     seed: int
 
-    def __call__(self, watch: Stopwatch) -> Claim:
+    def __call__(self, watch: Stopwatch) -> list[Claim]:
         if isinstance(self.solver, Adapter):
-            return self.solver.solve(self.cnf, self.seed, watch)
+            return [self.solver.solve(self.cnf, self.seed, watch)]
         n, top = self.cnf.n, self.cnf.top
         values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
         arguments = [values[name] for name in self.parameters.positional]
         keywords = {name: values[name] for name in self.parameters.named}
         with seeded(self.seed), watch.running():
             answer = self.solver(*arguments, **keywords)
-        return read_answer(answer, n, n if self.parameters.takes("n") else top)
+        return [read_answer(answer, n, n if self.parameters.takes("n") else top)]
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 
 from pytest_qhidden.arguments import probability
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.judge.finding import Run
+from pytest_qhidden.judge.run import Run
 from pytest_qhidden.stats.significance import Rate
 
 

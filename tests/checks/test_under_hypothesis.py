@@ -57,10 +57,10 @@ def test_a_failure_is_minimized_and_saved_once(project):
     project.makepyfile(
         HEADER
         + """
-from pytest_qhidden.shrink import formulas as minimize
+from pytest_qhidden.checks import require
 def test_fuzz(monkeypatch):
-    calls, real = [], minimize.investigate
-    monkeypatch.setattr(minimize, "investigate", lambda *a, **k: calls.append(1) or real(*a, **k))
+    calls, real = [], require.shrink
+    monkeypatch.setattr(require, "shrink", lambda *a, **k: calls.append(1) or real(*a, **k))
     try:
         given(fuzz_formulas())(lambda formula: assert_solves(all_true, formula) and None)()
     finally:

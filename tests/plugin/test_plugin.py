@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 import socket
@@ -203,6 +204,29 @@ def test_a_failure_can_be_rerun_and_replayed(project):
     replay = project.runpytest()
     replay.assert_outcomes(failed=2)
     replay.stdout.fnmatch_lines(["FAILED test_sat.py::test_solver[[]test_solver-n10-0-*.min.cnf]*"])
+
+
+def test_a_formulas_and_a_traces_failure_read_the_same_under_xdist(project):
+    project.makepyfile(
+        test_sat=FAILING
+        + """
+class Refutes:
+    add_clause = solve = get_model = lambda *_, **__: False
+
+def test_trace():
+    assert_solves_incrementally(Refutes, Trace([("add_clause", [1]), ("solve", [])], [1]))
+"""
+    )
+    reports = []
+    for arguments in ([], ["-n2"]):
+        project.runpytest_subprocess("--qhidden-report=r.json", *arguments)
+        reports.append(json.loads((project.path / "r.json").read_text())["failures"])
+    assert reports[0] == reports[1]
+    assert [failure["kind"] for failure in reports[0]] == ["WrongModel"] * 2 + ["FalseUnsat"]
+    assert (
+        "call 2 of 2\nminimized: solver.solve(assumptions=[])\nsaved: " in reports[0][2]["message"]
+    )
+    assert len(list(project.path.glob(".pytest_cache/d/qhidden/test_trace-*"))) == 3
 
 
 def test_any_error_in_a_test_with_a_formula_saves_it(project):

@@ -118,9 +118,9 @@ def test_a_childs_use_counts(code, budget):
     def solver(clauses):
         subprocess.Popen(solvers.python_program(code), stdin=subprocess.PIPE).wait()
 
-    assert run_solver(solver, FORMULA, **budget).failure._cause == next(iter(budget)).replace(
-        "cpu", "time"
-    )
+    assert run_solver(solver, FORMULA, **budget).failure.finding.cause == next(
+        iter(budget)
+    ).replace("cpu", "time")
     assert run_solver(solver, FORMULA, **budget).seconds < 9
 
 

@@ -19,7 +19,7 @@ from pytest_qhidden import (
     run_solver,
     transforms,
 )
-from pytest_qhidden.shrink import shrinker
+from pytest_qhidden.shrink import findings
 from pytest_qhidden.shrink.lists import shrink_list
 
 LARGE = generate(100, m=1000, q="naive", distinct=True)
@@ -98,7 +98,7 @@ def test_a_hang_is_minimized():
 
 
 def test_a_slow_solver_is_not_minimized_into_noise(monkeypatch):
-    monkeypatch.setattr(shrinker, "SECONDS", 2)
+    monkeypatch.setattr(findings, "SECONDS", 2)
     failure = run_solver(pysat_solver(), generate(2000, ratio=4.6), within=0.2).failure
     assert failure.minimized is None
     assert "the solver is slow here" in str(failure)

@@ -1,0 +1,60 @@
+"""The text of a finding."""
+
+from textwrap import indent
+
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.finding import Finding, Verdict
+
+_SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
+_SHOWN_CALLS = 30
+
+
+def describe(finding: Finding, *, facts: bool = True, command: bool = False) -> str:
+    """What happened, the evidence, and the labelled `facts`. For the `command`, it names flags."""
+    headline = finding.summary
+    if finding.kind is Verdict.UNREADABLE and finding.cause == "bare":
+        headline += ", or pass --no-model" if command else ", or pass require_model=False"
+    if finding.case and finding.case.trace and finding.call:
+        headline += f", in call {finding.call} of {len(finding.case.trace.calls)}"
+    lines = [headline, *finding.details, indent(_ending(finding.stack, 40), "  ")]
+    for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
+        if text.strip():
+            lines += [f"  end of {label}:", indent(_ending(text, count), "    ")]
+    for label, text in _facts(finding).items() if facts else ():
+        if text:
+            lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
+    return "\n".join(filter(None, lines))
+
+
+def _facts(finding: Finding) -> dict[str, str]:
+    case, small, remark = finding.case, finding.minimized, finding.remark
+    facts = {}
+    if case and not (case.trace and small):  # two listings of calls would be too long
+        facts["trace" if case.trace else "formula"] = _source(case, finding.call)
+    if case and finding.seeded:
+        facts["seed"] = str(case.solver_seed)
+    facts["minimized"] = _source(small) if small else remark
+    if small and remark:
+        facts["minimized"] += f"\n# {remark}" if small.trace else f"  # {remark}"
+    return facts | {"saved": "\n".join(finding.saved), "rerun": finding.rerun}
+
+
+def _source(case: Case, calls: int | None = None) -> str:
+    """Python that rebuilds the formula, or makes the trace's first `calls`."""
+    if case.trace is None:
+        return case.formula.describe(_SOURCE_LIMIT)
+    lines = [
+        f"solver.{method}({'assumptions=' if method == 'solve' else ''}{list(literals)})"
+        for method, literals in case.trace.calls[:calls]
+    ]
+    if len(lines) > _SHOWN_CALLS:
+        lines[:-_SHOWN_CALLS] = [f"# after {len(lines) - _SHOWN_CALLS} calls:"]
+    return "\n".join(lines) or "# no call"
+
+
+def _ending(text: str, count: int) -> str:
+    lines = [
+        line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
+    ]
+    shown = "\n".join(lines[-count:])
+    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in shown)
