@@ -270,7 +270,7 @@ def idling() -> Iterator[Row]:
                 times = {side: _pytest(folder, *side) for side in sides[:: 1 if turn % 2 else -1]}
                 ratios.append(times[sides[0]] / times[sides[1]])
             extra = statistics.median(ratios) - 1
-            work = f"pytest on {count:,} empty test{'s' * (count > 1)}"
+            work = f"pytest on {count:,} empty test{'s' if count > 1 else ''}"
             yield work, "the plugin disabled", f"{extra:+.1%}", "at most 3% slower", extra <= 0.03
 
 
@@ -328,7 +328,7 @@ def main() -> int:
         for *cells, holds in parts[name]():
             miss = holds is not None and not holds
             missed |= miss
-            print(f"| {' | '.join(cells)}{': **missed**' * miss} |", flush=True)
+            print(f"| {' | '.join(cells)}{': **missed**' if miss else ''} |", flush=True)
     return int(missed)
 
 

@@ -63,6 +63,20 @@ def test_process_knows_nothing_of_sat():
     assert {n.split(".")[1] for n in imported if n.startswith("pytest_qhidden.")} == {"process"}
 
 
+def test_private_names_stay_in_their_folder():
+    defined, used = set(), []
+    for path in ROOT.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            match node:
+                case ast.FunctionDef(name=name) | ast.Attribute(ast.Name("self" | "cls"), name):
+                    defined.add((path.parent, name))
+                case ast.Attribute(owner, name) if name[0] == "_" and name[-1] != "_":
+                    if ast.unparse(owner) != "os":  # os._exit is public
+                        used.append((path.parent, name))
+    assert 0 < len(used) <= 20
+    assert set(used) <= defined
+
+
 def test_imports_have_no_cycle():
     graph = {
         module: {other for other in MODULES for name in names if f"{name}.".startswith(f"{other}.")}

@@ -12,7 +12,7 @@ from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.judge.failures import BudgetExceeded
-from pytest_qhidden.judge.rules import Budget, Rules
+from pytest_qhidden.judge.rules import Keywords, Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.python import Solver, name_of
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
@@ -24,7 +24,7 @@ def measure(
     *,
     runs: int = 1,
     seed: int = 0,
-    **budget: Unpack[Budget],
+    **budget: Unpack[Keywords],
 ) -> Measurement:
     """Run `solver` on every formula with `runs` seeds.
 
@@ -47,7 +47,7 @@ def formula_list(formulas: Iterable[Cnf] | Cnf) -> list[Cnf]:
 
 
 def measure_together(
-    solvers: list[Solver], formulas: list[Cnf], runs: int, seed: int, budget: Budget
+    solvers: list[Solver], formulas: list[Cnf], runs: int, seed: int, budget: Keywords
 ) -> list[Measurement]:
     """Measure the solvers in turn, so that a drift in the machine's speed hits all alike."""
     __tracebackhide__ = True

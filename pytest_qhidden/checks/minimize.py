@@ -5,7 +5,7 @@ from typing import Unpack, cast
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import C, require_cnf
-from pytest_qhidden.judge.rules import Rules, RunBudget
+from pytest_qhidden.judge.rules import Rules, RunKeywords
 from pytest_qhidden.judge.run import judge_case
 from pytest_qhidden.shrink.findings import shrink
 from pytest_qhidden.solvers.python import Solver, name_of
@@ -17,7 +17,7 @@ def minimize(
     *,
     max_seconds: float = 30.0,
     seed: int | None = None,
-    **budget: Unpack[RunBudget],
+    **budget: Unpack[RunKeywords],
 ) -> C:
     """A small formula on which `solver` fails in the same way as on `formula`.
 

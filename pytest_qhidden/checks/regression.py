@@ -10,7 +10,7 @@ from pytest_qhidden.arguments import integer, probability
 from pytest_qhidden.checks.measure import formula_list, measure, measure_together
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.judge.failures import SolverFailure
-from pytest_qhidden.judge.rules import Budget
+from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.solvers.python import Solver
 from pytest_qhidden.stats.comparison import (
     UNITS,
@@ -33,7 +33,7 @@ def assert_success_rate(
     runs: int = 1,
     seed: int = 0,
     alpha: float = 0.01,
-    **budget: Unpack[Budget],
+    **budget: Unpack[Keywords],
 ) -> Measurement:
     """Fail if the runs show, at level `alpha`, that the success rate is below `at_least`."""
     __tracebackhide__ = True
@@ -73,7 +73,7 @@ def assert_no_slower(
     seed: int = 0,
     alpha: float = 0.01,
     metric: Metric | None = None,
-    **budget: Unpack[Budget],
+    **budget: Unpack[Keywords],
 ) -> Comparison:
     """Fail if the runs show, at level `alpha`, a cost above `factor` times the baseline's.
 

@@ -12,7 +12,7 @@ from pytest_qhidden.formula.cnf import Cnf, require_cnf
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
-from pytest_qhidden.judge.rules import Rules, RunBudget
+from pytest_qhidden.judge.rules import Rules, RunKeywords
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.answer import read_answer
 from pytest_qhidden.solvers.python import Solver, require_callable
@@ -59,14 +59,7 @@ def assert_solves(
         isolate: If false, run in this process, where native code cannot be stopped.
     """
     __tracebackhide__ = True
-    rules = Rules.checked(
-        within=within,
-        cpu=cpu,
-        memory=memory,
-        allow_give_up=allow_give_up,
-        require_model=require_model,
-        isolate=isolate,
-    )
+    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
     return require(lambda: run_case(solver, Case(require_cnf(formula), seed), rules))
 
 
@@ -83,14 +76,7 @@ def run_solver(
     isolate: bool = True,
 ) -> Run:
     """The run that `assert_solves` makes, judged but not raised."""
-    rules = Rules.checked(
-        within=within,
-        cpu=cpu,
-        memory=memory,
-        allow_give_up=allow_give_up,
-        require_model=require_model,
-        isolate=isolate,
-    )
+    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
     with off_the_deadline():
         return run_case(solver, Case(require_cnf(formula), seed), rules)
 
@@ -100,7 +86,7 @@ def assert_solves_incrementally(
     trace: Trace,
     *,
     seed: int | None = None,
-    **budget: Unpack[RunBudget],
+    **budget: Unpack[RunKeywords],
 ) -> Run:
     """Play `trace` to `factory()` in a worker, and raise a `SolverFailure` at a wrong answer.
 

@@ -81,14 +81,14 @@ def forget() -> None:
     _local.campaign = _Campaign()
 
 
-def within_campaign(example: Example, attempt: Callable[[], Run]) -> Run:
-    """`attempt()`, unless the example has already failed the test or shrinking is out of time.
+def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
+    """`make_run()`, unless the example has already failed the test or shrinking is out of time.
 
     An example that has failed keeps its failure, so that a time-out is paid for once
     and a failure that does not recur is reported as what it was.
     """
     if example.choices is None:
-        return attempt()
+        return make_run()
     hypothesis = sys.modules["hypothesis"]
     campaign: _Campaign = getattr(_local, "campaign", _Campaign())
     if campaign.test is not example.test or (campaign.reported and not example.final):
@@ -104,7 +104,7 @@ def within_campaign(example: Example, attempt: Callable[[], Run]) -> Run:
         return earlier
     if key not in campaign.seen and start > campaign.deadline and not example.final:
         hypothesis.reject()
-    run = attempt()
+    run = make_run()
     campaign.seen[key] = None
 
     def note_if_it_failed_the_test() -> None:

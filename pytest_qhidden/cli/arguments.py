@@ -8,7 +8,7 @@ from typing import cast
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
 from pytest_qhidden.judge.failures import SolverFailure
-from pytest_qhidden.judge.rules import Budget
+from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.judge.text import describe
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.program import command_solver
@@ -26,8 +26,8 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     group.add_argument("--no-model", action="store_true", help="accept SAT without a model")
 
 
-def budget(args: argparse.Namespace) -> Budget:
-    return Budget(
+def budget(args: argparse.Namespace) -> Keywords:
+    return Keywords(
         within=args.within, cpu=args.cpu, memory=args.memory, require_model=not args.no_model
     )
 

@@ -41,5 +41,5 @@ def run(args: argparse.Namespace) -> int:
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
     else:
-        print(f"ok: the formula is {'un' * (claim.kind == 'unsat')}satisfiable")
+        print("ok: the formula is", "unsatisfiable" if claim.kind == "unsat" else "satisfiable")
     return 0

@@ -63,4 +63,4 @@ def _one_by_one(text: bytes) -> tuple[Ints, Indices]:
 
 def quoted(text: bytes) -> str:
     """The start of `text`, safe to show."""
-    return repr(text[:40].decode(errors="replace") + "..." * (len(text) > 40))
+    return repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))

@@ -78,7 +78,7 @@ def generate(
     words.append(f"seed={seed}")
     if hidden is not None:
         words.append(f"hidden={signed_literals(values).tolist()}")
-    words += ["distinct=True"] * distinct + ["unique=True"] * unique
+    words += [f"{name}=True" for name, on in (("distinct", distinct), ("unique", unique)) if on]
     origin = f"generate({', '.join(words)})"
     return Cnf.from_packed(Packed.from_rows(rows), n, origin=origin).with_hidden(values)
 
@@ -114,7 +114,8 @@ def _draw_distinct(sampler: Sampler, m: int) -> Ints:
 
 def _size_arguments(n: int, ratio: float | None, m: int | None, k: int) -> list[str]:
     size = f"ratio={float(default_ratio(k) if ratio is None else ratio)!r}"
-    return [str(n), size if m is None else f"m={m}"] + [f"k={k}"] * (k != 3)
+    words = [str(n), size if m is None else f"m={m}"]
+    return words if k == 3 else [*words, f"k={k}"]
 
 
 def _literal(value: object) -> str:

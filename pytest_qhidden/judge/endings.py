@@ -6,10 +6,10 @@ from pathlib import Path
 from pytest_qhidden import settings
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.process.crash import PACKAGE
-from pytest_qhidden.process.job import Limits, Outcome
+from pytest_qhidden.process.job import Budget, Outcome
 
 
-def judge_ending(outcome: Outcome, name: str, limits: Limits) -> Finding | None:
+def judge_ending(outcome: Outcome, name: str, budget: Budget) -> Finding | None:
     if crash := outcome.crash:
         stack = crash.stack or _stack(outcome)
         return Finding(Verdict.CRASHED, f"{name} {crash.summary}", crash.cause, stack=stack)
@@ -17,11 +17,11 @@ def judge_ending(outcome: Outcome, name: str, limits: Limits) -> Finding | None:
         return None
     if outcome.exceeded == "memory":
         used = f"{outcome.memory / 2**20:,.1f} MiB, over its budget of "
-        text = f"took at least {used}{(limits.memory or 0) / 2**20:,.1f} MiB"
+        text = f"took at least {used}{(budget.memory or 0) / 2**20:,.1f} MiB"
     elif outcome.exceeded == "cpu":
-        text = f"used {outcome.cpu_seconds:.2f} s of CPU time, {over_budget(limits.cpu)}"
+        text = f"used {outcome.cpu_seconds:.2f} s of CPU time, {over_budget(budget.cpu)}"
     else:
-        text = f"ran for {outcome.seconds:.2f} s, {over_budget(limits.within)}"
+        text = f"ran for {outcome.seconds:.2f} s, {over_budget(budget.within)}"
     cause = "memory" if outcome.exceeded == "memory" else "time"
     return Finding(Verdict.BUDGET_EXCEEDED, f"{name} {text}", cause, stack=_stack(outcome))
 

@@ -53,7 +53,7 @@ def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
     name, seed, trace = name_of(solver), case.solver_seed, case.trace
     parameters = Parameters() if trace else parameters_of(solver)
     outcome = _perform(solver, parameters, case, seed, rules)
-    finding = judge_ending(outcome, name, rules.limits)
+    finding = judge_ending(outcome, name, rules)
     verdict, steps, model = Verdict.SOLVED, None, None
     call, asked, stdout, stderr = outcome.progress, None, outcome.stdout, outcome.stderr
     for claim, (at, cnf) in zip(outcome.result or (), case.questions(), strict=False):
@@ -98,5 +98,5 @@ def _perform(
     if settings.under_debugger():
         return perform_here(job, None)
     if not rules.isolate:
-        return perform_here(job, rules.limits)
-    return perform_isolated(job, rules.limits, reusable=isinstance(solver, Adapter), size=size)
+        return perform_here(job, rules)
+    return perform_isolated(job, rules, reusable=isinstance(solver, Adapter), size=size)

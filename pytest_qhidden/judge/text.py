@@ -16,10 +16,10 @@ def describe(finding: Finding, *, facts: bool = True, command: bool = False) -> 
         headline += ", or pass --no-model" if command else ", or pass require_model=False"
     if finding.case and finding.case.trace and finding.call:
         headline += f", in call {finding.call} of {len(finding.case.trace.calls)}"
-    lines = [headline, *finding.details, indent(_ending(finding.stack, 40), "  ")]
+    lines = [headline, *finding.details, indent(_tail(finding.stack, 40), "  ")]
     for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
         if text.strip():
-            lines += [f"  end of {label}:", indent(_ending(text, count), "    ")]
+            lines += [f"  end of {label}:", indent(_tail(text, count), "    ")]
     for label, text in _facts(finding).items() if facts else ():
         if text:
             lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
@@ -52,7 +52,7 @@ def _source(case: Case, calls: int | None = None) -> str:
     return "\n".join(lines) or "# no call"
 
 
-def _ending(text: str, count: int) -> str:
+def _tail(text: str, count: int) -> str:
     lines = [
         line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
     ]

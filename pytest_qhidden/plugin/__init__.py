@@ -35,7 +35,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "qhidden_formula" in metafunc.fixturenames:
-        from pytest_qhidden.plugin.cases import parametrize
+        from pytest_qhidden.plugin.marker import parametrize
 
         parametrize(metafunc, metafunc.config.stash[_SESSION].options.count)
 
@@ -43,7 +43,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 @pytest.fixture
 def qhidden_formula(request: pytest.FixtureRequest) -> Cnf:
     """A satisfiable formula: one test item for each, as @pytest.mark.qhidden describes."""
-    from pytest_qhidden.plugin.cases import build
+    from pytest_qhidden.plugin.marker import build
 
     if not hasattr(request, "param"):
         pytest.fail(
@@ -57,10 +57,10 @@ def qhidden_formula(request: pytest.FixtureRequest) -> Cnf:
 @pytest.fixture
 def qhidden_formulas(request: pytest.FixtureRequest) -> list[Cnf]:
     """The formulas of qhidden_formula as one list, for statistics."""
-    from pytest_qhidden.plugin.cases import build, cases_of
+    from pytest_qhidden.plugin.marker import build, recipes_of
 
     count = request.config.stash[_SESSION].options.count
-    return [build(case, request.node) for case in cases_of(request.node, count)]
+    return [build(recipe, request.node) for recipe in recipes_of(request.node, count)]
 
 
 @pytest.fixture(scope="session")  # Hypothesis objects to function-scoped fixtures

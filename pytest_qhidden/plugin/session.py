@@ -69,9 +69,9 @@ class Session:
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         parametrized = "qhidden_formula" in getattr(getattr(item, "callspec", None), "params", ())
         if not parametrized and item.get_closest_marker("qhidden"):
-            from pytest_qhidden.plugin.cases import cases_of
+            from pytest_qhidden.plugin.marker import recipes_of
 
-            cases_of(item, 1)  # a mistake in the marker is an error even where nothing uses it
+            recipes_of(item, 1)  # a mistake in the marker is an error even where nothing uses it
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(

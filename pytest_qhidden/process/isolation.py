@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 
 from pytest_qhidden.process import coverage_relay
 from pytest_qhidden.process.alarm import SPARED_MODULES, TimeIsUp, alarm
-from pytest_qhidden.process.job import Job, Limits, Outcome, Stopwatch, perform
+from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch, perform
 from pytest_qhidden.process.launch import can_fork
 from pytest_qhidden.process.spawned import ship
 from pytest_qhidden.process.supervise import Worker
@@ -17,15 +17,15 @@ SPARED_MODULES.add(__name__)
 _idle: list[Worker] = []  # `append` and `pop` are atomic, so threads need no lock
 
 
-def perform_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> Outcome:
+def perform_isolated(job: Job, budget: Budget, *, reusable: bool, size: int) -> Outcome:
     """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
 
     A result of a larger `size`, in items, may take longer to read.
     """
-    order = Order(job, memory=limits.memory is not None)
+    order = Order(job, memory=budget.memory is not None)
     # Memory that a used worker has freed would hide part of the job's growth.
-    if reusable and limits.memory is None:
-        return _with_overrun(_perform_reused(order, limits, size), limits)
+    if reusable and budget.memory is None:
+        return _with_overrun(_perform_reused(order, budget, size), budget)
     if not reusable:
         order.coverage = coverage_relay.current_options()
     if can_fork():
@@ -34,10 +34,10 @@ def perform_isolated(job: Job, limits: Limits, *, reusable: bool, size: int) -> 
         order.job = ship(job)
         worker = Worker()
         worker.send(order)
-    return _with_overrun(worker.outcome(limits, last=True, size=size), limits)
+    return _with_overrun(worker.outcome(budget, last=True, size=size), budget)
 
 
-def _perform_reused(order: Order, limits: Limits, size: int) -> Outcome:
+def _perform_reused(order: Order, budget: Budget, size: int) -> Outcome:
     worker = _take_idle() or Worker()
     try:
         # Decoding the environment takes as long as a small job, so compare it undecoded.
@@ -45,7 +45,7 @@ def _perform_reused(order: Order, limits: Limits, size: int) -> Outcome:
         if here != worker.surroundings:
             worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
         worker.send(order)
-        outcome = worker.outcome(limits, last=False, size=size)
+        outcome = worker.outcome(budget, last=False, size=size)
     except BaseException:
         worker.close()
         raise
@@ -85,9 +85,9 @@ class _Interrupting(Stopwatch):
             yield
 
 
-def perform_here(job: Job, limits: Limits | None) -> Outcome:
+def perform_here(job: Job, budget: Budget | None) -> Outcome:
     """Perform `job` in this process, where only Python code can be stopped."""
-    watch = _Interrupting(limits.within if limits else None)
+    watch = _Interrupting(budget.within if budget else None)
     try:
         outcome = perform(job, watch, (Exception, SystemExit))
     except TimeIsUp as interrupt:
@@ -95,13 +95,13 @@ def perform_here(job: Job, limits: Limits | None) -> Outcome:
             raise
         outcome = watch.outcome
         outcome.exceeded = "within"
-    return _with_overrun(outcome, limits) if limits else outcome
+    return _with_overrun(outcome, budget) if budget else outcome
 
 
-def _with_overrun(outcome: Outcome, limits: Limits) -> Outcome:
+def _with_overrun(outcome: Outcome, budget: Budget) -> Outcome:
     """Catch a job that ended by itself, but over its budget."""
-    if outcome.crash and outcome.crash.cause == "MemoryError" and limits.memory:
+    if outcome.crash and outcome.crash.cause == "MemoryError" and budget.memory:
         outcome.crash, outcome.exceeded = None, "memory"
     if not outcome.crash and not outcome.exceeded:
-        outcome.exceeded = limits.exceeded(outcome.seconds, outcome.cpu_seconds, outcome.memory)
+        outcome.exceeded = budget.exceeded(outcome.seconds, outcome.cpu_seconds, outcome.memory)
     return outcome

@@ -16,7 +16,7 @@ Resource = Literal["within", "cpu", "memory"]
 
 
 @dataclass(frozen=True)
-class Limits:
+class Budget:
     within: float
     cpu: float | None = None
     memory: int | None = None

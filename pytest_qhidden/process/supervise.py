@@ -12,7 +12,7 @@ import psutil
 
 from pytest_qhidden.process import coverage_relay, keeper, usage
 from pytest_qhidden.process.crash import Crash, exit_crash, split_dump
-from pytest_qhidden.process.job import Limits, Outcome
+from pytest_qhidden.process.job import Budget, Outcome
 from pytest_qhidden.process.launch import launch
 from pytest_qhidden.process.wire import Wire
 from pytest_qhidden.process.worker import STACK_SIGNAL, Order
@@ -87,10 +87,10 @@ class Worker:
             if not self._selector.get_map() or not self._pump(0):
                 break
 
-    def outcome(self, limits: Limits, *, last: bool, size: int) -> Outcome:
+    def outcome(self, budget: Budget, *, last: bool, size: int) -> Outcome:
         """Wait for the order's end. The worker stays open only if it is fit for another."""
         try:
-            outcome, fit = self._watch(limits, size)
+            outcome, fit = self._watch(budget, size)
             if outcome.exceeded and not fit:
                 self._ask_for_stack()
             if last or not fit or outcome.crash:
@@ -104,7 +104,7 @@ class Worker:
         outcome.frames, outcome.stderr = split_dump(self._tails[1].take())
         return outcome
 
-    def _watch(self, limits: Limits, size: int) -> tuple[Outcome, bool]:
+    def _watch(self, budget: Budget, size: int) -> tuple[Outcome, bool]:
         seen = Outcome()  # what is known from outside, should the worker never report
         start: usage.Start | None = None
         running = False
@@ -123,8 +123,8 @@ class Worker:
                     self._pid = payload[0]
                 elif kind == "started":
                     start, running, began = payload[0], True, time.monotonic()
-                    deadline = began + limits.within
-                    next_poll = began + _POLL if limits.cpu or limits.memory else math.inf
+                    deadline = began + budget.within
+                    next_poll = began + _POLL if budget.cpu or budget.memory else math.inf
                 elif kind == "progress":
                     seen.progress = payload[0]
                 elif kind == "stopped":
@@ -152,9 +152,9 @@ class Worker:
                 ), False
             elif now >= min(deadline, next_poll):
                 seen.cpu_seconds, seen.memory = usage.poll(
-                    self._ends.pid, self._pid or 0, start, memory=limits.memory is not None
+                    self._ends.pid, self._pid or 0, start, memory=budget.memory is not None
                 )
-                seen.exceeded = limits.exceeded(seen.seconds, seen.cpu_seconds, seen.memory)
+                seen.exceeded = budget.exceeded(seen.seconds, seen.cpu_seconds, seen.memory)
                 if seen.exceeded:
                     return seen, False
                 # Polling takes at most a fifth of a core, however many processes there are.

@@ -83,4 +83,4 @@ class Entry:
             return "-"
         low, high = result["interval"]
         verdict = " SOLVES FEWER" if result["solves_less"] else " SLOWER"
-        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f})" + verdict * bool(result["slower"])
+        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f}){verdict if result['slower'] else ''}"

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -35,12 +36,11 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
 
 
 def _solve(solver: Any) -> bool:
-    try:
+    import pysolvers
+
+    with suppress(pysolvers.error):
         return bool(solver.solve())
-    except Exception as error:
-        if "keyboard interrupt" not in str(error):
-            raise
-    # PySAT turns Ctrl-C into an error of its own, keeps its handler and leaves SIGINT blocked.
+    # PySAT turns Ctrl-C into that error, keeps its handler and leaves SIGINT blocked.
     signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])

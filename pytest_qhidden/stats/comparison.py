@@ -112,8 +112,9 @@ def _differences(ours: _Costs, theirs: _Costs, factor: float) -> Floats:
     """For each formula, how much higher our mean log cost and our share of unsolved runs are."""
     allowed, expected = factor * theirs.spent, theirs.solved
     if not ours.solved.all():
-        # A solver that is slower by just `factor` hits its cutoff more often. Cut the baseline
-        # off there too, but never sooner than it ran itself, or giving up early would pay.
+        # Do not blame the cutoffs that `factor` allows: at 2, a baseline's 600 flips count as
+        # unsolved against a cutoff of 1,000. The cutoff is at least the baseline's longest run,
+        # or giving up early would pay.
         cutoffs = ours.spent[~ours.solved]
         cutoff = _most(ours.spent) if np.isnan(cutoffs).all() else float(np.nanmin(cutoffs))
         expected = expected & (allowed <= max(cutoff, _most(theirs.spent)))

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from pytest_qhidden.formula.cnf import Cnf
 
 _GENERATE = ("n", "ratio", "m", "k", "q", "weights", "seed", "hidden", "distinct", "unique")
-MAX_CASES = 1_000_000
+MAX_RECIPES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Case:
-    """A recipe for a formula. The run's seed is not part of it, so that ids stay the same."""
+class Recipe:
+    """How to make a formula. The run's seed is not part of it, so that ids stay the same."""
 
     id: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -35,13 +35,15 @@ class Case:
 
 def parametrize(metafunc: pytest.Metafunc, default_count: int) -> None:
     try:
-        cases = cases_of(metafunc.definition, default_count)
+        recipes = recipes_of(metafunc.definition, default_count)
     except pytest.fail.Exception:
         return  # it is raised again at set-up, where it fails this test alone
-    metafunc.parametrize("qhidden_formula", cases, ids=[case.id for case in cases], indirect=True)
+    metafunc.parametrize(
+        "qhidden_formula", recipes, ids=[recipe.id for recipe in recipes], indirect=True
+    )
 
 
-def cases_of(node: pytest.Item, default_count: int) -> list[Case]:
+def recipes_of(node: pytest.Item, default_count: int) -> list[Recipe]:
     marker = node.get_closest_marker("qhidden")
     given = dict(marker.kwargs) if marker else {}
     try:
@@ -67,13 +69,13 @@ def _fail(node: pytest.Item, problem: str) -> NoReturn:
     pytest.fail(f"@pytest.mark.qhidden of {node.nodeid}: {problem}", pytrace=False)
 
 
-def _grid(given: dict[str, Any], default_count: int) -> list[Case]:
+def _grid(given: dict[str, Any], default_count: int) -> list[Recipe]:
     count = given.pop("count", 1 if "seed" in given else default_count)
     given.setdefault("n", 50)
     axes = {name: _values(name, given[name]) for name in _GENERATE if name in given}
     points = list(itertools.product(*map(enumerate, axes.values())))
-    count = integer("count", count, 1, MAX_CASES // len(points))
-    cases = []
+    count = integer("count", count, 1, MAX_RECIPES // len(points))
+    recipes = []
     for point in points:
         arguments = {name: value for name, (_, value) in zip(axes, point, strict=True)}
         words = [
@@ -81,8 +83,8 @@ def _grid(given: dict[str, Any], default_count: int) -> list[Case]:
             for name, (position, value) in zip(axes, point, strict=True)
             if name == "n" or len(axes[name]) > 1
         ]
-        cases += [Case("-".join([*words, str(i)]), arguments, i) for i in range(count)]
-    return cases
+        recipes += [Recipe("-".join([*words, str(i)]), arguments, i) for i in range(count)]
+    return recipes
 
 
 def _values(name: str, value: Any) -> list[Any]:
@@ -104,7 +106,7 @@ def _word(name: str, value: Any, position: int) -> str:
     return f"{name}{value if isinstance(value, Number) else position}"
 
 
-def _files(patterns: Any, folder: Path) -> list[Case]:
+def _files(patterns: Any, folder: Path) -> list[Recipe]:
     names: list[str] = []
     for pattern in map(os.fspath, _values("files", patterns)):
         literal = (folder / pattern).is_file()
@@ -114,25 +116,25 @@ def _files(patterns: Any, folder: Path) -> list[Case]:
         names += sorted(found)
     paths = {name: Path(name) for name in names}
     ambiguous = len({path.name for path in paths.values()}) < len(paths)
-    return [Case(p.as_posix() if ambiguous else p.name, file=folder / p) for p in paths.values()]
+    return [Recipe(p.as_posix() if ambiguous else p.name, file=folder / p) for p in paths.values()]
 
 
-def build(case: Case, node: pytest.Item) -> Cnf:
+def build(recipe: Recipe, node: pytest.Item) -> Cnf:
     from pytest_qhidden.formula.generate import generate
     from pytest_qhidden.formula.read import read_dimacs
     from pytest_qhidden.formula.seeds import derive_seed
 
     try:
-        if case.file:
-            return read_dimacs(case.file)
-        arguments = dict(case.arguments)
+        if recipe.file:
+            return read_dimacs(recipe.file)
+        arguments = dict(recipe.arguments)
         if "seed" in arguments:
             seed = integer("seed", arguments["seed"])
-            arguments["seed"] = derive_seed("marker", seed, case.index) if case.index else seed
+            arguments["seed"] = derive_seed("marker", seed, recipe.index) if recipe.index else seed
         else:
             # Not from the test's name or place, so that renaming it keeps its formulas.
             size = (str(arguments.get(name)) for name in ("n", "ratio", "m", "k", "q"))
-            arguments["seed"] = derive_seed("fixture", settings.current().seed, case.index, *size)
+            arguments["seed"] = derive_seed("fixture", settings.current().seed, recipe.index, *size)
         return generate(**arguments)
     except (TypeError, ValueError, OSError) as error:
         problem = str(error)
