@@ -68,10 +68,14 @@ def test_nothing_is_left(project, tmp_path, solver, spawn, ending):
 def test_a_timeout_during_minimization_does_not_hide_the_failure(project):
     project.makepyfile(
         """
-        import time
+        import os, time
         from pytest_qhidden import *
+        def solver(clauses):  # slow the second time, so that the timeout comes while it runs
+            time.sleep(99 if os.path.exists("ran") else 0)
+            open("ran", "w").close()
+            return []
         def test_it():
-            assert_solves(lambda c: time.sleep(0.7) or len(c) > 99 and [], generate(50))
+            assert_solves(solver, generate(50))
         """
     )
     result = project.runpytest_subprocess("--timeout=3")
