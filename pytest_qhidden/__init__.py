@@ -11,44 +11,47 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from pytest_qhidden.checks.baseline import Baseline
-    from pytest_qhidden.checks.measure import measure
-    from pytest_qhidden.checks.minimize import minimize
-    from pytest_qhidden.checks.regression import assert_no_slower, assert_success_rate
+    from pytest_qhidden.checks.baseline import Baseline as Baseline
+    from pytest_qhidden.checks.measure import measure as measure
+    from pytest_qhidden.checks.regression import (
+        assert_no_slower as assert_no_slower,
+        assert_success_rate as assert_success_rate,
+    )
     from pytest_qhidden.checks.solves import (
-        assert_satisfies,
-        assert_solves,
-        assert_solves_incrementally,
-        run_solver,
+        assert_satisfies as assert_satisfies,
+        assert_solves as assert_solves,
+        assert_solves_incrementally as assert_solves_incrementally,
+        minimize as minimize,
+        run_solver as run_solver,
     )
-    from pytest_qhidden.checks.time_budget import time_budget
-    from pytest_qhidden.formula.cnf import Cnf, Formula
-    from pytest_qhidden.formula.generate import generate, random_cnf
-    from pytest_qhidden.formula.read import read_dimacs
-    from pytest_qhidden.formula.trace import Trace
+    from pytest_qhidden.checks.time_budget import time_budget as time_budget
+    from pytest_qhidden.formula.cnf import Cnf as Cnf, Formula as Formula
+    from pytest_qhidden.formula.generate import generate as generate, random_cnf as random_cnf
+    from pytest_qhidden.formula.read import read_dimacs as read_dimacs
+    from pytest_qhidden.formula.trace import Trace as Trace
     from pytest_qhidden.judge.failures import (
-        BudgetExceeded,
-        FalseUnsat,
-        GaveUp,
-        SolverCrashed,
-        SolverFailure,
-        UnreadableAnswer,
-        WrongModel,
+        BudgetExceeded as BudgetExceeded,
+        FalseUnsat as FalseUnsat,
+        GaveUp as GaveUp,
+        SolverCrashed as SolverCrashed,
+        SolverFailure as SolverFailure,
+        UnreadableAnswer as UnreadableAnswer,
+        WrongModel as WrongModel,
     )
-    from pytest_qhidden.judge.finding import Verdict
-    from pytest_qhidden.judge.run import Run
-    from pytest_qhidden.solvers.answer import Answer
-    from pytest_qhidden.solvers.program import command_solver
-    from pytest_qhidden.solvers.pysat_backend import pysat_solver
-    from pytest_qhidden.stats.measurement import Measurement
-    from pytest_qhidden.suite import SolverSuite
+    from pytest_qhidden.judge.finding import Verdict as Verdict
+    from pytest_qhidden.judge.run import Run as Run
+    from pytest_qhidden.solvers.answer import Answer as Answer
+    from pytest_qhidden.solvers.program import command_solver as command_solver
+    from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
+    from pytest_qhidden.stats.measurement import Measurement as Measurement
+    from pytest_qhidden.suite import SolverSuite as SolverSuite
 else:
     _HOMES = {
         "checks.baseline": "Baseline",
         "checks.measure": "measure",
-        "checks.minimize": "minimize",
         "checks.regression": "assert_no_slower assert_success_rate",
-        "checks.solves": "assert_satisfies assert_solves assert_solves_incrementally run_solver",
+        "checks.solves": "assert_satisfies assert_solves assert_solves_incrementally minimize "
+        "run_solver",
         "checks.time_budget": "time_budget",
         "formula.cnf": "Cnf Formula",
         "formula.generate": "generate random_cnf",
@@ -65,6 +68,8 @@ else:
         "suite": "SolverSuite",
     }
 
+    __all__ = sorted(name for names in _HOMES.values() for name in names.split())
+
     def __getattr__(name: str) -> object:
         if name in ("reference", "strategies", "theory", "transforms"):
             return import_module(f"{__name__}.{name}")
@@ -75,37 +80,3 @@ else:
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})
-
-
-__all__ = [
-    "Answer",
-    "Baseline",
-    "BudgetExceeded",
-    "Cnf",
-    "FalseUnsat",
-    "Formula",
-    "GaveUp",
-    "Measurement",
-    "Run",
-    "SolverCrashed",
-    "SolverFailure",
-    "SolverSuite",
-    "Trace",
-    "UnreadableAnswer",
-    "Verdict",
-    "WrongModel",
-    "assert_no_slower",
-    "assert_satisfies",
-    "assert_solves",
-    "assert_solves_incrementally",
-    "assert_success_rate",
-    "command_solver",
-    "generate",
-    "measure",
-    "minimize",
-    "pysat_solver",
-    "random_cnf",
-    "read_dimacs",
-    "run_solver",
-    "time_budget",
-]

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from hypothesis import currently_in_test_context, event
-from hypothesis import strategies as st
+from hypothesis import currently_in_test_context, event, strategies as st
 
 from pytest_qhidden.arguments import integer, non_negative
 from pytest_qhidden.formula.cnf import Formula

@@ -3,8 +3,7 @@ from functools import partial
 import pytest
 from fault_search import examples_to_failure
 from faulty_cdcl import ALL_FAULTS, cdcl
-from hypothesis import find, given, settings
-from hypothesis import strategies as st
+from hypothesis import find, given, settings, strategies as st
 from hypothesis.vendor.pretty import pretty
 from solvers import satisfies
 

@@ -1,21 +1,23 @@
-"""The checks of one formula or trace."""
+"""The public functions that take one formula or trace."""
 
 import reprlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
+from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import require, run_case
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
 from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf, require_cnf
+from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
-from pytest_qhidden.judge.rules import Rules, RunKeywords
-from pytest_qhidden.judge.run import Run
+from pytest_qhidden.judge.rules import Keywords, Rules
+from pytest_qhidden.judge.run import Run, judge_case
+from pytest_qhidden.shrink.findings import shrink
 from pytest_qhidden.solvers.answer import read_answer
-from pytest_qhidden.solvers.python import Solver, require_callable
+from pytest_qhidden.solvers.python import Solver, name_of, require_callable
 
 
 def assert_satisfies(formula: Cnf, answer: object) -> None:
@@ -86,7 +88,8 @@ def assert_solves_incrementally(
     trace: Trace,
     *,
     seed: int | None = None,
-    **budget: Unpack[RunKeywords],
+    allow_give_up: bool = False,
+    **budget: Unpack[Keywords],
 ) -> Run:
     """Play `trace` to `factory()` in a worker, and raise a `SolverFailure` at a wrong answer.
 
@@ -94,8 +97,35 @@ def assert_solves_incrementally(
     The budget is for the whole trace.
     """
     __tracebackhide__ = True
-    rules = Rules.checked(**budget)
+    rules = Rules.checked(allow_give_up=allow_give_up, **budget)
     require_callable(factory, "factory", "a class, or a function that makes a new solver object")
     if not isinstance(trace, Trace):
         raise TypeError(f"trace={reprlib.repr(trace)} must be a Trace, from incremental_traces()")
     return require(lambda: run_case(factory, Case(trace, seed), rules))
+
+
+def minimize(
+    solver: Solver,
+    formula: C,
+    *,
+    max_seconds: float = 30.0,
+    seed: int | None = None,
+    allow_give_up: bool = False,
+    **budget: Unpack[Keywords],
+) -> C:
+    """A small formula on which `solver` fails in the same way as on `formula`.
+
+    It removes clauses and literals and renumbers variables, keeping a satisfiable formula
+    satisfiable, and returns its best after `max_seconds`. A solver that is merely slow
+    gets `formula` back. Raises ValueError if the solver does not fail on `formula`.
+    """
+    rules = Rules.checked(allow_give_up=allow_give_up, **budget)
+    seconds = positive("max_seconds", max_seconds)
+    finding = judge_case(solver, Case(require_cnf(formula), seed), rules).finding
+    if finding is None:
+        raise ValueError(
+            f"{name_of(solver)} does not fail on {formula!r}: "
+            "pass the formula, budget and seed of the failure"
+        )
+    small = shrink(solver, rules, seconds, finding, confirmed=True).minimized
+    return cast(C, small.formula) if small else formula

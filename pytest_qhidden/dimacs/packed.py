@@ -13,7 +13,7 @@ Ints = NDArray[np.int32]
 Indices = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-BLOCK = 16_384  # clauses at a time, so that temporaries stay in the processor's cache
+_BLOCK = 16_384  # clauses at a time, so that temporaries stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,8 @@ class Packed:
             return Packed(literals, len(widths), cuts=cuts)
         return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
 
-    def offsets(self) -> Indices:
-        """Where each clause starts, and where the last one ends."""
-        if self.cuts is not None:
-            return self.cuts
-        return np.arange(self.m + 1, dtype=np.int64) * self.width
+    def widths(self) -> Indices:
+        return np.full(self.m, self.width, np.int64) if self.cuts is None else np.diff(self.cuts)
 
     def top(self) -> int:
         """The largest variable that occurs."""
@@ -54,11 +51,8 @@ class Packed:
         cuts = self.cuts[start : stop + 1]
         return Packed(self.literals[cuts[0] : cuts[-1]], stop - start, cuts=cuts - cuts[0])
 
-    def clause(self, index: int) -> list[int]:
-        return self.part(index, index + 1).to_lists()[0]
-
     def blocks(self) -> Iterator["Packed"]:
-        return (self.part(start, start + BLOCK) for start in range(0, self.m, BLOCK))
+        return (self.part(start, start + _BLOCK) for start in range(0, self.m, _BLOCK))
 
     def to_lists(self) -> list[list[int]]:
         # The collector would scan the new lists again and again, at twice the cost of making them.
@@ -74,3 +68,20 @@ class Packed:
         finally:
             if paused:
                 gc.enable()
+
+    def false_clauses(self, truth: Bools) -> Indices:
+        """The clauses with no true literal, where `truth[n + x]` is that of the literal x."""
+        if self.m <= _BLOCK:
+            return (~self._satisfied(truth)).nonzero()[0]
+        return np.flatnonzero(~np.concatenate([block._satisfied(truth) for block in self.blocks()]))
+
+    def _satisfied(self, truth: Bools) -> Bools:
+        # Shifted to start at 0: negative indices cost a mispredicted branch each.
+        true = truth.take(self.literals + len(truth) // 2)
+        if self.cuts is not None:
+            running = np.concatenate([[0], np.cumsum(true)])
+            return np.diff(running[self.cuts]) > 0
+        satisfied = np.zeros(self.m, dtype=np.bool_)
+        for column in range(self.width):
+            satisfied |= true[column :: self.width]
+        return satisfied

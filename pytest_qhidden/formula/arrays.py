@@ -1,4 +1,4 @@
-"""Checking literals into arrays, and evaluating clauses there."""
+"""Clauses, literals and assignments as checked arrays."""
 
 import reprlib
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_qhidden.dimacs.packed import BLOCK, Bools, Indices, Ints, Packed
+from pytest_qhidden.dimacs.packed import Bools, Ints, Packed
 from pytest_qhidden.limits import MAX_VARIABLES
 
 
@@ -63,22 +63,3 @@ def pack_literals(literals: Iterable[int], name: str) -> Ints:
     if not values.all():
         raise ValueError(f"{name} holds the literal 0: number variables from 1, with no closing 0")
     return values.astype(np.int32)
-
-
-def false_clauses(packed: Packed, truth: Bools) -> Indices:
-    """The clauses with no true literal, given a `truth_table`."""
-    if packed.m <= BLOCK:
-        return (~_satisfied(packed, truth)).nonzero()[0]
-    return np.flatnonzero(~np.concatenate([_satisfied(block, truth) for block in packed.blocks()]))
-
-
-def _satisfied(packed: Packed, truth: Bools) -> Bools:
-    # Shifted to start at 0: negative indices cost a mispredicted branch each.
-    true = truth.take(packed.literals + len(truth) // 2)
-    if packed.cuts is not None:
-        running = np.concatenate([[0], np.cumsum(true)])
-        return np.diff(running[packed.cuts]) > 0
-    satisfied = np.zeros(packed.m, dtype=np.bool_)
-    for column in range(packed.width):
-        satisfied |= true[column :: packed.width]
-    return satisfied

@@ -14,13 +14,7 @@ from pytest_qhidden.arguments import integer, one_of
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.dimacs.packed import Bools, Indices, Ints, Packed
 from pytest_qhidden.dimacs.writer import dimacs_chunks, hidden_chunks, write_chunks
-from pytest_qhidden.formula.arrays import (
-    false_clauses,
-    pack_clauses,
-    pack_literals,
-    signed_literals,
-    truth_table,
-)
+from pytest_qhidden.formula.arrays import pack_clauses, pack_literals, signed_literals, truth_table
 from pytest_qhidden.formula.notation import read_model
 from pytest_qhidden.limits import MAX_VARIABLES
 
@@ -96,13 +90,13 @@ class Cnf:
 
     @property
     def widths(self) -> Indices:
-        return np.diff(self._packed.offsets())
+        return self._packed.widths()
 
     def clause(self, index: int) -> list[int]:
-        return self._packed.clause(index)
+        return self._packed.part(index, index + 1).to_lists()[0]
 
     def false_clauses(self, truth: Bools) -> Indices:
-        return false_clauses(self._packed, truth)
+        return self._packed.false_clauses(truth)
 
     @cached_property
     def digest(self) -> str:
@@ -169,16 +163,14 @@ class Cnf:
 
     def describe(self, limit: int) -> str:
         """Python that rebuilds the formula in about `limit` characters, or else its size."""
-        if self._origin or self.m + len(self._packed.literals) + self._extra_length() < limit:
+        numbers = self.m + len(self.literals) + (self.n if isinstance(self, Formula) else 0)
+        if self._origin or numbers < limit:
             source = self._origin or self._constructor()
             if self._layout:
                 source += f".with_layout({', '.join(map(repr, self._layout))})"
             if len(source) <= limit + 20 * len(self._layout):
                 return source
         return f"<{type(self).__name__}: {self.n:,} variables, {self.m:,} clauses>"
-
-    def _extra_length(self) -> int:
-        return 0
 
     def __repr__(self) -> str:
         return self.describe(_SHORT)
@@ -199,7 +191,7 @@ class Formula(Cnf):
         super().__init__(clauses, n)
         count = max(self.n, len(model)) if n is None else self.n
         vars(self).update(_n=count, _values=assignment(model, count))
-        require_model(self._packed, self._values)
+        require_model(self, self._values)
 
     @property
     def hidden(self) -> list[int]:
@@ -241,9 +233,6 @@ class Formula(Cnf):
     def _constructor(self) -> str:
         return f"Formula({self.clauses}, hidden={self.hidden})"
 
-    def _extra_length(self) -> int:
-        return self.n
-
 
 def _restore(kind: type[C], state: dict[str, Any]) -> C:
     made = kind.__new__(kind)
@@ -266,11 +255,11 @@ def assignment(model: Ints, n: int) -> Bools:
     raise ValueError(f"hidden {problem}: give one signed literal for each variable from 1 to {n}")
 
 
-def require_model(packed: Packed, values: Bools) -> None:
-    false = false_clauses(packed, truth_table(signed_literals(values), len(values)))
+def require_model(cnf: Cnf, values: Bools) -> None:
+    false = cnf.false_clauses(truth_table(signed_literals(values), len(values)))
     if len(false):
         index = int(false[0])
-        clause = reprlib.repr(packed.clause(index))
+        clause = reprlib.repr(cnf.clause(index))
         raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
 
 

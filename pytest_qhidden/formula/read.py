@@ -32,7 +32,7 @@ def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
     cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({name!r})")
     try:
         if (hidden := reader.comments.hidden(n)) is not None:
-            require_model(packed, values := assignment(hidden, n))
+            require_model(cnf, values := assignment(hidden, n))
             cnf = cnf.with_hidden(values)
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"

@@ -10,6 +10,7 @@ from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.judge.text import describe
 
 Shrink = Callable[[Finding], Finding]
+_CLASSES: dict[Verdict | None, type["SolverFailure"]] = {}
 
 
 class SolverFailure(AssertionError):
@@ -22,9 +23,9 @@ class SolverFailure(AssertionError):
         super().__init__(message)
         self.carry(Finding(None, message, cause, Case(formula) if formula else None))
 
-    def __init_subclass__(cls) -> None:
-        if cls.__module__ == __name__:
-            cls.__module__ = SolverFailure.__module__
+    def __init_subclass__(cls, kind: Verdict | None = None) -> None:
+        if kind:
+            _CLASSES[kind], cls.__module__ = cls, SolverFailure.__module__
 
     def carry(self, finding: Finding, shrink: Shrink | None = None) -> None:
         """Carry `finding` from now on. The exception stays, since it may be on its way up."""
@@ -57,38 +58,28 @@ class SolverFailure(AssertionError):
         return type(self), self.args, vars(self) | {"_shrink": None}
 
 
-class WrongModel(SolverFailure):
+class WrongModel(SolverFailure, kind=Verdict.WRONG_MODEL):
     """The model leaves a clause false, contradicts itself or has an unknown variable."""
 
 
-class FalseUnsat(SolverFailure):
+class FalseUnsat(SolverFailure, kind=Verdict.FALSE_UNSAT):
     """The solver called a satisfiable formula unsatisfiable."""
 
 
-class GaveUp(SolverFailure):
+class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):
     """The solver gave no answer."""
 
 
-class BudgetExceeded(SolverFailure):
+class BudgetExceeded(SolverFailure, kind=Verdict.BUDGET_EXCEEDED):
     """The solver used too much time or memory."""
 
 
-class SolverCrashed(SolverFailure):
+class SolverCrashed(SolverFailure, kind=Verdict.CRASHED):
     """The solver raised, exited, was killed by a signal or gave an exit code that does not fit."""
 
 
-class UnreadableAnswer(SolverFailure):
+class UnreadableAnswer(SolverFailure, kind=Verdict.UNREADABLE):
     """The answer has none of the accepted forms."""
-
-
-_CLASSES: dict[Verdict | None, type[SolverFailure]] = {
-    Verdict.GAVE_UP: GaveUp,
-    Verdict.BUDGET_EXCEEDED: BudgetExceeded,
-    Verdict.WRONG_MODEL: WrongModel,
-    Verdict.FALSE_UNSAT: FalseUnsat,
-    Verdict.CRASHED: SolverCrashed,
-    Verdict.UNREADABLE: UnreadableAnswer,
-}
 
 
 def failure_for(finding: Finding, shrink: Shrink | None = None) -> SolverFailure:

@@ -18,12 +18,6 @@ class Keywords(TypedDict, total=False):
     isolate: bool
 
 
-class RunKeywords(Keywords, total=False):
-    """`Keywords`, where the function does not deal with giving up itself."""
-
-    allow_give_up: bool
-
-
 @dataclass(frozen=True)
 class Rules(Budget):
     allow_give_up: bool = False

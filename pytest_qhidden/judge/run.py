@@ -16,7 +16,7 @@ from pytest_qhidden.process.job import Job, Outcome
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.incremental import TraceJob
 from pytest_qhidden.solvers.program import Program
-from pytest_qhidden.solvers.python import FormulaJob, Parameters, Solver, name_of, parameters_of
+from pytest_qhidden.solvers.python import FormulaJob, Solver, name_of, parameters_of
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,13 @@ class Judged(NamedTuple):
 def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
     """Run `solver`, which for a trace is the factory, and judge its ending and each answer."""
     name, seed, trace = name_of(solver), case.solver_seed, case.trace
-    parameters = Parameters() if trace else parameters_of(solver)
-    outcome = _perform(solver, parameters, case, seed, rules)
+    job: Job
+    if trace:
+        job, size, takes_seed = TraceJob(solver, trace.calls, seed), len(trace.calls), False
+    else:
+        job = FormulaJob(solver, parameters_of(solver), case.formula.without_hidden(), seed)
+        size, takes_seed = job.cnf.n, job.parameters.takes("seed")
+    outcome = _perform(job, rules, reusable=isinstance(solver, Adapter), size=size)
     finding = judge_ending(outcome, name, rules)
     verdict, steps, model = Verdict.SOLVED, None, None
     call, asked, stdout, stderr = outcome.progress, None, outcome.stdout, outcome.stderr
@@ -79,24 +84,16 @@ def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
             seconds=outcome.seconds,
             call=call,
             asked=asked,
-            seeded=case.seed is not None or parameters.takes("seed"),
+            seeded=case.seed is not None or takes_seed,
             from_program=isinstance(solver, Program),
         )
     run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model)
     return Judged(run, finding, outcome)
 
 
-def _perform(
-    solver: Solver, parameters: Parameters, case: Case, seed: int, rules: Rules
-) -> Outcome:
-    job: Job
-    if case.trace:
-        job, size = TraceJob(solver, case.trace.calls, seed), len(case.trace.calls)
-    else:
-        cnf = case.formula.without_hidden()
-        job, size = FormulaJob(solver, parameters, cnf, seed), cnf.n
+def _perform(job: Job, rules: Rules, *, reusable: bool, size: int) -> Outcome:
     if settings.under_debugger():
         return perform_here(job, None)
     if not rules.isolate:
         return perform_here(job, rules)
-    return perform_isolated(job, rules, reusable=isinstance(solver, Adapter), size=size)
+    return perform_isolated(job, rules, reusable=reusable, size=size)

@@ -6,14 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pytest_qhidden.arguments import integer, positive, probability
-from pytest_qhidden.reference.kernel import (
-    Vector,
-    below,
-    floats,
-    generator,
-    kernel,
-    unsigned,
-)
+from pytest_qhidden.reference.kernel import Vector, below, floats, generator, kernel, unsigned
 from pytest_qhidden.reference.local_search import walk
 from pytest_qhidden.reference.problem import Array, Input, Problem
 from pytest_qhidden.reference.propagation import assign, new_state, propagate, propagate_units

@@ -22,12 +22,7 @@ _FLAKY = "no, the failure did not recur in a second run: the solver or its timin
 
 
 def shrink(
-    solver: Solver,
-    rules: Rules,
-    seconds: float | None,
-    finding: Finding,
-    *,
-    confirmed: bool = False,
+    solver: Solver, rules: Rules, seconds: float | None, finding: Finding, confirmed: bool = False
 ) -> Finding:
     """`finding` with a minimized case or why there is none. If `confirmed`, it is not rerun."""
     assert finding.case is not None
@@ -42,21 +37,18 @@ def shrink(
     def recurs() -> bool:
         return confirmed or shrinker.same(shrinker.judge(start, rules))
 
-    deadline = time.monotonic() + seconds
     if finding.kind is Verdict.BUDGET_EXCEEDED and finding.cause == "time":
         small, remark = _shrink_time_out(shrinker, rules, seconds, recurs)
-    elif finding.seconds > seconds and not confirmed:
-        small, remark = (
-            None,
-            f"no, a run takes {finding.seconds:.0f} s: call minimize() with more time",
-        )
-    elif not recurs():
-        small, remark = None, _FLAKY
-    else:
-        quick = replace(rules, within=min(rules.within, max(0.5 * scale, 10 * finding.seconds)))
-        remark = "" if shrinker.shrink(quick, deadline) else f"the best found in {seconds:g} s"
-        small = shrinker.case(shrinker.best)
-    return replace(finding, minimized=small, remark=remark)
+        return replace(finding, minimized=small, remark=remark)
+    deadline = time.monotonic() + seconds
+    if finding.seconds > seconds and not confirmed:
+        remark = f"no, a run takes {finding.seconds:.0f} s: call minimize() with more time"
+        return replace(finding, remark=remark)
+    if not recurs():
+        return replace(finding, remark=_FLAKY)
+    quick = replace(rules, within=min(rules.within, max(0.5 * scale, 10 * finding.seconds)))
+    remark = "" if shrinker.shrink(quick, deadline) else f"the best found in {seconds:g} s"
+    return replace(finding, minimized=shrinker.case(shrinker.best), remark=remark)
 
 
 def _shrinker(solver: Solver, case: Case, signature: str) -> Shrinker[Any]:

@@ -5,8 +5,7 @@ from contextlib import suppress
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.renumber import compact, renumber, used_variables
 from pytest_qhidden.judge import referee
-from pytest_qhidden.shrink.lists import shrink_list
-from pytest_qhidden.shrink.shrinker import HANG_VARIABLES, Shrinker
+from pytest_qhidden.shrink.shrinker import HANG_VARIABLES, Shrinker, shrink_list
 
 Clauses = list[list[int]]
 _FEW = 6  # clauses

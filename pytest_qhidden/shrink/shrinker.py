@@ -1,7 +1,8 @@
-"""`Shrinker`: what shrinking any kind of input takes."""
+"""What shrinking any kind of input takes."""
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Generic, TypeVar
@@ -14,6 +15,7 @@ from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Judged, judge_case
 from pytest_qhidden.solvers.python import Solver
 
+Item = TypeVar("Item")
 T = TypeVar("T", bound=Cnf | Trace)
 
 # A time-out that needs more variables than this says that the solver is slow, not stuck.
@@ -73,3 +75,33 @@ class Shrinker(ABC, Generic[T]):
         except _OutOfTime:
             return False
         return True
+
+
+def shrink_list(
+    items: list[Item],
+    fails: Callable[[list[Item]], bool],
+    keep: Callable[[list[Item]], bool] = lambda _: True,
+) -> list[Item]:
+    """A short sublist of `items` that still fails.
+
+    It searches for the shortest prefix that fails, whose last item must be needed, and goes on
+    with what comes before. That takes about log2(len(items)) tests for each needed item, and
+    fewer where they lie close together. It stops early once `keep` rejects the needed items.
+    """
+    rest, needed = items, items[:0]
+    stride = 0
+    while rest and keep(needed):
+        if fails(needed):
+            return needed
+        low, high = 0, len(rest)  # rest[:high] fails, and rest[:low] does not
+        while 0 < stride < high and not low:
+            if fails(rest[: high - stride] + needed):
+                high, stride = high - stride, 2 * stride
+            else:
+                low = high - stride
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if fails(rest[:middle] + needed) else (middle, high)
+        stride = len(rest) - high + 1 if needed else 0
+        rest, needed = rest[: high - 1], [rest[high - 1], *needed]
+    return rest + needed

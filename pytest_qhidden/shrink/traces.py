@@ -1,8 +1,7 @@
 """Making a trace smaller: fewer calls and literals, and lower ids."""
 
 from pytest_qhidden.formula.trace import Call, Trace
-from pytest_qhidden.shrink.lists import shrink_list
-from pytest_qhidden.shrink.shrinker import Shrinker
+from pytest_qhidden.shrink.shrinker import Shrinker, shrink_list
 
 
 class TraceShrinker(Shrinker[Trace]):

@@ -8,8 +8,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pytest_qhidden import Cnf, Formula, generate, read_dimacs
 from pytest_qhidden.dimacs import text_source

@@ -2,8 +2,7 @@ from collections import Counter
 from itertools import islice
 
 import pytest
-from hypothesis import find, given
-from hypothesis import strategies as st
+from hypothesis import find, given, strategies as st
 from solvers import all_models
 
 from pytest_qhidden import pysat_solver, run_solver

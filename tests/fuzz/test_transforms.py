@@ -1,8 +1,7 @@
 import inspect
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from solvers import all_models, right, satisfies
 
 from pytest_qhidden import Cnf, Formula, generate, transforms

@@ -3,8 +3,7 @@ from functools import partial
 
 import pytest
 from faulty_cdcl import FAULTS, cdcl
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from solvers import hangs_on_positive_clause, python_program, right, satisfies
 
 from pytest_qhidden import (
@@ -20,7 +19,7 @@ from pytest_qhidden import (
     transforms,
 )
 from pytest_qhidden.shrink import findings
-from pytest_qhidden.shrink.lists import shrink_list
+from pytest_qhidden.shrink.shrinker import shrink_list
 
 LARGE = generate(100, m=1000, q="naive", distinct=True)
 TRIGGERS = {

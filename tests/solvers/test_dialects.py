@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pytest_qhidden.process.crash import ProgramCrashed
 from pytest_qhidden.solvers.dialects import Transcript, interpret
