@@ -75,6 +75,15 @@ def test_every_feature_and_transformation_is_listed():
     assert {*FEATURES, *transforms.__all__} <= set(listed)
 
 
+def test_the_files_that_the_developers_page_names_exist():
+    text = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+/[\w/.]*)`", text)
+    assert len(paths) > 30
+    assert [
+        p for p in paths if not (ROOT / p).exists() and not (ROOT / "pytest_qhidden" / p).exists()
+    ] == []
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
