@@ -52,7 +52,7 @@ class SolverFailure(AssertionError):
         return small.formula if small else None
 
     def __str__(self) -> str:
-        return describe(self.finding)
+        return describe(self.finding, self.args[0])  # which a user may edit, as in any exception
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self.args, vars(self) | {"_shrink": None}

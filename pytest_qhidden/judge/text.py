@@ -9,8 +9,18 @@ _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the
 _SHOWN_CALLS = 30
 
 
-def describe(finding: Finding, *, facts: bool = True, command: bool = False) -> str:
-    """What happened, the evidence, and the labelled `facts`. For the `command`, it names flags."""
+def describe(
+    finding: Finding, message: str | None = None, *, facts: bool = True, command: bool = False
+) -> str:
+    """What happened, or else `message`, then labelled `facts`. For the `command` it names flags."""
+    lines = _account(finding, command) if message is None else [message]
+    for label, text in _facts(finding).items() if facts else ():
+        if text:
+            lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
+    return "\n".join(filter(None, lines))
+
+
+def _account(finding: Finding, command: bool) -> list[str]:
     headline = finding.summary
     if finding.kind is Verdict.UNREADABLE and finding.cause == "bare":
         headline += ", or pass --no-model" if command else ", or pass require_model=False"
@@ -20,10 +30,7 @@ def describe(finding: Finding, *, facts: bool = True, command: bool = False) -> 
     for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
         if text.strip():
             lines += [f"  end of {label}:", indent(_tail(text, count), "    ")]
-    for label, text in _facts(finding).items() if facts else ():
-        if text:
-            lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
-    return "\n".join(filter(None, lines))
+    return lines
 
 
 def _facts(finding: Finding) -> dict[str, str]:

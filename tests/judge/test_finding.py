@@ -135,3 +135,9 @@ def test_the_mark_for_an_unset_variable_is_explained_where_it_is_shown(unset, ex
     with pytest.raises(WrongModel, match=r"clause 1: 1 2 3 4 5 6 7 8 9 10 \.\.\. 20 ") as caught:
         assert_satisfies(wide, [-v for v in range(1, 21) if v != unset])
     assert ("? marks" in str(caught.value)) == (f"{unset}?" in str(caught.value)) == explained
+
+
+def test_a_message_that_the_user_edits_is_shown(failure):
+    before = str(failure)
+    failure.args = (f"in round 3: {failure.args[0]}",)
+    assert str(failure) == str(pickle.loads(pickle.dumps(failure))) == f"in round 3: {before}"
