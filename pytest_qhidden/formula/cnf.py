@@ -4,6 +4,7 @@ import hashlib
 import os
 import reprlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, Self, TypeVar
@@ -112,11 +113,19 @@ class Cnf:
         """The same formula, which programs get in an unusual but valid DIMACS layout."""
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
         layout = tuple(name for name in LAYOUTS if name in chosen)
-        return _restore(type(self), self.__getstate__() | {"_layout": layout})
+        return self._with(_layout=layout)
+
+    def _with(self, **fields: object) -> Self:
+        return _restore(type(self), self.__getstate__() | fields)
+
+    def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
+        """As many other literals, over 1..n. A `Formula` needs `values` that are a model."""
+        packed = replace(self._packed, literals=literals)
+        return self._with(_packed=packed, _n=n, _values=values, _origin=None)
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
-        return Cnf.from_packed(pack_clauses(clauses), self._n, layout=self._layout)
+        return self._with(_packed=pack_clauses(clauses), _origin=None)
 
     def with_hidden(self, values: Bools) -> "Formula":
         """The same clauses with `values`, which the caller knows to be a model."""
@@ -206,7 +215,7 @@ class Formula(Cnf):
         """A `Formula` if the hidden assignment is still a model, and else a bare `Cnf`."""
         cnf = super().with_clauses(clauses)
         false = cnf.false_clauses(truth_table(signed_literals(self._values), self.n))
-        return cnf if len(false) else cnf.with_hidden(self._values)
+        return cnf.without_hidden() if len(false) else cnf
 
     def overlap(self, model: object) -> float:
         """The fraction of all n variables on which `model` agrees with `hidden`."""

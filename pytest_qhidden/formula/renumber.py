@@ -1,8 +1,6 @@
 """Giving variables other numbers."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -20,12 +18,11 @@ def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
     table = np.zeros(cnf.n + 1, dtype=np.int32)
     table[old] = new
     literals = np.sign(cnf.literals) * table[np.abs(cnf.literals)]
-    result = Cnf.from_packed(replace(cnf._packed, literals=literals), n, layout=cnf.layout)
+    values = None
     if isinstance(cnf, Formula):
         values = np.zeros(n, dtype=np.bool_)
         values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
-        result = result.with_hidden(values)
-    return cast(C, result)
+    return cnf.with_literals(literals, n, values)
 
 
 def compact(cnf: C) -> C:

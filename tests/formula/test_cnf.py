@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pytest_qhidden import Cnf, Formula, generate
+from pytest_qhidden import Cnf, Formula, generate, minimize, transforms
 
 MIXED = [[1, -2], [], [3], [-1, 2, -3, 3]]
 
@@ -49,6 +49,16 @@ def test_formulas_differ_by_clauses_n_hidden_and_layout():
     ]
     assert len(set(different)) == len(different)
     assert all(eval(repr(cnf)) == cnf for cnf in different)
+
+
+def test_a_subclass_survives_renumbering_and_minimizing():
+    class Mine(Formula):
+        pass
+
+    mine = Mine([[1, 2], [-1, 2]], [1, 2])
+    small = minimize(lambda clauses: False if clauses else [], mine)
+    assert (type(small), small.m) == (Mine, 1)
+    assert type(transforms.flip_polarities(mine)) is type(mine.with_layout("tabs")) is Mine
 
 
 def test_the_repr_is_short_at_any_size():
