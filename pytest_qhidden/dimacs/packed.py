@@ -36,9 +36,6 @@ class Packed:
             return Packed(literals, len(widths), cuts=cuts)
         return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
 
-    def widths(self) -> Indices:
-        return np.full(self.m, self.width, np.int64) if self.cuts is None else np.diff(self.cuts)
-
     def top(self) -> int:
         """The largest variable that occurs."""
         return max(int(self.literals.max(initial=0)), -int(self.literals.min(initial=0)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.formula.trace import Question, Trace
+from pytest_qhidden.formula.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -33,5 +33,5 @@ class Case:
         # From the clauses alone: a saved formula gets it again, and it reveals nothing more.
         return 0 if self.trace else derive_seed("solver", self.formula.digest)
 
-    def questions(self) -> Iterable[Question]:
+    def questions(self) -> Iterable[tuple[int, Cnf]]:
         return self.trace.questions() if self.trace else [(0, self.formula)]

@@ -41,11 +41,9 @@ class Cnf:
         self.__setstate__({"_packed": packed, "_n": n})
 
     @staticmethod
-    def from_packed(
-        packed: Packed, n: int, *, origin: str | None = None, layout: tuple[str, ...] = ()
-    ) -> "Cnf":
+    def from_packed(packed: Packed, n: int, *, origin: str) -> "Cnf":
         """From parts that need no checking."""
-        return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin, "_layout": layout})
+        return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.startswith("_")}
@@ -91,7 +89,8 @@ class Cnf:
 
     @property
     def widths(self) -> Indices:
-        return self._packed.widths()
+        cuts = self._packed.cuts
+        return np.full(self.m, self._packed.width, np.int64) if cuts is None else np.diff(cuts)
 
     def clause(self, index: int) -> list[int]:
         return self._packed.part(index, index + 1).to_lists()[0]
@@ -133,7 +132,7 @@ class Cnf:
 
     def without_hidden(self) -> "Cnf":
         """Also without the call that made it, which would give the assignment away."""
-        return Cnf.from_packed(self._packed, self._n, layout=self._layout)
+        return _restore(Cnf, {"_packed": self._packed, "_n": self._n, "_layout": self._layout})
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""

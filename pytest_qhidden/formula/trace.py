@@ -9,7 +9,6 @@ from pytest_qhidden.formula.arrays import pack_literals
 from pytest_qhidden.formula.cnf import Cnf, Formula
 
 Call = tuple[str, tuple[int, ...]]
-Question = tuple[int, Cnf]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -35,7 +34,7 @@ class Trace:
         object.__setattr__(self, "calls", checked)
         object.__setattr__(self, "formula", formula)
 
-    def questions(self) -> Iterator[Question]:
+    def questions(self) -> Iterator[tuple[int, Cnf]]:
         """For each solve, its position from 1 and what it asks: clauses, then assumptions."""
         clauses: list[tuple[int, ...]] = []
         hidden = self.formula.hidden

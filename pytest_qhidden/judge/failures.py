@@ -17,7 +17,6 @@ class SolverFailure(AssertionError):
     """A fault of the solver, never of the call. `formula` is the input that shows it."""
 
     __module__ = "pytest_qhidden"
-    _shrink: Shrink | None = None
 
     def __init__(self, message: str, formula: Cnf | None = None, *, cause: str = "") -> None:
         super().__init__(message)
@@ -30,8 +29,7 @@ class SolverFailure(AssertionError):
     def carry(self, finding: Finding, shrink: Shrink | None = None) -> None:
         """Carry `finding` from now on. The exception stays, since it may be on its way up."""
         self.finding, self._shrink = finding, shrink
-        self.formula = finding.formula
-        self.trace = finding.smallest.trace if finding.smallest else None
+        self.formula, self.trace = finding.formula, finding.trace
 
     def shrunk(self) -> Finding:
         """The finding after one try at shrinking, whose own trouble must not replace it."""

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.formula.trace import Trace
 
 
 class Verdict(StrEnum):
@@ -53,5 +54,5 @@ class Finding:
         return self.asked or (self.case.formula if self.case else None)
 
     @property
-    def smallest(self) -> Case | None:
-        return self.minimized or self.case
+    def trace(self) -> Trace | None:
+        return (self.minimized or self.case).trace if self.case else None

@@ -1,6 +1,6 @@
 """The budget and rules for one run."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
 from pytest_qhidden import settings
@@ -27,10 +27,9 @@ class Rules(Budget):
     @classmethod
     def checked(cls, within: Any = None, *others: Any, **given: Any) -> Self:
         """Rules from a user's arguments, with times scaled."""
-        names = [field.name for field in fields(cls)]
-        for name in given.keys() - names:
+        for name in given.keys() - cls.__dataclass_fields__:
             try:
-                one_of("argument", name, [*names, "seed"])
+                one_of("argument", name, [*cls.__dataclass_fields__, "seed"])
             except ValueError as error:
                 raise TypeError(str(error)) from None
         raw = cls(within, *others, **given)

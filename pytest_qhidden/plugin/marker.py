@@ -38,9 +38,7 @@ def parametrize(metafunc: pytest.Metafunc, default_count: int) -> None:
         recipes = recipes_of(metafunc.definition, default_count)
     except pytest.fail.Exception:
         return  # it is raised again at set-up, where it fails this test alone
-    metafunc.parametrize(
-        "qhidden_formula", recipes, ids=[recipe.id for recipe in recipes], indirect=True
-    )
+    metafunc.parametrize("qhidden_formula", recipes, ids=[r.id for r in recipes], indirect=True)
 
 
 def recipes_of(node: pytest.Item, default_count: int) -> list[Recipe]:

@@ -16,8 +16,8 @@ def save(finding: Finding, folder: Path, name: str) -> list[Path]:
             # Where the layout may be the cause, the file is just what the program got.
             hidden = not (finding.from_program and cnf.layout)
             files[suffix] = b"".join(cnf.dimacs_chunks(hidden=hidden))
-    if finding.smallest and finding.smallest.trace:
-        files[".trace.txt"] = f"{finding.smallest.trace!r}\n".encode()
+    if finding.trace:
+        files[".trace.txt"] = f"{finding.trace!r}\n".encode()
     # Named by content, so that no failure overwrites another.
     digest = hashlib.sha256(b"\0".join(files.values())).hexdigest()[:8]
     paths = [folder / f"{safe_name(name)}-{digest}{suffix}" for suffix in files]
