@@ -1,7 +1,7 @@
 """`Packed`: clauses as flat NumPy arrays."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -32,9 +32,32 @@ class Packed:
     @staticmethod
     def from_widths(literals: Ints, widths: NDArray[np.integer[Any]]) -> "Packed":
         if len(widths) and widths.min() != widths.max():
-            cuts = np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
+            cuts = np.zeros(len(widths) + 1, dtype=np.int64)
+            widths.cumsum(dtype=np.int64, out=cuts[1:])
             return Packed(literals, len(widths), cuts=cuts)
         return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
+
+    @property
+    def widths(self) -> Indices:
+        cuts = self.cuts
+        return np.full(self.m, self.width, np.int64) if cuts is None else cuts[1:] - cuts[:-1]
+
+    @property
+    def starts(self) -> Indices:
+        return np.arange(self.m) * self.width if self.cuts is None else self.cuts[:-1]
+
+    def __add__(self, other: "Packed") -> "Packed":
+        return Packed.from_widths(
+            np.concatenate([self.literals, other.literals]),
+            np.concatenate([self.widths, other.widths]),
+        )
+
+    def take(self, indices: Sequence[int] | Indices) -> "Packed":
+        """The clauses at `indices`, in that order."""
+        order = np.asarray(indices, dtype=np.int64)
+        widths = self.widths[order]
+        shifts = (self.starts[order] + widths - widths.cumsum()).repeat(widths)
+        return Packed.from_widths(self.literals[shifts + np.arange(len(shifts))], widths)
 
     def top(self) -> int:
         """The largest variable that occurs."""

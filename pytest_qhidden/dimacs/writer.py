@@ -25,9 +25,13 @@ _PER_LINE = 12  # some parsers read comments into a short buffer
 
 def dimacs_chunks(packed: Packed, n: int, layout: tuple[str, ...]) -> Iterator[bytes]:
     if layout:
-        yield lay_out(packed.to_lists(), n, layout).encode()
-        return
-    yield f"p cnf {n} {packed.m}\n".encode()
+        yield lay_out(b"".join(_clause_chunks(packed, n)).decode(), n, layout).encode()
+    else:
+        yield f"p cnf {n} {packed.m}\n".encode()
+        yield from _clause_chunks(packed, n)
+
+
+def _clause_chunks(packed: Packed, n: int) -> Iterator[bytes]:
     # Where literals repeat, spell each once and look it up.
     table = _spell(np.arange(-n, n + 1, dtype=np.int32)) if 2 * n < len(packed.literals) else None
     tokens: Ints

@@ -41,7 +41,7 @@ class Cnf:
         self.__setstate__({"_packed": packed, "_n": n})
 
     @staticmethod
-    def from_packed(packed: Packed, n: int, *, origin: str) -> "Cnf":
+    def from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
         """From parts that need no checking."""
         return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin})
 
@@ -88,9 +88,8 @@ class Cnf:
         return self._packed.top()
 
     @property
-    def widths(self) -> Indices:
-        cuts = self._packed.cuts
-        return np.full(self.m, self._packed.width, np.int64) if cuts is None else np.diff(cuts)
+    def packed(self) -> Packed:
+        return self._packed
 
     def clause(self, index: int) -> list[int]:
         return self._packed.part(index, index + 1).to_lists()[0]
@@ -200,6 +199,11 @@ class Formula(Cnf):
         count = max(self.n, len(model)) if n is None else self.n
         vars(self).update(_n=count, _values=assignment(model, count))
         require_model(self, self._values)
+
+    @property
+    def values(self) -> Bools:
+        """The hidden value of each variable."""
+        return self._values.copy()
 
     @property
     def hidden(self) -> list[int]:

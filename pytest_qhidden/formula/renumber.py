@@ -8,7 +8,11 @@ from pytest_qhidden.formula.cnf import C, Cnf, Formula
 
 
 def used_variables(cnf: Cnf) -> list[int]:
-    return list(np.unique(np.abs(cnf.literals)).tolist())
+    variables = np.abs(cnf.literals)
+    # Counting is quicker than sorting, unless the ids are far apart.
+    dense = cnf.n < 8 * len(variables)
+    used = np.bincount(variables).nonzero()[0] if dense else np.unique(variables)
+    return list(used.tolist())
 
 
 def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
@@ -17,7 +21,7 @@ def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
     new = np.fromiter(mapping.values(), dtype=np.int32, count=len(mapping))
     table = np.zeros(cnf.n + 1, dtype=np.int32)
     table[old] = new
-    literals = np.sign(cnf.literals) * table[np.abs(cnf.literals)]
+    literals = np.sign(cnf.literals) * table.take(np.abs(cnf.literals))
     values = None
     if isinstance(cnf, Formula):
         values = np.zeros(n, dtype=np.bool_)

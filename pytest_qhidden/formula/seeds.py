@@ -3,6 +3,7 @@
 import hashlib
 import random
 from collections.abc import Iterable, Sequence
+from itertools import repeat, starmap
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -38,16 +39,25 @@ class Dice:
     def signed(self, variable: int) -> int:
         return variable if self.chance(0.5) else -variable
 
+    def uniforms(self, count: int) -> list[float]:
+        return list(starmap(self.uniform, repeat((), count)))
+
     def sample(self, items: Sequence[T], count: int) -> list[T]:
         """`count` of `items` in random order, or all of them if there are fewer."""
         moved: dict[int, int] = {}
         picked = []
-        for position in range(min(count, len(items))):
-            other = self.between(position, len(items) - 1)
+        uniform, total = self.uniform, len(items)
+        for position in range(min(count, total)):
+            other = position + int(uniform() * (total - position))
             picked.append(items[moved.get(other, other)])
             moved[other] = moved.get(position, position)
         return picked
 
     def shuffled(self, items: Iterable[T]) -> list[T]:
+        """The same as a sample of all of them, but quicker."""
         listed = list(items)
-        return self.sample(listed, len(listed))
+        uniform, total = self.uniform, len(listed)
+        for position in range(total):
+            other = position + int(uniform() * (total - position))
+            listed[position], listed[other] = listed[other], listed[position]
+        return listed

@@ -1,9 +1,14 @@
 """A formula while a transformation works on it."""
 
 import reprlib
+from functools import cached_property
+
+import numpy as np
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.dimacs.packed import Bools, Packed
+from pytest_qhidden.formula.arrays import pack_clauses
+from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.formula.seeds import Dice
 
@@ -16,22 +21,33 @@ def require_formula(formula: object) -> Formula:
     return formula
 
 
+def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> Formula:
+    """From clauses that `values` is known to satisfy."""
+    return Cnf.from_packed(packed, len(values)).with_hidden(values).with_layout(*layout)
+
+
 class Draft:
     """`purpose` gives each transformation its own random numbers from the same seed."""
 
     def __init__(self, formula: Formula, purpose: str, seed: int) -> None:
-        self.clauses, self.hidden = require_formula(formula).clauses, formula.hidden
+        self._formula, self.hidden = formula, require_formula(formula).hidden
         self.dice = Dice(purpose, integer("seed", seed))
-        self._layout = formula.layout
+        self.added: list[list[int]] = []
+        self._order = list(range(formula.m))  # of the formula's clauses, and then the added ones
         # The true literal of each used variable; of each variable if none is used.
         self.true = [self.hidden[v - 1] for v in used_variables(formula)] or list(self.hidden)
+
+    @cached_property
+    def clauses(self) -> list[list[int]]:
+        """The formula's own, to be changed in place. Most transformations never unpack them."""
+        return self._formula.clauses
 
     def is_true(self, literal: int) -> bool:
         return self.hidden[abs(literal) - 1] == literal
 
     def some(self, share: float = 0.2) -> int:
         """A count from 1 up to about this share of the clauses."""
-        return self.dice.between(1, max(1, round(share * len(self.clauses))))
+        return self.dice.between(1, max(1, round(share * len(self._order))))
 
     def fresh(self, literal_is_true: bool = True) -> int:
         """A literal of a new variable."""
@@ -57,10 +73,20 @@ class Draft:
         others = [-x for x in self.true_literals(2)]
         if not self.is_true(literal):
             others[0] = -others[0]
-        self.clauses.append(self.dice.shuffled([literal, *others]))
+        self.append(self.dice.shuffled([literal, *others]))
+
+    def append(self, *clauses: list[int]) -> None:
+        self._order += range(len(self._order), len(self._order) + len(clauses))
+        self.added += clauses
 
     def insert(self, clause: list[int]) -> None:
-        self.clauses.insert(self.dice.between(0, len(self.clauses)), clause)
+        self._order.insert(self.dice.between(0, len(self._order)), len(self._order))
+        self.added.append(clause)
+
+    def packed(self) -> Packed:
+        if "clauses" in vars(self):
+            return pack_clauses(map((self.clauses + self.added).__getitem__, self._order))
+        return (self._formula.packed + pack_clauses(self.added)).take(self._order)
 
     def done(self) -> Formula:
-        return Formula(self.clauses, self.hidden).with_layout(*self._layout)
+        return formula_of(self.packed(), np.array(self.hidden) > 0, self._formula.layout)

@@ -1,10 +1,15 @@
 """Structure that random k-SAT lacks, and that propagation and preprocessing act on."""
 
+from dataclasses import replace
 from itertools import pairwise
+
+import numpy as np
 
 from pytest_qhidden.arguments import integer, one_of
 from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.fuzz.draft import Draft, require_formula
+from pytest_qhidden.fuzz.circuits import GATES
+from pytest_qhidden.fuzz.draft import Draft, formula_of, require_formula
+from pytest_qhidden.limits import MAX_VARIABLES
 
 
 def add_units(formula: Formula, *, seed: int = 0) -> Formula:
@@ -39,7 +44,7 @@ def add_wide_clauses(formula: Formula, *, count: int = 20, seed: int = 0) -> For
     draft = Draft(formula, "wide_clauses", seed)
     old = draft.true_literals(len(draft.true) or 1)
     forced = [draft.fresh() for _ in range(integer("count", count))]
-    draft.clauses += [[x] for x in forced[:1]] + [[-x, y] for x, y in pairwise(forced)]
+    draft.append(*([x] for x in forced[:1]), *([-x, y] for x, y in pairwise(forced)))
     false = [-x for x in forced]
     draft.insert([*false, old[0]])
     draft.insert(draft.dice.shuffled([*false, *(-x for x in old[1:])]) + old[:1])
@@ -52,7 +57,7 @@ def add_implication_chain(formula: Formula, *, count: int = 10, seed: int = 0) -
     draft = Draft(formula, "implication_chain", seed)
     ends = draft.true_literals(2)
     chain = [ends[0], *(draft.fresh() for _ in range(integer("count", count, 1))), *ends[1:]]
-    draft.clauses += [[-x, y] for x, y in pairwise(chain)]
+    draft.append(*([-x, y] for x, y in pairwise(chain)))
     return draft.done()
 
 
@@ -98,10 +103,10 @@ def add_equivalences(formula: Formula, *, count: int = 3, seed: int = 0) -> Form
         [old] = draft.true_literals(1)
         new = draft.fresh()
         rename = {old: new, -old: -new}
-        for clause in draft.clauses:
-            if not rename.keys().isdisjoint(clause) and draft.dice.chance(0.5):
+        for clause in draft.clauses + draft.added:
+            if (old in clause or -old in clause) and draft.dice.chance(0.5):
                 clause[:] = [rename.get(x, x) for x in clause]
-        draft.clauses += [[-old, new], [old, -new]]
+        draft.append([-old, new], [old, -new])
         draft.true.append(new)
     return draft.done()
 
@@ -114,13 +119,8 @@ def add_gates(formula: Formula, *, kind: str = "and", count: int = 3, seed: int 
         draft.true.append(draft.fresh())
     for _ in range(integer("count", count)):
         a, b, c = draft.any_literals(3)
-        x, y, z = map(draft.is_true, (a, b, c))
-        out = draft.fresh({"and": x and y, "xor": x != y, "ite": y if x else z}[kind])
-        draft.clauses += {
-            "and": [[-out, a], [-out, b], [out, -a, -b]],
-            "xor": [[-out, a, b], [-out, -a, -b], [out, -a, b], [out, a, -b]],
-            "ite": [[-out, -a, b], [-out, a, c], [out, -a, -b], [out, a, -c]],
-        }[kind]
+        out = draft.fresh(GATES[kind].value(*map(draft.is_true, (a, b, c))))
+        draft.append(*GATES[kind].clauses(out, a, b, c))
         draft.use(out)
         draft.use(-out)
         draft.true.append(draft.hidden[-1])
@@ -129,10 +129,11 @@ def add_gates(formula: Formula, *, kind: str = "and", count: int = 3, seed: int 
 
 def add_component(formula: Formula, other: Formula) -> Formula:
     """Add `other` on variables of its own."""
-    shift = require_formula(formula).n
-
-    def moved(literals: list[int]) -> list[int]:
-        return [x + shift if x > 0 else x - shift for x in literals]
-
-    clauses = formula.clauses + list(map(moved, require_formula(other).clauses))
-    return Formula(clauses, formula.hidden + moved(other.hidden)).with_layout(*formula.layout)
+    shift, theirs = require_formula(formula).n, require_formula(other).packed
+    integer("n", shift + other.n, 0, MAX_VARIABLES)
+    moved = replace(
+        theirs,
+        literals=theirs.literals + np.where(theirs.literals > 0, shift, -shift).astype(np.int32),
+    )
+    values = np.concatenate([formula.values, other.values])
+    return formula_of(formula.packed + moved, values, formula.layout)

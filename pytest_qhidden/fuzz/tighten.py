@@ -16,7 +16,7 @@ def tighten(formula: Formula, *, share: float = 1.0, seed: int = 0) -> Formula:
     targets = draft.dice.sample(draft.true, round(probability("share", share) * len(draft.true)))
     if targets:
         weights = pattern_weights(min(3, len(draft.true)), 0.5, None)
-        for clause in forcing_clauses(draft.clauses, draft.true, targets, weights, seed):
+        for clause in forcing_clauses(formula.clauses, draft.true, targets, weights, seed):
             draft.insert(clause)
     return draft.done()
 
@@ -28,4 +28,4 @@ def unsatisfiable_twin(formula: Formula, *, seed: int = 0) -> Cnf:
     tight = tighten(draft.done(), seed=seed)
     draft = Draft(tight, "twin", seed)
     draft.insert([-literal for literal in draft.true_literals(3)])
-    return Cnf(draft.clauses, tight.n).with_layout(*formula.layout)
+    return Cnf.from_packed(draft.packed(), tight.n).with_layout(*formula.layout)

@@ -64,7 +64,7 @@ def fault_in(model: Indices, cnf: Cnf) -> list[str] | None:
 
 def _tautologies(cnf: Cnf) -> Indices:
     """The clauses with a literal and its negation, which a partial model need not touch."""
-    clause = np.repeat(np.arange(cnf.m), cnf.widths)
+    clause = np.repeat(np.arange(cnf.m), cnf.packed.widths)
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
     return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))

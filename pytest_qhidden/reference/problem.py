@@ -45,7 +45,7 @@ class Input:
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None) -> None:
         cnf = Cnf(clauses, n)
-        widths = cnf.widths
+        widths = cnf.packed.widths
         self.has_empty_clause = not widths.all()
         self._n = cnf.n
         self._used, variables = np.unique(np.abs(cnf.literals), return_inverse=True)
