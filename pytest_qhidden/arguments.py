@@ -53,6 +53,10 @@ def flag(name: str, value: object) -> bool:
 def one_of(what: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
-    close = get_close_matches(str(value), known, n=1)
-    hint = f"did you mean {close[0]!r}? " if close else ""
+    hint = suggestion(value, known)
     raise ValueError(f"unknown {what} {value!r}: {hint}Choose from {', '.join(known)}")
+
+
+def suggestion(value: object, known: Collection[str]) -> str:
+    close = get_close_matches(str(value), known, n=1)
+    return f"did you mean {close[0]!r}? " if close else ""

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 _DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
 
@@ -15,6 +15,8 @@ class Settings:
     debugging: bool = False
     # Called with a measurement, and with its baseline and their comparison or None for both.
     on_measured: Callable[..., None] = lambda *_: None
+    # Lines for the front's summary, by topic: the last word on each is shown after the test.
+    remarks: dict[str, str] = field(default_factory=dict)
 
 
 stack = [Settings()]  # a stack, since pytest can run inside pytest

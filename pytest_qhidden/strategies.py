@@ -1,24 +1,37 @@
 """Hypothesis strategies for formulas and for incremental use."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+import reprlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, Literal, cast
 
-from hypothesis import currently_in_test_context, event, strategies as st
+from hypothesis import (
+    Phase,
+    currently_in_test_context,
+    event,
+    given,
+    seed,
+    settings,
+    strategies as st,
+)
 
-from pytest_qhidden.arguments import integer, non_negative
+from pytest_qhidden.arguments import integer, non_negative, one_of
+from pytest_qhidden.formula.case import checked_options
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.family import default_ratio, dimensions
 from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.formula.seeds import Dice, derive_seed
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.fuzz.features import FEATURES, ODDS, allowed_features, pick_features
-from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
+from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
+from pytest_qhidden.fuzz.options import Space, draw_options, space_of
 from pytest_qhidden.fuzz.traces import SOLVES, fuzz_trace
-from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.theory import resolve_q
 
-__all__ = ["FEATURES", "formulas", "fuzz_formulas", "incremental_traces"]
+__all__ = ["FEATURES", "formulas", "fuzz_formulas", "incremental_traces", "solver_options"]
 
 # An example holds a few thousand choices, so formulas come from a seed, not literal by literal.
 _SEEDS = st.integers(0, 2**31 - 1)
@@ -89,7 +102,7 @@ def _strategy(value: object) -> st.SearchStrategy[Any]:
 
 def fuzz_formulas(
     *,
-    max_n: int | None = None,
+    max_n: int | Literal["small"] | None = None,
     features: Iterable[str] | None = None,
     exclude: Iterable[str] = (),
 ) -> st.SearchStrategy[Formula]:
@@ -98,9 +111,10 @@ def fuzz_formulas(
     Each example switches on a random subset of `features`, by default `FEATURES`, less `exclude`.
     `max_n` bounds `formula.n`, and sets the size of hard cores to two thirds of it, at most 150.
     Without it, cores have up to 50 variables and ids reach about 800.
+    The features "unsatisfiable" and "empty_clause", which must be asked for, give a bare `Cnf`.
     """
     allowed = allowed_features(features, exclude)
-    limit = None if max_n is None else integer("max_n", max_n, 1, MAX_VARIABLES)
+    limit = checked_max_n("max_n", max_n)
     # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
     # integers towards zero and copy them between examples, so that rare features go unseen.
     length = len(allowed) + 5
@@ -115,9 +129,69 @@ def fuzz_formulas(
         if currently_in_test_context():
             for name in applied:
                 event(f"feature: {name}")
-        return formula
+        return cast(Formula, formula)
 
     return fuzz_formulas()
+
+
+def solver_options(
+    space: Mapping[str, Any] | Adapter, *, exclude: Iterable[str] = ()
+) -> st.SearchStrategy[dict[str, Any]]:
+    """Options for `assert_solves`: many at once, with amounts near their lowest, or none.
+
+    `space` maps each name to a `range`, a list or a strategy. Or it is a program with
+    `{options}`, whose help is read when the first example is drawn. They shrink to none.
+    """
+    left_out = [exclude] if isinstance(exclude, str) else list(exclude)
+
+    def strategy(options: Space, known: Collection[str]) -> st.SearchStrategy[dict[str, Any]]:
+        dropped = {one_of("option", name, known) for name in left_out}
+        return _options({k: v for k, v in options.items() if k not in dropped and v.values})
+
+    if isinstance(space, Mapping):
+        listed = {k: [v] if isinstance(v, st.SearchStrategy) else v for k, v in space.items()}
+        return strategy(space_of(listed), space)
+    if not (isinstance(space, Program) and space.takes_options):
+        raise TypeError(
+            f"space={reprlib.repr(space)} has no options to read: pass a command_solver with "
+            "{options} in its command, or a mapping such as {'restartint': range(1, 1000)}"
+        )
+    way_out = "pass solver_options a mapping of ranges and lists"
+    # Not at import, where a missing program could not be skipped.
+    return st.deferred(lambda: strategy(option_space(space, None, way_out), space.help.spellings))
+
+
+def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
+    length = len(space) + 5  # a byte for each roll, as in `fuzz_formulas`, after a seed
+    choices = st.binary(min_size=length, max_size=length)
+
+    @st.composite
+    def solver_options(draw: st.DrawFn) -> dict[str, Any]:
+        drawn = draw(choices)
+        rolls = (byte / 256 for byte in drawn[4:])
+        options = draw_options(space, lambda: next(rolls), Dice(*drawn[:4]))
+        return {k: draw(v) if isinstance(v, st.SearchStrategy) else v for k, v in options.items()}
+
+    return solver_options()
+
+
+def sampled_space(mapping: Mapping[str, Any], random_seed: int) -> Space:
+    """For use outside Hypothesis, with a sample of each strategy in its place."""
+
+    def sample(strategy: st.SearchStrategy[Any]) -> list[Any]:
+        values: list[Any] = []
+
+        @seed(random_seed)
+        @settings(database=None, deadline=None, max_examples=50, phases=[Phase.generate])
+        @given(strategy)
+        def collect(value: Any) -> None:
+            values.append(value)
+
+        collect()
+        return values
+
+    pairs = checked_options(mapping).items()
+    return space_of({k: sample(v) if isinstance(v, st.SearchStrategy) else v for k, v in pairs})
 
 
 def incremental_traces() -> st.SearchStrategy[Trace]:

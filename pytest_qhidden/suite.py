@@ -1,24 +1,43 @@
 """`SolverSuite`: a ready-made set of tests for any solver."""
 
-from collections.abc import Collection, Iterator
-from itertools import islice
-from typing import Any, ClassVar
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import chain, islice
+from typing import Any, ClassVar, Literal, NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.checks.solves import assert_solves
+from pytest_qhidden.checks.campaign import Campaign
+from pytest_qhidden.checks.require import require, run_case
+from pytest_qhidden.checks.sizing import Size, choose_size
 from pytest_qhidden.dimacs.layout import LAYOUTS
-from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.fuzz.campaign import fuzz_cases, options_for
+from pytest_qhidden.fuzz.draft import require_formula
 from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
-from pytest_qhidden.fuzz.features import FEATURES, feature_set
-from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
+from pytest_qhidden.fuzz.features import FEATURES, campaign_features, feature_set
+from pytest_qhidden.fuzz.formulas import (
+    SMALL_CORE,
+    checked_max_n,
+    core_size,
+    fuzz_formula,
+    fuzz_stream,
+)
+from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
+from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.python import Solver
+from pytest_qhidden.solvers.spaces import option_space, options_hint
+from pytest_qhidden.strategies import sampled_space
 
 _FAMILIES: dict[str, dict[str, Any]] = {
     "naive": {"n": 30, "q": "naive"},
@@ -27,8 +46,23 @@ _FAMILIES: dict[str, dict[str, Any]] = {
     "2-hidden": {"n": 30, "weights": "2-hidden"},
     "4-sat": {"n": 16, "k": 4},
     "5-sat": {"n": 12, "k": 5},
+    "unsat-small": {"n": 8, "ratio": 4.3},
+    "unsat-large": {"n": 30, "ratio": 4.3},
+    "unsat-fuzzed": {"n": 24},
 }
+_FEW = 4  # formulas for one family or feature: too few to call anything frequent
 _TRIES = 10  # seeds that an incomplete solver gets where it must succeed
+
+
+class _Plan(NamedTuple):
+    """What is found out about a suite's solver, once."""
+
+    max_n: int | None
+    space: Space
+    failed: tuple[Case, ...]
+
+
+_plans: WeakKeyDictionary[type, _Plan] = WeakKeyDictionary()
 
 
 class SolverSuite:
@@ -43,18 +77,29 @@ class SolverSuite:
     within: ClassVar[float | None] = None
     """Seconds for each formula."""
     require_model: ClassVar[bool] = True
+    options: ClassVar[Mapping[str, Any] | None] = None
+    """A range, list or strategy for each option. Those in a program's help need none."""
+    max_n: ClassVar[int | Literal["small"] | None] = None
+    """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        excluded = self._excluded()
+        excluded, most = self._excluded(), checked_max_n("max_n", self.max_n) or math.inf
         cases = SATISFIABLE | UNSATISFIABLE if self.complete else SATISFIABLE
         edges = [
-            name for name, (needs, _) in cases.items() if not {name, *needs.split()} & excluded
+            name
+            for name, (needs, cnf) in cases.items()
+            if not {name, *needs.split()} & excluded and cnf.n <= most
         ]
-        twins = ["unsat-small", "unsat-large", "unsat-fuzzed"] if self.complete else []
+        families = [
+            name
+            for name, arguments in _FAMILIES.items()
+            if arguments.get("k", 3) < most
+            and (not name.startswith("unsat") or "unsatisfiable" in self._features())
+        ]
         parameters: dict[object, tuple[str, list[str]]] = {
             SolverSuite.test_edge_case: ("name", edges),
-            SolverSuite.test_family: ("family", [*_FAMILIES, *twins]),
-            SolverSuite.test_feature: ("feature", self._features()),
+            SolverSuite.test_family: ("family", families),
+            SolverSuite.test_feature: ("feature", [x for x in self._features() if x in FEATURES]),
         }
         if metafunc.function in parameters:
             name, values = parameters[metafunc.function]
@@ -66,30 +111,33 @@ class SolverSuite:
 
     def test_family(self, family: str) -> None:
         __tracebackhide__ = True
-        for formula in islice(self._family(family), 4):
-            self._check(formula)
+        self._check_all(self._with_options(self._member(family, index) for index in range(_FEW)))
 
     def test_feature(self, feature: str) -> None:
         __tracebackhide__ = True
         # A fault shows best where one wrong step loses the only model.
         tight = {feature, "unique_model"} - self._excluded()
-        for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight)):
-            self._check(fuzz_formula(features, size, self._seed(feature, size))[0])
+        formulas = (
+            fuzz_formula(features, size, self._seed(feature, size), self._plan().max_n)[0]
+            for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight))
+        )
+        self._check_all(self._with_options(formulas))
 
     def test_features_together(self) -> None:
         __tracebackhide__ = True
-        for formula, _ in islice(fuzz_stream(self._features(), self._seed("together")), 40):
-            self._check(formula)
+        max_n, space, failed = self._plan()
+        count = 300 if space or core_size(max_n) > SMALL_CORE else 40
+        cases = fuzz_cases(self._features(), space, self._seed("together"), max_n)
+        self._check_all(chain(failed, islice(cases, count)))
 
     def test_easy_formula_is_solved(self) -> None:
         __tracebackhide__ = True
+        n = min(12, checked_max_n("max_n", self.max_n) or 12)
         easy = [
-            compact(
-                generate(12, ratio=1.5, q="naive", distinct=True, seed=self._seed("easy", index))
-            )
-            for index in range(_TRIES)
+            compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=seed))
+            for seed in (self._seed("easy", index) for index in range(_TRIES))
         ]
-        if not any(self._check(formula).solved for formula in easy[1:]):
+        if not any(self._check(Case(formula)).solved for formula in easy[1:]):
             self._must_solve(easy[0])
 
     def _excluded(self) -> set[str]:
@@ -98,39 +146,68 @@ class SolverSuite:
 
     def _features(self) -> list[str]:
         excluded = self._excluded()
-        return [name for name in FEATURES if name not in excluded]
+        return [x for x in campaign_features(None, (), complete=self.complete) if x not in excluded]
 
     def _seed(self, *parts: int | str) -> int:
         return derive_seed("suite", settings.current().seed, *parts)
 
-    def _family(self, family: str) -> Iterator[Cnf]:
-        fuzzed = fuzz_stream(self._features(), self._seed(family), max_n=24)
-        for index in range(100):
-            seed = self._seed(family, index)
-            if family in _FAMILIES:
-                yield compact(generate(**_FAMILIES[family], distinct=True, seed=seed))
-                continue
-            formula: Formula = next(fuzzed)[0]
-            if family != "unsat-fuzzed":
-                n = 8 if family == "unsat-small" else 30
-                formula = compact(generate(n, ratio=4.3, distinct=True, seed=seed))
-            yield unsatisfiable_twin(formula, seed=seed)
-
-    def _check(self, formula: Cnf, seed: int | None = None, *, insist: bool = False) -> Run:
-        __tracebackhide__ = True
+    def _solver(self) -> Solver:
         # From the class, where a plain function is not bound as a method.
         if (solver := type(self).solver) is None:
             raise TypeError(f"{type(self).__name__} has no solver: set `solver = ...` in the class")
-        return assert_solves(
-            solver,
-            formula,
-            within=self.within,
-            seed=seed,
-            allow_give_up=not (self.complete or insist),
-            require_model=self.require_model,
+        return cast(Solver, solver)
+
+    def _rules(self, *, insist: bool = False) -> Rules:
+        give_up = not (self.complete or insist)
+        return Rules.checked(self.within, allow_give_up=give_up, require_model=self.require_model)
+
+    def _plan(self) -> _Plan:
+        if (suite := type(self)) not in _plans:
+            solver, remarks = self._solver(), settings.current().remarks
+            given = None if self.options is None else sampled_space(self.options, 0)
+            space = option_space(solver, given, f"set `options = {{...}}` in {suite.__name__}")
+            size = Size(checked_max_n("max_n", self.max_n), "")
+            if self.max_n is None:
+                size = choose_size(solver, self._features(), self._rules())
+                remarks["size"] = size.pinned_by("max_n = {!r}")
+            remarks["hint"] = options_hint(solver)
+            _plans[suite] = _Plan(size.max_n, space, size.failed)
+        return _plans[suite]
+
+    def _member(self, family: str, index: int) -> Cnf:
+        seed, max_n = self._seed(family, index), self._plan().max_n
+        arguments = dict(_FAMILIES[family])
+        n = arguments.pop("n") * (
+            1 if family == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
         )
+        n = min(n, max_n or n)
+        if family == "unsat-fuzzed":
+            features = [name for name in self._features() if name in FEATURES]
+            formula = require_formula(next(fuzz_stream(features, seed, n))[0])
+        else:
+            formula = compact(generate(n, **arguments, distinct=True, seed=seed))
+        return unsatisfiable_twin(formula, seed=seed) if family.startswith("unsat") else formula
+
+    def _with_options(self, formulas: Iterable[Cnf]) -> Iterator[Case]:
+        for formula in formulas:
+            options = options_for(self._plan().space, formula, self._seed(formula.digest))
+            yield Case(formula, options=options)
+
+    def _check(self, case: Case, *, insist: bool = False) -> Run:
+        __tracebackhide__ = True
+        return require(partial(run_case, self._solver(), case, self._rules(insist=insist)))
+
+    def _check_all(self, cases: Iterable[Case]) -> None:
+        __tracebackhide__ = True
+        campaign = Campaign(self._solver(), self._rules())
+        for case in cases:
+            if require(partial(campaign.run, case), allow_refusal=True).refusal:
+                self._check(Case(case.input))  # the formula is still to be tested
+        campaign.require_options_taken()
+        if campaign.tally.runs > _FEW or campaign.slow:
+            settings.current().remarks.update(campaign.remarks())
 
     def _must_solve(self, formula: Cnf) -> None:
         __tracebackhide__ = True
-        if not any(self._check(formula, seed or None).solved for seed in range(_TRIES - 1)):
-            self._check(formula, insist=True)
+        if not any(self._check(Case(formula, seed or None)).solved for seed in range(_TRIES - 1)):
+            self._check(Case(formula), insist=True)

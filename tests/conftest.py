@@ -1,5 +1,6 @@
 import os
 import pkgutil
+import shlex
 from importlib import import_module
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import pytest_qhidden
+from pytest_qhidden.cli.main import main
 from pytest_qhidden.process.isolation import close_idle_workers
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
@@ -48,3 +50,17 @@ def start_method(request, monkeypatch, leaves_nothing):
     if request.param == "spawn":
         monkeypatch.delattr(os, "fork")
     return request.param
+
+
+@pytest.fixture
+def qhidden(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more):
+        try:
+            code = main([*shlex.split(command), *more])
+        except SystemExit as exit:
+            code = exit.code
+        return code, *capfd.readouterr()
+
+    return run

@@ -52,7 +52,7 @@ def test_transformations():
 
 
 def test_the_fuzz_command():
-    assert digest(f for f, _ in islice(fuzz_stream(list(FEATURES), 0), 60)) == "f7646f9fa3e5"
+    assert digest(f for f, _ in islice(fuzz_stream(list(FEATURES), 0), 60)) == "9448b5e72e6c"
 
 
 def test_the_fixture(project):

@@ -2,13 +2,13 @@ from functools import partial
 
 import pytest
 from fault_search import examples_to_failure
-from faulty_cdcl import ALL_FAULTS, cdcl
+from faulty_cdcl import ALL_DEEP_FAULTS, ALL_FAULTS, OPTIONS, cdcl
 from hypothesis import find, given, settings, strategies as st
 from hypothesis.vendor.pretty import pretty
 from solvers import satisfies
 
 from pytest_qhidden import Cnf, Formula, Trace, generate, pysat_solver  # noqa: F401
-from pytest_qhidden.strategies import formulas, fuzz_formulas, incremental_traces
+from pytest_qhidden.strategies import formulas, fuzz_formulas, incremental_traces, solver_options
 
 
 @given(formulas(min_n=5, max_n=9, min_ratio=2, max_ratio=3, k=[3, 4], q=st.floats(0.2, 1)))
@@ -40,10 +40,21 @@ def test_an_example_prints_as_python_that_rebuilds_it(example):
     assert eval(pretty(example)) == example
 
 
-@pytest.mark.parametrize("fault", [f for f in ALL_FAULTS if f != "restart_forgets_variables"])
+@pytest.mark.parametrize("fault", ALL_FAULTS)
 def test_each_fault_is_found_within_200_examples_on_9_of_10_seeds(fault):
     solver = partial(cdcl, fault=fault)
     assert sum(bool(examples_to_failure(solver, fuzz_formulas(), seed)) for seed in range(10)) >= 9
+
+
+@pytest.mark.parametrize("fault", ALL_DEEP_FAULTS)
+def test_a_fault_behind_default_intervals_takes_options_to_find(fault):
+    search = partial(examples_to_failure, partial(cdcl, fault=fault), fuzz_formulas())
+    assert sum(bool(search(seed, options=solver_options(OPTIONS))) for seed in range(5)) >= 4
+    assert search(0, limit=50) is None
+
+
+def test_no_false_alarm_with_options():
+    assert examples_to_failure(cdcl, fuzz_formulas(), 0, 300, solver_options(OPTIONS)) is None
 
 
 @pytest.mark.parametrize("solver", [cdcl, pysat_solver("cadical195"), pysat_solver("glucose4")])

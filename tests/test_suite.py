@@ -4,6 +4,7 @@ from solvers import need
 HEADER = """
 from functools import partial
 from faulty_cdcl import cdcl
+from hypothesis import strategies as st
 from pytest_qhidden import SolverSuite, command_solver, pysat_solver
 from solvers import right
 
@@ -63,3 +64,37 @@ def test_a_solver_that_always_gives_up_fails(project):
 def test_a_missing_solver_is_explained(project):
     [message] = failed(project, ["pass"], "-k", "easy").values()
     assert "TestIt has no solver" in message
+
+
+def test_options_find_a_fault_behind_a_default_interval(project):
+    body = ["solver = staticmethod(partial(cdcl, fault='late_elimination_is_not_undone'))"]
+    body += ["max_n = 60", "options = {'inprocess_interval': st.integers(1, 9), 'probe': [True]}"]
+    [message] = failed(project, body, "-k", "together").values()
+    assert "options:   {'inprocess_interval': " in message
+
+
+def test_max_n_bounds_every_formula(project):
+    body = ["max_n = 9", "def solver(clauses, n): return n <= 9 and right(clauses)"]
+    assert failed(project, body, "-k", "edge or family or large or circuits") == {}
+
+
+def test_the_summary_has_the_size_the_hint_and_frequent_refusals(project):
+    need("cadical")
+    project.makepyfile(
+        HEADER
+        + """    solver = command_solver("cadical {cnf}")
+
+class TestPicky(SolverSuite):
+    options, max_n = {"x": [1]}, 5
+    script = '[ $1 ] && echo bad option || cadical < $0'
+    solver = command_solver(["sh", "-c", script, "{cnf}", "{options}"])
+"""
+    )
+    result = project.runpytest("-k", "(TestIt and naive) or (TestPicky and together)")
+    result.stdout.fnmatch_lines(
+        [
+            "*TestIt: large formulas, since cadical solves them quickly (max_n = 1000 pins*",
+            "*TestIt: cadical lists * options: put {options} in its command*",
+        ]
+    )
+    result.stdout.fnmatch_lines(["E*ValueError: the solver refused its options in * of 300 runs*"])

@@ -8,7 +8,7 @@ from typing import Unpack
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.require import require, run_case
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.judge.failures import BudgetExceeded
@@ -24,6 +24,7 @@ def measure(
     *,
     runs: int = 1,
     seed: int = 0,
+    options: Options | None = None,
     **budget: Unpack[Keywords],
 ) -> Measurement:
     """Run `solver` on every formula with `runs` seeds.
@@ -32,7 +33,7 @@ def measure(
     A wrong answer or a crash raises its `SolverFailure` at once.
     """
     __tracebackhide__ = True
-    [result] = measure_together([solver], formula_list(formulas), runs, seed, budget)
+    [result] = measure_together([solver], formula_list(formulas), runs, seed, options, budget)
     settings.current().on_measured(result, None, None)
     return result
 
@@ -47,7 +48,12 @@ def formula_list(formulas: Iterable[Cnf] | Cnf) -> list[Cnf]:
 
 
 def measure_together(
-    solvers: list[Solver], formulas: list[Cnf], runs: int, seed: int, budget: Keywords
+    solvers: list[Solver],
+    formulas: list[Cnf],
+    runs: int,
+    seed: int,
+    options: Options | None,
+    budget: Keywords,
 ) -> list[Measurement]:
     """Measure the solvers in turn, so that a drift in the machine's speed hits all alike."""
     __tracebackhide__ = True
@@ -56,7 +62,7 @@ def measure_together(
     sides: list[tuple[Solver, list[MeasuredRun]]] = [(solver, []) for solver in solvers]
     for index, formula in enumerate(formulas):
         for repeat in range(runs):
-            case = Case(formula, derive_seed("solver", seed, index, repeat))
+            case = Case(formula, derive_seed("solver", seed, index, repeat), options)
             for solver, results in sides[:: -1 if (index + repeat) % 2 else 1]:
                 results.append(_measure_once(solver, case, index, rules))
     digests, labels = tuple(f.digest for f in formulas), tuple(map(repr, formulas))

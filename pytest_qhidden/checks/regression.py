@@ -8,6 +8,7 @@ from typing import Unpack
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import integer, probability
 from pytest_qhidden.checks.measure import formula_list, measure, measure_together
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Keywords
@@ -32,6 +33,7 @@ def assert_success_rate(
     at_least: float,
     runs: int = 1,
     seed: int = 0,
+    options: Options | None = None,
     alpha: float = 0.01,
     **budget: Unpack[Keywords],
 ) -> Measurement:
@@ -46,7 +48,7 @@ def assert_success_rate(
             f"with {total} runs the check could never fail at at_least={at_least:g} and "
             f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"
         )
-    result = measure(solver, listed, runs=runs, seed=seed, **budget)
+    result = measure(solver, listed, runs=runs, seed=seed, options=options, **budget)
     chance = result.rate().chance_at(at_least)
     if chance <= alpha * (1 + 1e-9):
         groups = result.by_formula()
@@ -71,6 +73,7 @@ def assert_no_slower(
     factor: float = 1.0,
     runs: int = 1,
     seed: int = 0,
+    options: Options | None = None,
     alpha: float = 0.01,
     metric: Metric | None = None,
     **budget: Unpack[Keywords],
@@ -86,9 +89,9 @@ def assert_no_slower(
     if isinstance(baseline, Measurement):
         if problem := mismatch([formula.digest for formula in listed], baseline):
             raise ValueError(f"the baseline {problem}: measure both on the same formulas")
-        [ours] = measure_together([solver], listed, runs, seed, budget)
+        [ours] = measure_together([solver], listed, runs, seed, options, budget)
     else:
-        ours, baseline = measure_together([solver, baseline], listed, runs, seed, budget)
+        ours, baseline = measure_together([solver, baseline], listed, runs, seed, options, budget)
     return require_no_slower(ours, baseline, factor, alpha, metric)
 
 

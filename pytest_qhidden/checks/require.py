@@ -38,11 +38,13 @@ def _echo(outcome: Outcome) -> None:
             stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def require(make_run: Callable[[], Run]) -> Run:
+def require(make_run: Callable[[], Run], *, allow_refusal: bool = False) -> Run:
     """Make a run and raise its failure."""
     __tracebackhide__ = True
     with off_the_deadline() as example:
         run = within_campaign(example, make_run) if example else make_run()
+        if run.refusal and not allow_refusal:
+            raise ValueError(f"the solver refuses these options, with {run.refusal!r}: change them")
         if run.failure is None:
             return run
         # A time-out is raised at once. The plugin minimizes it if it does fail the test.

@@ -8,7 +8,7 @@ from typing import Any, Unpack, cast
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import require, run_case
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
@@ -43,6 +43,7 @@ def assert_solves(
     cpu: float | None = None,
     memory: int | None = None,
     seed: int | None = None,
+    options: Options | None = None,
     allow_give_up: bool = False,
     require_model: bool = True,
     isolate: bool = True,
@@ -56,13 +57,15 @@ def assert_solves(
         cpu: Seconds of CPU time, with the solver's threads and child processes.
         memory: Bytes of resident memory that the solver may add.
         seed: The solver's seed; by default it is derived from the clauses.
+        options: For a program's `{options}`, a function's keywords or PySAT's `configure`;
+            by default those that were saved with the formula.
         allow_give_up: Accept "no answer". Running out of time still fails.
         require_model: If false, accept a bare claim of SAT.
         isolate: If false, run in this process, where native code cannot be stopped.
     """
     __tracebackhide__ = True
     rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
-    return require(lambda: run_case(solver, Case(require_cnf(formula), seed), rules))
+    return require(lambda: run_case(solver, Case(require_cnf(formula), seed, options), rules))
 
 
 def run_solver(
@@ -73,6 +76,7 @@ def run_solver(
     cpu: float | None = None,
     memory: int | None = None,
     seed: int | None = None,
+    options: Options | None = None,
     allow_give_up: bool = False,
     require_model: bool = True,
     isolate: bool = True,
@@ -80,14 +84,15 @@ def run_solver(
     """The run that `assert_solves` makes, judged but not raised."""
     rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
     with off_the_deadline():
-        return run_case(solver, Case(require_cnf(formula), seed), rules)
+        return run_case(solver, Case(require_cnf(formula), seed, options), rules)
 
 
 def assert_solves_incrementally(
-    factory: Callable[[], Any],
+    factory: Callable[..., Any],
     trace: Trace,
     *,
     seed: int | None = None,
+    options: Options | None = None,
     allow_give_up: bool = False,
     **budget: Unpack[Keywords],
 ) -> Run:
@@ -101,7 +106,7 @@ def assert_solves_incrementally(
     require_callable(factory, "factory", "a class, or a function that makes a new solver object")
     if not isinstance(trace, Trace):
         raise TypeError(f"trace={reprlib.repr(trace)} must be a Trace, from incremental_traces()")
-    return require(lambda: run_case(factory, Case(trace, seed), rules))
+    return require(lambda: run_case(factory, Case(trace, seed, options), rules))
 
 
 def minimize(
@@ -110,6 +115,7 @@ def minimize(
     *,
     max_seconds: float = 30.0,
     seed: int | None = None,
+    options: Options | None = None,
     allow_give_up: bool = False,
     **budget: Unpack[Keywords],
 ) -> C:
@@ -117,15 +123,15 @@ def minimize(
 
     It removes clauses and literals and renumbers variables, keeping a satisfiable formula
     satisfiable, and returns its best after `max_seconds`. A solver that is merely slow
-    gets `formula` back. Raises ValueError if the solver does not fail on `formula`.
+    gets `formula` back. All `options` stay. Raises ValueError if the solver does not fail.
     """
     rules = Rules.checked(allow_give_up=allow_give_up, **budget)
     seconds = positive("max_seconds", max_seconds)
-    finding = judge_case(solver, Case(require_cnf(formula), seed), rules).finding
+    finding = judge_case(solver, Case(require_cnf(formula), seed, options), rules).finding
     if finding is None:
         raise ValueError(
             f"{name_of(solver)} does not fail on {formula!r}: "
-            "pass the formula, budget and seed of the failure"
+            "pass the formula, budget, seed and options of the failure"
         )
-    small = shrink(solver, rules, seconds, finding, confirmed=True).minimized
+    small = shrink(solver, rules, seconds, finding, asked=True).minimized
     return cast(C, small.formula) if small else formula

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from pytest_qhidden import settings
+from pytest_qhidden.checks.tally import Tally
 from pytest_qhidden.judge.run import Run
 
 # After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
@@ -72,6 +74,7 @@ class _Campaign:
     seen: dict[tuple[int, int], Run | None] = field(default_factory=dict)
     example: object = None
     checks: int = 0  # so far in that example
+    tally: Tally = field(default_factory=Tally)
 
 
 _local = threading.local()
@@ -85,7 +88,8 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
     """`make_run()`, unless the example has already failed the test or shrinking is out of time.
 
     An example that has failed keeps its failure, so that a time-out is paid for once
-    and a failure that does not recur is reported as what it was.
+    and a failure that does not recur is reported as what it was. One whose options the solver
+    refuses is rejected.
     """
     if example.choices is None:
         return make_run()
@@ -106,6 +110,11 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
         hypothesis.reject()
     run = make_run()
     campaign.seen[key] = None
+    campaign.tally.add(run)
+    settings.current().remarks["refusals"] = campaign.tally.on_refusals()
+    if run.refusal:
+        hypothesis.event("the solver refused its options")
+        hypothesis.reject()
 
     def note_if_it_failed_the_test() -> None:
         if sys.exception() is run.failure:  # and was not caught, as by pytest.raises

@@ -3,8 +3,11 @@
 import argparse
 import io
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import cast
 
+from pytest_qhidden.dimacs.writer import write_chunks
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
 from pytest_qhidden.judge.failures import SolverFailure
@@ -18,7 +21,8 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     parser.usage = f"%(prog)s {usage}"
     group = parser.add_argument_group(
         "each run",
-        "In ARGS, {cnf}, {out} and {seed} are filled in. Without {cnf}, the formula is on stdin.",
+        "In ARGS, {cnf}, {out}, {seed} and {options} are filled in.\n"
+        "Without {cnf}, the formula is on stdin.",
     )
     group.add_argument("--within", type=float, metavar="SECONDS", help="wall time (default: 10)")
     group.add_argument("--cpu", type=float, metavar="SECONDS", help="CPU time")
@@ -53,11 +57,11 @@ def read_formula(name: str) -> Cnf:
     return parse_dimacs(standard_input(), "/dev/stdin") if name == "-" else read_dimacs(name)
 
 
-def write_formula(cnf: Cnf, name: str, *, hidden: bool) -> None:
+def write_output(chunks: Iterable[bytes], name: str) -> None:
     if name == "-":
-        sys.stdout.buffer.writelines(cnf.dimacs_chunks(hidden=hidden))
+        sys.stdout.buffer.writelines(chunks)
     else:
-        cnf.write(name, hidden=hidden)
+        write_chunks(Path(name), chunks)
 
 
 def shown(failure: SolverFailure) -> str:

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.cli.arguments import number_or_name, write_formula
+from pytest_qhidden.cli.arguments import number_or_name, write_output
 from pytest_qhidden.formula.generate import generate
 
 
@@ -54,5 +54,5 @@ def run(args: argparse.Namespace) -> int:
         )
         path = name.replace("{seed}", str(seed))
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_formula(formula, path, hidden=not args.no_hidden)
+        write_output(formula.dimacs_chunks(hidden=not args.no_hidden), path)
     return 0

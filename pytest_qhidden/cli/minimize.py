@@ -6,6 +6,7 @@ example:
 
 import argparse
 import os
+from dataclasses import replace
 
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import run_case
@@ -34,10 +35,17 @@ def run(args: argparse.Namespace) -> int:
         and os.path.samefile(args.file, args.output)
     ):
         raise ValueError(f"-o {args.output} would overwrite the original: name another file")
-    if (failure := run_case(solver, Case(cnf, args.seed), rules, seconds).failure) is None:
+    case = Case(cnf, args.seed)
+    result = run_case(solver, case, rules, seconds)
+    if result.refusal:
+        raise ValueError(f"{solver.name} refuses the options in {args.file}: {result.refusal}")
+    if (failure := result.failure) is None:
         arguments.tell(f"ok: {solver.name} does not fail on the clauses of {args.file}")
         return 0
-    small = failure.minimized or cnf
+    small = failure.shrunk().minimized or case
+    if args.output != "-" and small.options:  # for the command to paste
+        failure.carry(replace(failure.finding, saved=(args.output,)))
     arguments.tell(arguments.shown(failure))
-    arguments.write_formula(small, args.output, hidden=not small.layout)
+    chunks = small.dimacs_chunks(small.formula, hidden=not small.formula.layout)
+    arguments.write_output(chunks, args.output)
     return 1

@@ -1,21 +1,52 @@
-"""What DIMACS comments say about a formula: its hidden assignment and its layout."""
+"""What DIMACS comments say about a formula: its hidden assignment, layout and solver options."""
 
+import json
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.dimacs.layout import FORMAT, LAYOUTS
+from pytest_qhidden.dimacs.layout import FORMAT, LAYOUTS, MARK
 from pytest_qhidden.dimacs.packed import Ints
-from pytest_qhidden.dimacs.tokens import read_integers
+from pytest_qhidden.dimacs.tokens import quoted, read_integers
 
-_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout)\s+(.*)")
+_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout|option)\s+(.*)")
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s+the planted solution is\s*\{([\d,\s]*)\}")
+_PLAIN = (bool, int, float, str, type(None))
+
+
+class Unsaved(str):
+    """The repr of an option's value that was an object, which no file can bring back."""
 
 
 def may_carry_data(text: bytes) -> bool:
     return b"qhidden" in text or b"planted" in text
+
+
+def option_chunks(options: Mapping[str, Any]) -> Iterator[bytes]:
+    """The comments that carry options. JSON keeps any name and value on one line of ASCII."""
+    if options:
+        yield f"{MARK} format 2\n".encode()
+    for name, value in options.items():
+        if isinstance(value, np.generic):
+            value = value.item()
+        if type(value) not in _PLAIN:
+            value = [str(value if isinstance(value, Unsaved) else repr(value))]
+        yield f"{MARK} option {json.dumps(name)}: {json.dumps(value)}\n".encode()
+
+
+def _read_option(text: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        match list(json.loads(b"{%s}" % text).items()):
+            case [(name, value)] if type(value) in _PLAIN:
+                return {name: value}
+            case [(name, [str(shown)])]:
+                return {name: Unsaved(shown)}
+    raise ValueError(f'the option {quoted(text)} is damaged: write it as in "restartint": 3')
 
 
 class Comments:
@@ -24,7 +55,8 @@ class Comments:
     def __init__(self) -> None:
         self.layout: list[str] = []
         self.hidden_line = 0  # where the assignment starts, if there is one
-        self._marked = False
+        self.options: dict[str, Any] = {}
+        self._format = 0
         self._hidden: list[bytes] = []
         self._planted: Ints | None = None
 
@@ -37,11 +69,13 @@ class Comments:
             if key == b"format" and value.isdigit():
                 if int(value) > FORMAT:
                     raise ValueError(f"format {int(value)} is newer: upgrade pytest-qhidden")
-                self._marked = True
-            elif key == b"layout" and self._marked:
+                self._format = max(self._format, int(value), 1)
+            elif key == b"layout" and self._format:
                 names = value.decode(errors="replace").split()
                 self.layout = [one_of("layout", name, LAYOUTS) for name in names]
-            elif key == b"hidden" and self._marked:
+            elif key == b"option" and self._format >= 2:
+                self.options |= _read_option(value)
+            elif key == b"hidden" and self._format:
                 self._hidden.append(value)
                 self.hidden_line = self.hidden_line or line
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_qhidden.dimacs.layout import FORMAT, MARK, lay_out
+from pytest_qhidden.dimacs.layout import MARK, lay_out
 from pytest_qhidden.dimacs.packed import Ints, Packed
 
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -47,7 +47,7 @@ def _clause_chunks(packed: Packed, n: int) -> Iterator[bytes]:
 
 def hidden_chunks(hidden: Ints) -> Iterator[bytes]:
     """The comments that carry a hidden assignment."""
-    yield f"{MARK} format {FORMAT}\n".encode()
+    yield f"{MARK} format 1\n".encode()
     prefix = np.frombuffer(f"{MARK} hidden ".encode(), dtype=np.uint8)
     whole = len(hidden) - len(hidden) % _PER_LINE
     step = 4096 * _PER_LINE

@@ -1,22 +1,36 @@
 """`Case`: all that a run needs to be repeated."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from pytest_qhidden.arguments import integer
+from pytest_qhidden.dimacs.comments import option_chunks
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.formula.trace import Trace
 
+Options = Mapping[str, Any]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False)
 class Case:
     input: Cnf | Trace  # a formula carries its layout
-    seed: int | None = None  # the solver's, or None for the default
+    seed: int | None  # the solver's, or None for the default
+    options: dict[str, Any] = field(hash=False)
 
-    def __post_init__(self) -> None:
-        if self.seed is not None:
-            object.__setattr__(self, "seed", integer("seed", self.seed))
+    def __init__(
+        self, input: Cnf | Trace, seed: int | None = None, options: Options | None = None
+    ) -> None:
+        """Without `options`, it has those that were saved with the formula."""
+        saved = input.options if isinstance(input, Cnf) else {}
+        chosen = saved if options is None else checked_options(options)
+        if saved and isinstance(input, Cnf):
+            input = input.with_options(chosen)
+        seed = None if seed is None else integer("seed", seed)
+        vars(self).update(input=input, seed=seed, options=chosen)
 
     @property
     def formula(self) -> Cnf:
@@ -35,3 +49,22 @@ class Case:
 
     def questions(self) -> Iterable[tuple[int, Cnf]]:
         return self.trace.questions() if self.trace else [(0, self.formula)]
+
+    def dimacs_chunks(self, cnf: Cnf, *, hidden: bool) -> Iterator[bytes]:
+        """A file from which `cnf` is replayed with these options."""
+        yield from option_chunks(self.options)
+        yield from cnf.with_options({}).dimacs_chunks(hidden=hidden)
+
+
+def checked_options(options: object) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise TypeError(
+            f"options={reprlib.repr(options)} must be a mapping, such as {{'restartint': 1}}"
+        )
+    for name in options:
+        if not isinstance(name, str) or not re.fullmatch(r"[^-\s=\0][^\s=\0]*", name):
+            raise ValueError(
+                f"{reprlib.repr(name)} cannot name an option: "
+                "use a string with no dash in front, no blank and no ="
+            )
+    return dict(options)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, NoReturn, Self, TypeVar
 import numpy as np
 
 from pytest_qhidden.arguments import integer, one_of
+from pytest_qhidden.dimacs.comments import option_chunks
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.dimacs.packed import Bools, Indices, Ints, Packed
 from pytest_qhidden.dimacs.writer import dimacs_chunks, hidden_chunks, write_chunks
@@ -31,6 +32,8 @@ class Cnf:
     _n: int
     _origin: str | None = None  # the call that made it, as Python
     _layout: tuple[str, ...] = ()
+    _options: tuple[tuple[str, Any], ...] = ()
+    _refuted = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -83,6 +86,16 @@ class Cnf:
         return self._layout
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The solver's options that were saved with it. A check uses them unless given others."""
+        return dict(self._options)
+
+    @property
+    def refuted(self) -> bool:
+        """Whether it was made with a proof that it has no model, so that it needs no referee."""
+        return self._refuted
+
+    @property
     def top(self) -> int:
         """The largest variable that occurs."""
         return self._packed.top()
@@ -113,17 +126,23 @@ class Cnf:
         layout = tuple(name for name in LAYOUTS if name in chosen)
         return self._with(_layout=layout)
 
+    def with_options(self, options: Mapping[str, Any]) -> Self:
+        return self._with(_options=tuple(options.items()))
+
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | fields)
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """As many other literals, over 1..n. A `Formula` needs `values` that are a model."""
         packed = replace(self._packed, literals=literals)
-        return self._with(_packed=packed, _n=n, _values=values, _origin=None)
+        return self._with(_packed=packed, _n=n, _values=values, _origin=None, _refuted=False)
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
-        return self._with(_packed=pack_clauses(clauses), _origin=None)
+        return self._with(_packed=pack_clauses(clauses), _origin=None, _refuted=False)
+
+    def as_refuted(self) -> Self:
+        return self._with(_refuted=True)
 
     def with_hidden(self, values: Bools) -> "Formula":
         """The same clauses with `values`, which the caller knows to be a model."""
@@ -140,12 +159,17 @@ class Cnf:
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
         """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
 
-        A `Formula` puts its hidden assignment in comments unless `hidden` is false.
+        The hidden assignment and saved options go in comments unless `hidden` is false.
         """
         write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
 
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
-        return dimacs_chunks(self._packed, self.n, self._layout)
+        """With `hidden`, also what a program must not get: saved options, and a model."""
+        if hidden:
+            yield from option_chunks(self.options)
+            if isinstance(self, Formula):
+                yield from hidden_chunks(signed_literals(self._values))
+        yield from dimacs_chunks(self._packed, self.n, self._layout)
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""
@@ -233,11 +257,6 @@ class Formula(Cnf):
     def overlap_of_literals(self, literals: Indices) -> float:
         agrees = truth_table(literals, self.n)[signed_literals(self._values) + self.n]
         return float(agrees.mean()) if self.n else 1.0
-
-    def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
-        if hidden:
-            yield from hidden_chunks(signed_literals(self._values))
-        yield from super().dimacs_chunks(hidden=False)
 
     def _identity(self) -> tuple[object, ...]:
         return *super()._identity(), self._values.tobytes()

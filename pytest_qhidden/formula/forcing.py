@@ -1,7 +1,7 @@
 """Adding clauses until variables can take only their hidden value."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,23 +13,28 @@ from pytest_qhidden.formula.sampler import Sampler, Weights
 _SLICE = 10_000  # conflicts between looks at the clock
 
 
+class _DenseIds(dict[int, int]):
+    """A literal's number for PySAT, which allocates up to the largest."""
+
+    def __missing__(self, literal: int) -> int:
+        variable = len(self) // 2 + 1
+        self[abs(literal)], self[-abs(literal)] = variable, -variable
+        return self[literal]
+
+
 class _Oracle:
     """PySAT in this process, under a time limit. It builds formulas, and judges nothing."""
 
     def __init__(self, solver: Any, n: int) -> None:
         self._solver, self._n = solver, n
         self.deadline = time.monotonic() + limits.UNIQUE_SECONDS
-        self._ids: dict[int, int] = {}  # dense, since PySAT allocates up to the largest
-
-    def _dense(self, literals: Iterable[int]) -> list[int]:
-        ids = self._ids
-        return [ids.setdefault(abs(x), len(ids) + 1) * (1 if x > 0 else -1) for x in literals]
+        self._id = _DenseIds().__getitem__
 
     def add(self, clause: list[int]) -> None:
-        self._solver.add_clause(self._dense(clause))
+        self._solver.add_clause(list(map(self._id, clause)))
 
     def satisfiable(self, *assumptions: int) -> bool:
-        dense = self._dense(assumptions)
+        dense = list(map(self._id, assumptions))
         while time.monotonic() < self.deadline:
             self._solver.conf_budget(_SLICE)
             if (result := self._solver.solve_limited(dense)) is not None:

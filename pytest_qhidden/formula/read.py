@@ -37,4 +37,4 @@ def parse_dimacs(file: io.BufferedIOBase, name: str) -> Cnf:
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
         reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
-    return cnf.with_layout(*reader.comments.layout)
+    return cnf.with_layout(*reader.comments.layout).with_options(reader.comments.options)

@@ -83,10 +83,15 @@ class Draft:
         self._order.insert(self.dice.between(0, len(self._order)), len(self._order))
         self.added.append(clause)
 
-    def packed(self) -> Packed:
+    def refuted(self) -> Cnf:
+        """In place of `done`, once the clauses are known to have no model."""
+        cnf = Cnf.from_packed(self._packed(), len(self.hidden))
+        return cnf.with_layout(*self._formula.layout).as_refuted()
+
+    def _packed(self) -> Packed:
         if "clauses" in vars(self):
             return pack_clauses(map((self.clauses + self.added).__getitem__, self._order))
         return (self._formula.packed + pack_clauses(self.added)).take(self._order)
 
     def done(self) -> Formula:
-        return formula_of(self.packed(), np.array(self.hidden) > 0, self._formula.layout)
+        return formula_of(self._packed(), np.array(self.hidden) > 0, self._formula.layout)

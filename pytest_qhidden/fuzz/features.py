@@ -14,7 +14,7 @@ _CHANCES = {
     "repeated_clauses": 7,
     "repeated_units": 4,
     "no_clauses": 2,
-    "one_variable": 2,
+    "one_variable": 1,
     "unused_variables": 6,
     "sparse_ids": 5,
     "large_ids": 3,
@@ -35,15 +35,27 @@ _CHANCES = {
     "all_false": 3,
     "few_models": 6,
     "unique_model": 10,
-    "hard_core": 10,
+    "hard_core": 14,
+    "circuits": 9,
     "permuted_variables": 16,
     "flipped_polarities": 16,
     "shuffled_clauses": 16,
     "shuffled_literals": 12,
-} | dict.fromkeys(LAYOUTS, 3)
+    "unsatisfiable": 4,
+    "empty_clause": 1,
+} | dict.fromkeys(LAYOUTS, 2)
 
-# MiniSat and its heirs reject a comment inside a clause, so that one has to be asked for.
-FEATURES = tuple(name for name in _CHANCES if name != "comments_in_clauses")
+UNSAT_FEATURES = ("unsatisfiable", "empty_clause")
+# MiniSat and its heirs reject a comment inside a clause, so that one has to be asked for too.
+FEATURES = tuple(name for name in _CHANCES if name not in ("comments_in_clauses", *UNSAT_FEATURES))
+
+
+def campaign_features(
+    features: Iterable[str] | None, exclude: Iterable[str], *, complete: bool
+) -> list[str]:
+    """For the command and the suite, which also try what has no model."""
+    chosen = [*FEATURES, *UNSAT_FEATURES] if features is None else [*features, "unsatisfiable"]
+    return allowed_features(chosen, [*exclude, *(() if complete else UNSAT_FEATURES)])
 
 
 def allowed_features(features: Iterable[str] | None, exclude: Iterable[str] = ()) -> list[str]:

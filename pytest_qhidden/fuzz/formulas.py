@@ -4,16 +4,20 @@ from collections.abc import Callable, Iterator, Set
 from functools import partial
 from itertools import count
 
+from pytest_qhidden.arguments import integer
 from pytest_qhidden.dimacs.layout import LAYOUTS
-from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.formula.cnf import Cnf, Formula, require_model
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import Dice, derive_seed
 from pytest_qhidden.fuzz import oddities, scrambling, shapes
-from pytest_qhidden.fuzz.features import ODDS, pick_features
-from pytest_qhidden.fuzz.tighten import tighten
+from pytest_qhidden.fuzz.circuits import planted_circuit
+from pytest_qhidden.fuzz.features import ODDS, UNSAT_FEATURES, pick_features
+from pytest_qhidden.fuzz.tighten import tighten, unsatisfiable_twin
+from pytest_qhidden.limits import MAX_VARIABLES
 
 MAX_SIZE = 20
+SMALL_CORE = 50  # variables that a simple solver can search
 Step = Callable[..., Formula]
 
 # Shapes that add variables, with the most that each adds.
@@ -37,7 +41,7 @@ _SCRAMBLING: dict[str, Step] = {
     "shuffled_clauses": scrambling.shuffle_clauses,
     "shuffled_literals": scrambling.shuffle_literals,
 }
-_NUMBERING = {"unused_variables", "sparse_ids", "large_ids", "all_true", "all_false", *LAYOUTS}
+_ANYWHERE = {"all_true", "all_false", *LAYOUTS, *UNSAT_FEATURES}
 # These fix variables at no cost, which leaves a solver few conflicts.
 _EASING = {"units", "repeated_units", "repeated_literals", "wide_clauses", *_CONSTRAINING}
 _REPEATING = {"repeated_literals", "tautologies", "repeated_clauses", "repeated_units"}
@@ -45,7 +49,7 @@ _REPEATING = {"repeated_literals", "tautologies", "repeated_clauses", "repeated_
 
 def fuzz_formula(
     features: Set[str], size: int, seed: int, max_n: int | None = None
-) -> tuple[Formula, list[str]]:
+) -> tuple[Cnf, list[str]]:
     """A formula, and those of `features` that it has: some exclude others, or need more room.
 
     `size` runs from 1 to MAX_SIZE. Without `max_n`, the formula suits a simple Python solver.
@@ -55,15 +59,30 @@ def fuzz_formula(
     build.shapes()
     build.oddities()
     build.numbering()
-    layout = [name for name in LAYOUTS if build.wants(name)]
-    return build.formula.with_layout(*layout), build.applied
+    formula = build.formula.with_layout(*filter(build.wants, LAYOUTS))
+    require_model(formula, formula.values)  # or a slip in any step would blame a right solver
+    if build.wants("empty_clause"):
+        return oddities.add_empty_clause(formula, seed=seed), build.applied
+    if build.wants("unsatisfiable"):
+        return unsatisfiable_twin(formula, seed=seed), build.applied
+    return formula, build.applied
+
+
+def checked_max_n(name: str, value: object) -> int | None:
+    """None for "small", the size that no one bound gives: small cores with some large ids."""
+    return None if value in (None, "small") else integer(name, value, 1, MAX_VARIABLES)
+
+
+def core_size(max_n: int | None) -> int:
+    """The variables of a hard core. It leaves a third of `max_n` to features that add some."""
+    return SMALL_CORE if max_n is None else min(max(2 * max_n // 3, 3), max_n, 150)
 
 
 def fuzz_stream(
-    allowed: list[str], seed: int, max_n: int | None = None
-) -> Iterator[tuple[Formula, list[str]]]:
+    allowed: list[str], seed: int, max_n: int | None = None, start: int = 0
+) -> Iterator[tuple[Cnf, list[str]]]:
     """Endless examples, as the strategy draws them but without Hypothesis."""
-    for index in count():
+    for index in count(start):
         dice = Dice("stream", seed, index)
         features = pick_features(allowed, partial(dice.between, 0, ODDS - 1))
         yield fuzz_formula(features, dice.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
@@ -97,26 +116,37 @@ class _Build:
     def core(self, size: int) -> None:
         dice = Dice("core", self.seed)
         if self.wants("no_clauses"):
-            self.features &= _NUMBERING - {"sparse_ids", "large_ids"}
+            self.features &= _ANYWHERE | {"unused_variables"}
             self.formula = Formula([], [])
         elif self.wants("one_variable"):
-            self.features &= _REPEATING | {"all_true", "all_false", *LAYOUTS}
+            self.features &= _REPEATING | _ANYWHERE
             self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
+        elif (most := core_size(self.max_n)) >= 30 and self.features & {"hard_core", "circuits"}:
+            if dice.chance(0.8):
+                self.features -= _EASING
+            if most > SMALL_CORE and dice.chance(0.9):  # proving them takes several solves
+                self.features -= {"few_models", "unique_model"}
+            # Large circuits find more than large random cores do, but small ones find less.
+            if (most > SMALL_CORE or "hard_core" not in self.features) and self.wants("circuits"):
+                self.formula = self.circuit(dice, size, most)
+            elif self.wants("hard_core"):
+                n = round(most * (0.8 + 0.2 * size / MAX_SIZE))
+                self.formula = self.random_core(n, dice.between(44, 52), 0.6)
         else:
-            # Two thirds of `max_n` leave room for the features that add variables.
-            most = 50 if self.max_n is None else min(max(2 * self.max_n // 3, 3), self.max_n, 150)
-            if most >= 30 and self.wants("hard_core"):
-                if dice.chance(0.8):
-                    self.features -= _EASING
-                n, ratio, q = round(most * (0.8 + 0.2 * size / MAX_SIZE)), dice.between(44, 52), 0.6
-            else:
-                n = min(most, 2 + max(1, size * max(most // 2, min(most, MAX_SIZE)) // MAX_SIZE))
-                ratio, q = (
-                    dice.between(5, min(55, 16 * size)),
-                    dice.choice([1, 0.6, 0.6, 0.3 if n < 25 else 0.6]),
-                )
-            m = max(1, n * ratio // 10)
-            self.formula = compact(generate(n, m=m, k=min(3, n), q=q, seed=self.seed))
+            n = min(most, 2 + max(1, size * min(max(most // 2, MAX_SIZE), most, 25) // MAX_SIZE))
+            ratio = dice.between(5, min(55, 16 * size))
+            self.formula = self.random_core(n, ratio, dice.choice([1, 0.6, 0.6, 0.3]))
+
+    def random_core(self, n: int, tenths: int, q: float) -> Formula:
+        return compact(generate(n, m=max(1, n * tenths // 10), k=min(3, n), q=q, seed=self.seed))
+
+    def circuit(self, dice: Dice, size: int, most: int) -> Formula:
+        # Hardness grows with inputs times layers, and beyond this a few circuits take seconds.
+        signals = min(most if most <= SMALL_CORE else 2 * most, self.max_n or most)
+        signals = max(30, round(signals * (0.7 + 0.3 * size / MAX_SIZE)))
+        layers = dice.between(2, min(8, signals // 10 - 1))
+        inputs = min(80, signals // (layers + 1))
+        return planted_circuit(inputs, layers, inputs * dice.between(40, 70) // 10, self.seed)
 
     def shapes(self) -> None:
         for name, (step, most) in _GROWING.items():
@@ -142,9 +172,8 @@ class _Build:
             {"tautologies": oddities.add_tautologies, "repeated_literals": oddities.repeat_literals}
         )
         # An oddity must not arise by chance: the user may have excluded it.
-        distinct = {tuple(sorted(clause)): clause for clause in self.formula.clauses}
-        self.formula = Formula(distinct.values(), self.formula.hidden)
-        if any(len(clause) > 1 for clause in distinct):
+        self.formula = oddities.without_repeated_clauses(self.formula)
+        if len(self.formula.literals) > self.formula.m:
             self.apply({"repeated_clauses": oddities.repeat_clauses})
         self.apply({"repeated_units": oddities.repeat_units} | _SCRAMBLING)
 
@@ -157,7 +186,8 @@ class _Build:
             extra = self.amount("sparse_ids", 1, 2 * n)
             self.formula = oddities.spread_variables(self.formula, n=n + extra, seed=self.seed)
         if self.wants("unused_variables", room=1):
-            extra = self.amount("unused_variables", 1, 4)
+            many = Dice("header", self.seed).chance(0.3) and self.formula.n < 300
+            extra = self.amount("unused_variables", *((20, 500) if many else (1, 4)))
             self.formula = oddities.add_unused_variables(self.formula, count=extra, seed=self.seed)
         if (value := self.wants("all_true")) or self.wants("all_false"):
             self.formula = scrambling.hide_constant(self.formula, value=value)

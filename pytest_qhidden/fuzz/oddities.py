@@ -1,10 +1,12 @@
 """Valid input that solvers tend not to expect."""
 
+import numpy as np
+
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.renumber import renumber, used_variables
 from pytest_qhidden.formula.seeds import Dice
-from pytest_qhidden.fuzz.draft import Draft, require_formula
+from pytest_qhidden.fuzz.draft import Draft, formula_of, require_formula
 from pytest_qhidden.limits import MAX_VARIABLES
 
 
@@ -61,6 +63,26 @@ def spread_variables(formula: Formula, *, n: int, seed: int = 0) -> Formula:
     n = integer("n", n, max(count, 1), MAX_VARIABLES)
     ids = [*sorted(Dice("spread", integer("seed", seed)).sample(range(1, n), count - 1)), n]
     return renumber(formula, dict(zip(range(1, count + 1), ids, strict=False)), n)
+
+
+def add_empty_clause(formula: Formula, *, seed: int = 0) -> Cnf:
+    draft = Draft(formula, "empty_clause", seed)
+    draft.insert([])
+    return draft.refuted()
+
+
+def without_repeated_clauses(formula: Formula) -> Formula:
+    """The first of each set of clauses with the same literals."""
+    packed = formula.packed
+    # A clause is known by the sum of its literals' hashes, which any order gives.
+    hashes = packed.literals.astype(np.int64).view(np.uint64)
+    for _ in range(2):
+        hashes = hashes * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    first = np.unique(np.add.reduceat(hashes, packed.starts), return_index=True)[1]
+    if len(first) == formula.m:
+        return formula
+    return formula_of(packed.take(np.sort(first)), formula.values, formula.layout)
 
 
 def oddities_in(cnf: Cnf) -> tuple[object, ...]:

@@ -131,9 +131,7 @@ def add_component(formula: Formula, other: Formula) -> Formula:
     """Add `other` on variables of its own."""
     shift, theirs = require_formula(formula).n, require_formula(other).packed
     integer("n", shift + other.n, 0, MAX_VARIABLES)
-    moved = replace(
-        theirs,
-        literals=theirs.literals + np.where(theirs.literals > 0, shift, -shift).astype(np.int32),
-    )
+    away = np.where(theirs.literals > 0, shift, -shift).astype(np.int32)
+    moved = replace(theirs, literals=theirs.literals + away)
     values = np.concatenate([formula.values, other.values])
     return formula_of(formula.packed + moved, values, formula.layout)

@@ -28,4 +28,4 @@ def unsatisfiable_twin(formula: Formula, *, seed: int = 0) -> Cnf:
     tight = tighten(draft.done(), seed=seed)
     draft = Draft(tight, "twin", seed)
     draft.insert([-literal for literal in draft.true_literals(3)])
-    return Cnf.from_packed(draft.packed(), tight.n).with_layout(*formula.layout)
+    return draft.refuted()

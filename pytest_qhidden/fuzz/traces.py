@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pytest_qhidden.formula.seeds import Dice
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.fuzz.draft import require_formula
 from pytest_qhidden.fuzz.formulas import fuzz_formula
 
 SOLVES = ("plain", "assumptions", "conflict")
@@ -15,7 +16,7 @@ def fuzz_trace(solves: Sequence[str], size: int, seed: int) -> Trace:
     """A batch of clauses before each of `solves`, which are names from SOLVES."""
     dice = Dice("trace", seed)
     formula = fuzz_formula({name for name in _SHAPES if dice.chance(0.3)}, size, seed)[0]
-    hidden = formula.hidden
+    hidden = require_formula(formula).hidden
     # In this order, later batches bring variables that the solver has not seen.
     clauses = sorted(formula.clauses, key=lambda clause: max(map(abs, clause)))
     calls: list[tuple[str, list[int]]] = []

@@ -49,6 +49,11 @@ class SolverFailure(AssertionError):
         small = self.shrunk().minimized
         return small.formula if small else None
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The solver's options that the minimized case needs, or else all that it was given."""
+        return self.shrunk().options
+
     def __str__(self) -> str:
         return describe(self.finding, self.args[0])  # which a user may edit, as in any exception
 

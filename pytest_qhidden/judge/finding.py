@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.solvers.program import Program
 
 
 class Verdict(StrEnum):
@@ -17,6 +19,7 @@ class Verdict(StrEnum):
     FALSE_UNSAT = "false_unsat"
     CRASHED = "crashed"
     UNREADABLE = "unreadable"
+    REFUSED = "refused"  # its options, with a usage error
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,13 @@ class Finding:
     call: int = 0  # in a trace, from 1
     asked: Cnf | None = None  # what a wrong answer was given for
     seeded: bool = False  # the seed was chosen, or the solver takes it
-    from_program: bool = False
+    program: Program | None = None  # the solver, if it is one
     # From shrinking:
     minimized: Case | None = None
     remark: str = ""  # on `minimized`, or why there is none
     # From a front:
-    saved: tuple[str, ...] = ()  # the files, or why there are none
+    saved: tuple[str, ...] = ()  # the files, the smallest last
+    unsaved: str = ""  # why there are none
     rerun: str = ""
 
     @property
@@ -52,6 +56,10 @@ class Finding:
     @property
     def formula(self) -> Cnf | None:
         return self.asked or (self.case.formula if self.case else None)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict((self.minimized or self.case).options) if self.case else {}
 
     @property
     def trace(self) -> Trace | None:

@@ -20,6 +20,8 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
     """`cnf` with a checked model, or None if it has none."""
     if isinstance(cnf, Formula):
         return cnf
+    if cnf.refuted:
+        return None
     budget = Budget(seconds or SECONDS * settings.current().time_scale)
     job = FormulaJob(pysat_solver(), Parameters(), cnf, 0)
     outcome = perform_isolated(job, budget, reusable=True, size=cnf.n)

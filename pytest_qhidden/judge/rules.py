@@ -29,7 +29,7 @@ class Rules(Budget):
         """Rules from a user's arguments, with times scaled."""
         for name in given.keys() - cls.__dataclass_fields__:
             try:
-                one_of("argument", name, [*cls.__dataclass_fields__, "seed"])
+                one_of("argument", name, [*cls.__dataclass_fields__, "seed", "options"])
             except ValueError as error:
                 raise TypeError(str(error)) from None
         raw = cls(within, *others, **given)

@@ -4,12 +4,16 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pytest_qhidden import settings
+from pytest_qhidden.dimacs.comments import Unsaved
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding, Verdict
+from pytest_qhidden.judge.refusals import usage_error
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import Job, Outcome
@@ -17,6 +21,8 @@ from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.incremental import TraceJob
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import FormulaJob, Solver, name_of, parameters_of
+
+_TRIVIAL = Formula([[1, -2, 3]], [1, 2, 3]), Trace([("add_clause", [1]), ("solve", [])], [1])
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Run:
     seed: int | None = None
     failure: SolverFailure | None = field(default=None, repr=False, compare=False)
     literals: Indices | None = field(default=None, repr=False, compare=False)
+    refusal: str = field(default="", repr=False)  # the solver's words, if the verdict is "refused"
 
     @property
     def solved(self) -> bool:
@@ -50,12 +57,33 @@ class Judged(NamedTuple):
 
 def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
     """Run `solver`, which for a trace is the factory, and judge its ending and each answer."""
-    name, seed, trace = name_of(solver), case.solver_seed, case.trace
+    judged = _judge(solver, case, rules)
+    if judged.finding and (refusal := usage_error(judged.finding)):
+        # A usage error does not depend on the input.
+        again = _judge(solver, replace(case, input=_TRIVIAL[bool(case.trace)]), rules).finding
+        if again and usage_error(again) == refusal:
+            run = replace(judged.run, verdict=Verdict.REFUSED, refusal=refusal)
+            return Judged(run, None, judged.outcome)
+    return judged
+
+
+def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
+    name, seed, trace, options = name_of(solver), case.solver_seed, case.trace, case.options
+    for option, value in options.items():
+        if isinstance(value, Unsaved):
+            raise ValueError(
+                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
+            )
     job: Job
     if trace:
-        job, size, takes_seed = TraceJob(solver, trace.calls, seed), len(trace.calls), False
+        job = TraceJob(solver, trace.calls, seed, options)
+        size, takes_seed = len(trace.calls), False
     else:
-        job = FormulaJob(solver, parameters_of(solver), case.formula.without_hidden(), seed)
+        ready, keywords = solver, options
+        if isinstance(solver, Adapter):
+            ready, keywords = solver.with_options(options), {}
+        cnf = case.formula.without_hidden()
+        job = FormulaJob(ready, parameters_of(solver, keywords), cnf, seed, keywords)
         size, takes_seed = job.cnf.n, job.parameters.takes("seed")
     outcome = _perform(job, rules, reusable=isinstance(solver, Adapter), size=size)
     finding = judge_ending(outcome, name, rules)
@@ -85,7 +113,7 @@ def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
             call=call,
             asked=asked,
             seeded=case.seed is not None or takes_seed,
-            from_program=isinstance(solver, Program),
+            program=solver if isinstance(solver, Program) else None,
         )
     run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model)
     return Judged(run, finding, outcome)

@@ -43,7 +43,13 @@ def _facts(finding: Finding) -> dict[str, str]:
     facts["minimized"] = _source(small) if small else remark
     if small and remark:
         facts["minimized"] += f"\n# {remark}" if small.trace else f"  # {remark}"
-    return facts | {"saved": "\n".join(finding.saved), "rerun": finding.rerun}
+    facts["options"] = repr(finding.options) if finding.options else ""
+    facts["saved"] = "\n".join(finding.saved) or finding.unsaved
+    if finding.options and finding.program and (shown := small or case):
+        path = finding.saved[-1] if finding.saved else "formula.cnf"
+        program = finding.program.with_options(shown.options)
+        facts["command"] = program.shell_command(path, shown.solver_seed)
+    return facts | {"rerun": finding.rerun}
 
 
 def _source(case: Case, calls: int | None = None) -> str:

@@ -35,8 +35,9 @@ def conclude(
     def completed(finding: Finding, formula: object) -> Finding:
         if finding.case is None and isinstance(formula, Cnf):
             finding = replace(finding, case=Case(formula))
-        files = _save(finding, item, options, saved) if finding.case else ()
-        return replace(finding, saved=files, rerun=_rerun(item, options))
+        if finding.case:
+            finding = _save(finding, item, options, saved)
+        return replace(finding, rerun=_rerun(item, options))
 
     given = values.get("qhidden_formula")
     for failure in failures:
@@ -58,19 +59,18 @@ def _solver_failures(error: BaseException | None, depth: int = 0) -> Iterator[So
             yield from _solver_failures(inner, depth + 1)
 
 
-def _save(
-    finding: Finding, item: pytest.Item, options: Options, saved: list[Path]
-) -> tuple[str, ...]:
+def _save(finding: Finding, item: pytest.Item, options: Options, saved: list[Path]) -> Finding:
     """Trouble with saving must not hide the failure."""
     try:
         folder = find_folder(item.config, options, "artifacts")
         if folder is None:
-            return ("no, pytest's cache is off: pass --qhidden-artifacts=DIR",)
+            why = "no, pytest's cache is off: pass --qhidden-artifacts=DIR"
+            return replace(finding, unsaved=why)
         paths = save(finding, folder, item.name)
     except (OSError, Warning) as error:
-        return (f"no ({error}): pass another --qhidden-artifacts=DIR",)
+        return replace(finding, unsaved=f"no ({error}): pass another --qhidden-artifacts=DIR")
     saved += paths
-    return tuple(_near(path, item) for path in paths)
+    return replace(finding, saved=tuple(_near(path, item) for path in paths))
 
 
 def _rerun(item: pytest.Item, options: Options) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pytest
 
+from pytest_qhidden import settings
 from pytest_qhidden.plugin.failing import conclude
 from pytest_qhidden.plugin.options import Options
 
@@ -20,6 +21,11 @@ def gather(
     expected = (pytest.skip.Exception, pytest.xfail.Exception)
     if call.excinfo and not call.excinfo.errisinstance(expected):
         news = conclude(item, call.excinfo.value, options, saved)
+    remarks = settings.current().remarks
+    if any(remarks.values()):
+        owner = item.getparent(pytest.Class) or item
+        news["remarks"] = [f"{owner.nodeid}: {text}" for text in remarks.values() if text]
+    remarks.clear()
     if measured:
         news["entries"] = _entries(item, measured)
     if hasattr(item.config, "workerinput"):

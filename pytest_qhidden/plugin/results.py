@@ -27,6 +27,7 @@ class Results:
         self.failed_seeds: dict[str, int] = {}
         self.passed: set[str] = set()
         self.lines: list[str] = []
+        self.remarks: dict[str, None] = {}  # each once, though every xdist worker makes it
 
     def pytest_report_header(self) -> list[str]:
         chosen = self.options.seed != 0 or self.options.flag("seed")
@@ -38,6 +39,7 @@ class Results:
         if not (news := getattr(report, "qhidden", None)):
             return
         self.entries += news.get("entries", [])
+        self.remarks.update(dict.fromkeys(news.get("remarks", [])))
         if report.failed and "seed" in news:
             self.failed_seeds[report.nodeid] = news["seed"]
             self.failures += news["failures"]
@@ -90,7 +92,7 @@ class Results:
                 session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        if self.lines:
+        if lines := [*self.remarks, *self.lines]:
             terminalreporter.section("qhidden")
-            for line in self.lines:
+            for line in lines:
                 terminalreporter.line(line)

@@ -15,8 +15,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -25,6 +25,9 @@ from pytest_qhidden.process.wire import Wire
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 scratch_prefix: str | None = None  # in a worker: how the paths that its keeper removes start
+_spare_folders: list[str] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_spare_folders.clear)
 
 
 def adopt_orphans() -> None:
@@ -67,10 +70,27 @@ def new_scratch_prefix() -> str:
     return start + secrets.token_hex(6)
 
 
-def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """A temporary folder that the keeper removes if the worker is killed."""
-    parent, name = os.path.split(new_scratch_prefix())
-    return tempfile.TemporaryDirectory(prefix=name, dir=parent, ignore_cleanup_errors=True)
+@contextmanager
+def scratch_folder() -> Iterator[str]:
+    """An empty temporary folder, which the keeper removes if the worker is killed."""
+    folder = ""
+    with suppress(IndexError):
+        folder = _spare_folders.pop()
+    if not os.path.isdir(folder):
+        os.mkdir(folder := new_scratch_prefix(), 0o700)
+    try:
+        yield folder
+    finally:
+        try:
+            for entry in os.listdir(folder):
+                os.unlink(os.path.join(folder, entry))
+            # Removing a folder waits for the disk, so a worker keeps it for its next job.
+            if scratch_prefix is None:
+                os.rmdir(folder)
+            else:
+                _spare_folders.append(folder)
+        except OSError:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def keep(lifeline: socket.socket, worker: int, wait: Callable[[], int], scratch: str) -> None:

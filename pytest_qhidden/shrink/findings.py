@@ -22,10 +22,14 @@ _FLAKY = "no, the failure did not recur in a second run: the solver or its timin
 
 
 def shrink(
-    solver: Solver, rules: Rules, seconds: float | None, finding: Finding, confirmed: bool = False
+    solver: Solver, rules: Rules, seconds: float | None, finding: Finding, asked: bool = False
 ) -> Finding:
-    """`finding` with a minimized case or why there is none. If `confirmed`, it is not rerun."""
+    """`finding` with a minimized case or why there is none.
+
+    A user who `asked` for it has just seen it fail, and gets back only a formula, so options stay.
+    """
     assert finding.case is not None
+    options = finding.case.options
     if settings.under_debugger():
         return replace(finding, remark="not under a debugger")
     scale = settings.current().time_scale
@@ -33,15 +37,17 @@ def shrink(
     rules = replace(rules, isolate=True)  # a smaller input may hang or crash
     shrinker = _shrinker(solver, finding.case, finding.signature)
     start = shrinker.best
+    if asked:
+        shrinker.fixed = options
 
     def recurs() -> bool:
-        return confirmed or shrinker.same(shrinker.judge(start, rules))
+        return asked or shrinker.same(shrinker.judge(start, rules, options))
 
     if finding.kind is Verdict.BUDGET_EXCEEDED and finding.cause == "time":
         small, remark = _shrink_time_out(shrinker, rules, seconds, recurs)
         return replace(finding, minimized=small, remark=remark)
     deadline = time.monotonic() + seconds
-    if finding.seconds > seconds and not confirmed:
+    if finding.seconds > seconds and not asked:
         remark = f"no, a run takes {finding.seconds:.0f} s: call minimize() with more time"
         return replace(finding, remark=remark)
     if not recurs():
@@ -69,9 +75,10 @@ def _shrink_time_out(
     allowed = min(rules.within, rules.cpu or rules.within)
     patient = replace(rules, within=min(max(allowed, scale), longest), cpu=None)
 
-    start_up = shrinker.judge(trivial := shrinker.trivial(), patient)
+    start_up = shrinker.judge(trivial := shrinker.trivial(), patient, shrinker.fixed)
     if shrinker.same(start_up):
-        return shrinker.case(trivial), f"still running after {patient.within:.3g} s"
+        small = shrinker.case(trivial, shrinker.fixed)
+        return small, f"still running after {patient.within:.3g} s"
     probe = replace(patient, within=max(0.1 * scale, 4 * start_up.run.seconds))
     shrinker.shrink(probe, time.monotonic() + seconds, hang=True)
     small = shrinker.case(shrinker.best)

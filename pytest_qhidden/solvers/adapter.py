@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.answer import Answer, Claim
@@ -17,6 +18,14 @@ class Adapter(ABC):
     @abstractmethod
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
         """Solve `cnf`, with only the solver's own work under `watch`."""
+
+    @abstractmethod
+    def check_options(self, names: Iterable[str]) -> None:
+        """Raise ValueError if it is known to have no such option."""
+
+    @abstractmethod
+    def with_options(self, options: Options) -> "Adapter":
+        """The solver for one run."""
 
     def __call__(
         self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0

@@ -1,13 +1,16 @@
 """Playing a trace of incremental calls to a solver object."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.notation import BOOLEANS
 from pytest_qhidden.formula.trace import Call
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.answer import Claim, read_answer
+from pytest_qhidden.solvers.pysat_backend import configure
 from pytest_qhidden.solvers.python import name_of, seeded
 
 
@@ -15,15 +18,31 @@ from pytest_qhidden.solvers.python import name_of, seeded
 class TraceJob:
     """Gives one claim for each solve. Its progress is the number of calls begun."""
 
-    factory: Callable[[], Any]
+    factory: Callable[..., Any]
     calls: tuple[Call, ...]
     seed: int
+    options: Options
+
+    def _make(self, watch: Stopwatch) -> Any:
+        """Options are the factory's keywords, or else they go to the object's `configure`."""
+        if not self.options or _takes(self.factory, self.options):
+            return self.factory(**self.options)
+        solver = self.factory()
+        watch.started = False  # so that a rejected option is the caller's error
+        if not hasattr(solver, "configure"):
+            raise ValueError(
+                f"{name_of(self.factory)} cannot be given the options {list(self.options)}: "
+                "it needs parameters of these names, or a method configure(options)"
+            )
+        configure(solver, self.options)
+        watch.started = True
+        return solver
 
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         claims = []
         top = 0
         with seeded(self.seed), watch.running():
-            solver = self.factory()
+            solver = self._make(watch)
             for method in ("add_clause", "solve", "get_model"):
                 if not hasattr(solver, method):
                     watch.started = False
@@ -43,3 +62,11 @@ class TraceJob:
                 # Read now: the solver may go on to change the list that it returned.
                 claims.append(read_answer(answer, top, top))
         return claims
+
+
+def _takes(factory: Callable[..., Any], options: Options) -> bool:
+    try:
+        inspect.signature(factory).bind(**options)
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -1,131 +1,115 @@
 """Programs as solvers."""
 
 import os
-import re
-import secrets
 import shlex
 import shutil
-import subprocess
-import sys
-import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
+from pytest_qhidden.arguments import suggestion
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.command_line import OPTIONS, Command, fill, words_of
 from pytest_qhidden.solvers.dialects import Transcript, interpret
+from pytest_qhidden.solvers.help_call import read_help
+from pytest_qhidden.solvers.help_text import Help, Spelling
+from pytest_qhidden.solvers.piping import run_piped
 
-_PLACEHOLDER = re.compile(r"\{(cnf|out|seed)\}")
-_MISTAKEN = re.compile(r"\{(|file|path|input|output|dimacs|formula|CNF|OUT|SEED)\}")
 
-
-def command_solver(command: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Adapter:
+def command_solver(command: Command) -> Adapter:
     """A program as a solver. It runs without a shell.
 
-    `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed.
-    Without `{cnf}`, the formula goes to standard input.
+    `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed,
+    and `{options}` the solver's options. Without `{cnf}`, the formula goes to standard input.
     """
-    try:
-        if isinstance(command, str):
-            words = _split(command)
-        else:
-            listed = [command] if isinstance(command, os.PathLike) else command
-            words = [os.fsdecode(word) for word in listed]
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"command={command!r} is not a command line or a list of strings: {error}"
-        ) from None
-    if not words:
-        raise ValueError(f"command={command!r} is empty: name a program, as in 'cadical {{cnf}}'")
-    for word in words:
-        if _MISTAKEN.fullmatch(word):
-            raise ValueError(f"unknown placeholder {word}: use {{cnf}}, {{out}} or {{seed}}")
-    return Program(words)
-
-
-def _split(command: str) -> list[str]:
-    return shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
+    return Program(words_of(command))
 
 
 class Program(Adapter):
-    def __init__(self, words: list[str]) -> None:
-        self.words = words
+    def __init__(self, words: list[str], arguments: Sequence[str] = ()) -> None:
+        self.words, self.arguments = words, arguments  # the latter go at {options}
         self.name = Path(words[0]).name
-        self._uses = {name for word in words for name in _PLACEHOLDER.findall(word)}
-        self.takes_seed = "seed" in self._uses
+        self.takes_seed = any("{seed}" in word for word in words)
+        self.takes_options = OPTIONS in words
+        self._takes_file = any("{cnf}" in word for word in words)
 
     def __repr__(self) -> str:
         return f"command_solver({self.words!r})"
 
+    @cached_property
+    def help(self) -> Help:
+        _require_installed(self.words[0])
+        return read_help(self.words)
+
+    def check_options(self, names: Iterable[str]) -> None:
+        for name in names:
+            if not self.takes_options:
+                raise ValueError(
+                    f"{self.name} has no place for the option {name!r}: put {OPTIONS} in its "
+                    "command. To replay a file without its options, pass options={}"
+                )
+            mentioned = name in self.help.spellings or f"-{name} " in self.help.text
+            if self.help.options and not mentioned:
+                raise ValueError(
+                    f"the help of {self.name} has no option {name!r}: "
+                    f"{suggestion(name, self.help.spellings)}"
+                    "Correct it, or write an unlisted option into the command itself"
+                )
+
+    def with_options(self, options: Options) -> "Program":
+        self.check_options(options)
+        spelled = (
+            self.help.spellings.get(name, Spelling()).words(name, value)
+            for name, value in options.items()
+        )
+        return Program(self.words, list(chain.from_iterable(spelled)))
+
+    def shell_command(self, path: str, seed: int) -> str:
+        """For a person to paste."""
+        words = fill(self.words, self.arguments, cnf=path, out=f"{path}.out", seed=seed)
+        return shlex.join(words) + ("" if self._takes_file else f" < {shlex.quote(path)}")
+
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        if shutil.which(self.words[0]) is None:
-            raise ValueError(
-                f"the program {self.words[0]!r} is missing or not executable: install it, "
-                f"or give its path (from {os.getcwd()})"
-            )
         with keeper.scratch_folder() as folder:
             formula, result = Path(folder, "formula.cnf"), Path(folder, "result.txt")
             cnf.write(formula, hidden=False)
-            values = {"cnf": str(formula), "out": str(result), "seed": str(seed)}
-            words = [_PLACEHOLDER.sub(lambda match: values[match[1]], w) for w in self.words]
+            words = fill(self.words, self.arguments, cnf=formula, out=result, seed=seed)
             stdout = Transcript(cnf.n)
-            with open(os.devnull if "cnf" in self._uses else formula, "rb") as stdin:
+            with open(os.devnull if self._takes_file else formula, "rb") as stdin:
                 code = _run(words, stdin.fileno(), stdout, watch)
             return interpret(stdout.close(), _read_result(result, cnf.n), code)
 
 
+def _require_installed(program: str) -> None:
+    if shutil.which(program) is None:
+        raise ValueError(
+            f"the program {program!r} is missing or not executable: install it, "
+            f"or give its path (from {os.getcwd()})"
+        ) from None
+
+
 def _run(words: list[str], stdin: int, stdout: Transcript, watch: Stopwatch) -> int:
-    with _piped_into(stdout) as pipe:
-        try:
-            with watch.running(program=True):
-                process = subprocess.Popen(words, stdin=stdin, stdout=pipe)
-                try:
-                    return process.wait()
-                finally:
-                    if process.returncode is None:
-                        keeper.kill_descendants(process.pid)
-                        process.kill()
-                        process.wait()
-        except OSError as error:
-            watch.started = False
-            raise ValueError(
-                f"the program {words[0]!r} cannot be started ({error.strerror}): "
-                "check its #! line, or that it was built for this machine"
-            ) from None
+    def feed(data: bytes) -> None:
+        stdout.feed(data)
+        with suppress(OSError):
+            os.write(1, data)  # for the failure message
 
-
-@contextmanager
-def _piped_into(transcript: Transcript) -> Iterator[int]:
-    """A pipe that feeds `transcript`, and this process's stdout for the failure message."""
-    # A child of the program may keep the pipe open, so a mark stands in for the end of file.
-    mark = b"\0" + secrets.token_hex(16).encode()
-    read, write = os.pipe()
-
-    def pump() -> None:
-        held = b""
-        while True:
-            data, found, _ = (held + os.read(read, 2**16)).partition(mark)
-            cut = -1 if found else data.rfind(b"\0", -len(mark))
-            data, held = (data, b"") if cut < 0 else (data[:cut], data[cut:])
-            transcript.feed(data)
-            with suppress(OSError):
-                os.write(1, data)
-            if found:
-                return
-
-    reader = threading.Thread(target=pump, daemon=True)
-    reader.start()
     try:
-        yield write
-    finally:
-        os.write(write, mark)
-        reader.join()
-        os.close(read)
-        os.close(write)
+        return run_piped(words, stdin, feed, watch)
+    except OSError as error:
+        watch.started = False
+        _require_installed(words[0])
+        raise ValueError(
+            f"the program {words[0]!r} cannot be started ({error.strerror}): "
+            "check its #! line, or that it was built for this machine"
+        ) from None
 
 
 def _read_result(path: Path, n: int) -> Transcript | None:

@@ -2,17 +2,24 @@
 
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Claim
+
+_GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
 
 
 def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
@@ -32,7 +39,7 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
         Solver(name=alias, **options).delete()
     except Exception as error:
         raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
-    return _PySat(name, alias, options)
+    return _PySat(name, backend, alias, options)
 
 
 def _solve(solver: Any) -> bool:
@@ -47,19 +54,70 @@ def _solve(solver: Any) -> bool:
     raise KeyboardInterrupt
 
 
+def configure(solver: Any, options: Options) -> None:
+    """Set the options of an object with PySAT's `configure`."""
+    if type(solver).__module__ == "pysat.solvers":
+        _check_options(type(getattr(solver, "solver", solver)).__name__.lower(), options)
+    for name, value in options.items():
+        try:
+            solver.configure({name: value})  # Glucose 4.2 heeds only one in each call
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(
+                f"the option {name}={value!r} is rejected ({error}): correct it"
+            ) from None
+
+
+def _check_options(backend: str, names: Iterable[str]) -> None:
+    """PySAT itself ignores an option that a back end lacks."""
+    for name in names:
+        if backend == "glucose42":
+            one_of("option of glucose42", name, _GLUCOSE_OPTIONS)
+        elif backend == "cadical103" or not backend.startswith(("cadical", "ergo")):
+            raise ValueError(
+                f"PySAT's {backend} cannot be given the option {name!r}: "
+                "use a back end with `configure`, such as cadical195 or glucose42"
+            )
+        elif not _is_compiled_in(name):
+            raise ValueError(
+                f"PySAT's {backend} has no option {name!r}: take the name from that solver's help"
+            )
+
+
+@cache
+def _is_compiled_in(name: str) -> bool:
+    """PySAT cannot list CaDiCaL's options, but its library holds their names."""
+    import pysolvers
+
+    return name.encode() + b"\0" in Path(pysolvers.__file__).read_bytes()
+
+
+@dataclass(repr=False, eq=False)
 class _PySat(Adapter):
-    def __init__(self, name: str, alias: str, options: dict[str, Any]) -> None:
-        self.name, self._alias, self._options = name, alias, options
+    name: str
+    backend: str
+    alias: str
+    arguments: dict[str, Any]  # of PySAT's constructor
+    options: Options = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        options = "".join(f", {key}={value!r}" for key, value in self._options.items())
-        return f"pysat_solver({self.name!r}{options})"
+        arguments = "".join(f", {key}={value!r}" for key, value in self.arguments.items())
+        return f"pysat_solver({self.name!r}{arguments})"
+
+    def check_options(self, names: Iterable[str]) -> None:
+        _check_options(self.backend, names)
+
+    def with_options(self, options: Options) -> "_PySat":
+        self.check_options(options)
+        return replace(self, options=options) if options else self
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
         from pysat.solvers import Solver
 
         clauses = cnf.clauses
-        with watch.running(), Solver(name=self._alias, **self._options) as solver:
+        with watch.running(), Solver(name=self.alias, **self.arguments) as solver:
+            watch.started = False  # so that a rejected option is the caller's error
+            configure(solver, self.options)
+            watch.started = True
             add = solver.solver.add_clause
             for clause in clauses:
                 add(clause)

@@ -4,13 +4,15 @@ import functools
 import inspect
 import random
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pytest_qhidden.arguments import suggestion
+from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
@@ -47,8 +49,8 @@ def require_callable(value: object, name: str, wanted: str) -> None:
         )
 
 
-def parameters_of(solver: Solver) -> Parameters:
-    """How to call `solver`. Raises TypeError if there is no way."""
+def parameters_of(solver: Solver, options: Collection[str] = ()) -> Parameters:
+    """How to call `solver`, with `options` as keywords. Raises TypeError if there is no way."""
     if isinstance(solver, Adapter):
         return Parameters(named=("n", "seed") if solver.takes_seed else ("n",))
     require_callable(solver, "solver", "a function, pysat_solver(NAME) or command_solver(COMMAND)")
@@ -66,16 +68,32 @@ def parameters_of(solver: Solver) -> Parameters:
             (positional if by_position and p.kind < p.KEYWORD_ONLY else named).append(p.name)
         elif "clauses" not in positional:
             positional.append("clauses")
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        for name in (name for name in options if name not in signature.parameters):
+            raise ValueError(
+                f"{name_of(solver)}{signature} has no parameter for the option {name!r}: "
+                f"{suggestion(name, signature.parameters)}Correct the name, or add the parameter"
+            )
     try:
         if "clauses" not in positional:
             raise TypeError("it has no parameter for the clauses")
-        signature.bind(*positional, **dict.fromkeys(named))
+        signature.bind(*positional, **dict.fromkeys([*named, *options]))
     except TypeError as error:
         raise TypeError(
             f"{name_of(solver)}{signature} cannot be called as a solver ({error}): it gets the "
             "clauses, and n and seed by name; bind other arguments with functools.partial"
         ) from None
     return Parameters(tuple(positional), tuple(named))
+
+
+def required_options(solver: Solver, options: Options) -> dict[str, Any]:
+    """Those of `options` for which a function has no default."""
+    try:
+        parameters = inspect.signature(solver).parameters.values()
+    except (TypeError, ValueError):
+        return {}
+    required = {p.name for p in parameters if p.default is p.empty}
+    return {name: value for name, value in options.items() if name in required}
 
 
 @dataclass(frozen=True)
@@ -86,6 +104,7 @@ class FormulaJob:
     parameters: Parameters
     cnf: Cnf
     seed: int
+    options: Options = field(default_factory=dict)  # an adapter has its own already
 
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         if isinstance(self.solver, Adapter):
@@ -93,7 +112,7 @@ class FormulaJob:
         n, top = self.cnf.n, self.cnf.top
         values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
         arguments = [values[name] for name in self.parameters.positional]
-        keywords = {name: values[name] for name in self.parameters.named}
+        keywords = {name: values[name] for name in self.parameters.named} | dict(self.options)
         with seeded(self.seed), watch.running():
             answer = self.solver(*arguments, **keywords)
         return [read_answer(answer, n, n if self.parameters.takes("n") else top)]

@@ -7,7 +7,6 @@ import pytest
 from solvers import need
 
 from pytest_qhidden import Cnf, generate, read_dimacs
-from pytest_qhidden.cli.main import main
 
 # A reader that chokes on tabs, and a solver that takes a tautology for a contradiction.
 FAULTY = r"""
@@ -15,20 +14,6 @@ grep -q "$(printf '\t')" "$0" && exit 3
 grep -v '^[cp]' "$0" | grep -Eq '(^| )([1-9][0-9]*) -\2 ' && exit 20
 exec cadical -q "$0"
 """
-
-
-@pytest.fixture
-def qhidden(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, *more):
-        try:
-            code = main([*shlex.split(command), *more])
-        except SystemExit as exit:
-            code = exit.code
-        return code, *capfd.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("command", ["", "generate", "check", "fuzz", "minimize", "sweep"])

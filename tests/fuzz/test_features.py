@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 from itertools import islice
 
@@ -7,6 +8,7 @@ from solvers import all_models
 
 from pytest_qhidden import pysat_solver, run_solver
 from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.fuzz.features import campaign_features
 from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas
 
@@ -86,3 +88,38 @@ def test_hard_cores_often_take_dozens_of_conflicts_and_more_on_request(max_n, le
     cores = (fuzz_formula({"hard_core"}, 20, seed, max_n)[0] for seed in range(21))
     conflicts = sorted(run_solver(pysat_solver("minisat22"), core).steps for core in cores)
     assert conflicts[14] >= least
+
+
+@pytest.mark.parametrize(
+    ("layout", "pattern"),
+    [
+        ("long_comment", r"\nc.{65536}"),
+        ("long_line", r"\n-?\d.{65536}"),
+        ("blanks_after_header", r"\np cnf \d+ \d+ +\n"),
+        ("spaced_header", r"\np cnf  +\d+  +\d+\n"),
+        ("trailing_blanks", r" 0 \n"),
+        ("empty_lines", r"0\n\n-?\d(?s:.*)\n\n\Z"),
+    ],
+)
+def test_a_layout_is_there_just_when_it_is_on(layout, pattern):
+    assert re.search(pattern, fuzz_formula({layout}, 6, 0)[0].to_dimacs())
+    assert not re.search(pattern, fuzz_formula({"comments"}, 6, 0)[0].to_dimacs())
+
+
+def test_a_header_may_have_hundreds_of_variables_too_many():
+    formulas = (fuzz_formula({"unused_variables"}, 6, seed)[0] for seed in range(20))
+    assert max(formula.n - len(used(formula)) for formula in formulas) > 100
+
+
+@pytest.mark.parametrize(
+    ("exclude", "complete", "kinds"),
+    [
+        ((), True, {"unsatisfiable", "empty_clause"}),
+        (["empty_clause"], True, {"unsatisfiable"}),
+        ((), False, set()),
+    ],
+)
+def test_a_campaign_also_tries_what_has_no_model(exclude, complete, kinds):
+    examples = list(islice(fuzz_stream(campaign_features(None, exclude, complete=complete), 0), 99))
+    assert {applied[-1] for cnf, applied in examples if not hasattr(cnf, "hidden")} == kinds
+    assert any([] in cnf.clauses for cnf, _ in examples) == ("empty_clause" in kinds)

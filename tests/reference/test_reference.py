@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from solvers import right
 
-from pytest_qhidden import assert_solves, generate, random_cnf, suite
+from pytest_qhidden import assert_solves, generate, random_cnf
 from pytest_qhidden.reference import dpll, kernel, survey_propagation, unit_clause, walksat
 from pytest_qhidden.strategies import fuzz_formulas
 from pytest_qhidden.theory import unit_clause_threshold
@@ -21,11 +21,14 @@ for f in (generate(40), generate(300, ratio=3.9, seed=1), generate(20, k=5)):
 print(r.kernel.COMPILED)
 """
 SUITES = """
-from functools import partial
-from pytest_qhidden import SolverSuite, reference, suite
-suite.assert_solves = partial(suite.assert_solves, isolate=False)  # spares hundreds of forks
+from dataclasses import replace
+from pytest_qhidden import SolverSuite, reference
 class TestIt(SolverSuite):
     solver, complete, within = reference.{name}, {name!r} == "dpll", 60
+    max_n = "small"
+
+    def _rules(self, **arguments):  # to spare hundreds of forks
+        return replace(super()._rules(**arguments), isolate=False)
 """
 
 
@@ -39,8 +42,7 @@ def test_right_on_every_fuzzed_formula(formula):
 
 @pytest.mark.parametrize("prefix", ["", WITHOUT_NUMBA], ids=["numba", "interpreted"])
 @pytest.mark.parametrize("name", ["unit_clause", "dpll", "walksat", "survey_propagation"])
-def test_passes_the_suite(project, monkeypatch, name, prefix):
-    monkeypatch.setattr(suite, "assert_solves", assert_solves)  # to be restored afterwards
+def test_passes_the_suite(project, name, prefix):
     project.makepyfile(prefix + SUITES.format(name=name))
     assert (project.runpytest_subprocess() if prefix else project.runpytest()).ret == 0
 

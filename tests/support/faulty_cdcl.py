@@ -1,6 +1,7 @@
-"""A small CDCL solver with preprocessing, and faults that can be switched on one at a time."""
+"""A small CDCL solver with options, and faults that can be switched on one at a time."""
 
 from collections import defaultdict
+from functools import partial
 
 FAULTS = {
     "input": [
@@ -29,12 +30,44 @@ FAULTS = {
     ],
     "reconstruction": ["reconstructs_in_elimination_order", "substituted_variable_not_restored"],
 }
+# No fuzzed formula takes this solver as many conflicts as these wait for by default.
+DEEP_FAULTS = {
+    "deletion": ["reduction_frees_a_reason", "reduction_leaves_a_watch"],
+    "inprocessing": [
+        "simplified_clause_is_taken_for_learnt",
+        "vivification_drops_the_implied_literal",
+        "probing_keeps_what_one_side_implies",
+        "late_elimination_is_not_undone",
+        "resolvents_are_not_watched",
+    ],
+}
 ALL_FAULTS = [fault for faults in FAULTS.values() for fault in faults]
+ALL_DEEP_FAULTS = [fault for faults in DEEP_FAULTS.values() for fault in faults]
+FREED = [None]  # what is left of a deleted clause, so that its use crashes
+OPTIONS = {
+    "restart_interval": range(1, 10**9),
+    "reduce_interval": range(1, 10**9),
+    "inprocess_interval": range(1, 10**9),
+    "keep_size": range(2, 100),
+    "minimize": [True, False],
+    "vivify": [True, False],
+    "probe": [True, False],
+}
 
 
-def cdcl(clauses, fault=None):
-    """A model, or False."""
-    assert fault is None or fault in ALL_FAULTS
+def cdcl(
+    clauses,
+    fault=None,
+    restart_interval=16,
+    reduce_interval=2000,
+    inprocess_interval=1000,
+    keep_size=2,
+    minimize=True,
+    vivify=True,
+    probe=False,
+):
+    """A model, or False. Intervals are in conflicts, and learnts up to `keep_size` stay."""
+    assert fault in (None, *ALL_FAULTS, *ALL_DEEP_FAULTS)
     clauses = read(clauses, fault)
     if clauses is None:
         return False
@@ -42,10 +75,15 @@ def cdcl(clauses, fault=None):
     undo = []  # (literal, clause): make the literal true if the clause is false
     for technique in (substitute, subsume, eliminate):
         clauses = technique(clauses, undo, fault)
-    true = Search(clauses, fault).run()
+    search = Search(clauses, fault, minimize)
+    schedule = {
+        partial(search.reduce, keep_size): reduce_interval,
+        partial(search.inprocess, undo, vivify, probe): inprocess_interval,
+    }
+    true = search.run(restart_interval, schedule)
     if true is None:
         return False
-    true |= {-v for v in variables - {abs(x) for clause in clauses for x in clause}}
+    true |= {-v for v in variables - set(search.activity)}
     for literal, clause in undo if fault == "reconstructs_in_elimination_order" else undo[::-1]:
         if true.isdisjoint(clause):
             true.discard(-literal)
@@ -124,14 +162,15 @@ def subsume(clauses, undo, fault):
     return [clause for clause in clauses if id(clause) not in dropped]
 
 
-def eliminate(clauses, undo, fault):
-    """Resolve away the variables that are pure or rare."""
+def eliminate(clauses, undo, fault, bound=0):
+    """Resolve away the variables that are pure or rare, for at most `bound` more clauses each."""
     for variable in sorted({abs(x) for clause in clauses for x in clause}):
         positive = [c for c in clauses if variable in c]
         negative = [c for c in clauses if -variable in c]
+        count = len(positive) + len(negative)
         if fault == "purity_ignores_binaries" and negative and all(len(c) == 2 for c in negative):
             clauses = [*clauses, [variable]]
-        elif len(positive) * len(negative) <= len(positive) + len(negative) <= 6:
+        elif len(positive) * len(negative) <= count + bound and count <= 6 + bound:
             clauses = [c for c in clauses if variable not in c and -variable not in c]
             for merged in ([*p, *q] for p in positive for q in negative):
                 resolvent = [x for x in dict.fromkeys(merged) if abs(x) != variable]
@@ -144,8 +183,8 @@ def eliminate(clauses, undo, fault):
 
 
 class Search:
-    def __init__(self, clauses, fault):
-        self.clauses, self.learnts, self.fault = clauses, [], fault
+    def __init__(self, clauses, fault, minimize):
+        self.clauses, self.learnts, self.fault, self.minimize = clauses, [], fault, minimize
         self.true, self.seen = set(), set()
         self.trail, self.decisions, self.head = [], [], 0
         self.level, self.reason = {}, {}
@@ -217,7 +256,7 @@ class Search:
             reason = self.reason[abs(x)]
             return reason and implied(y in lower for y in reason if y != -x)
 
-        kept = [x for x in lower if not redundant(x)]
+        kept = [x for x in lower if not (self.minimize and redundant(x))]
         return [-literal, *sorted(kept, key=lambda x: -self.level[abs(x)])]
 
     def backtrack(self, level, forget=False):
@@ -241,16 +280,90 @@ class Search:
         for watching in self.watches.values():
             watching[:] = [clause for clause in watching if id(clause) not in old]
 
-    def run(self):
-        """The true literals, or None."""
-        for clause in self.clauses:
+    def reduce(self, keep_size):
+        """Free the longer half of the learnt clauses, but for short ones and reasons."""
+        reasons = {id(self.reason[abs(literal)]) for literal in self.trail}
+        if self.fault == "reduction_frees_a_reason":
+            reasons.clear()
+        for clause in sorted(self.learnts, key=len)[len(self.learnts) // 2 :]:
+            if len(clause) > keep_size and id(clause) not in reasons:
+                for x in clause[: 1 if self.fault == "reduction_leaves_a_watch" else 2]:
+                    self.watches[x] = [other for other in self.watches[x] if other is not clause]
+                clause[:] = FREED
+        self.learnts = [clause for clause in self.learnts if clause != FREED]
+        return True
+
+    def inprocess(self, undo, vivify, probe):
+        """Simplify at the root, and start again with the result. False if it has no model."""
+        self.backtrack(0)
+        if self.propagate():
+            return False
+        units = [[x] for v in sorted(self.free)[:10] for x in self.probed(v)] if probe else []
+        learnts = [self.vivified(c) if vivify else c for c in self.simplified(self.learnts)]
+        clauses = self.simplified(self.clauses)
+        if self.fault == "simplified_clause_is_taken_for_learnt":
+            learnts[:0] = [c for c in clauses if c not in self.clauses]
+            clauses = [c for c in clauses if c in self.clauses]
+        clauses = subsume(clauses + units, undo, None)
+        lost = self.fault == "late_elimination_is_not_undone"
+        self.clauses = eliminate(clauses, [] if lost else undo, None, bound=8)
+        left = {abs(x) for clause in self.clauses for x in clause}
+        learnts = [c for c in learnts if left.issuperset(map(abs, c))]
+        self.learnts = [clause for clause in learnts if len(clause) > 1]
+        self.watches.clear()
+        unwatched = self.fault == "resolvents_are_not_watched"
+        return self.connect([c for c in self.clauses if not unwatched or c in clauses] + learnts)
+
+    def simplified(self, clauses):
+        return [[x for x in c if -x not in self.true] for c in clauses if self.true.isdisjoint(c)]
+
+    def assume(self, literal):
+        """Decide it, and return a conflict if there is one."""
+        self.decisions.append(len(self.trail))
+        self.assign(literal, None)
+        return self.propagate()
+
+    def probed(self, variable):
+        """The literals that both of its values imply."""
+        sides = []
+        for literal in (variable, -variable):
+            if not self.assume(literal):
+                sides.append(set(self.trail[self.decisions[0] :]))
+            self.backtrack(0)
+        if self.fault == "probing_keeps_what_one_side_implies" and len(sides) == 2:
+            return sorted(sides[0] - {variable})
+        return sorted(set.intersection(*sides)) if sides else []
+
+    def vivified(self, clause):
+        """As many of its literals as it takes to reach a conflict, or to imply the next."""
+        kept = []
+        for literal in clause:
+            if literal in self.true:
+                kept += [] if self.fault == "vivification_drops_the_implied_literal" else [literal]
+                break
+            if -literal not in self.true:
+                kept.append(literal)
+                if self.assume(-literal):
+                    break
+        self.backtrack(0)
+        return kept
+
+    def connect(self, clauses):
+        """Watch them at the root. False if one is false."""
+        for clause in clauses:
             if len(clause) > 1:
                 self.watch(clause)
             elif not clause or -clause[0] in self.true:
-                return None
+                return False
             elif clause[0] not in self.true:
                 self.assign(clause[0], None)
-        conflicts, next_restart = 0, 16
+        return True
+
+    def run(self, next_restart, intervals):
+        """The true literals, or None. Each technique's turns get further apart."""
+        if not self.connect(self.clauses):
+            return None
+        conflicts, due = 0, dict(intervals)
         while conflicts < 5000:
             if conflict := self.propagate():
                 if not self.decisions:
@@ -266,6 +379,10 @@ class Search:
             elif conflicts >= next_restart:
                 next_restart += next_restart
                 self.restart()
+            elif technique := next((each for each in due if conflicts >= due[each]), None):
+                due[technique] = conflicts + intervals[technique] + conflicts // 4
+                if not technique():
+                    return None
             elif self.free:
                 variable = max(self.free, key=lambda v: (self.activity[v], -v))
                 self.decisions.append(len(self.trail))

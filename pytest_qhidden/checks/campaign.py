@@ -1,0 +1,54 @@
+"""Runs on cases that this package chose, so that not every bad ending is the solver's fault."""
+
+from dataclasses import replace
+
+from pytest_qhidden.checks.require import run_case
+from pytest_qhidden.checks.tally import Tally
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.failures import BudgetExceeded
+from pytest_qhidden.judge.finding import Finding
+from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.judge.run import Run, judge_case
+from pytest_qhidden.solvers.python import Solver
+
+
+class Campaign:
+    def __init__(self, solver: Solver, rules: Rules) -> None:
+        self._solver, self._rules = solver, rules
+        self.tally = Tally()
+        self.slow: list[Finding] = []  # time-outs that the options explain
+        self._with_options = 0
+        self._hangs = False
+
+    def run(self, case: Case) -> Run:
+        self.tally.add(run := run_case(self._solver, case, self._rules))
+        self._with_options += bool(case.options)
+        failure = run.failure
+        if isinstance(failure, BudgetExceeded) and failure.finding.cause == "time":
+            self._hangs = self._hangs or not self._only_slow(case, failure)
+            if not self._hangs:
+                self.slow.append(failure.finding)
+                return replace(run, failure=None)
+        return run
+
+    def _only_slow(self, case: Case, failure: BudgetExceeded) -> bool:
+        """Bad options may slow a right solver at will, but seldom, and on no small formula."""
+        return (
+            bool(case.options)
+            and len(self.slow) < 2 + self.tally.runs // 200
+            and judge_case(self._solver, replace(case, options={}), self._rules).finding is None
+            and failure.minimized is None
+        )
+
+    def remarks(self) -> dict[str, str]:
+        """What a pass does not cover."""
+        slow = (
+            f"{len(self.slow)} of {self.tally.runs} runs were out of time, but only with their "
+            "options and on no small formula: that counts as slow, not as a fault"
+        )
+        return {"refusals": self.tally.on_refusals(), "slow": slow if self.slow else ""}
+
+    def require_options_taken(self) -> None:
+        """If the solver refused them every time, a pass would say nothing of them."""
+        if self.tally.refused == self._with_options >= 10:
+            raise ValueError(self.tally.on_refusals())

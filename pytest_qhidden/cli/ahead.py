@@ -1,0 +1,41 @@
+"""Making a campaign's cases in a worker of their own, while the solver runs on earlier ones."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from itertools import count, islice
+
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.process.isolation import perform_isolated
+from pytest_qhidden.process.job import Budget, Stopwatch
+
+_BATCH = 20
+CasesFrom = Callable[[int], Iterator[Case]]
+
+
+@contextmanager
+def made_ahead(cases_from: CasesFrom) -> Iterator[Iterator[Case]]:
+    """The endless `cases_from(0)`. The thread only waits: making them would hold the GIL."""
+    thread = ThreadPoolExecutor(1)
+
+    def fetch(start: int) -> list[Case]:
+        job = partial(_batch, cases_from, start)
+        return list(perform_isolated(job, Budget(1), reusable=True, size=0).result)
+
+    def in_order() -> Iterator[Case]:
+        coming = deque([thread.submit(fetch, 0)])
+        for start in count(_BATCH, _BATCH):
+            coming.append(thread.submit(fetch, start))
+            yield from coming.popleft().result()
+
+    try:
+        yield in_order()
+    finally:
+        thread.shutdown(cancel_futures=True)
+
+
+def _batch(cases_from: CasesFrom, start: int, watch: Stopwatch) -> list[Case]:
+    """It is no solver's work, so the stopwatch is not started and no budget applies."""
+    return list(islice(cases_from(start), _BATCH))
