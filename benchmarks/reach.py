@@ -6,7 +6,6 @@ It needs cadical, and for `alarms` minisat and cryptominisat5. A missed target e
 """
 
 import re
-import shlex
 import subprocess
 import sys
 import tempfile
@@ -92,7 +91,7 @@ def loop(folder: Path) -> bool:
             bare.append(timed(["sh", "bare.sh"], folder)[0])
         ratios.append(min(ours) / min(bare))
         print(
-            f"`{shlex.join(words)}`: {ratios[-1]:.2f}x a bare loop, {min(ours):.1f} s against "
+            f"`{' '.join(words)}`: {ratios[-1]:.2f}x a bare loop, {min(ours):.1f} s against "
             f"{min(bare):.1f} s for {runs:,} runs (target: at most 1.6x)"
         )
     return max(ratios) <= 1.6

@@ -11,7 +11,8 @@ from pytest_qhidden.formula.case import Case
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
 
-_BATCH = 20
+_BATCH = 10
+_AHEAD = 8  # batches, since one twin can take as long to make as dozens of runs
 CasesFrom = Callable[[int], Iterator[Case]]
 
 
@@ -25,9 +26,10 @@ def made_ahead(cases_from: CasesFrom) -> Iterator[Iterator[Case]]:
         return list(perform_isolated(job, Budget(1), reusable=True, size=0).result)
 
     def in_order() -> Iterator[Case]:
-        coming = deque([thread.submit(fetch, 0)])
-        for start in count(_BATCH, _BATCH):
-            coming.append(thread.submit(fetch, start))
+        batches = (thread.submit(fetch, start) for start in count(0, _BATCH))
+        coming = deque(islice(batches, _AHEAD))
+        for batch in batches:
+            coming.append(batch)
             yield from coming.popleft().result()
 
     try:
