@@ -116,7 +116,8 @@ class _Build:
     def core(self, size: int) -> None:
         dice = Dice("core", self.seed)
         if self.wants("no_clauses"):
-            self.features &= _ANYWHERE | {"unused_variables"}
+            # Its twin would need thousands of clauses to force the unused variables.
+            self.features &= _ANYWHERE - {"unsatisfiable"} | {"unused_variables"}
             self.formula = Formula([], [])
         elif self.wants("one_variable"):
             self.features &= _REPEATING | _ANYWHERE

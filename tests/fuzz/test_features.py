@@ -123,3 +123,11 @@ def test_a_campaign_also_tries_what_has_no_model(exclude, complete, kinds):
     examples = list(islice(fuzz_stream(campaign_features(None, exclude, complete=complete), 0), 99))
     assert {applied[-1] for cnf, applied in examples if not hasattr(cnf, "hidden")} == kinds
     assert any([] in cnf.clauses for cnf, _ in examples) == ("empty_clause" in kinds)
+
+
+@pytest.mark.parametrize("max_n", [None, 1000])
+def test_a_formula_with_no_clauses_has_no_twin(max_n):
+    features = {"no_clauses", "unused_variables", "unsatisfiable"}
+    made = [fuzz_formula(features, 10, seed, max_n) for seed in range(20)]
+    assert max(formula.n for formula, _ in made) > 100
+    assert all(formula.m == 0 and "unsatisfiable" not in applied for formula, applied in made)
