@@ -61,6 +61,8 @@ class Comments:
         self._planted: Ints | None = None
 
     def read(self, comment: bytes, line: int) -> None:
+        if not comment.isascii():  # text from a web page has no-break spaces
+            comment = re.sub(r"\s", " ", comment.decode(errors="replace")).encode()
         if match := _PLANTED.match(comment):
             self._planted = read_integers(match[1].replace(b",", b" "))[0]
             self.hidden_line = self.hidden_line or line

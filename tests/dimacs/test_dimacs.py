@@ -125,6 +125,13 @@ def test_a_file_that_could_be_misread_is_an_error(data, message):
         parse(data)
 
 
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u3000"])
+def test_comments_keep_their_data_with_other_spaces(space):
+    comments = 'c qhidden format 2\nc qhidden option "mode": "a"\nc qhidden hidden 1 -2 0\n'
+    formula = parse((comments.replace(" ", space) + "p cnf 2 1\n1 2 0\n").encode())
+    assert (formula.options, formula.hidden) == ({"mode": "a"}, [1, -2])
+
+
 @pytest.mark.parametrize("filler", [b"1 ", b"1\n", b"\n", b"c a line of comment\n"])
 def test_a_file_that_expands_without_end_is_refused_in_bounded_memory(filler, monkeypatch):
     monkeypatch.setattr(text_source.limits, "FREE_BYTES", 2**20)
