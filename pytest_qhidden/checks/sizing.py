@@ -36,11 +36,7 @@ class Size:
 def choose_size(solver: Solver, allowed: list[str], rules: Rules) -> Size:
     """By the kind of solver, then by its steps on a few large formulas, and last by its time."""
     name = name_of(solver)
-    probes = [
-        Case(fuzz_formula({feature}, MAX_SIZE, seed, LARGE)[0])
-        for feature, seed in _PROBES
-        if feature in allowed
-    ]
+    probes = [(feature, seed) for feature, seed in _PROBES if feature in allowed]
     if rules.allow_give_up:
         return Size(None, f"{name} is incomplete")
     if not probes:
@@ -56,7 +52,8 @@ def choose_size(solver: Solver, allowed: list[str], rules: Rules) -> Size:
     # CPU time beyond its start-up, which neither a busy machine nor a slow interpreter adds to.
     left = len(probes) * budget / _TAIL
     failed: tuple[Case, ...] = ()
-    for case in probes:
+    for feature, seed in probes:
+        case = Case(fuzz_formula({feature}, MAX_SIZE, seed, LARGE)[0])
         run = judge_case(solver, case, replace(rules, cpu=2 * start_up.cpu_seconds + left)).run
         left -= max(0, run.cpu_seconds - start_up.cpu_seconds) * (2 if run.steps is None else 1)
         stopped = run.verdict in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP)

@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from pytest_qhidden.formula.case import checked_options
 from pytest_qhidden.formula.seeds import Dice
@@ -26,6 +26,10 @@ class Reals(NamedTuple):
     high: float
 
 
+def _amounts(values: object) -> TypeGuard[range]:
+    return isinstance(values, range) and bool(values[_FEW:])
+
+
 @dataclass(frozen=True)
 class Option:
     name: str
@@ -37,7 +41,7 @@ class Option:
     def kind(self) -> str:
         if isinstance(self.values, Reals):
             return "tuning"
-        if isinstance(self.values, range) and self.values[_FEW:]:
+        if _amounts(self.values):
             words = f"{self.name} {self.about}"
             if _INTERVAL.search(words):
                 return "interval"
@@ -50,7 +54,7 @@ class Option:
         if isinstance(values, Reals):
             span = min(values.high - values.low, max(4 * abs(default or values.high), 1))
             return values.low + float(f"{0.99 * span * 1000 ** (uniform - 1):.3g}")
-        if not (isinstance(values, range) and values[_FEW:]):
+        if not _amounts(values):
             others = [x for x in values if x != default or default is None] or values
             return others[int(uniform * len(others))]
         top = (values[-1] - values[0]) // values.step

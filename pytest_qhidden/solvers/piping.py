@@ -68,7 +68,7 @@ def _read_by_thread(feed: Feed) -> Iterator[int]:
     def pump() -> None:
         held = b""
         while True:
-            data, found, _ = (held + os.read(read, 2**16)).partition(mark)
+            data, found, _ = (held + os.read(read, _ALL)).partition(mark)
             cut = -1 if found else data.rfind(b"\0", -len(mark))
             data, held = (data, b"") if cut < 0 else (data[:cut], data[cut:])
             feed(data)
