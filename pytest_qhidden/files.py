@@ -3,7 +3,12 @@
 import hashlib
 import os
 import re
+import shutil
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def safe_name(text: str) -> str:
@@ -19,19 +24,32 @@ def distinct_name(text: str) -> str:
     return f"{name}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Leave `path` with either its old or its new content, whatever happens."""
-    path = Path(os.path.realpath(path))
-    if path.exists() and not path.is_file():
-        path.write_bytes(data)  # a device or a pipe, which must not be replaced
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole."""
+    real = Path(os.path.realpath(path))
+    special = re.match("/dev/(std|fd/)|/proc/", os.path.abspath(path))
+    fixed = real.exists() and not (real.is_file() and os.access(real, os.W_OK))
+    if special or fixed or not os.access(real.parent, os.W_OK):
+        with path.open("wb") as file:  # a device or a pipe, or else an error that names `path`
+            yield file
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.urandom(6).hex()}.tmp")
+    draft = real.with_name(f".{os.urandom(6).hex()}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+            yield file
+        with suppress(OSError):
+            shutil.copymode(real, draft)
+        draft.replace(real)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Leave `path` with either its old or its new content, even if the power fails."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(data)
+        file.flush()
+        if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            os.fsync(file.fileno())

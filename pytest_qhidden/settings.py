@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 _DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
 
@@ -12,9 +13,12 @@ class Settings:
     seed: int = 0  # of the test that is running
     within: float = 10.0
     time_scale: float = 1.0
+    minimize: float | None = None  # seconds for each cause, if not the default
     debugging: bool = False
     # Called with a measurement, and with its baseline and their comparison or None for both.
     on_measured: Callable[..., None] = lambda *_: None
+    # Called with a failure before it is raised, and with whether to minimize it now.
+    on_failure: Callable[[Any, bool], object] = lambda failure, final: final and failure.shrunk()
     # Lines for the front's summary, by topic: the last word on each is shown after the test.
     remarks: dict[str, str] = field(default_factory=dict)
 

@@ -22,7 +22,13 @@ from pytest_qhidden.formula.family import default_ratio, dimensions
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.seeds import Dice, derive_seed
 from pytest_qhidden.formula.trace import Trace
-from pytest_qhidden.fuzz.features import FEATURES, ODDS, allowed_features, pick_features
+from pytest_qhidden.fuzz.features import (
+    FEATURES,
+    ODDS,
+    allowed_features,
+    feature_set,
+    pick_features,
+)
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
 from pytest_qhidden.fuzz.traces import SOLVES, fuzz_trace
@@ -113,7 +119,8 @@ def fuzz_formulas(
     Without it, cores have up to 50 variables and ids reach about 800.
     The features "unsatisfiable" and "empty_clause", which must be asked for, give a bare `Cnf`.
     """
-    allowed = allowed_features(features, exclude)
+    excluded = feature_set(exclude)
+    allowed = allowed_features(features, excluded)
     limit = checked_max_n("max_n", max_n)
     # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
     # integers towards zero and copy them between examples, so that rare features go unseen.
@@ -129,7 +136,7 @@ def fuzz_formulas(
         if currently_in_test_context():
             for name in applied:
                 event(f"feature: {name}")
-        return cast(Formula, formula)
+        return cast(Formula, formula.excluding(excluded))
 
     return fuzz_formulas()
 

@@ -137,8 +137,10 @@ class SolverSuite:
             compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=seed))
             for seed in (self._seed("easy", index) for index in range(_TRIES))
         ]
-        if not any(self._check(Case(formula)).solved for formula in easy[1:]):
-            self._must_solve(easy[0])
+        for formula in easy[1:]:
+            if self._check(Case(formula)).solved:
+                return
+        self._must_solve(easy[0])
 
     def _excluded(self) -> set[str]:
         excluded = feature_set(self.exclude, also=[*SATISFIABLE, *UNSATISFIABLE])
@@ -195,13 +197,15 @@ class SolverSuite:
 
     def _check(self, case: Case, *, insist: bool = False) -> Run:
         __tracebackhide__ = True
+        case = case.excluding(self._excluded())
         return require(partial(run_case, self._solver(), case, self._rules(insist=insist)))
 
     def _check_all(self, cases: Iterable[Case]) -> None:
         __tracebackhide__ = True
         campaign = Campaign(self._solver(), self._rules())
+        excluded = self._excluded()
         for case in cases:
-            if require(partial(campaign.run, case), allow_refusal=True).refusal:
+            if require(partial(campaign.run, case.excluding(excluded)), allow_refusal=True).refusal:
                 self._check(Case(case.input))  # the formula is still to be tested
         campaign.require_options_taken()
         if campaign.tally.runs > _FEW or campaign.slow:
@@ -209,5 +213,7 @@ class SolverSuite:
 
     def _must_solve(self, formula: Cnf) -> None:
         __tracebackhide__ = True
-        if not any(self._check(Case(formula, seed or None)).solved for seed in range(_TRIES - 1)):
-            self._check(Case(formula), insist=True)
+        for seed in range(_TRIES - 1):
+            if self._check(Case(formula, seed or None)).solved:
+                return
+        self._check(Case(formula), insist=True)

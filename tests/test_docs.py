@@ -26,12 +26,17 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-def test_the_readme_shows_the_real_failure(project):
+def test_the_readme_shows_the_real_failure_and_fits_two_screens(project):
     readme = ROOT / "README.md"
     project.makepyfile(test_sat=blocks(readme, "python")[0])
-    result = project.runpytest("-x")
+    result = project.runpytest("-o", "qhidden_time_scale=100")  # so that no load cuts it short
+    result.assert_outcomes(failed=10)
     shown = [line[8:] for line in result.outlines if line.startswith("E   ")]
-    assert shown == blocks(readme, "text")[0].splitlines()
+    first, summary = blocks(readme, "text")
+    assert shown == first.splitlines()
+    assert summary in result.stdout.str()
+    assert len(result.outlines) <= 80
+    assert len(list(project.path.glob(".pytest_cache/d/qhidden/*.min.cnf"))) == 1
 
 
 def test_ci_runs_the_readmes_commands():

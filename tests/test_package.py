@@ -6,7 +6,7 @@ import pytest_qhidden
 
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
-    {"arguments", "files", "limits", "settings"},
+    {"arguments", "files", "limits", "settings", "units"},
     {"theory"},
     {"dimacs"},
     {"formula"},

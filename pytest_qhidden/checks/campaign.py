@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+from pytest_qhidden import settings
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.checks.tally import Tally
 from pytest_qhidden.formula.case import Case
-from pytest_qhidden.judge.failures import BudgetExceeded
+from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run, judge_case
+from pytest_qhidden.shrink import findings
 from pytest_qhidden.solvers.python import Solver
 
 
@@ -21,24 +23,33 @@ class Campaign:
         self._hangs = False
 
     def run(self, case: Case) -> Run:
-        self.tally.add(run := run_case(self._solver, case, self._rules))
+        return self.review(case, self.attempt(case))
+
+    def attempt(self, case: Case) -> Run:
+        """The part of `run` that several threads may be in."""
+        return run_case(self._solver, case, self._rules, quiet=True)
+
+    def review(self, case: Case, run: Run) -> Run:
+        self.tally.add(run)
         self._with_options += bool(case.options)
-        failure = run.failure
-        if isinstance(failure, BudgetExceeded) and failure.finding.cause == "time":
+        if (failure := run.failure) and failure.finding.is_time_out:
             self._hangs = self._hangs or not self._only_slow(case, failure)
             if not self._hangs:
                 self.slow.append(failure.finding)
                 return replace(run, failure=None)
         return run
 
-    def _only_slow(self, case: Case, failure: BudgetExceeded) -> bool:
+    def _only_slow(self, case: Case, failure: SolverFailure) -> bool:
         """Bad options may slow a right solver at will, but seldom, and on no small formula."""
-        return (
-            bool(case.options)
-            and len(self.slow) < 2 + self.tally.runs // 200
-            and judge_case(self._solver, replace(case, options={}), self._rules).finding is None
-            and failure.minimized is None
-        )
+        if not case.options or len(self.slow) >= 2 + self.tally.runs // 200:
+            return False
+        if judge_case(self._solver, replace(case, options={}), self._rules).finding:
+            return False
+        if settings.current().minimize is not None:  # which must not change a verdict
+            seconds = findings.SECONDS * settings.current().time_scale
+            failure.search = findings.Search(self._solver, self._rules, seconds)
+        settings.current().on_failure(failure, False)
+        return failure.minimized is None
 
     def remarks(self) -> dict[str, str]:
         """What a pass does not cover."""

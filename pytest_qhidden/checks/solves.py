@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Unpack, cast
 
 from pytest_qhidden.arguments import positive
-from pytest_qhidden.checks.require import require, run_case
+from pytest_qhidden.checks.require import echo_failure, require, run_case
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
 from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
@@ -15,7 +15,7 @@ from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.judge.rules import Keywords, Rules
 from pytest_qhidden.judge.run import Run, judge_case
-from pytest_qhidden.shrink.findings import shrink
+from pytest_qhidden.shrink.findings import Search
 from pytest_qhidden.solvers.answer import read_answer
 from pytest_qhidden.solvers.python import Solver, name_of, require_callable
 
@@ -56,7 +56,7 @@ def assert_solves(
         within: Seconds of wall time; by default 10, or the ini key `qhidden_within`.
         cpu: Seconds of CPU time, with the solver's threads and child processes.
         memory: Bytes of resident memory that the solver may add.
-        seed: The solver's seed; by default it is derived from the clauses.
+        seed: The solver's seed; by default the formula's saved one, or one from the clauses.
         options: For a program's `{options}`, a function's keywords or PySAT's `configure`;
             by default those that were saved with the formula.
         allow_give_up: Accept "no answer". Running out of time still fails.
@@ -84,7 +84,8 @@ def run_solver(
     """The run that `assert_solves` makes, judged but not raised."""
     rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
     with off_the_deadline():
-        return run_case(solver, Case(require_cnf(formula), seed, options), rules)
+        echo_failure(run := run_case(solver, Case(require_cnf(formula), seed, options), rules))
+    return run
 
 
 def assert_solves_incrementally(
@@ -133,5 +134,5 @@ def minimize(
             f"{name_of(solver)} does not fail on {formula!r}: "
             "pass the formula, budget, seed and options of the failure"
         )
-    small = shrink(solver, rules, seconds, finding, asked=True).minimized
+    small = Search(solver, rules, seconds)(finding, asked=True).minimized
     return cast(C, small.formula) if small else formula

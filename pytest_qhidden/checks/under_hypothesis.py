@@ -7,10 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 
 from pytest_qhidden import settings
 from pytest_qhidden.checks.tally import Tally
+from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.run import Run
+from pytest_qhidden.process.job import AtBreakpoint
 
 # After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
 SHRINK_SECONDS = 5.0
@@ -71,7 +74,7 @@ class _Campaign:
     test: object = None
     reported: bool = False
     deadline: float = math.inf
-    seen: dict[tuple[int, int], Run | None] = field(default_factory=dict)
+    seen: dict[tuple[int, int], Run | Exception | None] = field(default_factory=dict)
     example: object = None
     checks: int = 0  # so far in that example
     tally: Tally = field(default_factory=Tally)
@@ -103,24 +106,41 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
 
     key = example.choices, campaign.checks
     start = time.monotonic()
-    if (earlier := campaign.seen.get(key)) and earlier.failure:
+    earlier = campaign.seen.get(key)
+    if isinstance(earlier, Exception):
+        raise earlier
+    if earlier and earlier.failure:
         earlier.failure.__traceback__ = None
         return earlier
     if key not in campaign.seen and start > campaign.deadline and not example.final:
         hypothesis.reject()
-    run = make_run()
+
+    def watch(error: Exception, result: Run | Exception, seconds: float) -> None:
+        def note_if_it_failed_the_test() -> None:
+            if sys.exception() is error:  # and was not caught, as by pytest.raises
+                campaign.seen[key] = result
+                campaign.deadline = min(campaign.deadline, start + seconds)
+
+        hypothesis.control.cleanup(note_if_it_failed_the_test)
+
+    try:
+        run = make_run()
+    except (AtBreakpoint, Undecided) as error:
+        watch(error, error, 0)
+        raise
     campaign.seen[key] = None
     campaign.tally.add(run)
     settings.current().remarks["refusals"] = campaign.tally.on_refusals()
     if run.refusal:
         hypothesis.event("the solver refused its options")
         hypothesis.reject()
-
-    def note_if_it_failed_the_test() -> None:
-        if sys.exception() is run.failure:  # and was not caught, as by pytest.raises
-            campaign.seen[key] = run
-            campaign.deadline = min(campaign.deadline, start + SHRINK_SECONDS)
-
-    if run.failure:
-        hypothesis.control.cleanup(note_if_it_failed_the_test)
+    if failure := run.failure:
+        # Hypothesis knows a bug by the type and line of the error and of its context.
+        failure.__context__, failure.__suppress_context__ = _origin(failure.finding.symptom)(), True
+        watch(failure, run, SHRINK_SECONDS)
     return run
+
+
+@cache
+def _origin(symptom: str) -> type[Exception]:
+    return type("Origin", (Exception,), {"__reduce__": lambda _: (Exception, (symptom,))})

@@ -3,10 +3,11 @@
 import argparse
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import cast
 
+from pytest_qhidden import units
 from pytest_qhidden.dimacs.writer import write_chunks
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
@@ -17,6 +18,23 @@ from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.program import command_solver
 
 
+def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"cannot read {text!r}: {error}") from None
+
+    return read
+
+
+time, size = _typed(units.seconds), _typed(units.size)
+
+
+def declare_lenient(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--lenient", action="store_true", help="accept a wrong count of clauses")
+
+
 def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     parser.usage = f"%(prog)s {usage}"
     group = parser.add_argument_group(
@@ -24,9 +42,9 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
         "In ARGS, {cnf}, {out}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
     )
-    group.add_argument("--within", type=float, metavar="SECONDS", help="wall time (default: 10)")
-    group.add_argument("--cpu", type=float, metavar="SECONDS", help="CPU time")
-    group.add_argument("--memory", type=float, metavar="BYTES", help="resident memory, as in 2e9")
+    group.add_argument("--within", type=time, metavar="TIME", help="wall time (default: 10s)")
+    group.add_argument("--cpu", type=time, metavar="TIME", help="CPU time, as in 500ms or 2m")
+    group.add_argument("--memory", type=size, metavar="SIZE", help="resident memory, as in 2G")
     group.add_argument("--no-model", action="store_true", help="accept SAT without a model")
 
 
@@ -53,8 +71,10 @@ def standard_input() -> io.BufferedIOBase:
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
-def read_formula(name: str) -> Cnf:
-    return parse_dimacs(standard_input(), "/dev/stdin") if name == "-" else read_dimacs(name)
+def read_formula(name: str, args: argparse.Namespace) -> Cnf:
+    if name == "-":
+        return parse_dimacs(standard_input(), "/dev/stdin", strict=not args.lenient)
+    return read_dimacs(name, strict=not args.lenient)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:

@@ -9,7 +9,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from pytest_qhidden.cli.arguments import read_formula, standard_input
+from pytest_qhidden.cli.arguments import declare_lenient, read_formula, standard_input
 from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.claims import judge_claim
@@ -21,12 +21,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
     parser.add_argument("--no-model", action="store_true", help="accept SAT without a model")
+    declare_lenient(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.file == args.answer == "-":
         raise ValueError("FILE and ANSWER are both standard input: name a file for one of them")
-    cnf = read_formula(args.file)
+    cnf = read_formula(args.file, args)
     transcript = Transcript(cnf.n, file=True)
     with standard_input() if args.answer == "-" else Path(args.answer).open("rb") as file:
         try:

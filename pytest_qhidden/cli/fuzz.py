@@ -1,18 +1,18 @@
-"""Run a program on fuzzed formulas, and minimize and save its distinct failures.
+"""Run a program on fuzzed formulas, and minimize and save each cause of failure.
 
 examples:
   qhidden fuzz --count 1000 -- cadical {options} {cnf}
-  qhidden fuzz --options space.toml -- ./mine {options} {cnf}
-  qhidden fuzz --time 600 --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
+  qhidden fuzz --jobs 8 --first --seed random --options space.toml -- ./mine {options} {cnf}
+  qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
 """
 
 import argparse
 import math
+import os
+import secrets
 import time
-from collections import Counter
-from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from pytest_qhidden.arguments import integer, positive
@@ -21,26 +21,27 @@ from pytest_qhidden.checks.sizing import LARGE, Size, choose_size
 from pytest_qhidden.checks.tally import Tally
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.ahead import made_ahead
+from pytest_qhidden.cli.findings import Findings
+from pytest_qhidden.cli.jobs import runs_in_order
 from pytest_qhidden.cli.option_file import read_space
+from pytest_qhidden.cli.progress import Progress
 from pytest_qhidden.fuzz.campaign import fuzz_cases
 from pytest_qhidden.fuzz.features import campaign_features
 from pytest_qhidden.fuzz.formulas import checked_max_n, core_size
-from pytest_qhidden.fuzz.oddities import oddities_in
-from pytest_qhidden.judge.failures import BudgetExceeded, SolverFailure
-from pytest_qhidden.judge.finding import Finding
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.report.saving import save
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.spaces import option_space, options_hint
 
-_MINIMIZED = 10  # failures of one kind in a row that show nothing new, before they are only counted
+_MAX_JOBS = 256
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--count", type=int, help="formulas to try (default: 200, unless --time is given)")
-    add("--time", type=float, metavar="SECONDS", help="start no formula after this long")
-    add("--seed", type=int, default=0, help="of the formulas (default: 0)")
+    add("--time", type=arguments.time, help="stop after this long, as in 90, 10m or 1h")
+    add("--first", action="store_true", help="stop at the first failure")
+    add("-j", "--jobs", type=int, default=1, metavar="N", help="runs at once (default: 1)")
+    add("--seed", default="0", metavar="N|random", help="of the formulas (default: 0)")
     add("--max-n", help="the largest variable, or small (default: what suits the program)")
     add("--options", metavar="FILE", help="values for {options}, in TOML (default: from its help)")
     add("--features", metavar="A,B", help="use only these features")
@@ -54,55 +55,73 @@ def run(args: argparse.Namespace) -> int:
     solver = arguments.program(args)
     rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
     seconds = math.inf if args.time is None else positive("--time", args.time)
-    count = math.inf if args.time else 200
+    count = None if args.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
-    seed = integer("--seed", args.seed)
+    jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
     features = None if args.features is None else filter(None, args.features.split(","))
-    exclude = filter(None, args.exclude.split(","))
+    exclude = list(filter(None, args.exclude.split(",")))
     allowed = campaign_features(features, exclude, complete=not args.incomplete)
     given = None if args.options is None else read_space(args.options)
     space = option_space(solver, given, "list them in a TOML file and pass --options FILE")
+    seed = _seed(args.seed)
     size = _size(args.max_n, solver, allowed, rules)
     if hint := options_hint(solver):
         arguments.tell(f"hint: {hint}")
-    findings, campaign = _Findings(Path(args.output), solver.name), Campaign(solver, rules)
-    tally = campaign.tally
-    start = reported = time.monotonic()
+    if jobs > (cores := os.cpu_count() or jobs):
+        arguments.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
+    progress, campaign = Progress(), Campaign(solver, rules)
+    findings, tally = Findings(Path(args.output), solver.name, progress), campaign.tally
+    start = time.monotonic()
 
     def status() -> str:
         return (
             f"{tally.runs} formulas in {time.monotonic() - start:.0f} s: {tally.solved} solved, "
-            f"{findings.total} failed, {len(findings.distinct)} distinct"
+            f"{findings.total} failed, {len(findings.overview.counts)} distinct"
             + (f", {tally.refused} refused" if tally.refused else "")
         )
 
     try:
-        with made_ahead(partial(fuzz_cases, allowed, space, seed, size.max_n)) as cases:
-            for case in chain(size.failed, cases):
-                if failure := campaign.run(case).failure:
-                    findings.add(failure)
-                if tally.runs >= count or time.monotonic() - start >= seconds:
-                    break
-                if time.monotonic() - reported >= 2:
-                    arguments.tell(status())
-                    reported = time.monotonic()
+        with made_ahead(partial(fuzz_cases, allowed, space, seed, size.max_n)) as endless:
+            cases = (case.excluding(exclude) for case in islice(chain(size.failed, endless), count))
+            with runs_in_order(campaign.attempt, cases, jobs) as runs:
+                for case, result in runs:
+                    findings.add(campaign, case, result)
+                    if (args.first and findings.total) or time.monotonic() - start >= seconds:
+                        break
+                    progress.update(status)
     except KeyboardInterrupt:
-        print(status())
+        progress.clear()
+        print(*findings.overview.lines(), status(), sep="\n")
         if not findings.total:
             raise
         return 1
+    finally:
+        progress.clear()
     if not findings.total:
         campaign.require_options_taken()
     for remark in filter(None, campaign.remarks().values()):
         print(remark)
     for finding in campaign.slow[:3]:
-        kept = findings.saved(finding, "slow")
+        kept = findings.shelf.keep(finding, f"{solver.name}-slow")
         print(f"  saved: {' '.join(kept.saved) or kept.unsaved}")
+    for line in findings.overview.lines():
+        print(line)
     if not (tally.solved or findings.total or tally.refused):
         print(f"{status()}: {solver.name} always gave up")
     else:
         print(status() + ("" if args.incomplete else f"; {_reach(tally, allowed, size)}"))
     return int(findings.total > 0 or not tally.solved)
+
+
+def _seed(text: str) -> int:
+    if text == "random":
+        seed = secrets.randbits(32)
+        print(f"--seed {seed} repeats this run", flush=True)
+        return seed
+    try:
+        return integer("--seed", int(text))
+    except ValueError:
+        raise ValueError(f"--seed {text}: give a whole number from 0, or random") from None
 
 
 def _size(max_n: str | None, solver: Adapter, allowed: list[str], rules: Rules) -> Size:
@@ -127,32 +146,3 @@ def _reach(tally: Tally, allowed: list[str], size: Size) -> str:
     if core_size(size.max_n) < core_size(LARGE):
         return f"{text}: for more, pass --max-n {LARGE}"
     return f"{text}: for more, turn its preprocessing off, or pass --features hard_core,circuits"
-
-
-class _Findings:
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
-        self._stale = Counter[str]()
-        self.distinct: set[tuple[object, ...]] = set()
-        self.total = 0
-
-    def add(self, failure: SolverFailure) -> None:
-        self.total += 1
-        signature = failure.finding.signature
-        if self._stale[signature] >= (1 if isinstance(failure, BudgetExceeded) else _MINIMIZED):
-            return
-        key = signature, failure.minimized and oddities_in(failure.minimized)
-        if key in self.distinct:
-            self._stale[signature] += 1
-            return
-        self._stale[signature] = 0
-        self.distinct.add(key)
-        failure.carry(self.saved(failure.finding, type(failure).__name__))
-        print(arguments.shown(failure), end="\n\n", flush=True)
-
-    def saved(self, finding: Finding, kind: str) -> Finding:
-        try:
-            paths = save(finding, self._folder, f"{self._name}-{kind}")
-        except OSError as error:
-            return replace(finding, unsaved=f"no ({error}): pass another --output")
-        return replace(finding, saved=tuple(map(str, paths)))

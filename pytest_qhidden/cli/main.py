@@ -2,12 +2,15 @@
 
 import argparse
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from typing import TextIO
 
 from pytest_qhidden import __version__
-from pytest_qhidden.cli import check, fuzz, generate, minimize, sweep
+from pytest_qhidden.cli import check, fuzz, generate, minimize, replay, sweep
 from pytest_qhidden.cli.arguments import shown, tell
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.referee import Undecided
@@ -17,6 +20,7 @@ _COMMANDS = {
     "check": check,
     "fuzz": fuzz,
     "minimize": minimize,
+    "replay": replay,
     "sweep": sweep,
 }
 
@@ -45,8 +49,47 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which leaves what Ctrl-C does."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    with ExitStack() as stack:
+        with suppress(ValueError):  # outside the main thread
+            if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+                stack.callback(
+                    signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate)
+                )
+        try:
+            try:
+                return _run(list(sys.argv[1:] if argv is None else argv))
+            finally:
+                _flush()
+        except BrokenPipeError:  # the reader has had enough, as `head` does
+            _discard(sys.stdout)
+            _discard(sys.stderr)
+            return 141
+
+
+def _flush() -> None:
+    """Here, and not at exit, where a closed pipe would get a traceback."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError:  # as on a full disk, which `_run` has reported
+        _discard(sys.stdout)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _run(words: list[str]) -> int:
     # Cut by hand: argparse's treatment of "--" differs between Python versions.
     cut = words.index("--") if "--" in words else len(words)
     parser = _parser()
@@ -65,12 +108,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SolverFailure as failure:
         print(shown(failure))
         return 1
-    except BrokenPipeError:  # the reader has had enough, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except BrokenPipeError:
+        raise
     except (ValueError, TypeError, OSError, Undecided, MemoryError) as error:
         tell(f"qhidden {args.command}: error: {str(error) or 'out of memory'}")
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         tell("qhidden: interrupted")
-        return 130
+        return 143 if isinstance(interrupt, _Terminated) else 130

@@ -7,28 +7,32 @@ example:
 import argparse
 import os
 from dataclasses import replace
+from functools import partial
 
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
+from pytest_qhidden.cli.progress import Progress, minimizing
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.report.saving import dimacs_of
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="the formula, in DIMACS")
     add("-o", "--output", default="-", help="for the small formula (default: stdout)")
-    add("--time", type=float, default=60, metavar="SECONDS", help="for the search (default: 60)")
-    add("--seed", type=int, help="the program's {seed} (default: from the clauses)")
+    add("--time", type=arguments.time, default=60, help="for the search (default: 1m)")
+    add("--seed", type=int, help="the program's {seed} (default: saved, or from the clauses)")
     add("--incomplete", action="store_true", help="giving up is no fault")
+    arguments.declare_lenient(parser)
     arguments.declare_budget(parser, "[options] FILE -- PROGRAM [ARGS ...]")
 
 
 def run(args: argparse.Namespace) -> int:
     solver, seconds = arguments.program(args), positive("--time", args.time)
     rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
-    cnf = arguments.read_formula(args.file)
+    cnf = arguments.read_formula(args.file, args)
     if (
         os.path.exists(args.output)
         and args.file != "-"
@@ -42,10 +46,14 @@ def run(args: argparse.Namespace) -> int:
     if (failure := result.failure) is None:
         arguments.tell(f"ok: {solver.name} does not fail on the clauses of {args.file}")
         return 0
-    small = failure.shrunk().minimized or case
-    if args.output != "-" and small.options:  # for the command to paste
-        failure.carry(replace(failure.finding, saved=(args.output,)))
-    arguments.tell(arguments.shown(failure))
-    chunks = small.dimacs_chunks(small.formula, hidden=not small.formula.layout)
-    arguments.write_output(chunks, args.output)
+    progress = Progress()
+    try:
+        failure.shrunk(lambda finding: progress.update(partial(minimizing, finding)))
+    finally:  # Ctrl-C leaves the best so far
+        progress.clear()
+        small = failure.finding.minimized or case
+        arguments.write_output([dimacs_of(failure.finding, small, small.formula)], args.output)
+        if args.output != "-":
+            failure.carry(replace(failure.finding, saved=(args.output,)))
+        arguments.tell(arguments.shown(failure))
     return 1

@@ -35,7 +35,7 @@ _EACH_CLAUSE = {
 
 # Comments that start like this carry data: see docs/formats.md.
 MARK = "c qhidden"
-FORMAT = 2  # the newest. A file names the oldest format that holds it: 1, unless it has options
+FORMAT = 2  # the newest. A file names the oldest format that holds it: 2 for a seed or options
 
 
 def lay_out(text: str, n: int, layout: Collection[str]) -> str:

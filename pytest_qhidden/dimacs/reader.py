@@ -22,13 +22,17 @@ _FOREIGN = {
     rb"x\s*-?\d": "CNF with XOR constraints",
     rb"p\s+inccnf": "iCNF (incremental)",
 }
+_WAY_ROUND = (
+    ". To read it despite its header, use read_dimacs(strict=False), "
+    "strict=False beside the marker's files, or --lenient"
+)
 
 
 class Reader:
     """Reads one file, and then has its header's `n` and its `comments`."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, *, strict: bool = True) -> None:
+        self.name, self.strict = name, strict
         self.line = 1  # the first that has not been read
         self.comments = Comments()
         self.header_line = self.n = self.m = 0
@@ -51,7 +55,10 @@ class Reader:
         except UnreadableText as error:
             self.fail(self.line, str(error))
         self._check_complete()
-        return Packed.from_widths(np.concatenate(self.literals), np.concatenate(self.widths))
+        widths = np.concatenate(self.widths)
+        if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
+            widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
+        return Packed.from_widths(np.concatenate(self.literals), widths)
 
     def _feed(self, block: bytes) -> None:
         # Comments are cut out but their line ends stay, so that the numbers go in one piece.
@@ -124,7 +131,7 @@ class Reader:
         zeros = np.flatnonzero(~nonzero)
         # After the declared clauses or an end mark only stray zeros may follow.
         room = 0 if self.trailer_line else self.m - self.clauses
-        if room <= len(zeros):
+        if room <= len(zeros) and (self.strict or self.trailer_line):
             stop = zeros[room - 1] + 1 if room else 0
             if nonzero[stop:].any():
                 self._fail_on_surplus(line_of(stop + nonzero[stop:].argmax()))
@@ -141,7 +148,7 @@ class Reader:
         self.clauses += len(zeros)
         self.total += len(self.literals[-1])
         self.last_line = line_of(len(values) - 1)
-        if self.total > MAX_LITERALS:
+        if max(self.total, self.clauses) > MAX_LITERALS:
             self.fail(self.last_line, f"the file is above the limit of {MAX_LITERALS:,} literals")
 
     def _fail_on_surplus(self, line: int) -> NoReturn:
@@ -150,22 +157,31 @@ class Reader:
         self.fail(
             line,
             f"more clauses than the {self.m} that the header declares: "
-            "correct the header, or remove a stray 0",
+            f"correct the header, or remove a stray 0{_WAY_ROUND}",
         )
 
     def _check_complete(self) -> None:
         if not self.header_line:
             self.fail(max(1, self.line - 1), "the file ends without a header 'p cnf ...'")
-        if self.clauses == self.m:
+        if not self.open_width and (self.clauses == self.m or not self.strict):
             return
+        if not self.strict:
+            self.fail(
+                self.last_line, "the last clause lacks its closing 0, or the file is truncated"
+            )
         count = f"the header declares {self.m} clauses, but only {self.clauses} end in 0"
         if self.first_open_line and self.first_open_line < self.last_line:
             self.fail(
                 self.first_open_line,
-                f"this line lacks its closing 0, or the file is truncated: {count}",
+                f"this line lacks its closing 0, or the file is truncated: {count}"
+                + ("" if self.open_width else _WAY_ROUND),
             )
         self.fail(
             self.last_line or self.header_line,
             f"{count}: the file is truncated, or "
-            + ("the last clause lacks its closing 0" if self.open_width else "the header is wrong"),
+            + (
+                "the last clause lacks its closing 0"
+                if self.open_width
+                else f"the header is wrong{_WAY_ROUND}"
+            ),
         )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pytest_qhidden.dimacs.layout import MARK, lay_out
 from pytest_qhidden.dimacs.packed import Ints, Packed
+from pytest_qhidden.files import replacing
 
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     # No name and no time in the header: the same formula gives the same file.
@@ -79,8 +80,8 @@ def _unpad(cells: NDArray[Any]) -> bytes:
 
 
 def write_chunks(path: Path, chunks: Iterable[bytes]) -> None:
-    """Write a file, compressed if its suffix says so."""
+    """Write a file atomically, compressed if its suffix says so."""
     compressor = _COMPRESSORS.get(path.suffix.lower(), nullcontext)
-    with path.open("wb") as file, compressor(file) as out:
+    with replacing(path) as file, compressor(file) as out:
         for chunk in chunks:
             out.write(chunk)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.dimacs.comments import option_chunks
+from pytest_qhidden.dimacs.comments import run_chunks
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.seeds import derive_seed
 from pytest_qhidden.formula.trace import Trace
@@ -24,12 +24,15 @@ class Case:
     def __init__(
         self, input: Cnf | Trace, seed: int | None = None, options: Options | None = None
     ) -> None:
-        """Without `options`, it has those that were saved with the formula."""
+        """Without `seed` or `options`, it has those that were saved with the formula."""
         saved = input.options if isinstance(input, Cnf) else {}
         chosen = saved if options is None else checked_options(options)
         if saved and isinstance(input, Cnf):
             input = input.with_options(chosen)
-        seed = None if seed is None else integer("seed", seed)
+        if seed is not None:
+            seed = integer("seed", seed)
+        elif isinstance(input, Cnf):
+            seed = input.solver_seed
         vars(self).update(input=input, seed=seed, options=chosen)
 
     @property
@@ -47,13 +50,21 @@ class Case:
         # From the clauses alone: a saved formula gets it again, and it reveals nothing more.
         return 0 if self.trace else derive_seed("solver", self.formula.digest)
 
+    def excluding(self, features: Iterable[str]) -> "Case":
+        """The same case, whose minimized form will not have these `features`."""
+        return (
+            self if self.trace else Case(self.formula.excluding(features), self.seed, self.options)
+        )
+
     def questions(self) -> Iterable[tuple[int, Cnf]]:
         return self.trace.questions() if self.trace else [(0, self.formula)]
 
-    def dimacs_chunks(self, cnf: Cnf, *, hidden: bool) -> Iterator[bytes]:
-        """A file from which `cnf` is replayed with these options."""
-        yield from option_chunks(self.options)
-        yield from cnf.with_options({}).dimacs_chunks(hidden=hidden)
+    def dimacs_chunks(self, cnf: Cnf, *, hidden: bool, seeded: bool) -> Iterator[bytes]:
+        """A file from which `cnf` is replayed with these options, and if `seeded` this seed."""
+        plain = cnf.with_options({}).with_seed(None)
+        differs = seeded and self.solver_seed != Case(plain).solver_seed
+        yield from run_chunks(self.options, self.solver_seed if differs else None)
+        yield from plain.dimacs_chunks(hidden=hidden)
 
 
 def checked_options(options: object) -> dict[str, Any]:

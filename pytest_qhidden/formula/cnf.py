@@ -12,7 +12,7 @@ from typing import Any, NoReturn, Self, TypeVar
 import numpy as np
 
 from pytest_qhidden.arguments import integer, one_of
-from pytest_qhidden.dimacs.comments import option_chunks
+from pytest_qhidden.dimacs.comments import run_chunks
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.dimacs.packed import Bools, Indices, Ints, Packed
 from pytest_qhidden.dimacs.writer import dimacs_chunks, hidden_chunks, write_chunks
@@ -33,6 +33,8 @@ class Cnf:
     _origin: str | None = None  # the call that made it, as Python
     _layout: tuple[str, ...] = ()
     _options: tuple[tuple[str, Any], ...] = ()
+    _seed: int | None = None
+    _excluded: frozenset[str] = frozenset()
     _refuted = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
@@ -91,6 +93,16 @@ class Cnf:
         return dict(self._options)
 
     @property
+    def solver_seed(self) -> int | None:
+        """The one that was saved or minimized with it. A check uses it unless given another."""
+        return self._seed
+
+    @property
+    def excluded(self) -> frozenset[str]:
+        """The features that were excluded when it was fuzzed, and so from its minimized form."""
+        return self._excluded
+
+    @property
     def refuted(self) -> bool:
         """Whether it was made with a proof that it has no model, so that it needs no referee."""
         return self._refuted
@@ -129,6 +141,12 @@ class Cnf:
     def with_options(self, options: Mapping[str, Any]) -> Self:
         return self._with(_options=tuple(options.items()))
 
+    def with_seed(self, seed: int | None) -> Self:
+        return self._with(_seed=seed)
+
+    def excluding(self, features: Iterable[str]) -> Self:
+        return self._with(_excluded=frozenset(features))
+
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | fields)
 
@@ -159,14 +177,14 @@ class Cnf:
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
         """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
 
-        The hidden assignment and saved options go in comments unless `hidden` is false.
+        The hidden assignment and a saved seed or options go in comments unless `hidden` is false.
         """
         write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
 
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
-        """With `hidden`, also what a program must not get: saved options, and a model."""
+        """With `hidden`, also what a program must not get: a saved seed or options, and a model."""
         if hidden:
-            yield from option_chunks(self.options)
+            yield from run_chunks(self.options, self._seed)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
         yield from dimacs_chunks(self._packed, self.n, self._layout)

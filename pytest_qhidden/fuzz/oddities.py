@@ -4,7 +4,7 @@ import numpy as np
 
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.renumber import renumber, used_variables
+from pytest_qhidden.formula.renumber import renumber
 from pytest_qhidden.formula.seeds import Dice
 from pytest_qhidden.fuzz.draft import Draft, formula_of, require_formula
 from pytest_qhidden.limits import MAX_VARIABLES
@@ -83,17 +83,3 @@ def without_repeated_clauses(formula: Formula) -> Formula:
     if len(first) == formula.m:
         return formula
     return formula_of(packed.take(np.sort(first)), formula.values, formula.layout)
-
-
-def oddities_in(cnf: Cnf) -> tuple[object, ...]:
-    """What is unusual about a minimized formula: a hint that tells one fault from another."""
-    clauses = [(clause, set(clause)) for clause in cnf.clauses]
-    return (
-        cnf.layout,
-        cnf.m == 0,
-        len(used_variables(cnf)) < cnf.n,
-        any(len(distinct) < len(clause) for clause, distinct in clauses),
-        any(-literal in distinct for _, distinct in clauses for literal in distinct),
-        len({frozenset(distinct) for _, distinct in clauses}) < cnf.m,
-        any(len(distinct) > 8 for _, distinct in clauses),
-    )

@@ -39,7 +39,7 @@ def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool)
         to_print = "make it print one (MiniSat needs {out}, probSAT -a)"
         how = to_print if claim.printed else "return one"
         summary = f"{name} {claim.shown} but gave no model: {how}"
-        return Finding(Verdict.UNREADABLE, summary, "bare", details=forms)
+        return Finding(Verdict.UNREADABLE, summary, "no model", details=forms)
     if referee.with_model(cnf) is None:
         summary = f"{name} claims SAT, but PySAT proves that there is no model"
         return Finding(Verdict.WRONG_MODEL, summary)

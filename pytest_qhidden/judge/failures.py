@@ -1,15 +1,16 @@
 """The exceptions that carry a finding to the user."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.judge.text import describe
+from pytest_qhidden.judge.notes import without_explanation
+from pytest_qhidden.judge.text import describe, distinction
 
-Shrink = Callable[[Finding], Finding]
 _CLASSES: dict[Verdict | None, type["SolverFailure"]] = {}
 
 
@@ -17,6 +18,9 @@ class SolverFailure(AssertionError):
     """A fault of the solver, never of the call. `formula` is the input that shows it."""
 
     __module__ = "pytest_qhidden"
+    search: Callable[..., Finding] | None = None  # which shrinks it
+    searched = False
+    _notes: tuple[str, ...] = ()
 
     def __init__(self, message: str, formula: Cnf | None = None, *, cause: str = "") -> None:
         super().__init__(message)
@@ -26,22 +30,43 @@ class SolverFailure(AssertionError):
         if kind:
             _CLASSES[kind], cls.__module__ = cls, SolverFailure.__module__
 
-    def carry(self, finding: Finding, shrink: Shrink | None = None) -> None:
+    def carry(self, finding: Finding) -> None:
         """Carry `finding` from now on. The exception stays, since it may be on its way up."""
-        self.finding, self._shrink = finding, shrink
-        self.formula, self.trace = finding.formula, finding.trace
+        self.finding, self.formula, self.trace = finding, finding.formula, finding.trace
 
-    def shrunk(self) -> Finding:
-        """The finding after one try at shrinking, whose own trouble must not replace it."""
-        shrink, self._shrink = self._shrink, None
+    @contextmanager
+    def searching(self) -> Iterator[None]:
+        """Trouble in the runs that follow a failure must not replace it."""
         try:
-            if shrink:
-                self.carry(shrink(self.finding))
+            yield
         except KeyboardInterrupt:
             raise
         except BaseException as error:
-            self.carry(replace(self.finding, remark=f"no, the search was ended by {error!r:.200}"))
+            self.searched = True
+            remark = f"the search was ended by {error!r:.200}"
+            remark = remark if self.finding.minimized else f"no, {remark}"
+            self.carry(replace(self.finding, remark=remark))
+
+    def shrunk(
+        self, progress: Callable[[Finding], object] = lambda _: None, **how: bool
+    ) -> Finding:
+        """The finding after one try at shrinking. `progress` gets the best so far, each time."""
+
+        def step(finding: Finding) -> None:
+            self.carry(finding)
+            progress(finding)
+
+        if self.search and not self.searched:
+            self.searched = True
+            with self.searching():
+                self.carry(self.search(self.finding, step, **how))
         return self.finding
+
+    @property
+    def signature(self) -> str:
+        """Equal for the same bug. Unless a crash has a place, the first access may minimize."""
+        settled = self.finding.exact or self.finding.remark
+        return type(self).__name__ + distinction(self.finding if settled else self.shrunk())
 
     @property
     def minimized(self) -> Cnf | None:
@@ -54,11 +79,16 @@ class SolverFailure(AssertionError):
         """The solver's options that the minimized case needs, or else all that it was given."""
         return self.shrunk().options
 
+    def add_note(self, note: str) -> None:
+        """Hypothesis adds its "Explanation" line by line, so those that were dropped count too."""
+        self._notes = (*self._notes, note)
+        self.__notes__ = without_explanation(self._notes)
+
     def __str__(self) -> str:
         return describe(self.finding, self.args[0])  # which a user may edit, as in any exception
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.args, vars(self) | {"_shrink": None}
+        return type(self), self.args, vars(self) | {"search": None}
 
 
 class WrongModel(SolverFailure, kind=Verdict.WRONG_MODEL):
@@ -85,7 +115,8 @@ class UnreadableAnswer(SolverFailure, kind=Verdict.UNREADABLE):
     """The answer has none of the accepted forms."""
 
 
-def failure_for(finding: Finding, shrink: Shrink | None = None) -> SolverFailure:
+def failure_for(finding: Finding, search: Callable[..., Finding] | None = None) -> SolverFailure:
     failure = _CLASSES[finding.kind](describe(finding, facts=False))
-    failure.carry(finding, shrink)
+    failure.carry(finding)
+    failure.search = search
     return failure

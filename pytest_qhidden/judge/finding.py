@@ -23,6 +23,17 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
+class Needs:
+    """What a minimized case cannot do without, by name."""
+
+    oddities: frozenset[str] = frozenset()
+    options: frozenset[str] = frozenset()
+
+    def includes(self, other: "Needs") -> bool:
+        return other.oddities <= self.oddities and other.options <= self.options
+
+
+@dataclass(frozen=True)
 class Finding:
     """A stage that learns more makes a new one, with `dataclasses.replace`."""
 
@@ -30,28 +41,36 @@ class Finding:
     summary: str
     cause: str = ""  # tells it from others of its kind: an exception's type, a signal, a budget
     case: Case | None = None
+    place: str = ""  # to follow the cause, as in "at cdcl.py:88 in propagate"
+    exact: bool = False  # the place is a line of the solver's own, so it tells one bug from another
     # The evidence:
     details: tuple[str, ...] = ()
     stack: str = ""
     stdout: str = ""
     stderr: str = ""
+    reported: bool = False  # by a sanitizer, whose words are in `stack`
     seconds: float = 0.0
     call: int = 0  # in a trace, from 1
     asked: Cnf | None = None  # what a wrong answer was given for
-    seeded: bool = False  # the seed was chosen, or the solver takes it
+    seeded: bool = False  # the solver could have used its seed
     program: Program | None = None  # the solver, if it is one
     # From shrinking:
     minimized: Case | None = None
     remark: str = ""  # on `minimized`, or why there is none
+    needs: Needs = Needs()
     # From a front:
     saved: tuple[str, ...] = ()  # the files, the smallest last
     unsaved: str = ""  # why there are none
     rerun: str = ""
 
     @property
-    def signature(self) -> str:
-        """Equal for findings that count as the same fault."""
-        return f"{self.kind} {self.cause}"
+    def symptom(self) -> str:
+        """What one run shows of the signature. A smaller case must show the same."""
+        return f"{self.kind} {self.cause} {self.place}"
+
+    @property
+    def is_time_out(self) -> bool:
+        return self.kind is Verdict.BUDGET_EXCEEDED and self.cause == "time"
 
     @property
     def formula(self) -> Cnf | None:

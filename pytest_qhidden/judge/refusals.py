@@ -18,7 +18,7 @@ _BUG = re.compile(
 
 def usage_error(finding: Finding) -> str:
     """The line in which the solver objects to its options, if that is how the run ended."""
-    if not (finding.case and finding.case.options):
+    if not (finding.case and finding.case.options) or finding.reported:
         return ""
     if finding.program:
         # Its help, or a table of its options, would have the same words, so only the end counts.

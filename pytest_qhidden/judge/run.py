@@ -77,19 +77,21 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     job: Job
     if trace:
         job = TraceJob(solver, trace.calls, seed, options)
-        size, takes_seed = len(trace.calls), False
+        size, seeded = len(trace.calls), False
     else:
         ready, keywords = solver, options
         if isinstance(solver, Adapter):
             ready, keywords = solver.with_options(options), {}
         cnf = case.formula.without_hidden()
         job = FormulaJob(ready, parameters_of(solver, keywords), cnf, seed, keywords)
-        size, takes_seed = job.cnf.n, job.parameters.takes("seed")
+        size, seeded = job.cnf.n, job.parameters.takes("seed")
     outcome = _perform(job, rules, reusable=isinstance(solver, Adapter), size=size)
-    finding = judge_ending(outcome, name, rules)
+    program = solver if isinstance(solver, Program) else None
+    finding = judge_ending(outcome, name, rules, program)
     verdict, steps, model = Verdict.SOLVED, None, None
-    call, asked, stdout, stderr = outcome.progress, None, outcome.stdout, outcome.stderr
-    for claim, (at, cnf) in zip(outcome.result or (), case.questions(), strict=False):
+    call, asked = outcome.progress, None
+    claims = () if outcome.report else outcome.result or ()
+    for claim, (at, cnf) in zip(claims, case.questions(), strict=False):
         assumed = trace.calls[at - 1][1] if trace else ()
         wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)
         if not trace:  # whose many answers make no one result
@@ -99,21 +101,20 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
             verdict = Verdict.GAVE_UP
         elif wrong:  # even if it came late, which alone is no fault in statistics
             finding, call, asked = wrong, at, cnf
-            if claim.models:  # a false clause is evidence enough
-                stdout = stderr = ""
             break
     if finding:
         verdict = finding.kind or verdict
         finding = replace(
             finding,
             case=case,
-            stdout=stdout,
-            stderr=stderr,
+            stdout=outcome.stdout,
+            stderr=outcome.stderr,
+            reported=bool(outcome.report),
             seconds=outcome.seconds,
             call=call,
             asked=asked,
-            seeded=case.seed is not None or takes_seed,
-            program=solver if isinstance(solver, Program) else None,
+            seeded=seeded or (outcome.drew and not isinstance(solver, Adapter)),
+            program=program,
         )
     run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model)
     return Judged(run, finding, outcome)

@@ -3,6 +3,7 @@
 from textwrap import indent
 
 from pytest_qhidden.formula.case import Case
+from pytest_qhidden.fuzz.traits import ODDITIES
 from pytest_qhidden.judge.finding import Finding, Verdict
 
 _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
@@ -20,13 +21,25 @@ def describe(
     return "\n".join(filter(None, lines))
 
 
+def distinction(finding: Finding) -> str:
+    """What follows the failure's class in its signature."""
+    text = f": {finding.cause} {finding.place}".rstrip() if finding.cause else ""
+    needs = [words for name, words in ODDITIES.items() if name in finding.needs.oddities]
+    needs += [f"the option {name}" for name in sorted(finding.needs.options)]
+    if finding.exact or not needs:
+        return text
+    return f"{text}, with {' and '.join(dict.fromkeys(needs))}"
+
+
 def _account(finding: Finding, command: bool) -> list[str]:
     headline = finding.summary
-    if finding.kind is Verdict.UNREADABLE and finding.cause == "bare":
+    if finding.kind is Verdict.UNREADABLE and finding.cause == "no model":
         headline += ", or pass --no-model" if command else ", or pass require_model=False"
     if finding.case and finding.case.trace and finding.call:
         headline += f", in call {finding.call} of {len(finding.case.trace.calls)}"
     lines = [headline, *finding.details, indent(_tail(finding.stack, 40), "  ")]
+    if finding.reported or (finding.kind is Verdict.WRONG_MODEL and finding.details):
+        return lines  # which are evidence enough
     for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
         if text.strip():
             lines += [f"  end of {label}:", indent(_tail(text, count), "    ")]
@@ -38,7 +51,7 @@ def _facts(finding: Finding) -> dict[str, str]:
     facts = {}
     if case and not (case.trace and small):  # two listings of calls would be too long
         facts["trace" if case.trace else "formula"] = _source(case, finding.call)
-    if case and finding.seeded:
+    if case and (finding.seeded or case.seed is not None):
         facts["seed"] = str(case.solver_seed)
     facts["minimized"] = _source(small) if small else remark
     if small and remark:

@@ -26,8 +26,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "qhidden(n=50, count=10, files=None, **arguments_of_generate): the formulas of "
-        "qhidden_formula and qhidden_formulas. A list makes a grid; files is a glob.",
+        "qhidden(n=50, count=10, files=None, strict=True, **arguments_of_generate): the "
+        "formulas of qhidden_formula and qhidden_formulas. A list makes a grid; files is a glob.",
     )
     config.stash[_SESSION] = Session(config)
     config.pluginmanager.register(config.stash[_SESSION], "qhidden-session")

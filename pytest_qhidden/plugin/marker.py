@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.arguments import integer, one_of
+from pytest_qhidden.arguments import flag, integer, one_of
 
 if TYPE_CHECKING:
     from pytest_qhidden.formula.cnf import Cnf
@@ -50,14 +50,17 @@ def recipes_of(node: pytest.Item, default_count: int) -> list[Recipe]:
                 raise TypeError(f"only n may go without its name, not {marker.args!r}")
             given["n"] = marker.args[0]
         for name in given:
-            one_of("argument", name, (*_GENERATE, "count", "files"))
+            one_of("argument", name, (*_GENERATE, "count", "files", "strict"))
         if "files" not in given:
+            if "strict" in given:
+                raise ValueError("strict= is about reading files=: give that too, or drop it")
             return _grid(given, default_count)
+        strict = flag("strict", given.pop("strict", True))
         if len(given) > 1:
             raise ValueError(
                 f"files= cannot go with {sorted(given.keys() - {'files'})}: drop those"
             )
-        return _files(given["files"], node.path.parent)
+        return _files(given["files"], node.path.parent, strict)
     except (TypeError, ValueError) as error:
         problem = str(error)
     _fail(node, problem)
@@ -104,7 +107,7 @@ def _word(name: str, value: Any, position: int) -> str:
     return f"{name}{value if isinstance(value, Number) else position}"
 
 
-def _files(patterns: Any, folder: Path) -> list[Recipe]:
+def _files(patterns: Any, folder: Path, strict: bool) -> list[Recipe]:
     names: list[str] = []
     for pattern in map(os.fspath, _values("files", patterns)):
         literal = (folder / pattern).is_file()
@@ -114,7 +117,10 @@ def _files(patterns: Any, folder: Path) -> list[Recipe]:
         names += sorted(found)
     paths = {name: Path(name) for name in names}
     ambiguous = len({path.name for path in paths.values()}) < len(paths)
-    return [Recipe(p.as_posix() if ambiguous else p.name, file=folder / p) for p in paths.values()]
+    return [
+        Recipe(p.as_posix() if ambiguous else p.name, {"strict": strict}, file=folder / p)
+        for p in paths.values()
+    ]
 
 
 def build(recipe: Recipe, node: pytest.Item) -> Cnf:
@@ -124,7 +130,7 @@ def build(recipe: Recipe, node: pytest.Item) -> Cnf:
 
     try:
         if recipe.file:
-            return read_dimacs(recipe.file)
+            return read_dimacs(recipe.file, **recipe.arguments)
         arguments = dict(recipe.arguments)
         if "seed" in arguments:
             seed = integer("seed", arguments["seed"])

@@ -3,24 +3,28 @@
 import base64
 import os
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.plugin.failing import conclude
-from pytest_qhidden.plugin.options import Options
+from pytest_qhidden.plugin.failing import Failing
 
 
 def gather(
-    item: pytest.Item, call: pytest.CallInfo[None], options: Options, measured: list[Any]
+    item: pytest.Item,
+    call: pytest.CallInfo[None],
+    failing: Callable[[], Failing],
+    measured: list[Any],
 ) -> dict[str, Any]:
     news: dict[str, Any] = {}
     saved: list[Path] = []
     expected = (pytest.skip.Exception, pytest.xfail.Exception)
     if call.excinfo and not call.excinfo.errisinstance(expected):
-        news = conclude(item, call.excinfo.value, options, saved)
+        news = failing().conclude(item, call.excinfo.value)
+        saved = failing().shelf.kept
     remarks = settings.current().remarks
     if any(remarks.values()):
         owner = item.getparent(pytest.Class) or item

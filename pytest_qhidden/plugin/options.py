@@ -6,12 +6,18 @@ from typing import TypeVar
 
 import pytest
 
+from pytest_qhidden import units
+
 T = TypeVar("T")
 
 _OPTIONS = {
     "seed": ("N|random", "seed of the fixtures' formulas (default: 0)"),
     "count": ("N", "formulas for each test whose marker gives no count (default: 10)"),
     "time-scale": ("X", "multiply every time budget by X (default: 1)"),
+    "minimize": (
+        "SECONDS",
+        "time to minimize the first failure of a cause (default: 10, 0 is off)",
+    ),
     "artifacts": ("DIR", "where failing formulas are saved (default: in pytest's cache)"),
     "report": ("FILE", "write measurements and failures to a .json, .csv or .html file"),
 }
@@ -36,7 +42,8 @@ class Options:
         self.seed = self._read("seed", _seed, _seed("0"))  # None for "random"
         self.count = self._read("count", _count, 10)
         self.time_scale = self._read("time_scale", _positive, 1.0)
-        self.within = self._read("within", _positive, 10.0)
+        self.within = self._read("within", _within, 10.0)
+        self.minimize = self._read("minimize", units.seconds, None)
         self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
         self.report = self._read("report", self._report, None)
         self.save_baseline: bool = config.getoption("qhidden_save_baseline")
@@ -87,6 +94,10 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise ValueError("use a whole number from 1")
     return int(text)
+
+
+def _within(text: str) -> float:
+    return _positive(str(units.seconds(text)))
 
 
 def _positive(text: str) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pytest
 
+from pytest_qhidden import settings
 from pytest_qhidden.plugin.options import Options
 
 SEEDS_KEY = "qhidden/failed-seeds"
@@ -24,6 +25,8 @@ class Results:
         self.config, self.options, self.seed = config, options, seed
         self.entries: list[dict[str, Any]] = []
         self.failures: list[dict[str, str]] = []
+        self.sightings: list[Any] = []
+        self.shown: dict[str, str] = {}  # for each cause, the test that shows it in full
         self.failed_seeds: dict[str, int] = {}
         self.passed: set[str] = set()
         self.lines: list[str] = []
@@ -33,6 +36,7 @@ class Results:
         chosen = self.options.seed != 0 or self.options.flag("seed")
         return [f"qhidden: --qhidden-seed={self.seed}"] if chosen else []
 
+    @pytest.hookimpl(tryfirst=True)  # before any plugin reads the report's text
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if report.passed and report.when == "call":
             self.passed.add(report.nodeid)
@@ -43,8 +47,27 @@ class Results:
         if report.failed and "seed" in news:
             self.failed_seeds[report.nodeid] = news["seed"]
             self.failures += news["failures"]
+            self._shorten(report, news)
         for folder, name, packed in news.get("files", []):
             self._receive(folder, name, packed)
+
+    def _shorten(self, report: pytest.TestReport, news: dict[str, Any]) -> None:
+        """Here, since no xdist worker knows what the others have shown."""
+        sightings = news["sightings"]
+        self.sightings += sightings
+        known = sightings and all(seen["cause"] in self.shown for seen in sightings)
+        for seen in sightings:
+            self.shown.setdefault(seen["cause"], report.nodeid)
+        if not (known and news["plain"]) or settings.under_debugger():
+            return
+        lines = []
+        for failure, seen in zip(news["failures"], sightings, strict=True):
+            first = self.shown[seen["cause"]].removeprefix(report.nodeid.split("::")[0] + "::")
+            lines.append(f"{failure['kind']}: {failure['message']}".splitlines()[0])
+            lines.append(
+                f"same cause as {first}" + (f"; saved: {seen['path']}" if seen["path"] else "")
+            )
+        report.longrepr, report.sections = "\n".join(lines), []
 
     def _receive(self, folder: str, name: str, packed: str) -> None:
         """Keep a file that an xdist worker wrote, perhaps on another machine."""
@@ -92,7 +115,15 @@ class Results:
                 session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        if lines := [*self.remarks, *self.lines]:
+        lines = [*self.remarks, *self.lines]
+        if self.sightings:
+            from pytest_qhidden.report.causes import Overview
+
+            overview = Overview()
+            for sighting in self.sightings:
+                overview.add(sighting)
+            lines += overview.lines()
+        if lines:
             terminalreporter.section("qhidden")
             for line in lines:
                 terminalreporter.line(line)

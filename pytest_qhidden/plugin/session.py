@@ -1,15 +1,20 @@
 """The hooks around each test, in the process that runs it."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from pytest_qhidden import settings
 from pytest_qhidden.plugin.options import Options
 from pytest_qhidden.plugin.results import SEEDS_KEY, Results
+
+if TYPE_CHECKING:
+    from pytest_qhidden.plugin.failing import Failing
 
 
 def _loaded(name: str) -> Any:
@@ -21,19 +26,24 @@ class Session:
     def __init__(self, config: pytest.Config) -> None:
         self.config, self.options = config, Options(config)
         self.measured: list[tuple[Any, Any, Any]] = []
+        self.item: pytest.Item | None = None
+        self.news: dict[str, Any] = {}
+        self.results: Results | None = None
+        self._failing: Failing | None = None
         if hasattr(config, "workerinput"):
             self.seed, self.earlier_seeds = config.workerinput["qhidden"]
         else:
             self.seed, self.earlier_seeds = self._choose_seeds()
-            config.pluginmanager.register(
-                Results(config, self.options, self.seed), "qhidden-results"
-            )
+            self.results = Results(config, self.options, self.seed)
+            config.pluginmanager.register(self.results, "qhidden-results")
         self.settings = settings.Settings(
             seed=self.seed,
             within=self.options.within,
             time_scale=self.options.time_scale,
+            minimize=self.options.minimize,
             debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
             on_measured=lambda *measured: self.measured.append(measured),
+            on_failure=self._notice,
         )
         settings.stack.append(self.settings)
         config.add_cleanup(self._close)
@@ -42,6 +52,18 @@ class Session:
         settings.stack.pop()
         if isolation := _loaded("process.isolation"):
             isolation.close_idle_workers()
+
+    def failing(self) -> Failing:
+        from pytest_qhidden.plugin.failing import Failing
+
+        self._failing = self._failing or Failing(self.config, self.options)
+        return self._failing
+
+    def _notice(self, failure: Any, final: bool) -> None:
+        if self.item:
+            self.failing().notice(self.item, failure, final)
+        elif final:
+            failure.shrunk()
 
     def _choose_seeds(self) -> tuple[int, dict[str, int]]:
         """The run's seed, and the seed with which each test failed, if those are being rerun."""
@@ -62,6 +84,7 @@ class Session:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:
+        self.item = item
         self.settings.seed = self.earlier_seeds.get(item.nodeid, self.seed)
         if campaigns := _loaded("checks.under_hypothesis"):
             campaigns.forget()
@@ -73,19 +96,34 @@ class Session:
 
             recipes_of(item, 1)  # a mistake in the marker is an error even where nothing uses it
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item, call: pytest.CallInfo[None]
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        if not _loaded("formula.cnf"):
-            return (yield)
-        from pytest_qhidden.plugin.news import gather
+    @pytest.hookimpl(specname="pytest_runtest_makereport")
+    def pytest_runtest_gather_news(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+        """After unittest's error has been put in `call`, and before the report takes its text."""
+        if _loaded("formula.cnf"):
+            from pytest_qhidden.plugin.news import gather
 
-        measured, self.measured = self.measured, []
-        news = gather(item, call, self.options, measured)
-        if relay := _loaded("process.coverage_relay"):
-            relay.flush()
+            measured, self.measured = self.measured, []
+            self.news = gather(item, call, self.failing, measured)
+            if relay := _loaded("process.coverage_relay"):
+                relay.flush()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if news:
-            vars(report)["qhidden"] = news  # unlike a global, this crosses xdist
+        if self.news:
+            vars(report)["qhidden"], self.news = self.news, {}  # unlike a global, it crosses xdist
         return report
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self._failing:
+            self._failing.reported(failed=report.failed)
+
+    def pytest_runtest_logfinish(self) -> None:
+        self.item = None
+        if self._failing:
+            self._failing.end_test()
+
+    def pytest_keyboard_interrupt(self) -> None:
+        if self.results and self._failing:
+            paths = map(self._failing.near, self._failing.shelf.drafts)
+            self.results.lines += [f"saved before the interrupt: {path}" for path in paths]

@@ -1,21 +1,16 @@
 """How a job died: by an exception, an exit code or a signal."""
 
-import re
 import signal
 import traceback
 from dataclasses import dataclass
 from pathlib import Path
 
 PACKAGE = str(Path(__file__).parents[1])
-_DUMP = re.compile(
-    r"(?:Fatal Python error: .*\n\n)?Stack \(most recent call first\):\n((?:  .*\n)*)"
-    r"(?:\nExtension modules: .*\n?)?"
-)
 
 
 @dataclass(frozen=True)
 class Crash:
-    cause: str  # an exception's type, a signal or an exit code: equal for the same fault
+    cause: str  # an exception's type, a signal or an exit code
     summary: str  # to follow the name of what crashed
     stack: str = ""
 
@@ -47,10 +42,3 @@ def exception_crash(error: BaseException) -> Crash:
         return Crash("SystemExit", f"called sys.exit({error.code!r:.200})", stack)
     title = traceback.format_exception_only(error)[0].strip().splitlines()[0]
     return Crash(type(error).__name__, f"raised {title:.200}", stack)
-
-
-def split_dump(stderr: str) -> tuple[tuple[str, ...], str]:
-    """The frames in the dump that a dying worker prints, and the rest of `stderr`."""
-    if (dump := _DUMP.search(stderr)) is None:
-        return (), stderr
-    return tuple(dump[1].splitlines()), stderr[: dump.start()] + stderr[dump.end() :]

@@ -15,6 +15,10 @@ from pytest_qhidden.process.crash import Crash, exception_crash
 Resource = Literal["within", "cpu", "memory"]
 
 
+class AtBreakpoint(ValueError):
+    """The job asked for a debugger in a worker, which has no terminal."""
+
+
 @dataclass(frozen=True)
 class Budget:
     within: float
@@ -43,6 +47,8 @@ class Outcome:
     frames: tuple[str, ...] = ()  # where it was when it died or was stopped, innermost first
     stdout: str = ""
     stderr: str = ""
+    report: str = ""  # the first from a sanitizer
+    drew: bool = True  # false if it is known to have left the global random generators alone
     error: BaseException | None = None  # what the job raised, if it ran in this process
 
 

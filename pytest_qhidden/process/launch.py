@@ -9,8 +9,8 @@ import sys
 import threading
 import warnings
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -58,7 +58,7 @@ def can_fork() -> bool:
 def launch(only: Order | None) -> Launched:
     """Start a worker for the `only` order, which takes `fork`, or for orders to be sent."""
     prefix = keeper.new_scratch_prefix()
-    with _lock:
+    with _lock, _signals_held():
         lifeline, far_lifeline = _socket_pair()
         channel, far_channel = _socket_pair()
         near: list[Any]
@@ -81,6 +81,32 @@ def launch(only: Order | None) -> Launched:
                 launched = Launched(process.pid, process.wait, lifeline, channel, near)
         _open.add(launched)
     return launched
+
+
+def stop_all() -> None:
+    """End every worker, from any thread. A job that was under way seems to have been killed."""
+    with _lock:
+        for launched in _open:
+            with suppress(OSError):
+                launched.lifeline.shutdown(socket.SHUT_WR)
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Python's hooks around a fork would swallow a Ctrl-C, or the child would act on it too."""
+    arrived: list[int] = []
+    handlers = {}
+    if can_fork() and threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
+            if callable(signal.getsignal(number)):
+                handlers[number] = signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for late in arrived:
+            signal.raise_signal(late)
 
 
 def _socket_pair() -> tuple[socket.socket, socket.socket]:

@@ -11,9 +11,10 @@ from dataclasses import replace
 import psutil
 
 from pytest_qhidden.process import coverage_relay, keeper, usage
-from pytest_qhidden.process.crash import Crash, exit_crash, split_dump
+from pytest_qhidden.process.crash import Crash, exit_crash
 from pytest_qhidden.process.job import Budget, Outcome
 from pytest_qhidden.process.launch import launch
+from pytest_qhidden.process.output import Output, split_dump
 from pytest_qhidden.process.wire import Wire
 from pytest_qhidden.process.worker import STACK_SIGNAL, Order
 
@@ -22,21 +23,6 @@ _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
-_KEPT = 2**16  # bytes of each output stream
-
-
-class _Tail:
-    """The end of what a job printed, in bounded memory."""
-
-    def __init__(self) -> None:
-        self._data = b""
-
-    def add(self, data: bytes) -> None:
-        self._data = (self._data + data)[-_KEPT:]
-
-    def take(self) -> str:
-        data, self._data = self._data, b""
-        return data.decode(errors="backslashreplace")
 
 
 class Worker:
@@ -44,7 +30,7 @@ class Worker:
         self._ends = launch(only)
         self._ends.channel.settimeout(_SET_UP)
         self._channel, self._lifeline = Wire(self._ends.channel), Wire(self._ends.lifeline)
-        self._tails = [_Tail(), _Tail()]
+        self._tails = [Output(), Output()]
         self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
         for wire in (self._channel, self._lifeline):
             self._selector.register(wire.socket, selectors.EVENT_READ, wire)
@@ -100,8 +86,9 @@ class Worker:
         except BaseException:
             self.close()
             raise
-        outcome.stdout = self._tails[0].take()
-        outcome.frames, outcome.stderr = split_dump(self._tails[1].take())
+        (outcome.stdout, redirected), (stderr, report) = (tail.take() for tail in self._tails)
+        outcome.frames, outcome.stderr = split_dump(stderr)
+        outcome.report = report or redirected
         return outcome
 
     def _watch(self, budget: Budget, size: int) -> tuple[Outcome, bool]:
@@ -141,7 +128,7 @@ class Worker:
             if start is None:
                 if ended or now >= deadline:
                     self.close()
-                    output = self._tails[1].take()
+                    output = self._tails[1].take()[0]
                     raise RuntimeError(f"the worker failed before the solver started\n{output}")
             elif ended:
                 code = self._lifeline.inbox[0][0] if self._lifeline.inbox else -9

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pytest_qhidden.process import coverage_relay, keeper
-from pytest_qhidden.process.job import Job, Stopwatch, perform
+from pytest_qhidden.process.job import AtBreakpoint, Job, Stopwatch, perform
 from pytest_qhidden.process.wire import Wire
 
 # Makes the worker print its stack and die, even inside native code.
@@ -34,6 +34,7 @@ def work(channel: socket.socket, prefix: str, only: Order | None = None) -> None
     keeper.scratch_prefix = prefix
     wire = Wire(channel)
     wire.send("born", os.getpid())
+    _stop_at_breakpoints(wire)
     if only is not None:
         _carry_out(only, wire)
         return
@@ -72,6 +73,22 @@ def _start_clean() -> None:
     # If the machine runs out of memory, the worker goes first.
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_bytes(b"1000")
+
+
+def _stop_at_breakpoints(wire: Wire) -> None:
+    def stop(*_: object, **__: object) -> None:
+        frame = traceback.extract_stack(limit=2)[0]
+        text = (
+            f"the solver reached a breakpoint at {frame.filename}:{frame.lineno}, in a "
+            "worker that has no terminal: run pytest with --pdb, or a script with python -m pdb"
+        )
+        wire.send("refused", AtBreakpoint(text))
+        os._exit(0)  # which no `except` in the job can stop
+
+    if os.environ.get("PYTHONBREAKPOINT") != "0":
+        sys.breakpointhook = stop
+    if pdb := sys.modules.get("pdb"):  # as it always is under pytest
+        vars(pdb)["set_trace"] = stop
 
 
 def _carry_out(order: Order, wire: Wire) -> None:

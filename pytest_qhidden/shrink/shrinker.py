@@ -2,15 +2,16 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.judge.finding import Finding, Needs
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Judged, judge_case
@@ -28,13 +29,17 @@ class _OutOfTime(Exception):
 
 
 class Shrinker(ABC, Generic[T]):
-    """Keeps the last input and options that failed with the `signature`. The seed stays."""
+    """Keeps the last input and options that failed with the finding's symptom. The seed stays."""
 
-    def __init__(self, solver: Solver, case: Case, signature: str, start: T) -> None:
-        self._solver, self._case, self._signature = solver, case, signature
-        self.best, self.options = start, case.options
-        self.fixed = required_options(solver, case.options)  # those that are never dropped
-        self._tried = {(start, *case.options): True}
+    def __init__(self, solver: Solver, finding: Finding, start: T) -> None:
+        assert finding.case is not None
+        self._solver, self._case, self._symptom = solver, finding.case, finding.symptom
+        self.start = self.best = start
+        self.options, self.seeded = self._case.options, finding.seeded
+        self.fixed = required_options(solver, self.options)  # those that are never dropped
+        self.brief = False  # give up once it is clear that the fault is not in a few clauses
+        self.on_smaller: Callable[[], None] = lambda: None
+        self._tried = {(start, *self.options): True}
 
     @abstractmethod
     def trivial(self) -> T:
@@ -44,20 +49,49 @@ class Shrinker(ABC, Generic[T]):
     def step(self) -> None:
         """Try each way of making `best` smaller, through `fails`."""
 
+    def oddities(self, candidate: T) -> set[str]:
+        return set()
+
+    def with_only(self, candidate: T, kept: Set[str]) -> T:
+        """Without its other oddities."""
+        return candidate
+
+    def needs(self, *, finished: bool) -> Needs:
+        """What `best` has that sets its fault apart. Not what may be there by chance."""
+        return Needs(options=self.loose_options()) if finished else Needs()
+
+    def finish(self, needs: Needs) -> Needs:
+        """The last runs, after the last step."""
+        return needs
+
+    def loose_options(self) -> frozenset[str]:
+        return frozenset(self.options.keys() - self.fixed)
+
     def case(self, candidate: T, options: Options | None = None) -> Case:
-        options = self.options if options is None else options
-        return replace(self._case, input=candidate, options=dict(options))
+        """For the user. If the seed matters, a formula carries it, since it would get another."""
+        seed = self._case.solver_seed if self.seeded else self._case.seed
+        given = (
+            candidate.with_seed(seed) if self.seeded and isinstance(candidate, Cnf) else candidate
+        )
+        return Case(given, seed, self.options if options is None else options)
 
     def judge(self, candidate: T, rules: Rules, options: Options | None = None) -> Judged:
-        return judge_case(self._solver, self.case(candidate, options), rules)
+        case = Case(candidate, self._case.solver_seed, self.options if options is None else options)
+        return judge_case(self._solver, case, rules)
 
     def same(self, judged: Judged) -> bool:
-        return judged.finding is not None and judged.finding.signature == self._signature
+        if judged.finding is None or judged.finding.symptom != self._symptom:
+            return False
+        self.seeded |= judged.finding.seeded
+        return True
 
-    def fails(self, candidate: T, names: list[str] | None = None) -> bool:
+    def _only(self, names: Iterable[str]) -> dict[str, Any]:
+        wanted = {*self.fixed, *names}
+        return {name: value for name, value in self._case.options.items() if name in wanted}
+
+    def also_fails(self, candidate: T, names: Iterable[str] | None = None) -> bool:
         """With the options so far, or with the fixed ones and those that have these `names`."""
-        wanted = {*self.fixed, *(self.options if names is None else names)}
-        options = {name: value for name, value in self._case.options.items() if name in wanted}
+        options = self._only(self.options if names is None else names)
         if (key := (candidate, *options)) not in self._tried:
             left = self.deadline - time.monotonic()
             if left <= 0 or (self.hang and left < self._rules.within):
@@ -66,23 +100,33 @@ class Shrinker(ABC, Generic[T]):
             self._tried[key] = False
             with suppress(Undecided):
                 self._tried[key] = self.same(self.judge(candidate, rules, options))
-        if self._tried[key]:
-            self.best, self.options = candidate, options
         return self._tried[key]
 
-    def shrink(self, rules: Rules, deadline: float, *, hang: bool = False) -> bool:
-        """Step until nothing changes. False if time ran out first."""
+    def fails(self, candidate: T, names: list[str] | None = None) -> bool:
+        """`also_fails`, and if it does, it is the best from now on."""
+        if not self.also_fails(candidate, names):
+            return False
+        before = self.best, len(self.options)
+        self.best, self.options = candidate, self.options if names is None else self._only(names)
+        if before != (self.best, len(self.options)):
+            self.on_smaller()
+        return True
+
+    def allow(self, rules: Rules, deadline: float, *, hang: bool = False) -> None:
         self._rules, self.deadline, self.hang = rules, deadline, hang
-        try:
-            before = None
-            while before != (self.best, len(self.options)):
-                before = self.best, len(self.options)
+
+    def shrink(self) -> tuple[Needs, bool]:
+        """Step until nothing changes. Also says whether that was before time ran out."""
+        needs, seen = None, set()
+        with suppress(_OutOfTime):
+            while (state := (self.best, len(self.options))) not in seen:
+                seen.add(state)
                 loose = [name for name in self.options if name not in self.fixed]
                 shrink_list(loose, partial(self.fails, self.best))
                 self.step()
-        except _OutOfTime:
-            return False
-        return True
+            needs = self.needs(finished=True)
+            needs = self.finish(needs)
+        return (self.needs(finished=False), False) if needs is None else (needs, True)
 
 
 def shrink_list(

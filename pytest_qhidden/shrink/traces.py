@@ -9,6 +9,7 @@ class TraceShrinker(Shrinker[Trace]):
         return Trace([("add_clause", [1]), ("solve", [])], [1])
 
     def step(self) -> None:
+        self._renumber()  # first too, since large ids make every run slow
         hidden = self.best.formula.hidden
 
         def fails(calls: list[Call]) -> bool:
@@ -23,7 +24,10 @@ class TraceShrinker(Shrinker[Trace]):
                 return fails([*calls[:index], (method, tuple(kept)), *calls[index + 1 :]])
 
             calls[index] = method, tuple(shrink_list(list(literals), fails_with))
-        calls = list(self.best.calls)
+        self._renumber()
+
+    def _renumber(self) -> None:
+        calls, hidden = self.best.calls, self.best.formula.hidden
         used = sorted({abs(x) for _, literals in calls for x in literals})
         new = {sign * old: sign * i for i, old in enumerate(used, 1) for sign in (1, -1)}
         renamed = [(method, [new[x] for x in literals]) for method, literals in calls]

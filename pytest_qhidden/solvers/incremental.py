@@ -41,7 +41,7 @@ class TraceJob:
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         claims = []
         top = 0
-        with seeded(self.seed), watch.running():
+        with seeded(self.seed, watch), watch.running():
             solver = self._make(watch)
             for method in ("add_clause", "solve", "get_model"):
                 if not hasattr(solver, method):

@@ -5,11 +5,14 @@ import secrets
 import select
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.output import Output
+from pytest_qhidden.solvers import sanitizers
 
 Feed = Callable[[bytes], None]
 _BATCH = 10  # milliseconds for which a trickle of output gathers in the pipe
@@ -48,20 +51,46 @@ def run_piped(words: list[str], stdin: int, feed: Feed, watch: Stopwatch) -> int
 def _started(
     words: list[str], stdin: int, stdout: int, watch: Stopwatch
 ) -> Iterator[subprocess.Popen[bytes]]:
-    with watch.running(program=True):
-        process = subprocess.Popen(words, stdin=stdin, stdout=stdout)
-        try:
-            yield process
-        finally:
-            if process.returncode is None:
-                keeper.kill_descendants(process.pid)
-                process.kill()
-                process.wait()
+    environment, start = sanitizers.environment(), time.time()
+    with _errors(watch) as stderr:
+        with watch.running(program=True):
+            process = subprocess.Popen(
+                words, stdin=stdin, stdout=stdout, stderr=stderr, env=environment
+            )
+            try:
+                yield process
+            finally:
+                if process.returncode is None:
+                    keeper.kill_descendants(process.pid)
+                    process.kill()
+                    process.wait()
+        if report := sanitizers.logged(process.pid, start):
+            os.write(stderr or 2, report)
+
+
+@contextmanager
+def _errors(watch: Stopwatch) -> Iterator[int | None]:
+    """The program's stderr. A worker's own is watched from outside, so there it is that."""
+    if keeper.scratch_prefix:
+        yield None
+        return
+    output = Output()
+
+    def feed(data: bytes) -> None:
+        output.add(data)
+        with suppress(OSError):
+            os.write(2, data)
+
+    try:
+        with _read_by_thread(feed) as write:
+            yield write
+    finally:
+        watch.outcome.stderr, watch.outcome.report = output.take()
 
 
 @contextmanager
 def _read_by_thread(feed: Feed) -> Iterator[int]:
-    """For Windows, which cannot poll a pipe. A mark stands in for the end of file."""
+    """Without polling, which Windows cannot do. A mark stands in for the end of file."""
     mark = b"\0" + secrets.token_hex(16).encode()
     read, write = os.pipe()
 

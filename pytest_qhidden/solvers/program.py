@@ -45,7 +45,7 @@ class Program(Adapter):
 
     @cached_property
     def help(self) -> Help:
-        _require_installed(self.words[0])
+        require_installed(self.words[0])
         return read_help(self.words)
 
     def check_options(self, names: Iterable[str]) -> None:
@@ -53,7 +53,7 @@ class Program(Adapter):
             if not self.takes_options:
                 raise ValueError(
                     f"{self.name} has no place for the option {name!r}: put {OPTIONS} in its "
-                    "command. To replay a file without its options, pass options={}"
+                    "command. To replay a file without its options in a test, pass options={}"
                 )
             mentioned = name in self.help.spellings or f"-{name} " in self.help.text
             if self.help.options and not mentioned:
@@ -79,7 +79,8 @@ class Program(Adapter):
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
         with keeper.scratch_folder() as folder:
             formula, result = Path(folder, "formula.cnf"), Path(folder, "result.txt")
-            cnf.write(formula, hidden=False)
+            with formula.open("wb") as file:
+                file.writelines(cnf.dimacs_chunks(hidden=False))
             words = fill(self.words, self.arguments, cnf=formula, out=result, seed=seed)
             stdout = Transcript(cnf.n)
             with open(os.devnull if self._takes_file else formula, "rb") as stdin:
@@ -87,7 +88,7 @@ class Program(Adapter):
             return interpret(stdout.close(), _read_result(result, cnf.n), code)
 
 
-def _require_installed(program: str) -> None:
+def require_installed(program: str) -> None:
     if shutil.which(program) is None:
         raise ValueError(
             f"the program {program!r} is missing or not executable: install it, "
@@ -105,7 +106,7 @@ def _run(words: list[str], stdin: int, stdout: Transcript, watch: Stopwatch) -> 
         return run_piped(words, stdin, feed, watch)
     except OSError as error:
         watch.started = False
-        _require_installed(words[0])
+        require_installed(words[0])
         raise ValueError(
             f"the program {words[0]!r} cannot be started ({error.strerror}): "
             "check its #! line, or that it was built for this machine"

@@ -30,6 +30,15 @@ def name_of(solver: object) -> str:
     return str(getattr(solver, "__name__", type(solver).__name__))
 
 
+def identity_of(solver: object) -> str:
+    """Tells one solver's code from another's, alike in every process."""
+    if isinstance(solver, Adapter):
+        return repr(solver)
+    inner = solver.func if isinstance(solver, functools.partial) else solver
+    line = getattr(getattr(inner, "__code__", None), "co_firstlineno", "")
+    return f"{getattr(inner, '__module__', '')}:{line} {name_of(solver)}"
+
+
 @dataclass(frozen=True)
 class Parameters:
     """Which of "clauses", "n" and "seed" go in by position, and which by name."""
@@ -113,19 +122,26 @@ class FormulaJob:
         values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
         arguments = [values[name] for name in self.parameters.positional]
         keywords = {name: values[name] for name in self.parameters.named} | dict(self.options)
-        with seeded(self.seed), watch.running():
+        with seeded(self.seed, watch), watch.running():
             answer = self.solver(*arguments, **keywords)
         return [read_answer(answer, n, n if self.parameters.takes("n") else top)]
 
 
 @contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Make a solver repeatable even if it uses the global generators."""
+def seeded(seed: int, watch: Stopwatch) -> Iterator[None]:
+    """Make a solver repeatable even if it uses the global generators, and note whether it does."""
     states = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed % 2**32)
+    start = _generators()
     try:
         yield
     finally:
+        watch.outcome.drew = _generators() != start
         random.setstate(states[0])
         np.random.set_state(states[1])
+
+
+def _generators() -> tuple[object, ...]:
+    _, key, *position = np.random.get_state()
+    return random.getstate(), np.asarray(key).tobytes(), position

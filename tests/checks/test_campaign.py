@@ -1,7 +1,7 @@
 import pytest
 from solvers import need, python_program, right, spin
 
-from pytest_qhidden import Answer, command_solver, generate, pysat_solver
+from pytest_qhidden import Answer, command_solver, generate, pysat_solver, settings
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.checks.sizing import LARGE, choose_size
 from pytest_qhidden.formula.case import Case
@@ -66,6 +66,13 @@ def test_slowness_under_options_is_no_fault_unless_it_is_frequent(quick_shrinkin
 def test_a_hang_under_options_is_a_fault(quick_shrinking):
     run = Campaign(slow_from(2), Rules.checked(0.3)).run(Case(generate(9), options={"x": 1}))
     assert run.failure.options == {"x": 1}
+
+
+def test_turning_minimization_off_does_not_pass_a_hang_as_slow(quick_shrinking, monkeypatch):
+    monkeypatch.setattr(settings.current(), "minimize", 0)
+    assert (
+        Campaign(slow_from(2), Rules.checked(0.3)).run(Case(generate(9), options={"x": 1})).failure
+    )
 
 
 def test_a_time_out_that_needs_no_option_is_a_fault():

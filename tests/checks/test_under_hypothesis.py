@@ -57,10 +57,10 @@ def test_a_failure_is_minimized_and_saved_once(project):
     project.makepyfile(
         HEADER
         + """
-from pytest_qhidden.checks import require
+from pytest_qhidden.shrink.findings import Search
 def test_fuzz(monkeypatch):
-    calls, real = [], require.shrink
-    monkeypatch.setattr(require, "shrink", lambda *a, **k: calls.append(1) or real(*a, **k))
+    calls, real = [], Search.__call__
+    monkeypatch.setattr(Search, "__call__", lambda *a, **k: calls.append(1) or real(*a, **k))
     try:
         given(fuzz_formulas())(lambda formula: assert_solves(all_true, formula) and None)()
     finally:

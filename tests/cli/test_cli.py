@@ -16,7 +16,9 @@ exec cadical -q "$0"
 """
 
 
-@pytest.mark.parametrize("command", ["", "generate", "check", "fuzz", "minimize", "sweep"])
+@pytest.mark.parametrize(
+    "command", ["", "generate", "check", "fuzz", "minimize", "replay", "sweep"]
+)
 def test_help_has_an_example(qhidden, command):
     code, out, _ = qhidden(f"{command} --help")
     assert code == 0
@@ -115,6 +117,10 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("fuzz cadical", "a program goes after --"),
         ("fuzz -- no-such-solver", "is missing"),
         ("fuzz --exclude tab -- true", "did you mean 'tabs'"),
+        ("fuzz --seed x -- true", "--seed x: give a whole number from 0, or random"),
+        ("fuzz --jobs 0 -- true", "--jobs=0 is too small"),
+        ("replay missing -- true", "missing does not exist"),
+        ("replay good.cnf -- no-such-solver", "is missing"),
         ("minimize good.cnf -o good.cnf -- true", "would overwrite"),
         ("sweep", "name one solver"),
         ("sweep --solver dpll -n 9:5:1", "FIRST:LAST:STEP"),

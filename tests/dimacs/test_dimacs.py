@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from pytest_qhidden import Cnf, Formula, generate, read_dimacs
-from pytest_qhidden.dimacs import text_source
+from pytest_qhidden.dimacs import text_source, writer
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.read import parse_dimacs
 
@@ -169,6 +169,53 @@ def test_any_bytes_give_a_formula_or_an_error_with_a_line(data):
         except ValueError as error:
             result = str(error)
     assert result == "2" or result.startswith("f.cnf, line ")
+
+
+@pytest.mark.parametrize("count", [0, 1, 3, 99])
+@pytest.mark.parametrize("end", ["", "%\n0\n"])
+def test_a_wrong_count_of_clauses_is_refused_with_the_way_round(tmp_path, count, end):
+    (path := tmp_path / "f.cnf").write_text(TEXT.replace("3 2\n", f"3 {count}\n") + end, "utf-8")
+    with pytest.raises(ValueError, match=r"read_dimacs\(strict=False\).*--lenient"):
+        read_dimacs(path)
+    assert read_dimacs(path, strict=False).clauses == CLAUSES
+
+
+@pytest.mark.parametrize("data", [b"1 0\n2", b"1 0\n2 0\n1", b"1 0\n%\n2 0\n", b"1 x 0\n"])
+def test_a_lenient_reading_forgives_only_the_count(data):
+    with pytest.raises(ValueError, match=r"f\.cnf, line") as caught:
+        parse_dimacs(io.BytesIO(b"p cnf 2 2\n" + data), "f.cnf", strict=False)
+    assert "--lenient" not in str(caught.value)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from([b"0 ", b"0\n", b"1 ", b"-2 0\n", b"%\n"])).map(b"".join))
+def test_a_lenient_reading_agrees_with_a_strict_one(body):
+    data = b"p cnf 2 2\n" + body
+    try:
+        strict = parse(data)
+    except ValueError:
+        return
+    assert parse_dimacs(io.BytesIO(data), "f.cnf", strict=False) == strict
+
+
+def test_a_write_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
+    generate(5).write(path := tmp_path / "f.cnf.gz")
+    path.chmod(0o640)
+    generate(6).write(path)
+    monkeypatch.setattr(writer, "_clause_chunks", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        generate(7).write(path)
+    assert (list(tmp_path.iterdir()), path.stat().st_mode & 0o777) == ([path], 0o640)
+    assert read_dimacs(path) == generate(6)
+    with pytest.raises(FileNotFoundError, match=r"missing/f\.cnf"):
+        generate(5).write(tmp_path / "missing" / "f.cnf")
+
+
+def test_a_saved_seed_still_opens():
+    path = Path(__file__).parents[1] / "stored" / "format-2" / "seed.cnf"
+    assert (read_dimacs(path).solver_seed, read_dimacs(path).clauses) == (1234, [[1, 1]])
+    with pytest.raises(ValueError, match="line 2: the seed '12x4' is damaged"):
+        parse(path.read_bytes().replace(b"1234", b"12x4"))
 
 
 def test_files_in_format_1_still_open():

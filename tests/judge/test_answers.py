@@ -17,6 +17,7 @@ from pytest_qhidden import (
     WrongModel,
     assert_satisfies,
     assert_solves,
+    command_solver,
     generate,
     run_solver,
 )
@@ -136,8 +137,24 @@ def test_pysat_referees_claims_about_a_bare_cnf():
 
 def test_a_claim_that_the_referee_cannot_check_is_neither_passed_nor_blamed(monkeypatch):
     monkeypatch.setattr(referee, "SECONDS", 0.1)
-    with pytest.raises(RuntimeError, match="cannot be checked"):
+    with pytest.raises(RuntimeError, match=r"cannot be checked: .* within 0\.1 s"):
         assert_satisfies(Cnf(generate(2000, ratio=4.6).clauses), False)
+
+
+@pytest.mark.parametrize(
+    ("solver", "why"),
+    [
+        (command_solver("sh -c 'kill -SEGV $PPID'"), "was killed by SIGSEGV after"),
+        (command_solver("sh -c 'kill -KILL $PPID'"), "SIGKILL .* runs out of memory"),
+        (command_solver("sh -c 'echo std::bad_alloc >&2; kill -ABRT $PPID'"), "ran out of memory"),
+        (command_solver("echo v -1"), "gave a wrong model"),
+    ],
+)
+def test_the_referee_says_why_it_could_not_decide(monkeypatch, solver, why):
+    monkeypatch.setattr(referee, "pysat_solver", lambda: solver)
+    with pytest.raises(RuntimeError, match=why) as caught:
+        assert_satisfies(Cnf([[1]]), False)
+    assert "within" not in str(caught.value)
 
 
 def test_giving_up_can_be_allowed():

@@ -24,7 +24,7 @@ from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import judge_case
 from pytest_qhidden.judge.text import describe
-from pytest_qhidden.report.saving import save
+from pytest_qhidden.report.saving import files_of
 
 FORMULA = generate(8)
 TRACE = Trace([("add_clause", [1, 2]), ("add_clause", [-3]), ("solve", [1])], [1, 2, -3])
@@ -78,7 +78,7 @@ def test_the_minimized_case_is_all_that_it_takes_to_fail_again(failure):
     solver = Refutes if finding.case.trace else refutes
     assert (finding.minimized.formula.m, finding.minimized.seed) == (1, 77)
     again = judge_case(solver, finding.minimized, Rules.checked()).finding
-    assert again.signature == finding.signature
+    assert again.symptom == finding.symptom
 
 
 def test_the_text_has_the_solvers_output_and_seed(failure):
@@ -94,17 +94,19 @@ def test_a_minimized_failure_survives_pickling(failure):
         assert getattr(copy, name) == getattr(failure, name)
 
 
-def test_both_kinds_of_case_are_saved(failure, tmp_path):
-    texts = {"".join(p.suffixes): p.read_text() for p in save(failure.finding, tmp_path, "it")}
+def test_both_kinds_of_case_are_saved(failure):
+    files = files_of(failure.finding, "it")
+    texts = {name[name.index(".") :]: data.decode() for name, data in files.items()}
     assert texts[".cnf"].endswith(failure.formula.to_dimacs())
     assert texts[".min.cnf"].endswith(failure.minimized.to_dimacs())
     assert eval(texts.get(".trace.txt", "None")) == failure.trace
+    assert repr(failure.finding.case.trace) in texts.get(".trace.txt", "None")
 
 
 def test_signatures_differ_by_kind_and_cause_but_not_by_values():
     solvers = [lambda c: {}[len(c)], lambda c: [][0], all_true, lambda c: True, lambda c: "?"]
     first, second = (
-        [run_solver(solver, formula).failure.finding.signature for solver in solvers]
+        [run_solver(solver, formula).failure.finding.symptom for solver in solvers]
         for formula in (FORMULA, generate(9))
     )
     assert first == second

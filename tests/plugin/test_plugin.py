@@ -208,7 +208,7 @@ def test_a_failure_can_be_rerun_and_replayed(project):
 
 def test_a_formulas_and_a_traces_failure_read_the_same_under_xdist(project):
     project.makepyfile(
-        test_sat=FAILING
+        test_sat=FAILING.replace("count=2", "count=1")
         + """
 class Refutes:
     add_clause = solve = get_model = lambda *_, **__: False
@@ -222,9 +222,9 @@ def test_trace():
         project.runpytest_subprocess("--qhidden-report=r.json", *arguments)
         reports.append(json.loads((project.path / "r.json").read_text())["failures"])
     assert reports[0] == reports[1]
-    assert [failure["kind"] for failure in reports[0]] == ["WrongModel"] * 2 + ["FalseUnsat"]
+    assert [failure["kind"] for failure in reports[0]] == ["WrongModel", "FalseUnsat"]
     assert (
-        "call 2 of 2\nminimized: solver.solve(assumptions=[])\nsaved: " in reports[0][2]["message"]
+        "call 2 of 2\nminimized: solver.solve(assumptions=[])\nsaved: " in reports[0][1]["message"]
     )
     assert len(list(project.path.glob(".pytest_cache/d/qhidden/test_trace-*"))) == 3
 
@@ -345,7 +345,7 @@ def test_a_remote_worker_has_the_same_formulas_and_sends_its_files_home(project,
         "--qhidden-report=r.json",
     ]
     project.runpytest_subprocess(*options, *remote).assert_outcomes(failed=2, passed=1)
-    assert len(list(tmp_path.glob("remote/**/qhidden/*.cnf"))) == 4
+    assert len(list(tmp_path.glob("remote/**/qhidden/*.cnf"))) == 3
     assert (project.path / "qhidden-baselines/test_sat/test_m.json").exists()
     assert (project.path / "r.json").read_text().count('"test": ') == 3
     project.runpytest(*options, "--qhidden-artifacts=local")

@@ -104,3 +104,17 @@ for work in (lambda: {call}, lambda: time.sleep(30)):
 """
     output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=100)
     assert output.split() == ["interrupted"] * 2
+
+
+def test_ctrl_c_during_a_fork_is_not_swallowed():
+    code = """
+import os, signal
+from pytest_qhidden import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+os.register_at_fork(before=lambda pid=os.getpid(): os.getpid() == pid and signal.raise_signal(2))
+try:
+    run_solver(lambda clauses: False, generate(5))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=100) == b"interrupted\n"

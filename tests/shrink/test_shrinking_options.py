@@ -16,7 +16,7 @@ from pytest_qhidden import (
 )
 from pytest_qhidden.fuzz.campaign import options_for
 from pytest_qhidden.fuzz.options import space_of
-from pytest_qhidden.report.saving import save
+from pytest_qhidden.report.saving import Shelf
 from pytest_qhidden.strategies import formulas, solver_options
 
 SPACE = {f"amount{i}": range(1, 10**9) for i in range(15)} | {
@@ -59,7 +59,7 @@ def test_minimize_returns_a_formula_that_fails_with_all_the_options():
 
 def saved(solver, options, folder):
     failure = run_solver(solver, generate(4), options=options).failure
-    return [read_dimacs(path) for path in save(failure.shrunk(), folder, "f")]
+    return list(map(read_dimacs, Shelf(lambda: folder, "").keep(failure.shrunk(), "f").saved))
 
 
 def test_saved_files_replay_with_their_options(tmp_path):

@@ -3,7 +3,9 @@
 import itertools
 import os
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from pysat.solvers import Minisat22
@@ -50,3 +52,18 @@ def need(program):
         if os.environ.get("QHIDDEN_REQUIRE_PROGRAMS"):
             pytest.fail(f"{program} is not installed")
         pytest.skip(f"{program} is not installed")
+
+
+def compiled(folder, *flags):
+    """The program of faulty_reader.c, whose faults the flags choose."""
+    need("gcc")
+    need("picosat")
+    program, source = folder / "reader", Path(__file__).with_name("faulty_reader.c")
+    subprocess.run(["gcc", "-g", "-no-pie", *flags, source, "-o", program], check=True)
+    return str(program)
+
+
+def line_of(mark):
+    lines = Path(__file__).with_name("faulty_reader.c").read_text().splitlines()
+    [number] = [i for i, line in enumerate(lines, 1) if line.endswith(f"/* {mark} */")]
+    return f"faulty_reader.c:{number}"

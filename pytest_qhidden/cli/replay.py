@@ -1,0 +1,76 @@
+"""Run a program on saved failures, and say which are fixed and which still fail.
+
+examples:
+  qhidden replay qhidden-failures -- ./mysat {options} {cnf}
+  qhidden replay crash.min.cnf -- ./mysat {cnf}
+"""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from pytest_qhidden.checks.require import run_case
+from pytest_qhidden.cli import arguments
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.referee import Undecided
+from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.judge.run import Run
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.program import require_installed
+
+_SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("paths", nargs="+", metavar="PATH", help="a DIMACS file, or a folder to search for them")
+    add("--seed", type=int, help="the program's {seed} (default: the saved one)")
+    add("--incomplete", action="store_true", help="giving up is no fault")
+    arguments.declare_lenient(parser)
+    arguments.declare_budget(parser, "[options] PATH ... -- PROGRAM [ARGS ...]")
+
+
+def run(args: argparse.Namespace) -> int:
+    solver = arguments.program(args)
+    require_installed(args.program[0])
+    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
+    files = dict.fromkeys(file for path in args.paths for file in _files(path))
+    counts, shown = Counter[str](), set[str]()
+    for file in files:
+        try:
+            result = _replay(file, solver, rules, args)
+        except (ValueError, OSError, Undecided) as error:
+            counts["not judged"] += 1
+            print(f"not judged   {file}: {str(error).removeprefix(file).lstrip(', ')}", flush=True)
+            continue
+        state = "still fails" if result.failure else "fixed" if result.solved else "gave up"
+        counts[state] += 1
+        print(f"{state:<12} {file}")
+        if failure := result.failure:
+            lines = arguments.shown(failure).splitlines()
+            symptom = failure.finding.symptom
+            print(*(f"  {line}" for line in (lines[:1] if symptom in shown else lines)), sep="\n")
+            shown.add(symptom)
+        print(end="", flush=True)
+    failing = counts["still fails"]
+    parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
+    print(*parts, *(f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]), sep=", ")
+    return 1 if failing else 2 if counts["not judged"] else 0
+
+
+def _files(name: str) -> list[str]:
+    if not (path := Path(name)).is_dir():
+        if name != "-" and not path.exists():
+            raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
+        return [name]
+    found = [x for x in path.rglob("*") if x.name.lower().endswith(_SUFFIXES) and x.is_file()]
+    if not found:
+        raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
+    return sorted(map(str, found))
+
+
+def _replay(file: str, solver: Adapter, rules: Rules, args: argparse.Namespace) -> Run:
+    result = run_case(solver, Case(arguments.read_formula(file, args), args.seed), rules)
+    if result.refusal:
+        raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
+    return result

@@ -1,0 +1,1 @@
+"""The place of a crash, by which one bug is told from another."""

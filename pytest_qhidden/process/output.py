@@ -1,0 +1,54 @@
+"""What is kept of a job's output, in bounded memory."""
+
+import re
+
+_KEPT = 2**16  # bytes
+_LINE = 1000  # bytes that may lie between the start of a report and the words that mark it
+_MARKS = (b"Sanitizer: ", b" runtime error: ")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_DUMP = re.compile(
+    r"(?:Fatal Python error: .*\n\n)?Stack \(most recent call first\):\n((?:  .*\n)*)"
+    r"(?:\nExtension modules: .*\n?)?"
+)
+# The first line of a sanitizer's report. It may follow a line that the solver did not end.
+REPORT = re.compile(
+    r"(?:ERROR|WARNING): (?P<tool>(?:\w*Address|Leak|Memory|Thread|UndefinedBehavior)Sanitizer): "
+    r"(?!memory layout is incompatible)(?P<error>.*)"
+    r"|(?P<file>[^\s:]{1,300}|<unknown>)(?::(?P<line>\d+)(?::\d+)?|(?<=<unknown>))"
+    r": runtime error: (?P<undefined>.*)"
+)
+
+
+class Output:
+    """The end of one stream, and the first sanitizer's report, which the end may not reach."""
+
+    def __init__(self) -> None:
+        self._end = self._report = b""
+
+    def add(self, data: bytes) -> None:
+        if self._report:
+            self._report += data[: max(0, _KEPT - len(self._report))]
+        else:
+            recent = self._end[-_LINE:] + data
+            if any(mark in recent for mark in _MARKS) and REPORT.search(plain(recent)):
+                self._report = recent
+        self._end = (self._end + data)[-_KEPT:]
+
+    def take(self) -> tuple[str, str]:
+        """The end, and the text from the report on. Both start afresh."""
+        end, report = self._end, plain(self._report)
+        self._end = self._report = b""
+        start = REPORT.search(report)
+        return end.decode(errors="backslashreplace"), report[start.start() :] if start else ""
+
+
+def plain(text: bytes | str) -> str:
+    """Without colours."""
+    return _COLOUR.sub("", text if isinstance(text, str) else text.decode(errors="replace"))
+
+
+def split_dump(stderr: str) -> tuple[tuple[str, ...], str]:
+    """The frames in the dump that a dying worker prints, and the rest of `stderr`."""
+    if (dump := _DUMP.search(stderr)) is None:
+        return (), stderr
+    return tuple(dump[1].splitlines()), stderr[: dump.start()] + stderr[dump.end() :]
