@@ -25,7 +25,8 @@ class TestIt(SolverSuite):
     max_n = "small"
 
     def solver(clauses):
-        return read(clauses, {reading!r}) is not None and cdcl(clauses, {searching!r})
+        clauses = read(clauses, {reading!r})
+        return clauses is not None and cdcl(clauses, {searching!r})
 """
 # Both take 50 ms. The second keeps a core busy, as a solver does.
 SLEEPS = 'sleep 0.05; exec picosat "$0"'
@@ -58,7 +59,7 @@ def totals(output: str) -> tuple[int, int]:
 
 
 def suite(folder: Path) -> bool:
-    bugs = "repeated_unit_is_a_conflict", "queue_not_rewound"
+    bugs = "repeated_literal_read_as_tautology", "queue_not_rewound"
     pairs = [(run_suite(folder, None, None), run_suite(folder, *bugs)) for _ in range(3)]
     (clean, _), (faulty, output) = map(min, zip(*pairs, strict=True))
     (failures, causes), lines = totals(output), len(output.splitlines())
