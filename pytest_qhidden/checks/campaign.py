@@ -45,9 +45,9 @@ class Campaign:
             return False
         if judge_case(self._solver, replace(case, options={}), self._rules).finding:
             return False
-        if settings.current().minimize is not None:  # which must not change a verdict
-            seconds = findings.SECONDS * settings.current().time_scale
-            failure.search = findings.Search(self._solver, self._rules, seconds)
+        # For the default time, since the user's time to minimize must not change a verdict.
+        seconds = findings.SECONDS * settings.current().time_scale
+        failure.search = findings.Search(self._solver, self._rules, seconds)
         settings.current().on_failure(failure, False)
         return failure.minimized is None
 
