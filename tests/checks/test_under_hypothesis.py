@@ -53,24 +53,17 @@ def test_only_budgeted_time_is_off_the_deadline(budgeted):
             test()
 
 
-def test_a_failure_is_minimized_and_saved_once(project):
+def test_a_failure_is_minimized_and_saved_once(project, minimized):
     project.makepyfile(
         HEADER
         + """
-from pytest_qhidden.shrink.findings import Search
-def test_fuzz(monkeypatch):
-    calls, real = [], Search.__call__
-    monkeypatch.setattr(Search, "__call__", lambda *a, **k: calls.append(1) or real(*a, **k))
-    try:
-        given(fuzz_formulas())(lambda formula: assert_solves(all_true, formula) and None)()
-    finally:
-        print("investigations:", len(calls))
+def test_fuzz():
+    given(fuzz_formulas())(lambda formula: assert_solves(all_true, formula) and None)()
 """
     )
     result = project.runpytest("--qhidden-artifacts=out")
-    result.stdout.fnmatch_lines(
-        ["E*minimized: Formula([[][[]-1]], hidden=[[]-1])", "investigations: 1"]
-    )
+    result.stdout.fnmatch_lines(["E*minimized: Formula([[][[]-1]], hidden=[[]-1])"])
+    assert len(minimized) == 1
     assert len(list(project.path.glob("out/*.cnf"))) == 2
 
 

@@ -6,8 +6,6 @@ import sys
 
 import pytest
 
-from pytest_qhidden.shrink.findings import Search
-
 HEADER = """
 import pytest, unittest
 from hypothesis import given
@@ -50,13 +48,6 @@ def summary(result):
     ]
     rows = re.findall(r"^ +(\d+) x (.*)", result.stdout.str(), re.MULTILINE)
     return total, {signature: int(count) for count, signature in rows}
-
-
-@pytest.fixture
-def minimized(monkeypatch):
-    calls, real = [], Search.__call__
-    monkeypatch.setattr(Search, "__call__", lambda *a, **k: calls.append(1) or real(*a, **k))
-    return calls
 
 
 @pytest.mark.parametrize("workers", ["0", "2"])
