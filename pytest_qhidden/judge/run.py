@@ -37,6 +37,7 @@ class Run:
     failure: SolverFailure | None = field(default=None, repr=False, compare=False)
     literals: Indices | None = field(default=None, repr=False, compare=False)
     refusal: str = field(default="", repr=False)  # the solver's words, if the verdict is "refused"
+    tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
 
     @property
     def solved(self) -> bool:
@@ -88,7 +89,7 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     outcome = _perform(job, rules, reusable=isinstance(solver, Adapter), size=size)
     program = solver if isinstance(solver, Program) else None
     finding = judge_ending(outcome, name, rules, program)
-    verdict, steps, model = Verdict.SOLVED, None, None
+    verdict, steps, tries, model = Verdict.SOLVED, None, None, None
     call, asked = outcome.progress, None
     claims = () if outcome.report else outcome.result or ()
     for claim, (at, cnf) in zip(claims, case.questions(), strict=False):
@@ -96,7 +97,7 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
         wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)
         if not trace:  # whose many answers make no one result
             verdict = Verdict.REFUTED if claim.kind == "unsat" else Verdict.SOLVED
-            steps, model = claim.steps, reading
+            steps, tries, model = claim.steps, claim.tries, reading
         if wrong and wrong.kind is Verdict.GAVE_UP and (finding or rules.allow_give_up):
             verdict = Verdict.GAVE_UP
         elif wrong:  # even if it came late, which alone is no fault in statistics
@@ -116,7 +117,7 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
             seeded=seeded or (outcome.drew and not isinstance(solver, Adapter)),
             program=program,
         )
-    run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model)
+    run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model, tries=tries)
     return Judged(run, finding, outcome)
 
 

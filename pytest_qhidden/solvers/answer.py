@@ -41,6 +41,7 @@ class Claim:
     shown: str = ""  # what the solver did, to follow its name in a message
     printed: bool = False  # by a program, not returned by Python code
     was_none: bool = False
+    tries: int | None = None  # if the steps were added up over tries
 
 
 _WORDS: dict[str, Kind] = {

@@ -1,6 +1,7 @@
 """What solver programs print, read as it arrives and in bounded memory."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,9 +27,12 @@ _LINE = re.compile(
         (?:s[ \t]+)? (?P<status>%s) [ \t]*$
       | v (?P<values>[ \t].*|) $
       | (?P<numbers>-?\d[-\d \t]*) $
-      | (?P<limit>c\ UNKNOWN)                               # CaDiCaL; probSAT after each try
+      | (?P<limit>c\ UNKNOWN)                               # CaDiCaL; probSAT after a failed try
+      | c\ maxFlips[ ]*:[ ]*(?P<each_try>\d{1,18})(?!\S)    # probSAT
+      | c\ numFlips[ ]*:[ ]*(?P<last_try>\d{1,18})(?!\S)
+      | number\ solutions\ found\ =\ (?P<models>\d{1,18})   # WalkSAT, whose flips are for one
       | (?P<statistics>c\ -+\ \[\ statistics\ \])           # CaDiCaL leaves out a count of 0
-      | (?:(?:c\ )?conflicts[ ]*: | c\ numFlips[ ]*: | mean\ flips\ until\ assign\ =)
+      | (?:(?:c\ )?conflicts[ ]*: | mean\ flips\ until\ assign\ =)
             [ ]*(?P<steps>\d{1,18})(?![^\s.])
       | c\ (?P<count>\d{1,18})\ (?:flips,|conflicts$)       # YalSAT, PicoSAT
     )"""
@@ -49,8 +53,9 @@ class Transcript:
         self.statuses: dict[Kind, str] = {}
         self.values: list[bytes] = []
         self.numbers: list[bytes] = []
-        self.steps: int | None = None
-        self.hit_limit = self.overflowed = False
+        self.counts: dict[str, int] = {}  # by their names in _LINE
+        self.limits_hit = 0
+        self.overflowed = False
         self.silent = True
         self._file = file
         self._room = 32 * n + 2**20
@@ -68,6 +73,19 @@ class Transcript:
         self.feed(b"\n")
         return self
 
+    def effort(self) -> tuple[int | None, int | None]:
+        """The steps of the whole run or else None, and the tries if they had to be added up."""
+        last, each = self.counts.get("last_try"), self.counts.get("each_try")
+        if last is None:
+            return self.counts.get("steps") if self.counts.get("models", 1) <= 1 else None, None
+        if not self.limits_hit:
+            return last, 1
+        if each is None:
+            return None, None
+        gave_up = last == each and "sat" not in self.statuses  # so the last try failed too
+        earlier = self.limits_hit - gave_up
+        return min(earlier * each + last, 2**63 - 1), earlier + 1
+
     def _scan(self, text: bytes) -> None:
         self.silent = self.silent and not text.strip()
         for match in _LINE.finditer(text.removeprefix(b"\xef\xbb\xbf")):
@@ -75,11 +93,13 @@ class Transcript:
             if group == "status":
                 self.statuses[_STATUS[match[group]]] = match[0].strip().decode()
             elif group == "limit":
-                self.hit_limit = True
+                self.limits_hit += 1
             elif group == "statistics":
-                self.steps = self.steps or 0
+                self.counts.setdefault("steps", 0)
             elif group in ("steps", "count"):
-                self.steps = int(match[group])
+                self.counts["steps"] = int(match[group])
+            elif group in ("each_try", "last_try", "models"):
+                self.counts[group] = int(match[group])
             elif group == "values":
                 self._keep(self.values, match[group])
             elif self._file or "sat" in self.statuses:
@@ -94,27 +114,32 @@ class Transcript:
 
 def interpret(stdout: Transcript, result: Transcript | None, code: int | None) -> Claim:
     """The claim in a program's output, result file and exit code, if that is known."""
+    claim = _answer(stdout, result, code)
+    steps, tries = stdout.effort()
+    return claim if claim.kind == "unreadable" else replace(claim, steps=steps, tries=tries)
+
+
+def _answer(stdout: Transcript, result: Transcript | None, code: int | None) -> Claim:
     sources = [stdout, result] if result else [stdout]
     statuses = {kind: line for source in sources for kind, line in source.statuses.items()}
     _check_exit_code(code, statuses)
-    steps = stdout.steps
     if len(statuses) > 1:
         return _printed("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
     kind = next(iter(statuses), None) or _EXIT_CODES.get(code or 0)
     shown = f"printed {statuses[kind]!r}" if kind in statuses else f"exited with code {code}"
     if kind in ("unsat", "unknown"):
-        return _printed(kind, steps=steps, shown=shown)
+        return _printed(kind, shown=shown)
     found = [(source, source.values) for source in sources]
     found += [(source, source.numbers) for source in reversed(sources)]
     for source, lines in found:
         if source.overflowed:
             return _printed("unreadable", shown="printed far more values than there are variables")
         if lines:
-            return _model(b" ".join(lines), steps)
+            return _model(b" ".join(lines))
     if kind == "sat":
-        return _printed("sat", steps=steps, shown=shown)
-    if stdout.hit_limit:
-        return _printed("unknown", steps=steps, shown="printed 'c UNKNOWN'")
+        return _printed("sat", shown=shown)
+    if stdout.limits_hit:
+        return _printed("unknown", shown="printed 'c UNKNOWN'")
     what = "nothing" if stdout.silent else "no answer"
     return _printed("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
 
@@ -130,7 +155,7 @@ def _check_exit_code(code: int | None, statuses: dict[Kind, str]) -> None:
             raise ProgramCrashed(Crash(f"exit {code}", summary))
 
 
-def _model(text: bytes, steps: int | None) -> Claim:
+def _model(text: bytes) -> Claim:
     try:
         literals = read_integers(text)[0].astype(np.int64)
     except BadToken as error:
@@ -139,4 +164,4 @@ def _model(text: bytes, steps: int | None) -> Claim:
         literals = literals[:-1]
     if not literals.all():
         return _printed("unreadable", shown="printed a model with a 0 before its end")
-    return _printed("sat", [literals], steps)
+    return _printed("sat", [literals])

@@ -36,6 +36,7 @@ def to_data(result: Measurement) -> dict[str, Any]:
                 "cpu_seconds": round(run.cpu_seconds, 7),
                 "overlap": None if run.overlap is None else round(run.overlap, 6),
             }
+            | ({} if run.tries is None else {"tries": run.tries})
             for run in result.runs
         ],
     }
@@ -72,13 +73,14 @@ def from_data(data: Any) -> Measurement:
 
 
 def _run(data: Any) -> MeasuredRun:
-    steps, overlap = data["steps"], data["overlap"]
+    steps, overlap, tries = data["steps"], data["overlap"], data.get("tries")
     return MeasuredRun(
         verdict=Verdict(one_of("verdict", data["verdict"], _VERDICTS)),
         seconds=non_negative("seconds", data["seconds"]),
         cpu_seconds=non_negative("cpu_seconds", data["cpu_seconds"]),
         steps=None if steps is None else integer("steps", steps, 0, 2**63),
         seed=integer("seed", data["seed"]),
+        tries=None if tries is None else integer("tries", tries, 1),
         formula=integer("formula", data["formula"]),
         overlap=None if overlap is None else probability("overlap", overlap),
     )

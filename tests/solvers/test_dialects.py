@@ -39,7 +39,7 @@ MINISAT = b"conflicts   : 7   (9 /sec)\nconflict literals : 17\n\n"
         (MINISAT + b"SATISFIABLE\n", 10, b"SAT\n1 -2 3 0\n", (*SAT, 7)),
         (MINISAT + b"UNSATISFIABLE\n", 20, b"UNSAT\n", ("unsat", [], 7)),
         (MINISAT + b"INDETERMINATE\n", 0, b"INDET\n", ("unknown", [], 7)),
-        (b"c UNKNOWN best(1)\nc numFlips  : 401 \ns SATISFIABLE\nv 1 -2 3 ", 10, None, (*SAT, 401)),
+        (b"c numFlips  : 401 \ns SATISFIABLE\nv 1 -2 3 ", 10, None, (*SAT, 401)),
         (b"s CURRENT BEST\nv 1 2 3 0\nc 900 flips, 5 thousand\n", 0, None, ("unknown", [], 900)),
         (
             b"  0  0  13\nmean flips until assign = 13.000\nASSIGNMENT FOUND\nv 1\nv -2\nv 3\n",
@@ -67,6 +67,26 @@ def test_dialect(stdout, code, result, expected, step):
 def test_an_exit_code_that_does_not_fit_is_a_crash(stdout, code):
     with pytest.raises(ProgramCrashed, match=f"code {code}"):
         read(stdout, code)
+
+
+LIMIT, FAILED, FOUND = b"c maxFlips : 50 \n", b"c UNKNOWN best(1)\n", b"s SATISFIABLE\n"
+
+
+@pytest.mark.parametrize(
+    ("stdout", "steps"),
+    [
+        (LIMIT + FAILED * 3 + b"c numFlips : 7 \n" + FOUND, 157),
+        (LIMIT + FAILED * 3 + b"c numFlips : 50 \n" + FOUND, 200),
+        (LIMIT + FAILED * 3 + b"c numFlips : 50 \n", 150),
+        (LIMIT + FAILED + b"c numFlips : 50 \n", 50),
+        (b"c maxFlips : 9223372036854775807\nc numFlips : 7 \n" + FOUND, 7),
+        (FAILED + b"c numFlips : 7 \n" + FOUND, None),
+        (b"number solutions found = 1\nmean flips until assign = 13.0\n" + FOUND, 13),
+        (b"number solutions found = 4\nmean flips until assign = 13.0\n" + FOUND, None),
+    ],
+)
+def test_steps_cover_every_try_or_are_left_out(stdout, steps):
+    assert read(stdout, 0)[2] == steps
 
 
 def test_more_values_than_any_model_has_are_not_kept():
