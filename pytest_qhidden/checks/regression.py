@@ -22,6 +22,7 @@ from pytest_qhidden.stats.comparison import (
     compare,
 )
 from pytest_qhidden.stats.measurement import Measurement
+from pytest_qhidden.stats.rates import binomial_cdf
 
 _WORST = 3
 
@@ -37,7 +38,7 @@ def assert_success_rate(
     alpha: float = 0.01,
     **budget: Unpack[Keywords],
 ) -> Measurement:
-    """Fail if the runs show, at level `alpha`, that the success rate is below `at_least`."""
+    """Fail if the runs show, at level `alpha`, a rate below `at_least` on these formulas."""
     __tracebackhide__ = True
     listed, alpha = formula_list(formulas), check_level(alpha)
     if probability("at_least", at_least) == 0:
@@ -49,7 +50,7 @@ def assert_success_rate(
             f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"
         )
     result = measure(solver, listed, runs=runs, seed=seed, options=options, **budget)
-    chance = result.rate().chance_at(at_least)
+    chance = binomial_cdf(result.successes, len(result.runs), at_least)
     if chance <= alpha * (1 + 1e-9):
         groups = result.by_formula()
         worst = sorted(groups, key=lambda d: sum(r.solved for r in groups[d]) / len(groups[d]))
@@ -137,6 +138,6 @@ def require_no_slower(
 def _successes(result: Measurement) -> str:
     low, high = result.success_interval()
     return (
-        f"solved {sum(run.solved for run in result.runs)} of {len(result.runs)} runs, "
-        f"{result.success_rate:.1%} (95% interval {low:.1%} to {high:.1%})"
+        f"solved {result.successes} of {len(result.runs)} runs, "
+        f"{result.success_rate:.1%} (95% interval {low:.1%} to {high:.1%}) on these formulas"
     )

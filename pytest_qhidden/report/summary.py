@@ -16,7 +16,7 @@ def figures(result: Measurement) -> dict[str, float | None]:
     low, high = result.success_interval()
     values = {
         "runs": len(result.runs),
-        "solved": sum(run.solved for run in result.runs),
+        "solved": result.successes,
         "success_rate": result.success_rate,
         "success_low": low,
         "success_high": high,
@@ -32,7 +32,7 @@ def cells(result: Measurement) -> list[str]:
     """Text for `COLUMNS`."""
     low, high = result.success_interval()
     return [
-        f"{sum(run.solved for run in result.runs)}/{len(result.runs)}",
+        f"{result.successes}/{len(result.runs)}",
         f"{result.success_rate:.0%} ({100 * low:.0f}-{100 * high:.0f})",
         _number(result.median_steps, ",.0f"),
         _number(result.median_seconds, ".3g"),

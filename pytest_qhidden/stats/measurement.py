@@ -14,7 +14,7 @@ import numpy as np
 from pytest_qhidden.arguments import probability
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.stats.significance import Rate
+from pytest_qhidden.stats.rates import rate_interval
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,16 @@ class Measurement:
     formulas: Sequence[Cnf] = field(default=(), compare=False)
 
     @property
+    def successes(self) -> int:
+        return sum(run.solved for run in self.runs)
+
+    @property
     def success_rate(self) -> float:
-        return sum(run.solved for run in self.runs) / len(self.runs)
+        return self.successes / len(self.runs)
 
     def success_interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """A confidence interval, wider where the runs on one formula tend to agree."""
-        return self.rate().interval(probability("confidence", confidence))
+        """A confidence interval of the success rate on these formulas, over all seeds."""
+        return rate_interval(self.successes, len(self.runs), probability("confidence", confidence))
 
     def steps_quantile(self, p: float) -> float | None:
         """The steps within which a share `p` of all runs solved their formula.
@@ -99,17 +103,11 @@ class Measurement:
             groups.setdefault(self.digests[run.formula], []).append(run)
         return groups
 
-    def rate(self) -> Rate:
-        groups = self.by_formula().values()
-        solved = np.array([sum(run.solved for run in group) for group in groups], dtype=float)
-        return Rate.of(solved, np.array(list(map(len, groups)), dtype=float))
-
     def formula(self, digest: str) -> Cnf | None:
         return self.formulas[self.digests.index(digest)] if self.formulas else None
 
     def __repr__(self) -> str:
-        solved = sum(run.solved for run in self.runs)
-        return f"<Measurement: {self.solver} solved {solved} of {len(self.runs)} runs>"
+        return f"<Measurement: {self.solver} solved {self.successes} of {len(self.runs)} runs>"
 
 
 def _quantile(costs: list[float], p: float) -> float:

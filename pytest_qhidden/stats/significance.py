@@ -10,51 +10,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
-def binomial_cdf(successes: int, trials: int, p: float) -> float:
-    if successes < 0 or successes >= trials or p in (0, 1):
-        return float(successes >= trials or (successes >= 0 and p == 0))
-    k = np.arange(1, successes + 1)
-    steps = np.log((trials - k + 1) / k) + math.log(p) - math.log1p(-p)
-    logs = trials * math.log1p(-p) + np.concatenate([[0], np.cumsum(steps)])
-    return min(1.0, float(np.exp(logs).sum()))
-
-
-@dataclass(frozen=True)
-class Rate:
-    """A success rate, with the number of independent runs that it is worth."""
-
-    value: float
-    trials: int
-
-    @staticmethod
-    def of(successes: Floats, runs: Floats) -> "Rate":
-        """From counts for each formula. Runs count for less as far as they agree in a formula."""
-        total, count = float(runs.sum()), len(runs)
-        rate = float(successes.sum()) / total
-        worth = total
-        if count > 1 and (spread := float(((successes - rate * runs) ** 2).sum())) > 1e-9:
-            worth = rate * (1 - rate) * total**2 / (spread * count / (count - 1))
-        return Rate(rate, round(min(total, max(count, worth))))
-
-    def chance_at(self, p: float) -> float:
-        """The chance of a rate this low or lower, if the true rate is `p`."""
-        if p == 1:
-            return float(self.value == 1)
-        return binomial_cdf(math.ceil(self.value * self.trials - 1e-9), self.trials, p)
-
-    def interval(self, confidence: float) -> tuple[float, float]:
-        """Clopper and Pearson's interval."""
-        tail = (1 - confidence) / 2
-        return 1 - Rate(1 - self.value, self.trials)._upper(tail), self._upper(tail)
-
-    def _upper(self, tail: float) -> float:
-        low, high = self.value, 1.0
-        for _ in range(40):
-            p = (low + high) / 2
-            low, high = (p, high) if self.chance_at(p) > tail else (low, p)
-        return high
-
-
 def formulas_needed(alpha: float) -> int:
     """With fewer formulas, even losing on all of them is too likely by chance."""
     return math.ceil(-math.log2(alpha) - 1e-9)

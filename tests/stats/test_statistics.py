@@ -21,7 +21,7 @@ from pytest_qhidden import (
 )
 from pytest_qhidden.reference import walksat
 from pytest_qhidden.stats.comparison import compare
-from pytest_qhidden.stats.significance import Rate
+from pytest_qhidden.stats.rates import binomial_cdf, rate_interval
 
 SMALL = [generate(8, seed=seed) for seed in range(10)]
 
@@ -139,16 +139,28 @@ def test_success_rate():
 @pytest.mark.parametrize(("successes", "trials"), [(0, 5), (7, 20), (20, 20), (900, 1000)])
 def test_the_interval_is_clopper_and_pearsons(successes, trials):
     expected = stats.binomtest(successes, trials).proportion_ci()
-    assert Rate(successes / trials, trials).interval(0.95) == pytest.approx(expected, abs=1e-9)
+    assert rate_interval(successes, trials, 0.95) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("evenness", [0.01, 1, 1000])
-def test_a_solver_at_just_the_required_rate_rarely_fails(evenness):
-    rng = np.random.default_rng(0)
-    counts = rng.binomial(10, rng.beta(0.8 * evenness, 0.2 * evenness, size=(2000, 20)))
-    assert (
-        np.mean([Rate.of(row, np.full(20, 10)).chance_at(0.8) <= 0.01 for row in counts]) <= 0.013
-    )
+@pytest.mark.parametrize(
+    "rates", [[0.5] * 3, [0.1, 0.5, 0.9], [0, 1, 1], [0.9] * 20, [1] * 18 + [0.2] * 2]
+)
+def test_the_test_and_the_interval_keep_their_level_for_these_formulas(rates):
+    counts = np.random.default_rng(0).binomial(100, rates, size=(2000, len(rates))).sum(axis=1)
+    counts, times = np.unique(counts, return_counts=True)
+    rate, runs = np.mean(rates), 100 * len(rates)
+    alarms = [binomial_cdf(count, runs, rate) <= 0.01 for count in counts]
+    covered = [low <= rate <= high for low, high in (rate_interval(c, runs, 0.95) for c in counts)]
+    assert np.average(alarms, weights=times) <= 0.013
+    assert np.average(covered, weights=times) >= 0.945
+
+
+def test_formulas_that_are_never_solved_count_with_all_their_runs():
+    lost = [formula.clauses for formula in SMALL[:4]]
+    with pytest.raises(SolverFailure, match=r"180 of 300 runs.* on these formulas, below"):
+        assert_success_rate(
+            lambda c: None if c in lost else right(c), SMALL, at_least=0.9, runs=30, isolate=False
+        )
 
 
 @pytest.mark.parametrize(
