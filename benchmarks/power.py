@@ -1,33 +1,209 @@
-"""By simulation: how often assert_no_slower fails wrongly, and how many runs it needs.
+"""How often assert_no_slower is right, how many runs it needs, and what its analysis costs.
 
-python benchmarks/power.py
+python benchmarks/power.py [verdicts] [reuse] [runs] [detect] [cost] [walksat]
 """
 
+import subprocess
 import sys
+import time
+import tracemalloc
+from collections import Counter
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
-from simulation import LENGTHS, failure_rate
+from simulation import LENGTHS, REGRESSIONS, SEQUENTIAL, TOO_SMALL, UNCHANGED, Scenario, times
+
+from pytest_qhidden import (
+    Inconclusive,
+    SolverFailure,
+    assert_no_slower,
+    generate,
+    measure,
+    settings,
+)
+from pytest_qhidden.reference import walksat
+from pytest_qhidden.stats.compare.comparison import compare
 
 SIZES = [20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000]
+DESIGNS = "live", "earlier"
 
 
-def runs_needed(kind: str, slowdown: float) -> str:
-    enough = (n for n in SIZES if failure_rate(kind, n, 1, slowdown, trials=200) >= 0.9)
-    return next((f"{n:,}" for n in enough), f"over {SIZES[-1]:,}")
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def main() -> None:
-    print("| run lengths | formulas x runs | unchanged | twice as slow |\n|---|---|---|---|")
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def verdicts() -> None:
+    """The share of 2,000 trials that fail."""
+    unchanged, twofold = dict(UNCHANGED), {}
     for kind in LENGTHS:
         for formulas, runs in ((200, 1), (20, 10)):
-            rates = (f"{failure_rate(kind, formulas, runs, slowdown):.1%}" for slowdown in (1, 2))
-            print(f"| {kind} | {formulas} x {runs} | {' | '.join(rates)} |", flush=True)
-    print("\n| slowdown | exponential | heavy-tailed |\n|---|---|---|")
+            scenario = Scenario(formulas, runs, lengths=kind, censored=0.2)
+            unchanged[f"{kind}, {formulas} x {runs} runs"] = scenario
+            twofold[f"twice the steps: {kind}, {formulas} x {runs} runs"] = scenario.but(
+                change=times(2)
+            )
+    for title, scenarios in (
+        ("regression", REGRESSIONS | twofold | TOO_SMALL),
+        ("unchanged", unchanged),
+    ):
+        header(title, "fails, live", "against an earlier baseline")
+        for name, scenario in scenarios.items():
+            row(name, *(f"{scenario.but(design=d).outcomes(2000)['fails']:.1%}" for d in DESIGNS))
+    header(
+        "where a pass must say so",
+        "fails",
+        "notes a doubt",
+        "passes without",
+        "and rules out the truth",
+    )
+    for (name, scenario), truth in zip(TOO_SMALL.items(), (np.inf, 4.6, 1.3), strict=True):
+        rng, seen = np.random.default_rng(0), Counter()
+        for _ in range(500):
+            result = compare(next(scenario.samples(rng)))
+            kind = "fails" if result.slower else "doubts" if result.notes else "passes"
+            seen[kind] += 1
+            bound = max(each.rules_out for each in (result, *result.others))
+            seen["misleads"] += kind == "passes" and bound < truth
+        row(
+            name, *(f"{seen[kind] / 500:.1%}" for kind in ("fails", "doubts", "passes", "misleads"))
+        )
+
+
+def reuse() -> None:
+    """200 baselines, each against 300 unchanged measurements."""
+    header("formulas x runs", "false alarms", "baselines with over 1%", "over 5%")
+    for formulas, runs in ((10, 1), (30, 1), (20, 5)):
+        rates = Scenario(formulas, runs, censored=0.2, design="earlier").reused(200, 300)
+        shares = rates.mean(), (rates > 0.01).mean(), (rates > 0.05).mean()
+        row(f"{formulas} x {runs}", *(f"{share:.1%}" for share in shares))
+
+
+def runs() -> None:
+    """Runs a side, one for each formula, that catch a slowdown in 90% of 200 trials."""
+    header("slowdown", "exponential", "heavy-tailed")
     for slowdown in (10, 4, 2, 1.5, 1.25):
-        cells = (runs_needed(kind, slowdown) for kind in ("exponential", "heavy-tailed"))
-        print(f"| {slowdown}x | {' | '.join(cells)} |", flush=True)
+        cells = []
+        for kind in ("exponential", "heavy-tailed"):
+            scenario = Scenario(change=times(slowdown), lengths=kind, censored=0.2)
+            enough = (n for n in SIZES if scenario.but(formulas=n).outcomes(200)["fails"] >= 0.9)
+            cells.append(next((f"{n:,}" for n in enough), f"over {SIZES[-1]:,}"))
+        row(f"{slowdown}x", *cells)
+
+
+def detect() -> None:
+    """With detect=2.0, on ten formulas, in 1,000 trials."""
+    header("run lengths", "slowdown", "passes", "fails", "mean runs a side")
+    heavy = SEQUENTIAL.but(lengths="heavy-tailed", censored=0.2)
+    for kind, scenario in (("exponential", SEQUENTIAL), ("heavy-tailed, 20% censored", heavy)):
+        for slowdown in (1, 2, 10):
+            seen = scenario.but(change=times(slowdown)).outcomes(1000)
+            shares = (f"{seen[outcome]:.1%}" for outcome in ("passes", "fails"))
+            row(kind, f"{slowdown}x", *shares, round(seen["pairs"]))
+
+
+def cost() -> None:
+    """Ten times the runs, against 1,000."""
+    header("analysis of", "time for 10,000 runs", "time ratio", "memory ratio")
+    shapes = {
+        "one run of each formula": lambda n: Scenario(n),
+        "ten formulas": lambda n: Scenario(10, n // 10),
+        "a baseline with 5 times the runs": lambda n: Scenario(
+            n // 5, baseline_runs=5, design="earlier"
+        ),
+        "every look of a `detect` that runs to its end": None,
+    }
+    for name, shape in shapes.items():
+        seconds, peaks = [], []
+        for count in (1000, 10_000):
+            rng = np.random.default_rng(0)
+            if shape:
+                work = partial(compare, next(shape(count).but(censored=0.2).samples(rng)))
+            else:
+                work = partial(SEQUENTIAL.but(detect=1.0001, alpha=1e-5).sequence, rng, count)
+            start = time.process_time()
+            work()
+            seconds.append(time.process_time() - start)
+            tracemalloc.start()
+            work()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        row(name, f"{seconds[1]:.2f} s", *(f"{b / a:.1f}" for a, b in (seconds, peaks)))
+
+
+GOOD = partial(walksat, tries=20)
+
+
+def slow_flips(clauses: list[list[int]], n: int, seed: int, by: float) -> object:
+    start = time.process_time()
+    answer = GOOD(clauses, n, seed)
+    end = start + by * (time.process_time() - start)
+    while time.process_time() < end:
+        pass
+    return answer
+
+
+def real_walksat(trials: int = 40) -> None:
+    """On 30 formulas with n = 200 at ratio 4.2, while another process keeps a core busy."""
+    solvers = {
+        "unchanged, with other seeds": lambda clauses, n, seed: GOOD(clauses, n, seed + 1),
+        "noise 0.7 for 0.5": partial(GOOD, noise=0.7),
+        "flips 1.5 times as slow": partial(slow_flips, by=1.5),
+        "flips 3 times as slow": partial(slow_flips, by=3),
+    }
+    measured = []
+    settings.current().on_measured = lambda ours, *_: measured.append(ours)
+    header(
+        "`reference.walksat`",
+        "fails",
+        "against an earlier baseline",
+        "with `detect=2.0`",
+        "in runs",
+    )
+    for name, solver in solvers.items():
+        seen, count = Counter(), 0
+        for seed in range(trials):
+            formulas = [generate(200, ratio=4.2, seed=100 * seed + i) for i in range(30)]
+            earlier = measure(GOOD, formulas, seed=seed)
+            for way, baseline, more in (
+                ("live", GOOD, {}),
+                ("earlier", earlier, {}),
+                ("detect", GOOD, {"detect": 2.0}),
+            ):
+                try:
+                    assert_no_slower(solver, baseline, formulas, seed=seed, **more)
+                except Inconclusive:
+                    seen["inconclusive"] += 1
+                except SolverFailure:
+                    seen[way] += 1
+            count += len(measured[-1].runs)
+        shares = [f"{seen[way]} of {trials}" for way in ("live", "earlier", "detect")]
+        row(
+            name,
+            *shares,
+            round(count / trials),
+            *(["some inconclusive"] if seen["inconclusive"] else []),
+        )
+
+
+def with_busy_core() -> None:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+        try:
+            real_walksat()
+        finally:
+            busy.kill()
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (verdicts, reuse, runs, detect, cost)}
+    parts["walksat"] = with_busy_core
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -13,10 +13,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pytest_qhidden.checks.baseline import Baseline as Baseline
     from pytest_qhidden.checks.measure import measure as measure
-    from pytest_qhidden.checks.regression import (
-        assert_no_slower as assert_no_slower,
-        assert_success_rate as assert_success_rate,
-    )
+    from pytest_qhidden.checks.regression import assert_no_slower as assert_no_slower
     from pytest_qhidden.checks.solves import (
         assert_satisfies as assert_satisfies,
         assert_solves as assert_solves,
@@ -24,6 +21,7 @@ if TYPE_CHECKING:
         minimize as minimize,
         run_solver as run_solver,
     )
+    from pytest_qhidden.checks.success_rate import assert_success_rate as assert_success_rate
     from pytest_qhidden.checks.time_budget import time_budget as time_budget
     from pytest_qhidden.formula.cnf import Cnf as Cnf, Formula as Formula
     from pytest_qhidden.formula.generate import generate as generate, random_cnf as random_cnf
@@ -33,6 +31,7 @@ if TYPE_CHECKING:
         BudgetExceeded as BudgetExceeded,
         FalseUnsat as FalseUnsat,
         GaveUp as GaveUp,
+        Inconclusive as Inconclusive,
         SolverCrashed as SolverCrashed,
         SolverFailure as SolverFailure,
         UnreadableAnswer as UnreadableAnswer,
@@ -49,16 +48,17 @@ else:
     _HOMES = {
         "checks.baseline": "Baseline",
         "checks.measure": "measure",
-        "checks.regression": "assert_no_slower assert_success_rate",
+        "checks.regression": "assert_no_slower",
         "checks.solves": "assert_satisfies assert_solves assert_solves_incrementally minimize "
         "run_solver",
+        "checks.success_rate": "assert_success_rate",
         "checks.time_budget": "time_budget",
         "formula.cnf": "Cnf Formula",
         "formula.generate": "generate random_cnf",
         "formula.read": "read_dimacs",
         "formula.trace": "Trace",
-        "judge.failures": "BudgetExceeded FalseUnsat GaveUp SolverCrashed SolverFailure "
-        "UnreadableAnswer WrongModel",
+        "judge.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
+        "SolverFailure UnreadableAnswer WrongModel",
         "judge.finding": "Verdict",
         "judge.run": "Run",
         "solvers.answer": "Answer",

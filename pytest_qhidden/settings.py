@@ -19,6 +19,8 @@ class Settings:
     on_measured: Callable[..., None] = lambda *_: None
     # Called with a failure before it is raised, and with whether to minimize it now.
     on_failure: Callable[[Any, bool], object] = lambda failure, final: final and failure.shrunk()
+    # Called now and then with a line on a check that takes long.
+    on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
     # Lines for the front's summary, by topic: the last word on each is shown after the test.
     remarks: dict[str, str] = field(default_factory=dict)
 

@@ -8,7 +8,11 @@ from pathlib import Path
 from pytest_qhidden.checks.regression import mismatch, require_no_slower
 from pytest_qhidden.files import distinct_name, write_atomically
 from pytest_qhidden.stats import stored
-from pytest_qhidden.stats.comparison import Comparison, Metric, check_arguments, require_telling
+from pytest_qhidden.stats.compare.blocks import repeats_itself
+from pytest_qhidden.stats.compare.comparison import Comparison
+from pytest_qhidden.stats.compare.question import Average, Metric, Question
+from pytest_qhidden.stats.compare.sample import Sample
+from pytest_qhidden.stats.compare.telling import require_runs, require_telling
 from pytest_qhidden.stats.measurement import Measurement
 
 _SAVE = "run pytest with --qhidden-save-baseline"
@@ -27,8 +31,10 @@ class Baseline:
         measurement: Measurement,
         *,
         factor: float = 1.0,
+        detect: float | None = None,
         alpha: float = 0.01,
         metric: Metric | None = None,
+        average: Average = "geometric",
         name: str | None = None,
     ) -> Comparison | None:
         """Compare as `assert_no_slower` does, or save if --qhidden-save-baseline is given.
@@ -38,13 +44,14 @@ class Baseline:
         __tracebackhide__ = True
         if not isinstance(measurement, Measurement):
             raise TypeError(f"measurement={reprlib.repr(measurement)} must come from measure()")
-        check_arguments(len(set(measurement.digests)), factor, alpha, metric)
+        question = Question.checked(factor, alpha, metric, average, detect)
+        require_runs(len(measurement.runs), question)
         self._calls[name] += 1
         parts = [self._stem.name] + ([] if name is None else [distinct_name(name)])
         ordinal = f"+{self._calls[name]}" if self._calls[name] > 1 else ""
         path = self._stem.with_name(f"{'@'.join(parts)}{ordinal}.json")
         if self._save:
-            require_telling(measurement, alpha)
+            require_telling(measurement, question, repeats=bool(repeats_itself(measurement)))
             write_atomically(path, stored.to_text(measurement).encode())
             self.written.append(path)
             return None
@@ -54,7 +61,7 @@ class Baseline:
                 f"the baseline {path} {problem}: use its marker, --qhidden-seed and "
                 f"--qhidden-count, or {_SAVE}"
             )
-        return require_no_slower(measurement, saved, factor, alpha, metric)
+        return require_no_slower(Sample(measurement, saved, question, "earlier"))
 
 
 def _load(path: Path) -> Measurement:

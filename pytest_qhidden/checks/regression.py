@@ -1,69 +1,29 @@
-"""`assert_success_rate` and `assert_no_slower`."""
+"""`assert_no_slower`."""
 
-import math
+import itertools
+import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Unpack
 
 from pytest_qhidden import settings
-from pytest_qhidden.arguments import integer, probability
-from pytest_qhidden.checks.measure import formula_list, measure, measure_together
+from pytest_qhidden.arguments import integer
+from pytest_qhidden.checks.measure import Turns, each_formula, formula_list
+from pytest_qhidden.checks.shortfalls import slowdown, undecided
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.solvers.python import Solver
-from pytest_qhidden.stats.comparison import (
-    UNITS,
-    Comparison,
-    Metric,
-    check_arguments,
-    check_level,
-    compare,
-)
+from pytest_qhidden.stats.compare.comparison import Comparison, compare
+from pytest_qhidden.stats.compare.estimate import estimate
+from pytest_qhidden.stats.compare.question import UNITS, Average, Metric, Question
+from pytest_qhidden.stats.compare.sample import Sample
+from pytest_qhidden.stats.compare.sequence import looks, mixed
+from pytest_qhidden.stats.compare.telling import require_runs, require_telling
 from pytest_qhidden.stats.measurement import Measurement
-from pytest_qhidden.stats.rates import binomial_cdf
 
-_WORST = 3
-
-
-def assert_success_rate(
-    solver: Solver,
-    formulas: Iterable[Cnf] | Cnf,
-    *,
-    at_least: float,
-    runs: int = 1,
-    seed: int = 0,
-    options: Options | None = None,
-    alpha: float = 0.01,
-    **budget: Unpack[Keywords],
-) -> Measurement:
-    """Fail if the runs show, at level `alpha`, a rate below `at_least` on these formulas."""
-    __tracebackhide__ = True
-    listed, alpha = formula_list(formulas), check_level(alpha)
-    if probability("at_least", at_least) == 0:
-        raise ValueError("at_least=0 could never fail: use a rate above 0")
-    needed = 1 if at_least == 1 else math.ceil(math.log(alpha) / math.log1p(-at_least) - 1e-9)
-    if (total := len(listed) * integer("runs", runs, 1)) < needed:
-        raise ValueError(
-            f"with {total} runs the check could never fail at at_least={at_least:g} and "
-            f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"
-        )
-    result = measure(solver, listed, runs=runs, seed=seed, options=options, **budget)
-    chance = binomial_cdf(result.successes, len(result.runs), at_least)
-    if chance <= alpha * (1 + 1e-9):
-        groups = result.by_formula()
-        worst = sorted(groups, key=lambda d: sum(r.solved for r in groups[d]) / len(groups[d]))
-        lines = [
-            f"{result.solver} {_successes(result)}, below the required {at_least:.1%} "
-            f"(p = {chance:.2g}, alpha = {alpha:g})",
-            "  worst formulas:",
-        ]
-        for digest in worst[:_WORST]:
-            solved = f"{sum(run.solved for run in groups[digest])} of {len(groups[digest])}"
-            lines.append(f"    {solved}  {result.labels[result.digests.index(digest)]}")
-        raise SolverFailure("\n".join(lines), result.formula(worst[0]))
-    return result
+_MAX_RUNS = 1000
+_QUIET = 5.0, 60.0  # seconds before the first line of progress, and at most between two
 
 
 def assert_no_slower(
@@ -72,28 +32,74 @@ def assert_no_slower(
     formulas: Iterable[Cnf] | Cnf,
     *,
     factor: float = 1.0,
+    detect: float | None = None,
     runs: int = 1,
+    max_runs: int | None = None,
     seed: int = 0,
     options: Options | None = None,
     alpha: float = 0.01,
     metric: Metric | None = None,
+    average: Average = "geometric",
     **budget: Unpack[Keywords],
 ) -> Comparison:
     """Fail if the runs show, at level `alpha`, a cost above `factor` times the baseline's.
 
-    `metric` is "steps", "cpu" or "seconds"; by default steps if both sides report them,
-    and otherwise CPU time. Solving fewer runs than the baseline also fails.
+    It may show over all formulas, at the larger sizes, on one formula, or in unsolved runs.
+    `metric` is "steps", "cpu" or "seconds"; by default both steps and CPU time are watched.
+
+    With `detect`, pass only if a slowdown of that factor is ruled out, or else raise
+    `Inconclusive`. Two solvers then run until it is decided, up to `max_runs` (1,000) times each.
     """
     __tracebackhide__ = True
-    listed = formula_list(formulas)
-    check_arguments(len({formula.digest for formula in listed}), factor, alpha, metric)
+    question = Question.checked(factor, alpha, metric, average, detect)
+    runs = integer("runs", runs, 1)
+    max_runs = None if max_runs is None else integer("max_runs", max_runs, runs)
     if isinstance(baseline, Measurement):
+        listed = _fixed(formulas, runs, max_runs, question)
         if problem := mismatch([formula.digest for formula in listed], baseline):
             raise ValueError(f"the baseline {problem}: measure both on the same formulas")
-        [ours] = measure_together([solver], listed, runs, seed, options, budget)
-    else:
-        ours, baseline = measure_together([solver, baseline], listed, runs, seed, options, budget)
-    return require_no_slower(ours, baseline, factor, alpha, metric)
+        [ours] = Turns([solver], seed, options, budget).run_all(listed, runs)
+        return require_no_slower(Sample(ours, baseline, question, "earlier"))
+    turns = Turns([solver, baseline], seed, options, budget)
+    if question.detect:
+        sized = isinstance(formulas, Sized)
+        order = mixed(formula_list(formulas), int(seed)) if sized else each_formula(formulas)
+        samples = looks(
+            turns.run_once, turns.measured, order, question, runs, max_runs or _MAX_RUNS
+        )
+        return require_no_slower(_with_progress(samples))
+    ours, theirs = turns.run_all(_fixed(formulas, runs, max_runs, question), runs)
+    return require_no_slower(Sample(ours, theirs, question, "live"))
+
+
+def _fixed(
+    formulas: Iterable[Cnf] | Cnf, runs: int, max_runs: int | None, question: Question
+) -> list[Cnf]:
+    """The formulas of a comparison that runs them all."""
+    if max_runs and not isinstance(formulas, Sized):
+        formulas = list(itertools.islice(each_formula(formulas), max_runs // runs))
+    listed = formula_list(formulas)
+    if max_runs and len(listed) * runs > max_runs:
+        raise ValueError(
+            f"max_runs={max_runs} is below the {len(listed) * runs} runs that these formulas "
+            "take: raise it, or pass fewer formulas"
+        )
+    require_runs(len(listed) * runs, question)
+    return listed
+
+
+def _with_progress(samples: Iterable[Sample]) -> Sample:
+    """The last of `samples`."""
+    __tracebackhide__ = True
+    start, due = time.monotonic(), _QUIET[0]
+    for sample in samples:
+        if (elapsed := time.monotonic() - start) >= due:
+            due = elapsed + min(elapsed, _QUIET[1])
+            settings.current().on_progress(
+                f"{len(sample.ours.runs):,} runs a side in {elapsed:.0f} s, to rule out "
+                f"{sample.question.detect:g}x: {estimate(sample, sample.metrics[0]).brief()}"
+            )
+    return sample
 
 
 def mismatch(digests: Iterable[str], baseline: Measurement) -> str | None:
@@ -106,38 +112,20 @@ def mismatch(digests: Iterable[str], baseline: Measurement) -> str | None:
     )
 
 
-def require_no_slower(
-    ours: Measurement, baseline: Measurement, factor: float, alpha: float, metric: Metric | None
-) -> Comparison:
+def require_no_slower(sample: Sample) -> Comparison:
     __tracebackhide__ = True
-    result = compare(ours, baseline, factor, alpha, metric)
+    ours, baseline, question = sample.ours, sample.baseline, sample.question
+    require_telling(baseline, question, repeats=sample.repeats)
+    result = compare(sample)
     settings.current().on_measured(ours, baseline, result)
-    if result.metric != "steps" and ours.machine != baseline.machine:
+    if question.metric in ("cpu", "seconds") and ours.machine != baseline.machine:
         warnings.warn(
             f"comparing {UNITS[result.metric]} across machines: the baseline is from "
             f"{baseline.machine!r} and this is {ours.machine!r}. Report steps, or save it here",
             stacklevel=3,
         )
-    if not result.slower:
-        return result
-    claim = "solves fewer runs than" if result.solves_less else "is slower than"
-    low, high = result.interval
-    lines = [
-        f"{ours.solver} {claim} the baseline (p = {result.p_value:.2g}, alpha = {alpha:g})",
-        f"  ratio:    {result.ratio:.3g}x the {UNITS[result.metric]} "
-        f"({100 - 200 * alpha:g}% interval {low:.3g} to {high:.3g}); allowed: {factor:g}x",
-        f"  solver:   {_successes(ours)}",
-        f"  baseline: {_successes(baseline)}",
-        "  worst formulas:",
-    ]
-    worst = list(result.by_formula.items())[:_WORST]
-    lines += [f"    {ratio:.3g}x  {ours.labels[ours.digests.index(d)]}" for d, ratio in worst]
-    raise SolverFailure("\n".join(lines), ours.formula(worst[0][0]))
-
-
-def _successes(result: Measurement) -> str:
-    low, high = result.success_interval()
-    return (
-        f"solved {result.successes} of {len(result.runs)} runs, "
-        f"{result.success_rate:.1%} (95% interval {low:.1%} to {high:.1%}) on these formulas"
-    )
+    if result.slower:
+        raise slowdown(sample, result)
+    if result.inconclusive:
+        raise undecided(sample, result)
+    return result

@@ -115,6 +115,12 @@ class UnreadableAnswer(SolverFailure, kind=Verdict.UNREADABLE):
     """The answer has none of the accepted forms."""
 
 
+class Inconclusive(SolverFailure):
+    """The runs neither show a slowdown nor rule out the one that was to be detected."""
+
+    __module__ = SolverFailure.__module__
+
+
 def failure_for(finding: Finding, search: Callable[..., Finding] | None = None) -> SolverFailure:
     failure = _CLASSES[finding.kind](describe(finding, facts=False))
     failure.carry(finding)

@@ -59,7 +59,8 @@ def _entries(item: pytest.Item, measured: list[Any]) -> list[dict[str, Any]]:
     for number, entry in enumerate(entries, 1):
         prefix = "qhidden" if number == 1 else f"qhidden{number}"
         properties = {"solver": entry["measurement"]["solver"]} | entry["figures"]
-        properties["ratio"] = entry["comparison"] and entry["comparison"]["ratio"]
+        for name in ("ratio", "rules_out"):
+            properties[name] = entry["comparison"] and entry["comparison"][name]
         item.user_properties += [
             (f"{prefix}.{k}", v) for k, v in properties.items() if v is not None
         ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Generator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -44,14 +45,26 @@ class Session:
             debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
             on_measured=lambda *measured: self.measured.append(measured),
             on_failure=self._notice,
+            on_progress=self._show,
         )
+        self._stderr: int | None = None
+        with suppress(OSError):  # as it is now, before a test's output is captured
+            self._stderr = os.dup(2)
         settings.stack.append(self.settings)
         config.add_cleanup(self._close)
 
     def _close(self) -> None:
         settings.stack.pop()
+        if self._stderr is not None:
+            os.close(self._stderr)
         if isolation := _loaded("process.isolation"):
             isolation.close_idle_workers()
+
+    def _show(self, line: str) -> None:
+        if self._stderr is not None:
+            test = f"{self.item.name}: " if self.item else ""
+            with suppress(OSError):
+                os.write(self._stderr, f"\nqhidden: {test}{line} ".encode(errors="replace"))
 
     def failing(self) -> Failing:
         from pytest_qhidden.plugin.failing import Failing

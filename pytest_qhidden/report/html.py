@@ -41,6 +41,7 @@ def page(entries: Sequence[Entry], failures: Sequence[Mapping[str, str]], seed: 
         parts += [
             f"<h2>{escape(entry.test)}</h2>",
             f"<table>{''.join(rows)}</table>",
+            *(f"<p>{escape(remark)}</p>" for remark in entry.remarks()),
             _plots(entry),
         ]
     for failure in failures:

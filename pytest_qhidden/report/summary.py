@@ -1,11 +1,13 @@
 """A measurement's figures, for tables of any kind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from pytest_qhidden.stats import stored
-from pytest_qhidden.stats.comparison import Comparison
+from pytest_qhidden.stats.compare.comparison import Comparison
+from pytest_qhidden.stats.compare.estimate import Estimate, figure
+from pytest_qhidden.stats.compare.question import UNITS
 from pytest_qhidden.stats.measurement import Measurement
 
 COLUMNS = ["solved", "rate (95% CI)", "med steps", "med s", "PAR-2", "overlap"]
@@ -25,7 +27,12 @@ def figures(result: Measurement) -> dict[str, float | None]:
         "par2": result.par2,
         "overlap": result.overlap,
     }
-    return {name: None if value == math.inf else value for name, value in values.items()}
+    return {name: _finite(value) for name, value in values.items()}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    return None if value == math.inf else value
 
 
 def cells(result: Measurement) -> list[str]:
@@ -56,8 +63,18 @@ class Entry:
 
     @staticmethod
     def outline(result: Comparison) -> dict[str, Any]:
-        kept = ("metric", "ratio", "p_value", "slower", "solves_less")
-        return {name: getattr(result, name) for name in kept} | {"interval": list(result.interval)}
+        def numbers(estimate: Estimate) -> dict[str, Any]:
+            data = {
+                field.name: _finite(getattr(estimate, field.name)) for field in fields(Estimate)
+            }
+            return data | {"interval": list(map(_finite, estimate.interval))}
+
+        kept = ("p_value", "slower", "solves_less", "inconclusive", "where")
+        return (
+            numbers(result)
+            | {name: getattr(result, name) for name in kept}
+            | {"others": list(map(numbers, result.others)), "text": str(result).splitlines()}
+        )
 
     def to_data(self) -> dict[str, Any]:
         return {
@@ -81,6 +98,11 @@ class Entry:
     def versus(self) -> str:
         if (result := self.comparison) is None:
             return "-"
-        low, high = result["interval"]
-        verdict = " SOLVES FEWER" if result["solves_less"] else " SLOWER"
-        return f"{result['ratio']:.2f}x ({low:.2f}-{high:.2f}){verdict if result['slower'] else ''}"
+        verdict = " INCONCLUSIVE" if result["inconclusive"] else ""
+        if result["slower"]:
+            verdict = " SOLVES FEWER" if result["solves_less"] else " SLOWER"
+        return f"{figure(result['ratio'])}x ({UNITS[result['metric']]}){verdict}"
+
+    def remarks(self) -> list[str]:
+        """What the comparison rules out, and what it could not judge."""
+        return self.comparison["text"] if self.comparison else []

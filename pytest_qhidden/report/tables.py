@@ -21,12 +21,13 @@ def aligned(rows: Sequence[Sequence[str]], *, left: int) -> list[str]:
 
 
 def entry_table(entries: Sequence[Entry]) -> list[str]:
-    """A line for each measurement, below the name of its test."""
+    """A line for each measurement, below the name of its test and above its comparison."""
     rows = [[f"  {e.measurement.solver}", *cells(e.measurement), e.versus()] for e in entries]
     header, *body = aligned([["  solver", *COLUMNS, "vs baseline"], *rows], left=1)
     lines, test = [header], None
     for entry, line in zip(entries, body, strict=True):
         lines += [line] if entry.test == test else [entry.test, line]
+        lines += [f"    {remark}" for remark in entry.remarks()]
         test = entry.test
     return lines
 

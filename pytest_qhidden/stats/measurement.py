@@ -103,6 +103,9 @@ class Measurement:
             groups.setdefault(self.digests[run.formula], []).append(run)
         return groups
 
+    def label(self, digest: str) -> str:
+        return self.labels[self.digests.index(digest)]
+
     def formula(self, digest: str) -> Cnf | None:
         return self.formulas[self.digests.index(digest)] if self.formulas else None
 

@@ -1,11 +1,12 @@
 import json
 import shutil
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from pytest_qhidden import Baseline, generate, measure
+from pytest_qhidden import Baseline, Inconclusive, SolverFailure, generate, measure
 from pytest_qhidden.reference import walksat
 from pytest_qhidden.stats import stored
 
@@ -97,6 +98,30 @@ def current():
 def test_a_baseline_in_format_1_opens_whole(current):
     assert stored.to_text(stored.from_data(json.loads(STORED.read_text()))) == STORED.read_text()
     assert Baseline(STORED.with_suffix("")).check(current).ratio == 1
+
+
+def test_detect_and_average_work_on_a_baseline_in_format_1(current):
+    saved = partial(Baseline, STORED.with_suffix(""))
+    assert saved().check(current, detect=2, average="arithmetic").rules_out <= 2
+    late = replace(current, runs=current.runs[:3] + tuple(map(halved, current.runs[3:])))
+    with pytest.raises(Inconclusive, match="more runs"):
+        saved().check(late, factor=0.5, detect=0.51)
+
+
+def halved(run):
+    return replace(run, steps=run.steps // 2)
+
+
+def test_steps_of_all_tries_are_not_compared_with_those_of_the_last(tmp_path, current):
+    def counted(times, tries):
+        runs = tuple(replace(run, steps=times * run.steps, tries=tries) for run in current.runs)
+        return replace(current, runs=runs)
+
+    for name, tries in (("last", None), ("all", 1)):
+        Baseline(tmp_path / name, save=True).check(counted(1, tries))
+    assert "so save it again" in str(Baseline(tmp_path / "last").check(counted(7, 7)))
+    with pytest.raises(SolverFailure, match="x the steps"):
+        Baseline(tmp_path / "all").check(counted(7, 7))
 
 
 def test_comparing_seconds_across_machines_warns(tmp_path, current):

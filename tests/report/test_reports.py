@@ -41,7 +41,9 @@ def test_the_table_the_properties_and_the_json_are_the_same_under_xdist(project,
             "test_it.py::test_a",
             "  <lambda> * 0/1 * 0% (0-98) * censored * 20 *",
             "test_it.py::test_b",
-            "  =<script>* 10/10 * 100% (69-100) * 50 * 1.00x (1.00-1.00)",
+            "  =<script>* 10/10 * 100% (69-100) * 50 * 1x (steps)",
+            "    steps 1x; rules out 1.01x at 95% confidence (geometric mean, 98% interval *)",
+            "    CPU time not judged: the baseline ran earlier",
             "report: *r.json",
         ],
         consecutive=True,
@@ -51,12 +53,17 @@ def test_the_table_the_properties_and_the_json_are_the_same_under_xdist(project,
     )
     report = json.loads((project.path / "r.json").read_text(), parse_constant=pytest.fail)
     assert [entry["figures"]["success_rate"] for entry in report["measurements"]] == [0, 1]
+    assert 1 < report["measurements"][1]["comparison"]["rules_out"] < 1.01
     assert [failure["kind"] for failure in report["failures"]] == ["UnreadableAnswer"]
 
 
 @pytest.mark.parametrize(
     ("answer", "verdict"),
-    [("right(c), 9999", "SLOWER"), ("right(c) if seed % 2 else None, 1", "SOLVES FEWER")],
+    [
+        ("right(c), 9999", "SLOWER"),
+        ("right(c) if seed % 2 else None, 1", "SOLVES FEWER"),
+        ("None, 1", "SOLVES FEWER"),
+    ],
 )
 def test_the_table_says_why_a_comparison_failed(project, answer, verdict):
     project.makepyfile(
@@ -67,7 +74,22 @@ def test_d(qhidden_formulas):
     assert_no_slower(worse, solver, qhidden_formulas, runs=6, isolate=False)
 """
     )
-    project.runpytest("-k", "test_d").stdout.fnmatch_lines([f"  <lambda> *) {verdict}"])
+    result = project.runpytest("-k", "test_d", "--qhidden-report=r.json")
+    result.stdout.fnmatch_lines([f"  <lambda> *) {verdict}"])
+    report = json.loads((project.path / "r.json").read_text(), parse_constant=pytest.fail)
+    assert report["measurements"][0]["comparison"]["slower"] is True
+
+
+def test_the_table_marks_an_inconclusive_comparison(project):
+    project.makepyfile(
+        test_it=TESTS
+        + """
+def test_d(qhidden_formulas):
+    assert_no_slower(solver, solver, qhidden_formulas, detect=2, max_runs=2)
+"""
+    )
+    result = project.runpytest("-k", "test_d")
+    result.stdout.fnmatch_lines(["E*Inconclusive: after 2 runs*", "* 1x (steps) INCONCLUSIVE"])
 
 
 def test_csv_has_a_row_for_each_run_and_names_stay_text(project):
@@ -91,6 +113,7 @@ def test_html_is_self_contained_and_names_stay_text(project):
     parser.handle_data = texts.append
     parser.feed((project.path / "r.html").read_text(encoding="utf-8"))
     assert NAME in texts
+    assert any("1x; rules out 1.01x" in text for text in texts)
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"]
 

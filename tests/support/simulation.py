@@ -1,9 +1,20 @@
 """Made-up measurements with known properties, for checking the statistics."""
 
+import itertools
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+
 import numpy as np
 
-from pytest_qhidden import Measurement, Verdict
-from pytest_qhidden.stats.comparison import compare
+from pytest_qhidden import Measurement, Verdict, generate
+from pytest_qhidden.stats.compare.comparison import is_ruled_out
+from pytest_qhidden.stats.compare.doubts import doubtful_parts
+from pytest_qhidden.stats.compare.losses import strongest_loss
+from pytest_qhidden.stats.compare.question import Question
+from pytest_qhidden.stats.compare.sample import Sample
+from pytest_qhidden.stats.compare.sequence import looks, mixed
 from pytest_qhidden.stats.measurement import MeasuredRun
 
 LENGTHS = {
@@ -13,33 +24,186 @@ LENGTHS = {
 }
 
 
+@cache
+def formula(n, seed):
+    return generate(n, seed=seed)
+
+
+def made_up(runs, formulas):
+    digests, labels = tuple(f.digest for f in formulas), tuple(map(str, range(len(formulas))))
+    return Measurement("made up", tuple(runs), digests, labels, 1.0, formulas=formulas)
+
+
+def run(index, steps, cutoff, pace, counts=True):
+    seconds = 0.002 + pace * min(steps, cutoff) * 1e-5
+    verdict = Verdict.SOLVED if steps <= cutoff else Verdict.GAVE_UP
+    reported = round(min(steps, cutoff)) if counts else None
+    return MeasuredRun(verdict, seconds, seconds, reported, formula=index)
+
+
 def measurement(steps, cutoff=np.inf):
     """From an array with a row for each formula."""
-    runs = tuple(
-        MeasuredRun(
-            Verdict.SOLVED if cost <= cutoff else Verdict.GAVE_UP,
-            steps=round(min(cost, cutoff)),
-            formula=index,
-        )
-        for index, row in enumerate(np.asarray(steps).tolist())
-        for cost in row
-    )
-    names = tuple(map(str, range(len(steps))))
-    return Measurement("made up", runs, names, names, 1.0)
+    rows = enumerate(np.asarray(steps).tolist())
+    runs = [run(index, cost, cutoff, 1) for index, row in rows for cost in row]
+    return made_up(runs, [formula(20, seed) for seed in range(len(steps))])
 
 
-def failure_rate(kind, formulas, runs, slowdown=1.0, factor=1.0, trials=1000):
-    """How often the check fails, with formulas of uneven hardness and 20% of runs censored."""
-    rng = np.random.default_rng(0)
+def times(slowdown, last=None):
+    """So many times the steps, on all formulas or on the last few."""
 
-    def draw(count, repeats):
-        hardness = 1000 * rng.lognormal(size=(count, 1))
-        return [hardness * LENGTHS[kind](rng, (count, repeats)) for _ in range(2)]
+    def change(steps, rng):
+        steps[-(last or 0) :] *= slowdown
+        return steps
 
-    cutoff = np.quantile(draw(100_000, 1)[0], 0.8)
-    failures = 0
-    for _ in range(trials):
-        ours, theirs = draw(formulas, runs)
-        sides = measurement(slowdown * ours, cutoff), measurement(theirs, cutoff)
-        failures += compare(*sides, factor, 0.01, None).slower
-    return failures / trials
+    return change
+
+
+def stagnation(steps, rng):
+    return steps * np.where(rng.random(steps.shape) < 0.1, 100, 0.7)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Formulas of log-normal hardness. A run's time follows its steps, with 10% of noise."""
+
+    formulas: int = 10
+    runs: int = 1
+    change: Callable = lambda steps, rng: steps
+    large: int = 0  # the last formulas
+    lengths: str = "exponential"
+    censored: float = 1e-4  # the share of the baseline's runs
+    same_search: bool = False  # a seed gives both sides the same steps, but for the change
+    pace: float = 1  # the solver's time for a step, over the baseline's
+    drift: float = 0  # the deviation of the machine's log speed between measurements
+    counts: bool = True  # steps are reported
+    baseline_runs: int | None = None
+    design: str = "live"
+    question: Question = field(default_factory=Question)
+
+    def but(self, **changes):
+        asked = {name: changes.pop(name) for name in vars(self.question) if name in changes}
+        return replace(self, **changes, question=replace(self.question, **asked))
+
+    def cnfs(self):
+        small = self.formulas - self.large
+        return [formula(20 if seed < small else 200, seed) for seed in range(self.formulas)]
+
+    def steps(self, rng, hardness, runs):
+        return hardness * LENGTHS[self.lengths](rng, (self.formulas, runs))
+
+    def hardness(self, rng):
+        return 1000 * rng.lognormal(size=(self.formulas, 1))
+
+    def side(self, rng, steps, pace):
+        """A function from a formula's index and a run's number to the run."""
+        cutoff = _cutoff(self.lengths, self.censored)
+        drift = rng.normal(0, self.drift) if self.design == "earlier" else 0
+        paces = pace * rng.lognormal(drift, 0.1, steps.shape)
+        return lambda i, j: run(i, steps.item(i, j), cutoff, paces.item(i, j), self.counts)
+
+    def measured(self, rng, steps, pace=1):
+        runs = itertools.starmap(self.side(rng, steps, pace), np.ndindex(steps.shape))
+        return made_up(runs, self.cnfs())
+
+    def samples(self, rng):
+        """Endless, on the same formulas and against the same baseline."""
+        hardness = self.hardness(rng)
+        theirs = self.steps(rng, hardness, self.baseline_runs or self.runs)
+        baseline = self.measured(rng, theirs)
+        while True:
+            ours = theirs.copy() if self.same_search else self.steps(rng, hardness, self.runs)
+            ours = self.measured(rng, self.change(ours, rng), self.pace)
+            yield Sample(ours, baseline, self.question, self.design)
+
+    def sequence(self, rng, max_runs=1000):
+        """The sample on which a sequential comparison stops."""
+        hardness, cnfs = self.hardness(rng), self.cnfs()
+        theirs = self.steps(rng, hardness, max_runs)
+        ours = theirs.copy() if self.same_search else self.steps(rng, hardness, max_runs)
+        sides = self.side(rng, self.change(ours, rng), self.pace), self.side(rng, theirs, 1)
+        tried, runs = Counter(), ([], [])
+
+        def run_pair(cnf):
+            tried[cnf] += 1
+            for side, kept in zip(sides, runs, strict=True):
+                made = side(cnfs.index(cnf), tried[cnf] - 1)
+                kept.append(replace(made, formula=list(tried).index(cnf)))
+
+        def measured():
+            return [made_up(kept, list(tried)) for kept in runs]
+
+        order = mixed(cnfs, int(rng.integers(2**32)))
+        return deque(looks(run_pair, measured, order, self.question, self.runs, max_runs), 1)[0]
+
+    def outcomes(self, trials):
+        """The share of each outcome, and under "pairs" the mean number of runs a side."""
+        rng, seen = np.random.default_rng(0), Counter()
+        for _ in range(trials):
+            sample = self.sequence(rng) if self.design == "sequential" else next(self.samples(rng))
+            seen[outcome(sample)] += 1
+            seen["pairs"] += len(sample.ours.runs)
+        return Counter({name: count / trials for name, count in seen.items()})
+
+    def reused(self, baselines, trials):
+        """For each baseline, the share of later checks that fail."""
+        rng = np.random.default_rng(0)
+        checks = (itertools.islice(self.samples(rng), trials) for _ in range(baselines))
+        return np.array([np.mean(list(map(fails, samples))) for samples in checks])
+
+
+@cache
+def _cutoff(lengths, censored):
+    rng, many = np.random.default_rng(0), Scenario(200_000, lengths=lengths)
+    return np.quantile(many.steps(rng, many.hardness(rng), 1), 1 - censored)
+
+
+def fails(sample):
+    return strongest_loss(sample).p_value <= sample.question.alpha
+
+
+def outcome(sample):
+    """What `compare` would say, without the time that its intervals take."""
+    if fails(sample):
+        return "fails"
+    if doubtful_parts(sample):
+        return "doubts"
+    return "inconclusive" if sample.question.detect and not is_ruled_out(sample) else "passes"
+
+
+SEQUENTIAL = Scenario(design="sequential", question=Question(detect=2.0))
+REGRESSIONS = {
+    "6 of 10 formulas never solved again, 30 runs each": Scenario(10, 30, times(1e12, last=6)),
+    "1 of 10 formulas takes 1,000 times the steps, 20 runs each": Scenario(10, 20, times(1e3, 1)),
+    "4 large formulas among 40 small take 30 times the steps, 5 runs each": (
+        Scenario(44, 5, times(30, last=4), large=4)
+    ),
+    "5 large formulas among 30 small never solved again, 3 runs each": (
+        Scenario(35, 3, times(1e12, last=5), large=5)
+    ),
+    "the same steps, each 1.5 times as slow, on 30 formulas": Scenario(
+        30, same_search=True, pace=1.5
+    ),
+    "a twentieth of the steps in twice the time, on 20 formulas": Scenario(
+        20, 1, times(0.05), same_search=True, pace=40
+    ),
+    'a tenth of 200 runs stagnate, `average="arithmetic"`': (
+        Scenario(200, 1, stagnation).but(average="arithmetic")
+    ),
+}
+TOO_SMALL = {
+    "5 large formulas among 30 small never solved again, 1 run each": (
+        Scenario(35, 1, times(1e12, last=5), large=5)
+    ),
+    "4.6 times the steps, on 10 formulas": Scenario(change=times(4.6)),
+    "the same steps, each 1.5 times as slow, on 10 formulas": Scenario(same_search=True, pace=1.5),
+}
+UNCHANGED = {
+    "10 formulas": Scenario(),
+    "44 formulas of two sizes, 5 runs each": Scenario(44, 5, large=4, censored=0.2),
+    'heavy tails, 50 formulas, `average="arithmetic"`': (
+        Scenario(50, lengths="heavy-tailed", censored=0.02).but(average="arithmetic")
+    ),
+    "no steps, 30 formulas, a machine whose speed drifts by 30%": (
+        Scenario(30, counts=False, drift=0.3)
+    ),
+}

@@ -2,18 +2,50 @@
 
 import itertools
 import os
+import random
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 from pysat.solvers import Minisat22
 
+from pytest_qhidden import Answer
+
 
 def right(clauses):
     with Minisat22(bootstrap_with=clauses) as solver:
         return solver.get_model() if solver.solve() else False
+
+
+def counting(steps, gives_up=lambda seed: False):
+    return lambda clauses, seed: Answer(None if gives_up(seed) else right(clauses), steps)
+
+
+def searching(formulas=(), slowdown=1, cutoff=10**7, stream=0):
+    """Exponential run lengths. `slowdown` is on `formulas`, or on all if there are none."""
+    chosen = [formula.clauses for formula in formulas]
+
+    def search(clauses, seed):
+        steps = 1 + 1000 * random.Random(f"{stream} {seed}").expovariate(1)
+        steps = round(steps * (slowdown if clauses in chosen or not chosen else 1))
+        return Answer(right(clauses) if steps <= cutoff else None, min(steps, cutoff))
+
+    return search
+
+
+def burning(solver, seconds):
+    """`solver`, with so much more CPU time."""
+
+    def burn(clauses, seed):
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+        return solver(clauses, seed)
+
+    return burn
 
 
 def all_true(clauses, n):

@@ -1,0 +1,79 @@
+"""What a comparison is asked, and by what it may judge."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+from pytest_qhidden.arguments import non_negative, one_of, positive
+from pytest_qhidden.stats.measurement import Measurement
+
+Metric = Literal["steps", "cpu", "seconds"]
+Average = Literal["geometric", "arithmetic"]
+UNITS = {"steps": "steps", "cpu": "CPU time", "seconds": "wall time"}
+
+_SHORT = 1e-3  # seconds; a run below this times little but its own start
+
+
+class Margin(NamedTuple):
+    """How much longer than the baseline's a time may be, before it counts as longer."""
+
+    times: float = 1.0
+    plus: float = 0.0  # seconds, if that is more
+
+
+TAKING_TURNS = Margin(1.15, _SHORT / 2)
+EARLIER = Margin(4.0, _SHORT / 2)  # a machine's speed drifts, and all its runs drift together
+
+
+def check_level(alpha: float) -> float:
+    if not 1e-5 <= non_negative("alpha", alpha) < 0.5:
+        raise ValueError(f"alpha={alpha!r} must be at least 1e-05 and below 0.5, such as 0.01")
+    return float(alpha)
+
+
+@dataclass(frozen=True)
+class Question:
+    factor: float = 1.0
+    alpha: float = 0.01
+    metric: Metric | None = None
+    average: Average = "geometric"
+    detect: float | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        factor: float,
+        alpha: float,
+        metric: Metric | None,
+        average: Average,
+        detect: float | None,
+    ) -> Self:
+        factor = positive("factor", factor)
+        if metric is not None:
+            one_of("metric", metric, list(UNITS))
+        one_of("average", average, ["geometric", "arithmetic"])
+        if detect is not None and (detect := positive("detect", detect)) <= factor:
+            raise ValueError(
+                f"detect={detect:g} must be above factor={factor:g}, or one slowdown would be both "
+                f"allowed and ruled out: try detect={2 * factor:g}"
+            )
+        return cls(factor, check_level(alpha), metric, average, detect)
+
+    def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
+        """Those that are watched, the main one first."""
+        counted = baseline.has_steps() and (ours.has_steps() or not ours.successes)
+        if self.metric == "steps" and not counted:
+            raise ValueError(
+                "metric='steps' needs both sides to return Answer(model, steps): use 'cpu'"
+            )
+        if self.metric:
+            return [self.metric]
+        if not counted or (not live and counts_last_try(baseline, ours)):
+            return ["cpu"]
+        longest = max(sum(r.cpu_seconds for r in s.runs) / len(s.runs) for s in (ours, baseline))
+        return ["steps", "cpu"] if live and longest >= _SHORT else ["steps"]
+
+
+def counts_last_try(baseline: Measurement, ours: Measurement) -> bool:
+    """Whether the baseline's steps may be those of its last tries alone, as 0.1.0 saved them."""
+    added_up = any((run.tries or 1) > 1 for run in ours.runs)
+    return added_up and not any(run.tries for run in baseline.runs)

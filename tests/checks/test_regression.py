@@ -1,0 +1,223 @@
+import itertools
+import re
+import time
+from dataclasses import replace
+from functools import partial
+
+import pytest
+from solvers import burning, counting, right, searching
+
+from pytest_qhidden import (
+    Answer,
+    Inconclusive,
+    SolverFailure,
+    assert_no_slower,
+    generate,
+    measure,
+)
+from pytest_qhidden.reference import walksat
+
+SMALL = [generate(8, seed=seed) for seed in range(10)]
+LARGE = [generate(40, seed=seed) for seed in range(4)]
+check = partial(assert_no_slower, isolate=False)
+
+
+def test_winning_where_it_succeeds_does_not_make_up_for_giving_up():
+    lucky = counting(1, gives_up=lambda seed: seed % 2)
+    with pytest.raises(SolverFailure, match="solves fewer runs than the baseline"):
+        assert_no_slower(lucky, counting(10**6), SMALL, runs=6, isolate=False)
+
+
+def test_the_message_has_the_ratio_both_rates_and_the_worst_formulas():
+    with pytest.raises(SolverFailure) as caught:
+        assert_no_slower(counting(300), counting(100), SMALL, factor=2)
+    message = str(caught.value)
+    assert "3x the steps (98% interval 3 to 3); allowed: 2x" in message
+    assert message.count("solved 10 of 10 runs, 100.0% (95% interval 69.2% to 100.0%)") == 2
+    assert "worst formulas:\n    3x  generate(8" in message
+    assert assert_no_slower(counting(300), counting(100), SMALL, factor=3).ratio == pytest.approx(3)
+
+
+def test_without_steps_cpu_time_is_compared_and_the_sides_take_turns():
+    order = []
+
+    def busy(clauses, name, seconds):
+        order.append(name)
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+        return right(clauses)
+
+    slow, fast = partial(busy, name="s", seconds=0.03), partial(busy, name="f", seconds=0)
+    with pytest.raises(SolverFailure, match="the CPU time"):
+        assert_no_slower(slow, fast, SMALL, isolate=False)
+    assert "".join(order) == "sffs" * 5
+    assert (
+        assert_no_slower(counting(9), counting(1), SMALL, metric="cpu", factor=99).metric == "cpu"
+    )
+
+
+def test_real_walksat_passes_with_another_seed_and_fails_with_bad_noise():
+    formulas = [generate(50, ratio=4.2, seed=seed) for seed in range(30)]
+    good = partial(walksat, tries=2)
+    baseline = measure(good, formulas)
+    assert assert_no_slower(good, baseline, formulas, seed=1).metric == "steps"
+    with pytest.raises(SolverFailure):
+        assert_no_slower(partial(good, noise=0.95), baseline, formulas)
+
+
+def test_one_lost_formula_fails_and_is_named():
+    with pytest.raises(SolverFailure) as caught:
+        check(searching(SMALL[3:4], 10**9), searching(stream=1), SMALL, runs=20)
+    assert f"solves fewer runs than the baseline on {SMALL[3]!r} (p = " in str(caught.value)
+    assert f"{SMALL[3]!r}, 0 of 20 solved against 20 of 20" in str(caught.value)
+    assert caught.value.formula == SMALL[3]
+
+
+def test_a_loss_at_the_largest_size_fails_and_is_named():
+    with pytest.raises(SolverFailure, match=r"is slower than the baseline at n=40, m=220 \(p"):
+        check(searching(LARGE, 30), searching(stream=1), LARGE + SMALL * 4, runs=5)
+
+
+def test_one_formula_is_enough_for_a_solver_that_uses_its_seed():
+    with pytest.raises(SolverFailure):
+        check(searching(slowdown=5), searching(stream=1), SMALL[0], runs=40)
+
+
+@pytest.mark.parametrize("steps", [None, 100])
+def test_a_solver_that_ignores_its_seed_fails_for_a_formula_lost_with_none_won(steps):
+    def loses_one(clauses):
+        return Answer(None if clauses == SMALL[0].clauses else right(clauses), steps)
+
+    baseline = burning(counting(steps), 0.002)
+    with pytest.raises(SolverFailure, match=r"on generate\(8"):
+        check(burning(lambda c, _: loses_one(c), 0.002), baseline, SMALL, runs=16)
+
+
+def test_a_solver_that_ignores_its_seed_may_trade_one_formula_for_another():
+    def trades(clauses):
+        index = [formula.clauses for formula in SMALL].index(clauses)
+        return Answer(right(clauses), {0: 10_000, 1: 1}.get(index, 100))
+
+    assert check(trades, counting(100), SMALL, runs=20).ratio == pytest.approx(1)
+
+
+@pytest.mark.parametrize("runs", [(1, 30), (30, 1)])
+def test_all_runs_count_where_one_side_has_more(runs):
+    baseline = measure(searching(stream=1), SMALL, runs=runs[1], isolate=False)
+    with pytest.raises(SolverFailure, match="solves fewer runs"):
+        check(searching(SMALL[:4], 10**9), baseline, SMALL, runs=runs[0])
+
+
+def test_a_loss_with_too_few_runs_is_said_and_is_no_pass_with_detect():
+    baseline, worse = measure(searching(), SMALL * 3 + LARGE, isolate=False), searching(LARGE, 1e9)
+    doubt = r"too few runs to tell: .* at n=40, m=220, with 0 of 4 solved against 4 of 4"
+    assert re.search(doubt, str(check(worse, baseline, SMALL * 3 + LARGE)))
+    with pytest.raises(Inconclusive, match=doubt):
+        check(worse, baseline, SMALL * 3 + LARGE, detect=100)
+
+
+def test_the_same_steps_in_more_time_fail_unless_the_metric_is_steps():
+    slow, fast = burning(searching(), 0.012), burning(searching(), 0.004)
+    with pytest.raises(SolverFailure, match=r"x the CPU time .* 1.15x for noise.*\n +1x the steps"):
+        check(slow, fast, SMALL, runs=2)
+    assert check(slow, fast, SMALL, metric="steps").others == ()
+    result = check(fast, slow, SMALL)
+    assert (result.metric, result.ratio, result.others[0].metric) == ("steps", 1, "cpu")
+
+
+def test_a_tenth_more_time_is_noise_unless_the_metric_is_given():
+    slow, fast = burning(searching(), 0.022), burning(searching(), 0.02)
+    assert check(slow, fast, SMALL, runs=2).others[0].ratio > 1
+    with pytest.raises(SolverFailure, match="the CPU time"):
+        check(slow, fast, SMALL, runs=2, metric="cpu")
+
+
+def test_the_times_of_an_earlier_measurement_count_only_if_asked_for():
+    earlier, slow = measure(searching(), SMALL, isolate=False), burning(searching(), 0.02)
+    assert "CPU time not judged" in str(check(slow, earlier, SMALL))
+    with pytest.raises(SolverFailure, match="the CPU time"):
+        check(slow, earlier, SMALL, metric="cpu")
+
+
+def test_without_steps_an_earlier_measurement_has_a_wide_margin_on_its_own_machine():
+    earlier = measure(burning(counting(None), 0.003), SMALL, isolate=False)
+    slow, slower = burning(counting(None), 0.008), burning(counting(None), 0.04)
+    assert "may be 4x as much" in str(check(slow, earlier, SMALL))
+    with pytest.raises(SolverFailure, match="4x for noise"):
+        check(slower, earlier, SMALL)
+    elsewhere = replace(earlier, machine="an abacus")
+    assert re.search("rules out nothing.*\n.*abacus", str(check(slower, elsewhere, SMALL)))
+    with pytest.raises(SolverFailure, match="solves fewer runs"):
+        check(lambda clauses: None, elsewhere, SMALL)
+
+
+def test_time_outs_that_a_slower_machine_explains_are_no_evidence():
+    earlier = measure(searching(), SMALL, isolate=False)
+    late = partial(check, burning(searching(), 9), formulas=SMALL, within=0.05)
+    with pytest.raises(SolverFailure, match="solves fewer runs"):
+        late(baseline=earlier)
+    close = replace(earlier, runs=tuple(replace(run, seconds=0.04) for run in earlier.runs))
+    assert "0 of 10 solved against 10 of 10" in str(late(baseline=close))
+
+
+def test_the_arithmetic_mean_shows_a_solver_that_stagnates():
+    def stagnates(clauses, seed):
+        answer = searching(stream=1)(clauses, seed)
+        return Answer(answer.model, round(answer.steps * (0.7 if seed % 10 else 100)))
+
+    assert check(stagnates, searching(), SMALL, runs=20).ratio < 1.5
+    with pytest.raises(SolverFailure, match="arithmetic mean"):
+        check(stagnates, searching(), SMALL, runs=20, average="arithmetic")
+
+
+def test_a_pass_says_what_it_rules_out():
+    result = check(searching(stream=1), searching(), SMALL, metric="steps")
+    assert result.interval[0] < result.ratio < result.rules_out < result.interval[1]
+    assert result.rules_out > 2 > check(searching(stream=1), searching(), SMALL, runs=20).rules_out
+    text = (
+        r"steps \S+x; rules out \S+x at 95% confidence \(geometric mean, 98% interval \S+ to \S+\)"
+    )
+    assert re.fullmatch(text, str(result))
+    assert str(result) in repr(result)
+
+
+def test_max_runs_ends_an_endless_iterable():
+    calls = []
+    check(lambda c: calls.append(1) or right(c), right, itertools.cycle(SMALL), max_runs=25, runs=2)
+    assert len(calls) == 24
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: check(right, right, SMALL[:6]), "at least 7 runs a side"),
+        (lambda: check(counting(1), counting(1), SMALL[:6], runs=9), "at least 7 runs a side"),
+        (lambda: check(counting(1), counting(1), SMALL[:1] * 9), "with 1 different formulas"),
+        (lambda: check(right, lambda c: None, SMALL), "solved only 0"),
+        (lambda: check(lambda c: None, lambda c: None, SMALL, detect=2), "solved only 0"),
+        (lambda: check(right, right, SMALL, metric="steps"), "needs both sides"),
+        (lambda: check(right, right, SMALL, alpha=1), "alpha=1"),
+        (lambda: check(right, right, SMALL, average="mean"), "unknown average 'mean'"),
+        (lambda: check(right, right, SMALL, detect=1), "detect=1 must be above factor=1"),
+        (lambda: check(right, right, SMALL, detect=2, factor=3), "try detect=6"),
+        (lambda: check(right, right, SMALL, max_runs=9), "max_runs=9 is below the 10 runs"),
+        (lambda: check(right, right, SMALL, detect=2, max_runs=0), "max_runs=0 is too small"),
+        (lambda: check(right, right, itertools.cycle(SMALL)), "detect= or max_runs="),
+        (
+            lambda: check(right, measure(right, SMALL), itertools.cycle(SMALL), detect=2),
+            "not ended",
+        ),
+        (lambda: check(right, right, iter([]), detect=2), "formulas is empty"),
+        (lambda: check(right, measure(right, SMALL[1:]), SMALL), "other formulas"),
+    ],
+)
+def test_invalid_call(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_the_smallest_allowed_sample_can_fail():
+    for baseline in (counting(1), measure(counting(1), SMALL[:7])):
+        with pytest.raises(SolverFailure):
+            assert_no_slower(counting(2), baseline, SMALL[:7])
