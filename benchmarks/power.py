@@ -142,10 +142,10 @@ def cost() -> None:
 GOOD = partial(walksat, tries=20)
 
 
-def slow_flips(clauses: list[list[int]], n: int, seed: int, by: float) -> object:
+def slower(clauses: list[list[int]], n: int, seed: int, *, by: float = 1, per_flip: float = 0):
     start = time.process_time()
     answer = GOOD(clauses, n, seed)
-    end = start + by * (time.process_time() - start)
+    end = start + by * (time.process_time() - start) + per_flip * answer.steps
     while time.process_time() < end:
         pass
     return answer
@@ -156,8 +156,8 @@ def real_walksat(trials: int = 40) -> None:
     solvers = {
         "unchanged, with other seeds": lambda clauses, n, seed: GOOD(clauses, n, seed + 1),
         "noise 0.7 for 0.5": partial(GOOD, noise=0.7),
-        "flips 1.5 times as slow": partial(slow_flips, by=1.5),
-        "flips 3 times as slow": partial(slow_flips, by=3),
+        "the same flips in 1.5 times the CPU time": partial(slower, by=1.5),
+        "each flip 200 ns slower": partial(slower, per_flip=2e-7),
     }
     measured = []
     settings.current().on_measured = lambda ours, *_: measured.append(ours)

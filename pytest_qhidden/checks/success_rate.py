@@ -13,7 +13,6 @@ from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.solvers.python import Solver
 from pytest_qhidden.stats.compare.question import check_level
 from pytest_qhidden.stats.measurement import Measurement
-from pytest_qhidden.stats.rates import binomial_cdf
 
 
 def assert_success_rate(
@@ -39,7 +38,7 @@ def assert_success_rate(
             f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"
         )
     result = measure(solver, listed, runs=runs, seed=seed, options=options, **budget)
-    chance = binomial_cdf(result.successes, len(result.runs), at_least)
+    chance = result.rate().chance_at(at_least)
     if chance <= alpha * (1 + 1e-9):
         raise low_rate(result, at_least, chance, alpha)
     return result

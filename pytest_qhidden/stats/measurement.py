@@ -14,7 +14,7 @@ import numpy as np
 from pytest_qhidden.arguments import probability
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.stats.rates import rate_interval
+from pytest_qhidden.stats.rates import Rate
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Measurement:
 
     def success_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """A confidence interval of the success rate on these formulas, over all seeds."""
-        return rate_interval(self.successes, len(self.runs), probability("confidence", confidence))
+        return self.rate().interval(probability("confidence", confidence))
 
     def steps_quantile(self, p: float) -> float | None:
         """The steps within which a share `p` of all runs solved their formula.
@@ -102,6 +102,9 @@ class Measurement:
         for run in self.runs:
             groups.setdefault(self.digests[run.formula], []).append(run)
         return groups
+
+    def rate(self) -> Rate:
+        return Rate(self.success_rate, len(self.runs))
 
     def label(self, digest: str) -> str:
         return self.labels[self.digests.index(digest)]

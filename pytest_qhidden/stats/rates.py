@@ -5,6 +5,7 @@ formulas are harder than others only makes a count vary less than a binomial one
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,15 +19,23 @@ def binomial_cdf(successes: int, trials: int, p: float) -> float:
     return min(1.0, float(np.exp(logs).sum()))
 
 
-def rate_interval(successes: int, trials: int, confidence: float) -> tuple[float, float]:
-    """Clopper and Pearson's interval."""
-    tail = (1 - confidence) / 2
-    return 1 - _upper(trials - successes, trials, tail), _upper(successes, trials, tail)
+@dataclass(frozen=True)
+class Rate:
+    value: float
+    trials: int
 
+    def chance_at(self, p: float) -> float:
+        """The chance of a rate this low or lower, if the true rate is `p`."""
+        return binomial_cdf(round(self.value * self.trials), self.trials, p)
 
-def _upper(successes: int, trials: int, tail: float) -> float:
-    low, high = successes / trials, 1.0
-    for _ in range(40):
-        p = (low + high) / 2
-        low, high = (p, high) if binomial_cdf(successes, trials, p) > tail else (low, p)
-    return high
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """Clopper and Pearson's interval."""
+        tail = (1 - confidence) / 2
+        return 1 - Rate(1 - self.value, self.trials)._upper(tail), self._upper(tail)
+
+    def _upper(self, tail: float) -> float:
+        low, high = self.value, 1.0
+        for _ in range(40):
+            p = (low + high) / 2
+            low, high = (p, high) if self.chance_at(p) > tail else (low, p)
+        return high

@@ -104,6 +104,15 @@ def test_an_earlier_measurement_decides_only_if_it_has_enough_runs():
     assert detect(searching(stream=1), many, SMALL, runs=20).rules_out <= 2
 
 
+def test_a_first_run_that_times_out_does_not_make_steps_look_missing():
+    def late_once(clauses, seed):
+        calls.append(seed)
+        return burning(searching(), 9 * (len(calls) == 1))(clauses, seed)
+
+    calls = []
+    assert detect(searching(), late_once, SMALL, metric="steps", within=0.3).metric == "steps"
+
+
 def test_a_wrong_answer_ends_it_at_once():
     with pytest.raises(WrongModel):
         detect(all_true, right, itertools.cycle(SMALL))

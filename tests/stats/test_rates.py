@@ -8,7 +8,7 @@ from pytest_qhidden import (
     assert_success_rate,
     generate,
 )
-from pytest_qhidden.stats.rates import binomial_cdf, rate_interval
+from pytest_qhidden.stats.rates import Rate
 
 SMALL = [generate(8, seed=seed) for seed in range(10)]
 
@@ -27,7 +27,7 @@ def test_success_rate():
 @pytest.mark.parametrize(("successes", "trials"), [(0, 5), (7, 20), (20, 20), (900, 1000)])
 def test_the_interval_is_clopper_and_pearsons(successes, trials):
     expected = stats.binomtest(successes, trials).proportion_ci()
-    assert rate_interval(successes, trials, 0.95) == pytest.approx(expected, abs=1e-9)
+    assert Rate(successes / trials, trials).interval(0.95) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -37,8 +37,9 @@ def test_the_test_and_the_interval_keep_their_level_for_these_formulas(rates):
     counts = np.random.default_rng(0).binomial(100, rates, size=(2000, len(rates))).sum(axis=1)
     counts, times = np.unique(counts, return_counts=True)
     rate, runs = np.mean(rates), 100 * len(rates)
-    alarms = [binomial_cdf(count, runs, rate) <= 0.01 for count in counts]
-    covered = [low <= rate <= high for low, high in (rate_interval(c, runs, 0.95) for c in counts)]
+    seen = [Rate(count / runs, runs) for count in counts]
+    alarms = [each.chance_at(rate) <= 0.01 for each in seen]
+    covered = [low <= rate <= high for low, high in (each.interval(0.95) for each in seen)]
     assert np.average(alarms, weights=times) <= 0.013
     assert np.average(covered, weights=times) >= 0.945
 

@@ -99,7 +99,11 @@ def _notes(sample: Sample, doubts: list[int]) -> Iterator[str]:
             f"too few runs to tell: {figure(sample.ratios(main)[doubt])}x the {UNITS[main]} "
             f"{sample.parts[doubt] or 'overall'}, with {' solved against '.join(counts)}"
         )
-    if sample.design != "earlier" or sample.question.metric:
+    if sample.question.metric:
+        return
+    if sample.design != "earlier":
+        if "cpu" not in sample.metrics:
+            yield "CPU time not judged: the runs are too short"
         return
     if counts_last_try(sample.baseline, sample.ours):
         yield "steps not judged: the baseline's may be of its last tries alone, so save it again"

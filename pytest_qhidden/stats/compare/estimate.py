@@ -82,7 +82,7 @@ def _bound(sample: Sample, metric: Metric, ratio: float, side: int, level: float
         near, far = far, 4 * far
         if far > 50:
             return math.inf if side > 0 else 0.0
-    while far - near > 1e-3 + far / 200:
+    while far - near > 4e-4 + far / 200:
         middle = (near + far) / 2
         near, far = (near, middle) if rejects(middle) else (middle, far)
     return ratio * math.exp(side * far)

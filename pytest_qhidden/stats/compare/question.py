@@ -60,14 +60,14 @@ class Question:
 
     def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
         """Those that are watched, the main one first."""
-        counted = baseline.has_steps() and (ours.has_steps() or not ours.successes)
-        if self.metric == "steps" and not counted:
+        missing = any(run.solved and run.steps is None for run in ours.runs + baseline.runs)
+        if self.metric == "steps" and missing:
             raise ValueError(
                 "metric='steps' needs both sides to return Answer(model, steps): use 'cpu'"
             )
         if self.metric:
             return [self.metric]
-        if not counted or (not live and counts_last_try(baseline, ours)):
+        if missing or (not live and counts_last_try(baseline, ours)):
             return ["cpu"]
         longest = max(sum(r.cpu_seconds for r in s.runs) / len(s.runs) for s in (ours, baseline))
         return ["steps", "cpu"] if live and longest >= _SHORT else ["steps"]
