@@ -1,10 +1,11 @@
 """Regression tests for an incomplete solver: a new seed passes, and a bad noise setting fails."""
 
+import itertools
 from functools import partial
 
 import pytest
 
-from pytest_qhidden import SolverFailure, assert_no_slower, assert_success_rate, measure
+from pytest_qhidden import SolverFailure, assert_no_slower, assert_success_rate, generate, measure
 from pytest_qhidden.reference import walksat
 
 good = partial(walksat, tries=2)
@@ -22,6 +23,17 @@ def test_live_comparison(qhidden_formulas):
     assert_no_slower(good, measure(good, qhidden_formulas, seed=1), qhidden_formulas, seed=2)
     with pytest.raises(SolverFailure, match="the baseline"):
         assert_no_slower(degraded, good, qhidden_formulas)
+
+
+def test_a_twofold_slowdown_is_ruled_out():
+    def reseeded(clauses, n, seed):  # a change that should make no difference
+        return good(clauses, n, seed + 1)
+
+    # It takes as many of these as it needs to decide.
+    formulas = (generate(50, ratio=4.2, seed=seed) for seed in itertools.count())
+    assert assert_no_slower(reseeded, good, formulas, detect=2.0).rules_out <= 2
+    with pytest.raises(SolverFailure, match="than the baseline"):
+        assert_no_slower(degraded, good, formulas, detect=2.0)
 
 
 def test_saved_baseline(qhidden_formulas, qhidden_baseline, request):

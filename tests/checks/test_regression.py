@@ -143,7 +143,7 @@ def test_the_times_of_an_earlier_measurement_count_only_if_asked_for():
 def test_without_steps_an_earlier_measurement_has_a_wide_margin_on_its_own_machine():
     earlier = measure(burning(counting(None), 0.003), SMALL, isolate=False)
     slow, slower = burning(counting(None), 0.008), burning(counting(None), 0.04)
-    assert "may be 4x as much" in str(check(slow, earlier, SMALL))
+    assert "fails only above 4x" in str(check(slow, earlier, SMALL))
     with pytest.raises(SolverFailure, match="4x for noise"):
         check(slower, earlier, SMALL)
     elsewhere = replace(earlier, machine="an abacus")

@@ -110,6 +110,6 @@ def _notes(sample: Sample, doubts: list[int]) -> Iterator[str]:
     if main == "steps":
         yield "CPU time not judged: the baseline ran earlier"
     elif sample.margin(main):
-        yield f"CPU time may be {EARLIER.times:g}x as much: the baseline ran earlier"
+        yield f"CPU time fails only above {EARLIER.times:g}x: the machine's speed may have changed"
     else:
         yield f"CPU time not judged: the baseline ran on {sample.baseline.machine!r}"
