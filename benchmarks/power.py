@@ -160,6 +160,7 @@ def real_walksat(trials: int = 40) -> None:
         "each flip 200 ns slower": partial(slower, per_flip=2e-7),
     }
     measured = []
+    settings.current().on_progress = lambda line: None
     settings.current().on_measured = lambda ours, *_: measured.append(ours)
     header(
         "`reference.walksat`",

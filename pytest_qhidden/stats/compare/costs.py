@@ -14,6 +14,10 @@ from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
 Numbers = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+# Times the margin, added to both sides. Or the shortest runs, for which the margin is much, would
+# outweigh the others as wins.
+_PAD = 10
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -62,8 +66,9 @@ def charged(ours: Costs, theirs: Costs, times: float, plus: float = 0) -> tuple[
         theirs = slowed(theirs, ours, times, plus)
     else:
         ours = slowed(ours, theirs, 1 / times)
-    most = float(np.fmax.reduce(np.r_[ours.spent, theirs.spent], initial=1e-6))
+    pad = _PAD * plus
+    most = float(np.fmax.reduce(np.r_[ours.spent, theirs.spent], initial=1e-6)) + pad
     ours_charged, theirs_charged = (
-        np.where(side.solved, side.spent / most, 2.0) for side in (ours, theirs)
+        np.where(side.solved, (side.spent + pad) / most, 2.0) for side in (ours, theirs)
     )
     return ours_charged, theirs_charged

@@ -1,5 +1,7 @@
 """Quick versions of benchmarks/power.py. The bounds allow for the error of so few trials."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from simulation import (
@@ -81,6 +83,17 @@ def test_giving_up_early_never_looks_faster(factor):
         result = compare(Sample(*sides, Question(factor), "live"))
         assert result.slower
         assert result.ratio > 1
+
+
+def test_the_margin_on_short_runs_does_not_hide_a_slowdown_of_the_long_ones():
+    def timed(pace):
+        side = measurement(np.full((10, 1), 100))
+        seconds = [1e-4, 1e-4] + [0.01 * pace] * 8
+        runs = (replace(run, cpu_seconds=t) for run, t in zip(side.runs, seconds, strict=True))
+        return replace(side, runs=tuple(runs))
+
+    assert compare(Sample(timed(1.5), timed(1), Question(), "live")).slower
+    assert not compare(Sample(timed(1.1), timed(1), Question(), "live")).slower
 
 
 def test_detect_passes_an_unchanged_solver_in_about_40_pairs():
