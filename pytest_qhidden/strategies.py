@@ -16,6 +16,7 @@ from hypothesis import (
 )
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
+from pytest_qhidden.checks.under_hypothesis import note_drawn
 from pytest_qhidden.formula.case import checked_options
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.family import default_ratio, dimensions
@@ -177,6 +178,7 @@ def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
         drawn = draw(choices)
         rolls = (byte / 256 for byte in drawn[4:])
         options = draw_options(space, lambda: next(rolls), Dice(*drawn[:4]))
+        note_drawn(options)
         return {k: draw(v) if isinstance(v, st.SearchStrategy) else v for k, v in options.items()}
 
     return solver_options()

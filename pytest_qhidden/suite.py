@@ -208,7 +208,7 @@ class SolverSuite:
             if require(partial(campaign.run, case.excluding(excluded)), allow_refusal=True).refusal:
                 self._check(Case(case.input))  # the formula is still to be tested
         campaign.require_options_taken()
-        if campaign.tally.runs > _FEW or campaign.slow:
+        if campaign.tally.runs > _FEW or campaign.slow.excused:
             settings.current().remarks.update(campaign.remarks())
 
     def _must_solve(self, formula: Cnf) -> None:

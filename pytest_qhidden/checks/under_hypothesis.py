@@ -4,12 +4,13 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 
 from pytest_qhidden import settings
+from pytest_qhidden.checks.slowness import Slowness
 from pytest_qhidden.checks.tally import Tally
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.run import Run
@@ -78,6 +79,7 @@ class _Campaign:
     example: object = None
     checks: int = 0  # so far in that example
     tally: Tally = field(default_factory=Tally)
+    slow: Slowness = field(default_factory=Slowness)
 
 
 _local = threading.local()
@@ -87,12 +89,23 @@ def forget() -> None:
     _local.campaign = _Campaign()
 
 
+def note_drawn(options: Iterable[str]) -> None:
+    """These options of the running example were chosen by this package, and not by the user."""
+    if example := current_example():
+        _local.drawn = example.identity, {*_drawn(example), *options}
+
+
+def _drawn(example: Example) -> set[str]:
+    identity, names = getattr(_local, "drawn", (None, set()))
+    return names if identity is example.identity else set()
+
+
 def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
     """`make_run()`, unless the example has already failed the test or shrinking is out of time.
 
     An example that has failed keeps its failure, so that a time-out is paid for once
     and a failure that does not recur is reported as what it was. One whose options the solver
-    refuses is rejected.
+    refuses, or is merely slow with, is rejected.
     """
     if example.choices is None:
         return make_run()
@@ -130,9 +143,12 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
         raise
     campaign.seen[key] = None
     campaign.tally.add(run)
-    settings.current().remarks["refusals"] = campaign.tally.on_refusals()
-    if run.refusal:
-        hypothesis.event("the solver refused its options")
+    slow = campaign.slow.excuses(run, _drawn(example), campaign.tally.runs)
+    settings.current().remarks.update(
+        refusals=campaign.tally.on_refusals(), slow=campaign.slow.remark(campaign.tally.runs)
+    )
+    if run.refusal or slow:
+        hypothesis.event(f"the solver {'was slow with' if slow else 'refused'} its options")
         hypothesis.reject()
     if failure := run.failure:
         # Hypothesis knows a bug by the type and line of the error and of its context.

@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
         campaign.require_options_taken()
     for remark in filter(None, campaign.remarks().values()):
         print(remark)
-    for finding in campaign.slow[:3]:
+    for finding in campaign.slow.excused[:3]:
         kept = findings.shelf.keep(finding, f"{solver.name}-slow")
         print(f"  saved: {' '.join(kept.saved) or kept.unsaved}")
     for line in findings.overview.lines():

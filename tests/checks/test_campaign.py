@@ -1,12 +1,23 @@
+import itertools
+
 import pytest
+from hypothesis import given, settings as hypothesis_settings, strategies as st
 from solvers import need, python_program, right, spin
 
-from pytest_qhidden import Answer, command_solver, generate, pysat_solver, settings
+from pytest_qhidden import (
+    Answer,
+    BudgetExceeded,
+    assert_solves,
+    command_solver,
+    generate,
+    pysat_solver,
+    settings,
+)
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.checks.sizing import LARGE, choose_size
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.strategies import FEATURES
+from pytest_qhidden.strategies import FEATURES, solver_options
 
 # It starts slowly, as an interpreter does, and searches as a student's solver does.
 DPLL = """
@@ -78,3 +89,38 @@ def test_turning_minimization_off_does_not_pass_a_hang_as_slow(quick_shrinking, 
 def test_a_time_out_that_needs_no_option_is_a_fault():
     campaign = Campaign(lambda clauses, x=0: spin(), Rules.checked(0.1))
     assert campaign.run(Case(generate(9), options={"x": 1})).failure
+
+
+def fuzz_under_given(solver, formula, strategy, slow_runs):
+    """Gives `solver` its options in the first `slow_runs` examples."""
+    runs = itertools.count()
+
+    @hypothesis_settings(max_examples=10)
+    @given(strategy.filter(bool), st.integers())
+    def fuzz(options, _):
+        assert_solves(
+            solver, formula, within=0.3, options=options if next(runs) < slow_runs else {}
+        )
+
+    fuzz()
+
+
+def test_slowness_under_drawn_options_does_not_fail_a_given_test(quick_shrinking):
+    formula = generate(100)
+    fuzz_under_given(slow_from(formula.m), formula, solver_options({"x": [1]}), 1)
+    assert settings.current().remarks.pop("slow").startswith("1 of ")
+
+
+@pytest.mark.parametrize(
+    ("slow_at", "strategy", "slow_runs"),
+    [
+        pytest.param(2, solver_options({"x": [1]}), 1, id="a hang"),
+        pytest.param(550, solver_options({"x": [1]}), 3, id="frequent"),
+        pytest.param(550, st.just({"x": 1}), 1, id="the user's options"),
+    ],
+)
+def test_other_time_outs_with_options_fail_a_given_test(
+    quick_shrinking, slow_at, strategy, slow_runs
+):
+    with pytest.raises(BudgetExceeded):
+        fuzz_under_given(slow_from(slow_at), generate(100, m=550), strategy, slow_runs)
