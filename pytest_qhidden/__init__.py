@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from pytest_qhidden.judge.finding import Verdict as Verdict
     from pytest_qhidden.judge.run import Run as Run
     from pytest_qhidden.solvers.answer import Answer as Answer
-    from pytest_qhidden.solvers.program import command_solver as command_solver
+    from pytest_qhidden.solvers.programs.program import command_solver as command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
     from pytest_qhidden.stats.measurement import Measurement as Measurement
     from pytest_qhidden.suite import SolverSuite as SolverSuite
@@ -62,7 +62,7 @@ else:
         "judge.finding": "Verdict",
         "judge.run": "Run",
         "solvers.answer": "Answer",
-        "solvers.program": "command_solver",
+        "solvers.programs.program": "command_solver",
         "solvers.pysat_backend": "pysat_solver",
         "stats.measurement": "Measurement",
         "suite": "SolverSuite",

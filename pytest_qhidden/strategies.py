@@ -34,7 +34,7 @@ from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
 from pytest_qhidden.fuzz.traces import SOLVES, fuzz_trace
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.theory import resolve_q
 

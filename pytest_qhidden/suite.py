@@ -34,7 +34,7 @@ from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.python import Solver
 from pytest_qhidden.solvers.spaces import option_space, options_hint
 from pytest_qhidden.strategies import sampled_space

@@ -10,7 +10,7 @@ from pytest_qhidden.judge.finding import Verdict
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import judge_case
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.python import Solver, name_of
 
 LARGE = 1000

@@ -15,7 +15,7 @@ from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.judge.text import describe
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.program import command_solver
+from pytest_qhidden.solvers.programs.program import command_solver
 
 
 def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:

@@ -16,7 +16,7 @@ from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.program import require_installed
+from pytest_qhidden.solvers.programs.program import require_installed
 
 _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
 

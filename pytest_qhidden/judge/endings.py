@@ -9,8 +9,8 @@ from pytest_qhidden.judge.crashes.sanitizers import judge_report, require_workin
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.process.crash import PACKAGE
 from pytest_qhidden.process.job import Budget, Outcome
-from pytest_qhidden.solvers.program import Program
-from pytest_qhidden.solvers.sanitizers import shadowed_by
+from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.programs.sanitizers import shadowed_by
 
 
 def judge_ending(

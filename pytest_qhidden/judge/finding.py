@@ -7,7 +7,7 @@ from typing import Any
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.trace import Trace
-from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.programs.program import Program
 
 
 class Verdict(StrEnum):

@@ -19,7 +19,7 @@ from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import Job, Outcome
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.incremental import TraceJob
-from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.python import FormulaJob, Solver, name_of, parameters_of
 
 _TRIVIAL = Formula([[1, -2, 3]], [1, 2, 3]), Trace([("add_clause", [1]), ("solve", [])], [1])

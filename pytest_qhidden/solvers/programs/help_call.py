@@ -9,8 +9,8 @@ from pytest_qhidden import settings
 from pytest_qhidden.process import keeper
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
-from pytest_qhidden.solvers.command_line import OPTIONS, PLACEHOLDER, fill
-from pytest_qhidden.solvers.help_text import Help
+from pytest_qhidden.solvers.programs.command_line import OPTIONS, PLACEHOLDER, fill
+from pytest_qhidden.solvers.programs.help_text import Help
 
 SECONDS = 5.0
 _FULLER = ("--help-verb", "--hhelp")  # a short help names the one that has it all

@@ -16,11 +16,11 @@ from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Claim
-from pytest_qhidden.solvers.command_line import OPTIONS, Command, fill, words_of
 from pytest_qhidden.solvers.dialects import Transcript, interpret
-from pytest_qhidden.solvers.help_call import read_help
-from pytest_qhidden.solvers.help_text import Help, Spelling
-from pytest_qhidden.solvers.piping import run_piped
+from pytest_qhidden.solvers.programs.command_line import OPTIONS, Command, fill, words_of
+from pytest_qhidden.solvers.programs.help_call import read_help
+from pytest_qhidden.solvers.programs.help_text import Help, Spelling
+from pytest_qhidden.solvers.programs.piping import run_piped
 
 
 def command_solver(command: Command) -> Adapter:

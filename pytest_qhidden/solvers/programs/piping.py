@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.process.output import Output
-from pytest_qhidden.solvers import sanitizers
+from pytest_qhidden.solvers.programs import sanitizers
 
 Feed = Callable[[bytes], None]
 _BATCH = 10  # milliseconds for which a trickle of output gathers in the pipe

@@ -4,8 +4,8 @@ from solvers import need
 
 from pytest_qhidden import assert_solves, command_solver, generate
 from pytest_qhidden.fuzz.options import Reals
-from pytest_qhidden.solvers import help_call
-from pytest_qhidden.solvers.help_text import Help
+from pytest_qhidden.solvers.programs import help_call
+from pytest_qhidden.solvers.programs.help_text import Help
 from pytest_qhidden.solvers.spaces import option_space, options_hint
 from pytest_qhidden.strategies import fuzz_formulas, solver_options
 

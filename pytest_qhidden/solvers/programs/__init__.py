@@ -1,0 +1,1 @@
+"""Programs as solvers: their command lines, their help, and running them."""
