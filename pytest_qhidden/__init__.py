@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from pytest_qhidden.solvers.answer import Answer as Answer
     from pytest_qhidden.solvers.programs.program import command_solver as command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
+    from pytest_qhidden.solvers.python import python_solver as python_solver
     from pytest_qhidden.stats.measurement import Measurement as Measurement
     from pytest_qhidden.suite import SolverSuite as SolverSuite
 else:
@@ -64,6 +65,7 @@ else:
         "solvers.answer": "Answer",
         "solvers.programs.program": "command_solver",
         "solvers.pysat_backend": "pysat_solver",
+        "solvers.python": "python_solver",
         "stats.measurement": "Measurement",
         "suite": "SolverSuite",
     }

@@ -50,6 +50,14 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def label(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name}={reprlib.repr(value)} must be a string")
+    if not value.strip() or not value.isprintable():
+        raise ValueError(f"{name}={reprlib.repr(value)} must be one line of visible text")
+    return value
+
+
 def one_of(what: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value

@@ -35,7 +35,7 @@ from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.programs.program import Program
-from pytest_qhidden.solvers.python import Solver
+from pytest_qhidden.solvers.python import Solver, as_python
 from pytest_qhidden.solvers.spaces import option_space, options_hint
 from pytest_qhidden.strategies import sampled_space
 
@@ -144,7 +144,9 @@ class SolverSuite:
 
     def _excluded(self) -> set[str]:
         excluded = feature_set(self.exclude, also=[*SATISFIABLE, *UNSATISFIABLE])
-        return excluded if isinstance(type(self).solver, Program) else excluded | set(LAYOUTS)
+        solver = type(self).solver
+        reads_dimacs = isinstance(solver, Program) or as_python(solver).takes != "clauses"
+        return excluded if reads_dimacs else excluded | set(LAYOUTS)
 
     def _features(self) -> list[str]:
         excluded = self._excluded()

@@ -16,8 +16,8 @@ from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.judge.rules import Keywords, Rules
 from pytest_qhidden.judge.run import Run, judge_case
 from pytest_qhidden.shrink.findings import Search
-from pytest_qhidden.solvers.answer import read_answer
 from pytest_qhidden.solvers.python import Solver, name_of, require_callable
+from pytest_qhidden.solvers.returned import read_answer
 
 
 def assert_satisfies(formula: Cnf, answer: object) -> None:

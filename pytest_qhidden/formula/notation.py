@@ -1,7 +1,6 @@
 """The ways to write down a model, read as signed literals."""
 
 import array
-from collections.abc import Mapping
 from types import NoneType
 from typing import Any
 
@@ -20,8 +19,8 @@ def read_model(value: object, n: int, top: int) -> list[Indices]:
     A solver that is not told `n` counts only up to `top`, the largest variable it saw.
     Values by position may then fit both counts, and so have two readings.
     """
-    if isinstance(value, Mapping):
-        return _from_mapping(value)
+    if not isinstance(value, CONTAINERS) and (pairs := _pairs(value)) is not None:
+        return _by_variable(pairs)
     if not isinstance(value, CONTAINERS) or getattr(value, "ndim", 1) != 1:
         return []
     items: Any = value.tolist() if isinstance(value, np.ndarray | array.array) else value
@@ -36,7 +35,7 @@ def read_model(value: object, n: int, top: int) -> list[Indices]:
     low, high = literals.min(initial=0), literals.max(initial=0)
     if low < -_HUGE:
         literals = np.maximum(literals, -_HUGE)
-    readings = _by_position(items, n, top) if ordered and low == 0 and high <= 1 else []
+    readings = _by_position(items, n, top) if ordered and -1 <= low <= high <= 1 else []
     if not ordered:
         literals = literals[literals != 0]
     elif len(literals) and literals[-1] == 0:
@@ -50,24 +49,47 @@ def _is_integer(kind: type) -> bool:
     return kind is not bool and issubclass(kind, int | np.integer)
 
 
-def _is_truth_value(value: object) -> bool:
-    return isinstance(value, (NoneType, int, np.integer, np.bool_)) and value in (None, 0, 1)
+def _truth_values(values: Any) -> list[bool | None] | None:
+    """From booleans, 0 and 1, or -1 and 1. Beside -1, a 0 is unassigned, as None always is."""
+    plain = (NoneType, int, np.integer, np.bool_)
+    if not all(isinstance(value, plain) and value in (None, -1, 0, 1) for value in values):
+        return None
+    signs = -1 in values
+    if signs and any(isinstance(value, BOOLEANS) for value in values):
+        return None
+    return [None if value is None or (signs and not value) else value > 0 for value in values]
 
 
 def _by_position(items: Any, n: int, top: int) -> list[Indices]:
-    skips = dict.fromkeys(len(items) - count for count in (n, top))
     readings = []
-    for values in (items[skip:] for skip in skips if skip in (0, 1)):
-        if _is_truth_value(items[0] if items else None) and all(map(_is_truth_value, values)):
+    for skip in dict.fromkeys(len(items) - count for count in (n, top)):
+        values = _truth_values(items[skip:]) if skip in (0, 1) else None
+        if values is None or _truth_values(items[:skip]) is None:
+            continue
+        # For one variable, [1, -1] is a contradiction, and no value after a dummy slot.
+        if not (skip and len(items) == 2 and set(items) == {1, -1}):
             readings.append(_signed(enumerate(values, 1)))
     return readings
 
 
-def _from_mapping(mapping: Mapping[Any, Any]) -> list[Indices]:
-    keys_fit = all(_is_integer(type(key)) and key > 0 for key in mapping)
-    if keys_fit and all(map(_is_truth_value, mapping.values())):
-        return [_signed((min(int(key), _HUGE), value) for key, value in mapping.items())]
-    return []
+def _pairs(value: Any) -> list[Any] | None:
+    """The items of anything that is like a dict."""
+    if isinstance(value, type):
+        return None
+    if callable(getattr(value, "items", None)):
+        return list(value.items())
+    if callable(getattr(value, "keys", None)) and hasattr(value, "__getitem__"):
+        return [(key, value[key]) for key in value.keys()]  # noqa: SIM118
+    return None
+
+
+def _by_variable(pairs: list[Any]) -> list[Indices]:
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        return []
+    values = _truth_values([value for _, value in pairs])
+    if values is None or not all(_is_integer(type(key)) and key > 0 for key, _ in pairs):
+        return []
+    return [_signed(zip((min(int(key), _HUGE) for key, _ in pairs), values, strict=True))]
 
 
 def _signed(pairs: Any) -> Indices:

@@ -1,25 +1,32 @@
 """Judging what a solver claims."""
 
+from dataclasses import replace
+
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.judge.models import judge_model
-from pytest_qhidden.solvers.answer import ACCEPTED_FORMS, Claim
+from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 
 
 def judge_claim(
     claim: Claim, cnf: Cnf, name: str, require_model: bool = True, assumed: tuple[int, ...] = ()
 ) -> tuple[Finding | None, Indices | None]:
     """What is wrong, and the reading of the model that was judged. `cnf` ends in `assumed`."""
-    if not claim.models:
-        return _judge_without_model(claim, cnf, name, require_model), None
+    for model in claim.more_models:
+        if finding := judge_model(model, cnf, name, assumed):
+            note = "  it gave more than one model, and each must be right"
+            return replace(finding, details=(*finding.details, note)), model
     findings = []
     for model in claim.models:
         if (finding := judge_model(model, cnf, name, assumed)) is None:
             return None, model
         findings.append(finding)
-    return findings[0], claim.models[0]
+    if findings and claim.kind == "sat":
+        return findings[0], claim.models[0]
+    return _judge_without_model(claim, cnf, name, require_model), None
 
 
 def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool) -> Finding | None:
@@ -28,8 +35,8 @@ def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool)
         return Finding(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
         hint = "  None can also mean UNSAT: if it does here, return False instead"
-        summary = f"{name} gave up: it {claim.shown}"
-        return Finding(Verdict.GAVE_UP, summary, details=(hint,) if claim.was_none else ())
+        details = (hint,) if claim.shown == "returned None" else ()
+        return Finding(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}", details=details)
     if claim.kind == "unsat":
         if referee.with_model(cnf) is None:
             return None

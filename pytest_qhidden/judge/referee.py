@@ -6,8 +6,9 @@ from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.judge.models import fault_in
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Outcome
+from pytest_qhidden.solvers.parameters import Parameters
 from pytest_qhidden.solvers.pysat_backend import pysat_solver
-from pytest_qhidden.solvers.python import FormulaJob, Parameters
+from pytest_qhidden.solvers.python import FormulaJob
 
 SECONDS = 60.0
 

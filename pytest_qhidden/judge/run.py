@@ -9,6 +9,7 @@ from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Formula
 from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.judge.advice import advised
 from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
@@ -90,19 +91,22 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     program = solver if isinstance(solver, Program) else None
     finding = judge_ending(outcome, name, rules, program)
     verdict, steps, tries, model = Verdict.SOLVED, None, None, None
-    call, asked = outcome.progress, None
+    call, asked, advice = outcome.progress, None, None
     claims = () if outcome.report else outcome.result or ()
     for claim, (at, cnf) in zip(claims, case.questions(), strict=False):
         assumed = trace.calls[at - 1][1] if trace else ()
         wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)
         if not trace:  # whose many answers make no one result
-            verdict = Verdict.REFUTED if claim.kind == "unsat" else Verdict.SOLVED
+            refuted = claim.kind == "unsat" and reading is None
+            verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
             steps, tries, model = claim.steps, claim.tries, reading
         if wrong and wrong.kind is Verdict.GAVE_UP and (finding or rules.allow_give_up):
             verdict = Verdict.GAVE_UP
         elif wrong:  # even if it came late, which alone is no fault in statistics
-            finding, call, asked = wrong, at, cnf
+            finding, call, asked, advice = wrong, at, cnf, claim.advice
             break
+    if finding and isinstance(job, FormulaJob) and not isinstance(solver, Adapter):
+        finding = advised(finding, advice, solver, job.parameters)
     if finding:
         verdict = finding.kind or verdict
         finding = replace(

@@ -31,9 +31,4 @@ class Adapter(ABC):
         self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0
     ) -> Answer:
         """Solve in this process, with no budget."""
-        claim = self.solve(Cnf(clauses, n), seed, Stopwatch())
-        if claim.kind == "unreadable":
-            raise RuntimeError(f"{self.name} {claim.shown}")
-        if claim.models:
-            return Answer(claim.models[0].tolist(), claim.steps)
-        return Answer({"sat": True, "unsat": False, "unknown": None}[claim.kind], claim.steps)
+        return self.solve(Cnf(clauses, n), seed, Stopwatch()).as_answer(self.name)

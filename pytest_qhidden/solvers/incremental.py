@@ -1,6 +1,5 @@
 """Playing a trace of incremental calls to a solver object."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,12 @@ from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.notation import BOOLEANS
 from pytest_qhidden.formula.trace import Call
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.answer import Claim, read_answer
+from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.generators import seeded
+from pytest_qhidden.solvers.parameters import signature_of
 from pytest_qhidden.solvers.pysat_backend import configure
-from pytest_qhidden.solvers.python import name_of, seeded
+from pytest_qhidden.solvers.python import name_of
+from pytest_qhidden.solvers.returned import read_answer
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,22 @@ class TraceJob:
         watch.started = True
         return solver
 
+    def _require(self, solver: object, method: str, watch: Stopwatch) -> None:
+        if not hasattr(solver, method):
+            watch.started = False
+            raise TypeError(
+                f"{name_of(self.factory)}() made an object without {method}: it needs "
+                "add_clause(clause), solve(assumptions=...) and, unless that returns the model, "
+                "get_model()"
+            )
+
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         claims = []
         top = 0
         with seeded(self.seed, watch), watch.running():
             solver = self._make(watch)
-            for method in ("add_clause", "solve", "get_model"):
-                if not hasattr(solver, method):
-                    watch.started = False
-                    raise TypeError(
-                        f"{name_of(self.factory)}() made an object without {method}: it needs "
-                        "add_clause(clause), solve(assumptions=...) and get_model()"
-                    )
+            for method in ("add_clause", "solve"):
+                self._require(solver, method, watch)
             for index, (method, literals) in enumerate(self.calls, 1):
                 watch.announce(index)
                 top = max([top, *map(abs, literals)])
@@ -58,6 +64,7 @@ class TraceJob:
                     continue
                 answer = solver.solve(assumptions=list(literals))
                 if isinstance(answer, BOOLEANS) and answer:
+                    self._require(solver, "get_model", watch)
                     answer = (True, solver.get_model())
                 # Read now: the solver may go on to change the list that it returned.
                 claims.append(read_answer(answer, top, top))
@@ -66,7 +73,7 @@ class TraceJob:
 
 def _takes(factory: Callable[..., Any], options: Options) -> bool:
     try:
-        inspect.signature(factory).bind(**options)
+        signature_of(factory).bind(**options)
     except (TypeError, ValueError):
         return False
     return True

@@ -1,29 +1,135 @@
-"""A Python callable as a solver: its name, its parameters, and the job that calls it."""
+"""A Python callable as a solver: its name, its conventions, and the job that calls it."""
 
 import functools
-import inspect
-import random
 import reprlib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import EllipsisType
+from typing import Any, Literal
 
 import numpy as np
 
-from pytest_qhidden.arguments import suggestion
+from pytest_qhidden.arguments import label, one_of
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Claim, read_answer
+from pytest_qhidden.solvers.answer import Answer, Claim
+from pytest_qhidden.solvers.generators import seeded
+from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
+from pytest_qhidden.solvers.returned import read_answer, unrolled
 
 Solver = Callable[..., Any]
+
+
+def python_solver(
+    function: Solver,
+    *,
+    takes: Literal["clauses", "path", "text"] = "clauses",
+    unsat: object = ...,
+    name: str | None = None,
+) -> "PythonSolver":
+    """A function with conventions of its own as a solver.
+
+    Args:
+        takes: "clauses" for lists of literals, "path" for a DIMACS file's, or "text" for DIMACS.
+        unsat: The value that it returns, or the exception class that it raises, to say UNSAT.
+        name: For messages and reports; by default the function's.
+    """
+    require_callable(function, "function", "a function that takes the formula")
+    if isinstance(function, Adapter | PythonSolver):
+        raise TypeError(f"function={function!r} is a solver already: pass it on as it is")
+    if isinstance(unsat, BaseException):
+        raise TypeError(f"unsat={unsat!r} is an exception: pass its class, {type(unsat).__name__}")
+    one_of("takes", takes, ("clauses", "path", "text"))
+    return PythonSolver(function, takes, unsat, None if name is None else label("name", name))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PythonSolver:
+    function: Solver
+    takes: str = "clauses"
+    unsat: Any = ...
+    name: str | None = None
+
+    def __repr__(self) -> str:
+        return f"python_solver({', '.join([name_of(self.function), *self.keywords()])})"
+
+    def keywords(self) -> list[str]:
+        """As they were written."""
+        words = [] if self.takes == "clauses" else [f'takes="{self.takes}"']
+        if self.unsat is not ...:
+            words.append(f"unsat={getattr(self.unsat, '__name__', None) or repr(self.unsat)}")
+        return words
+
+    def __call__(
+        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0, **options: Any
+    ) -> Answer:
+        """Solve in this process, with no budget."""
+        parameters, cnf = parameters_of(self, options), Cnf(clauses, n)
+        claim = self.solve(parameters, cnf, seed, options, Stopwatch())
+        if claim.kind == "unsat" and claim.models and all(_always_true(c) for c in cnf.clauses):
+            return Answer([], claim.steps)
+        return claim.as_answer(name_of(self))
+
+    def solve(
+        self, parameters: Parameters, cnf: Cnf, seed: int, options: Options, watch: Stopwatch
+    ) -> Claim:
+        raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
+        with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
+            values = {"formula": formula, "n": cnf.n, "seed": seed}
+            arguments = [values[what] for _, what in parameters.positional]
+            keywords = {name: values[what] for name, what in parameters.named} | dict(options)
+            with watch.running():
+                try:
+                    answer = unrolled(self.function(*arguments, **keywords), cnf.n)
+                except self.unsat if raises else ():  # noqa: B030
+                    answer = False
+        claim = read_answer(answer, cnf.n, cnf.n if parameters.takes("n") else cnf.top)
+        if self._says_unsat(answer.model if isinstance(answer, Answer) else answer):
+            # An empty list is also the model of a formula without clauses.
+            empty = [model for model in claim.models if not len(model)]
+            return replace(claim, kind="unsat", models=empty, advice=None)
+        return claim
+
+    def _says_unsat(self, value: object) -> bool:
+        if isinstance(self.unsat, EllipsisType):
+            return False
+        kinds = {int if isinstance(x, np.integer) else type(x) for x in (value, self.unsat)}
+        if len(kinds) > 1:  # since 0 == False
+            return False
+        try:
+            return value is self.unsat or bool(value == self.unsat)
+        except ValueError:  # an array has no one truth value
+            return False
+
+    @contextmanager
+    def _dimacs(self, cnf: Cnf) -> Iterator[Any]:
+        data = b"".join(cnf.dimacs_chunks(hidden=False))
+        if self.takes == "text":
+            yield data.decode()
+            return
+        with keeper.scratch_folder() as folder:
+            (path := Path(folder, "formula.cnf")).write_bytes(data)
+            yield str(path)
+
+
+def _always_true(clause: list[int]) -> bool:
+    return any(-literal in clause for literal in clause)
+
+
+def as_python(solver: Solver) -> PythonSolver:
+    return solver if isinstance(solver, PythonSolver) else PythonSolver(solver)
 
 
 def name_of(solver: object) -> str:
     if isinstance(solver, Adapter):
         return solver.name
+    if isinstance(solver, PythonSolver):
+        return solver.name or name_of(solver.function)
     if isinstance(solver, functools.partial) and not hasattr(solver, "__name__"):
         options = ", ".join(f"{k}={reprlib.repr(v)}" for k, v in solver.keywords.items())
         return name_of(solver.func) + (f"({options})" if options else "")
@@ -34,20 +140,10 @@ def identity_of(solver: object) -> str:
     """Tells one solver's code from another's, alike in every process."""
     if isinstance(solver, Adapter):
         return repr(solver)
-    inner = solver.func if isinstance(solver, functools.partial) else solver
+    inner = solver.function if isinstance(solver, PythonSolver) else solver
+    inner = inner.func if isinstance(inner, functools.partial) else inner
     line = getattr(getattr(inner, "__code__", None), "co_firstlineno", "")
     return f"{getattr(inner, '__module__', '')}:{line} {name_of(solver)}"
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """Which of "clauses", "n" and "seed" go in by position, and which by name."""
-
-    positional: tuple[str, ...] = ("clauses",)
-    named: tuple[str, ...] = ()
-
-    def takes(self, name: str) -> bool:
-        return name in self.positional + self.named
 
 
 def require_callable(value: object, name: str, wanted: str) -> None:
@@ -61,44 +157,15 @@ def require_callable(value: object, name: str, wanted: str) -> None:
 def parameters_of(solver: Solver, options: Collection[str] = ()) -> Parameters:
     """How to call `solver`, with `options` as keywords. Raises TypeError if there is no way."""
     if isinstance(solver, Adapter):
-        return Parameters(named=("n", "seed") if solver.takes_seed else ("n",))
+        return Parameters(named=(("seed", "seed"),) if solver.takes_seed else ())
     require_callable(solver, "solver", "a function, pysat_solver(NAME) or command_solver(COMMAND)")
-    try:
-        signature = inspect.signature(solver, follow_wrapped=False)
-        if any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
-            signature = inspect.signature(solver)  # a decorator that passes everything on
-    except ValueError:  # native code
-        return Parameters()
-    positional: list[str] = []
-    named: list[str] = []
-    for p in signature.parameters.values():
-        if p.name in ("n", "seed"):
-            by_position = p.kind is p.POSITIONAL_ONLY or "clauses" not in positional
-            (positional if by_position and p.kind < p.KEYWORD_ONLY else named).append(p.name)
-        elif "clauses" not in positional:
-            positional.append("clauses")
-    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
-        for name in (name for name in options if name not in signature.parameters):
-            raise ValueError(
-                f"{name_of(solver)}{signature} has no parameter for the option {name!r}: "
-                f"{suggestion(name, signature.parameters)}Correct the name, or add the parameter"
-            )
-    try:
-        if "clauses" not in positional:
-            raise TypeError("it has no parameter for the clauses")
-        signature.bind(*positional, **dict.fromkeys([*named, *options]))
-    except TypeError as error:
-        raise TypeError(
-            f"{name_of(solver)}{signature} cannot be called as a solver ({error}): it gets the "
-            "clauses, and n and seed by name; bind other arguments with functools.partial"
-        ) from None
-    return Parameters(tuple(positional), tuple(named))
+    return read_parameters(as_python(solver).function, name_of(solver), options)
 
 
 def required_options(solver: Solver, options: Options) -> dict[str, Any]:
     """Those of `options` for which a function has no default."""
     try:
-        parameters = inspect.signature(solver).parameters.values()
+        parameters = signature_of(as_python(solver).function).parameters.values()
     except (TypeError, ValueError):
         return {}
     required = {p.name for p in parameters if p.default is p.empty}
@@ -118,30 +185,6 @@ class FormulaJob:
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         if isinstance(self.solver, Adapter):
             return [self.solver.solve(self.cnf, self.seed, watch)]
-        n, top = self.cnf.n, self.cnf.top
-        values = {"clauses": self.cnf.clauses, "n": n, "seed": self.seed}
-        arguments = [values[name] for name in self.parameters.positional]
-        keywords = {name: values[name] for name in self.parameters.named} | dict(self.options)
-        with seeded(self.seed, watch), watch.running():
-            answer = self.solver(*arguments, **keywords)
-        return [read_answer(answer, n, n if self.parameters.takes("n") else top)]
-
-
-@contextmanager
-def seeded(seed: int, watch: Stopwatch) -> Iterator[None]:
-    """Make a solver repeatable even if it uses the global generators, and note whether it does."""
-    states = random.getstate(), np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    start = _generators()
-    try:
-        yield
-    finally:
-        watch.outcome.drew = _generators() != start
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-
-
-def _generators() -> tuple[object, ...]:
-    _, key, *position = np.random.get_state()
-    return random.getstate(), np.asarray(key).tobytes(), position
+        solver = as_python(self.solver)
+        with seeded(self.seed, watch):
+            return [solver.solve(self.parameters, self.cnf, self.seed, self.options, watch)]

@@ -14,10 +14,11 @@ def read(stdout, code=0, result=None, step=2**16):
         file = Transcript(3, file=True)
         file.feed(result)
     claim = interpret(out.close(), file and file.close(), code)
-    return claim.kind, [model.tolist() for model in claim.models], claim.steps
+    return claim.kind, [model.tolist() for model in claim.models + claim.more_models], claim.steps
 
 
 SAT = "sat", [[1, -2, 3]]
+CLASP, CHAFF = b"c clasp version 3.3.5\n", b"Num. of Decisions\t\t8\nRESULT:\t"
 MINISAT = b"conflicts   : 7   (9 /sec)\nconflict literals : 17\n\n"
 
 
@@ -51,7 +52,33 @@ MINISAT = b"conflicts   : 7   (9 /sec)\nconflict literals : 17\n\n"
         (b"SAT\n1 -2 3\n", 0, None, (*SAT, None)),
         (b"s SATISFIABLE\nv 1 -2 3 0\n", 10, b"2 0\n", (*SAT, None)),
         (b"s SATISFIABLE\ns UNSATISFIABLE\n", 0, None, ("unreadable", [], None)),
-        (b"s SATISFIABLE\nv 1 0\nv -1 0\n", 10, None, ("unreadable", [], None)),
+        (b"s SATISFIABLE\nv 1 0\nv -1 0\n", 10, None, ("sat", [[1], [-1]], None)),
+        (b"s SATISFIABLE\nv 1 0\nv -2 0\n", 10, None, ("unreadable", [], None)),
+        (b"s SATISFIABLE\nv 1 -2 3 0\n", 10, b"SAT\n2 0\n", ("sat", [[1, -2, 3], [2]], None)),
+        (b"v 1 -2 0\n", 10, b"2 1 0\n", ("sat", [[1, -2], [2, 1]], None)),
+        (b"SAT\n1 2\n", 10, b"SAT\n-1 2 0\n", ("sat", [[-1, 2], [1, 2]], None)),
+        (b"SAT\n250\n", 10, b"SAT\n1 -2 3 0\n", (*SAT, None)),
+        (
+            CLASP + b"v 1 -2 3 0\ns SATISFIABLE\nc Conflicts   : 4  (Analyzed: 4)",
+            30,
+            None,
+            (*SAT, 4),
+        ),
+        (CLASP + b"v 1 -2 3 0\ns SATISFIABLE\n", 11, None, (*SAT, None)),
+        (CLASP + b"s UNKNOWN\n", 1, None, ("unknown", [], None)),
+        (
+            b"Instance Satisfiable\n1 -2 3 Random Seed Used\t0\n" + CHAFF + b"SAT",
+            0,
+            None,
+            (*SAT, 8),
+        ),
+        (b"Instance Satisfiable\n(1) -2 (3) Random Seed Used\t0\n", 0, None, ("sat", [[-2]], None)),
+        (b"Instance Unsatisfiable\n" + CHAFF + b"UNSAT\n", 0, None, ("unsat", [], 8)),
+        (CHAFF + b"ABORT : TIME OUT\n", 0, None, ("unknown", [], 8)),
+        (b"s SATISFIABLE\nc number_of_nodes   5\nv -2 0\n", 10, None, ("sat", [[-2]], 5)),
+        (b"s UNSATISFIABLE: a b.cnf\nc  #conflict:   6, #decision: 9", 0, None, ("unsat", [], 6)),
+        (b"\x1b[032ms SATISFIABLE\x1b[000m: f\n", 0, b"v 1 -2 3 0\n", (*SAT, None)),
+        (b"s UNKNOWN (TimeOut): f.cnf\n", 0, None, ("unknown", [], None)),
         (b"s SATISFIABLE\nv 1 x2 0\n", 10, None, ("unreadable", [], None)),
         (b"c s SATISFIABLE\nversion 1\n", 0, None, ("unreadable", [], None)),
     ],
@@ -62,7 +89,16 @@ def test_dialect(stdout, code, result, expected, step):
 
 @pytest.mark.parametrize(
     ("stdout", "code"),
-    [(b"s UNSATISFIABLE", 10), (b"s UNKNOWN", 20), (b"s SATISFIABLE\nv 1", 15), (b"s UNKNOWN", 1)],
+    [
+        (b"s UNSATISFIABLE", 10),
+        (b"s UNKNOWN", 20),
+        (b"s SATISFIABLE\nv 1", 15),
+        (b"s UNKNOWN", 1),
+        (b"s UNSATISFIABLE", 30),
+        (b"", 30),
+        (CLASP + b"s UNKNOWN", 65),
+        (CLASP, 1),
+    ],
 )
 def test_an_exit_code_that_does_not_fit_is_a_crash(stdout, code):
     with pytest.raises(ProgramCrashed, match=f"code {code}"):

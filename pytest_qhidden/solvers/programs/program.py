@@ -3,19 +3,20 @@
 import os
 import shlex
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
+from typing import cast
 
-from pytest_qhidden.arguments import suggestion
+from pytest_qhidden.arguments import integer, label, one_of, suggestion
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.process import keeper
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.answer import Claim, Kind
 from pytest_qhidden.solvers.dialects import Transcript, interpret
 from pytest_qhidden.solvers.programs.command_line import OPTIONS, Command, fill, words_of
 from pytest_qhidden.solvers.programs.help_call import read_help
@@ -23,25 +24,51 @@ from pytest_qhidden.solvers.programs.help_text import Help, Spelling
 from pytest_qhidden.solvers.programs.piping import run_piped
 
 
-def command_solver(command: Command) -> Adapter:
+def command_solver(
+    command: Command, *, name: str | None = None, exit_codes: Mapping[int, str] | None = None
+) -> Adapter:
     """A program as a solver. It runs without a shell.
 
     `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed,
     and `{options}` the solver's options. Without `{cnf}`, the formula goes to standard input.
+
+    Args:
+        name: For messages and reports; by default the program's.
+        exit_codes: What the program's own codes mean: "sat", "unsat" or "unknown".
     """
-    return Program(words_of(command))
+    words = words_of(command)
+    return Program(words, (), None if name is None else label("name", name), _meanings(exit_codes))
+
+
+def _meanings(exit_codes: object) -> dict[int, Kind]:
+    if not isinstance(exit_codes, Mapping | None):
+        raise TypeError(f'exit_codes={exit_codes!r} must be a mapping, such as {{1: "unknown"}}')
+    return {
+        integer("an exit code", code, -128): cast(
+            Kind, one_of("meaning of an exit code", meaning, ("sat", "unsat", "unknown"))
+        )
+        for code, meaning in (exit_codes or {}).items()
+    }
 
 
 class Program(Adapter):
-    def __init__(self, words: list[str], arguments: Sequence[str] = ()) -> None:
-        self.words, self.arguments = words, arguments  # the latter go at {options}
-        self.name = Path(words[0]).name
+    def __init__(
+        self,
+        words: list[str],
+        arguments: Sequence[str],  # which go at {options}
+        name: str | None,
+        exit_codes: dict[int, Kind],
+    ) -> None:
+        self.words, self.arguments, self.exit_codes = words, arguments, exit_codes
+        self.name = name or Path(words[0]).name
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
 
     def __repr__(self) -> str:
-        return f"command_solver({self.words!r})"
+        name = f", name={self.name!r}" if self.name != Path(self.words[0]).name else ""
+        codes = f", exit_codes={self.exit_codes}" if self.exit_codes else ""
+        return f"command_solver({self.words!r}{name}{codes})"
 
     @cached_property
     def help(self) -> Help:
@@ -69,7 +96,7 @@ class Program(Adapter):
             self.help.spellings.get(name, Spelling()).words(name, value)
             for name, value in options.items()
         )
-        return Program(self.words, list(chain.from_iterable(spelled)))
+        return Program(self.words, list(chain.from_iterable(spelled)), self.name, self.exit_codes)
 
     def shell_command(self, path: str, seed: int) -> str:
         """For a person to paste."""
@@ -85,7 +112,7 @@ class Program(Adapter):
             stdout = Transcript(cnf.n)
             with open(os.devnull if self._takes_file else formula, "rb") as stdin:
                 code = _run(words, stdin.fileno(), stdout, watch)
-            return interpret(stdout.close(), _read_result(result, cnf.n), code)
+            return interpret(stdout.close(), _read_result(result, cnf.n), code, self.exit_codes)
 
 
 def require_installed(program: str) -> None:

@@ -1,0 +1,81 @@
+"""Which of its parameters a function is given, and how."""
+
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from pytest_qhidden.arguments import suggestion
+
+# Without underscores and in lower case: num_vars, nVariables, number_of_variables, var_count.
+_COUNT = re.compile(r"(n|nb|nr|num|number|total)(of)?var(iable)?s?|var(iable)?s?(count|num|number)")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Pairs of a parameter's name and what it gets: "formula", "n" or "seed"."""
+
+    positional: tuple[tuple[str, str], ...] = (("clauses", "formula"),)
+    named: tuple[tuple[str, str], ...] = ()
+
+    def takes(self, what: str) -> bool:
+        return any(gets == what for _, gets in self.positional + self.named)
+
+
+def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
+    """Without evaluating annotations, whose names may exist only for a type checker."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(
+            function, follow_wrapped=follow_wrapped, annotation_format=Format.FORWARDREF
+        )
+    return inspect.signature(function, follow_wrapped=follow_wrapped)
+
+
+def read_parameters(
+    function: Callable[..., Any], name: str, options: Collection[str] = ()
+) -> Parameters:
+    """How to call `function`, with `options` as keywords. Raises TypeError if there is no way."""
+    try:
+        signature = signature_of(function, follow_wrapped=False)
+        if _takes_any(signature):
+            signature = signature_of(function)  # a decorator that passes everything on
+    except ValueError:  # native code
+        return Parameters()
+    given = {*options, *(function.keywords if isinstance(function, functools.partial) else ())}
+    positional: list[tuple[str, str]] = []
+    named: list[tuple[str, str]] = []
+    has_formula = False
+    for p in signature.parameters.values():
+        counts = p.name not in given and _COUNT.fullmatch(p.name.replace("_", "").lower())
+        if counts or p.name in ("n", "seed"):
+            by_position = p.kind is p.POSITIONAL_ONLY or not has_formula
+            side = positional if by_position and p.kind < p.KEYWORD_ONLY else named
+            side.append((p.name, "seed" if p.name == "seed" else "n"))
+        elif not has_formula:
+            positional.append((p.name, "formula"))
+            has_formula = True
+    for option in () if _takes_any(signature) else options:
+        if option not in signature.parameters:
+            raise ValueError(
+                f"{name}{signature} has no parameter for the option {option!r}: "
+                f"{suggestion(option, signature.parameters)}Correct the name, or add the parameter"
+            )
+    try:
+        if not has_formula:
+            raise TypeError("it has no parameter for the clauses")
+        signature.bind(*positional, **dict.fromkeys([*dict(named), *options]))
+    except TypeError as error:
+        raise TypeError(
+            f"{name}{signature} cannot be called as a solver ({error}): it gets the clauses, and "
+            "n (or num_vars) and seed by name; bind other arguments with functools.partial"
+        ) from None
+    return Parameters(tuple(positional), tuple(named))
+
+
+def _takes_any(signature: inspect.Signature) -> bool:
+    return any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())

@@ -1,0 +1,165 @@
+"""Reading what Python code returns as its answer."""
+
+import ast
+import reprlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+from pytest_qhidden.formula.notation import BOOLEANS, CONTAINERS, read_model
+from pytest_qhidden.solvers.answer import Advice, Answer, Claim, Kind
+from pytest_qhidden.solvers.dialects import Transcript, interpret
+
+ACCEPTED_FORMS = """\
+a solver returns one of:
+  signed literals in a list, tuple, set, array or generator, such as [1, -2, 3]
+  {variable: value}, or one value for each variable: bools, 0/1 or -1/1
+  (True, model), ("SAT", model, steps) or (False, None)
+  False or "UNSAT" for no model; None or "UNKNOWN" for no answer
+  a string with s and v lines, or Answer(model, steps=...)"""
+
+_WORDS: dict[str, Kind] = {
+    "SAT": "sat",
+    "SATISFIABLE": "sat",
+    "UNSAT": "unsat",
+    "UNSATISFIABLE": "unsat",
+    "UNKNOWN": "unknown",
+}
+_FIRST = Advice("if it enumerates models", expression="next(iter({}), False)")
+_BEST_SO_FAR = Advice(
+    "if that is only the best assignment that it found",
+    expression="result[1] if (result := {})[0] else None",
+)
+_CONVERT = Advice("to convert it with a function of yours", expression="to_literals({})")
+
+
+@dataclass(repr=False)
+class _NoLiterals:
+    """In place of an iterator that does not end, or that yields whole models."""
+
+    iterator: object
+    advice: Advice
+
+    def __repr__(self) -> str:
+        return repr(self.iterator)
+
+
+def unrolled(value: Any, n: int) -> Any:
+    """`value` with a list for its iterator, if it has one. That may be all of the solver's work."""
+    if isinstance(value, Answer):
+        return Answer(unrolled(value.model, n), value.steps)
+    if _has_status(value) and isinstance(value[1], Iterator):
+        return value[0], unrolled(value[1], n), *value[2:]
+    if not isinstance(value, Iterator):
+        return value
+    items: list[object] = []
+    for item in value:
+        if isinstance(item, CONTAINERS) or hasattr(item, "keys"):
+            return _NoLiterals(value, _FIRST if read_model(item, n, n) else _CONVERT)
+        if len(items) > 8 * n + 10_000:
+            return _NoLiterals(value, _CONVERT)
+        items.append(item)
+    return items
+
+
+def read_answer(value: Any, n: int, top: int) -> Claim:
+    """Read what a solver returned for a formula whose largest used variable is `top`."""
+    value = unrolled(value, n)
+    if isinstance(value, Answer):
+        steps = value.steps
+        whole = isinstance(steps, Integral) or (isinstance(steps, float) and steps.is_integer())
+        if steps is not None and not (whole and 0 <= steps < 2**63):
+            return Claim("unreadable", shown=f"returned steps={_show(steps)}, which is no count")
+        claim = read_answer(value.model, n, top)
+        return claim if steps is None else replace(claim, steps=int(steps))
+    if isinstance(value, str | bytes) and (printed := _printed(value, n)):
+        return printed
+    # Two or three booleans are the values of variables, where the formula has room for that.
+    flagged = isinstance(value, tuple) and _has_status(value) and value[1] is None
+    if (not flagged or isinstance(value[-1], BOOLEANS)) and (models := read_model(value, n, top)):
+        empty = not len(models[0])
+        return Claim("sat", models, advice=_as_unsat(value) if empty else None)
+    if _has_status(value):
+        return _with_status(value, n, top)
+    kind = _status(value)
+    advice = _advice(value, n, top) if kind == "unreadable" or value is None else None
+    return Claim(kind, shown=f"returned {_show(value)}", advice=advice)
+
+
+def _status(value: object) -> Kind:
+    if value is None:
+        return "unknown"
+    if isinstance(value, BOOLEANS):
+        return "sat" if value else "unsat"
+    if isinstance(value, str):
+        return _WORDS.get(value.strip().upper(), "unreadable")
+    return "unreadable"
+
+
+def _has_status(value: object) -> bool:
+    if not (isinstance(value, tuple | list) and len(value) in (2, 3)):
+        return False
+    if isinstance(value[1], (*BOOLEANS, int)):  # values by position, if too few of them
+        return len(value) == 2 and isinstance(value[0], BOOLEANS)
+    return _status(value[0]) != "unreadable"
+
+
+def _with_status(value: Any, n: int, top: int) -> Claim:
+    kind, models = _status(value[0]), read_model(value[1], n, top)
+    last = value[2] if len(value) == 3 else None
+    counts = isinstance(last, Integral) and not isinstance(last, bool) and 0 <= int(last) < 2**63
+    claim = Claim(kind, steps=int(value[2]) if counts else None)
+    if kind == "sat" and models:
+        return replace(claim, models=models)
+    claim = replace(claim, shown=f"returned {_show(value)}")
+    if kind == "sat" and value[1] is not None:
+        return replace(claim, kind="unreadable", advice=_advice(value, n, top))
+    if kind == "unsat" and models and len(models[0]) and not isinstance(value[0], str):
+        return replace(claim, advice=_BEST_SO_FAR)
+    return replace(claim, advice=_as_unsat(value) if value[0] is None else None)
+
+
+def _printed(text: str | bytes, n: int) -> Claim | None:
+    """What a program would print, if that is more than one word."""
+    if len(text.split(maxsplit=1)) < 2:
+        return None
+    transcript = Transcript(n)
+    transcript.feed(text.encode(errors="replace") if isinstance(text, str) else text)
+    claim = interpret(transcript.close(), None, None)
+    if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
+        return None
+    return replace(claim, shown=claim.shown.replace("printed", "returned", 1), printed=False)
+
+
+def _advice(value: Any, n: int, top: int) -> Advice:
+    if isinstance(value, _NoLiterals):
+        return value.advice
+    if isinstance(value, tuple | list):
+        parts = [i for i, part in enumerate(value[:4]) if read_model(part, n, top)]
+        if parts and isinstance(value, list) and len(parts) == len(value[:4]):
+            return _FIRST
+        if parts:
+            return Advice("to take the model out of it", expression=f"{{}}[{parts[0]}]")
+    if hasattr(value, "model"):
+        return Advice("to take the model out of it", expression="{}.model")
+    plain = value is None or isinstance(value, int | str)
+    return (_as_unsat(value) if plain else None) or _CONVERT
+
+
+def _as_unsat(value: object) -> Advice | None:
+    with suppress(Exception):
+        if ast.literal_eval(text := _show(value)) == value:
+            return Advice(f"if {text} means UNSAT", f"unsat={text}")
+    return None
+
+
+def _show(value: object) -> str:
+    short = reprlib.Repr()
+    short.maxlist = short.maxtuple = 12
+    short.maxstring = short.maxother = 80
+    try:
+        return short.repr(value)
+    except Exception:
+        return f"a {type(value).__name__}"
