@@ -134,6 +134,8 @@ class _Build:
                 n = round(most * (0.8 + 0.2 * size / MAX_SIZE))
                 self.formula = self.random_core(n, dice.between(44, 52), 0.6)
         else:
+            if "wide_clauses" in self.features:  # whose variables lengthen every branch
+                size = min(size, 12)
             n = min(most, 2 + max(1, size * min(max(most // 2, MAX_SIZE), most, 25) // MAX_SIZE))
             ratio = dice.between(5, min(55, 16 * size))
             self.formula = self.random_core(n, ratio, dice.choice([1, 0.6, 0.6, 0.3]))
@@ -159,7 +161,8 @@ class _Build:
             self.formula = tighten(self.formula, share=1 if unique else 0.8, seed=self.seed)
         if self.wants("wide_clauses"):
             extra = self.amount("wide_clauses", 8, 72)
-            self.formula = shapes.add_wide_clauses(self.formula, count=extra, seed=self.seed)
+            # Without propagation, each link of a shuffled chain may double the search.
+            self.formula = shapes.widen(self.formula, extra, max(1, extra - 2), self.seed)
         if not unique and self.wants("pure_literals", room=1):
             extra = self.amount("pure_literals", 1, 3)
             self.formula = shapes.add_pure_literals(self.formula, count=extra, seed=self.seed)

@@ -41,10 +41,16 @@ def add_wide_clauses(formula: Formula, *, count: int = 20, seed: int = 0) -> For
 
     They use `count` new variables, which an implication chain forces from one unit clause.
     """
+    return widen(formula, integer("count", count), 1, seed)
+
+
+def widen(formula: Formula, count: int, units: int, seed: int) -> Formula:
+    """The first `units` of the new variables have a unit clause, and a chain forces the rest."""
     draft = Draft(formula, "wide_clauses", seed)
     old = draft.true_literals(len(draft.true) or 1)
-    forced = [draft.fresh() for _ in range(integer("count", count))]
-    draft.append(*([x] for x in forced[:1]), *([-x, y] for x, y in pairwise(forced)))
+    forced = [draft.fresh() for _ in range(count)]
+    chain = pairwise(forced[units - 1 :])
+    draft.append(*([x] for x in forced[:units]), *([-x, y] for x, y in chain))
     false = [-x for x in forced]
     draft.insert([*false, old[0]])
     draft.insert(draft.dice.shuffled([*false, *(-x for x in old[1:])]) + old[:1])

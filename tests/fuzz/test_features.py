@@ -3,10 +3,10 @@ from collections import Counter
 from itertools import islice
 
 import pytest
-from hypothesis import find, given, strategies as st
-from solvers import all_models
+from hypothesis import find, given, settings, strategies as st
+from solvers import all_models, backtracking
 
-from pytest_qhidden import pysat_solver, run_solver
+from pytest_qhidden import assert_solves, pysat_solver, run_solver
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.fuzz.features import campaign_features
 from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
@@ -131,3 +131,15 @@ def test_a_formula_with_no_clauses_has_no_twin(max_n):
     made = [fuzz_formula(features, 10, seed, max_n) for seed in range(20)]
     assert max(formula.n for formula, _ in made) > 100
     assert all(formula.m == 0 and "unsatisfiable" not in applied for formula, applied in made)
+
+
+def test_wide_clauses_do_not_need_unit_propagation():
+    for seed in range(15):
+        formula = fuzz_formula({"wide_clauses", "permuted_variables"}, 16, seed, None)[0]
+        assert run_solver(backtracking, formula).solved
+
+
+@settings(max_examples=1000)
+@given(fuzz_formulas(max_n=20))
+def test_a_solver_without_propagation_passes_at_the_documented_size(formula):
+    assert_solves(backtracking, formula, isolate=False)

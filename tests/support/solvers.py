@@ -20,6 +20,26 @@ def right(clauses):
         return solver.get_model() if solver.solve() else False
 
 
+def backtracking(clauses, n):
+    """Each variable in turn, true before false, with no propagation."""
+    ends_at = {variable: [] for variable in range(n + 1)}
+    for clause in clauses:
+        ends_at[max(map(abs, clause), default=0)].append(set(clause))
+    true = set()
+
+    def search(variable):
+        if any(clause.isdisjoint(true) for clause in ends_at[variable]):
+            return False
+        for literal in (variable + 1, -variable - 1) if variable < n else ():
+            true.add(literal)
+            if search(variable + 1):
+                return True
+            true.remove(literal)
+        return variable == n
+
+    return search(0) and sorted(true, key=abs)
+
+
 def counting(steps, gives_up=lambda seed: False):
     return lambda clauses, seed: Answer(None if gives_up(seed) else right(clauses), steps)
 
