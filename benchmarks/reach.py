@@ -106,8 +106,7 @@ def memory(folder: Path) -> bool:
         for line in process.stderr:
             for mark in (1_000, 10_000):
                 if int(line.split()[0]) >= mark and mark not in sizes:
-                    keepers = process.children()
-                    tree = [process, *keepers, *(w for k in keepers for w in k.children())]
+                    tree = [process, *process.children()]
                     sizes[mark] = sum(each.memory_info().rss for each in tree) / 2**20
     first, last = sizes.values()
     print(f"memory: {first:.1f} MiB after 1,000 runs, {last:.1f} MiB after 10,000")

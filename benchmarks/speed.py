@@ -150,27 +150,30 @@ def checking() -> Iterator[Row]:
 def isolation() -> Iterator[Row]:
     formula = generate(30)
 
+    def solve(clauses: list[list[int]], name: str) -> object:
+        with Solver(name=name, bootstrap_with=clauses) as solver:
+            return solver.solve() and solver.get_model()
+
     def fork_per_call(name: str) -> None:
         read, write = os.pipe()
         if not (pid := os.fork()):
-            with Solver(name=name, bootstrap_with=formula.clauses) as solver:
-                os.write(write, pickle.dumps(solver.solve() and solver.get_model()))
+            os.write(write, pickle.dumps(solve(formula.clauses, name)))
             os._exit(0)
         os.close(write)
         with open(read, "rb") as pipe:
             assert_satisfies(formula, pickle.load(pipe))
         os.waitpid(pid, 0)
 
+    against = "a bare `fork` for each call"
     for name in ("minisat22", "cadical195"):
-        solver = pysat_solver(name)
-        reused = partial(assert_solves, solver, formula)
-        # Behind a function, the same solver gets a new worker for each call.
-        fresh = partial(assert_solves, lambda clauses, solver=solver: solver(clauses), formula)
-        times = in_turn(reused, partial(fork_per_call, name), 9, number=100)
-        work = f"isolated `assert_solves`, n = 30, {name}"
-        yield faster(work, "a bare `fork` for each call", *times, 10)
-        times = in_turn(reused, fresh, 3, number=100)
-        yield faster("the same", "`assert_solves` with a new worker for each call", *times, None)
+        bare = partial(fork_per_call, name)
+        fresh = partial(assert_solves, partial(solve, name=name), formula)
+        ours, theirs = in_turn(fresh, bare, 15, number=50)
+        figure = f"{ours / theirs:.2f}x the time ({duration(ours)} against {duration(theirs)})"
+        work = f"`assert_solves`, n = 30, a function that calls {name}"
+        yield work, against, figure, "at most 1.6x", ours / theirs <= 1.6
+        times = in_turn(partial(assert_solves, pysat_solver(name), formula), bare, 9, number=100)
+        yield faster("the same with `pysat_solver`, in a reused worker", "the same", *times, 10)
 
 
 def stopping() -> Iterator[Row]:

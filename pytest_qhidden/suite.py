@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from typing import Any, ClassVar, Literal, NamedTuple, cast
@@ -12,7 +13,7 @@ import pytest
 from pytest_qhidden import settings
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.checks.require import require, run_case
-from pytest_qhidden.checks.sizing import Size, choose_size
+from pytest_qhidden.checks.sizing import Size, brief_budget, choose_size
 from pytest_qhidden.dimacs.layout import LAYOUTS
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
@@ -32,7 +33,7 @@ from pytest_qhidden.fuzz.formulas import (
 )
 from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
-from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.judge.rules import Isolate, Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.python import Solver, as_python
@@ -62,6 +63,7 @@ class _Plan(NamedTuple):
     failed: tuple[Case, ...]
 
 
+_brief: WeakKeyDictionary[type, float] = WeakKeyDictionary()
 _plans: WeakKeyDictionary[type, _Plan] = WeakKeyDictionary()
 
 
@@ -76,7 +78,10 @@ class SolverSuite:
     """Features, or names of edge cases, that the solver rejects on purpose."""
     within: ClassVar[float | None] = None
     """Seconds for each formula."""
+    allow_timeout: ClassVar[bool] = False
+    """If true, it may run out of time on all but easy formulas, and by default gets little."""
     require_model: ClassVar[bool] = True
+    isolate: ClassVar[Isolate] = True
     options: ClassVar[Mapping[str, Any] | None] = None
     """A range, list or strategy for each option. Those in a program's help need none."""
     max_n: ClassVar[int | Literal["small"] | None] = None
@@ -107,7 +112,10 @@ class SolverSuite:
 
     def test_edge_case(self, name: str) -> None:
         __tracebackhide__ = True
-        self._must_solve((SATISFIABLE | UNSATISFIABLE)[name][1])
+        if name in UNSATISFIABLE and self.allow_timeout:
+            self._check(Case(UNSATISFIABLE[name][1]))
+        else:
+            self._must_solve((SATISFIABLE | UNSATISFIABLE)[name][1])
 
     def test_family(self, family: str) -> None:
         __tracebackhide__ = True
@@ -162,8 +170,18 @@ class SolverSuite:
         return cast(Solver, solver)
 
     def _rules(self, *, insist: bool = False) -> Rules:
-        give_up = not (self.complete or insist)
-        return Rules.checked(self.within, allow_give_up=give_up, require_model=self.require_model)
+        rules = Rules.checked(
+            self.within,
+            allow_give_up=not (self.complete or insist),
+            allow_timeout=not insist and self.allow_timeout,
+            require_model=self.require_model,
+            isolate=self.isolate,
+        )
+        if not rules.allow_timeout or self.within is not None:
+            return rules
+        if type(self) not in _brief:
+            _brief[type(self)] = brief_budget(self._solver(), rules)
+        return replace(rules, within=_brief[type(self)])
 
     def _plan(self) -> _Plan:
         if (suite := type(self)) not in _plans:

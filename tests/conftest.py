@@ -1,6 +1,7 @@
 import os
 import pkgutil
 import shlex
+import textwrap
 from importlib import import_module
 from pathlib import Path
 
@@ -33,6 +34,19 @@ def project(pytester, monkeypatch):
     monkeypatch.delenv("CI", raising=False)
     monkeypatch.delenv("BUILD_NUMBER", raising=False)
     return pytester
+
+
+@pytest.fixture
+def script(project):
+    """Runs code as a user's script, which must succeed, and returns what it prints."""
+
+    def run(code):
+        header = "from pytest_qhidden import *\nfrom solvers import *\n"
+        result = project.runpython(project.makepyfile(script=header + textwrap.dedent(code)))
+        assert result.ret == 0
+        return result.stdout.str()
+
+    return run
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest_qhidden
 
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
-    {"arguments", "files", "limits", "settings", "units"},
+    {"arguments", "clock", "files", "limits", "settings", "units"},
     {"theory"},
     {"dimacs"},
     {"formula"},
@@ -60,7 +60,8 @@ def test_process_knows_nothing_of_sat():
     imported = {n for m, names in MODULES.items() if m.split(".")[1] == "process" for n in names}
     assert "psutil" in imported
     assert not {name.split(".")[0] for name in imported} & {"numpy", "pysat"}
-    assert {n.split(".")[1] for n in imported if n.startswith("pytest_qhidden.")} == {"process"}
+    ours = {n.split(".")[1] for n in imported if n.startswith("pytest_qhidden.")}
+    assert ours == {"process", "clock"}
 
 
 def test_private_names_stay_in_their_folder():

@@ -6,7 +6,8 @@ from functools import partial
 from faulty_cdcl import cdcl
 from hypothesis import strategies as st
 from pytest_qhidden import SolverSuite, command_solver, pysat_solver
-from solvers import right
+from solvers import backtracking, right, spin
+from time import sleep
 
 class TestIt(SolverSuite):
 """
@@ -98,3 +99,34 @@ class TestPicky(SolverSuite):
         ]
     )
     result.stdout.fnmatch_lines(["E*ValueError: the solver refused its options in * of 300 runs*"])
+
+
+def test_a_solver_without_propagation_passes(project):
+    assert failed(project, ["solver = backtracking", "max_n = 20"]) == {}
+
+
+def test_clasp_passes(project):
+    need("clasp")
+    assert failed(project, ["solver = command_solver('clasp {cnf}')"]) == {}
+
+
+def test_with_allow_timeout_a_solver_may_restart_for_ever_but_must_solve_something(project):
+    body = [
+        "allow_timeout = True",
+        "solver = lambda c: spin() if right(c) is False else right(c)",
+    ]
+    assert failed(project, body, "-k", "opposite or unsat-small or easy_formula or naive") == {}
+    body = ["allow_timeout, within = True, 0.05", "solver = spin"]
+    assert list(failed(project, body, "-k", "easy_formula or naive")) == [
+        "test_easy_formula_is_solved"
+    ]
+
+
+def test_a_run_that_may_time_out_gets_little_time_by_default(project):
+    body = ["allow_timeout = True", "def solver(clauses): return right(clauses) or sleep(5) or []"]
+    assert failed(project, body, "-k", "opposite") == {}  # or else it is a wrong model
+
+
+def test_isolate_reaches_the_runs(project, monkeypatch):
+    monkeypatch.setattr("os.fork", None)
+    assert failed(project, ["solver, isolate = right, 'spawn'"], "-k", "easy") == {}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.checks.slowness import Slowness
-from pytest_qhidden.checks.tally import Tally
+from pytest_qhidden.checks.tally import Tally, remarks
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
@@ -32,8 +32,7 @@ class Campaign:
         return replace(run, failure=None) if excused else run
 
     def remarks(self) -> dict[str, str]:
-        """What a pass does not cover."""
-        return {"refusals": self.tally.on_refusals(), "slow": self.slow.remark(self.tally.runs)}
+        return remarks(self.tally, self.slow)
 
     def require_options_taken(self) -> None:
         """If the solver refused them every time, a pass would say nothing of them."""

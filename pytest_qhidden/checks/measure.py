@@ -73,7 +73,7 @@ class Turns:
     def __init__(
         self, solvers: list[Solver], seed: int, options: Options | None, budget: Keywords
     ) -> None:
-        self._rules = replace(Rules.checked(**budget), allow_give_up=True)
+        self._rules = replace(Rules.checked(**budget), allow_give_up=True, allow_timeout=False)
         self._seed, self._options = integer("seed", seed), options
         self._sides: list[tuple[Solver, list[MeasuredRun]]] = [(solver, []) for solver in solvers]
         self._formulas: list[Cnf] = []

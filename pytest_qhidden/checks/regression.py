@@ -1,12 +1,11 @@
 """`assert_no_slower`."""
 
 import itertools
-import time
 import warnings
 from collections.abc import Iterable, Sized
 from typing import Unpack
 
-from pytest_qhidden import settings
+from pytest_qhidden import clock, settings
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.measure import Turns, each_formula, formula_list
 from pytest_qhidden.checks.shortfalls import slowdown, undecided
@@ -91,9 +90,9 @@ def _fixed(
 def _with_progress(samples: Iterable[Sample]) -> Sample:
     """The last of `samples`."""
     __tracebackhide__ = True
-    start, due = time.monotonic(), _QUIET[0]
+    start, due = clock.now(), _QUIET[0]
     for sample in samples:
-        if (elapsed := time.monotonic() - start) >= due:
+        if (elapsed := clock.now() - start) >= due:
             due = elapsed + min(elapsed, _QUIET[1])
             settings.current().on_progress(
                 f"{len(sample.ours.runs):,} runs a side in {elapsed:.0f} s, to rule out "

@@ -19,6 +19,7 @@ _PROBES = (("hard_core", 0), ("circuits", 0), ("hard_core", 1), ("circuits", 1))
 _STEPS = 10_000  # on a probe: more show a search that does not learn
 # The hardest formula of a long campaign takes up to this many times as long as a probe.
 _TAIL = 50
+_BRIEF = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def choose_size(solver: Solver, allowed: list[str], rules: Rules) -> Size:
     """By the kind of solver, then by its steps on a few large formulas, and last by its time."""
     name = name_of(solver)
     probes = [(feature, seed) for feature, seed in _PROBES if feature in allowed]
-    if rules.allow_give_up:
+    if rules.allow_give_up or rules.allow_timeout:
         return Size(None, f"{name} is incomplete")
     if not probes:
         return Size(None, "neither hard_core nor circuits is among the features")
@@ -66,3 +67,10 @@ def choose_size(solver: Solver, allowed: list[str], rules: Rules) -> Size:
     if len(failed) == len(probes):
         return Size(None, f"{name} fails on large ones", failed[:1])
     return Size(LARGE, f"{name} solves them quickly", failed)
+
+
+def brief_budget(solver: Solver, rules: Rules) -> float:
+    """Seconds for a run that may time out, as many will. It leaves room for a slow start."""
+    start_up = judge_case(solver, Case(SATISFIABLE["one_clause"][1]), rules).run
+    seconds = 3 * start_up.seconds if start_up.solved else 0
+    return min(rules.within, _BRIEF * settings.current().time_scale + seconds)

@@ -13,7 +13,7 @@ from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
-from pytest_qhidden.judge.rules import Keywords, Rules
+from pytest_qhidden.judge.rules import Isolate, Keywords, Rules
 from pytest_qhidden.judge.run import Run, judge_case
 from pytest_qhidden.shrink.findings import Search
 from pytest_qhidden.solvers.python import Solver, name_of, require_callable
@@ -46,7 +46,8 @@ def assert_solves(
     options: Options | None = None,
     allow_give_up: bool = False,
     require_model: bool = True,
-    isolate: bool = True,
+    isolate: Isolate = True,
+    allow_timeout: bool = False,
 ) -> Run:
     """Run `solver` on `formula` in a worker, and raise a `SolverFailure` unless it is right.
 
@@ -62,9 +63,11 @@ def assert_solves(
         allow_give_up: Accept "no answer". Running out of time still fails.
         require_model: If false, accept a bare claim of SAT.
         isolate: If false, run in this process, where native code cannot be stopped.
+            If "spawn", run in a new interpreter even where this process could be forked.
+        allow_timeout: Accept running out of time, with the verdict "gave_up".
     """
     __tracebackhide__ = True
-    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
+    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate, allow_timeout)
     return require(lambda: run_case(solver, Case(require_cnf(formula), seed, options), rules))
 
 
@@ -79,10 +82,11 @@ def run_solver(
     options: Options | None = None,
     allow_give_up: bool = False,
     require_model: bool = True,
-    isolate: bool = True,
+    isolate: Isolate = True,
+    allow_timeout: bool = False,
 ) -> Run:
     """The run that `assert_solves` makes, judged but not raised."""
-    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate)
+    rules = Rules.checked(within, cpu, memory, allow_give_up, require_model, isolate, allow_timeout)
     with off_the_deadline():
         echo_failure(run := run_case(solver, Case(require_cnf(formula), seed, options), rules))
     return run

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pytest_qhidden.checks.slowness import Slowness
+from pytest_qhidden.judge.finding import Verdict
 from pytest_qhidden.judge.run import Run
 
 
@@ -9,6 +11,7 @@ from pytest_qhidden.judge.run import Run
 class Tally:
     runs: int = 0
     solved: int = 0
+    gave_up: int = 0  # as it was allowed to
     counted: int = 0  # runs that reported their steps
     searched: int = 0  # those with a conflict
     hard: int = 0  # those with a hundred
@@ -18,6 +21,7 @@ class Tally:
     def add(self, run: Run) -> None:
         self.runs += 1
         self.solved += run.solved
+        self.gave_up += run.verdict is Verdict.GAVE_UP and not run.failure
         if run.steps is not None:
             self.counted += 1
             self.searched += run.steps > 0
@@ -33,3 +37,20 @@ class Tally:
             f"the solver refused its options in {self.refused} of {self.runs} runs, "
             f"as with {self.refusal!r}: narrow those options, or leave them out"
         )
+
+    def on_giving_up(self) -> str:
+        if self.solved or not self.gave_up:
+            return ""
+        return (
+            f"the solver gave up or ran out of time in {self.gave_up} of {self.runs} runs and "
+            "solved none, so no answer was checked: use easier formulas or a larger budget"
+        )
+
+
+def remarks(tally: Tally, slow: Slowness) -> dict[str, str]:
+    """What a pass does not cover, by topic."""
+    return {
+        "refusals": tally.on_refusals(),
+        "slow": slow.remark(tally.runs),
+        "gave up": tally.on_giving_up(),
+    }

@@ -1,11 +1,10 @@
 """`time_budget`: a limit on a block of the test itself."""
 
-import time
 from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from types import TracebackType
 
-from pytest_qhidden import settings
+from pytest_qhidden import clock, settings
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
 from pytest_qhidden.judge.endings import over_budget
@@ -32,7 +31,7 @@ class _TimeBudget:
         self._stack = ExitStack()
         self._stack.enter_context(off_the_deadline())
         self._interrupt = None
-        self._start = time.perf_counter()
+        self._start = clock.now()
         if not settings.under_debugger():
             # The failure itself comes first, since `__exit__` may not get to convert an
             # interrupt: in Python 3.13.0 one at the end of a loop escapes the `with` around it.
@@ -47,7 +46,7 @@ class _TimeBudget:
     ) -> None:
         __tracebackhide__ = True
         self._stack.close()
-        elapsed = time.perf_counter() - self._start
+        elapsed = clock.now() - self._start
         if self._interrupt is None or settings.under_debugger():
             return
         if error is self._interrupt or (error is None and elapsed > self._seconds):
@@ -55,5 +54,5 @@ class _TimeBudget:
 
 
 def _exceeded(start: float, seconds: float) -> BudgetExceeded:
-    text = f"the block ran for {time.perf_counter() - start:.2f} s, {over_budget(seconds)}"
+    text = f"the block ran for {clock.now() - start:.2f} s, {over_budget(seconds)}"
     return BudgetExceeded(text, cause="time")

@@ -3,15 +3,14 @@
 import math
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 
-from pytest_qhidden import settings
+from pytest_qhidden import clock, settings
 from pytest_qhidden.checks.slowness import Slowness
-from pytest_qhidden.checks.tally import Tally
+from pytest_qhidden.checks.tally import Tally, remarks
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.process.job import AtBreakpoint
@@ -30,6 +29,8 @@ class Example:
     choices: int | None = None  # equal for the same example, also when it is replayed
     final: bool = False  # this is the run that gets reported
     excuse: Callable[[float], None] = lambda _: None  # keeps seconds off the deadline
+    recursion_limit: int = 0  # the test's, before Hypothesis put its own in place
+    shrinks: bool = True  # false if a fuzzer supplies the examples
 
 
 def current_example() -> Example | None:
@@ -52,20 +53,28 @@ def current_example() -> Example | None:
         times.setdefault(_TIMER, 0.0)
         hypothesis.control.cleanup(lambda: times.pop(_TIMER, None))
         key = hash(repr(choices)) if choices else None
-        return Example(context.wrapped_test, context, key, context.is_final, excuse)
+        limiter = vars(hypothesis.internal.conjecture.junkdrawer).get("_stackframe_limiter")
+        limit = getattr(limiter, "_original_limit", None) or getattr(_local, "limit", 0)
+        shrinks = type(context.data.provider).__name__ != "BytestringProvider"
+        return Example(context.wrapped_test, context, key, context.is_final, excuse, limit, shrinks)
     except Exception:
         return Example()
 
 
 @contextmanager
 def off_the_deadline() -> Iterator[Example | None]:
+    """Inside `@given`, the block also gets the test's own recursion limit back."""
     example = current_example()
-    start = time.perf_counter()
+    start, lowered = clock.now(), sys.getrecursionlimit()
+    if (limit := example.recursion_limit if example else 0) > lowered:
+        sys.setrecursionlimit(limit)
     try:
         yield example
     finally:
+        if limit > lowered:
+            sys.setrecursionlimit(lowered)
         if example:
-            example.excuse(time.perf_counter() - start)
+            example.excuse(clock.now() - start)
 
 
 @dataclass
@@ -86,7 +95,7 @@ _local = threading.local()
 
 
 def forget() -> None:
-    _local.campaign = _Campaign()
+    _local.campaign, _local.limit = _Campaign(), sys.getrecursionlimit()
 
 
 def note_drawn(options: Iterable[str]) -> None:
@@ -107,7 +116,7 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
     and a failure that does not recur is reported as what it was. One whose options the solver
     refuses, or is merely slow with, is rejected.
     """
-    if example.choices is None:
+    if example.identity is None:
         return make_run()
     hypothesis = sys.modules["hypothesis"]
     campaign: _Campaign = getattr(_local, "campaign", _Campaign())
@@ -117,8 +126,10 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
     campaign.checks = campaign.checks + 1 if campaign.example is example.identity else 1
     campaign.example = example.identity
 
+    if example.choices is None or not example.shrinks:
+        return _tallied(campaign, example, make_run())
     key = example.choices, campaign.checks
-    start = time.monotonic()
+    start = clock.now()
     earlier = campaign.seen.get(key)
     if isinstance(earlier, Exception):
         raise earlier
@@ -142,18 +153,22 @@ def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
         watch(error, error, 0)
         raise
     campaign.seen[key] = None
-    campaign.tally.add(run)
-    slow = campaign.slow.excuses(run, _drawn(example), campaign.tally.runs)
-    settings.current().remarks.update(
-        refusals=campaign.tally.on_refusals(), slow=campaign.slow.remark(campaign.tally.runs)
-    )
-    if run.refusal or slow:
-        hypothesis.event(f"the solver {'was slow with' if slow else 'refused'} its options")
-        hypothesis.reject()
+    _tallied(campaign, example, run)
     if failure := run.failure:
         # Hypothesis knows a bug by the type and line of the error and of its context.
         failure.__context__, failure.__suppress_context__ = _origin(failure.finding.symptom)(), True
         watch(failure, run, SHRINK_SECONDS)
+    return run
+
+
+def _tallied(campaign: _Campaign, example: Example, run: Run) -> Run:
+    campaign.tally.add(run)
+    slow = campaign.slow.excuses(run, _drawn(example), campaign.tally.runs)
+    settings.current().remarks.update(remarks(campaign.tally, campaign.slow))
+    if example.choices is not None and (run.refusal or slow):
+        hypothesis = sys.modules["hypothesis"]
+        hypothesis.event(f"the solver {'was slow with' if slow else 'refused'} its options")
+        hypothesis.reject()
     return run
 
 

@@ -45,12 +45,17 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     group.add_argument("--within", type=time, metavar="TIME", help="wall time (default: 10s)")
     group.add_argument("--cpu", type=time, metavar="TIME", help="CPU time, as in 500ms or 2m")
     group.add_argument("--memory", type=size, metavar="SIZE", help="resident memory, as in 2G")
+    group.add_argument("--allow-timeout", action="store_true", help="out of time is giving up")
     group.add_argument("--no-model", action="store_true", help="accept SAT without a model")
 
 
 def budget(args: argparse.Namespace) -> Keywords:
     return Keywords(
-        within=args.within, cpu=args.cpu, memory=args.memory, require_model=not args.no_model
+        within=args.within,
+        cpu=args.cpu,
+        memory=args.memory,
+        require_model=not args.no_model,
+        allow_timeout=args.allow_timeout,
     )
 
 

@@ -10,14 +10,15 @@ import argparse
 import math
 import os
 import secrets
-import time
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
+from pytest_qhidden import clock
 from pytest_qhidden.arguments import integer, positive
 from pytest_qhidden.checks.campaign import Campaign
-from pytest_qhidden.checks.sizing import LARGE, Size, choose_size
+from pytest_qhidden.checks.sizing import LARGE, Size, brief_budget, choose_size
 from pytest_qhidden.checks.tally import Tally
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.ahead import made_ahead
@@ -65,17 +66,20 @@ def run(args: argparse.Namespace) -> int:
     space = option_space(solver, given, "list them in a TOML file and pass --options FILE")
     seed = _seed(args.seed)
     size = _size(args.max_n, solver, allowed, rules)
+    if args.allow_timeout and args.within is None:
+        rules = replace(rules, within=brief_budget(solver, rules))
+        print(f"{rules.within:.2g} s for each run, since it may time out (--within sets that)")
     if hint := options_hint(solver):
         arguments.tell(f"hint: {hint}")
     if jobs > (cores := os.cpu_count() or jobs):
         arguments.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
     progress, campaign = Progress(), Campaign(solver, rules)
     findings, tally = Findings(Path(args.output), solver.name, progress), campaign.tally
-    start = time.monotonic()
+    start = clock.now()
 
     def status() -> str:
         return (
-            f"{tally.runs} formulas in {time.monotonic() - start:.0f} s: {tally.solved} solved, "
+            f"{tally.runs} formulas in {clock.now() - start:.0f} s: {tally.solved} solved, "
             f"{findings.total} failed, {len(findings.overview.counts)} distinct"
             + (f", {tally.refused} refused" if tally.refused else "")
         )
@@ -86,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
             with runs_in_order(campaign.attempt, cases, jobs) as runs:
                 for case, result in runs:
                     findings.add(campaign, case, result)
-                    if (args.first and findings.total) or time.monotonic() - start >= seconds:
+                    if (args.first and findings.total) or clock.now() - start >= seconds:
                         break
                     progress.update(status)
     except KeyboardInterrupt:

@@ -1,14 +1,14 @@
 """Several runs at once, with their results in the order of the cases."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from pytest_qhidden import clock
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.process.launch import stop_all
+from pytest_qhidden.process.starting.launch import stop_all
 
 _AHEAD = 32  # cases for each job, so that the others go on while one run is slow
 
@@ -42,5 +42,5 @@ def runs_in_order(
         pool.shutdown(wait=False, cancel_futures=True)
         while not all(future.done() for _, future in coming):
             stop_all()
-            time.sleep(0.01)
+            clock.sleep(0.01)
         pool.shutdown()

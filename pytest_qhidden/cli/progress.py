@@ -3,22 +3,22 @@
 import math
 import os
 import sys
-import time
 from collections.abc import Callable
 
+from pytest_qhidden import clock
 from pytest_qhidden.judge.finding import Finding
 
 
 class Progress:
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._last = -math.inf if self._terminal else time.monotonic()
+        self._last = -math.inf if self._terminal else clock.now()
         self._shown = False
 
     def update(self, text: Callable[[], str]) -> None:
-        if time.monotonic() - self._last < (0.1 if self._terminal else 2):
+        if clock.now() - self._last < (0.1 if self._terminal else 2):
             return
-        self._last, self._shown = time.monotonic(), self._terminal
+        self._last, self._shown = clock.now(), self._terminal
         if self._terminal:  # a line that wraps could not be overwritten
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
             self._write(f"\r{text()[: width - 1]}\x1b[K")

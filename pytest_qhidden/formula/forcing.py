@@ -1,13 +1,12 @@
 """Adding clauses until variables can take only their hidden value."""
 
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from pytest_qhidden import limits
+from pytest_qhidden import clock, limits
 from pytest_qhidden.formula.sampler import Sampler, Weights
 
 _SLICE = 10_000  # conflicts between looks at the clock
@@ -27,7 +26,7 @@ class _Oracle:
 
     def __init__(self, solver: Any, n: int) -> None:
         self._solver, self._n = solver, n
-        self.deadline = time.monotonic() + limits.UNIQUE_SECONDS
+        self.deadline = clock.now() + limits.UNIQUE_SECONDS
         self._id = _DenseIds().__getitem__
 
     def add(self, clause: list[int]) -> None:
@@ -35,7 +34,7 @@ class _Oracle:
 
     def satisfiable(self, *assumptions: int) -> bool:
         dense = list(map(self._id, assumptions))
-        while time.monotonic() < self.deadline:
+        while clock.now() < self.deadline:
             self._solver.conf_budget(_SLICE)
             if (result := self._solver.solve_limited(dense)) is not None:
                 return bool(result)

@@ -37,7 +37,8 @@ def judge_ending(
     else:
         text = f"ran for {outcome.seconds:.2f} s, {over_budget(budget.within)}"
     cause = "memory" if outcome.exceeded == "memory" else "time"
-    return Finding(Verdict.BUDGET_EXCEEDED, f"{name} {text}", cause, stack=stack)
+    details = (f"  {outcome.doubt}",) if outcome.doubt else ()
+    return Finding(Verdict.BUDGET_EXCEEDED, f"{name} {text}", cause, details=details, stack=stack)
 
 
 def over_budget(seconds: float | None) -> str:

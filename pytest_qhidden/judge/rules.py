@@ -1,11 +1,14 @@
 """The budget and rules for one run."""
 
+import reprlib
 from dataclasses import dataclass
-from typing import Any, Self, TypedDict
+from typing import Any, Literal, Self, TypedDict
 
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import flag, one_of, positive
 from pytest_qhidden.process.job import Budget
+
+Isolate = bool | Literal["spawn"]
 
 
 class Keywords(TypedDict, total=False):
@@ -15,14 +18,16 @@ class Keywords(TypedDict, total=False):
     cpu: float | None
     memory: int | None
     require_model: bool
-    isolate: bool
+    isolate: Isolate
+    allow_timeout: bool
 
 
 @dataclass(frozen=True)
 class Rules(Budget):
     allow_give_up: bool = False
     require_model: bool = True
-    isolate: bool = True
+    isolate: Isolate = True
+    allow_timeout: bool = False
 
     @classmethod
     def checked(cls, within: Any = None, *others: Any, **given: Any) -> Self:
@@ -33,6 +38,8 @@ class Rules(Budget):
             except ValueError as error:
                 raise TypeError(str(error)) from None
         raw = cls(within, *others, **given)
+        if raw.isolate not in (True, False, "spawn"):
+            raise TypeError(f'isolate={reprlib.repr(raw.isolate)} must be True, False or "spawn"')
         if raw.memory is not None and not raw.isolate:
             raise ValueError("memory= is measured in a worker: drop it, or drop isolate=False")
         config = settings.current()
@@ -43,5 +50,6 @@ class Rules(Budget):
             memory=None if raw.memory is None else round(positive("memory", raw.memory)),
             allow_give_up=flag("allow_give_up", raw.allow_give_up),
             require_model=flag("require_model", raw.require_model),
-            isolate=flag("isolate", raw.isolate),
+            isolate=raw.isolate if raw.isolate == "spawn" else bool(raw.isolate),
+            allow_timeout=flag("allow_timeout", raw.allow_timeout),
         )

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pytest_qhidden import settings
 from pytest_qhidden.dimacs.comments import Unsaved
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.case import Case
@@ -14,14 +13,15 @@ from pytest_qhidden.judge.claims import judge_claim
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding, Verdict
+from pytest_qhidden.judge.placement import perform_for, runs_here
 from pytest_qhidden.judge.refusals import usage_error
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import Job, Outcome
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.generators import generators_of
 from pytest_qhidden.solvers.incremental import TraceJob
 from pytest_qhidden.solvers.programs.program import Program
-from pytest_qhidden.solvers.python import FormulaJob, Solver, name_of, parameters_of
+from pytest_qhidden.solvers.python import FormulaJob, Solver, as_python, name_of, parameters_of
 
 _TRIVIAL = Formula([[1, -2, 3]], [1, 2, 3]), Trace([("add_clause", [1]), ("solve", [])], [1])
 
@@ -77,17 +77,20 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
                 f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
             )
     job: Job
+    generators = None
+    if not (isinstance(solver, Adapter) or runs_here(rules)):
+        generators = generators_of(as_python(solver).function, case)
     if trace:
-        job = TraceJob(solver, trace.calls, seed, options)
+        job = TraceJob(solver, trace.calls, seed, options, generators)
         size, seeded = len(trace.calls), False
     else:
         ready, keywords = solver, options
         if isinstance(solver, Adapter):
             ready, keywords = solver.with_options(options), {}
         cnf = case.formula.without_hidden()
-        job = FormulaJob(ready, parameters_of(solver, keywords), cnf, seed, keywords)
+        job = FormulaJob(ready, parameters_of(solver, keywords), cnf, seed, keywords, generators)
         size, seeded = job.cnf.n, job.parameters.takes("seed")
-    outcome = _perform(job, rules, reusable=isinstance(solver, Adapter), size=size)
+    outcome = perform_for(solver, job, rules, size)
     program = solver if isinstance(solver, Program) else None
     finding = judge_ending(outcome, name, rules, program)
     verdict, steps, tries, model = Verdict.SOLVED, None, None, None
@@ -105,6 +108,8 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
         elif wrong:  # even if it came late, which alone is no fault in statistics
             finding, call, asked, advice = wrong, at, cnf, claim.advice
             break
+    if finding and finding.is_time_out and rules.allow_timeout:
+        finding, verdict, model = None, Verdict.GAVE_UP, None
     if finding and isinstance(job, FormulaJob) and not isinstance(solver, Adapter):
         finding = advised(finding, advice, solver, job.parameters)
     if finding:
@@ -123,11 +128,3 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
         )
     run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model, tries=tries)
     return Judged(run, finding, outcome)
-
-
-def _perform(job: Job, rules: Rules, *, reusable: bool, size: int) -> Outcome:
-    if settings.under_debugger():
-        return perform_here(job, None)
-    if not rules.isolate:
-        return perform_here(job, rules)
-    return perform_isolated(job, rules, reusable=reusable, size=size)

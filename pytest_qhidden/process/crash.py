@@ -5,6 +5,8 @@ import traceback
 from dataclasses import dataclass
 from pathlib import Path
 
+from pytest_qhidden.process.systems import system
+
 PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -25,6 +27,8 @@ class ProgramCrashed(RuntimeError):
 
 def exit_crash(code: int) -> Crash:
     """The crash of a process that ended with `code`, which is negative for a signal."""
+    if fault := system.fault(code):
+        return Crash(*fault)
     if code >= 0:
         return Crash(f"exit {code}", f"exited with code {code}")
     name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")

@@ -3,73 +3,83 @@
 import atexit
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 
 from pytest_qhidden.process import coverage_relay
 from pytest_qhidden.process.alarm import SPARED_MODULES, TimeIsUp, alarm
 from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch, perform
-from pytest_qhidden.process.launch import can_fork
-from pytest_qhidden.process.spawned import ship
+from pytest_qhidden.process.starting.launch import close_idle_keepers
+from pytest_qhidden.process.starting.shipping import ship
 from pytest_qhidden.process.supervise import Worker
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.worker import Order
 
 SPARED_MODULES.add(__name__)
-_idle: list[Worker] = []  # `append` and `pop` are atomic, so threads need no lock
+# By whether they are forks. `append` and `pop` are atomic, so threads need no lock.
+_idle: dict[bool, list[Worker]] = {True: [], False: []}
+_inherited: list[object] = []  # the parent's, which must not be finalized here
 
 
-def perform_isolated(job: Job, budget: Budget, *, reusable: bool, size: int) -> Outcome:
+def perform_isolated(
+    job: Job,
+    budget: Budget,
+    *,
+    reusable: bool,
+    size: int,
+    spawn: bool = False,
+) -> Outcome:
     """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
 
     A result of a larger `size`, in items, may take longer to read.
     """
     order = Order(job, memory=budget.memory is not None)
+    forked = system.forks() and not spawn
     # Memory that a used worker has freed would hide part of the job's growth.
-    if reusable and budget.memory is None:
-        return _with_overrun(_perform_reused(order, budget, size), budget)
+    reused = reusable and budget.memory is None
     if not reusable:
         order.coverage = coverage_relay.current_options()
-    if can_fork():
-        worker = Worker(order)
-    else:
-        order.job = ship(job)
-        worker = Worker()
-        worker.send(order)
-    return _with_overrun(worker.outcome(budget, last=True, size=size), budget)
-
-
-def _perform_reused(order: Order, budget: Budget, size: int) -> Outcome:
-    worker = _take_idle() or Worker()
+        if not forked:
+            order.job = ship(job)
+    worker = (_take_idle(forked) if reused else None) or Worker(forked=forked, reused=reused)
     try:
-        # Decoding the environment takes as long as a small job, so compare it undecoded.
-        here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
-        if here != worker.surroundings:
-            worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
-        worker.send(order)
-        outcome = worker.outcome(budget, last=False, size=size)
+        if reused:
+            # Decoding the environment takes as long as a small job, so compare it undecoded.
+            here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
+            if here != worker.surroundings:
+                worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
+        outcome = worker.perform(order, budget, size)
     except BaseException:
         worker.close()
         raise
-    _idle.append(worker)
-    return outcome
+    if reused:
+        _idle[forked].append(worker)
+    return _with_overrun(outcome, budget)
 
 
-def _take_idle() -> Worker | None:
-    try:
-        while not (worker := _idle.pop()).alive():
+def _take_idle(forked: bool) -> Worker | None:
+    with suppress(IndexError):
+        while not (worker := _idle[forked].pop()).alive():
             worker.close()
-    except IndexError:
-        return None
-    return worker
+        return worker
+    return None
 
 
 @atexit.register
 def close_idle_workers() -> None:
-    while worker := _take_idle():
-        worker.close()
+    for forked in _idle:
+        while worker := _take_idle(forked):
+            worker.close()
+    close_idle_keepers()
+
+
+def _after_fork() -> None:
+    global _idle
+    _inherited.append(_idle)
+    _idle = {True: [], False: []}
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 class _Interrupting(Stopwatch):

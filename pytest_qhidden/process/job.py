@@ -3,12 +3,12 @@
 A job sets up, does the user's work under a stopwatch, and reads the result.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pytest_qhidden import clock
 from pytest_qhidden.process import usage
 from pytest_qhidden.process.crash import Crash, exception_crash
 
@@ -48,7 +48,8 @@ class Outcome:
     stdout: str = ""
     stderr: str = ""
     report: str = ""  # the first from a sanitizer
-    drew: bool = True  # false if it is known to have left the global random generators alone
+    doubt: str = ""  # why running out of time may not be the job's fault
+    drew: bool = True  # false if it is known to have left the random generators alone
     error: BaseException | None = None  # what the job raised, if it ran in this process
 
 
@@ -68,11 +69,11 @@ class Stopwatch:
         cpu = usage.own_cpu(children_only=program)
         self.started = True
         self._tell("started", usage.Start(cpu, memory, program))
-        start = time.perf_counter()
+        start = clock.now()
         try:
             yield
         finally:
-            self.outcome.seconds = time.perf_counter() - start
+            self.outcome.seconds = clock.now() - start
             self.outcome.cpu_seconds = usage.own_cpu(children_only=program) - cpu
             if self._memory:
                 self.outcome.memory = usage.peak_memory_since(memory)

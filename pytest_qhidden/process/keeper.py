@@ -1,55 +1,91 @@
-"""The keeper: the process between the test and its worker, which cleans up whatever happens.
+"""Cleaning up after a worker, and the keeper, which does that if the test's process dies first.
 
-It runs no job, so it is free to act when the test's process asks it to or dies,
-even by SIGKILL. On Linux it also adopts the descendants that leave the worker's process group.
+The keeper is a bare interpreter that waits on a pipe, and serves one worker after another.
+It is told each worker's id, and an empty line once that worker is gone. If the pipe closes
+between the two, even because the test's process got SIGKILL, it cleans up.
 """
 
-import ctypes
-import glob
 import os
 import secrets
-import shutil
-import signal
-import socket
+import subprocess
 import sys
-import tempfile
-import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
-from pytest_qhidden.process.wire import Wire
+from pytest_qhidden import clock
+from pytest_qhidden.process import scratch
+from pytest_qhidden.process.crash import PACKAGE
+from pytest_qhidden.process.systems import system
 
-_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
-_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-scratch_prefix: str | None = None  # in a worker: how the paths that its keeper removes start
-_spare_folders: list[str] = []
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_spare_folders.clear)
+_PATIENCE = 20.0  # seconds for killed processes to go
 
 
-def adopt_orphans() -> None:
-    if _prctl is not None:
-        _prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+def python_path() -> str:
+    """A statement that lets a new interpreter import what this one can."""
+    paths = [os.path.abspath(entry) for entry in sys.path]
+    return f"sys.path[:] = {[*paths, str(Path(PACKAGE).parent)]!a}"
 
 
-def die_with_parent() -> None:
-    if _prctl is not None:
-        _prctl(_PR_SET_PDEATHSIG, *map(ctypes.c_ulong, (signal.SIGKILL, 0, 0, 0)))
+class Keeper:
+    def __init__(self) -> None:
+        self.mark = sys.maxsize // 2 + secrets.randbelow(sys.maxsize // 4)
+        self.paths = scratch.start_of_paths()
+        self.prefix = self.paths + secrets.token_hex(6)
+        code = f"""import sys
+worker = b""
+for worker in sys.stdin.buffer: pass
+if worker.strip():
+    {python_path()}
+    from {__name__} import clean_up
+    with clean_up(int(worker), {self.mark}, {self.prefix!a}): pass"""
+        null = subprocess.DEVNULL
+        root = os.path.abspath(os.sep)  # so as to hold no folder of the test's
+        self.process = system.start_python(code, "-S", "-E", stdout=null, stderr=null, cwd=root)
+        assert self.process.stdin
+        self.lifeline = self.process.stdin
+
+    def usable(self) -> bool:
+        return self.paths == scratch.start_of_paths() and self.process.poll() is None
+
+    def guard(self, worker: int | None) -> None:
+        with suppress(OSError):
+            self.lifeline.write(b"%d\n" % worker if worker else b"\n")
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.lifeline.close()
+        system.release(self.mark)
 
 
-def has_children() -> bool:
-    """Whether a child of this process still runs. Those that have ended are reaped."""
-    if sys.platform == "win32":
-        return bool(psutil.Process().children())
-    try:
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
-    except ChildProcessError:
-        return False
-    return True
+@contextmanager
+def clean_up(worker: int, mark: int, prefix: str, *, gone: bool = False) -> Iterator[None]:
+    """End `worker`, unless it is `gone`, and its descendants, and remove their files.
+
+    The block runs once the descendants are known, so it may end the worker.
+    """
+    with system.adopting():
+        found = system.family(None if gone else worker, mark)
+        try:
+            yield
+        finally:
+            deadline = clock.now() + _PATIENCE
+            system.kill_group(worker)
+            while clock.now() < deadline:
+                found |= system.family(None, mark)
+                if not (running := list(filter(_runs, found))):
+                    break
+                for process in running:
+                    try:
+                        process.kill()
+                    except psutil.Error:  # it has ended, or is another user's by now
+                        found.discard(process)
+                clock.sleep(0.001)
+            system.reap(p for p in found if not _runs(p))
+    scratch.remove_all(prefix)
 
 
 def kill_descendants(pid: int) -> None:
@@ -59,64 +95,8 @@ def kill_descendants(pid: int) -> None:
                 process.kill()
 
 
-def kill_group(leader: int) -> None:
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
-
-
-def new_scratch_prefix() -> str:
-    start = scratch_prefix or os.path.join(tempfile.gettempdir(), "qhidden-")
-    return start + secrets.token_hex(6)
-
-
-@contextmanager
-def scratch_folder() -> Iterator[str]:
-    """An empty temporary folder, which the keeper removes if the worker is killed."""
-    folder = ""
-    with suppress(IndexError):
-        folder = _spare_folders.pop()
-    if not os.path.isdir(folder):
-        os.mkdir(folder := new_scratch_prefix(), 0o700)
+def _runs(process: psutil.Process) -> bool:
     try:
-        yield folder
-    finally:
-        try:
-            for entry in os.listdir(folder):
-                os.unlink(os.path.join(folder, entry))
-            # Removing a folder waits for the disk, so a worker keeps it for its next job.
-            if scratch_prefix is None:
-                os.rmdir(folder)
-            else:
-                _spare_folders.append(folder)
-        except OSError:
-            shutil.rmtree(folder, ignore_errors=True)
-
-
-def keep(lifeline: socket.socket, worker: int, wait: Callable[[], int], scratch: str) -> None:
-    """Wait for the worker to end or the lifeline to drop, clean up, and report the exit code."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    ended = threading.Event()
-
-    def stop_when_told() -> None:
-        with suppress(OSError):
-            lifeline.recv(1)
-        if sys.platform != "linux":
-            kill_descendants(os.getpid())  # while they can still be traced to this process
-        elif not ended.is_set():
-            with suppress(OSError):
-                os.kill(worker, signal.SIGKILL)
-
-    threading.Thread(target=stop_when_told, daemon=True).start()
-    code = wait()
-    ended.set()
-    kill_group(worker)
-    deadline = time.monotonic() + 20
-    while has_children() and time.monotonic() < deadline:
-        kill_descendants(os.getpid())
-        time.sleep(0.001)
-    for folder in glob.glob(glob.escape(scratch) + "*"):
-        shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        Wire(lifeline).send(code)
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False

@@ -7,7 +7,9 @@ _LINE = 1000  # bytes that may lie between the start of a report and the words t
 _MARKS = (b"Sanitizer: ", b" runtime error: ")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _DUMP = re.compile(
-    r"(?:Fatal Python error: .*\n\n)?Stack \(most recent call first\):\n((?:  .*\n)*)"
+    r"(?:(?:Fatal Python error|Windows fatal exception): .*\n\n)?"
+    r"Stack \(most recent call first\):\n((?:  .*\n)*)"
+    r"(?:\nCurrent thread's C stack trace .*\n(?:  .*\n?)*)?"  # from Python 3.14
     r"(?:\nExtension modules: .*\n?)?"
 )
 # The first line of a sanitizer's report. It may follow a line that the solver did not end.

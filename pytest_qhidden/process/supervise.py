@@ -2,178 +2,195 @@
 
 import math
 import os
-import selectors
-import socket
-import time
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, cast
 
-import psutil
-
-from pytest_qhidden.process import coverage_relay, keeper, usage
+from pytest_qhidden import clock
+from pytest_qhidden.process import coverage_relay, usage
 from pytest_qhidden.process.crash import Crash, exit_crash
 from pytest_qhidden.process.job import Budget, Outcome
-from pytest_qhidden.process.launch import launch
+from pytest_qhidden.process.keeper import clean_up
 from pytest_qhidden.process.output import Output, split_dump
+from pytest_qhidden.process.starting.forked import fork_worker
+from pytest_qhidden.process.starting.launch import Launched, signals_held
+from pytest_qhidden.process.starting.spawned import spawn_worker
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.wire import Wire
-from pytest_qhidden.process.worker import STACK_SIGNAL, Order
+from pytest_qhidden.process.worker import Order
 
 # Seconds for the work around the stopwatch, which is not charged.
 _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
+_PULSE = 0.05  # between looks at whether it lives, since a descendant may hold its channel open
+
+
+class CannotStart(RuntimeError):
+    """The worker ended or hung before the job's stopwatch started."""
 
 
 class Worker:
-    def __init__(self, only: Order | None = None) -> None:
-        self._ends = launch(only)
-        self._ends.channel.settimeout(_SET_UP)
-        self._channel, self._lifeline = Wire(self._ends.channel), Wire(self._ends.lifeline)
+    """It starts with its first order. Close it, whatever happens."""
+
+    _ends: Launched
+
+    def __init__(self, *, forked: bool, reused: bool) -> None:
+        self.forked, self._reused = forked, reused
         self._tails = [Output(), Output()]
-        self._selector = getattr(selectors, "PollSelector", selectors.SelectSelector)()
-        for wire in (self._channel, self._lifeline):
-            self._selector.register(wire.socket, selectors.EVENT_READ, wire)
-        for output, tail in zip(self._ends.outputs, self._tails, strict=True):
-            self._selector.register(output, selectors.EVENT_READ, tail)
-        self._pid: int | None = None
-        self._keeper_gone = self._closed = False
+        self._open: dict[Any, Output | None] = {}  # the ends that may still bring something
+        self._started = self._closed = self._tidy = False
         self.surroundings: object = None  # the directory and environment that it was last sent
 
     def alive(self) -> bool:
-        if not self._closed:
-            self._pump(0)
         return not (self._closed or self._ended())
 
     def _ended(self) -> bool:
-        return self._keeper_gone or bool(self._lifeline.inbox)
+        return self._ends.process.poll() is not None
 
-    def send(self, order: Order) -> None:
-        with suppress(ConnectionError):  # `outcome` reports the death
-            self._channel.send(order)
-
-    def _pump(self, timeout: float) -> bool:
-        """Read what has arrived within `timeout`. False if nothing has."""
-        events = self._selector.select(min(timeout, 3600))
-        for key, _ in events:
-            if isinstance(key.data, Wire):
-                more = key.data.fill()
-                self._keeper_gone |= key.data is self._lifeline and not more
-            else:
-                data = key.fileobj.read(2**16)  # type: ignore[union-attr]
-                key.data.add(data)
-                more = bool(data)
-            if not more:
-                self._selector.unregister(key.fileobj)
-        return bool(events)
-
-    def _drain(self) -> None:
-        """Read what an ended worker left in the buffers. Bounded, should a stray child write on."""
-        for _ in range(256):
-            if not self._selector.get_map() or not self._pump(0):
-                break
-
-    def outcome(self, budget: Budget, *, last: bool, size: int) -> Outcome:
-        """Wait for the order's end. The worker stays open only if it is fit for another."""
-        try:
-            outcome, fit = self._watch(budget, size)
-            if outcome.exceeded and not fit:
-                self._ask_for_stack()
-            if last or not fit or outcome.crash:
-                self.close()
-            else:
-                self._pump(0)
-        except BaseException:
-            self.close()
-            raise
+    def perform(self, order: Order, budget: Budget, size: int) -> Outcome:
+        """Afterwards the worker is open only if it is fit for another order."""
+        self._tidy = False
+        inherits = self.forked and not self._reused
+        if not self._started:
+            self._start(order if inherits else None)
+        if not inherits:
+            with suppress(ConnectionError):  # `_watch` reports the death
+                self._channel.send(order)
+        outcome = self._watch(budget, size)
+        if self._reused and self._tidy and not outcome.crash:
+            self._drain()
+        else:
+            self.close(with_stack=outcome.exceeded is not None)
         (outcome.stdout, redirected), (stderr, report) = (tail.take() for tail in self._tails)
         outcome.frames, outcome.stderr = split_dump(stderr)
         outcome.report = report or redirected
         return outcome
 
-    def _watch(self, budget: Budget, size: int) -> tuple[Outcome, bool]:
+    def _start(self, only: Order | None) -> None:
+        with signals_held() as handlers:
+            try:
+                ends = (
+                    fork_worker(only, handlers)
+                    if self.forked
+                    else spawn_worker(reused=self._reused)
+                )
+            except OSError as error:
+                raise CannotStart(
+                    f"no worker could be started ({error}): mend that, or pass isolate=False"
+                ) from None
+            self._ends, self._channel, self._started = ends, Wire(ends.channel), True
+            self._open = {ends.channel: None, **dict(zip(ends.outputs, self._tails, strict=True))}
+        ends.channel.settimeout(_SET_UP)
+        deadline = clock.now() + _SET_UP
+        while only is None and not self._channel.inbox:
+            if self._ended() or clock.now() > deadline:
+                raise self._failed_start()
+            self._pump(_PULSE)
+        ends.far_end.close()
+
+    def _failed_start(self) -> CannotStart:
+        code = self._ends.process.poll()
+        self.close()
+        how = f"hung for {_SET_UP:g} s" if code is None else exit_crash(code).summary
+        output = "".join(tail.take()[0] for tail in self._tails)
+        return CannotStart(f"the worker {how} before the solver started\n{output}".strip())
+
+    def _pump(self, timeout: float) -> bool:
+        """Read what arrives, waiting for at most `timeout`. False if nothing has."""
+        dying = self._ends.channel not in self._open
+        ready = system.readable(list(self._open), min(timeout, 0.001 if dying else _PULSE))
+        for end in ready:
+            if (tail := self._open[end]) is None:
+                more = self._channel.fill()
+            elif more := bool(data := end.read(2**16)):
+                tail.add(data)
+            if not more:
+                del self._open[end]
+        return bool(ready)
+
+    def _drain(self) -> None:
+        """Read what is in the buffers. Bounded, should a stray child write on."""
+        for _ in range(256):
+            if not self._open or not self._pump(0):
+                break
+
+    def _watch(self, budget: Budget, size: int) -> Outcome:
         seen = Outcome()  # what is known from outside, should the worker never report
         start: usage.Start | None = None
         running = False
-        began = time.monotonic()
+        began = clock.now()
         deadline, next_poll = began + _SET_UP, math.inf
         while True:
-            now = time.monotonic()
-            ended = self._ended()
-            if ended:
+            now = clock.now()
+            if (code := self._ends.process.poll()) is not None:
                 self._drain()
             else:
                 self._pump(max(0, min(deadline, next_poll) - now))
             while self._channel.inbox:
                 kind, *payload = self._channel.inbox.popleft()
-                if kind == "born":
-                    self._pid = payload[0]
-                elif kind == "started":
-                    start, running, began = payload[0], True, time.monotonic()
+                if kind == "started":
+                    start, running, began = payload[0], True, clock.now()
                     deadline = began + budget.within
                     next_poll = began + _POLL if budget.cpu or budget.memory else math.inf
                 elif kind == "progress":
                     seen.progress = payload[0]
                 elif kind == "stopped":
                     seen.seconds, running = payload[0], False
-                    deadline, next_poll = time.monotonic() + _READING + size * 1e-5, math.inf
+                    deadline, next_poll = clock.now() + _READING + size * 1e-5, math.inf
                 elif kind == "refused":
                     raise payload[0]
-                else:
-                    outcome, lines, has_children = payload
+                elif kind == "done":
+                    outcome, lines, self._tidy = payload
                     coverage_relay.collect(lines)
-                    return outcome, not has_children
+                    return cast(Outcome, outcome)
             if running:
                 seen.seconds = now - began
             if start is None:
-                if ended or now >= deadline:
-                    self.close()
-                    output = self._tails[1].take()[0]
-                    raise RuntimeError(f"the worker failed before the solver started\n{output}")
-            elif ended:
-                code = self._lifeline.inbox[0][0] if self._lifeline.inbox else -9
-                return replace(seen, crash=exit_crash(code)), False
+                if code is not None or now >= deadline:
+                    raise self._failed_start()
+            elif code is not None:
+                return replace(seen, crash=exit_crash(code))
             elif now >= deadline and not running:
-                return replace(
-                    seen, crash=Crash("hang", "returned what took too long to read")
-                ), False
+                return replace(seen, crash=Crash("hang", "returned what took too long to read"))
             elif now >= min(deadline, next_poll):
                 seen.cpu_seconds, seen.memory = usage.poll(
-                    self._ends.pid, self._pid or 0, start, memory=budget.memory is not None
+                    self._ends.process.pid, start, memory=budget.memory is not None
                 )
                 seen.exceeded = budget.exceeded(seen.seconds, seen.cpu_seconds, seen.memory)
                 if seen.exceeded:
-                    return seen, False
+                    return seen
                 # Polling takes at most a fifth of a core, however many processes there are.
-                next_poll = time.monotonic() + max(_POLL, 4 * (time.monotonic() - now))
+                next_poll = clock.now() + max(_POLL, 4 * (clock.now() - now))
 
-    def _ask_for_stack(self) -> None:
-        if STACK_SIGNAL is None or self._pid is None or self._ended():
-            return
-        with suppress(OSError):
-            os.kill(self._pid, STACK_SIGNAL)
-        deadline = time.monotonic() + _STACK_DUMP
-        while not self._ended() and (left := deadline - time.monotonic()) > 0:
-            self._pump(left)
-
-    def close(self) -> None:
-        """End the worker and its descendants, and wait until they are gone."""
-        if self._closed:
-            return
-        self._closed = True
-        try:
+    def _kill(self, with_stack: bool) -> None:
+        if with_stack and system.stack_signal and not (self._tidy or self._ended()):
             with suppress(OSError):
-                self._ends.lifeline.shutdown(socket.SHUT_WR)
-            deadline = time.monotonic() + 30
-            while not self._keeper_gone and (left := deadline - time.monotonic()) > 0:
+                os.kill(self._ends.process.pid, system.stack_signal)
+            deadline = clock.now() + _STACK_DUMP
+            while not self._ended() and (left := deadline - clock.now()) > 0:
                 self._pump(left)
-            if not self._lifeline.inbox:  # something killed or stopped the keeper itself
-                keeper.kill_descendants(self._ends.pid)
-                if self._pid is not None:
-                    keeper.kill_group(self._pid)
-                with suppress(psutil.Error):
-                    psutil.Process(self._ends.pid).kill()
-            self._ends.wait()
+        self._ends.process.kill()
+
+    def close(self, *, with_stack: bool = False) -> None:
+        """End the worker and its descendants, and wait until they are gone."""
+        if self._closed or not self._started:
+            return
+        process, keeper = self._ends.process, self._ends.keeper
+        if self._tidy and not self._reused:  # so there is nothing to look for
+            process.kill()
+            process.wait()
             self._drain()
-        finally:
-            self._ends.close()
+            self._closed = True
+            self._ends.close(tidy=True)
+            return
+        with signals_held():
+            self._closed = True
+            try:
+                with clean_up(process.pid, keeper.mark, keeper.prefix, gone=self._ended()):
+                    self._kill(with_stack)
+                process.wait()
+                self._drain()
+            finally:
+                self._ends.close(tidy=False)

@@ -6,18 +6,17 @@ import os
 import signal
 import socket
 import sys
+import threading
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.process import coverage_relay, keeper
+from pytest_qhidden.process import coverage_relay, scratch
 from pytest_qhidden.process.job import AtBreakpoint, Job, Stopwatch, perform
+from pytest_qhidden.process.starting.shipping import CannotShip
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.wire import Wire
-
-# Makes the worker print its stack and die, even inside native code.
-STACK_SIGNAL = getattr(signal, "SIGUSR1", None)
 
 
 @dataclass
@@ -28,24 +27,25 @@ class Order:
     surroundings: tuple[str, dict[str, str]] | None = None  # a new directory and environment
 
 
-def work(channel: socket.socket, prefix: str, only: Order | None = None) -> None:
+def work(
+    channel: socket.socket, mark: int, prefix: str, only: Order | None = None, *, reused: bool
+) -> None:
     """Carry out the `only` order, or else each that arrives."""
     _start_clean()
-    keeper.scratch_prefix = prefix
+    system.prepare_worker(mark, reused=reused)
+    scratch.prefix, scratch.reused = prefix, reused
     wire = Wire(channel)
-    wire.send("born", os.getpid())
     _stop_at_breakpoints(wire)
     if only is not None:
         _carry_out(only, wire)
         return
+    wire.send("ready")
     while message := wire.receive():
         _carry_out(message[0], wire)
 
 
 def _start_clean() -> None:
     """Drop what a fork inherits from the test run and would harm or slow the job."""
-    keeper.die_with_parent()
-    keeper.adopt_orphans()
     gc.freeze()
     # Hypothesis traces failing tests, which would slow a job past its budget.
     sys.settrace(None)
@@ -54,25 +54,12 @@ def _start_clean() -> None:
             if sys.monitoring.get_tool(tool):
                 sys.monitoring.set_events(tool, 0)
     signal.set_wakeup_fd(-1)
-    for name in ("SIGALRM", "SIGTERM", "SIGINT"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_DFL)
     sys.stdin = open(os.devnull)  # noqa: SIM115
     sys.stdout, sys.stderr = (
         open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
         for fd in (1, 2)
     )
     faulthandler.enable(2, all_threads=False)
-    if sys.platform != "win32":
-        import resource
-
-        faulthandler.unregister(signal.SIGUSR1)
-        signal.signal(signal.SIGUSR1, signal.SIG_DFL)
-        faulthandler.register(signal.SIGUSR1, 2, all_threads=False, chain=True)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    # If the machine runs out of memory, the worker goes first.
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_bytes(b"1000")
 
 
 def _stop_at_breakpoints(wire: Wire) -> None:
@@ -83,6 +70,7 @@ def _stop_at_breakpoints(wire: Wire) -> None:
             "worker that has no terminal: run pytest with --pdb, or a script with python -m pdb"
         )
         wire.send("refused", AtBreakpoint(text))
+        wire.receive()  # on Windows, a process that ends takes its last words with it
         os._exit(0)  # which no `except` in the job can stop
 
     if os.environ.get("PYTHONBREAKPOINT") != "0":
@@ -108,11 +96,13 @@ def _carry_out(order: Order, wire: Wire) -> None:
         with coverage_relay.measuring(order.coverage, lines):
             outcome = perform(order.job, Stopwatch(tell, order.memory), (BaseException,))
     except Exception as error:
-        wrong_call = type(error) in (ValueError, TypeError)
+        wrong_call = type(error) in (ValueError, TypeError, CannotShip)
         tell("refused", error if wrong_call else RuntimeError(traceback.format_exc()))
         return
     outcome.error = None
     for stream in (sys.stdout, sys.stderr):
         with suppress(Exception):
             stream.flush()
-    tell("done", outcome, lines, keeper.has_children())
+    # A thread of the job's could yet start a process.
+    busy = system.has_children() or (not scratch.reused and threading.active_count() > 1)
+    tell("done", outcome, lines, not busy)

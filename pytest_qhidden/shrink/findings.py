@@ -1,13 +1,12 @@
 """From a finding to one with a smaller case: the time limit, and telling hangs from slowness."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pytest_qhidden import settings
+from pytest_qhidden import clock, settings
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.judge import referee
@@ -48,7 +47,7 @@ class Search:
         if why := self.why_not():
             return replace(finding, remark=why)
         seconds, options = self._seconds(), finding.case.options
-        rules = replace(self.rules, isolate=True)  # a smaller input may hang or crash
+        rules = self._isolated()
         shrinker = _shrinker(self.solver, finding)
         shrinker.brief = brief
         if asked:
@@ -63,7 +62,7 @@ class Search:
         if finding.is_time_out:
             small, needs, remark = _shrink_time_out(shrinker, rules, seconds, recurs)
             return replace(result(small, remark), needs=needs)
-        deadline = time.monotonic() + seconds
+        deadline = clock.now() + seconds
         if finding.seconds > seconds and not asked:
             return result(None, f"no, a run takes {finding.seconds:.2g} s: allow more time for it")
         if not recurs():
@@ -108,7 +107,11 @@ class Search:
 
     def _quick(self, finding: Finding) -> Rules:
         enough = max(0.5 * settings.current().time_scale, 10 * finding.seconds)
-        return replace(self.rules, within=min(self.rules.within, enough), isolate=True)
+        return replace(self._isolated(), within=min(self.rules.within, enough))
+
+    def _isolated(self) -> Rules:
+        """A smaller input may hang or crash."""
+        return replace(self.rules, isolate=self.rules.isolate or True)
 
 
 def _shrinker(solver: Solver, finding: Finding) -> Shrinker[Any]:
@@ -135,7 +138,7 @@ def _shrink_time_out(
         small = shrinker.case(trivial, shrinker.fixed)
         return small, Needs(), f"still running after {patient.within:.3g} s"
     probe = replace(patient, within=max(0.1 * scale, 4 * start_up.run.seconds))
-    shrinker.allow(probe, time.monotonic() + seconds, hang=True)
+    shrinker.allow(probe, clock.now() + seconds, hang=True)
     needs, _ = shrinker.shrink()
     small = shrinker.case(shrinker.best)
     if len(used_variables(small.formula)) <= HANG_VARIABLES:

@@ -1,6 +1,5 @@
 """What shrinking any kind of input takes."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
@@ -8,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from pytest_qhidden import clock
 from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.trace import Trace
@@ -93,7 +93,7 @@ class Shrinker(ABC, Generic[T]):
         """With the options so far, or with the fixed ones and those that have these `names`."""
         options = self._only(self.options if names is None else names)
         if (key := (candidate, *options)) not in self._tried:
-            left = self.deadline - time.monotonic()
+            left = self.deadline - clock.now()
             if left <= 0 or (self.hang and left < self._rules.within):
                 raise _OutOfTime
             rules = replace(self._rules, within=min(self._rules.within, left))

@@ -9,7 +9,7 @@ from pytest_qhidden.formula.notation import BOOLEANS
 from pytest_qhidden.formula.trace import Call
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.answer import Claim
-from pytest_qhidden.solvers.generators import seeded
+from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import signature_of
 from pytest_qhidden.solvers.pysat_backend import configure
 from pytest_qhidden.solvers.python import name_of
@@ -24,6 +24,7 @@ class TraceJob:
     calls: tuple[Call, ...]
     seed: int
     options: Options
+    generators: Generators | None
 
     def _make(self, watch: Stopwatch) -> Any:
         """Options are the factory's keywords, or else they go to the object's `configure`."""
@@ -52,7 +53,7 @@ class TraceJob:
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         claims = []
         top = 0
-        with seeded(self.seed, watch), watch.running():
+        with seeded(self.seed, self.generators, watch), watch.running():
             solver = self._make(watch)
             for method in ("add_clause", "solve"):
                 self._require(solver, method, watch)

@@ -25,6 +25,9 @@ class Parameters:
         return any(gets == what for _, gets in self.positional + self.named)
 
 
+_last: tuple[object, set[str], Parameters] | None = None
+
+
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
     """Without evaluating annotations, whose names may exist only for a type checker."""
     if sys.version_info >= (3, 14):
@@ -40,6 +43,14 @@ def read_parameters(
     function: Callable[..., Any], name: str, options: Collection[str] = ()
 ) -> Parameters:
     """How to call `function`, with `options` as keywords. Raises TypeError if there is no way."""
+    global _last
+    # Kept for the next call, which is most often for the same function.
+    if (last := _last) is None or last[0] is not function or last[1] != set(options):
+        last = _last = function, set(options), _read(function, name, options)
+    return last[2]
+
+
+def _read(function: Callable[..., Any], name: str, options: Collection[str]) -> Parameters:
     try:
         signature = signature_of(function, follow_wrapped=False)
         if _takes_any(signature):

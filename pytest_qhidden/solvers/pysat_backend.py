@@ -1,7 +1,6 @@
 """PySAT's back ends as solvers."""
 
 import signal
-import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -49,7 +48,7 @@ def _solve(solver: Any) -> bool:
         return bool(solver.solve())
     # PySAT turns Ctrl-C into that error, keeps its handler and leaves SIGINT blocked.
     signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
-    if sys.platform != "win32":
+    if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     raise KeyboardInterrupt
 

@@ -14,11 +14,11 @@ import numpy as np
 from pytest_qhidden.arguments import label, one_of
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.process import keeper
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Answer, Claim
-from pytest_qhidden.solvers.generators import seeded
+from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
 from pytest_qhidden.solvers.returned import read_answer, unrolled
 
@@ -112,7 +112,7 @@ class PythonSolver:
         if self.takes == "text":
             yield data.decode()
             return
-        with keeper.scratch_folder() as folder:
+        with scratch.folder() as folder:
             (path := Path(folder, "formula.cnf")).write_bytes(data)
             yield str(path)
 
@@ -181,10 +181,11 @@ class FormulaJob:
     cnf: Cnf
     seed: int
     options: Options = field(default_factory=dict)  # an adapter has its own already
+    generators: Generators | None = None
 
     def __call__(self, watch: Stopwatch) -> list[Claim]:
         if isinstance(self.solver, Adapter):
             return [self.solver.solve(self.cnf, self.seed, watch)]
         solver = as_python(self.solver)
-        with seeded(self.seed, watch):
+        with seeded(self.seed, self.generators, watch):
             return [solver.solve(self.parameters, self.cnf, self.seed, self.options, watch)]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from solvers import right
 
-from pytest_qhidden import FalseUnsat, assert_solves, time_budget
+from pytest_qhidden import FalseUnsat, assert_solves, clock, time_budget
 from pytest_qhidden.checks import under_hypothesis
 from pytest_qhidden.strategies import formulas
 
@@ -135,3 +135,14 @@ def test_checks_still_judge_if_the_private_api_goes(monkeypatch):
     with pytest.raises(FalseUnsat) as caught:
         test()
     assert caught.value.minimized.m == 0
+
+
+def test_fuzz_one_input_raises_each_failure_however_late(monkeypatch):
+    @given(formulas())
+    def target(formula):
+        assert_solves(lambda clauses: False, formula, isolate=False)
+
+    for late in (0, 1000):
+        monkeypatch.setattr(clock, "now", lambda late=late: time.monotonic() + late)
+        with pytest.raises(FalseUnsat):
+            target.hypothesis.fuzz_one_input(bytes(200))

@@ -75,7 +75,7 @@ def raises(clauses):
         (lambda c: sys.exit(0), {}, SolverCrashed, r"called sys.exit\(0\)"),
         (lambda c: os._exit(3), {}, SolverCrashed, "exited with code 3"),
         (lambda c: input(), {}, SolverCrashed, "EOFError"),
-        (lambda c: os.kill(os.getppid(), 9) or spin(), {}, SolverCrashed, "SIGKILL"),
+        (lambda c: os.killpg(0, 9), {}, SolverCrashed, "SIGKILL"),
         (lambda c: threading.Lock(), {}, UnreadableAnswer, "returned <unlocked"),
         (lambda c: itertools.count(), {}, UnreadableAnswer, "returned count"),
     ],
@@ -201,13 +201,12 @@ def test_what_a_solver_changes_stays_in_its_worker_but_its_prints_do_not(capsys)
 def test_an_adapters_worker_is_reused_and_replaced_when_it_dies():
     def workers():
         assert_solves(pysat_solver(), FORMULA)
-        return [p for p in psutil.Process().children(recursive=True) if p.ppid() != os.getpid()]
+        return [p for p in psutil.Process().children() if "-S" not in p.cmdline()]  # no keeper
 
     [first] = workers()
     assert workers() == [first]
-    keeper = first.parent()
     first.kill()
-    while keeper.status() != psutil.STATUS_ZOMBIE:
+    while first.status() != psutil.STATUS_ZOMBIE:
         time.sleep(0.01)
     assert workers() != [first]
 

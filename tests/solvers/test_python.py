@@ -1,5 +1,6 @@
 import functools
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -75,3 +76,11 @@ def test_global_generators_follow_the_seed(isolate):
 def test_a_wrong_call_is_no_verdict(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from 3.14")
+def test_an_annotation_may_name_what_only_a_type_checker_imports():
+    def solve(clauses: Clauses, n: Count) -> Model:  # noqa: F821
+        return right(clauses)
+
+    assert assert_solves(solve, FORMULA).solved

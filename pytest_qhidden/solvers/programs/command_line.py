@@ -2,9 +2,9 @@
 
 import os
 import re
-import shlex
-import sys
 from collections.abc import Iterable, Sequence
+
+from pytest_qhidden.process.systems import system
 
 OPTIONS = "{options}"
 PLACEHOLDER = re.compile(r"\{(cnf|out|seed)\}")
@@ -18,7 +18,7 @@ Command = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def words_of(command: Command) -> list[str]:
     try:
         if isinstance(command, str):
-            words = _split(command)
+            words = system.split(command)
         else:
             listed = [command] if isinstance(command, os.PathLike) else command
             words = [os.fsdecode(word) for word in listed]
@@ -39,10 +39,6 @@ def words_of(command: Command) -> list[str]:
                 f"""its own, as in sh -c 'cadical "$@"' sh {OPTIONS} {{cnf}}"""
             )
     return words
-
-
-def _split(command: str) -> list[str]:
-    return shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
 
 
 def fill(words: Sequence[str], options: Sequence[str], **values: object) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_qhidden import settings
-from pytest_qhidden.process import keeper
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
 from pytest_qhidden.solvers.programs.command_line import OPTIONS, PLACEHOLDER, fill
@@ -59,7 +59,7 @@ class _HelpJob:
     flag: str
 
     def __call__(self, watch: Stopwatch) -> None:
-        with keeper.scratch_folder() as folder:
+        with scratch.folder() as folder:
             (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
             words = fill(self.words, [self.flag], cnf=formula, out=Path(folder, "out"), seed=1)
             with watch.running(program=True), suppress(OSError):  # a run explains that error

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from pytest_qhidden.process import keeper
+from pytest_qhidden.process import keeper, scratch
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.process.output import Output
 from pytest_qhidden.solvers.programs import sanitizers
@@ -71,7 +71,7 @@ def _started(
 @contextmanager
 def _errors(watch: Stopwatch) -> Iterator[int | None]:
     """The program's stderr. A worker's own is watched from outside, so there it is that."""
-    if keeper.scratch_prefix:
+    if scratch.prefix:
         yield None
         return
     output = Output()

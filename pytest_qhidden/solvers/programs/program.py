@@ -1,7 +1,6 @@
 """Programs as solvers."""
 
 import os
-import shlex
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -13,8 +12,9 @@ from typing import cast
 from pytest_qhidden.arguments import integer, label, one_of, suggestion
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.process import keeper
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Claim, Kind
 from pytest_qhidden.solvers.dialects import Transcript, interpret
@@ -101,10 +101,10 @@ class Program(Adapter):
     def shell_command(self, path: str, seed: int) -> str:
         """For a person to paste."""
         words = fill(self.words, self.arguments, cnf=path, out=f"{path}.out", seed=seed)
-        return shlex.join(words) + ("" if self._takes_file else f" < {shlex.quote(path)}")
+        return system.quoted(words) + ("" if self._takes_file else f" < {system.quoted([path])}")
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        with keeper.scratch_folder() as folder:
+        with scratch.folder() as folder:
             formula, result = Path(folder, "formula.cnf"), Path(folder, "result.txt")
             with formula.open("wb") as file:
                 file.writelines(cnf.dimacs_chunks(hidden=False))

@@ -65,9 +65,15 @@ class Question:
             raise ValueError(
                 "metric='steps' needs both sides to return Answer(model, steps): use 'cpu'"
             )
-        if self.metric:
+        if self.metric in ("steps", "seconds"):
             return [self.metric]
-        if missing or (not live and counts_last_try(baseline, ours)):
+        if self.metric or missing or (not live and counts_last_try(baseline, ours)):
+            solved = [run.cpu_seconds for run in ours.runs + baseline.runs if run.solved]
+            if solved and not any(solved):
+                raise ValueError(
+                    "every run shows a CPU time of 0, since this system's clock is too coarse for "
+                    "them: use harder formulas, report steps, or pass metric='seconds'"
+                )
             return ["cpu"]
         longest = max(sum(r.cpu_seconds for r in s.runs) / len(s.runs) for s in (ours, baseline))
         return ["steps", "cpu"] if live and longest >= _SHORT else ["steps"]

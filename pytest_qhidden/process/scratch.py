@@ -1,0 +1,53 @@
+"""Temporary folders that are removed even if the worker that made them is killed."""
+
+import glob
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from pytest_qhidden import clock
+
+prefix: str | None = None  # in a worker: how the paths that are removed after it start
+reused = False  # whether that worker goes on to another job
+_spare: list[str] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_spare.clear)
+
+
+def start_of_paths() -> str:
+    return prefix or os.path.join(tempfile.gettempdir(), "qhidden-")
+
+
+@contextmanager
+def folder() -> Iterator[str]:
+    """An empty one."""
+    path = ""
+    with suppress(IndexError):
+        path = _spare.pop()
+    if not os.path.isdir(path):
+        os.mkdir(path := start_of_paths() + secrets.token_hex(6), 0o700)
+    try:
+        yield path
+    finally:
+        try:
+            for entry in os.listdir(path):
+                os.unlink(os.path.join(path, entry))
+            # Removing a folder waits for the disk, so a worker keeps it for its next job.
+            if reused:
+                _spare.append(path)
+            else:
+                os.rmdir(path)
+        except OSError:
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def remove_all(start: str) -> None:
+    for path in glob.glob(glob.escape(start) + "*"):
+        for pause in (0.01, 0.1, 1):  # a killed process may hold its files a little longer
+            shutil.rmtree(path, ignore_errors=True)
+            if not os.path.exists(path):
+                break
+            clock.sleep(pause)
