@@ -96,6 +96,8 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     verdict, steps, tries, model = Verdict.SOLVED, None, None, None
     call, asked, advice = outcome.progress, None, None
     claims = () if outcome.report else outcome.result or ()
+    if isinstance(job, FormulaJob):
+        claims = map(job.read, claims)
     for claim, (at, cnf) in zip(claims, case.questions(), strict=False):
         assumed = trace.calls[at - 1][1] if trace else ()
         wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)

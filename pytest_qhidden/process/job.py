@@ -68,7 +68,7 @@ class Stopwatch:
         memory = usage.reset_peak_memory() if self._memory else 0
         cpu = usage.own_cpu(children_only=program)
         self.started = True
-        self._tell("started", usage.Start(cpu, memory, program))
+        self._tell("started", cpu, memory, program)
         start = clock.now()
         try:
             yield

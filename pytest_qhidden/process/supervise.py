@@ -4,7 +4,7 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from pytest_qhidden import clock
 from pytest_qhidden.process import coverage_relay, usage
@@ -131,7 +131,7 @@ class Worker:
             while self._channel.inbox:
                 kind, *payload = self._channel.inbox.popleft()
                 if kind == "started":
-                    start, running, began = payload[0], True, clock.now()
+                    start, running, began = usage.Start(*payload), True, clock.now()
                     deadline = began + budget.within
                     next_poll = began + _POLL if budget.cpu or budget.memory else math.inf
                 elif kind == "progress":
@@ -142,9 +142,9 @@ class Worker:
                 elif kind == "refused":
                     raise payload[0]
                 elif kind == "done":
-                    outcome, lines, self._tidy = payload
+                    fields, lines, self._tidy = payload
                     coverage_relay.collect(lines)
-                    return cast(Outcome, outcome)
+                    return Outcome(**fields)
             if running:
                 seen.seconds = now - began
             if start is None:

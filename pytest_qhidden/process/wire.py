@@ -1,4 +1,7 @@
-"""Messages between processes, over a socket."""
+"""Messages between processes, over a socket.
+
+Those of every call hold built-in types only: pickling a class is slow in a new fork.
+"""
 
 import pickle
 import socket

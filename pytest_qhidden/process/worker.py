@@ -1,6 +1,7 @@
 """The worker: the process in which a job runs."""
 
 import faulthandler
+import functools
 import gc
 import os
 import signal
@@ -10,7 +11,7 @@ import threading
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TextIO
 
 from pytest_qhidden.process import coverage_relay, scratch
 from pytest_qhidden.process.job import AtBreakpoint, Job, Stopwatch, perform
@@ -54,16 +55,21 @@ def _start_clean() -> None:
             if sys.monitoring.get_tool(tool):
                 sys.monitoring.set_events(tool, 0)
     signal.set_wakeup_fd(-1)
-    sys.stdin = open(os.devnull)  # noqa: SIM115
-    sys.stdout, sys.stderr = (
-        open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
-        for fd in (1, 2)
-    )
+    sys.stdin, sys.stdout, sys.stderr = standard_streams()
     faulthandler.enable(2, all_threads=False)
 
 
+@functools.cache
+def standard_streams() -> tuple[TextIO, TextIO, TextIO]:
+    """In place of pytest's. They go by number, so those made before a fork serve each worker."""
+    out, err = (open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False) for fd in (1, 2))  # noqa: SIM115
+    return open(0, closefd=False), out, err
+
+
 def _stop_at_breakpoints(wire: Wire) -> None:
-    def stop(*_: object, **__: object) -> None:
+    def stop(hook: bool, /, *_: object, **__: object) -> None:
+        if hook and os.environ.get("PYTHONBREAKPOINT") == "0":
+            return
         frame = traceback.extract_stack(limit=2)[0]
         text = (
             f"the solver reached a breakpoint at {frame.filename}:{frame.lineno}, in a "
@@ -73,10 +79,9 @@ def _stop_at_breakpoints(wire: Wire) -> None:
         wire.receive()  # on Windows, a process that ends takes its last words with it
         os._exit(0)  # which no `except` in the job can stop
 
-    if os.environ.get("PYTHONBREAKPOINT") != "0":
-        sys.breakpointhook = stop
+    sys.breakpointhook = functools.partial(stop, True)
     if pdb := sys.modules.get("pdb"):  # as it always is under pytest
-        vars(pdb)["set_trace"] = stop
+        vars(pdb)["set_trace"] = functools.partial(stop, False)
 
 
 def _carry_out(order: Order, wire: Wire) -> None:
@@ -105,4 +110,4 @@ def _carry_out(order: Order, wire: Wire) -> None:
             stream.flush()
     # A thread of the job's could yet start a process.
     busy = system.has_children() or (not scratch.reused and threading.active_count() > 1)
-    tell("done", outcome, lines, not busy)
+    tell("done", vars(outcome), lines, not busy)

@@ -70,14 +70,14 @@ class PythonSolver:
     ) -> Answer:
         """Solve in this process, with no budget."""
         parameters, cnf = parameters_of(self, options), Cnf(clauses, n)
-        claim = self.solve(parameters, cnf, seed, options, Stopwatch())
+        claim = self.read(self.call(parameters, cnf, seed, options, Stopwatch()), parameters, cnf)
         if claim.kind == "unsat" and claim.models and all(_always_true(c) for c in cnf.clauses):
             return Answer([], claim.steps)
         return claim.as_answer(name_of(self))
 
-    def solve(
+    def call(
         self, parameters: Parameters, cnf: Cnf, seed: int, options: Options, watch: Stopwatch
-    ) -> Claim:
+    ) -> object:
         raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
         with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
             values = {"formula": formula, "n": cnf.n, "seed": seed}
@@ -85,9 +85,11 @@ class PythonSolver:
             keywords = {name: values[what] for name, what in parameters.named} | dict(options)
             with watch.running():
                 try:
-                    answer = unrolled(self.function(*arguments, **keywords), cnf.n)
+                    return unrolled(self.function(*arguments, **keywords), cnf.n)
                 except self.unsat if raises else ():  # noqa: B030
-                    answer = False
+                    return False
+
+    def read(self, answer: object, parameters: Parameters, cnf: Cnf) -> Claim:
         claim = read_answer(answer, cnf.n, cnf.n if parameters.takes("n") else cnf.top)
         if self._says_unsat(answer.model if isinstance(answer, Answer) else answer):
             # An empty list is also the model of a formula without clauses.
@@ -174,7 +176,10 @@ def required_options(solver: Solver, options: Options) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FormulaJob:
-    """Gives one claim. An adapter does its own calling."""
+    """Gives one claim, or a short list of integers to `read`, which is slow in a new fork.
+
+    An adapter does its own calling.
+    """
 
     solver: Solver
     parameters: Parameters
@@ -183,9 +188,17 @@ class FormulaJob:
     options: Options = field(default_factory=dict)  # an adapter has its own already
     generators: Generators | None = None
 
-    def __call__(self, watch: Stopwatch) -> list[Claim]:
+    def __call__(self, watch: Stopwatch) -> list[Claim | list[int]]:
         if isinstance(self.solver, Adapter):
             return [self.solver.solve(self.cnf, self.seed, watch)]
         solver = as_python(self.solver)
         with seeded(self.seed, self.generators, watch):
-            return [solver.solve(self.parameters, self.cnf, self.seed, self.options, watch)]
+            answer = solver.call(self.parameters, self.cnf, self.seed, self.options, watch)
+            if type(answer) is list and len(answer) < 10_000 and set(map(type, answer)) == {int}:
+                return [answer]
+            return [solver.read(answer, self.parameters, self.cnf)]
+
+    def read(self, given: Claim | list[int]) -> Claim:
+        if isinstance(given, Claim):
+            return given
+        return as_python(self.solver).read(given, self.parameters, self.cnf)

@@ -16,9 +16,10 @@ from typing import Any, NoReturn
 
 from pytest_qhidden.process.keeper import Keeper
 from pytest_qhidden.process.starting.hazards import renew_runtimes
-from pytest_qhidden.process.starting.launch import Launched, launch, raw_signal
+from pytest_qhidden.process.starting.launch import Launched, launch
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.process.worker import Order, work
+from pytest_qhidden.process.systems.base import raw_signal
+from pytest_qhidden.process.worker import Order, standard_streams, work
 
 
 class _Fork:
@@ -50,6 +51,8 @@ class _Fork:
 def fork_worker(only: Order | None, handlers: dict[int, Any]) -> Launched:
     """For the `only` order, or for orders to be sent. `handlers` are those that are being held."""
     system.before_fork()
+    with suppress(OSError):  # if one is closed, the worker makes them
+        standard_streams()
 
     def start(channel: socket.socket, keeper: Keeper) -> tuple[_Fork, list[io.RawIOBase]]:
         (out, far_out), (err, far_err) = os.pipe(), os.pipe()

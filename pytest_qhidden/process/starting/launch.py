@@ -4,7 +4,6 @@ import io
 import os
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pytest_qhidden.process.keeper import Keeper
+from pytest_qhidden.process.systems.base import raw_signal
 
 
 class Child(Protocol):
@@ -51,8 +51,6 @@ class Launched:
             _retire(self.keeper)
 
 
-# The module `signal` tries to make an enum of each handler, which costs more than all else here.
-raw_signal: Any = sys.modules["_signal"]
 _HELD = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGALRM")]
 _lock = threading.Lock()
 _open: set[Launched] = set()

@@ -3,6 +3,7 @@
 import io
 import socket
 import subprocess
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -13,6 +14,8 @@ import psutil
 
 Ring = Callable[[FrameType | None], None]
 Started = tuple[subprocess.Popen[bytes], list[io.RawIOBase]]  # with its stdout and stderr
+# The module `signal` tries to make an enum of each handler, which is slow around a fork.
+raw_signal: Any = sys.modules["_signal"]
 
 
 class System(ABC):

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, cast
 import psutil
 
 from pytest_qhidden import clock
-from pytest_qhidden.process.systems.base import Ring, Started, System
+from pytest_qhidden.process.systems.base import Ring, Started, System, raw_signal
 
 assert sys.platform != "win32" or not TYPE_CHECKING
 if sys.platform != "win32":
@@ -47,7 +47,7 @@ class Posix(System):
 
     def prepare_worker(self, mark: int, *, reused: bool) -> None:
         faulthandler.unregister(self.stack_signal)
-        signal.signal(self.stack_signal, signal.SIG_DFL)
+        raw_signal.signal(self.stack_signal, raw_signal.SIG_DFL)
         faulthandler.register(self.stack_signal, 2, all_threads=False, chain=True)
         resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
 
