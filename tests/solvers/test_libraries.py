@@ -1,0 +1,25 @@
+"""The manual's lines for other libraries."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+PAGE = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="utf-8")
+[CODE] = re.findall(r"```python\n(import pycosat.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.mark.parametrize("library", ["pycosat", "pycryptosat", "z3", "sympy", "pyeda"])
+def test_three_lines_pass_the_suite(project, library):
+    [adapter] = [x for x in ast.parse(CODE).body if f"with_{library}" in ast.unparse(x)]
+    assert adapter.end_lineno - adapter.lineno < 3
+    suite = f"""
+from pytest_qhidden import SolverSuite
+
+class TestIt(SolverSuite):
+    solver = with_{library}
+"""
+    project.makepyfile(CODE + suite)
+    result = project.runpytest_subprocess()
+    assert (result.ret, result.parseoutcomes()["passed"] > 50) == (0, True)
