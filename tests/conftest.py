@@ -1,6 +1,7 @@
 import os
 import pkgutil
 import shlex
+import shutil
 import textwrap
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +19,11 @@ from pytest_qhidden.shrink.findings import Search
 for module in pkgutil.walk_packages(pytest_qhidden.__path__, "pytest_qhidden."):
     if not module.name.endswith("__main__"):
         import_module(module.name)
+
+# PyEDA installs a script named picosat, which renumbers the variables. The tests mean the program.
+if (found := shutil.which("picosat")) and Path(found).read_bytes().startswith(b"#!"):
+    folders = sorted(os.get_exec_path(), key=lambda folder: Path(folder) == Path(found).parent)
+    os.environ["PATH"] = os.pathsep.join(folders)
 
 settings.register_profile("tests", settings.get_profile("default"), derandomize=True, database=None)
 settings.load_profile("tests")
