@@ -50,7 +50,7 @@ def wait_until(condition):
 
 def test_a_hang_and_a_crash_each_fail_one_test_and_leave_no_process(pytester):
     pytester.makepyfile(SOLVERS.format(within=2))
-    result = pytester.runpytest("--qhidden-minimize=0")
+    result = pytester.runpytest("--qhidden-minimize=0", "-p", "no:randomly")
     result.assert_outcomes(failed=2, passed=1)
     result.stdout.fnmatch_lines(["E*BudgetExceeded*", "E*SolverCrashed*"])
     assert len((pytester.path / "pids").read_text().split()) >= 4
@@ -60,7 +60,8 @@ def test_a_hang_and_a_crash_each_fail_one_test_and_leave_no_process(pytester):
 def test_nor_does_killing_pytest(pytester):
     pytester.makepyfile(SOLVERS.format(within=600))
     pids, null = pytester.path / "pids", subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, "-m", "pytest"], stdout=null, stderr=null) as run:
+    command = [sys.executable, "-m", "pytest", "-p", "no:randomly"]
+    with subprocess.Popen(command, stdout=null, stderr=null) as run:
         try:
             wait_until(lambda: pids.exists() and len(running(pids)) == 2)
         finally:
