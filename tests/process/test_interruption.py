@@ -4,10 +4,10 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
+from waiting import wait_until
 
 TEST = """
 import os, subprocess
@@ -25,13 +25,6 @@ def test_it():
         del os.fork
     assert_solves({solver}, generate(2000, ratio=4.6), within=600)
 """
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def gone(process):

@@ -15,6 +15,7 @@ import psutil
 import pytest
 import solvers
 from solvers import right, spin
+from waiting import wait_until
 
 from pytest_qhidden import (
     Answer,
@@ -206,8 +207,7 @@ def test_an_adapters_worker_is_reused_and_replaced_when_it_dies():
     [first] = workers()
     assert workers() == [first]
     first.kill()
-    while first.status() != psutil.STATUS_ZOMBIE:
-        time.sleep(0.01)
+    wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE)
     assert workers() != [first]
 
 

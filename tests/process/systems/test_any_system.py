@@ -9,6 +9,7 @@ import time
 import psutil
 import pytest
 from solvers import right, spin
+from waiting import wait_until
 
 from pytest_qhidden import BudgetExceeded, command_solver, generate, run_solver, time_budget
 
@@ -41,13 +42,6 @@ def running(file):
     return [p for p in found if p.pid in pids and p.info["status"] != psutil.STATUS_ZOMBIE]
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def test_a_hang_and_a_crash_each_fail_one_test_and_leave_no_process(pytester):
     pytester.makepyfile(SOLVERS.format(within=2))
     result = pytester.runpytest("--qhidden-minimize=0", "-p", "no:randomly")
@@ -63,10 +57,10 @@ def test_nor_does_killing_pytest(pytester):
     command = [sys.executable, "-m", "pytest", "-p", "no:randomly"]
     with subprocess.Popen(command, stdout=null, stderr=null) as run:
         try:
-            wait_until(lambda: pids.exists() and len(running(pids)) == 2)
+            wait_until(lambda: pids.exists() and len(running(pids)) == 2, 120)
         finally:
             run.kill()
-    wait_until(lambda: not running(pids))
+    wait_until(lambda: not running(pids), 120)
 
 
 @pytest.mark.parametrize(

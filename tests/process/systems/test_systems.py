@@ -4,12 +4,12 @@ import ctypes
 import mmap
 import os
 import subprocess
-import time
 from contextlib import suppress
 
 import psutil
 import pytest
 from solvers import python_program, right, spin
+from waiting import wait_until
 
 from pytest_qhidden import generate, run_solver
 from pytest_qhidden.process.output import split_dump
@@ -92,8 +92,7 @@ def test_a_keeper_that_was_killed_is_replaced(leaves_nothing):
     before = set(psutil.Process().children())
     [first] = set(keepers()) - before
     first.kill()
-    while first.status() != psutil.STATUS_ZOMBIE:
-        time.sleep(0.01)
+    wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE)
     [second] = set(keepers()) - before
     assert second != first
 
