@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pytest_qhidden.formula.generate import generate as generate, random_cnf as random_cnf
     from pytest_qhidden.formula.read import read_dimacs as read_dimacs
     from pytest_qhidden.formula.trace import Trace as Trace
+    from pytest_qhidden.formula.trace_file import read_trace as read_trace
     from pytest_qhidden.judge.failures import (
         BudgetExceeded as BudgetExceeded,
         FalseUnsat as FalseUnsat,
@@ -35,11 +36,13 @@ if TYPE_CHECKING:
         SolverCrashed as SolverCrashed,
         SolverFailure as SolverFailure,
         UnreadableAnswer as UnreadableAnswer,
+        WrongCore as WrongCore,
         WrongModel as WrongModel,
     )
     from pytest_qhidden.judge.finding import Verdict as Verdict
     from pytest_qhidden.judge.run import Run as Run
     from pytest_qhidden.solvers.answer import Answer as Answer
+    from pytest_qhidden.solvers.ipasir import ipasir_solver as ipasir_solver
     from pytest_qhidden.solvers.programs.program import command_solver as command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
     from pytest_qhidden.solvers.python import python_solver as python_solver
@@ -58,11 +61,13 @@ else:
         "formula.generate": "generate random_cnf",
         "formula.read": "read_dimacs",
         "formula.trace": "Trace",
+        "formula.trace_file": "read_trace",
         "judge.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
-        "SolverFailure UnreadableAnswer WrongModel",
+        "SolverFailure UnreadableAnswer WrongCore WrongModel",
         "judge.finding": "Verdict",
         "judge.run": "Run",
         "solvers.answer": "Answer",
+        "solvers.ipasir": "ipasir_solver",
         "solvers.programs.program": "command_solver",
         "solvers.pysat_backend": "pysat_solver",
         "solvers.python": "python_solver",

@@ -26,19 +26,28 @@ from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.fuzz.features import (
     FEATURES,
     ODDS,
+    TRACE_FEATURES,
     allowed_features,
+    allowed_in_traces,
     feature_set,
     pick_features,
 )
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
-from pytest_qhidden.fuzz.traces import SOLVES, fuzz_trace
+from pytest_qhidden.fuzz.traces.building import fuzz_trace
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.theory import resolve_q
 
-__all__ = ["FEATURES", "formulas", "fuzz_formulas", "incremental_traces", "solver_options"]
+__all__ = [
+    "FEATURES",
+    "TRACE_FEATURES",
+    "formulas",
+    "fuzz_formulas",
+    "incremental_traces",
+    "solver_options",
+]
 
 # An example holds a few thousand choices, so formulas come from a seed, not literal by literal.
 _SEEDS = st.integers(0, 2**31 - 1)
@@ -123,23 +132,32 @@ def fuzz_formulas(
     excluded = feature_set(exclude)
     allowed = allowed_features(features, excluded)
     limit = checked_max_n("max_n", max_n)
-    # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
-    # integers towards zero and copy them between examples, so that rare features go unseen.
-    length = len(allowed) + 5
-    choices = st.binary(min_size=length, max_size=length)
 
     @st.composite
     def fuzz_formulas(draw: st.DrawFn) -> Formula:
-        drawn = iter(draw(choices))
-        size = 1 + next(drawn) * MAX_SIZE // 256
-        chosen = pick_features(allowed, lambda: next(drawn) * ODDS // 256)
-        formula, applied = fuzz_formula(chosen, size, derive_seed(*drawn), limit)
-        if currently_in_test_context():
-            for name in applied:
-                event(f"feature: {name}")
+        formula, applied = fuzz_formula(*_draw_features(draw, allowed), limit)
+        _note(applied)
         return cast(Formula, formula.excluding(excluded))
 
     return fuzz_formulas()
+
+
+def _draw_features(
+    draw: st.DrawFn, allowed: list[str], *, trace: bool = False
+) -> tuple[set[str], int, int]:
+    """Some of `allowed`, a size and a seed."""
+    # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
+    # integers towards zero and copy them between examples, so that rare features go unseen.
+    drawn = iter(draw(st.binary(min_size=len(allowed) + 5, max_size=len(allowed) + 5)))
+    size = 1 + next(drawn) * MAX_SIZE // 256
+    chosen = pick_features(allowed, lambda: next(drawn) * ODDS // 256, trace=trace)
+    return chosen, size, derive_seed(*drawn)
+
+
+def _note(features: Iterable[str]) -> None:
+    if currently_in_test_context():
+        for name in features:
+            event(f"feature: {name}")
 
 
 def solver_options(
@@ -203,16 +221,25 @@ def sampled_space(mapping: Mapping[str, Any], random_seed: int) -> Space:
     return space_of({k: sample(v) if isinstance(v, st.SearchStrategy) else v for k, v in pairs})
 
 
-def incremental_traces() -> st.SearchStrategy[Trace]:
+def incremental_traces(
+    *,
+    max_n: int | Literal["small"] | None = None,
+    features: Iterable[str] | None = None,
+    exclude: Iterable[str] = (),
+) -> st.SearchStrategy[Trace]:
     """Batches of clauses, with new variables, between solves under assumptions.
 
-    Assumptions come from the hidden assignment, or they conflict, and then a solve follows
-    that must succeed again.
+    Each example switches on a random subset of `features`, by default `TRACE_FEATURES`, less
+    `exclude`. `max_n` is as for `fuzz_formulas`.
     """
+    excluded = feature_set(exclude)
+    allowed = allowed_in_traces(features, excluded)
+    limit = checked_max_n("max_n", max_n)
 
     @st.composite
     def incremental_traces(draw: st.DrawFn) -> Trace:
-        solves = draw(st.lists(st.sampled_from(SOLVES), min_size=2, max_size=8))
-        return fuzz_trace(solves, draw(st.integers(1, MAX_SIZE)), draw(_SEEDS))
+        chosen, size, seed = _draw_features(draw, allowed, trace=True)
+        _note(sorted(chosen))
+        return fuzz_trace(chosen, size, seed, limit).excluding(excluded)
 
     return incremental_traces()

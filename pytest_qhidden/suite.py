@@ -20,10 +20,16 @@ from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.generate import generate
 from pytest_qhidden.formula.renumber import compact
 from pytest_qhidden.formula.seeds import derive_seed
-from pytest_qhidden.fuzz.campaign import fuzz_cases, options_for
+from pytest_qhidden.fuzz.campaign import fuzz_cases, options_for, trace_cases
 from pytest_qhidden.fuzz.draft import require_formula
 from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
-from pytest_qhidden.fuzz.features import FEATURES, campaign_features, feature_set
+from pytest_qhidden.fuzz.features import (
+    FEATURES,
+    TRACE_FEATURES,
+    allowed_in_traces,
+    campaign_features,
+    feature_set,
+)
 from pytest_qhidden.fuzz.formulas import (
     SMALL_CORE,
     checked_max_n,
@@ -35,6 +41,8 @@ from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.rules import Isolate, Rules
 from pytest_qhidden.judge.run import Run
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.incremental import for_formulas, is_incremental
 from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.python import Solver, as_python
 from pytest_qhidden.solvers.spaces import option_space, options_hint
@@ -71,7 +79,7 @@ class SolverSuite:
     """Subclass it under a name that starts with Test, and set `solver`."""
 
     solver: ClassVar[Any] = None
-    """A function, `pysat_solver(...)` or `command_solver(...)`."""
+    """A function, an adapter such as `command_solver(...)`, or an incremental class."""
     complete: ClassVar[bool] = True
     """If false, there are no UNSAT tests, and the solver may give up on all but easy formulas."""
     exclude: ClassVar[Collection[str]] = ()
@@ -86,6 +94,13 @@ class SolverSuite:
     """A range, list or strategy for each option. Those in a program's help need none."""
     max_n: ClassVar[int | Literal["small"] | None] = None
     """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
+
+    test_traces: ClassVar[Any] = None  # unless the solver is incremental
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "test_traces" not in vars(cls) and cls.test_traces in (None, SolverSuite._play):
+            cls.test_traces = SolverSuite._play if is_incremental(cls.solver) else None
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         excluded, most = self._excluded(), checked_max_n("max_n", self.max_n) or math.inf
@@ -105,6 +120,7 @@ class SolverSuite:
             SolverSuite.test_edge_case: ("name", edges),
             SolverSuite.test_family: ("family", families),
             SolverSuite.test_feature: ("feature", [x for x in self._features() if x in FEATURES]),
+            SolverSuite._play: ("feature", [*self._trace_features(), "together"]),
         }
         if metafunc.function in parameters:
             name, values = parameters[metafunc.function]
@@ -150,9 +166,17 @@ class SolverSuite:
                 return
         self._must_solve(easy[0])
 
+    def _play(self, feature: str) -> None:
+        __tracebackhide__ = True
+        max_n, space, _ = self._plan()
+        features = self._trace_features() if feature == "together" else [feature]
+        cases = trace_cases(features, space, self._seed("traces", feature), max_n)
+        self._check_all(islice(cases, 100 if feature == "together" else _FEW))
+
     def _excluded(self) -> set[str]:
         excluded = feature_set(self.exclude, also=[*SATISFIABLE, *UNSATISFIABLE])
         solver = type(self).solver
+        excluded.update(solver.rejects if isinstance(solver, Adapter) else ())
         reads_dimacs = isinstance(solver, Program) or as_python(solver).takes != "clauses"
         return excluded if reads_dimacs else excluded | set(LAYOUTS)
 
@@ -160,14 +184,19 @@ class SolverSuite:
         excluded = self._excluded()
         return [x for x in campaign_features(None, (), complete=self.complete) if x not in excluded]
 
+    def _trace_features(self) -> list[str]:
+        excluded = self._excluded().intersection(TRACE_FEATURES)
+        return allowed_in_traces(None, excluded, complete=self.complete)
+
     def _seed(self, *parts: int | str) -> int:
         return derive_seed("suite", settings.current().seed, *parts)
 
-    def _solver(self) -> Solver:
+    def _solver(self, case: Case | None = None) -> Solver:
         # From the class, where a plain function is not bound as a method.
         if (solver := type(self).solver) is None:
             raise TypeError(f"{type(self).__name__} has no solver: set `solver = ...` in the class")
-        return cast(Solver, solver)
+        whole = isinstance(solver, type) and is_incremental(solver) and not (case and case.trace)
+        return for_formulas(solver) if whole else cast(Solver, solver)
 
     def _rules(self, *, insist: bool = False) -> Rules:
         rules = Rules.checked(
@@ -218,13 +247,14 @@ class SolverSuite:
     def _check(self, case: Case, *, insist: bool = False) -> Run:
         __tracebackhide__ = True
         case = case.excluding(self._excluded())
-        return require(partial(run_case, self._solver(), case, self._rules(insist=insist)))
+        return require(partial(run_case, self._solver(case), case, self._rules(insist=insist)))
 
-    def _check_all(self, cases: Iterable[Case]) -> None:
+    def _check_all(self, cases: Iterator[Case]) -> None:
         __tracebackhide__ = True
-        campaign = Campaign(self._solver(), self._rules())
+        first = next(cases)
+        campaign = Campaign(self._solver(first), self._rules())
         excluded = self._excluded()
-        for case in cases:
+        for case in chain([first], cases):
             if require(partial(campaign.run, case.excluding(excluded)), allow_refusal=True).refusal:
                 self._check(Case(case.input))  # the formula is still to be tested
         campaign.require_options_taken()

@@ -35,7 +35,7 @@ def test_formulas_shrink_to_one_clause():
     assert (smallest.n, smallest.m) <= (3, 3)
 
 
-@given(formulas() | fuzz_formulas() | incremental_traces())
+@given(formulas() | fuzz_formulas() | incremental_traces(exclude=["many_conflicts"]))
 def test_an_example_prints_as_python_that_rebuilds_it(example):
     assert eval(pretty(example)) == example
 

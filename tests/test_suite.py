@@ -130,3 +130,25 @@ def test_a_run_that_may_time_out_gets_little_time_by_default(project):
 def test_isolate_reaches_the_runs(project, monkeypatch):
     monkeypatch.setattr("os.fork", None)
     assert failed(project, ["solver, isolate = right, 'spawn'"], "-k", "easy") == {}
+
+
+def test_only_an_incremental_solver_gets_traces(project):
+    def names(solver):
+        project.makepyfile(f"{HEADER}    solver = {solver}")
+        return {item.originalname for item in project.inline_genitems()[0]}
+
+    assert names("pysat_solver()") - names("right") == {"test_traces"}
+
+
+def test_an_incremental_class_gets_formulas_and_traces(project):
+    body = ["from faulty_incremental import LastSignWins as solver", "max_n = 30"]
+    chosen = "-k", "contradictory or repeated or opposite"
+    [(name, message)] = failed(project, body, *chosen).items()
+    assert name == "test_traces[contradictory_assumptions]"
+    assert "solver.solve(assumptions=[" in message
+    body.append("exclude = ['contradictory_assumptions', 'one_clause']")
+    assert failed(project, body, "-k", "traces and together") == {}
+
+
+def test_cryptominisat_gets_no_assumption_that_it_rejects(project):
+    assert failed(project, ["solver = pysat_solver('cryptosat')"], "-k", "traces") == {}

@@ -9,8 +9,7 @@ from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
 from pytest_qhidden.judge.finding import Verdict
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import judge_case
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.pysat_backend import PySat
 from pytest_qhidden.solvers.python import Solver, name_of
 
 LARGE = 1000
@@ -42,7 +41,7 @@ def choose_size(solver: Solver, allowed: list[str], rules: Rules) -> Size:
         return Size(None, f"{name} is incomplete")
     if not probes:
         return Size(None, "neither hard_core nor circuits is among the features")
-    if isinstance(solver, Adapter) and not isinstance(solver, Program):
+    if isinstance(solver, PySat):
         return Size(LARGE, f"{name} is a PySAT back end")
     # A generous budget is a guard against a busy machine, and no wish for a long campaign.
     budget = min(rules.within, rules.cpu or rules.within, 10 * settings.current().time_scale)

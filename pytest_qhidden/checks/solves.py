@@ -11,7 +11,7 @@ from pytest_qhidden.checks.under_hypothesis import off_the_deadline
 from pytest_qhidden.formula.case import Case, Options
 from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
 from pytest_qhidden.formula.trace import Trace
-from pytest_qhidden.judge.claims import judge_claim
+from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.judge.rules import Isolate, Keywords, Rules
 from pytest_qhidden.judge.run import Run, judge_case
@@ -104,6 +104,7 @@ def assert_solves_incrementally(
     """Play `trace` to `factory()` in a worker, and raise a `SolverFailure` at a wrong answer.
 
     The object needs PySAT's `add_clause(clause)`, `solve(assumptions=...)` and `get_model()`.
+    Its `get_core()` is checked if it has one. `factory` may also be an incremental adapter.
     The budget is for the whole trace.
     """
     __tracebackhide__ = True

@@ -1,19 +1,19 @@
 """Making a campaign's cases in a worker of their own, while the solver runs on earlier ones."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
 
 from pytest_qhidden.formula.case import Case
+from pytest_qhidden.fuzz.campaign import CasesFrom
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
 
 _BATCH = 10
 _AHEAD = 8  # batches, since one twin can take as long to make as dozens of runs
-CasesFrom = Callable[[int], Iterator[Case]]
 
 
 @contextmanager

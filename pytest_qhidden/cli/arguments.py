@@ -9,12 +9,15 @@ from typing import cast
 
 from pytest_qhidden import units
 from pytest_qhidden.dimacs.writer import write_chunks
+from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
 from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
+from pytest_qhidden.formula.trace_file import SUFFIX, read_trace
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.judge.text import describe
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.ipasir import ipasir_solver
 from pytest_qhidden.solvers.programs.program import command_solver
 
 
@@ -42,6 +45,7 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
         "In ARGS, {cnf}, {out}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
     )
+    group.add_argument("--ipasir", metavar="LIBRARY", help="a shared library, for the program")
     group.add_argument("--within", type=time, metavar="TIME", help="wall time (default: 10s)")
     group.add_argument("--cpu", type=time, metavar="TIME", help="CPU time, as in 500ms or 2m")
     group.add_argument("--memory", type=size, metavar="SIZE", help="resident memory, as in 2G")
@@ -60,6 +64,10 @@ def budget(args: argparse.Namespace) -> Keywords:
 
 
 def program(args: argparse.Namespace) -> Adapter:
+    if args.ipasir is not None:
+        if args.program:
+            raise ValueError(f"--ipasir takes the place of the program: drop {args.program[0]}")
+        return ipasir_solver(args.ipasir)
     if not args.program:
         raise ValueError("no program: end the command with -- PROGRAM ARGS, as in -- cadical {cnf}")
     return command_solver(args.program)
@@ -80,6 +88,11 @@ def read_formula(name: str, args: argparse.Namespace) -> Cnf:
     if name == "-":
         return parse_dimacs(standard_input(), "/dev/stdin", strict=not args.lenient)
     return read_dimacs(name, strict=not args.lenient)
+
+
+def read_case(name: str, args: argparse.Namespace) -> Case:
+    """What a failure saved, or any formula."""
+    return Case(read_trace(name) if name.endswith(SUFFIX) else read_formula(name, args), args.seed)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:

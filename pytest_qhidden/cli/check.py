@@ -12,7 +12,7 @@ from pathlib import Path
 from pytest_qhidden.cli.arguments import declare_lenient, read_formula, standard_input
 from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
 from pytest_qhidden.formula.case import Case
-from pytest_qhidden.judge.claims import judge_claim
+from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.solvers.dialects import Transcript, interpret
 

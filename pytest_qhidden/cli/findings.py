@@ -38,7 +38,8 @@ class Findings:
                 draft(failure.finding)
             if campaign.review(case, run).failure:
                 self.total += 1
-                cause = self._causes.examine(failure, f"formula {campaign.tally.runs}", "", draft)
+                where = f"{'trace' if case.trace else 'formula'} {campaign.tally.runs}"
+                cause = self._causes.examine(failure, where, "", draft)
                 new = self._causes.enter(cause)
                 if self.overview.improves(sighting_of(failure, cause)):
                     failure.carry(self.shelf.keep(failure.finding, name))

@@ -1,15 +1,17 @@
-"""Run a program on fuzzed formulas, and minimize and save each cause of failure.
+"""Run a solver on fuzzed formulas, and minimize and save each cause of failure.
 
 examples:
   qhidden fuzz --count 1000 -- cadical {options} {cnf}
   qhidden fuzz --jobs 8 --first --seed random --options space.toml -- ./mine {options} {cnf}
   qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
+  qhidden fuzz --ipasir ./libmysat.so    (every other case is a trace of incremental calls)
 """
 
 import argparse
 import math
 import os
 import secrets
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -26,8 +28,8 @@ from pytest_qhidden.cli.findings import Findings
 from pytest_qhidden.cli.jobs import runs_in_order
 from pytest_qhidden.cli.option_file import read_space
 from pytest_qhidden.cli.progress import Progress
-from pytest_qhidden.fuzz.campaign import fuzz_cases
-from pytest_qhidden.fuzz.features import campaign_features
+from pytest_qhidden.fuzz.campaign import fuzz_cases, in_turn, trace_cases
+from pytest_qhidden.fuzz.features import allowed_in_traces, by_input, campaign_features
 from pytest_qhidden.fuzz.formulas import checked_max_n, core_size
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.solvers.adapter import Adapter
@@ -59,9 +61,8 @@ def run(args: argparse.Namespace) -> int:
     count = None if args.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
     jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
-    features = None if args.features is None else filter(None, args.features.split(","))
     exclude = list(filter(None, args.exclude.split(",")))
-    allowed = campaign_features(features, exclude, complete=not args.incomplete)
+    allowed, in_traces = _features(args, exclude, solver)
     given = None if args.options is None else read_space(args.options)
     space = option_space(solver, given, "list them in a TOML file and pass --options FILE")
     seed = _seed(args.seed)
@@ -76,16 +77,21 @@ def run(args: argparse.Namespace) -> int:
     progress, campaign = Progress(), Campaign(solver, rules)
     findings, tally = Findings(Path(args.output), solver.name, progress), campaign.tally
     start = clock.now()
+    cases_from = partial(fuzz_cases, allowed, space, seed, size.max_n)
+    if solver.incremental:
+        traces_from = partial(trace_cases, in_traces, space, seed, size.max_n)
+        cases_from = partial(in_turn, cases_from, traces_from)
+    what = "formulas and traces" if solver.incremental else "formulas"
 
     def status() -> str:
         return (
-            f"{tally.runs} formulas in {clock.now() - start:.0f} s: {tally.solved} solved, "
+            f"{tally.runs} {what} in {clock.now() - start:.0f} s: {tally.solved} solved, "
             f"{findings.total} failed, {len(findings.overview.counts)} distinct"
             + (f", {tally.refused} refused" if tally.refused else "")
         )
 
     try:
-        with made_ahead(partial(fuzz_cases, allowed, space, seed, size.max_n)) as endless:
+        with made_ahead(cases_from) as endless:
             cases = (case.excluding(exclude) for case in islice(chain(size.failed, endless), count))
             with runs_in_order(campaign.attempt, cases, jobs) as runs:
                 for case, result in runs:
@@ -113,8 +119,25 @@ def run(args: argparse.Namespace) -> int:
     if not (tally.solved or findings.total or tally.refused):
         print(f"{status()}: {solver.name} always gave up")
     else:
-        print(status() + ("" if args.incomplete else f"; {_reach(tally, allowed, size)}"))
+        print(
+            status()
+            + ("" if args.incomplete or args.ipasir else f"; {_reach(tally, allowed, size)}")
+        )
     return int(findings.total > 0 or not tally.solved)
+
+
+def _features(
+    args: argparse.Namespace, exclude: list[str], solver: Adapter
+) -> tuple[list[str], list[str]]:
+    """Those of formulas, and those of traces."""
+    named: Iterable[str] | None = args.features and list(filter(None, args.features.split(",")))
+    in_traces = None
+    if named is not None and solver.incremental:
+        named, in_traces = by_input(named)
+    return (
+        campaign_features(named, exclude, complete=not args.incomplete),
+        allowed_in_traces(in_traces, exclude, complete=not args.incomplete),
+    )
 
 
 def _seed(text: str) -> int:

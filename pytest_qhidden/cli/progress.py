@@ -37,4 +37,6 @@ class Progress:
 
 def minimizing(finding: Finding) -> str:
     case = finding.minimized or finding.case
+    if case and case.trace:
+        return f"minimizing: {len(case.trace.calls):,} calls"
     return f"minimizing: {case.formula.m if case else 0:,} clauses"

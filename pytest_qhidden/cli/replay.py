@@ -1,8 +1,9 @@
-"""Run a program on saved failures, and say which are fixed and which still fail.
+"""Run a solver on saved failures, and say which are fixed and which still fail.
 
 examples:
   qhidden replay qhidden-failures -- ./mysat {options} {cnf}
   qhidden replay crash.min.cnf -- ./mysat {cnf}
+  qhidden replay qhidden-failures --ipasir ./libmysat.so
 """
 
 import argparse
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.formula.trace_file import SUFFIX
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
@@ -23,7 +24,7 @@ _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2"
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("paths", nargs="+", metavar="PATH", help="a DIMACS file, or a folder to search for them")
+    add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
     add("--seed", type=int, help="the program's {seed} (default: the saved one)")
     add("--incomplete", action="store_true", help="giving up is no fault")
     arguments.declare_lenient(parser)
@@ -32,14 +33,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     solver = arguments.program(args)
-    require_installed(args.program[0])
+    if args.program:
+        require_installed(args.program[0])
     rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
-    files = dict.fromkeys(file for path in args.paths for file in _files(path))
+    files = dict.fromkeys(file for path in args.paths for file in _files(path, solver))
     counts, shown = Counter[str](), set[str]()
     for file in files:
         try:
             result = _replay(file, solver, rules, args)
-        except (ValueError, OSError, Undecided) as error:
+        except (ValueError, TypeError, OSError, Undecided) as error:
             counts["not judged"] += 1
             print(f"not judged   {file}: {str(error).removeprefix(file).lstrip(', ')}", flush=True)
             continue
@@ -58,19 +60,23 @@ def run(args: argparse.Namespace) -> int:
     return 1 if failing else 2 if counts["not judged"] else 0
 
 
-def _files(name: str) -> list[str]:
+def _files(name: str, solver: Adapter) -> list[str]:
     if not (path := Path(name)).is_dir():
         if name != "-" and not path.exists():
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
-    found = [x for x in path.rglob("*") if x.name.lower().endswith(_SUFFIXES) and x.is_file()]
+    files = {str(file) for file in path.rglob("*") if file.is_file()}
+    traces = {file for file in files if file.endswith(SUFFIX) and solver.incremental}
+    # The formulas beside a trace seldom show its fault, so they would pass for fixed.
+    files -= {trace.removesuffix(SUFFIX) + end for trace in traces for end in (".cnf", ".min.cnf")}
+    found = traces | {file for file in files if file.lower().endswith(_SUFFIXES)}
     if not found:
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
-    return sorted(map(str, found))
+    return sorted(found)
 
 
 def _replay(file: str, solver: Adapter, rules: Rules, args: argparse.Namespace) -> Run:
-    result = run_case(solver, Case(arguments.read_formula(file, args), args.seed), rules)
+    result = run_case(solver, arguments.read_case(file, args), rules)
     if result.refusal:
         raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
     return result

@@ -105,7 +105,7 @@ def _values(flag: str, text: str) -> list[Any]:
 
 def _solver(args: argparse.Namespace) -> Solver:
     name = args.solver
-    if bool(name) == bool(args.program):
+    if bool(name) == bool(args.program or args.ipasir):
         raise ValueError("name one solver: either --solver NAME or -- PROGRAM ARGS")
     if not name:
         return arguments.program(args)

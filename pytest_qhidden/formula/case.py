@@ -3,7 +3,7 @@
 import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pytest_qhidden.arguments import integer
@@ -24,15 +24,11 @@ class Case:
     def __init__(
         self, input: Cnf | Trace, seed: int | None = None, options: Options | None = None
     ) -> None:
-        """Without `seed` or `options`, it has those that were saved with the formula."""
-        saved = input.options if isinstance(input, Cnf) else {}
-        chosen = saved if options is None else checked_options(options)
-        if saved and isinstance(input, Cnf):
+        """Without `seed` or `options`, it has those that were saved with the input."""
+        chosen = dict(input.options) if options is None else checked_options(options)
+        if input.options:
             input = input.with_options(chosen)
-        if seed is not None:
-            seed = integer("seed", seed)
-        elif isinstance(input, Cnf):
-            seed = input.solver_seed
+        seed = input.solver_seed if seed is None else integer("seed", seed)
         vars(self).update(input=input, seed=seed, options=chosen)
 
     @property
@@ -52,12 +48,7 @@ class Case:
 
     def excluding(self, features: Iterable[str]) -> "Case":
         """The same case, whose minimized form will not have these `features`."""
-        return (
-            self if self.trace else Case(self.formula.excluding(features), self.seed, self.options)
-        )
-
-    def questions(self) -> Iterable[tuple[int, Cnf]]:
-        return self.trace.questions() if self.trace else [(0, self.formula)]
+        return replace(self, input=self.input.excluding(features))
 
     def dimacs_chunks(self, cnf: Cnf, *, hidden: bool, seeded: bool) -> Iterator[bytes]:
         """A file from which `cnf` is replayed with these options, and if `seeded` this seed."""

@@ -26,7 +26,7 @@ def read_model(value: object, n: int, top: int) -> list[Indices]:
     items: Any = value.tolist() if isinstance(value, np.ndarray | array.array) else value
     ordered = isinstance(items, list | tuple)
     kinds = set(map(type, items))
-    if not all(_is_integer(kind) for kind in kinds):
+    if not all(is_integer(kind) for kind in kinds):
         return _by_position(items, n, top) if ordered else []
     try:
         literals = np.fromiter(items, dtype=np.int64, count=len(items))
@@ -45,7 +45,7 @@ def read_model(value: object, n: int, top: int) -> list[Indices]:
     return readings
 
 
-def _is_integer(kind: type) -> bool:
+def is_integer(kind: type) -> bool:
     return kind is not bool and issubclass(kind, int | np.integer)
 
 
@@ -87,7 +87,7 @@ def _by_variable(pairs: list[Any]) -> list[Indices]:
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         return []
     values = _truth_values([value for _, value in pairs])
-    if values is None or not all(_is_integer(type(key)) and key > 0 for key, _ in pairs):
+    if values is None or not all(is_integer(type(key)) and key > 0 for key, _ in pairs):
         return []
     return [_signed(zip((min(int(key), _HUGE) for key, _ in pairs), values, strict=True))]
 

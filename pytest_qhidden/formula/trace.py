@@ -1,56 +1,138 @@
 """`Trace`: a sequence of calls to an incremental solver."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+import copy
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any, NamedTuple, Self
 
-from pytest_qhidden.arguments import one_of
+import numpy as np
+
+from pytest_qhidden.arguments import flag, one_of
+from pytest_qhidden.dimacs.packed import Packed
 from pytest_qhidden.formula.arrays import pack_literals
 from pytest_qhidden.formula.cnf import Cnf, Formula
 
 Call = tuple[str, tuple[int, ...]]
+_METHODS = ("add_clause", "solve")
+
+
+class Question(NamedTuple):
+    """What one solve asks."""
+
+    call: int  # from 1
+    m: int  # the clauses so far
+    top: int  # the largest variable so far
+    assumed: tuple[int, ...]
+
+    def assuming(self, literals: tuple[int, ...]) -> "Question":
+        return Question(self.call, self.m, self.top, literals)
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Trace:
     """Calls of the form ("add_clause", clause) or ("solve", assumptions).
 
-    `hidden` is a model of all the clauses, though not of all the assumptions.
+    `hidden` is a model of all the clauses, though not of all the assumptions. Without it, the
+    clauses may become unsatisfiable. With `read_twice`, each model is asked for twice.
     """
 
     calls: tuple[Call, ...]
-    formula: Formula
+    formula: Cnf  # all the clauses; a `Formula` if `hidden` was given
+    read_twice: bool
+    solves: tuple[Question, ...] = field(compare=False)
+    # As on a `Cnf`:
+    options: Mapping[str, Any] = field(compare=False)
+    solver_seed: int | None = field(compare=False, default=None)
+    excluded: frozenset[str] = field(compare=False, default=frozenset())
 
-    def __init__(self, calls: Iterable[tuple[str, Iterable[int]]], hidden: Iterable[int]) -> None:
-        checked = tuple(
-            (
-                one_of("call", method, ("add_clause", "solve")),
-                tuple(pack_literals(literals, method).tolist()),
-            )
-            for method, literals in calls
+    def __init__(
+        self,
+        calls: Iterable[tuple[str, Iterable[int]]],
+        hidden: Iterable[int] | None = None,
+        *,
+        read_twice: bool = False,
+    ) -> None:
+        checked = _checked(calls)
+        clauses: list[tuple[int, ...]] = []
+        questions = []
+        top = 0
+        for call, (method, literals) in enumerate(checked, 1):
+            if literals:
+                top = max(top, max(literals), -min(literals))
+            if method == "solve":
+                questions.append(Question(call, len(clauses), top, literals))
+            else:
+                clauses.append(literals)
+        formula = Cnf(clauses, top) if hidden is None else Formula(clauses, hidden)
+        if top > formula.n:
+            raise ValueError(f"variable {top} is assumed, but hidden ends at {formula.n}: add it")
+        vars(self).update(
+            calls=checked,
+            formula=formula,
+            read_twice=flag("read_twice", read_twice),
+            solves=tuple(questions),
+            options={},
         )
-        formula = Formula((xs for method, xs in checked if method == "add_clause"), hidden)
-        Cnf((literals for _, literals in checked), formula.n)  # no assumption is above n
-        object.__setattr__(self, "calls", checked)
-        object.__setattr__(self, "formula", formula)
+
+    @property
+    def hidden(self) -> list[int] | None:
+        return self.formula.hidden if isinstance(self.formula, Formula) else None
+
+    def allows(self, literals: Sequence[int]) -> bool:
+        """Whether the hidden assignment makes all `literals` true."""
+        formula = self.formula
+        return isinstance(formula, Formula) and all(
+            formula.hidden_literal(abs(literal)) == literal for literal in literals
+        )
+
+    def asked(self, question: Question) -> Cnf:
+        """The clauses so far, then a unit for each assumption."""
+        units = Packed.from_rows(np.array(question.assumed, dtype=np.int32).reshape(-1, 1))
+        cnf = Cnf.from_packed(self.formula.packed.part(0, question.m) + units, question.top)
+        if isinstance(self.formula, Formula) and self.allows(question.assumed):
+            return cnf.with_hidden(self.formula.values[: question.top])
+        return cnf
 
     def questions(self) -> Iterator[tuple[int, Cnf]]:
-        """For each solve, its position from 1 and what it asks: clauses, then assumptions."""
-        clauses: list[tuple[int, ...]] = []
-        hidden = self.formula.hidden
-        top = 0
-        for position, (method, literals) in enumerate(self.calls, 1):
-            top = max([top, *map(abs, literals)])
-            if method == "add_clause":
-                clauses.append(literals)
-                continue
-            asked = [*clauses, *((literal,) for literal in literals)]
-            planted = all(hidden[abs(literal) - 1] == literal for literal in literals)
-            yield position, Formula(asked, hidden[:top]) if planted else Cnf(asked, top)
+        """For each solve, its position from 1 and what it asks."""
+        return ((question.call, self.asked(question)) for question in self.solves)
+
+    def with_options(self, options: Mapping[str, Any]) -> Self:
+        return self._changed(options=dict(options))
+
+    def with_seed(self, seed: int | None) -> Self:
+        return self._changed(solver_seed=seed)
+
+    def excluding(self, features: Iterable[str]) -> Self:
+        return self._changed(excluded=frozenset(features))
+
+    def _changed(self, **fields: object) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(fields)
+        return changed
 
     def __repr__(self) -> str:
-        calls = [(method, list(literals)) for method, literals in self.calls]
-        return f"Trace({calls}, hidden={self.formula.hidden})"
+        words = [str([(method, list(literals)) for method, literals in self.calls])]
+        words += [] if (hidden := self.hidden) is None else [f"hidden={hidden}"]
+        words += ["read_twice=True"] if self.read_twice else []
+        return f"Trace({', '.join(words)})"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
+        text = repr(self)  # of which Hypothesis takes 30,000 characters without a warning
+        printer.text(text if len(text) <= 28_000 else f"<Trace: {len(self.calls):,} calls>")
+
+
+def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
+    try:
+        pairs = [(method, tuple(literals)) for method, literals in calls]
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"calls={reprlib.repr(calls)} must be pairs of a method and its literals, "
+            'such as [("add_clause", [1, 2]), ("solve", [])]'
+        ) from None
+    for method in (method for method, _ in pairs if method not in _METHODS):
+        one_of("call", method, _METHODS)
+    plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
+    return tuple((method, tuple(islice(plain, len(xs)))) for method, xs in pairs)

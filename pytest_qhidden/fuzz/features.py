@@ -1,6 +1,6 @@
-"""The named features of fuzzed formulas, and how often each is switched on."""
+"""The named features of fuzzed formulas and traces, and how often each is switched on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.dimacs.layout import LAYOUTS
@@ -49,6 +49,43 @@ UNSAT_FEATURES = ("unsatisfiable", "empty_clause")
 # MiniSat and its heirs reject a comment inside a clause, so that one has to be asked for too.
 FEATURES = tuple(name for name in _CHANCES if name not in ("comments_in_clauses", *UNSAT_FEATURES))
 
+# A trace gets these from its formula. Preprocessing eliminates the variables that gates define.
+TRACE_SHAPES = {
+    "binaries": 8,
+    "mixed_widths": 6,
+    "pure_literals": 6,
+    "subsumed_clauses": 4,
+    "equivalences": 9,
+    "and_gates": 9,
+    "xor_gates": 9,
+    "ite_gates": 4,
+    "few_models": 6,
+    "hard_core": 4,
+    "circuits": 4,
+}
+_TRACE_CHANCES = {
+    "repeated_assumptions": 8,
+    "many_assumptions": 10,
+    "borderline_assumptions": 8,
+    "contradictory_assumptions": 8,
+    "unseen_assumptions": 8,
+    "same_assumptions": 12,
+    "consecutive_solves": 20,
+    "model_read_twice": 8,
+    "no_clauses": 6,
+    "units": 18,
+    "repeated_units": 4,
+    "repeated_literals": 6,
+    "tautologies": 6,
+    "repeated_clauses": 6,
+    "sparse_ids": 8,
+    "many_conflicts": 4,
+    "unsatisfiable": 8,
+    "empty_clause": 3,
+} | TRACE_SHAPES
+# Borderline assumptions crash Glucose, and so what is built on it. They have to be asked for.
+TRACE_FEATURES = tuple(name for name in _TRACE_CHANCES if name != "borderline_assumptions")
+
 
 def campaign_features(
     features: Iterable[str] | None, exclude: Iterable[str], *, complete: bool
@@ -59,19 +96,44 @@ def campaign_features(
 
 
 def allowed_features(features: Iterable[str] | None, exclude: Iterable[str] = ()) -> list[str]:
-    chosen = set(FEATURES) if features is None else feature_set(features)
-    chosen -= feature_set(exclude)
-    return [name for name in _CHANCES if name in chosen]
+    return _allowed(FEATURES if features is None else features, feature_set(exclude), _CHANCES)
+
+
+def allowed_in_traces(
+    features: Iterable[str] | None, exclude: Iterable[str], *, complete: bool = True
+) -> list[str]:
+    excluded = feature_set(exclude).union(() if complete else UNSAT_FEATURES)
+    if "repeated_assumptions" in excluded:
+        excluded |= {"many_assumptions", "borderline_assumptions"}
+    if "units" in excluded:
+        excluded.add("repeated_units")
+    return _allowed(TRACE_FEATURES if features is None else features, excluded, _TRACE_CHANCES)
+
+
+def by_input(features: Iterable[str]) -> tuple[set[str], set[str]]:
+    """Those that formulas can have, and those that traces can."""
+    named = feature_set(features)
+    return named & _CHANCES.keys(), named & _TRACE_CHANCES.keys()
+
+
+def _allowed(features: Iterable[str], excluded: set[str], known: Mapping[str, int]) -> list[str]:
+    chosen = _named(features, list(known)) - excluded
+    return [name for name in known if name in chosen]
 
 
 def feature_set(names: Iterable[str], also: Iterable[str] = ()) -> set[str]:
-    known = [*_CHANCES, *also]
+    """Those of formulas or of traces."""
+    return _named(names, [*(_CHANCES | _TRACE_CHANCES), *also])
+
+
+def _named(names: Iterable[str], known: list[str]) -> set[str]:
     return {
         one_of("feature", name, known) for name in ([names] if isinstance(names, str) else names)
     }
 
 
-def pick_features(allowed: list[str], roll: Callable[[], int]) -> set[str]:
+def pick_features(allowed: list[str], roll: Callable[[], int], *, trace: bool = False) -> set[str]:
     """A random subset. `roll` gives a number below ODDS, and 0 always means "off"."""
+    chances = _TRACE_CHANCES if trace else _CHANCES
     least = ODDS // (len(allowed) + 1)  # so that a short list is not mostly off
-    return {name for name in allowed if roll() >= ODDS - max(_CHANCES[name], least)}
+    return {name for name in allowed if roll() >= ODDS - max(chances[name], least)}

@@ -99,6 +99,10 @@ class FalseUnsat(SolverFailure, kind=Verdict.FALSE_UNSAT):
     """The solver called a satisfiable formula unsatisfiable."""
 
 
+class WrongCore(SolverFailure, kind=Verdict.WRONG_CORE):
+    """The core has a literal that was not assumed, or the clauses have a model with it."""
+
+
 class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):
     """The solver gave no answer."""
 

@@ -17,6 +17,7 @@ class Verdict(StrEnum):
     BUDGET_EXCEEDED = "budget_exceeded"
     WRONG_MODEL = "wrong_model"
     FALSE_UNSAT = "false_unsat"
+    WRONG_CORE = "wrong_core"
     CRASHED = "crashed"
     UNREADABLE = "unreadable"
     REFUSED = "refused"  # its options, with a usage error
@@ -50,7 +51,7 @@ class Finding:
     stderr: str = ""
     reported: bool = False  # by a sanitizer, whose words are in `stack`
     seconds: float = 0.0
-    call: int = 0  # in a trace, from 1
+    call: int = 0  # in a trace, as `TraceJob` announces it
     asked: Cnf | None = None  # what a wrong answer was given for
     seeded: bool = False  # the solver could have used its seed
     program: Program | None = None  # the solver, if it is one

@@ -13,6 +13,7 @@ from pytest_qhidden.process.starting.shipping import CannotShip
 from pytest_qhidden.process.supervise import CannotStart
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.incremental import TraceJob
 from pytest_qhidden.solvers.python import Solver, identity_of, name_of
 
 _BLAMES_FORK = re.compile(
@@ -28,7 +29,9 @@ def runs_here(rules: Rules) -> bool:
 def perform_for(solver: Solver, job: Job, rules: Rules, size: int) -> Outcome:
     if runs_here(rules):
         return perform_here(job, None if settings.under_debugger() else rules)
-    reusable, spawn = isinstance(solver, Adapter), rules.isolate == "spawn"
+    # A trace can corrupt the heap of a solver that is safe with any formula.
+    reusable = isinstance(solver, Adapter) and solver.reusable and not isinstance(job, TraceJob)
+    spawn = rules.isolate == "spawn"
     if reusable or spawn or not system.forks():
         return perform_isolated(job, rules, reusable=reusable, size=size, spawn=spawn)
     known = _needs_spawn.get(identity_of(solver)) if _needs_spawn else None

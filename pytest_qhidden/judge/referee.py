@@ -1,11 +1,17 @@
 """PySAT's word on a formula that has no known model."""
 
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
 from pytest_qhidden import settings
+from pytest_qhidden.dimacs.packed import Indices, Packed
 from pytest_qhidden.formula.arrays import truth_table
 from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.judge.models import fault_in
+from pytest_qhidden.formula.trace import Question
+from pytest_qhidden.judge.answers.models import fault_in
 from pytest_qhidden.process.isolation import perform_isolated
-from pytest_qhidden.process.job import Budget, Outcome
+from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch
 from pytest_qhidden.solvers.parameters import Parameters
 from pytest_qhidden.solvers.pysat_backend import pysat_solver
 from pytest_qhidden.solvers.python import FormulaJob
@@ -23,16 +29,50 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
         return cnf
     if cnf.refuted:
         return None
-    budget = Budget(seconds or SECONDS * settings.current().time_scale)
-    job = FormulaJob(pysat_solver(), Parameters(), cnf, 0)
-    outcome = perform_isolated(job, budget, reusable=True, size=cnf.n)
-    [claim] = outcome.result or [None]
-    if claim is None or any(fault_in(model, cnf) for model in claim.models):
-        why = "gave a wrong model. Use a Formula" if claim else _trouble(outcome, budget)
-        raise Undecided(f"the answer for {cnf!r} cannot be checked: PySAT {why}")
+    claim = _ask(FormulaJob(pysat_solver(), Parameters(), cnf, 0), cnf, seconds)
     if claim.kind == "unsat":
         return None
+    _require_models(claim.models, cnf)
     return cnf.with_hidden(truth_table(claim.models[0], cnf.n)[cnf.n + 1 :])
+
+
+def refuted(cnf: Cnf, questions: list[Question]) -> int:
+    """How many of a trace's `questions` have no model, before the first that has."""
+    if not questions:
+        return 0
+    asked = [(question.m, list(dict.fromkeys(question.assumed))) for question in questions]
+    return int(_ask(partial(_refute, cnf.packed.part(0, questions[-1].m), asked), cnf))
+
+
+def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch) -> int:
+    from pysat.solvers import Cadical195
+
+    clauses, done = packed.to_lists(), 0
+    with watch.running(), Cadical195() as solver:
+        for index, (m, assumed) in enumerate(asked):
+            for clause in clauses[done:m]:
+                solver.add_clause(clause)
+            done = m
+            if solver.solve(assumptions=assumed):
+                return index
+    return len(asked)
+
+
+def _ask(job: Job, cnf: Cnf, seconds: float | None = None) -> Any:
+    budget = Budget(seconds or SECONDS * settings.current().time_scale)
+    outcome = perform_isolated(job, budget, reusable=True, size=cnf.n)
+    if outcome.result is None:
+        raise _undecided(cnf, _trouble(outcome, budget))
+    return outcome.result
+
+
+def _require_models(models: Iterable[Indices], cnf: Cnf) -> None:
+    if any(fault_in(model, cnf) for model in models):
+        raise _undecided(cnf, "gave a wrong model. Use a Formula")
+
+
+def _undecided(cnf: Cnf, why: str) -> Undecided:
+    return Undecided(f"the answer for {cnf!r} cannot be checked: PySAT {why}")
 
 
 def _trouble(outcome: Outcome, budget: Budget) -> str:

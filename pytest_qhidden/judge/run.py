@@ -1,22 +1,24 @@
 """One run of a solver on a case, judged. The public checks are built on this."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pytest_qhidden.dimacs.comments import Unsaved
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.advice import advised
-from pytest_qhidden.judge.claims import judge_claim
+from pytest_qhidden.judge.answers.claims import judge_claim
+from pytest_qhidden.judge.answers.traces import faults_in
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.judge.placement import perform_for, runs_here
 from pytest_qhidden.judge.refusals import usage_error
 from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.process.job import Job, Outcome
+from pytest_qhidden.process.job import Outcome
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.generators import generators_of
 from pytest_qhidden.solvers.incremental import TraceJob
@@ -70,45 +72,28 @@ def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
 
 
 def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
-    name, seed, trace, options = name_of(solver), case.solver_seed, case.trace, case.options
-    for option, value in options.items():
-        if isinstance(value, Unsaved):
-            raise ValueError(
-                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
-            )
-    job: Job
-    generators = None
-    if not (isinstance(solver, Adapter) or runs_here(rules)):
-        generators = generators_of(as_python(solver).function, case)
-    if trace:
-        job = TraceJob(solver, trace.calls, seed, options, generators)
-        size, seeded = len(trace.calls), False
-    else:
-        ready, keywords = solver, options
-        if isinstance(solver, Adapter):
-            ready, keywords = solver.with_options(options), {}
-        cnf = case.formula.without_hidden()
-        job = FormulaJob(ready, parameters_of(solver, keywords), cnf, seed, keywords, generators)
-        size, seeded = job.cnf.n, job.parameters.takes("seed")
-    outcome = perform_for(solver, job, rules, size)
+    name, seed, trace = name_of(solver), case.solver_seed, case.trace
+    job = _job(solver, case, rules)
+    outcome = perform_for(solver, job, rules, len(trace.calls) if trace else case.formula.n)
     program = solver if isinstance(solver, Program) else None
     finding = judge_ending(outcome, name, rules, program)
     verdict, steps, tries, model = Verdict.SOLVED, None, None, None
     call, asked, advice = outcome.progress, None, None
-    claims = () if outcome.report else outcome.result or ()
-    if isinstance(job, FormulaJob):
-        claims = map(job.read, claims)
-    for claim, (at, cnf) in zip(claims, case.questions(), strict=False):
-        assumed = trace.calls[at - 1][1] if trace else ()
-        wrong, reading = judge_claim(claim, cnf, name, rules.require_model, assumed)
-        if not trace:  # whose many answers make no one result
-            refuted = claim.kind == "unsat" and reading is None
-            verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
-            steps, tries, model = claim.steps, claim.tries, reading
-        if wrong and wrong.kind is Verdict.GAVE_UP and (finding or rules.allow_give_up):
-            verdict = Verdict.GAVE_UP
-        elif wrong:  # even if it came late, which alone is no fault in statistics
-            finding, call, asked, advice = wrong, at, cnf, claim.advice
+    faults: Iterable[tuple[Finding, int, Cnf]] = ()
+    answered = outcome.result is not None and not outcome.report
+    if answered and isinstance(job, FormulaJob):
+        claim = job.read(outcome.result)
+        wrong, model = judge_claim(claim, case.formula, name, rules.require_model)
+        verdict = Verdict.REFUTED if claim.kind == "unsat" and model is None else Verdict.SOLVED
+        steps, tries, advice = claim.steps, claim.tries, claim.advice if wrong else None
+        faults = [(wrong, 0, case.formula)] if wrong else []
+    elif answered and isinstance(job, TraceJob) and trace:  # whose answers make no one result
+        faults = faults_in(job.read(outcome.result), trace, name, rules.require_model)
+    for wrong, at, cnf in faults:
+        if wrong.kind is Verdict.GAVE_UP and (finding or rules.allow_give_up):
+            verdict, advice = Verdict.GAVE_UP, None
+        else:  # even if it came late, which alone is no fault in statistics
+            finding, call, asked = wrong, at, cnf
             break
     if finding and finding.is_time_out and rules.allow_timeout:
         finding, verdict, model = None, Verdict.GAVE_UP, None
@@ -116,6 +101,7 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
         finding = advised(finding, advice, solver, job.parameters)
     if finding:
         verdict = finding.kind or verdict
+        seeded = isinstance(job, FormulaJob) and job.parameters.takes("seed")
         finding = replace(
             finding,
             case=case,
@@ -130,3 +116,22 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
         )
     run = Run(verdict, outcome.seconds, outcome.cpu_seconds, steps, seed, None, model, tries=tries)
     return Judged(run, finding, outcome)
+
+
+def _job(solver: Solver, case: Case, rules: Rules) -> FormulaJob | TraceJob:
+    """It has no hidden assignment."""
+    seed, options, generators = case.solver_seed, case.options, None
+    for option, value in options.items():
+        if isinstance(value, Unsaved):
+            raise ValueError(
+                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
+            )
+    if isinstance(solver, Adapter):
+        solver, options = solver.with_options(options), {}
+    elif not runs_here(rules):
+        generators = generators_of(as_python(solver).function, case)
+    if trace := case.trace:
+        played = trace.calls, trace.solves, trace.read_twice
+        return TraceJob(solver, *played, seed, options, generators)
+    cnf = case.formula.without_hidden()
+    return FormulaJob(solver, parameters_of(solver, options), cnf, seed, options, generators)

@@ -3,11 +3,13 @@
 from textwrap import indent
 
 from pytest_qhidden.formula.case import Case
+from pytest_qhidden.fuzz.traces.traits import TRACE_ODDITIES
 from pytest_qhidden.fuzz.traits import ODDITIES
 from pytest_qhidden.judge.finding import Finding, Verdict
 
 _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
 _SHOWN_CALLS = 30
+_SHOWN_LITERALS = 30
 
 
 def describe(
@@ -24,7 +26,8 @@ def describe(
 def distinction(finding: Finding) -> str:
     """What follows the failure's class in its signature."""
     text = f": {finding.cause} {finding.place}".rstrip() if finding.cause else ""
-    needs = [words for name, words in ODDITIES.items() if name in finding.needs.oddities]
+    oddities = (ODDITIES | TRACE_ODDITIES).items()
+    needs = [words for name, words in oddities if name in finding.needs.oddities]
     needs += [f"the option {name}" for name in sorted(finding.needs.options)]
     if finding.exact or not needs:
         return text
@@ -36,7 +39,7 @@ def _account(finding: Finding, command: bool) -> list[str]:
     if finding.kind is Verdict.UNREADABLE and finding.cause == "no model":
         headline += ", or pass --no-model" if command else ", or pass require_model=False"
     if finding.case and finding.case.trace and finding.call:
-        headline += f", in call {finding.call} of {len(finding.case.trace.calls)}"
+        headline += _when(finding.call, len(finding.case.trace.calls))
     lines = [headline, *finding.details, indent(_tail(finding.stack, 40), "  ")]
     if finding.reported or (finding.kind is Verdict.WRONG_MODEL and finding.details):
         return lines  # which are evidence enough
@@ -46,11 +49,17 @@ def _account(finding: Finding, command: bool) -> list[str]:
     return lines
 
 
+def _when(call: int, calls: int) -> str:
+    if call < 0:
+        return f", in a run of add_clause that ends at call {-call} of {calls}"
+    return f", in call {call} of {calls}" if call <= calls else ", as its object was deleted"
+
+
 def _facts(finding: Finding) -> dict[str, str]:
     case, small, remark = finding.case, finding.minimized, finding.remark
     facts = {}
     if case and not (case.trace and small):  # two listings of calls would be too long
-        facts["trace" if case.trace else "formula"] = _source(case, finding.call)
+        facts["trace" if case.trace else "formula"] = _source(case, abs(finding.call))
     if case and (finding.seeded or case.seed is not None):
         facts["seed"] = str(case.solver_seed)
     facts["minimized"] = _source(small) if small else remark
@@ -70,12 +79,21 @@ def _source(case: Case, calls: int | None = None) -> str:
     if case.trace is None:
         return case.formula.describe(_SOURCE_LIMIT)
     lines = [
-        f"solver.{method}({'assumptions=' if method == 'solve' else ''}{list(literals)})"
+        f"solver.{method}({'assumptions=' if method == 'solve' else ''}{_listed(literals)})"
         for method, literals in case.trace.calls[:calls]
     ]
     if len(lines) > _SHOWN_CALLS:
         lines[:-_SHOWN_CALLS] = [f"# after {len(lines) - _SHOWN_CALLS} calls:"]
+    if case.trace.read_twice:
+        lines.append("# with get_model() called twice for each model")
     return "\n".join(lines) or "# no call"
+
+
+def _listed(literals: tuple[int, ...]) -> str:
+    if len(literals) > _SHOWN_LITERALS and len(set(literals)) == 1:
+        return f"[{literals[0]}] * {len(literals)}"
+    shown = [*map(str, literals[:_SHOWN_LITERALS]), *["..."] * (len(literals) > _SHOWN_LITERALS)]
+    return f"[{', '.join(shown)}]"
 
 
 def _tail(text: str, count: int) -> str:

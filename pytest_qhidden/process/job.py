@@ -79,9 +79,18 @@ class Stopwatch:
                 self.outcome.memory = usage.peak_memory_since(memory)
             self._tell("stopped", self.outcome.seconds)
 
-    def announce(self, step: int) -> None:
+    @contextmanager
+    def blameless(self) -> Iterator[None]:
+        """An exception in this block is the caller's error, even while the stopwatch runs."""
+        started, self.started = self.started, False
+        yield
+        self.started = started
+
+    def announce(self, step: int, *, aloud: bool = True) -> None:
+        """Unless `aloud`, the step is known only if the job lives to report."""
         self.outcome.progress = step
-        self._tell("progress", step)
+        if aloud:
+            self._tell("progress", step)
 
 
 Job = Callable[[Stopwatch], Any]

@@ -9,6 +9,7 @@ from pathlib import Path
 from pytest_qhidden.files import safe_name, write_atomically
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.formula.trace_file import SUFFIX, trace_text
 from pytest_qhidden.judge.finding import Finding
 
 
@@ -65,10 +66,8 @@ def files_of(finding: Finding, name: str) -> dict[str, bytes]:
     if small:
         files[".min.cnf"] = dimacs_of(finding, small, small.formula)
     if case.trace:
-        lines = [f"# options={finding.options!r}"] if finding.options else []
-        lines += [f"# seed={case.solver_seed}"] if finding.seeded else []
-        lines += [f"# before it was minimized: {case.trace!r}"] if small else []
-        files[".trace.txt"] = "\n".join([*lines, f"{finding.trace!r}\n"]).encode()
+        before = case.trace if small else None
+        files[SUFFIX] = trace_text(small or case, seeded=finding.seeded, before=before).encode()
     # Named by what was found: no failure overwrites another, and a smaller case replaces the last.
     digest = hashlib.sha256(files[".cnf"] + ascii((finding.symptom, case.trace)).encode())
     stem = f"{safe_name(name)}-{digest.hexdigest()[:8]}"

@@ -1,7 +1,8 @@
-"""What the PySAT and program adapters share."""
+"""What the adapters for PySAT, programs and IPASIR share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import Any
 
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
@@ -10,10 +11,13 @@ from pytest_qhidden.solvers.answer import Answer, Claim
 
 
 class Adapter(ABC):
-    """A solver that is plain data, so that a worker can be used for it again and again."""
+    """A solver that is plain data, so that it can be sent to any worker."""
 
     name: str
     takes_seed = False
+    reusable = True  # one worker may solve formula after formula with it
+    incremental = False  # it has `new`
+    rejects: tuple[str, ...] = ()  # features, on purpose
 
     @abstractmethod
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
@@ -26,6 +30,14 @@ class Adapter(ABC):
     @abstractmethod
     def with_options(self, options: Options) -> "Adapter":
         """The solver for one run."""
+
+    def new(self, watch: Stopwatch) -> Any:
+        """An object with PySAT's incremental methods."""
+        with watch.blameless():
+            raise TypeError(
+                f"{self.name} is not incremental: a trace needs a class, "
+                "a PySAT back end or an IPASIR library"
+            )
 
     def __call__(
         self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0

@@ -38,10 +38,12 @@ class Claim:
     models: list[Indices] = field(default_factory=list)
     steps: int | None = None
     shown: str = ""  # what the solver did, to follow its name in a message
-    printed: bool = False  # by a program, not returned by Python code
+    printed: bool = False  # or given in another fixed form, so that Python's forms are no help
     advice: Advice | None = None
     tries: int | None = None  # if the steps were added up over tries
     more_models: list[Indices] = field(default_factory=list)  # that it gave too: all must be right
+    core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
+    proof: bytes | None = None  # of "unsat", in DRAT
 
     def as_answer(self, name: str) -> Answer:
         if self.kind == "unreadable":

@@ -38,7 +38,7 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
         Solver(name=alias, **options).delete()
     except Exception as error:
         raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
-    return _PySat(name, backend, alias, options)
+    return PySat(name, backend, alias, options)
 
 
 def _solve(solver: Any) -> bool:
@@ -91,12 +91,16 @@ def _is_compiled_in(name: str) -> bool:
 
 
 @dataclass(repr=False, eq=False)
-class _PySat(Adapter):
+class PySat(Adapter):
     name: str
     backend: str
     alias: str
     arguments: dict[str, Any]  # of PySAT's constructor
     options: Options = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.incremental = not self.backend.startswith("kissat")
+        self.rejects = ("unseen_assumptions",) if self.backend == "cryptosat" else ()
 
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.arguments.items())
@@ -105,18 +109,22 @@ class _PySat(Adapter):
     def check_options(self, names: Iterable[str]) -> None:
         _check_options(self.backend, names)
 
-    def with_options(self, options: Options) -> "_PySat":
+    def with_options(self, options: Options) -> "PySat":
         self.check_options(options)
         return replace(self, options=options) if options else self
 
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
+    def new(self, watch: Stopwatch) -> Any:
         from pysat.solvers import Solver
 
+        solver = Solver(name=self.alias, **self.arguments)
+        if self.options:
+            with watch.blameless():
+                configure(solver, self.options)
+        return solver
+
+    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
         clauses = cnf.clauses
-        with watch.running(), Solver(name=self.alias, **self.arguments) as solver:
-            watch.started = False  # so that a rejected option is the caller's error
-            configure(solver, self.options)
-            watch.started = True
+        with watch.running(), self.new(watch) as solver:
             add = solver.solver.add_clause
             for clause in clauses:
                 add(clause)

@@ -20,7 +20,7 @@ from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Answer, Claim
 from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
-from pytest_qhidden.solvers.returned import read_answer, unrolled
+from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
 
 Solver = Callable[..., Any]
 
@@ -176,10 +176,7 @@ def required_options(solver: Solver, options: Options) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FormulaJob:
-    """Gives one claim, or a short list of integers to `read`, which is slow in a new fork.
-
-    An adapter does its own calling.
-    """
+    """Gives one claim, or a plain list to `read`. An adapter does its own calling."""
 
     solver: Solver
     parameters: Parameters
@@ -188,15 +185,13 @@ class FormulaJob:
     options: Options = field(default_factory=dict)  # an adapter has its own already
     generators: Generators | None = None
 
-    def __call__(self, watch: Stopwatch) -> list[Claim | list[int]]:
+    def __call__(self, watch: Stopwatch) -> Any:
         if isinstance(self.solver, Adapter):
-            return [self.solver.solve(self.cnf, self.seed, watch)]
+            return self.solver.solve(self.cnf, self.seed, watch)
         solver = as_python(self.solver)
         with seeded(self.seed, self.generators, watch):
             answer = solver.call(self.parameters, self.cnf, self.seed, self.options, watch)
-            if type(answer) is list and len(answer) < 10_000 and set(map(type, answer)) == {int}:
-                return [answer]
-            return [solver.read(answer, self.parameters, self.cnf)]
+            return answer if is_plain(answer) else solver.read(answer, self.parameters, self.cnf)
 
     def read(self, given: Claim | list[int]) -> Claim:
         if isinstance(given, Claim):

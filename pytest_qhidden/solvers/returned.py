@@ -64,8 +64,15 @@ def unrolled(value: Any, n: int) -> Any:
     return items
 
 
+def is_plain(value: object) -> bool:
+    """A short list of integers. It can leave a worker unread, and reading is slow in a new fork."""
+    return type(value) is list and len(value) < 10_000 and set(map(type, value)) == {int}
+
+
 def read_answer(value: Any, n: int, top: int) -> Claim:
     """Read what a solver returned for a formula whose largest used variable is `top`."""
+    if isinstance(value, Claim):  # from an adapter's own object
+        return value
     value = unrolled(value, n)
     if isinstance(value, Answer):
         steps = value.steps

@@ -2,7 +2,9 @@
 
 from hypothesis import Phase, given, seed, settings, strategies as st
 
-from pytest_qhidden import run_solver
+from pytest_qhidden.checks.require import run_case
+from pytest_qhidden.formula.case import Case
+from pytest_qhidden.judge.rules import Rules
 
 
 class _Found(Exception):
@@ -11,22 +13,28 @@ class _Found(Exception):
 
 def examples_to_failure(solver, strategy, random_seed, limit=200, options=None):
     """The number of the first example on which `solver` fails, or None."""
-    count, found = 0, None
+    return first_failure(solver, strategy, random_seed, limit, options)[0]
+
+
+def first_failure(solver, strategy, random_seed, limit=200, options=None):
+    """Its number and the failure, which is not yet minimized; or else None and None."""
+    count, found = 0, []
 
     @seed(random_seed)
     @settings(
         max_examples=limit, database=None, phases=[Phase.generate], report_multiple_bugs=False
     )
     @given(strategy, st.none() if options is None else options)
-    def search(formula, drawn):
-        nonlocal count, found
+    def search(example, drawn):
+        nonlocal count
         count += 1
-        if run_solver(solver, formula, options=drawn, isolate=False).failure:
-            found = found or count
+        run = run_case(solver, Case(example, options=drawn), Rules.checked(isolate=False))
+        if run.failure:
+            found.append((count, run.failure))
             raise _Found
 
     try:
         search()
     except _Found:
-        return found
-    return None
+        return found[0]
+    return None, None

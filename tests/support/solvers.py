@@ -98,9 +98,9 @@ def python_program(code, *arguments):
     return [sys.executable, "-S", "-c", code, *arguments]
 
 
-def need(program):
+def need(program, present=shutil.which):
     """Skip without `program`, except in CI, which installs it."""
-    if not shutil.which(program):
+    if not present(program):
         if os.environ.get("QHIDDEN_REQUIRE_PROGRAMS"):
             pytest.fail(f"{program} is not installed")
         pytest.skip(f"{program} is not installed")
@@ -113,6 +113,19 @@ def compiled(folder, *flags):
     program, source = folder / "reader", Path(__file__).with_name("faulty_reader.c")
     subprocess.run(["gcc", "-g", "-no-pie", *flags, source, "-o", program], check=True)
     return str(program)
+
+
+def cadical_library(folder, *, faulty=False):
+    """Debian's CaDiCaL as a shared library, or else behind the faults of faulty_ipasir.c."""
+    need("g++")
+    found = subprocess.check_output(["g++", "-print-file-name=libcadical.a"], text=True).strip()
+    need(found, os.path.exists)
+    library = folder / ("libfaulty.so" if faulty else "libcadical.so")
+    parts = ["-Wl,--whole-archive", found, "-Wl,--no-whole-archive"]
+    if faulty:
+        parts = ["-fPIC", "-xc", Path(__file__).with_name("faulty_ipasir.c"), "-xnone", found]
+    subprocess.run(["g++", "-shared", "-o", library, *parts, "-lstdc++"], check=True)
+    return str(library)
 
 
 def line_of(mark):

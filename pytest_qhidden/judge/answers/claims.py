@@ -5,8 +5,8 @@ from dataclasses import replace
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.judge import referee
+from pytest_qhidden.judge.answers.models import judge_model
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.judge.models import judge_model
 from pytest_qhidden.solvers.answer import Claim
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 

@@ -18,7 +18,7 @@ def judge_model(
 ) -> Finding | None:
     if (fault := fault_in(model, cnf)) is None:
         return None
-    if ignored := [literal for literal in assumed if literal not in model]:
+    if ignored := [literal for literal in dict.fromkeys(assumed) if literal not in model]:
         fault = [f"ignores the assumptions {ignored}"]
     return Finding(Verdict.WRONG_MODEL, f"{name}'s model {fault[0]}", details=tuple(fault[1:]))
 

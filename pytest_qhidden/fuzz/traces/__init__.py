@@ -1,0 +1,1 @@
+"""Traces of incremental calls, as real clients make them."""

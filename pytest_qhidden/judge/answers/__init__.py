@@ -1,0 +1,1 @@
+"""Whether an answer is right: models, cores, counts and proofs."""
