@@ -1,7 +1,8 @@
-"""Coverage-guided fuzzing of the two parsers, with atheris.
+"""Coverage-guided fuzzing of the parsers, with atheris.
 
 python benchmarks/fuzz_parsers.py dimacs -max_total_time=120
 python benchmarks/fuzz_parsers.py output -max_total_time=120
+python benchmarks/fuzz_parsers.py proof -max_total_time=120
 """
 
 import io
@@ -13,15 +14,18 @@ import numpy  # noqa: F401  (imported first, so that it is not instrumented)
 
 with atheris.instrument_imports(include=["pytest_qhidden"]):
     from pytest_qhidden.formula.read import parse_dimacs
+    from pytest_qhidden.judge.answers.proofs import fault_in_proof
     from pytest_qhidden.process.crash import ProgramCrashed
-    from pytest_qhidden.solvers.dialects import Transcript, interpret
+    from pytest_qhidden.solvers.dialects import interpret
+    from pytest_qhidden.solvers.programs.transcript import Transcript
 
 # Regular expressions give the fuzzer no gradient, so high bytes stand for whole words.
 WORDS = {
     "dimacs": "p cnf 3 2\n|p cnf |c qhidden format 1\n|c qhidden hidden |c qhidden layout |tabs|"
     "c the planted solution is {|}| 0\n|1 -2 3 |%\n|\r|99999999|p wcnf|\nc ",
     "output": "s SATISFIABLE\n|UNSAT|SAT\n|s UNKNOWN\n|\nv |1 -2 3 | 0\n|c conflicts: |c UNKNOWN|"
-    " flips,|ASSIGNMENT FOUND|99999999|\r",
+    " flips,|ASSIGNMENT FOUND|99999999|\r|s SOLUTIONS ",
+    "proof": "d |1 -2 |-3 | 0\n|\nc |a\2|d\5|\0|99999999",
 }
 
 
@@ -53,9 +57,14 @@ def output(data: bytes) -> None:
     assert results[0] == results[1]
 
 
+def proof(data: bytes) -> None:
+    assert fault_in_proof(data, [[1], [-1, 2], [-2, 3, 4], [-3, -4]])  # which has a model
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     name = sys.argv.pop(1)
-    target, words = {"dimacs": dimacs, "output": output}[name], WORDS[name].encode().split(b"|")
+    target = {"dimacs": dimacs, "output": output, "proof": proof}[name]
+    words = WORDS[name].encode().split(b"|")
     atheris.Setup(sys.argv, lambda data: target(spelled(data, words)))
     atheris.Fuzz()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pytest_qhidden.checks.measure import measure as measure
     from pytest_qhidden.checks.regression import assert_no_slower as assert_no_slower
     from pytest_qhidden.checks.solves import (
+        assert_enumerates as assert_enumerates,
         assert_satisfies as assert_satisfies,
         assert_solves as assert_solves,
         assert_solves_incrementally as assert_solves_incrementally,
@@ -37,7 +38,9 @@ if TYPE_CHECKING:
         SolverFailure as SolverFailure,
         UnreadableAnswer as UnreadableAnswer,
         WrongCore as WrongCore,
+        WrongCount as WrongCount,
         WrongModel as WrongModel,
+        WrongProof as WrongProof,
     )
     from pytest_qhidden.judge.finding import Verdict as Verdict
     from pytest_qhidden.judge.run import Run as Run
@@ -53,8 +56,8 @@ else:
         "checks.baseline": "Baseline",
         "checks.measure": "measure",
         "checks.regression": "assert_no_slower",
-        "checks.solves": "assert_satisfies assert_solves assert_solves_incrementally minimize "
-        "run_solver",
+        "checks.solves": "assert_enumerates assert_satisfies assert_solves "
+        "assert_solves_incrementally minimize run_solver",
         "checks.success_rate": "assert_success_rate",
         "checks.time_budget": "time_budget",
         "formula.cnf": "Cnf Formula",
@@ -63,7 +66,7 @@ else:
         "formula.trace": "Trace",
         "formula.trace_file": "read_trace",
         "judge.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
-        "SolverFailure UnreadableAnswer WrongCore WrongModel",
+        "SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
         "judge.finding": "Verdict",
         "judge.run": "Run",
         "solvers.answer": "Answer",

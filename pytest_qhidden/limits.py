@@ -11,3 +11,6 @@ FREE_BYTES = 8 * 2**20
 
 MAX_UNIQUE_VARIABLES = 10_000
 UNIQUE_SECONDS = 20.0
+
+MAX_MODELS = 10_000  # of a formula whose enumeration is judged
+MAX_PROOF_BYTES = 16 * 2**20

@@ -34,6 +34,7 @@ from pytest_qhidden.fuzz.features import (
 )
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
+from pytest_qhidden.fuzz.tighten import with_few_models
 from pytest_qhidden.fuzz.traces.building import fuzz_trace
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.programs.program import Program
@@ -121,6 +122,7 @@ def fuzz_formulas(
     max_n: int | Literal["small"] | None = None,
     features: Iterable[str] | None = None,
     exclude: Iterable[str] = (),
+    max_models: int | None = None,
 ) -> st.SearchStrategy[Formula]:
     """Planted formulas with the structure and oddities that break solvers.
 
@@ -128,14 +130,19 @@ def fuzz_formulas(
     `max_n` bounds `formula.n`, and sets the size of hard cores to two thirds of it, at most 150.
     Without it, cores have up to 50 variables and ids reach about 800.
     The features "unsatisfiable" and "empty_clause", which must be asked for, give a bare `Cnf`.
+    `max_models` adds clauses until no more than so many are left, for `assert_enumerates`.
     """
     excluded = feature_set(exclude)
     allowed = allowed_features(features, excluded)
     limit = checked_max_n("max_n", max_n)
+    most = None if max_models is None else integer("max_models", max_models, 1)
 
     @st.composite
     def fuzz_formulas(draw: st.DrawFn) -> Formula:
-        formula, applied = fuzz_formula(*_draw_features(draw, allowed), limit)
+        chosen, size, seed = _draw_features(draw, allowed)
+        formula, applied = fuzz_formula(chosen, size, seed, limit)
+        if most and isinstance(formula, Formula):
+            formula = with_few_models(formula, most, seed)
         _note(applied)
         return cast(Formula, formula.excluding(excluded))
 

@@ -115,6 +115,26 @@ def assert_solves_incrementally(
     return require(lambda: run_case(factory, Case(trace, seed, options), rules))
 
 
+def assert_enumerates(
+    solver: Solver,
+    formula: Cnf,
+    *,
+    seed: int | None = None,
+    options: Options | None = None,
+    allow_give_up: bool = False,
+    **budget: Unpack[Keywords],
+) -> Run:
+    """Raise a `SolverFailure` unless `solver` gives each model of `formula` once, or their number.
+
+    A function returns or yields them, and a program prints them. A partial model stands for all
+    its completions, and unused variables count. Over 10,000 models are a ValueError.
+    """
+    __tracebackhide__ = True
+    rules = Rules.checked(allow_give_up=allow_give_up, **budget)
+    case = Case(require_cnf(formula), seed, options, enumerating=True)
+    return require(lambda: run_case(solver, case, rules))
+
+
 def minimize(
     solver: Solver,
     formula: C,

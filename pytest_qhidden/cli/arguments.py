@@ -42,7 +42,7 @@ def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     parser.usage = f"%(prog)s {usage}"
     group = parser.add_argument_group(
         "each run",
-        "In ARGS, {cnf}, {out}, {seed} and {options} are filled in.\n"
+        "In ARGS, {cnf}, {out}, {proof}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
     )
     group.add_argument("--ipasir", metavar="LIBRARY", help="a shared library, for the program")
@@ -92,7 +92,9 @@ def read_formula(name: str, args: argparse.Namespace) -> Cnf:
 
 def read_case(name: str, args: argparse.Namespace) -> Case:
     """What a failure saved, or any formula."""
-    return Case(read_trace(name) if name.endswith(SUFFIX) else read_formula(name, args), args.seed)
+    if name.endswith(SUFFIX):
+        return Case(read_trace(name), args.seed)
+    return Case(cnf := read_formula(name, args), args.seed, enumerating=cnf.enumerated)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:

@@ -3,6 +3,7 @@
 examples:
   qhidden check hard.cnf answer.txt
   cadical hard.cnf | qhidden check hard.cnf -
+  cadical other.cnf proof.drat > answer.txt; qhidden check other.cnf answer.txt --proof proof.drat
 """
 
 import argparse
@@ -14,13 +15,16 @@ from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
-from pytest_qhidden.solvers.dialects import Transcript, interpret
+from pytest_qhidden.solvers.dialects import interpret
+from pytest_qhidden.solvers.programs.transcript import Transcript
+from pytest_qhidden.solvers.proofs import proof_in
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
     parser.add_argument("--no-model", action="store_true", help="accept SAT without a model")
+    parser.add_argument("--proof", metavar="FILE", help="in DRAT, for an answer of UNSAT")
     declare_lenient(parser)
 
 
@@ -36,11 +40,17 @@ def run(args: argparse.Namespace) -> int:
         except UnreadableText as error:
             raise ValueError(f"{args.answer}: {error}") from None
     claim = interpret(transcript.close(), None, None)
+    if args.proof is not None and claim.kind == "unsat":
+        if not Path(args.proof).is_file():
+            raise ValueError(f"--proof {args.proof} is no file: name the one that the solver wrote")
+        claim = replace(claim, proof=proof_in(Path(args.proof)))
     finding, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
     if finding:
         raise failure_for(replace(finding, case=Case(cnf)))
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
+    elif claim.proof is not None:
+        print("ok: the proof shows that the formula is unsatisfiable")
     else:
         print("ok: the formula is", "unsatisfiable" if claim.kind == "unsat" else "satisfiable")
     return 0

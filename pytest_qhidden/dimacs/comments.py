@@ -1,4 +1,4 @@
-"""What DIMACS comments say about a formula: its hidden assignment, layout, seed and options."""
+"""What DIMACS comments say about a formula: its hidden assignment, layout and solver's run."""
 
 import json
 import re
@@ -13,7 +13,7 @@ from pytest_qhidden.dimacs.layout import FORMAT, LAYOUTS, MARK
 from pytest_qhidden.dimacs.packed import Ints
 from pytest_qhidden.dimacs.tokens import quoted, read_integers
 
-_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout|option|seed)\s+(.*)")
+_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout|option|seed|task)\s+(.*)")
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s+the planted solution is\s*\{([\d,\s]*)\}")
 _PLAIN = (bool, int, float, str, type(None))
@@ -27,10 +27,12 @@ def may_carry_data(text: bytes) -> bool:
     return b"qhidden" in text or b"planted" in text
 
 
-def run_chunks(options: Mapping[str, Any], seed: int | None) -> Iterator[bytes]:
+def run_chunks(options: Mapping[str, Any], seed: int | None, enumerating: bool) -> Iterator[bytes]:
     """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
-    if options or seed is not None:
+    if options or seed is not None or enumerating:
         yield f"{MARK} format 2\n".encode()
+    if enumerating:
+        yield f"{MARK} task enumerate\n".encode()
     if seed is not None:
         yield f"{MARK} seed {seed}\n".encode()
     for name, value in options.items():
@@ -59,6 +61,7 @@ class Comments:
         self.hidden_line = 0  # where the assignment starts, if there is one
         self.options: dict[str, Any] = {}
         self.seed: int | None = None
+        self.enumerating = False
         self._format = 0
         self._hidden: list[bytes] = []
         self._planted: Ints | None = None
@@ -84,6 +87,9 @@ class Comments:
                 if not value.isdigit():
                     raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
                 self.seed = int(value)
+            elif key == b"task" and self._format >= 2:
+                one_of("task", value.decode(errors="replace"), ["enumerate"])
+                self.enumerating = True
             elif key == b"hidden" and self._format:
                 self._hidden.append(value)
                 self.hidden_line = self.hidden_line or line

@@ -20,16 +20,21 @@ class Case:
     input: Cnf | Trace  # a formula carries its layout
     seed: int | None  # the solver's, or None for the default
     options: dict[str, Any] = field(hash=False)
+    enumerating: bool  # the solver is to give all models
 
     def __init__(
-        self, input: Cnf | Trace, seed: int | None = None, options: Options | None = None
+        self,
+        input: Cnf | Trace,
+        seed: int | None = None,
+        options: Options | None = None,
+        enumerating: bool = False,
     ) -> None:
         """Without `seed` or `options`, it has those that were saved with the input."""
         chosen = dict(input.options) if options is None else checked_options(options)
         if input.options:
             input = input.with_options(chosen)
         seed = input.solver_seed if seed is None else integer("seed", seed)
-        vars(self).update(input=input, seed=seed, options=chosen)
+        vars(self).update(input=input, seed=seed, options=chosen, enumerating=enumerating)
 
     @property
     def formula(self) -> Cnf:
@@ -52,9 +57,9 @@ class Case:
 
     def dimacs_chunks(self, cnf: Cnf, *, hidden: bool, seeded: bool) -> Iterator[bytes]:
         """A file from which `cnf` is replayed with these options, and if `seeded` this seed."""
-        plain = cnf.with_options({}).with_seed(None)
+        plain = cnf.with_options({}).with_seed(None).with_enumerated(False)
         differs = seeded and self.solver_seed != Case(plain).solver_seed
-        yield from run_chunks(self.options, self.solver_seed if differs else None)
+        yield from run_chunks(self.options, self.solver_seed if differs else None, self.enumerating)
         yield from plain.dimacs_chunks(hidden=hidden)
 
 

@@ -36,6 +36,7 @@ class Cnf:
     _seed: int | None = None
     _excluded: frozenset[str] = frozenset()
     _refuted = False
+    _enumerated = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -98,6 +99,11 @@ class Cnf:
         return self._seed
 
     @property
+    def enumerated(self) -> bool:
+        """Whether it was saved as a failure to enumerate, which the command then replays as one."""
+        return self._enumerated
+
+    @property
     def excluded(self) -> frozenset[str]:
         """The features that were excluded when it was fuzzed, and so from its minimized form."""
         return self._excluded
@@ -144,6 +150,9 @@ class Cnf:
     def with_seed(self, seed: int | None) -> Self:
         return self._with(_seed=seed)
 
+    def with_enumerated(self, enumerated: bool) -> Self:
+        return self._with(_enumerated=enumerated)
+
     def excluding(self, features: Iterable[str]) -> Self:
         return self._with(_excluded=frozenset(features))
 
@@ -184,7 +193,7 @@ class Cnf:
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         """With `hidden`, also what a program must not get: a saved seed or options, and a model."""
         if hidden:
-            yield from run_chunks(self.options, self._seed)
+            yield from run_chunks(self.options, self._seed, self._enumerated)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
         yield from dimacs_chunks(self._packed, self.n, self._layout)

@@ -41,4 +41,5 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         fix = "Correct or delete the comments with the hidden assignment"
         reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
     saved = reader.comments
-    return cnf.with_layout(*saved.layout).with_options(saved.options).with_seed(saved.seed)
+    cnf = cnf.with_layout(*saved.layout).with_enumerated(saved.enumerating)
+    return cnf.with_options(saved.options).with_seed(saved.seed)

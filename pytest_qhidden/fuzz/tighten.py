@@ -4,6 +4,7 @@ from pytest_qhidden.arguments import probability
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.family import pattern_weights
 from pytest_qhidden.formula.forcing import forcing_clauses
+from pytest_qhidden.formula.renumber import compact, used_variables
 from pytest_qhidden.fuzz.draft import Draft
 
 
@@ -19,6 +20,15 @@ def tighten(formula: Formula, *, share: float = 1.0, seed: int = 0) -> Formula:
         for clause in forcing_clauses(formula.clauses, draft.true, targets, weights, seed):
             draft.insert(clause)
     return draft.done()
+
+
+def with_few_models(formula: Formula, most: int, seed: int) -> Formula:
+    """At most `most`, since all but a few variables are forced. Unused ones count."""
+    free, used = most.bit_length() - 1, len(used_variables(formula))
+    if formula.n - used > free // 2:
+        formula = compact(formula)
+    forced = formula.n - free
+    return tighten(formula, share=forced / used, seed=seed) if forced > 0 else formula
 
 
 def unsatisfiable_twin(formula: Formula, *, seed: int = 0) -> Cnf:

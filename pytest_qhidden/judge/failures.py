@@ -103,6 +103,14 @@ class WrongCore(SolverFailure, kind=Verdict.WRONG_CORE):
     """The core has a literal that was not assumed, or the clauses have a model with it."""
 
 
+class WrongCount(SolverFailure, kind=Verdict.WRONG_COUNT):
+    """An enumeration misses or repeats a model, or the number of models is wrong."""
+
+
+class WrongProof(SolverFailure, kind=Verdict.WRONG_PROOF):
+    """The proof is empty, cut off or garbled, or has a lemma that does not follow."""
+
+
 class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):
     """The solver gave no answer."""
 

@@ -18,6 +18,8 @@ class Verdict(StrEnum):
     WRONG_MODEL = "wrong_model"
     FALSE_UNSAT = "false_unsat"
     WRONG_CORE = "wrong_core"
+    WRONG_COUNT = "wrong_count"
+    WRONG_PROOF = "wrong_proof"
     CRASHED = "crashed"
     UNREADABLE = "unreadable"
     REFUSED = "refused"  # its options, with a usage error

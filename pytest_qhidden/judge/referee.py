@@ -36,6 +36,15 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
     return cnf.with_hidden(truth_table(claim.models[0], cnf.n)[cnf.n + 1 :])
 
 
+def models(cnf: Cnf, most: int) -> list[Indices]:
+    """Checked models of the used variables: all, or else `most` of them."""
+    job = FormulaJob(pysat_solver(), Parameters(), cnf.without_hidden(), 0, most=most)
+    found: list[Indices] = _ask(job, cnf).listings[0]
+    if len(found) < most:
+        _require_models(found, cnf)
+    return found
+
+
 def refuted(cnf: Cnf, questions: list[Question]) -> int:
     """How many of a trace's `questions` have no model, before the first that has."""
     if not questions:

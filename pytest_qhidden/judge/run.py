@@ -11,6 +11,7 @@ from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.trace import Trace
 from pytest_qhidden.judge.advice import advised
 from pytest_qhidden.judge.answers.claims import judge_claim
+from pytest_qhidden.judge.answers.counts import all_models, judge_enumeration
 from pytest_qhidden.judge.answers.traces import faults_in
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
@@ -73,7 +74,8 @@ def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
 
 def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     name, seed, trace = name_of(solver), case.solver_seed, case.trace
-    job = _job(solver, case, rules)
+    models = all_models(case.formula) if case.enumerating else None
+    job = _job(solver, case, rules, None if models is None else len(models) + 1)
     outcome = perform_for(solver, job, rules, len(trace.calls) if trace else case.formula.n)
     program = solver if isinstance(solver, Program) else None
     finding = judge_ending(outcome, name, rules, program)
@@ -83,8 +85,12 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     answered = outcome.result is not None and not outcome.report
     if answered and isinstance(job, FormulaJob):
         claim = job.read(outcome.result)
-        wrong, model = judge_claim(claim, case.formula, name, rules.require_model)
-        verdict = Verdict.REFUTED if claim.kind == "unsat" and model is None else Verdict.SOLVED
+        if models is None:
+            wrong, model = judge_claim(claim, case.formula, name, rules.require_model)
+            refuted = claim.kind == "unsat" and model is None
+        else:
+            wrong, refuted = judge_enumeration(claim, case.formula, name, models), not models
+        verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
         steps, tries, advice = claim.steps, claim.tries, claim.advice if wrong else None
         faults = [(wrong, 0, case.formula)] if wrong else []
     elif answered and isinstance(job, TraceJob) and trace:  # whose answers make no one result
@@ -118,8 +124,8 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
     return Judged(run, finding, outcome)
 
 
-def _job(solver: Solver, case: Case, rules: Rules) -> FormulaJob | TraceJob:
-    """It has no hidden assignment."""
+def _job(solver: Solver, case: Case, rules: Rules, most: int | None) -> FormulaJob | TraceJob:
+    """It has no hidden assignment. Among `most` models, an enumerator must have a fault."""
     seed, options, generators = case.solver_seed, case.options, None
     for option, value in options.items():
         if isinstance(value, Unsaved):
@@ -134,4 +140,4 @@ def _job(solver: Solver, case: Case, rules: Rules) -> FormulaJob | TraceJob:
         played = trace.calls, trace.solves, trace.read_twice
         return TraceJob(solver, *played, seed, options, generators)
     cnf = case.formula.without_hidden()
-    return FormulaJob(solver, parameters_of(solver, options), cnf, seed, options, generators)
+    return FormulaJob(solver, parameters_of(solver, options), cnf, seed, options, generators, most)

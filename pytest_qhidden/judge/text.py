@@ -5,11 +5,11 @@ from textwrap import indent
 from pytest_qhidden.formula.case import Case
 from pytest_qhidden.fuzz.traces.traits import TRACE_ODDITIES
 from pytest_qhidden.fuzz.traits import ODDITIES
+from pytest_qhidden.judge.answers.models import in_brief
 from pytest_qhidden.judge.finding import Finding, Verdict
 
 _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
 _SHOWN_CALLS = 30
-_SHOWN_LITERALS = 30
 
 
 def describe(
@@ -79,7 +79,7 @@ def _source(case: Case, calls: int | None = None) -> str:
     if case.trace is None:
         return case.formula.describe(_SOURCE_LIMIT)
     lines = [
-        f"solver.{method}({'assumptions=' if method == 'solve' else ''}{_listed(literals)})"
+        f"solver.{method}({'assumptions=' if method == 'solve' else ''}{in_brief(literals, 30)})"
         for method, literals in case.trace.calls[:calls]
     ]
     if len(lines) > _SHOWN_CALLS:
@@ -87,13 +87,6 @@ def _source(case: Case, calls: int | None = None) -> str:
     if case.trace.read_twice:
         lines.append("# with get_model() called twice for each model")
     return "\n".join(lines) or "# no call"
-
-
-def _listed(literals: tuple[int, ...]) -> str:
-    if len(literals) > _SHOWN_LITERALS and len(set(literals)) == 1:
-        return f"[{literals[0]}] * {len(literals)}"
-    shown = [*map(str, literals[:_SHOWN_LITERALS]), *["..."] * (len(literals) > _SHOWN_LITERALS)]
-    return f"[{', '.join(shown)}]"
 
 
 def _tail(text: str, count: int) -> str:

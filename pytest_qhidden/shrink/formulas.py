@@ -101,7 +101,8 @@ class FormulaShrinker(Shrinker[Cnf]):
     @cached_property
     def _takes_unused(self) -> bool:
         sparse = Formula([[2, -3, 4]], range(1, 6)).with_layout(*self.best.layout)
-        return not (self.hang or UNUSED & self._excluded or self.also_fails(sparse))
+        costly = self.hang or self._case.enumerating  # where each doubles the models
+        return not (costly or UNUSED & self._excluded or self.also_fails(sparse))
 
     def _fix_variables(self) -> None:
         if isinstance(base := self.best, Formula):

@@ -73,11 +73,15 @@ class Shrinker(ABC, Generic[T]):
         given = (
             candidate.with_seed(seed) if self.seeded and isinstance(candidate, Cnf) else candidate
         )
-        return Case(given, seed, self.options if options is None else options)
+        return self._as_case(given, seed, options)
 
     def judge(self, candidate: T, rules: Rules, options: Options | None = None) -> Judged:
-        case = Case(candidate, self._case.solver_seed, self.options if options is None else options)
+        case = self._as_case(candidate, self._case.solver_seed, options)
         return judge_case(self._solver, case, rules)
+
+    def _as_case(self, given: Cnf | Trace, seed: int | None, options: Options | None) -> Case:
+        chosen = dict(self.options if options is None else options)
+        return replace(self._case, input=given, seed=seed, options=chosen)
 
     def same(self, judged: Judged) -> bool:
         if judged.finding is None or judged.finding.symptom != self._symptom:

@@ -4,8 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.case import Options
 from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.formula.renumber import used_variables
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.answer import Answer, Claim
 
@@ -38,6 +42,24 @@ class Adapter(ABC):
                 f"{self.name} is not incremental: a trace needs a class, "
                 "a PySAT back end or an IPASIR library"
             )
+
+    def enumerate(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int) -> Claim:
+        """All models, or else `most` of them. Each in turn is ruled out by a new clause."""
+        if not self.incremental:
+            raise TypeError(f"{self.name} is not incremental, so it cannot enumerate: use another")
+        clauses, used = cnf.clauses, set(used_variables(cnf))
+        models: list[Indices] = []
+        with watch.running():
+            solver = self.new(watch)
+            for clause in clauses:
+                solver.add_clause(clause)
+            while len(models) < most and (result := solver.solve()) is not False:
+                if isinstance(model := solver.get_model() if result is True else result, Claim):
+                    return model
+                literals = [literal for literal in model if abs(literal) in used]
+                models.append(np.array(literals, dtype=np.int64))
+                solver.add_clause([-literal for literal in literals])
+        return Claim("sat", listings=[models])
 
     def __call__(
         self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0

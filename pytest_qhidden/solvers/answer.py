@@ -11,10 +11,12 @@ class Answer:
     """A solver's answer with its count of flips, decisions or conflicts.
 
     `model` is a model in any form, None for no answer, or False for unsatisfiable.
+    With False, a DRAT `proof` is checked: text, bytes, a `Path`, or a list of lines or clauses.
     """
 
     model: Any
     steps: int | None = None
+    proof: Any = field(default=None, repr=False)
 
 
 Kind = Literal["sat", "unsat", "unknown", "unreadable"]
@@ -44,10 +46,15 @@ class Claim:
     more_models: list[Indices] = field(default_factory=list)  # that it gave too: all must be right
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
     proof: bytes | None = None  # of "unsat", in DRAT
+    only: bool = False  # it went on to say UNSAT, which for an enumerator means no other model
+    # When it is asked for all models: each way to read them, and their number, as far as given.
+    listings: list[list[Indices]] = field(default_factory=list)
+    count: int | None = None
 
     def as_answer(self, name: str) -> Answer:
         if self.kind == "unreadable":
             raise RuntimeError(f"{name} {self.shown}")
         if self.models and self.kind == "sat":
             return Answer(self.models[0].tolist(), self.steps)
-        return Answer({"sat": True, "unsat": False, "unknown": None}[self.kind], self.steps)
+        model = {"sat": True, "unsat": False, "unknown": None}[self.kind]
+        return Answer(model, self.steps, self.proof)

@@ -18,6 +18,7 @@ from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Answer, Claim
+from pytest_qhidden.solvers.enumeration import gathered, read_models
 from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
 from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
@@ -76,8 +77,15 @@ class PythonSolver:
         return claim.as_answer(name_of(self))
 
     def call(
-        self, parameters: Parameters, cnf: Cnf, seed: int, options: Options, watch: Stopwatch
+        self,
+        parameters: Parameters,
+        cnf: Cnf,
+        seed: int,
+        options: Options,
+        watch: Stopwatch,
+        most: int | None = None,
     ) -> object:
+        """With `most`, the function enumerates, and gets to give so many models."""
         raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
         with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
             values = {"formula": formula, "n": cnf.n, "seed": seed}
@@ -85,12 +93,15 @@ class PythonSolver:
             keywords = {name: values[what] for name, what in parameters.named} | dict(options)
             with watch.running():
                 try:
-                    return unrolled(self.function(*arguments, **keywords), cnf.n)
+                    answer = self.function(*arguments, **keywords)
+                    if most is None:
+                        return unrolled(answer, cnf.n)
+                    return False if self._says_unsat(answer) else gathered(answer, most)
                 except self.unsat if raises else ():  # noqa: B030
                     return False
 
     def read(self, answer: object, parameters: Parameters, cnf: Cnf) -> Claim:
-        claim = read_answer(answer, cnf.n, cnf.n if parameters.takes("n") else cnf.top)
+        claim = read_answer(answer, cnf.n, _top(parameters, cnf))
         if self._says_unsat(answer.model if isinstance(answer, Answer) else answer):
             # An empty list is also the model of a formula without clauses.
             empty = [model for model in claim.models if not len(model)]
@@ -117,6 +128,11 @@ class PythonSolver:
         with scratch.folder() as folder:
             (path := Path(folder, "formula.cnf")).write_bytes(data)
             yield str(path)
+
+
+def _top(parameters: Parameters, cnf: Cnf) -> int:
+    """The largest variable that the function knows of."""
+    return cnf.n if parameters.takes("n") else cnf.top
 
 
 def _always_true(clause: list[int]) -> bool:
@@ -184,14 +200,20 @@ class FormulaJob:
     seed: int
     options: Options = field(default_factory=dict)  # an adapter has its own already
     generators: Generators | None = None
+    most: int | None = None  # if it is to give all models: after so many it is stopped
 
     def __call__(self, watch: Stopwatch) -> Any:
+        cnf, seed, most = self.cnf, self.seed, self.most
         if isinstance(self.solver, Adapter):
-            return self.solver.solve(self.cnf, self.seed, watch)
+            if most is None:
+                return self.solver.solve(cnf, seed, watch)
+            return self.solver.enumerate(cnf, seed, watch, most)
         solver = as_python(self.solver)
-        with seeded(self.seed, self.generators, watch):
-            answer = solver.call(self.parameters, self.cnf, self.seed, self.options, watch)
-            return answer if is_plain(answer) else solver.read(answer, self.parameters, self.cnf)
+        with seeded(seed, self.generators, watch):
+            answer = solver.call(self.parameters, cnf, seed, self.options, watch, most)
+            if most is not None:
+                return read_models(answer, cnf.n, _top(self.parameters, cnf), most)
+            return answer if is_plain(answer) else solver.read(answer, self.parameters, cnf)
 
     def read(self, given: Claim | list[int]) -> Claim:
         if isinstance(given, Claim):

@@ -10,7 +10,9 @@ from typing import Any
 
 from pytest_qhidden.formula.notation import BOOLEANS, CONTAINERS, read_model
 from pytest_qhidden.solvers.answer import Advice, Answer, Claim, Kind
-from pytest_qhidden.solvers.dialects import Transcript, interpret
+from pytest_qhidden.solvers.dialects import interpret
+from pytest_qhidden.solvers.programs.transcript import transcript_of
+from pytest_qhidden.solvers.proofs import proof_of
 
 ACCEPTED_FORMS = """\
 a solver returns one of:
@@ -49,7 +51,7 @@ class _NoLiterals:
 def unrolled(value: Any, n: int) -> Any:
     """`value` with a list for its iterator, if it has one. That may be all of the solver's work."""
     if isinstance(value, Answer):
-        return Answer(unrolled(value.model, n), value.steps)
+        return replace(value, model=unrolled(value.model, n))
     if _has_status(value) and isinstance(value[1], Iterator):
         return value[0], unrolled(value[1], n), *value[2:]
     if not isinstance(value, Iterator):
@@ -80,6 +82,12 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
         if steps is not None and not (whole and 0 <= steps < 2**63):
             return Claim("unreadable", shown=f"returned steps={_show(steps)}, which is no count")
         claim = read_answer(value.model, n, top)
+        if value.proof is not None:
+            if (proof := proof_of(value.proof)) is None:
+                forms = "which is not text, bytes, a Path, or a list of lines or clauses"
+                shown = f"returned proof={_show(value.proof)}, {forms}"
+                return Claim("unreadable", shown=shown, printed=True)
+            claim = replace(claim, proof=proof)
         return claim if steps is None else replace(claim, steps=int(steps))
     if isinstance(value, str | bytes) and (printed := _printed(value, n)):
         return printed
@@ -132,9 +140,7 @@ def _printed(text: str | bytes, n: int) -> Claim | None:
     """What a program would print, if that is more than one word."""
     if len(text.split(maxsplit=1)) < 2:
         return None
-    transcript = Transcript(n)
-    transcript.feed(text.encode(errors="replace") if isinstance(text, str) else text)
-    claim = interpret(transcript.close(), None, None)
+    claim = interpret(transcript := transcript_of(text, n), None, None)
     if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
         return None
     return replace(claim, shown=claim.shown.replace("printed", "returned", 1), printed=False)

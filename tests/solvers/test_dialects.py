@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from pytest_qhidden.process.crash import ProgramCrashed
-from pytest_qhidden.solvers.dialects import Transcript, interpret
+from pytest_qhidden.solvers.dialects import interpret
+from pytest_qhidden.solvers.programs.transcript import Transcript
 
 
 def read(stdout, code=0, result=None, step=2**16):

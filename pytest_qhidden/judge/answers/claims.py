@@ -1,14 +1,19 @@
 """Judging what a solver claims."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+from pytest_qhidden import settings
 from pytest_qhidden.dimacs.packed import Indices
 from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.answers.models import judge_model
+from pytest_qhidden.judge.answers.proofs import judge_proof
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.solvers.answer import Claim
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
+
+_BRIEF = 2.0  # seconds for what only adds to a fault that is certain
 
 
 def judge_claim(
@@ -22,7 +27,7 @@ def judge_claim(
     findings = []
     for model in claim.models:
         if (finding := judge_model(model, cnf, name, assumed)) is None:
-            return None, model
+            return _judge_as_only(model, cnf, name) if claim.only else None, model
         findings.append(finding)
     if findings and claim.kind == "sat":
         return findings[0], claim.models[0]
@@ -38,10 +43,9 @@ def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool)
         details = (hint,) if claim.shown == "returned None" else ()
         return Finding(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}", details=details)
     if claim.kind == "unsat":
-        if referee.with_model(cnf) is None:
-            return None
-        proof = "the hidden assignment is" if isinstance(cnf, Formula) else "PySAT found"
-        return Finding(Verdict.FALSE_UNSAT, f"{name} claims UNSAT, but {proof} a model")
+        if claim.proof is not None:
+            return _judge_with_proof(claim.proof, cnf, name)
+        return _false_unsat(cnf, name) if referee.with_model(cnf) else None
     if require_model:
         to_print = "make it print one (MiniSat needs {out}, probSAT -a)"
         how = to_print if claim.printed else "return one"
@@ -51,3 +55,30 @@ def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool)
         summary = f"{name} claims SAT, but PySAT proves that there is no model"
         return Finding(Verdict.WRONG_MODEL, summary)
     return None
+
+
+def _judge_with_proof(proof: bytes, cnf: Cnf, name: str) -> Finding | None:
+    """A proof that holds needs no referee. One that does not may hide a graver fault."""
+    wrong = None
+    if isinstance(cnf, Formula):
+        with suppress(referee.Undecided):
+            wrong = judge_proof(proof, cnf, name, _BRIEF)
+    elif (wrong := judge_proof(proof, cnf, name)) is None:
+        return None
+    with suppress(referee.Undecided):
+        if referee.with_model(cnf, _BRIEF * settings.current().time_scale):
+            details = (f"  {wrong.summary}",) if wrong else ()
+            return replace(_false_unsat(cnf, name), details=details)
+    return wrong
+
+
+def _false_unsat(cnf: Cnf, name: str) -> Finding:
+    proof = "the hidden assignment is" if isinstance(cnf, Formula) else "PySAT found"
+    return Finding(Verdict.FALSE_UNSAT, f"{name} claims UNSAT, but {proof} a model")
+
+
+def _judge_as_only(model: Indices, cnf: Cnf, name: str) -> Finding | None:
+    if referee.with_model(cnf.with_clauses([*cnf.clauses, (-model).tolist()])) is None:
+        return None
+    summary = f"{name} printed a model and then UNSAT, but that is not the only model"
+    return Finding(Verdict.UNREADABLE, summary)

@@ -1,6 +1,6 @@
 """Checking a model against a formula."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def judge_model(
     if (fault := fault_in(model, cnf)) is None:
         return None
     if ignored := [literal for literal in dict.fromkeys(assumed) if literal not in model]:
-        fault = [f"ignores the assumptions {ignored}"]
+        fault = [f"ignores the assumptions {in_brief(ignored)}"]
     return Finding(Verdict.WRONG_MODEL, f"{name}'s model {fault[0]}", details=tuple(fault[1:]))
 
 
@@ -68,6 +68,13 @@ def _tautologies(cnf: Cnf) -> Indices:
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
     return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))
+
+
+def in_brief(literals: Sequence[int], most: int = _SHOWN_LITERALS) -> str:
+    """As a list in Python, which ends in an ellipsis if it is long."""
+    if len(literals) > most and len(set(literals)) == 1:
+        return f"[{literals[0]}] * {len(literals)}"
+    return f"[{', '.join([*map(str, literals[:most]), *['...'] * (len(literals) > most)])}]"
 
 
 def _words(values: Iterable[int | str]) -> str:

@@ -1,6 +1,5 @@
 """Judging the answers to a trace's solves, with their cores."""
 
-import reprlib
 from collections.abc import Iterator
 from itertools import takewhile
 
@@ -8,11 +7,9 @@ from pytest_qhidden.formula.cnf import Cnf, Formula
 from pytest_qhidden.formula.trace import Question, Trace
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.answers.claims import judge_claim
+from pytest_qhidden.judge.answers.models import in_brief
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.solvers.answer import Claim
-
-_SHORT = reprlib.Repr()
-_SHORT.maxlist = 12
 
 
 def faults_in(
@@ -51,9 +48,9 @@ def _strays(core: tuple[int, ...] | None, question: Question) -> list[int]:
 def _judge_core(
     core: tuple[int, ...], question: Question, trace: Trace, name: str
 ) -> Finding | None:
-    details = [f"  assumptions: {_SHORT.repr(list(question.assumed))}"]
+    details = [f"  assumptions: {in_brief(question.assumed)}"]
     if strays := _strays(core, question):
-        fault = f"has {_SHORT.repr(strays)}, which was not assumed"
+        fault = f"has {in_brief(strays)}, which was not assumed"
         if {-literal for literal in core} <= set(question.assumed):
             details.append("  a core holds the assumptions themselves, not their negations")
     else:
@@ -62,6 +59,6 @@ def _judge_core(
             return None
         fault = "is too short: the clauses have a model with it"
         source = "hidden" if isinstance(cnf, Formula) else "from PySAT"
-        details.append(f"  model, {source}: {_SHORT.repr(formula.hidden)}")
-    summary = f"{name}'s core {_SHORT.repr(list(core))} {fault}"
+        details.append(f"  model, {source}: {in_brief(formula.hidden, 100)}")
+    summary = f"{name}'s core {in_brief(core)} {fault}"
     return Finding(Verdict.WRONG_CORE, summary, details=tuple(details))

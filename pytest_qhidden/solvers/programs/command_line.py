@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from pytest_qhidden.process.systems import system
 
 OPTIONS = "{options}"
-PLACEHOLDER = re.compile(r"\{(cnf|out|seed)\}")
+PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
 _MISTAKEN = re.compile(
-    r"\{(|file|path|input|output|dimacs|formula|CNF|OUT|SEED|option|opts|args|OPTIONS)\}"
+    r"\{(|file|path|input|output|dimacs|formula|drat|CNF|OUT|PROOF|SEED|option|opts|args|OPTIONS)\}"
 )
 
 Command = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -31,7 +31,8 @@ def words_of(command: Command) -> list[str]:
     for word in words:
         if _MISTAKEN.fullmatch(word):
             raise ValueError(
-                f"unknown placeholder {word}: use {{cnf}}, {{out}}, {{seed}} or {OPTIONS}"
+                f"unknown placeholder {word}: "
+                f"use {{cnf}}, {{out}}, {{proof}}, {{seed}} or {OPTIONS}"
             )
         if word != OPTIONS and re.search(r"(?<!\$)\{options\}", word):
             raise ValueError(

@@ -61,6 +61,7 @@ class _HelpJob:
     def __call__(self, watch: Stopwatch) -> None:
         with scratch.folder() as folder:
             (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
-            words = fill(self.words, [self.flag], cnf=formula, out=Path(folder, "out"), seed=1)
+            files = {name: Path(folder, name) for name in ("out", "proof")}
+            words = fill(self.words, [self.flag], cnf=formula, seed=1, **files)
             with watch.running(program=True), suppress(OSError):  # a run explains that error
                 subprocess.run(words, stdin=subprocess.DEVNULL, check=False)

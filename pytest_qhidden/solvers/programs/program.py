@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -17,11 +18,13 @@ from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.answer import Claim, Kind
-from pytest_qhidden.solvers.dialects import Transcript, interpret
+from pytest_qhidden.solvers.dialects import interpret
 from pytest_qhidden.solvers.programs.command_line import OPTIONS, Command, fill, words_of
 from pytest_qhidden.solvers.programs.help_call import read_help
 from pytest_qhidden.solvers.programs.help_text import Help, Spelling
 from pytest_qhidden.solvers.programs.piping import run_piped
+from pytest_qhidden.solvers.programs.transcript import Transcript
+from pytest_qhidden.solvers.proofs import proof_in
 
 
 def command_solver(
@@ -31,6 +34,7 @@ def command_solver(
 
     `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed,
     and `{options}` the solver's options. Without `{cnf}`, the formula goes to standard input.
+    `{proof}` becomes a file for a DRAT proof, which is checked if the answer is UNSAT.
 
     Args:
         name: For messages and reports; by default the program's.
@@ -100,19 +104,31 @@ class Program(Adapter):
 
     def shell_command(self, path: str, seed: int) -> str:
         """For a person to paste."""
-        words = fill(self.words, self.arguments, cnf=path, out=f"{path}.out", seed=seed)
+        files = {"cnf": path, "out": f"{path}.out", "proof": f"{path}.drat"}
+        words = fill(self.words, self.arguments, seed=seed, **files)
         return system.quoted(words) + ("" if self._takes_file else f" < {system.quoted([path])}")
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
+        return self._answer(cnf, seed, watch, None)
+
+    def enumerate(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int) -> Claim:
+        return self._answer(cnf, seed, watch, most)
+
+    def _answer(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int | None) -> Claim:
         with scratch.folder() as folder:
-            formula, result = Path(folder, "formula.cnf"), Path(folder, "result.txt")
+            formula, out = Path(folder, "formula.cnf"), Path(folder, "result.txt")
+            proof = Path(folder, "proof.drat")
             with formula.open("wb") as file:
                 file.writelines(cnf.dimacs_chunks(hidden=False))
-            words = fill(self.words, self.arguments, cnf=formula, out=result, seed=seed)
-            stdout = Transcript(cnf.n)
+            words = fill(self.words, self.arguments, cnf=formula, out=out, proof=proof, seed=seed)
+            stdout = Transcript(cnf.n, most or 1)
             with open(os.devnull if self._takes_file else formula, "rb") as stdin:
                 code = _run(words, stdin.fileno(), stdout, watch)
-            return interpret(stdout.close(), _read_result(result, cnf.n), code, self.exit_codes)
+            sources = stdout.close(), _read_result(out, cnf.n, most or 1)
+            claim = interpret(*sources, code, self.exit_codes, enumerating=most is not None)
+            if claim.kind == "unsat" and any("{proof}" in word for word in self.words):
+                return replace(claim, proof=proof_in(proof))
+            return claim
 
 
 def require_installed(program: str) -> None:
@@ -140,10 +156,10 @@ def _run(words: list[str], stdin: int, stdout: Transcript, watch: Stopwatch) -> 
         ) from None
 
 
-def _read_result(path: Path, n: int) -> Transcript | None:
+def _read_result(path: Path, n: int, models: int) -> Transcript | None:
     if not path.is_file():
         return None
-    transcript = Transcript(n, file=True)
+    transcript = Transcript(n, models, file=True)
     with path.open("rb") as file:
         while not transcript.overflowed and (data := file.read(2**16)):
             transcript.feed(data)

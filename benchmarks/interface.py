@@ -1,0 +1,145 @@
+"""Traces and proofs at length: faults found, false alarms and cost.
+
+    python benchmarks/interface.py [faults | traces | proofs | checker ...]
+
+It exits with 1 if a target is missed.
+"""
+
+import os
+import pickle
+import random
+import re
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from pysat.solvers import Cadical195, Glucose4
+
+from pytest_qhidden import Trace, Verdict, command_solver, ipasir_solver, run_solver
+from pytest_qhidden.checks.require import run_case
+from pytest_qhidden.fuzz.campaign import fuzz_cases, trace_cases
+from pytest_qhidden.fuzz.features import allowed_features, allowed_in_traces
+from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
+from pytest_qhidden.judge.answers.proofs import fault_in_proof
+from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.solvers.spaces import option_space
+from pytest_qhidden.strategies import incremental_traces
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+import plain_drat
+from fault_search import first_failure
+from faulty_incremental import FAULTY
+from solvers import cadical_library
+
+Row = tuple[str, bool]  # what was measured, and whether its target holds
+
+
+def faults() -> Iterator[Row]:
+    for factory in FAULTY:
+        searches = (first_failure(factory, incremental_traces(), seed, 100) for seed in range(10))
+        found = [(count, failure) for count, failure in searches if failure]
+        median = statistics.median(count for count, _ in found)
+        calls = sorted(len(failure.shrunk().trace.calls) for _, failure in found)
+        text = (
+            f"{len(found)} of 10 seeds, median {median:g} traces, {calls[0]} to {calls[-1]} calls"
+        )
+        yield f"{factory.__name__}: {text}", len(found) >= 9
+
+
+def _bare_fork(factory: Callable, trace: Trace) -> None:
+    """The same calls, with the answers sent back and not checked."""
+    read, write = os.pipe()
+    if not (pid := os.fork()):
+        solver, answers = factory(), []
+        for method, literals in trace.calls:
+            if method == "add_clause":
+                solver.add_clause(list(literals))
+            elif solver.solve(assumptions=list(literals)):
+                answers += [solver.get_model() for _ in range(1 + trace.read_twice)]
+            else:
+                answers.append(literals and solver.get_core())
+        del solver
+        with open(write, "wb") as pipe:
+            pickle.dump(answers, pipe)
+        os._exit(0)
+    os.close(write)
+    with open(read, "rb") as pipe:
+        pickle.loads(pipe.read() or b"N.")
+    os.waitpid(pid, 0)
+
+
+def traces() -> Iterator[Row]:
+    """Glucose runs twice, since `many_assumptions` reaches a true fault of it."""
+    os.environ["CADICAL_QUIET"] = "1"
+    with tempfile.TemporaryDirectory() as folder:
+        for name, factory, exclude in (
+            ("PySAT's CaDiCaL 1.9.5", Cadical195, []),
+            ("CaDiCaL through IPASIR", ipasir_solver(cadical_library(Path(folder))), []),
+            ("Glucose 4 without many_assumptions", Glucose4, ["many_assumptions"]),
+            ("Glucose 4", Glucose4, []),
+        ):
+            ours = theirs = 0.0
+            alarms = []
+            for case in islice(trace_cases(allowed_in_traces(None, exclude), {}, 0, None), 5000):
+                start = time.perf_counter()
+                run = run_case(factory, case, Rules.checked(), quiet=True)
+                middle = time.perf_counter()
+                _bare_fork(factory, case.trace)
+                ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
+                alarms += [run.verdict] if run.failure else []
+            cost = (
+                f"{ours / theirs:.2f}x a bare fork ({ours / 5:.1f} ms against {theirs / 5:.1f} ms)"
+            )
+            expected = {Verdict.CRASHED} if name == "Glucose 4" else set()
+            holds = set(alarms) <= expected and ours <= 2 * theirs
+            yield f"{name}: {len(alarms)} alarms {sorted(map(str, set(alarms)))}, {cost}", holds
+
+
+def proofs() -> Iterator[Row]:
+    for seed, form in enumerate(("--binary", "--no-binary")):
+        solver = command_solver(f"cadical {form} {{options}} {{cnf}} {{proof}}")
+        cases = fuzz_cases(allowed_features(None), option_space(solver, None, ""), seed, 150)
+        start, runs = time.perf_counter(), []
+        for case in islice((case for case in cases if case.formula.m), 500):
+            twin = unsatisfiable_twin(case.formula)
+            runs.append(run_solver(solver, twin, options=case.options))
+        passed = sum(run.verdict is Verdict.REFUTED for run in runs)
+        steps = max(run.steps or 0 for run in runs)
+        took = f"{time.perf_counter() - start:.0f} s"
+        yield (
+            f"cadical {form}: {passed} of 500 pass, up to {steps} conflicts, {took}",
+            passed == 500,
+        )
+
+
+def checker() -> Iterator[Row]:
+    dice, differ, accepted = random.Random(1), 0, 0
+    for _ in range(50_000):
+        formula, steps = plain_drat.mutated_case(dice)
+        fault = fault_in_proof(plain_drat.as_binary(steps), formula)
+        lemma = fault and re.search(r"follow: lemma (\d+)", fault[1])
+        ours = int(lemma[1]) if lemma else fault is None
+        differ += repr(ours) != repr(plain_drat.verdict(formula, steps))
+        differ += not fault and plain_drat.satisfiable(formula)
+        accepted += not fault
+    yield f"50,000 mutated proofs: {accepted:,} accepted, {differ} disagreements", not differ
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (traces, faults, proofs, checker)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
+    missed = False
+    for name in sys.argv[1:] or parts:
+        for text, holds in parts[name]():
+            missed |= not holds
+            print(text + ("" if holds else ": missed"), flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
