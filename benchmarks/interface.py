@@ -73,13 +73,13 @@ def _bare_fork(factory: Callable, trace: Trace) -> None:
 
 
 def traces() -> Iterator[Row]:
-    """Glucose runs twice, since `many_assumptions` reaches a true fault of it."""
+    """Glucose runs twice, since `repeated_assumptions` reaches a true fault of it."""
     os.environ["CADICAL_QUIET"] = "1"
     with tempfile.TemporaryDirectory() as folder:
         for name, factory, exclude in (
             ("PySAT's CaDiCaL 1.9.5", Cadical195, []),
             ("CaDiCaL through IPASIR", ipasir_solver(cadical_library(Path(folder))), []),
-            ("Glucose 4 without many_assumptions", Glucose4, ["many_assumptions"]),
+            ("Glucose 4 without repeated_assumptions", Glucose4, ["repeated_assumptions"]),
             ("Glucose 4", Glucose4, []),
         ):
             ours = theirs = 0.0

@@ -95,12 +95,13 @@ class SolverSuite:
     max_n: ClassVar[int | Literal["small"] | None] = None
     """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
 
-    test_traces: ClassVar[Any] = None  # unless the solver is incremental
+    test_traces: ClassVar[Any] = ...
+    """A test if the solver is incremental. None leaves it out."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        if "test_traces" not in vars(cls) and cls.test_traces in (None, SolverSuite._play):
-            cls.test_traces = SolverSuite._play if is_incremental(cls.solver) else None
+        if cls.test_traces in (..., SolverSuite._play):
+            cls.test_traces = SolverSuite._play if is_incremental(cls.solver) else ...
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         excluded, most = self._excluded(), checked_max_n("max_n", self.max_n) or math.inf

@@ -11,7 +11,7 @@ import pytest
 from solvers import need
 
 from pytest_qhidden import Formula, generate, read_dimacs, transforms
-from pytest_qhidden.strategies import FEATURES
+from pytest_qhidden.strategies import FEATURES, TRACE_FEATURES
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -78,6 +78,8 @@ def test_the_format_example_reads(tmp_path):
 def test_every_feature_and_transformation_is_listed():
     listed = re.findall(r"`(\w+)", (ROOT / "docs" / "fuzzing.md").read_text(encoding="utf-8"))
     assert {*FEATURES, *transforms.__all__} <= set(listed)
+    listed = re.findall(r"`(\w+)", (ROOT / "docs" / "incremental.md").read_text(encoding="utf-8"))
+    assert set(TRACE_FEATURES) <= set(listed)
 
 
 def test_the_files_that_the_developers_page_names_exist():

@@ -138,6 +138,7 @@ def test_only_an_incremental_solver_gets_traces(project):
         return {item.originalname for item in project.inline_genitems()[0]}
 
     assert names("pysat_solver()") - names("right") == {"test_traces"}
+    assert names("pysat_solver(); test_traces = None") == names("right")
 
 
 def test_an_incremental_class_gets_formulas_and_traces(project):

@@ -130,8 +130,10 @@ def _features(
     args: argparse.Namespace, exclude: list[str], solver: Adapter
 ) -> tuple[list[str], list[str]]:
     """Those of formulas, and those of traces."""
-    named: Iterable[str] | None = args.features and list(filter(None, args.features.split(",")))
+    named: Iterable[str] | None = None
     in_traces = None
+    if args.features is not None:
+        named = list(filter(None, args.features.split(",")))
     if named is not None and solver.incremental:
         named, in_traces = by_input(named)
     return (

@@ -85,7 +85,7 @@ def test_right_solvers_pass(factory):
 
 
 def test_glucose_passes_without_the_feature_that_overruns_its_heap():
-    fuzz(Glucose4, examples=40, exclude=["many_assumptions"])
+    fuzz(Glucose4, examples=40, exclude=["repeated_assumptions"])
 
 
 @settings(max_examples=20)
