@@ -36,6 +36,7 @@ from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
 from pytest_qhidden.fuzz.tighten import with_few_models
 from pytest_qhidden.fuzz.traces.building import fuzz_trace
+from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.programs.program import Program
 from pytest_qhidden.solvers.spaces import option_space
@@ -135,7 +136,7 @@ def fuzz_formulas(
     excluded = feature_set(exclude)
     allowed = allowed_features(features, excluded)
     limit = checked_max_n("max_n", max_n)
-    most = None if max_models is None else integer("max_models", max_models, 1)
+    most = None if max_models is None else integer("max_models", max_models, 1, MAX_MODELS)
 
     @st.composite
     def fuzz_formulas(draw: st.DrawFn) -> Formula:

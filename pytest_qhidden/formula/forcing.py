@@ -1,14 +1,15 @@
 """Adding clauses until variables can take only their hidden value."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pytest_qhidden import clock, limits
 from pytest_qhidden.formula.sampler import Sampler, Weights
 
+T = TypeVar("T")
 _SLICE = 10_000  # conflicts between looks at the clock
 
 
@@ -32,6 +33,9 @@ class _Oracle:
     def add(self, clause: list[int]) -> None:
         self._solver.add_clause(list(map(self._id, clause)))
 
+    def rule_out_model(self) -> None:
+        self._solver.add_clause([-literal for literal in self._solver.get_model()])
+
     def satisfiable(self, *assumptions: int) -> bool:
         dense = list(map(self._id, assumptions))
         while clock.now() < self.deadline:
@@ -52,17 +56,13 @@ def forcing_clauses(
     Only PySAT's yes or no steers the search, never its models, so that every version of it
     leads to the same clauses.
     """
-    from pysat.solvers import Minisat22
-
     require_possible(len(hidden), weights)
     candidates = _candidates(hidden, weights, seed)
     true = set(hidden)
     present = set(map(frozenset, clauses))
 
-    def force() -> list[list[int]]:
+    def force(oracle: _Oracle) -> list[list[int]]:
         added = []
-        for clause in clauses:
-            oracle.add(clause)
         for target in targets:
             while oracle.satisfiable(-target):
                 clause = next(candidates)
@@ -77,11 +77,32 @@ def forcing_clauses(
             oracle.add([target])
         return added
 
+    return _consult(force, clauses, len(hidden))
+
+
+def has_at_most(most: int, clauses: list[list[int]], n: int) -> bool:
+    """So many models, over the variables that occur."""
+
+    def count(oracle: _Oracle) -> bool:
+        for _ in range(most + 1):
+            if not oracle.satisfiable():
+                return True
+            oracle.rule_out_model()
+        return False
+
+    return _consult(count, clauses, n)
+
+
+def _consult(ask: Callable[[_Oracle], T], clauses: list[list[int]], n: int) -> T:
+    from pysat.solvers import Minisat22
+
     # In the main thread PySAT takes over SIGINT, and leaves it blocked after Ctrl-C.
     with Minisat22() as solver, ThreadPoolExecutor(1) as thread:
-        oracle = _Oracle(solver, len(hidden))
+        oracle = _Oracle(solver, n)
+        for clause in clauses:
+            oracle.add(clause)
         try:
-            return thread.submit(force).result()
+            return thread.submit(ask, oracle).result()
         finally:
             oracle.deadline = 0
 

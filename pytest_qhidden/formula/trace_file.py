@@ -41,9 +41,8 @@ def _as_python(options: Mapping[str, Any]) -> str:
 
 def read_trace(path: str | os.PathLike[str]) -> Trace:
     """A trace that a failure saved, with its options and seed. Nothing in the file is run."""
-    data = Path(path).read_bytes()
     try:
-        return _parse(data.decode("utf-8-sig"))
+        return _parse(Path(path).read_text("utf-8-sig"))
     except _NO_LITERAL as error:
         raise ValueError(
             f"{os.fspath(path)} is no saved trace ({error}): "

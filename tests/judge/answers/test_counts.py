@@ -24,6 +24,7 @@ from pytest_qhidden import (
     python_solver,
     read_dimacs,
 )
+from pytest_qhidden.fuzz.tighten import with_few_models
 from pytest_qhidden.judge.answers import counts
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas
 
@@ -141,6 +142,11 @@ def test_the_limit_is_exact(monkeypatch):
 def test_the_models_are_those_that_brute_force_finds(cnf):
     expected = {sum(1 << (x - 1) for x in model if x > 0) for model in all_models(cnf)}
     assert counts.all_models(cnf) == expected
+
+
+def test_max_models_leaves_many():
+    formulas = [with_few_models(generate(40, ratio=2, seed=seed), 200, 0) for seed in range(5)]
+    assert all(20 < len(counts.all_models(formula)) <= 200 for formula in formulas)
 
 
 @settings(max_examples=40)

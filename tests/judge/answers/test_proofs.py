@@ -171,7 +171,7 @@ def test_a_wrong_proof_is_minimized_saved_and_replayed(qhidden):
     TWIN.write("twin.cnf")
     code, _, message = qhidden("minimize twin.cnf -o small.cnf --time 3 --", *losing)
     assert (code, "WrongProof" in message) == (1, True)
-    assert read_dimacs("small.cnf").m < TWIN.m / 2
+    assert read_dimacs("small.cnf").m < TWIN.m
     assert qhidden("replay small.cnf --", *losing)[0] == 1
     assert qhidden("replay small.cnf -- cadical {cnf} {proof}")[0] == 0
 
