@@ -223,9 +223,9 @@ def test_trace():
         reports.append(json.loads((project.path / "r.json").read_text())["failures"])
     assert reports[0] == reports[1]
     assert [failure["kind"] for failure in reports[0]] == ["WrongModel", "FalseUnsat"]
-    assert (
-        "call 2 of 2\nminimized: solver.solve(assumptions=[])\nsaved: " in reports[0][1]["message"]
-    )
+    # The clause stays: a solve before any clause would be an oddity that the trace did not have.
+    calls = "solver.add_clause([1])\n           solver.solve(assumptions=[])"
+    assert f"call 2 of 2\nminimized: {calls}\nsaved: " in reports[0][1]["message"]
     assert len(list(project.path.glob(".pytest_cache/d/qhidden/test_trace-*"))) == 3
 
 
