@@ -11,6 +11,8 @@ from time import sleep
 
 class TestIt(SolverSuite):
 """
+# Given this, several back ends write outside their arrays. Whether they crash is up to the heap.
+OVERRUNS = "repeated_assumptions"
 
 
 def failed(project, body, *arguments):
@@ -32,7 +34,7 @@ def test_a_program_passes_in_every_layout(project):
 def test_it_finds_the_maplesat_crash_unless_that_is_excluded(project):
     body = ["solver = pysat_solver('maplesat')"]
     assert "SIGSEGV" in failed(project, body, "-k", "edge")["test_edge_case[empty_formula]"]
-    assert failed(project, [*body, "exclude = ['no_clauses', 'tautologies']"]) == {}
+    assert failed(project, [*body, f"exclude = ['no_clauses', 'tautologies', {OVERRUNS!r}]"]) == {}
 
 
 @pytest.mark.parametrize(
@@ -152,4 +154,5 @@ def test_an_incremental_class_gets_formulas_and_traces(project):
 
 
 def test_cryptominisat_gets_no_assumption_that_it_rejects(project):
-    assert failed(project, ["solver = pysat_solver('cryptosat')"], "-k", "traces") == {}
+    body = ["solver = pysat_solver('cryptosat')", f"exclude = [{OVERRUNS!r}]"]
+    assert failed(project, body, "-k", "traces") == {}

@@ -109,7 +109,7 @@ def test_maplechronos_crash_is_found(monkeypatch):
     monkeypatch.setattr("pytest_qhidden.shrink.findings.SECONDS", 0)
     monkeypatch.setattr("pytest_qhidden.checks.under_hypothesis.SHRINK_SECONDS", 0)
     with pytest.raises(SolverCrashed, match="SIGSEGV"):
-        fuzz(MapleChrono)
+        fuzz(MapleChrono, examples=500)
 
 
 CHAIN = Trace([("add_clause", [-1, -2]), ("add_clause", [3, 4]), ("solve", [1, 2, 3])])
