@@ -38,6 +38,11 @@ def declare_lenient(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lenient", action="store_true", help="accept a wrong count of clauses")
 
 
+def declare_trust(parser: argparse.ArgumentParser) -> None:
+    text = "let a file's options choose files to write and commands to run"
+    parser.add_argument("--trust-options", action="store_true", help=text)
+
+
 def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
     parser.usage = f"%(prog)s {usage}"
     group = parser.add_argument_group(
@@ -92,9 +97,9 @@ def read_formula(name: str, args: argparse.Namespace) -> Cnf:
 
 def read_case(name: str, args: argparse.Namespace) -> Case:
     """What a failure saved, or any formula."""
-    if name.endswith(SUFFIX):
-        return Case(read_trace(name), args.seed)
-    return Case(cnf := read_formula(name, args), args.seed, enumerating=cnf.enumerated)
+    given = read_trace(name) if name.endswith(SUFFIX) else read_formula(name, args)
+    options = given.options if args.trust_options else None
+    return Case(given, args.seed, options, isinstance(given, Cnf) and given.enumerated)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:

@@ -28,6 +28,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="the program's {seed} (default: the saved one)")
     add("--incomplete", action="store_true", help="giving up is no fault")
     arguments.declare_lenient(parser)
+    arguments.declare_trust(parser)
     arguments.declare_budget(parser, "[options] PATH ... -- PROGRAM [ARGS ...]")
 
 

@@ -21,6 +21,7 @@ class Case:
     seed: int | None  # the solver's, or None for the default
     options: dict[str, Any] = field(hash=False)
     enumerating: bool  # the solver is to give all models
+    received: bool = field(init=False, compare=False)  # its options came with a file
 
     def __init__(
         self,
@@ -31,8 +32,9 @@ class Case:
     ) -> None:
         """Without `seed` or `options`, it has those that were saved with the input."""
         chosen = dict(input.options) if options is None else checked_options(options)
+        vars(self)["received"] = options is None and input.received
         if input.options:
-            input = input.with_options(chosen)
+            input = input.with_options(chosen, received=input.received)
         seed = input.solver_seed if seed is None else integer("seed", seed)
         vars(self).update(input=input, seed=seed, options=chosen, enumerating=enumerating)
 

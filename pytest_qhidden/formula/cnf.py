@@ -38,6 +38,7 @@ class Cnf:
     _excluded: frozenset[str] = frozenset()
     _refuted = False
     _enumerated = False
+    _received = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -95,6 +96,11 @@ class Cnf:
         return dict(self._options)
 
     @property
+    def received(self) -> bool:
+        """Whether its options were read from a file, so that some need the user's consent."""
+        return self._received
+
+    @property
     def solver_seed(self) -> int | None:
         """The one that was saved or minimized with it. A check uses it unless given another."""
         return self._seed
@@ -145,8 +151,8 @@ class Cnf:
         layout = tuple(name for name in LAYOUTS if name in chosen)
         return self._with(_layout=layout)
 
-    def with_options(self, options: Mapping[str, Any]) -> Self:
-        return self._with(_options=tuple(options.items()))
+    def with_options(self, options: Mapping[str, Any], *, received: bool = False) -> Self:
+        return self._with(_options=tuple(options.items()), _received=received)
 
     def with_seed(self, seed: int | None) -> Self:
         return self._with(_seed=seed)

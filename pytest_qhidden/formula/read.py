@@ -42,4 +42,4 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
     saved = reader.comments
     cnf = cnf.with_layout(*saved.layout).with_enumerated(saved.enumerating)
-    return cnf.with_options(saved.options).with_seed(saved.seed)
+    return cnf.with_options(saved.options, received=True).with_seed(saved.seed)

@@ -44,6 +44,7 @@ class Trace:
     solves: tuple[Question, ...] = field(compare=False)
     # As on a `Cnf`:
     options: Mapping[str, Any] = field(compare=False)
+    received: bool = field(compare=False, default=False)
     solver_seed: int | None = field(compare=False, default=None)
     excluded: frozenset[str] = field(compare=False, default=frozenset())
 
@@ -99,8 +100,8 @@ class Trace:
         """For each solve, its position from 1 and what it asks."""
         return ((question.call, self.asked(question)) for question in self.solves)
 
-    def with_options(self, options: Mapping[str, Any]) -> Self:
-        return self._changed(options=dict(options))
+    def with_options(self, options: Mapping[str, Any], *, received: bool = False) -> Self:
+        return self._changed(options=dict(options), received=received)
 
     def with_seed(self, seed: int | None) -> Self:
         return self._changed(solver_seed=seed)

@@ -63,4 +63,4 @@ def _parse(text: str) -> Trace:
         if isinstance(value, tuple) and value[:1] == (...,):
             options[name] = Unsaved(value[-1])
     seed = integer("seed", settings["seed"]) if "seed" in settings else None
-    return trace.with_options(options).with_seed(seed)
+    return trace.with_options(options, received=True).with_seed(seed)

@@ -13,6 +13,7 @@ from pytest_qhidden.judge.advice import advised
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.answers.counts import all_models, judge_enumeration
 from pytest_qhidden.judge.answers.traces import faults_in
+from pytest_qhidden.judge.consent import require_consent
 from pytest_qhidden.judge.endings import judge_ending
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding, Verdict
@@ -62,6 +63,18 @@ class Judged(NamedTuple):
 
 def judge_case(solver: Solver, case: Case, rules: Rules) -> Judged:
     """Run `solver`, which for a trace is the factory, and judge its ending and each answer."""
+    for option, value in case.options.items():
+        if isinstance(value, Unsaved):
+            raise ValueError(
+                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
+            )
+    if case.received:
+        isolated = replace(rules, isolate=rules.isolate or True)
+        require_consent(
+            solver,
+            case.options,
+            lambda tried: _judge(solver, replace(case, options={**tried}), isolated),
+        )
     judged = _judge(solver, case, rules)
     if judged.finding and (refusal := usage_error(judged.finding)):
         # A usage error does not depend on the input.
@@ -127,11 +140,6 @@ def _judge(solver: Solver, case: Case, rules: Rules) -> Judged:
 def _job(solver: Solver, case: Case, rules: Rules, most: int | None) -> FormulaJob | TraceJob:
     """It has no hidden assignment. Among `most` models, an enumerator must have a fault."""
     seed, options, generators = case.solver_seed, case.options, None
-    for option, value in options.items():
-        if isinstance(value, Unsaved):
-            raise ValueError(
-                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
-            )
     if isinstance(solver, Adapter):
         solver, options = solver.with_options(options), {}
     elif not runs_here(rules):

@@ -3,7 +3,7 @@
 import functools
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import EllipsisType
@@ -188,6 +188,15 @@ def required_options(solver: Solver, options: Options) -> dict[str, Any]:
         return {}
     required = {p.name for p in parameters if p.default is p.empty}
     return {name: value for name, value in options.items() if name in required}
+
+
+def option_risk(solver: Solver, name: str, value: Any) -> str | None:
+    """Is "" for a switch, and for a number in place of another. Else the signature cannot tell."""
+    default = None
+    with suppress(TypeError, ValueError, KeyError):
+        default = signature_of(as_python(solver).function).parameters[name].default
+    numbers = isinstance(value, int | float) and isinstance(default, int | float)
+    return "" if numbers or value is None or isinstance(value, bool) else None
 
 
 @dataclass(frozen=True)
