@@ -23,11 +23,11 @@ from pytest_qhidden import Trace, Verdict, command_solver, ipasir_solver, run_so
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.fuzz.campaign import fuzz_cases, trace_cases
 from pytest_qhidden.fuzz.features import allowed_features, allowed_in_traces
-from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.answers.proofs import fault_in_proof
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.strategies import incremental_traces
+from pytest_qhidden.transforms import unsatisfiable_twin
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import plain_drat
@@ -117,9 +117,9 @@ def proofs() -> Iterator[Row]:
 
 
 def checker() -> Iterator[Row]:
-    dice, differ, accepted = random.Random(1), 0, 0
+    rng, differ, accepted = random.Random(1), 0, 0
     for _ in range(50_000):
-        formula, steps = plain_drat.mutated_case(dice)
+        formula, steps = plain_drat.mutated_case(rng)
         fault = fault_in_proof(plain_drat.as_binary(steps), formula)
         lemma = fault and re.search(r"follow: lemma (\d+)", fault[1])
         ours = int(lemma[1]) if lemma else fault is None

@@ -25,8 +25,8 @@ from paper_tables import Results, all_tables, order_table
 from pytest_qhidden import command_solver, measure, pysat_solver, reference
 from pytest_qhidden.files import write_atomically
 from pytest_qhidden.report.plots import require_matplotlib
-from pytest_qhidden.solvers.programs.program import require_installed
-from pytest_qhidden.stats import stored
+from pytest_qhidden.solvers.program import require_installed
+from pytest_qhidden.stats.measurement import from_data, to_text
 from pytest_qhidden.stats.sweep import Point, family_member, grid
 
 HIDDEN = ["1-hidden", "2-hidden", "balanced", 0.5, 0.4, 0.3, 0.2]
@@ -89,7 +89,7 @@ def run(task: Task, cache: Path) -> None:
             "WalkSAT": partial(reference.walksat, tries=max(1, task.max_flips // 10_000)),
             "Unit Clause": reference.unit_clause,
         }.get(task.solver) or command_solver(task.solver)
-        text = stored.to_text(measure(solver, formulas, within=3600))
+        text = to_text(measure(solver, formulas, within=3600))
     write_atomically(task.path(cache), text.encode())
 
 
@@ -119,7 +119,7 @@ def load(tasks: list[Task], cache: Path) -> Results:
             family[task.parameters["ratio"]] = [SurveyRun(**each) for each in data]
         else:
             points = results.points.setdefault(task.experiment, {}).setdefault(task.solver, [])
-            points.append(Point(task.parameters, stored.from_data(data)))
+            points.append(Point(task.parameters, from_data(data)))
     return results
 
 

@@ -3,8 +3,7 @@
 import numba
 import numpy as np
 
-from pytest_qhidden.reference.kernel import below, generator
-from pytest_qhidden.reference.problem import Input
+from pytest_qhidden.reference.kernel import Input, below, generator
 
 
 def plain_walksat(clauses: list[list[int]], tries: int, steps: int = 10_000) -> int:

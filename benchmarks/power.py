@@ -25,7 +25,7 @@ from pytest_qhidden import (
     settings,
 )
 from pytest_qhidden.reference import walksat
-from pytest_qhidden.stats.compare.comparison import compare
+from pytest_qhidden.stats.comparison import compare
 
 SIZES = [20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000]
 DESIGNS = "live", "earlier"

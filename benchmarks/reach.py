@@ -98,7 +98,7 @@ def loop(folder: Path) -> bool:
 
 
 def memory(folder: Path) -> bool:
-    """Of the command, its keepers and its workers, whenever it reports its progress."""
+    """Of the command, its watchdogs and its workers, whenever it reports its progress."""
     command = [*FUZZ, "--count=10500", "--", "cadical", "{options}", "{cnf}"]
     sizes = {}
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     )
     from pytest_qhidden.checks.success_rate import assert_success_rate as assert_success_rate
     from pytest_qhidden.checks.time_budget import time_budget as time_budget
-    from pytest_qhidden.formula.cnf import Cnf as Cnf, Formula as Formula
-    from pytest_qhidden.formula.generate import generate as generate, random_cnf as random_cnf
-    from pytest_qhidden.formula.read import read_dimacs as read_dimacs
-    from pytest_qhidden.formula.trace import Trace as Trace
-    from pytest_qhidden.formula.trace_file import read_trace as read_trace
+    from pytest_qhidden.cnf.formula import Cnf as Cnf, Formula as Formula
+    from pytest_qhidden.cnf.generate import generate as generate, random_cnf as random_cnf
+    from pytest_qhidden.cnf.reader import read_dimacs as read_dimacs
+    from pytest_qhidden.cnf.trace import Trace as Trace
+    from pytest_qhidden.cnf.trace_file import read_trace as read_trace
     from pytest_qhidden.judge.failures import (
         BudgetExceeded as BudgetExceeded,
         FalseUnsat as FalseUnsat,
@@ -44,9 +44,9 @@ if TYPE_CHECKING:
     )
     from pytest_qhidden.judge.finding import Verdict as Verdict
     from pytest_qhidden.judge.run import Run as Run
-    from pytest_qhidden.solvers.answer import Answer as Answer
+    from pytest_qhidden.solvers.adapter import Answer as Answer
     from pytest_qhidden.solvers.ipasir import ipasir_solver as ipasir_solver
-    from pytest_qhidden.solvers.programs.program import command_solver as command_solver
+    from pytest_qhidden.solvers.program import command_solver as command_solver
     from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
     from pytest_qhidden.solvers.python import python_solver as python_solver
     from pytest_qhidden.stats.measurement import Measurement as Measurement
@@ -60,18 +60,18 @@ else:
         "assert_solves_incrementally minimize run_solver",
         "checks.success_rate": "assert_success_rate",
         "checks.time_budget": "time_budget",
-        "formula.cnf": "Cnf Formula",
-        "formula.generate": "generate random_cnf",
-        "formula.read": "read_dimacs",
-        "formula.trace": "Trace",
-        "formula.trace_file": "read_trace",
+        "cnf.formula": "Cnf Formula",
+        "cnf.generate": "generate random_cnf",
+        "cnf.reader": "read_dimacs",
+        "cnf.trace": "Trace",
+        "cnf.trace_file": "read_trace",
         "judge.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
         "SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
         "judge.finding": "Verdict",
         "judge.run": "Run",
-        "solvers.answer": "Answer",
+        "solvers.adapter": "Answer",
         "solvers.ipasir": "ipasir_solver",
-        "solvers.programs.program": "command_solver",
+        "solvers.program": "command_solver",
         "solvers.pysat_backend": "pysat_solver",
         "solvers.python": "python_solver",
         "stats.measurement": "Measurement",

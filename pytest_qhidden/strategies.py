@@ -17,12 +17,11 @@ from hypothesis import (
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
 from pytest_qhidden.checks.under_hypothesis import note_drawn
-from pytest_qhidden.formula.case import checked_options
-from pytest_qhidden.formula.cnf import Formula
-from pytest_qhidden.formula.family import default_ratio, dimensions
-from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.seeds import Dice, derive_seed
-from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.cnf.case import checked_options
+from pytest_qhidden.cnf.formula import Formula
+from pytest_qhidden.cnf.generate import default_ratio, dimensions, generate
+from pytest_qhidden.cnf.seeds import Rng, derive_seed
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.fuzz.features import (
     FEATURES,
     ODDS,
@@ -34,13 +33,13 @@ from pytest_qhidden.fuzz.features import (
 )
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
-from pytest_qhidden.fuzz.tighten import with_few_models
-from pytest_qhidden.fuzz.traces.building import fuzz_trace
+from pytest_qhidden.fuzz.traces import fuzz_trace
 from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.theory import resolve_q
+from pytest_qhidden.transforms import with_few_models
 
 __all__ = [
     "FEATURES",
@@ -203,7 +202,7 @@ def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
     def solver_options(draw: st.DrawFn) -> dict[str, Any]:
         drawn = draw(choices)
         rolls = (byte / 256 for byte in drawn[4:])
-        options = draw_options(space, lambda: next(rolls), Dice(*drawn[:4]))
+        options = draw_options(space, lambda: next(rolls), Rng(*drawn[:4]))
         note_drawn(options)
         return {k: draw(v) if isinstance(v, st.SearchStrategy) else v for k, v in options.items()}
 

@@ -14,14 +14,12 @@ from pytest_qhidden import settings
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.checks.require import require, run_case
 from pytest_qhidden.checks.sizing import Size, brief_budget, choose_size
-from pytest_qhidden.dimacs.layout import LAYOUTS
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.renumber import compact
-from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf, compact
+from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.campaign import fuzz_cases, options_for, trace_cases
-from pytest_qhidden.fuzz.draft import require_formula
 from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
 from pytest_qhidden.fuzz.features import (
     FEATURES,
@@ -38,15 +36,15 @@ from pytest_qhidden.fuzz.formulas import (
     fuzz_stream,
 )
 from pytest_qhidden.fuzz.options import Space
-from pytest_qhidden.fuzz.tighten import unsatisfiable_twin
 from pytest_qhidden.judge.rules import Isolate, Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.incremental import for_formulas, is_incremental
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import Solver, as_python
 from pytest_qhidden.solvers.spaces import option_space, options_hint
 from pytest_qhidden.strategies import sampled_space
+from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
 
 _FAMILIES: dict[str, dict[str, Any]] = {
     "naive": {"n": 30, "q": "naive"},

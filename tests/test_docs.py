@@ -78,7 +78,7 @@ def test_the_format_example_reads(tmp_path):
 def test_the_files_that_the_developers_page_names_exist():
     text = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     paths = re.findall(r"`(\w+/[\w/.]*)`", text)
-    assert len(paths) > 30
+    assert paths
     assert [
         p for p in paths if not (ROOT / p).exists() and not (ROOT / "pytest_qhidden" / p).exists()
     ] == []

@@ -11,7 +11,7 @@ import pytest
 
 from pytest_qhidden import Cnf
 from pytest_qhidden.fuzz.features import _CHANCES, _TRACE_CHANCES
-from pytest_qhidden.fuzz.traits import traits_of
+from pytest_qhidden.fuzz.oddities import formula_features
 
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = ["", ".strategies", ".transforms", ".theory", ".reference"]
@@ -60,7 +60,7 @@ def test_each_feature_has_a_line_and_an_example():
 
 def test_the_example_of_an_oddity_has_it():
     for name, example in examples("Oddities").items():
-        assert name in traits_of(eval(f"Cnf({example.strip('`')})", {"Cnf": Cnf}))
+        assert name in formula_features(eval(f"Cnf({example.strip('`')})", {"Cnf": Cnf}))
 
 
 def test_the_example_of_a_layout_is_what_a_program_gets():

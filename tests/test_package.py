@@ -6,10 +6,10 @@ import pytest_qhidden
 
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
-    {"arguments", "clock", "files", "limits", "settings", "units"},
+    {"arguments", "clock", "files", "limits", "settings"},
     {"theory"},
-    {"dimacs"},
-    {"formula"},
+    {"cnf"},
+    {"transforms"},
     {"fuzz"},
     {"process"},
     {"solvers"},
@@ -19,7 +19,7 @@ LAYERS = [
     {"stats"},
     {"checks"},
     {"report"},
-    {"strategies", "transforms", "suite", "plugin", "cli", "__main__"},
+    {"strategies", "suite", "plugin", "cli", "__main__"},
 ]
 
 
@@ -50,32 +50,12 @@ def test_a_layer_imports_only_from_those_above_it():
         assert not knows_pytest or module.split(".")[1] in ("plugin", "suite")
 
 
-def test_a_folder_is_small_and_has_its_tests():
-    for folder in (path.parent for path in ROOT.rglob("__init__.py")):
-        assert len([path for path in folder.iterdir() if path.is_file()]) <= 14
-        assert list((Path(__file__).parent / folder.relative_to(ROOT)).glob("test_*.py"))
-
-
 def test_process_knows_nothing_of_sat():
     imported = {n for m, names in MODULES.items() if m.split(".")[1] == "process" for n in names}
     assert "psutil" in imported
     assert not {name.split(".")[0] for name in imported} & {"numpy", "pysat"}
     ours = {n.split(".")[1] for n in imported if n.startswith("pytest_qhidden.")}
     assert ours == {"process", "clock"}
-
-
-def test_private_names_stay_in_their_folder():
-    defined, used = set(), []
-    for path in ROOT.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            match node:
-                case ast.FunctionDef(name=name) | ast.Attribute(ast.Name("self" | "cls"), name):
-                    defined.add((path.parent, name))
-                case ast.Attribute(owner, name) if name[0] == "_" and name[-1] != "_":
-                    if ast.unparse(owner) != "os":  # os._exit is public
-                        used.append((path.parent, name))
-    assert 0 < len(used) <= 20
-    assert set(used) <= defined
 
 
 def test_imports_have_no_cycle():

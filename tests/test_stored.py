@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from pytest_qhidden import Formula, read_dimacs, read_trace
-from pytest_qhidden.dimacs.layout import FORMAT
-from pytest_qhidden.stats import stored
+from pytest_qhidden.cnf.writer import FORMAT
+from pytest_qhidden.stats.measurement import from_data, to_text
 
 STORED = Path(__file__).parent / "stored"
 
@@ -29,7 +29,7 @@ def test_each_format_has_files():
 @pytest.mark.parametrize("name", ["baseline.json", "baseline-with-tries.json"])
 def test_a_baseline_loses_nothing(name):
     data = json.loads((STORED / "format-1" / name).read_text())
-    assert json.loads(stored.to_text(stored.from_data(data))) == data
+    assert json.loads(to_text(from_data(data))) == data
 
 
 def test_an_enumeration_is_still_one():

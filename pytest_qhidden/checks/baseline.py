@@ -7,13 +7,16 @@ from pathlib import Path
 
 from pytest_qhidden.checks.regression import mismatch, require_no_slower
 from pytest_qhidden.files import distinct_name, write_atomically
-from pytest_qhidden.stats import stored
-from pytest_qhidden.stats.compare.blocks import repeats_itself
-from pytest_qhidden.stats.compare.comparison import Comparison
-from pytest_qhidden.stats.compare.question import Average, Metric, Question
-from pytest_qhidden.stats.compare.sample import Sample
-from pytest_qhidden.stats.compare.telling import require_runs, require_telling
-from pytest_qhidden.stats.measurement import Measurement
+from pytest_qhidden.stats.comparison import Comparison
+from pytest_qhidden.stats.criteria import (
+    Average,
+    Criteria,
+    Metric,
+    require_runs,
+    require_sample_size,
+)
+from pytest_qhidden.stats.measurement import Measurement, NewerFormat, from_data, to_text
+from pytest_qhidden.stats.sample import Sample, repeats_itself
 
 _SAVE = "run pytest with --qhidden-save-baseline"
 
@@ -44,15 +47,15 @@ class Baseline:
         __tracebackhide__ = True
         if not isinstance(measurement, Measurement):
             raise TypeError(f"measurement={reprlib.repr(measurement)} must come from measure()")
-        question = Question.checked(factor, alpha, metric, average, detect)
-        require_runs(len(measurement.runs), question)
+        criteria = Criteria.checked(factor, alpha, metric, average, detect)
+        require_runs(len(measurement.runs), criteria)
         self._calls[name] += 1
         parts = [self._stem.name] + ([] if name is None else [distinct_name(name)])
         ordinal = f"+{self._calls[name]}" if self._calls[name] > 1 else ""
         path = self._stem.with_name(f"{'@'.join(parts)}{ordinal}.json")
         if self._save:
-            require_telling(measurement, question, repeats=bool(repeats_itself(measurement)))
-            write_atomically(path, stored.to_text(measurement).encode())
+            require_sample_size(measurement, criteria, repeats=bool(repeats_itself(measurement)))
+            write_atomically(path, to_text(measurement).encode())
             self.written.append(path)
             return None
         saved = _load(path)
@@ -61,16 +64,16 @@ class Baseline:
                 f"the baseline {path} {problem}: use its marker, --qhidden-seed and "
                 f"--qhidden-count, or {_SAVE}"
             )
-        return require_no_slower(Sample(measurement, saved, question, "earlier"))
+        return require_no_slower(Sample(measurement, saved, criteria, "earlier"))
 
 
 def _load(path: Path) -> Measurement:
     __tracebackhide__ = True
     try:
-        return stored.from_data(json.loads(path.read_bytes()))
+        return from_data(json.loads(path.read_bytes()))
     except FileNotFoundError:
         problem = f"is missing: {_SAVE}, and commit the file"
-    except stored.NewerFormat as error:
+    except NewerFormat as error:
         problem = f"{error}: upgrade pytest-qhidden"
     except (ValueError, OSError, RecursionError) as error:
         problem = f"is damaged ({error}): restore it, or {_SAVE}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.checks.slowness import Slowness
 from pytest_qhidden.checks.tally import Tally, remarks
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.python import Solver

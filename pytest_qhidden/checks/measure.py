@@ -8,9 +8,9 @@ from typing import Unpack
 from pytest_qhidden import settings
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.require import require, run_case
-from pytest_qhidden.formula.case import Case, Options
-from pytest_qhidden.formula.cnf import Cnf, Formula, require_cnf
-from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.cnf.case import Case, Options
+from pytest_qhidden.cnf.formula import Cnf, Formula, require_cnf
+from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.judge.failures import BudgetExceeded
 from pytest_qhidden.judge.rules import Keywords, Rules
 from pytest_qhidden.judge.run import Run

@@ -9,17 +9,21 @@ from pytest_qhidden import clock, settings
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.measure import Turns, each_formula, formula_list
 from pytest_qhidden.checks.shortfalls import slowdown, undecided
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.solvers.python import Solver
-from pytest_qhidden.stats.compare.comparison import Comparison, compare
-from pytest_qhidden.stats.compare.estimate import estimate
-from pytest_qhidden.stats.compare.question import UNITS, Average, Metric, Question
-from pytest_qhidden.stats.compare.sample import Sample
-from pytest_qhidden.stats.compare.sequence import looks, mixed
-from pytest_qhidden.stats.compare.telling import require_runs, require_telling
+from pytest_qhidden.stats.comparison import Comparison, compare, estimate, growing_samples, mixed
+from pytest_qhidden.stats.criteria import (
+    UNITS,
+    Average,
+    Criteria,
+    Metric,
+    require_runs,
+    require_sample_size,
+)
 from pytest_qhidden.stats.measurement import Measurement
+from pytest_qhidden.stats.sample import Sample
 
 _MAX_RUNS = 1000
 _QUIET = 5.0, 60.0  # seconds before the first line of progress, and at most between two
@@ -50,29 +54,29 @@ def assert_no_slower(
     `Inconclusive`. Two solvers then run until it is decided, up to `max_runs` (1,000) times each.
     """
     __tracebackhide__ = True
-    question = Question.checked(factor, alpha, metric, average, detect)
+    criteria = Criteria.checked(factor, alpha, metric, average, detect)
     runs = integer("runs", runs, 1)
     max_runs = None if max_runs is None else integer("max_runs", max_runs, runs)
     if isinstance(baseline, Measurement):
-        listed = _fixed(formulas, runs, max_runs, question)
+        listed = _fixed(formulas, runs, max_runs, criteria)
         if problem := mismatch([formula.digest for formula in listed], baseline):
             raise ValueError(f"the baseline {problem}: measure both on the same formulas")
         [ours] = Turns([solver], seed, options, budget).run_all(listed, runs)
-        return require_no_slower(Sample(ours, baseline, question, "earlier"))
+        return require_no_slower(Sample(ours, baseline, criteria, "earlier"))
     turns = Turns([solver, baseline], seed, options, budget)
-    if question.detect:
+    if criteria.detect:
         sized = isinstance(formulas, Sized)
         order = mixed(formula_list(formulas), int(seed)) if sized else each_formula(formulas)
-        samples = looks(
-            turns.run_once, turns.measured, order, question, runs, max_runs or _MAX_RUNS
+        samples = growing_samples(
+            turns.run_once, turns.measured, order, criteria, runs, max_runs or _MAX_RUNS
         )
         return require_no_slower(_with_progress(samples))
-    ours, theirs = turns.run_all(_fixed(formulas, runs, max_runs, question), runs)
-    return require_no_slower(Sample(ours, theirs, question, "live"))
+    ours, theirs = turns.run_all(_fixed(formulas, runs, max_runs, criteria), runs)
+    return require_no_slower(Sample(ours, theirs, criteria, "live"))
 
 
 def _fixed(
-    formulas: Iterable[Cnf] | Cnf, runs: int, max_runs: int | None, question: Question
+    formulas: Iterable[Cnf] | Cnf, runs: int, max_runs: int | None, criteria: Criteria
 ) -> list[Cnf]:
     """The formulas of a comparison that runs them all."""
     if max_runs and not isinstance(formulas, Sized):
@@ -83,7 +87,7 @@ def _fixed(
             f"max_runs={max_runs} is below the {len(listed) * runs} runs that these formulas "
             "take: raise it, or pass fewer formulas"
         )
-    require_runs(len(listed) * runs, question)
+    require_runs(len(listed) * runs, criteria)
     return listed
 
 
@@ -96,7 +100,7 @@ def _with_progress(samples: Iterable[Sample]) -> Sample:
             due = elapsed + min(elapsed, _QUIET[1])
             settings.current().on_progress(
                 f"{len(sample.ours.runs):,} runs a side in {elapsed:.0f} s, to rule out "
-                f"{sample.question.detect:g}x: {estimate(sample, sample.metrics[0]).brief()}"
+                f"{sample.criteria.detect:g}x: {estimate(sample, sample.metrics[0]).brief()}"
             )
     return sample
 
@@ -113,11 +117,11 @@ def mismatch(digests: Iterable[str], baseline: Measurement) -> str | None:
 
 def require_no_slower(sample: Sample) -> Comparison:
     __tracebackhide__ = True
-    ours, baseline, question = sample.ours, sample.baseline, sample.question
-    require_telling(baseline, question, repeats=sample.repeats)
+    ours, baseline, criteria = sample.ours, sample.baseline, sample.criteria
+    require_sample_size(baseline, criteria, repeats=sample.repeats)
     result = compare(sample)
     settings.current().on_measured(ours, baseline, result)
-    if question.metric in ("cpu", "seconds") and ours.machine != baseline.machine:
+    if criteria.metric in ("cpu", "seconds") and ours.machine != baseline.machine:
         warnings.warn(
             f"comparing {UNITS[result.metric]} across machines: the baseline is from "
             f"{baseline.machine!r} and this is {ours.machine!r}. Report steps, or save it here",

@@ -10,7 +10,7 @@ from pytest_qhidden.checks.under_hypothesis import (
     off_the_deadline,
     within_campaign,
 )
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.failures import BudgetExceeded, failure_for
 from pytest_qhidden.judge.finding import Finding
 from pytest_qhidden.judge.rules import Rules

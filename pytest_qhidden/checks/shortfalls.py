@@ -1,11 +1,10 @@
 """The failures of statistical checks, in words."""
 
 from pytest_qhidden.judge.failures import Inconclusive, SolverFailure
-from pytest_qhidden.stats.compare.comparison import Comparison, more_draws
-from pytest_qhidden.stats.compare.estimate import figure
-from pytest_qhidden.stats.compare.question import UNITS
-from pytest_qhidden.stats.compare.sample import Sample
+from pytest_qhidden.stats.comparison import Comparison, figure, more_draws
+from pytest_qhidden.stats.criteria import UNITS
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
+from pytest_qhidden.stats.sample import Sample
 
 _WORST = 3
 
@@ -23,14 +22,14 @@ def low_rate(result: Measurement, at_least: float, chance: float, alpha: float) 
 
 
 def slowdown(sample: Sample, result: Comparison) -> SolverFailure:
-    ours, baseline, question = sample.ours, sample.baseline, sample.question
+    ours, baseline, criteria = sample.ours, sample.baseline, sample.criteria
     claim = "solves fewer runs than" if result.solves_less else "is slower than"
     headline = f"{ours.solver} {claim} the baseline {result.where}".rstrip()
-    allowed, margin = f"{question.factor:g}x", sample.margin(result.metric)
+    allowed, margin = f"{criteria.factor:g}x", sample.margin(result.metric)
     if margin and margin.times > 1:
         allowed += f", and {margin.times:g}x for noise"
     lines = [
-        f"{headline} (p = {result.p_value:.2g}, alpha = {question.alpha:g})",
+        f"{headline} (p = {result.p_value:.2g}, alpha = {criteria.alpha:g})",
         f"  ratio:    {figure(result.ratio)}x the {UNITS[result.metric]} ({result.range()}); "
         f"allowed: {allowed}; {result.average} mean over all formulas",
         *(
@@ -65,7 +64,7 @@ def undecided(sample: Sample, result: Comparison) -> Inconclusive:
         advice = f"it needs about {more:,} more runs a side: raise "
         advice += "max_runs" if sample.design == "sequential" else "runs, also for the baseline"
     lines = [
-        f"after {len(ours.runs):,} runs, a {sample.question.detect:g}x slowdown of {ours.solver} "
+        f"after {len(ours.runs):,} runs, a {sample.criteria.detect:g}x slowdown of {ours.solver} "
         "is neither shown nor ruled out",
         *str(result).splitlines(),
         advice,

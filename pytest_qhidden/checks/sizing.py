@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from pytest_qhidden import settings
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.fuzz.edge_cases import SATISFIABLE
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
 from pytest_qhidden.judge.finding import Verdict

@@ -8,9 +8,9 @@ from typing import Any, Unpack, cast
 from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import echo_failure, require, run_case
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
-from pytest_qhidden.formula.case import Case, Options
-from pytest_qhidden.formula.cnf import C, Cnf, require_cnf
-from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.cnf.case import Case, Options
+from pytest_qhidden.cnf.formula import C, Cnf, require_cnf
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
 from pytest_qhidden.judge.rules import Isolate, Keywords, Rules

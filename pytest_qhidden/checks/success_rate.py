@@ -7,11 +7,11 @@ from typing import Unpack
 from pytest_qhidden.arguments import integer, probability
 from pytest_qhidden.checks.measure import formula_list, measure
 from pytest_qhidden.checks.shortfalls import low_rate
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.solvers.python import Solver
-from pytest_qhidden.stats.compare.question import check_level
+from pytest_qhidden.stats.criteria import check_level
 from pytest_qhidden.stats.measurement import Measurement
 
 

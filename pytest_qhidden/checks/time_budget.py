@@ -9,7 +9,7 @@ from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.under_hypothesis import off_the_deadline
 from pytest_qhidden.judge.endings import over_budget
 from pytest_qhidden.judge.failures import BudgetExceeded
-from pytest_qhidden.process.alarm import SPARED_MODULES, alarm
+from pytest_qhidden.process.isolation import SPARED_MODULES, alarm
 
 SPARED_MODULES.add(__name__)
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
 
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.fuzz.campaign import CasesFrom
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch

@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import cast
 
-from pytest_qhidden import units
-from pytest_qhidden.dimacs.writer import write_chunks
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.read import parse_dimacs, read_dimacs
-from pytest_qhidden.formula.trace_file import SUFFIX, read_trace
+from pytest_qhidden.arguments import parse_size, parse_time
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
+from pytest_qhidden.cnf.trace_file import SUFFIX, read_trace
+from pytest_qhidden.cnf.writer import write_chunks
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.rules import Keywords
 from pytest_qhidden.judge.text import describe
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.ipasir import ipasir_solver
-from pytest_qhidden.solvers.programs.program import command_solver
+from pytest_qhidden.solvers.program import command_solver
 
 
 def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:
@@ -31,7 +31,7 @@ def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:
     return read
 
 
-time, size = _typed(units.seconds), _typed(units.size)
+time, size = _typed(parse_time), _typed(parse_size)
 
 
 def declare_lenient(parser: argparse.ArgumentParser) -> None:

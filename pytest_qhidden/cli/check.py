@@ -11,13 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from pytest_qhidden.cli.arguments import declare_lenient, read_formula, standard_input
-from pytest_qhidden.dimacs.text_source import UnreadableText, line_blocks
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.text import UnreadableText, line_blocks
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.failures import failure_for
-from pytest_qhidden.solvers.dialects import interpret
-from pytest_qhidden.solvers.programs.transcript import Transcript
-from pytest_qhidden.solvers.proofs import proof_in
+from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.solvers.returned import proof_in
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

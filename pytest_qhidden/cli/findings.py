@@ -6,7 +6,7 @@ from pathlib import Path
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.progress import Progress, minimizing
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding
 from pytest_qhidden.judge.run import Run

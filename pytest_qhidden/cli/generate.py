@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.cli.arguments import number_or_name, write_output
-from pytest_qhidden.formula.generate import generate
+from pytest_qhidden.cnf.generate import generate
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from pytest_qhidden import clock
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.process.starting.launch import stop_all
+from pytest_qhidden.process.launch import stop_all
 
 _AHEAD = 32  # cases for each job, so that the others go on while one run is slow
 

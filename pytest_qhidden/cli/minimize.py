@@ -13,7 +13,7 @@ from pytest_qhidden.arguments import positive
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.progress import Progress, minimizing
-from pytest_qhidden.formula.trace_file import trace_text
+from pytest_qhidden.cnf.trace_file import trace_text
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.report.saving import dimacs_of
 

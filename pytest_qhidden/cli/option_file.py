@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.formula.case import checked_options
+from pytest_qhidden.cnf.case import checked_options
 from pytest_qhidden.fuzz.options import Option, Reals, Space
 
 _FORMS = "write NAME = {min = 1, max = 1000} or NAME = [true, false], or NAME = [] to leave it out"

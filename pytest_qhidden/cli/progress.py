@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable
 
 from pytest_qhidden import clock
+from pytest_qhidden.arguments import counted
 from pytest_qhidden.judge.finding import Finding
-from pytest_qhidden.units import counted
 
 
 class Progress:

@@ -12,12 +12,12 @@ from pathlib import Path
 
 from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.formula.trace_file import SUFFIX
+from pytest_qhidden.cnf.trace_file import SUFFIX
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import Run
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.programs.program import require_installed
+from pytest_qhidden.solvers.program import require_installed
 
 _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
 

@@ -14,10 +14,10 @@ from typing import Any
 
 from pytest_qhidden.checks.measure import measure
 from pytest_qhidden.cli import arguments
+from pytest_qhidden.cnf.generate import dimensions
 from pytest_qhidden.files import write_atomically
-from pytest_qhidden.formula.family import dimensions
 from pytest_qhidden.report import plots, tables
-from pytest_qhidden.report.summary import cells
+from pytest_qhidden.report.tables import cells
 from pytest_qhidden.solvers.pysat_backend import pysat_solver
 from pytest_qhidden.solvers.python import Solver, name_of
 from pytest_qhidden.stats.sweep import Point, family_member, formulas_at, grid

@@ -1,6 +1,6 @@
 """Tiny formulas on which real solvers have failed, or easily could."""
 
-from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.cnf.formula import Cnf, Formula
 
 # Each has the features, separated by spaces, that a solver must accept to be given it.
 SATISFIABLE: dict[str, tuple[str, Formula]] = {

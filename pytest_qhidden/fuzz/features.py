@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.cnf.writer import LAYOUTS
 
 ODDS = 32
 

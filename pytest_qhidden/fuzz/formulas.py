@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Set
 from functools import partial
 from itertools import count
 
+import numpy as np
+
+from pytest_qhidden import transforms
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.dimacs.layout import LAYOUTS
-from pytest_qhidden.formula.cnf import Cnf, Formula, require_model
-from pytest_qhidden.formula.generate import generate
-from pytest_qhidden.formula.renumber import compact
-from pytest_qhidden.formula.seeds import Dice, derive_seed
-from pytest_qhidden.fuzz import oddities, scrambling, shapes
-from pytest_qhidden.fuzz.circuits import planted_circuit
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model
+from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.cnf.packed import Packed
+from pytest_qhidden.cnf.seeds import Rng, derive_seed
+from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.features import ODDS, UNSAT_FEATURES, pick_features
-from pytest_qhidden.fuzz.tighten import tighten, unsatisfiable_twin
 from pytest_qhidden.limits import MAX_VARIABLES
 
 MAX_SIZE = 20
@@ -22,24 +22,24 @@ Step = Callable[..., Formula]
 
 # Shapes that add variables, with the most that each adds.
 _GROWING: dict[str, tuple[Step, int]] = {
-    "equivalences": (shapes.add_equivalences, 5),
-    "and_gates": (partial(shapes.add_gates, kind="and"), 4),
-    "xor_gates": (partial(shapes.add_gates, kind="xor"), 4),
-    "ite_gates": (partial(shapes.add_gates, kind="ite"), 4),
-    "implication_chains": (shapes.add_implication_chain, 16),
+    "equivalences": (transforms.add_equivalences, 5),
+    "and_gates": (partial(transforms.add_gates, kind="and"), 4),
+    "xor_gates": (partial(transforms.add_gates, kind="xor"), 4),
+    "ite_gates": (partial(transforms.add_gates, kind="ite"), 4),
+    "implication_chains": (transforms.add_implication_chain, 16),
 }
 _CONSTRAINING: dict[str, Step] = {
-    "units": shapes.add_units,
-    "binaries": shapes.add_binaries,
-    "mixed_widths": shapes.mix_widths,
-    "subsumed_clauses": shapes.add_subsumed_clauses,
-    "nearly_subsumed_clauses": shapes.add_nearly_subsumed_clauses,
+    "units": transforms.add_units,
+    "binaries": transforms.add_binaries,
+    "mixed_widths": transforms.mix_widths,
+    "subsumed_clauses": transforms.add_subsumed_clauses,
+    "nearly_subsumed_clauses": transforms.add_nearly_subsumed_clauses,
 }
 _SCRAMBLING: dict[str, Step] = {
-    "permuted_variables": scrambling.permute_variables,
-    "flipped_polarities": scrambling.flip_polarities,
-    "shuffled_clauses": scrambling.shuffle_clauses,
-    "shuffled_literals": scrambling.shuffle_literals,
+    "permuted_variables": transforms.permute_variables,
+    "flipped_polarities": transforms.flip_polarities,
+    "shuffled_clauses": transforms.shuffle_clauses,
+    "shuffled_literals": transforms.shuffle_literals,
 }
 _ANYWHERE = {"all_true", "all_false", *LAYOUTS, *UNSAT_FEATURES}
 # These fix variables at no cost, which leaves a solver few conflicts.
@@ -62,9 +62,9 @@ def fuzz_formula(
     formula = build.formula.with_layout(*filter(build.wants, LAYOUTS))
     require_model(formula, formula.values)  # or a slip in any step would blame a right solver
     if build.wants("empty_clause"):
-        return oddities.add_empty_clause(formula, seed=seed), build.applied
+        return transforms.add_empty_clause(formula, seed=seed), build.applied
     if build.wants("unsatisfiable"):
-        return unsatisfiable_twin(formula, seed=seed), build.applied
+        return transforms.unsatisfiable_twin(formula, seed=seed), build.applied
     return formula, build.applied
 
 
@@ -83,9 +83,9 @@ def fuzz_stream(
 ) -> Iterator[tuple[Cnf, list[str]]]:
     """Endless examples, as the strategy draws them but without Hypothesis."""
     for index in count(start):
-        dice = Dice("stream", seed, index)
-        features = pick_features(allowed, partial(dice.between, 0, ODDS - 1))
-        yield fuzz_formula(features, dice.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
+        rng = Rng("stream", seed, index)
+        features = pick_features(allowed, partial(rng.between, 0, ODDS - 1))
+        yield fuzz_formula(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
 
 
 class _Build:
@@ -106,7 +106,7 @@ class _Build:
         return (self.max_n or 2000) - self.formula.n
 
     def amount(self, name: str, low: int, high: int) -> int:
-        return min(Dice(name, self.seed).between(low, high), self.room())
+        return min(Rng(name, self.seed).between(low, high), self.room())
 
     def apply(self, steps: dict[str, Step]) -> None:
         for name, step in steps.items():
@@ -114,7 +114,7 @@ class _Build:
                 self.formula = step(self.formula, seed=self.seed)
 
     def core(self, size: int) -> None:
-        dice = Dice("core", self.seed)
+        rng = Rng("core", self.seed)
         if self.wants("no_clauses"):
             # Its twin would need thousands of clauses to force the unused variables.
             self.features &= _ANYWHERE - {"unsatisfiable"} | {"unused_variables"}
@@ -123,33 +123,33 @@ class _Build:
             self.features &= _REPEATING | _ANYWHERE
             self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
         elif (most := core_size(self.max_n)) >= 30 and self.features & {"hard_core", "circuits"}:
-            if dice.chance(0.8):
+            if rng.chance(0.8):
                 self.features -= _EASING
-            if most > SMALL_CORE and dice.chance(0.9):  # proving them takes several solves
+            if most > SMALL_CORE and rng.chance(0.9):  # proving them takes several solves
                 self.features -= {"few_models", "unique_model"}
             # Large circuits find more than large random cores do, but small ones find less.
             if (most > SMALL_CORE or "hard_core" not in self.features) and self.wants("circuits"):
-                self.formula = self.circuit(dice, size, most)
+                self.formula = self.circuit(rng, size, most)
             elif self.wants("hard_core"):
                 n = round(most * (0.8 + 0.2 * size / MAX_SIZE))
-                self.formula = self.random_core(n, dice.between(44, 52), 0.6)
+                self.formula = self.random_core(n, rng.between(44, 52), 0.6)
         else:
             if "wide_clauses" in self.features:  # whose variables lengthen every branch
                 size = min(size, 12)
             n = min(most, 2 + max(1, size * min(max(most // 2, MAX_SIZE), most, 25) // MAX_SIZE))
-            ratio = dice.between(5, min(55, 16 * size))
-            self.formula = self.random_core(n, ratio, dice.choice([1, 0.6, 0.6, 0.3]))
+            ratio = rng.between(5, min(55, 16 * size))
+            self.formula = self.random_core(n, ratio, rng.choice([1, 0.6, 0.6, 0.3]))
 
     def random_core(self, n: int, tenths: int, q: float) -> Formula:
         return compact(generate(n, m=max(1, n * tenths // 10), k=min(3, n), q=q, seed=self.seed))
 
-    def circuit(self, dice: Dice, size: int, most: int) -> Formula:
+    def circuit(self, rng: Rng, size: int, most: int) -> Formula:
         # Hardness grows with inputs times layers, and beyond this a few circuits take seconds.
         signals = min(most if most <= SMALL_CORE else 2 * most, self.max_n or most)
         signals = max(30, round(signals * (0.7 + 0.3 * size / MAX_SIZE)))
-        layers = dice.between(2, min(8, signals // 10 - 1))
+        layers = rng.between(2, min(8, signals // 10 - 1))
         inputs = min(80, signals // (layers + 1))
-        return planted_circuit(inputs, layers, inputs * dice.between(40, 70) // 10, self.seed)
+        return planted_circuit(inputs, layers, inputs * rng.between(40, 70) // 10, self.seed)
 
     def shapes(self) -> None:
         for name, (step, most) in _GROWING.items():
@@ -158,40 +158,78 @@ class _Build:
         self.apply(_CONSTRAINING)
         unique = self.wants("unique_model")
         if unique or self.wants("few_models"):
-            self.formula = tighten(self.formula, share=1 if unique else 0.8, seed=self.seed)
+            self.formula = transforms.tighten(
+                self.formula, share=1 if unique else 0.8, seed=self.seed
+            )
         if self.wants("wide_clauses"):
             extra = self.amount("wide_clauses", 8, 72)
             # Without propagation, each link of a shuffled chain may double the search.
-            self.formula = shapes.widen(self.formula, extra, max(1, extra - 2), self.seed)
+            self.formula = transforms.widen(self.formula, extra, max(1, extra - 2), self.seed)
         if not unique and self.wants("pure_literals", room=1):
             extra = self.amount("pure_literals", 1, 3)
-            self.formula = shapes.add_pure_literals(self.formula, count=extra, seed=self.seed)
+            self.formula = transforms.add_pure_literals(self.formula, count=extra, seed=self.seed)
         if self.wants("components", room=3):
             n = self.amount("components", 3, 8)
             other = compact(generate(n, ratio=4, seed=self.seed + 1, unique=unique))
-            self.formula = shapes.add_component(self.formula, other)
+            self.formula = transforms.add_component(self.formula, other)
 
     def oddities(self) -> None:
         self.apply(
-            {"tautologies": oddities.add_tautologies, "repeated_literals": oddities.repeat_literals}
+            {
+                "tautologies": transforms.add_tautologies,
+                "repeated_literals": transforms.repeat_literals,
+            }
         )
         # An oddity must not arise by chance: the user may have excluded it.
-        self.formula = oddities.without_repeated_clauses(self.formula)
+        self.formula = transforms.without_repeated_clauses(self.formula)
         if len(self.formula.literals) > self.formula.m:
-            self.apply({"repeated_clauses": oddities.repeat_clauses})
-        self.apply({"repeated_units": oddities.repeat_units} | _SCRAMBLING)
+            self.apply({"repeated_clauses": transforms.repeat_clauses})
+        self.apply({"repeated_units": transforms.repeat_units} | _SCRAMBLING)
 
     def numbering(self) -> None:
         n = self.formula.n
         if self.wants("large_ids", room=max(1, 257 - n)):
             extra = self.amount("large_ids", max(1, 257 - n), 70_000 if self.max_n else 600)
-            self.formula = oddities.spread_variables(self.formula, n=n + extra, seed=self.seed)
+            self.formula = transforms.spread_variables(self.formula, n=n + extra, seed=self.seed)
         elif self.wants("sparse_ids", room=1):
             extra = self.amount("sparse_ids", 1, 2 * n)
-            self.formula = oddities.spread_variables(self.formula, n=n + extra, seed=self.seed)
+            self.formula = transforms.spread_variables(self.formula, n=n + extra, seed=self.seed)
         if self.wants("unused_variables", room=1):
-            many = Dice("header", self.seed).chance(0.3) and self.formula.n < 300
+            many = Rng("header", self.seed).chance(0.3) and self.formula.n < 300
             extra = self.amount("unused_variables", *((20, 500) if many else (1, 4)))
-            self.formula = oddities.add_unused_variables(self.formula, count=extra, seed=self.seed)
+            self.formula = transforms.add_unused_variables(
+                self.formula, count=extra, seed=self.seed
+            )
         if (value := self.wants("all_true")) or self.wants("all_false"):
-            self.formula = scrambling.hide_constant(self.formula, value=value)
+            self.formula = transforms.hide_constant(self.formula, value=value)
+
+
+def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
+    """`layers` of as many gates as `inputs`, and `m` q-hidden clauses over all signals.
+
+    The hidden values come first. Each gate is then negated or not, so that they fit it.
+    """
+    rng, n = Rng("circuit", seed), inputs * (layers + 1)
+    constraints = generate(n, m=m, q=0.6, seed=seed)
+    values, outputs = constraints.values, np.arange(inputs, n)
+    rolls = np.array(rng.uniforms(6 * len(outputs))).reshape(6, -1)
+    # One input is the signal a layer before. The others are any two more of the earlier layers.
+    first, earlier = outputs - inputs, outputs - outputs % inputs
+    second = 1 + (rolls[0] * (earlier - 1)).astype(np.int64)
+    third = 1 + (rolls[1] * (earlier - 2)).astype(np.int64)
+    wires = np.stack([first, first + second, first + third + (third >= second)]) % earlier
+    negated = rolls[2:5] < 0.5
+    literals, true = np.where(negated, -1 - wires, 1 + wires), values[wires] ^ negated
+    # Each circuit has its own mix of gates, since each kind calls on other techniques.
+    shares = np.cumsum([rng.between(1, most) for most in (8, 4, 4, 2)])
+    kinds = shares.searchsorted(rolls[5] * shares[-1], "right")
+    rows, widths = [constraints.literals], [constraints.packed.widths]
+    for kind, gate in enumerate(transforms.GATES.values()):
+        chosen = outputs[mine := kinds == kind]
+        out = np.where(gate.value(*true[:, mine]) == values[chosen], 1 + chosen, -1 - chosen)
+        clauses = gate.clauses(out, *literals[:, mine])
+        rows.append(np.array([x for clause in clauses for x in clause], np.int32).T.ravel())
+        widths.append(np.tile(list(map(len, clauses)), len(chosen)))
+    return transforms.formula_of(
+        Packed.from_widths(np.concatenate(rows), np.concatenate(widths)), values
+    )

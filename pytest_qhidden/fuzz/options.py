@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeGuard
 
-from pytest_qhidden.formula.case import checked_options
-from pytest_qhidden.formula.seeds import Dice
+from pytest_qhidden.cnf.case import checked_options
+from pytest_qhidden.cnf.seeds import Rng
 
 _FEW = 8  # a range of up to this many values is a list of modes, not an amount
 # By an option's name and description. When a technique runs:
@@ -82,21 +82,21 @@ def space_of(mapping: Mapping[str, Any]) -> Space:
     return space
 
 
-def draw_options(space: Space, roll: Callable[[], float], dice: Dice) -> dict[str, Any]:
-    """`roll` gives a number from 0 to 1, where 0 always leaves defaults, and `dice` the rest."""
+def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str, Any]:
+    """`roll` gives a number from 0 to 1, where 0 always leaves defaults, and `rng` the rest."""
     if roll() < 0.1:
         return {}
     # Techniques must run early, and many in one run, to meet each other's leftovers.
     chances = {
-        "interval": dice.choice([0.6, 0.9, 1]),
-        "threshold": dice.choice([0.2, 0.5, 0.8]),
-        "dormant": dice.choice([0.2, 0.5]),
-        "tuning": dice.choice([0.05, 0.15, 0.3]),
+        "interval": rng.choice([0.6, 0.9, 1]),
+        "threshold": rng.choice([0.2, 0.5, 0.8]),
+        "dormant": rng.choice([0.2, 0.5]),
+        "tuning": rng.choice([0.05, 0.15, 0.3]),
     }
     chances["choice"] = 2 * chances["dormant"]  # half of these draws may only name the default
-    near, drawn = dice.choice([4, 30, 30, 100]), {}
+    near, drawn = rng.choice([4, 30, 30, 100]), {}
     for name, option in space.items():
-        uniform, far = dice.uniform(), dice.uniform() < (0.1 if option.kind == "interval" else 0.4)
+        uniform, far = rng.uniform(), rng.uniform() < (0.1 if option.kind == "interval" else 0.4)
         if roll() > 1 - chances[option.kind]:
             drawn[name] = option.value(uniform, None if far else near)
     return drawn

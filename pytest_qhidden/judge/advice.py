@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.solvers.answer import Advice
+from pytest_qhidden.solvers.adapter import Advice
 from pytest_qhidden.solvers.parameters import Parameters
 from pytest_qhidden.solvers.python import Solver, as_python
 

@@ -11,11 +11,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.formula.case import Options
+from pytest_qhidden.cnf.case import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import Solver, name_of, option_risk, required_options
 
 _PATH_OR_SHELL = re.compile(r"[/\\$`;|&<>]|\s-|^~|^\.\.$")

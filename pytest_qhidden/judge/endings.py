@@ -7,10 +7,9 @@ from pytest_qhidden import settings
 from pytest_qhidden.judge.crashes.runtimes import judge_crash
 from pytest_qhidden.judge.crashes.sanitizers import judge_report, require_working_sanitizer
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.process.crash import PACKAGE
-from pytest_qhidden.process.job import Budget, Outcome
-from pytest_qhidden.solvers.programs.program import Program
-from pytest_qhidden.solvers.programs.sanitizers import shadowed_by
+from pytest_qhidden.process.job import PACKAGE, Budget, Outcome
+from pytest_qhidden.solvers.command import shadowed_by
+from pytest_qhidden.solvers.program import Program
 
 
 def judge_ending(

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.judge.finding import Finding, Verdict
 from pytest_qhidden.judge.notes import without_explanation
 from pytest_qhidden.judge.text import describe, distinction

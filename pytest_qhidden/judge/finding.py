@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.trace import Trace
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.solvers.program import Program
 
 
 class Verdict(StrEnum):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from pytest_qhidden.process.crash import PACKAGE
+from pytest_qhidden.process.job import PACKAGE
 
 
 def without_explanation(notes: Sequence[str]) -> list[str]:

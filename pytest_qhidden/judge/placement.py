@@ -8,8 +8,8 @@ from pytest_qhidden import settings
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import Job, Outcome
-from pytest_qhidden.process.starting.hazards import leaves_threads_behind
-from pytest_qhidden.process.starting.shipping import CannotShip
+from pytest_qhidden.process.launch import leaves_threads_behind
+from pytest_qhidden.process.shipping import CannotShip
 from pytest_qhidden.process.supervise import CannotStart
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter

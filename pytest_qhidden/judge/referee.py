@@ -5,10 +5,9 @@ from functools import partial
 from typing import Any
 
 from pytest_qhidden import settings
-from pytest_qhidden.dimacs.packed import Indices, Packed
-from pytest_qhidden.formula.arrays import truth_table
-from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.trace import Question
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
+from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.judge.answers.models import fault_in
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch
@@ -45,12 +44,12 @@ def models(cnf: Cnf, most: int) -> list[Indices]:
     return found
 
 
-def refuted(cnf: Cnf, questions: list[Question]) -> int:
-    """How many of a trace's `questions` have no model, before the first that has."""
-    if not questions:
+def refuted(cnf: Cnf, queries: list[Query]) -> int:
+    """How many of a trace's `queries` have no model, before the first that has."""
+    if not queries:
         return 0
-    asked = [(question.m, list(dict.fromkeys(question.assumed))) for question in questions]
-    return int(_ask(partial(_refute, cnf.packed.part(0, questions[-1].m), asked), cnf))
+    asked = [(query.m, list(dict.fromkeys(query.assumed))) for query in queries]
+    return int(_ask(partial(_refute, cnf.packed.part(0, queries[-1].m), asked), cnf))
 
 
 def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch) -> int:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pytest_qhidden.dimacs.comments import Unsaved
-from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.cnf.writer import Unsaved
 from pytest_qhidden.judge.advice import advised
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.answers.counts import all_models, judge_enumeration
@@ -24,7 +24,7 @@ from pytest_qhidden.process.job import Outcome
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.generators import generators_of
 from pytest_qhidden.solvers.incremental import TraceJob
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import FormulaJob, Solver, as_python, name_of, parameters_of
 
 _TRIVIAL = Formula([[1, -2, 3]], [1, 2, 3]), Trace([("add_clause", [1]), ("solve", [])], [1])

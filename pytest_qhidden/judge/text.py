@@ -2,9 +2,8 @@
 
 from textwrap import indent
 
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.fuzz.traces.traits import TRACE_ODDITIES
-from pytest_qhidden.fuzz.traits import ODDITIES
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.fuzz.oddities import ODDITIES, TRACE_ODDITIES
 from pytest_qhidden.judge.answers.models import in_brief
 from pytest_qhidden.judge.finding import Finding, Verdict
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from pytest_qhidden.checks.baseline import Baseline
-    from pytest_qhidden.formula.cnf import Cnf, Formula
+    from pytest_qhidden.cnf.formula import Cnf, Formula
 
 _SESSION = pytest.StashKey[Session]()
 
@@ -67,8 +67,8 @@ def qhidden_formulas(request: pytest.FixtureRequest) -> list[Cnf]:
 def qhidden_factory() -> Callable[..., Formula]:
     """`generate`, with --qhidden-seed mixed into its seed. It keeps no state."""
     from pytest_qhidden.arguments import integer
-    from pytest_qhidden.formula.generate import generate
-    from pytest_qhidden.formula.seeds import derive_seed
+    from pytest_qhidden.cnf.generate import generate
+    from pytest_qhidden.cnf.seeds import derive_seed
 
     def factory(n: int = 50, *, seed: int = 0, **arguments: Any) -> Formula:
         run = settings.current().seed

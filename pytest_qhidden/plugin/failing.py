@@ -11,8 +11,8 @@ from typing import Any
 import pytest
 
 from pytest_qhidden import settings
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding
 from pytest_qhidden.judge.notes import without_explanation

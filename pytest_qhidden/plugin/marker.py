@@ -17,7 +17,7 @@ from pytest_qhidden import settings
 from pytest_qhidden.arguments import flag, integer, one_of
 
 if TYPE_CHECKING:
-    from pytest_qhidden.formula.cnf import Cnf
+    from pytest_qhidden.cnf.formula import Cnf
 
 _GENERATE = ("n", "ratio", "m", "k", "q", "weights", "seed", "hidden", "distinct", "unique")
 MAX_RECIPES = 1_000_000
@@ -124,9 +124,9 @@ def _files(patterns: Any, folder: Path, strict: bool) -> list[Recipe]:
 
 
 def build(recipe: Recipe, node: pytest.Item) -> Cnf:
-    from pytest_qhidden.formula.generate import generate
-    from pytest_qhidden.formula.read import read_dimacs
-    from pytest_qhidden.formula.seeds import derive_seed
+    from pytest_qhidden.cnf.generate import generate
+    from pytest_qhidden.cnf.reader import read_dimacs
+    from pytest_qhidden.cnf.seeds import derive_seed
 
     try:
         if recipe.file:

@@ -50,7 +50,7 @@ def _pack(folder: str, base: Path, path: Path) -> list[str]:
 
 
 def _entries(item: pytest.Item, measured: list[Any]) -> list[dict[str, Any]]:
-    from pytest_qhidden.report.summary import Entry
+    from pytest_qhidden.report.tables import Entry
 
     compared = {id(side) for *sides, comparison in measured if comparison for side in sides}
     entries = [

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pytest
 
-from pytest_qhidden import units
+from pytest_qhidden.arguments import parse_time
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class Options:
         self.count = self._read("count", _count, 10)
         self.time_scale = self._read("time_scale", _positive, 1.0)
         self.within = self._read("within", _within, 10.0)
-        self.minimize = self._read("minimize", units.seconds, None)
+        self.minimize = self._read("minimize", parse_time, None)
         self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
         self.report = self._read("report", self._report, None)
         self.save_baseline: bool = config.getoption("qhidden_save_baseline")
@@ -97,7 +97,7 @@ def _count(text: str) -> int:
 
 
 def _within(text: str) -> float:
-    return _positive(str(units.seconds(text)))
+    return _positive(str(parse_time(text)))
 
 
 def _positive(text: str) -> float:

@@ -98,8 +98,7 @@ class Results:
 
     def _report(self, session: pytest.Session) -> None:
         from pytest_qhidden.report.report_file import write_report
-        from pytest_qhidden.report.summary import Entry
-        from pytest_qhidden.report.tables import entry_table
+        from pytest_qhidden.report.tables import Entry, entry_table
 
         # Sorted, since xdist delivers tests in any order.
         entries = sorted(map(Entry.from_data, self.entries), key=lambda entry: entry.test)

@@ -1,1 +1,1 @@
-"""Running any job under budgets, in a worker that a keeper cleans up. It knows nothing of SAT."""
+"""Running any job under budgets, in a worker that a watchdog cleans up. It knows nothing of SAT."""

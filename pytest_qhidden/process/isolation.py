@@ -2,19 +2,19 @@
 
 import atexit
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from types import FrameType
 
 from pytest_qhidden.process import coverage_relay
-from pytest_qhidden.process.alarm import SPARED_MODULES, TimeIsUp, alarm
 from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch, perform
-from pytest_qhidden.process.starting.launch import close_idle_keepers
-from pytest_qhidden.process.starting.shipping import ship
+from pytest_qhidden.process.launch import close_idle_watchdogs
+from pytest_qhidden.process.shipping import ship
 from pytest_qhidden.process.supervise import Worker
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.process.worker import Order
+from pytest_qhidden.process.worker import Request
 
-SPARED_MODULES.add(__name__)
 # By whether they are forks. `append` and `pop` are atomic, so threads need no lock.
 _idle: dict[bool, list[Worker]] = {True: [], False: []}
 _inherited: list[object] = []  # the parent's, which must not be finalized here
@@ -32,22 +32,22 @@ def perform_isolated(
 
     A result of a larger `size`, in items, may take longer to read.
     """
-    order = Order(job, memory=budget.memory is not None)
+    request = Request(job, memory=budget.memory is not None)
     forked = system.forks() and not spawn
     # Memory that a used worker has freed would hide part of the job's growth.
     reused = reusable and budget.memory is None
     if not reusable:
-        order.coverage = coverage_relay.current_options()
+        request.coverage = coverage_relay.current_options()
         if not forked:
-            order.job = ship(job)
+            request.job = ship(job)
     worker = (_take_idle(forked) if reused else None) or Worker(forked=forked, reused=reused)
     try:
         if reused:
             # Decoding the environment takes as long as a small job, so compare it undecoded.
             here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
             if here != worker.surroundings:
-                worker.surroundings, order.surroundings = here, (here[0], dict(os.environ))
-        outcome = worker.perform(order, budget, size)
+                worker.surroundings, request.surroundings = here, (here[0], dict(os.environ))
+        outcome = worker.perform(request, budget, size)
     except BaseException:
         worker.close()
         raise
@@ -69,7 +69,7 @@ def close_idle_workers() -> None:
     for forked in _idle:
         while worker := _take_idle(forked):
             worker.close()
-    close_idle_keepers()
+    close_idle_watchdogs()
 
 
 def _after_fork() -> None:
@@ -115,3 +115,35 @@ def _with_overrun(outcome: Outcome, budget: Budget) -> Outcome:
     if not outcome.crash and not outcome.exceeded:
         outcome.exceeded = budget.exceeded(outcome.seconds, outcome.cpu_seconds, outcome.memory)
     return outcome
+
+
+# The code that enters and leaves the block must finish, or the timer would stay set.
+# A module that uses `alarm` adds its name.
+SPARED_MODULES = {__name__, system.timer.__module__, "contextlib", "enum", "signal"}
+_AGAIN = 0.25  # seconds, for code that swallows the interrupt with a bare `except`
+
+
+class TimeIsUp(BaseException):
+    """Not an Exception, so that the interrupted code's `except Exception` lets it through."""
+
+
+@contextmanager
+def alarm(seconds: float, first: Callable[[], BaseException] | None = None) -> Iterator[TimeIsUp]:
+    """Raise the yielded TimeIsUp in the block after `seconds`, if this is the main thread.
+
+    The first time, it raises `first()` instead if that is given.
+    """
+    interrupt = TimeIsUp()
+    if threading.current_thread() != threading.main_thread():
+        yield interrupt
+        return
+
+    def ring(frame: FrameType | None) -> None:
+        __tracebackhide__ = True
+        nonlocal first
+        if frame and frame.f_globals.get("__name__") not in SPARED_MODULES:
+            make, first = first, None
+            raise make() if make else interrupt
+
+    with system.timer(seconds, _AGAIN, ring):
+        yield interrupt

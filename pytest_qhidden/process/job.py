@@ -3,14 +3,59 @@
 A job sets up, does the user's work under a stopwatch, and reads the result.
 """
 
+import signal
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import psutil
 
 from pytest_qhidden import clock
-from pytest_qhidden.process import usage
-from pytest_qhidden.process.crash import Crash, exception_crash
+from pytest_qhidden.process.systems import system
+
+PACKAGE = str(Path(__file__).parents[1])
+
+
+@dataclass(frozen=True)
+class Crash:
+    cause: str  # an exception's type, a signal or an exit code
+    summary: str  # to follow the name of what crashed
+    stack: str = ""
+
+
+class ProgramCrashed(RuntimeError):
+    """A program ended in a way that no answer explains."""
+
+    def __init__(self, crash: Crash) -> None:
+        super().__init__(f"the program {crash.summary}")
+        self.crash = crash
+
+
+def exit_crash(code: int) -> Crash:
+    """The crash of a process that ended with `code`, which is negative for a signal."""
+    if fault := system.fault(code):
+        return Crash(*fault)
+    if code >= 0:
+        return Crash(f"exit {code}", f"exited with code {code}")
+    name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
+    return Crash(name, f"was killed by {name}")
+
+
+def exception_crash(error: BaseException) -> Crash:
+    if isinstance(error, ProgramCrashed):
+        return error.crash
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(PACKAGE):
+        frames = frames.tb_next
+    stack = "".join(traceback.format_exception(type(error), error, frames)) if frames else ""
+    if isinstance(error, SystemExit):
+        return Crash("SystemExit", f"called sys.exit({error.code!r:.200})", stack)
+    title = traceback.format_exception_only(error)[0].strip().splitlines()[0]
+    return Crash(type(error).__name__, f"raised {title:.200}", stack)
+
 
 Resource = Literal["within", "cpu", "memory"]
 
@@ -65,8 +110,8 @@ class Stopwatch:
     @contextmanager
     def running(self, *, program: bool = False) -> Iterator[None]:
         """For a `program`, this process only waits, and its own use does not count."""
-        memory = usage.reset_peak_memory() if self._memory else 0
-        cpu = usage.own_cpu(children_only=program)
+        memory = reset_peak_memory() if self._memory else 0
+        cpu = own_cpu(children_only=program)
         self.started = True
         self._tell("started", cpu, memory, program)
         start = clock.now()
@@ -74,9 +119,9 @@ class Stopwatch:
             yield
         finally:
             self.outcome.seconds = clock.now() - start
-            self.outcome.cpu_seconds = usage.own_cpu(children_only=program) - cpu
+            self.outcome.cpu_seconds = own_cpu(children_only=program) - cpu
             if self._memory:
-                self.outcome.memory = usage.peak_memory_since(memory)
+                self.outcome.memory = peak_memory_since(memory)
             self._tell("stopped", self.outcome.seconds)
 
     @contextmanager
@@ -105,3 +150,50 @@ def perform(job: Job, watch: Stopwatch, crashes: tuple[type[BaseException], ...]
             raise
         watch.outcome.crash, watch.outcome.error = exception_crash(error), error
     return watch.outcome
+
+
+class UsageAtStart(NamedTuple):
+    """What the worker had used when the stopwatch started."""
+
+    cpu: float
+    memory: int
+    program: bool
+
+
+def own_cpu(*, children_only: bool) -> float:
+    """The CPU time of this process and of the children that it has waited for."""
+    return system.children_cpu() + (0.0 if children_only else clock.process_time())
+
+
+def reset_peak_memory() -> int:
+    system.reset_peak()
+    return system.resident(psutil.Process())
+
+
+def peak_memory_since(start: int) -> int:
+    """A lower bound on the most memory that was added, which catches a peak between polls."""
+    own, children = system.freed()
+    return max(system.resident(psutil.Process()) - start + own, children)
+
+
+def poll_usage(worker: int, start: UsageAtStart, *, memory: bool) -> tuple[float, int]:
+    """The CPU time and memory used since `start`, seen from outside."""
+    seconds, added, shared = -start.cpu, 0, 0
+    with suppress(psutil.Error):
+        first = psutil.Process(worker)
+        children = first.children(recursive=True)
+        for process in (first, *children):
+            with suppress(psutil.Error, OSError):
+                own, waited_for = system.cpu(process)
+                seconds += waited_for
+                if process is first and start.program:
+                    continue
+                seconds += own
+                if memory and process is first:
+                    added += system.resident(process) - start.memory
+                elif memory:
+                    added += system.private(process)
+                if memory and children:
+                    shared += system.shared(process)
+    # The two overlap, where only one process has touched a shared page.
+    return max(seconds, 0.0), max(added, shared)

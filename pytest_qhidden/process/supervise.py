@@ -1,4 +1,4 @@
-"""The test's side of a worker: give it an order, watch its budget, and stop it."""
+"""The test's side of a worker: give it a request, watch its budget, and stop it."""
 
 import math
 import os
@@ -7,17 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.process import coverage_relay, usage
-from pytest_qhidden.process.crash import Crash, exit_crash
-from pytest_qhidden.process.job import Budget, Outcome
-from pytest_qhidden.process.keeper import clean_up
+from pytest_qhidden.process import coverage_relay
+from pytest_qhidden.process.job import Budget, Crash, Outcome, UsageAtStart, exit_crash, poll_usage
+from pytest_qhidden.process.launch import Launched, fork_worker, signals_held, spawn_worker
 from pytest_qhidden.process.output import Output, split_dump
-from pytest_qhidden.process.starting.forked import fork_worker
-from pytest_qhidden.process.starting.launch import Launched, signals_held
-from pytest_qhidden.process.starting.spawned import spawn_worker
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.process.wire import Wire
-from pytest_qhidden.process.worker import Order
+from pytest_qhidden.process.watchdog import clean_up
+from pytest_qhidden.process.worker import Channel, Request
 
 # Seconds for the work around the stopwatch, which is not charged.
 _SET_UP = 300.0
@@ -32,7 +28,7 @@ class CannotStart(RuntimeError):
 
 
 class Worker:
-    """It starts with its first order. Close it, whatever happens."""
+    """It starts with its first request. Close it, whatever happens."""
 
     _ends: Launched
 
@@ -49,15 +45,15 @@ class Worker:
     def _ended(self) -> bool:
         return self._ends.process.poll() is not None
 
-    def perform(self, order: Order, budget: Budget, size: int) -> Outcome:
-        """Afterwards the worker is open only if it is fit for another order."""
+    def perform(self, request: Request, budget: Budget, size: int) -> Outcome:
+        """Afterwards the worker is open only if it is fit for another request."""
         self._tidy = False
         inherits = self.forked and not self._reused
         if not self._started:
-            self._start(order if inherits else None)
+            self._start(request if inherits else None)
         if not inherits:
             with suppress(ConnectionError):  # `_watch` reports the death
-                self._channel.send(order)
+                self._channel.send(request)
         outcome = self._watch(budget, size)
         if self._reused and self._tidy and not outcome.crash:
             self._drain()
@@ -68,7 +64,7 @@ class Worker:
         outcome.report = report or redirected
         return outcome
 
-    def _start(self, only: Order | None) -> None:
+    def _start(self, only: Request | None) -> None:
         with signals_held() as handlers:
             try:
                 ends = (
@@ -80,7 +76,7 @@ class Worker:
                 raise CannotStart(
                     f"no worker could be started ({error}): mend that, or pass isolate=False"
                 ) from None
-            self._ends, self._channel, self._started = ends, Wire(ends.channel), True
+            self._ends, self._channel, self._started = ends, Channel(ends.channel), True
             self._open = {ends.channel: None, **dict(zip(ends.outputs, self._tails, strict=True))}
         ends.channel.settimeout(_SET_UP)
         deadline = clock.now() + _SET_UP
@@ -118,7 +114,7 @@ class Worker:
 
     def _watch(self, budget: Budget, size: int) -> Outcome:
         seen = Outcome()  # what is known from outside, should the worker never report
-        start: usage.Start | None = None
+        start: UsageAtStart | None = None
         running = False
         began = clock.now()
         deadline, next_poll = began + _SET_UP, math.inf
@@ -131,7 +127,7 @@ class Worker:
             while self._channel.inbox:
                 kind, *payload = self._channel.inbox.popleft()
                 if kind == "started":
-                    start, running, began = usage.Start(*payload), True, clock.now()
+                    start, running, began = UsageAtStart(*payload), True, clock.now()
                     deadline = began + budget.within
                     next_poll = began + _POLL if budget.cpu or budget.memory else math.inf
                 elif kind == "progress":
@@ -155,7 +151,7 @@ class Worker:
             elif now >= deadline and not running:
                 return replace(seen, crash=Crash("hang", "returned what took too long to read"))
             elif now >= min(deadline, next_poll):
-                seen.cpu_seconds, seen.memory = usage.poll(
+                seen.cpu_seconds, seen.memory = poll_usage(
                     self._ends.process.pid, start, memory=budget.memory is not None
                 )
                 seen.exceeded = budget.exceeded(seen.seconds, seen.cpu_seconds, seen.memory)
@@ -177,7 +173,7 @@ class Worker:
         """End the worker and its descendants, and wait until they are gone."""
         if self._closed or not self._started:
             return
-        process, keeper = self._ends.process, self._ends.keeper
+        process, watchdog = self._ends.process, self._ends.watchdog
         if self._tidy and not self._reused:  # so there is nothing to look for
             process.kill()
             process.wait()
@@ -188,7 +184,7 @@ class Worker:
         with signals_held():
             self._closed = True
             try:
-                with clean_up(process.pid, keeper.mark, keeper.prefix, gone=self._ended()):
+                with clean_up(process.pid, watchdog.mark, watchdog.prefix, gone=self._ended()):
                     self._kill(with_stack)
                 process.wait()
                 self._drain()

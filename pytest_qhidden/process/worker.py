@@ -1,27 +1,64 @@
-"""The worker: the process in which a job runs."""
+"""The worker: the process in which a job runs, and its messages to the test's process."""
 
 import faulthandler
 import functools
 import gc
 import os
+import pickle
 import signal
 import socket
 import sys
 import threading
 import traceback
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TextIO
 
 from pytest_qhidden.process import coverage_relay, scratch
 from pytest_qhidden.process.job import AtBreakpoint, Job, Stopwatch, perform
-from pytest_qhidden.process.starting.shipping import CannotShip
+from pytest_qhidden.process.shipping import CannotShip
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.process.wire import Wire
+
+
+class Channel:
+    """Messages between two processes, over a socket.
+
+    Those of every call hold built-in types only: pickling a class is slow in a new fork.
+    """
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.socket = connection
+        self.inbox: deque[Any] = deque()
+        self._buffer = bytearray()
+
+    def send(self, *message: object) -> None:
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        self.socket.sendall(len(data).to_bytes(8, "big") + data)
+
+    def fill(self) -> bool:
+        """Read once, and move whole messages to the inbox. False once the other end is gone."""
+        try:
+            data = self.socket.recv(2**16)
+        except ConnectionError:
+            return False
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= (end := 8 + int.from_bytes(buffer[:8], "big")):
+            self.inbox.append(pickle.loads(buffer[8:end]))
+            del buffer[:end]
+        return bool(data)
+
+    def receive(self) -> Any:
+        """The next message, or None once the other end is gone."""
+        while not self.inbox:
+            if not self.fill():
+                return None
+        return self.inbox.popleft()
 
 
 @dataclass
-class Order:
+class Request:
     job: Job
     memory: bool = False
     coverage: dict[str, Any] | None = None
@@ -29,13 +66,13 @@ class Order:
 
 
 def work(
-    channel: socket.socket, mark: int, prefix: str, only: Order | None = None, *, reused: bool
+    channel: socket.socket, mark: int, prefix: str, only: Request | None = None, *, reused: bool
 ) -> None:
-    """Carry out the `only` order, or else each that arrives."""
+    """Carry out the `only` request, or else each that arrives."""
     _start_clean()
     system.prepare_worker(mark, reused=reused)
     scratch.prefix, scratch.reused = prefix, reused
-    wire = Wire(channel)
+    wire = Channel(channel)
     _stop_at_breakpoints(wire)
     if only is not None:
         _carry_out(only, wire)
@@ -66,7 +103,7 @@ def standard_streams() -> tuple[TextIO, TextIO, TextIO]:
     return open(0, closefd=False), out, err
 
 
-def _stop_at_breakpoints(wire: Wire) -> None:
+def _stop_at_breakpoints(wire: Channel) -> None:
     def stop(hook: bool, /, *_: object, **__: object) -> None:
         if hook and os.environ.get("PYTHONBREAKPOINT") == "0":
             return
@@ -84,7 +121,7 @@ def _stop_at_breakpoints(wire: Wire) -> None:
         vars(pdb)["set_trace"] = functools.partial(stop, False)
 
 
-def _carry_out(order: Order, wire: Wire) -> None:
+def _carry_out(request: Request, wire: Channel) -> None:
     pid = os.getpid()
 
     def tell(*message: object) -> None:
@@ -94,12 +131,12 @@ def _carry_out(order: Order, wire: Wire) -> None:
 
     lines: coverage_relay.Lines = {}
     try:
-        if order.surroundings:
-            os.chdir(order.surroundings[0])
+        if request.surroundings:
+            os.chdir(request.surroundings[0])
             os.environ.clear()
-            os.environ.update(order.surroundings[1])
-        with coverage_relay.measuring(order.coverage, lines):
-            outcome = perform(order.job, Stopwatch(tell, order.memory), (BaseException,))
+            os.environ.update(request.surroundings[1])
+        with coverage_relay.measuring(request.coverage, lines):
+            outcome = perform(request.job, Stopwatch(tell, request.memory), (BaseException,))
     except Exception as error:
         wrong_call = type(error) in (ValueError, TypeError, CannotShip)
         tell("refused", error if wrong_call else RuntimeError(traceback.format_exc()))

@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from pytest_qhidden.arguments import integer, probability
-from pytest_qhidden.reference.kernel import Vector, below, generator, kernel, zeros
-from pytest_qhidden.reference.problem import Input, Problem
-from pytest_qhidden.solvers.answer import Answer
+from pytest_qhidden.reference.kernel import Input, Problem, Vector, below, generator, kernel, zeros
+from pytest_qhidden.solvers.adapter import Answer
 
 _SCALE = 2**30  # of the noise, as an integer
 

@@ -7,11 +7,20 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pytest_qhidden.arguments import integer, positive, probability
-from pytest_qhidden.reference.kernel import Vector, below, floats, generator, kernel, unsigned
+from pytest_qhidden.reference.backtracking import assign, new_state, propagate, propagate_units
+from pytest_qhidden.reference.kernel import (
+    Array,
+    Input,
+    Problem,
+    Vector,
+    below,
+    floats,
+    generator,
+    kernel,
+    unsigned,
+)
 from pytest_qhidden.reference.local_search import walk
-from pytest_qhidden.reference.problem import Array, Input, Problem
-from pytest_qhidden.reference.propagation import assign, new_state, propagate, propagate_units
-from pytest_qhidden.solvers.answer import Answer
+from pytest_qhidden.solvers.adapter import Answer
 
 _TRIVIAL = 0.01  # a mean polarisation below this says nothing more
 _ALMOST_ONE = 1 - 1e-12  # a survey of 1 could not be divided out of a product again

@@ -4,10 +4,10 @@ from collections import Counter
 from textwrap import shorten
 from typing import TypedDict
 
+from pytest_qhidden.arguments import counted
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.shrink.causes import Cause
 from pytest_qhidden.solvers.python import name_of
-from pytest_qhidden.units import counted
 
 _SOURCE_LIMIT = 160  # characters
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.trace_file import SUFFIX, trace_text
 from pytest_qhidden.files import safe_name, write_atomically
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.trace_file import SUFFIX, trace_text
 from pytest_qhidden.judge.finding import Finding
 
 

@@ -1,11 +1,111 @@
-"""Tables as aligned text and as CSV."""
+"""A measurement's figures, and tables of them as aligned text and as CSV."""
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
-from pytest_qhidden.report.summary import COLUMNS, Entry, cells, figures
+from pytest_qhidden.stats.comparison import Comparison, Estimate, figure
+from pytest_qhidden.stats.criteria import UNITS
+from pytest_qhidden.stats.measurement import Measurement, from_data, to_data
 from pytest_qhidden.stats.sweep import Point
+
+COLUMNS = ["solved", "rate (95% CI)", "med steps", "med s", "PAR-2", "overlap"]
+
+
+def figures(result: Measurement) -> dict[str, float | None]:
+    """Built-in numbers only. A median that the runs do not reach is None."""
+    low, high = result.success_interval()
+    values = {
+        "runs": len(result.runs),
+        "solved": result.successes,
+        "success_rate": result.success_rate,
+        "success_low": low,
+        "success_high": high,
+        "median_steps": result.median_steps,
+        "median_seconds": result.median_seconds,
+        "par2": result.par2,
+        "overlap": result.overlap,
+    }
+    return {name: _finite(value) for name, value in values.items()}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    return None if value == math.inf else value
+
+
+def cells(result: Measurement) -> list[str]:
+    """Text for `COLUMNS`."""
+    low, high = result.success_interval()
+    return [
+        f"{result.successes}/{len(result.runs)}",
+        f"{result.success_rate:.0%} ({100 * low:.0f}-{100 * high:.0f})",
+        _number(result.median_steps, ",.0f"),
+        _number(result.median_seconds, ".3g"),
+        _number(result.par2, ".3g"),
+        _number(result.overlap, ".2f"),
+    ]
+
+
+def _number(value: float | None, style: str) -> str:
+    return "-" if value is None else "censored" if value == math.inf else format(value, style)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What one test measured. As plain data it crosses from an xdist worker to the controller."""
+
+    test: str
+    measurement: Measurement
+    baseline: Measurement | None = None
+    comparison: dict[str, Any] | None = None
+
+    @staticmethod
+    def outline(result: Comparison) -> dict[str, Any]:
+        def numbers(estimate: Estimate) -> dict[str, Any]:
+            data = {
+                field.name: _finite(getattr(estimate, field.name)) for field in fields(Estimate)
+            }
+            return data | {"interval": list(map(_finite, estimate.interval))}
+
+        kept = ("p_value", "slower", "solves_less", "inconclusive", "where")
+        return (
+            numbers(result)
+            | {name: getattr(result, name) for name in kept}
+            | {"others": list(map(numbers, result.others)), "text": str(result).splitlines()}
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "test": self.test,
+            "figures": figures(self.measurement),
+            "comparison": self.comparison,
+            "measurement": to_data(self.measurement),
+            "baseline": self.baseline and to_data(self.baseline),
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Self:
+        baseline = data["baseline"] and from_data(data["baseline"])
+        return cls(data["test"], from_data(data["measurement"]), baseline, data["comparison"])
+
+    def sides(self) -> dict[str, Measurement]:
+        return {"solver": self.measurement} | ({"baseline": self.baseline} if self.baseline else {})
+
+    def versus(self) -> str:
+        if (result := self.comparison) is None:
+            return "-"
+        verdict = " INCONCLUSIVE" if result["inconclusive"] else ""
+        if result["slower"]:
+            verdict = " SOLVES FEWER" if result["solves_less"] else " SLOWER"
+        return f"{figure(result['ratio'])}x ({UNITS[result['metric']]}){verdict}"
+
+    def remarks(self) -> list[str]:
+        """What the comparison rules out, and what it could not judge."""
+        return self.comparison["text"] if self.comparison else []
 
 
 def aligned(rows: Sequence[Sequence[str]], *, left: int) -> list[str]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.failures import SolverFailure
 from pytest_qhidden.judge.finding import Finding, Needs
 from pytest_qhidden.shrink.findings import Search

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pytest_qhidden import clock, settings
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.renumber import used_variables
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.formula import used_variables
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.finding import Finding, Needs
 from pytest_qhidden.judge.rules import Rules

@@ -9,10 +9,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from pytest_qhidden.dimacs.layout import LAYOUTS
-from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.renumber import compact, renumber, used_variables
-from pytest_qhidden.fuzz.traits import ODDITIES, UNUSED, traits_of, with_only, with_unused
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact, renumber, used_variables
+from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.fuzz.oddities import ODDITIES, UNUSED, formula_features, with_only, with_unused
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.finding import Needs
 from pytest_qhidden.shrink.shrinker import HANG_VARIABLES, Shrinker, shrink_list
@@ -34,7 +33,7 @@ class FormulaShrinker(Shrinker[Cnf]):
         return compact(self.best.with_clauses([self.best.clause(0)]) if self.best.m else self.best)
 
     def oddities(self, candidate: Cnf) -> set[str]:
-        return traits_of(candidate) & ODDITIES.keys()
+        return formula_features(candidate) & ODDITIES.keys()
 
     def with_only(self, candidate: Cnf, kept: Set[str]) -> Cnf:
         return with_only(candidate, kept)
@@ -42,7 +41,7 @@ class FormulaShrinker(Shrinker[Cnf]):
     def fails(self, candidate: Cnf, names: list[str] | None = None) -> bool:
         if candidate is not self.best and self._barred:
             candidate = with_unused(candidate, UNUSED - self._barred)
-            if traits_of(candidate) & self._barred:
+            if formula_features(candidate) & self._barred:
                 return False
         return super().fails(candidate, names)
 
@@ -87,7 +86,7 @@ class FormulaShrinker(Shrinker[Cnf]):
         present = sorted(self.oddities(base))
         shrink_list(present, lambda kept: self.fails(with_only(base, set(kept))))
         self._sifted = True
-        new = ODDITIES.keys() - traits_of(self.best)
+        new = ODDITIES.keys() - formula_features(self.best)
         if new & UNUSED and self._takes_unused:
             new -= UNUSED
         self._barred = new | self._excluded
@@ -96,7 +95,7 @@ class FormulaShrinker(Shrinker[Cnf]):
 
     @cached_property
     def _excluded(self) -> Set[str]:
-        return self.start.excluded - traits_of(self.start)
+        return self.start.excluded - formula_features(self.start)
 
     @cached_property
     def _takes_unused(self) -> bool:

@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from pytest_qhidden import clock
-from pytest_qhidden.formula.case import Case, Options
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.trace import Trace
+from pytest_qhidden.cnf.case import Case, Options
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.judge.finding import Finding, Needs
 from pytest_qhidden.judge.referee import Undecided
 from pytest_qhidden.judge.rules import Rules

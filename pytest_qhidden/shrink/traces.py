@@ -7,8 +7,14 @@ from collections.abc import Set
 from contextlib import suppress
 from functools import cached_property, partial
 
-from pytest_qhidden.formula.trace import Call, Trace
-from pytest_qhidden.fuzz.traces.traits import ODD, TRAITS, renumbered, trace_of, traits_of
+from pytest_qhidden.cnf.trace import Call, Trace
+from pytest_qhidden.fuzz.oddities import (
+    ODD_IN_TRACES,
+    REMOVABLE,
+    renumbered,
+    trace_features,
+    trace_of,
+)
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.finding import Needs
 from pytest_qhidden.shrink.shrinker import Shrinker, shrink_list
@@ -23,17 +29,17 @@ class TraceShrinker(Shrinker[Trace]):
         return Trace([("add_clause", [1]), ("solve", [])], [1])
 
     def oddities(self, candidate: Trace) -> set[str]:
-        return traits_of(candidate) & ODD
+        return trace_features(candidate) & ODD_IN_TRACES
 
     def with_only(self, candidate: Trace, kept: Set[str]) -> Trace:
         return trace_of(candidate.calls, candidate.hidden, self._allowed(kept))
 
     def _allowed(self, oddities: Set[str]) -> Set[str]:
-        return TRAITS - ODD - self._excluded | oddities
+        return REMOVABLE - ODD_IN_TRACES - self._excluded | oddities
 
     @cached_property
     def _excluded(self) -> Set[str]:
-        return self.start.excluded - traits_of(self.start)
+        return self.start.excluded - trace_features(self.start)
 
     def step(self) -> None:
         base = self.best

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.formula.case import Case
-from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.process.job import Stopwatch
 
 _KINDS = (random.Random, np.random.Generator, np.random.RandomState)

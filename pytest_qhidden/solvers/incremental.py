@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.notation import BOOLEANS, is_integer
-from pytest_qhidden.formula.trace import Call, Question
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.notation import BOOLEANS, is_integer
+from pytest_qhidden.cnf.trace import Call, Query
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import signature_of
 from pytest_qhidden.solvers.pysat_backend import configure
 from pytest_qhidden.solvers.python import Solver, name_of, python_solver
 from pytest_qhidden.solvers.returned import is_plain, read_answer
 
-# The index of a question, its answer and any core. What is plain is read outside the worker,
+# The index of a query, its answer and any core. What is plain is read outside the worker,
 # since that is slow in a new fork.
 _Reply = tuple[int, Claim | list[int] | bool, tuple[int, ...] | None]
 _SHORT = 50  # calls
@@ -54,7 +53,7 @@ class TraceJob:
 
     factory: Callable[..., Any]
     calls: tuple[Call, ...]
-    questions: tuple[Question, ...]
+    queries: tuple[Query, ...]
     read_twice: bool
     seed: int
     options: Options  # an adapter has its own already
@@ -67,9 +66,9 @@ class TraceJob:
             for method in ("add_clause", "solve"):
                 self._require(solver, method, watch)
             done = 0
-            for index, question in enumerate(self.questions):
-                self._add(solver, done, question.call - 1, watch)
-                watch.announce(done := question.call)
+            for index, query in enumerate(self.queries):
+                self._add(solver, done, query.call - 1, watch)
+                watch.announce(done := query.call)
                 replies += self._solve(solver, index, watch)
             self._add(solver, done, len(self.calls), watch)
             watch.announce(len(self.calls) + 1)
@@ -95,7 +94,7 @@ class TraceJob:
 
     def _solve(self, solver: Any, index: int, watch: Stopwatch) -> list[_Reply]:
         """Each is read or copied at once: the solver may go on to change what it returned."""
-        _, _, top, assumed = self.questions[index]
+        _, _, top, assumed = self.queries[index]
         answer = solver.solve(assumptions=list(assumed))
         if _is_true(answer):
             self._require(solver, "get_model", watch)
@@ -112,16 +111,16 @@ class TraceJob:
         core = _core_of(solver)
         return [(index, core, None) if isinstance(core, Claim) else (index, claim, core)]
 
-    def read(self, replies: list[_Reply]) -> list[tuple[Question, Claim]]:
+    def read(self, replies: list[_Reply]) -> list[tuple[Query, Claim]]:
         answers = []
         for index, answer, core in replies:
-            question = self.questions[index]
+            query = self.queries[index]
             if answer is False:
                 claim = Claim("unsat", core=core)
             else:
-                claim = read_answer(answer, question.top, question.top)
+                claim = read_answer(answer, query.top, query.top)
                 claim = claim if core is None else replace(claim, core=core)
-            answers.append((question, claim))
+            answers.append((query, claim))
         return answers
 
 

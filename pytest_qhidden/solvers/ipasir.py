@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.returned import read_answer
 
 # The result and the arguments of each function that is called.

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.adapter import Adapter, Claim
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
 

@@ -12,16 +12,14 @@ from typing import Any, Literal
 import numpy as np
 
 from pytest_qhidden.arguments import label, one_of
-from pytest_qhidden.formula.case import Options
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.answer import Answer, Claim
-from pytest_qhidden.solvers.enumeration import gathered, read_models
+from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.generators import Generators, seeded
 from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
-from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
+from pytest_qhidden.solvers.returned import gathered, is_plain, read_answer, read_models, unrolled
 
 Solver = Callable[..., Any]
 

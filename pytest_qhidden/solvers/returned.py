@@ -1,18 +1,21 @@
-"""Reading what Python code returns as its answer."""
+"""Reading what Python code returns: an answer, its proof, or all models."""
 
 import ast
+import copy
+import os
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.formula.notation import BOOLEANS, CONTAINERS, read_model
-from pytest_qhidden.solvers.answer import Advice, Answer, Claim, Kind
-from pytest_qhidden.solvers.dialects import interpret
-from pytest_qhidden.solvers.programs.transcript import transcript_of
-from pytest_qhidden.solvers.proofs import proof_of
+from pytest_qhidden import limits
+from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
+from pytest_qhidden.solvers.adapter import Advice, Answer, Claim, Kind
+from pytest_qhidden.solvers.output import interpret, transcript_of
 
 ACCEPTED_FORMS = """\
 a solver returns one of:
@@ -176,3 +179,82 @@ def _show(value: object) -> str:
         return short.repr(value)
     except Exception:
         return f"a {type(value).__name__}"
+
+
+def proof_in(path: Path) -> bytes:
+    """A file that is missing counts as empty."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(limits.MAX_PROOF_BYTES + 1)
+
+
+def proof_of(value: object) -> bytes | None:
+    """From text, bytes, a path, or lines and clauses one by one. None if it is none of them."""
+    if isinstance(value, os.PathLike):
+        return proof_in(Path(value))
+    if isinstance(value, str):
+        value = value.encode(errors="replace")
+    if isinstance(value, bytes | bytearray):
+        return bytes(value[: limits.MAX_PROOF_BYTES + 1])
+    if not isinstance(value, Iterable):
+        return None
+    data = bytearray()
+    for step in value:
+        if not isinstance(step, Iterable):
+            return None
+        if not isinstance(step, str | bytes):
+            words = list(map(str, step))
+            step = " ".join(words if words[-1:] == ["0"] else [*words, "0"])
+        data += (
+            step if isinstance(step, bytes) else step.encode(errors="replace")
+        ).rstrip() + b"\n"
+        if len(data) > limits.MAX_PROOF_BYTES:
+            break
+    return bytes(data)
+
+
+ENUMERATION_FORMS = """\
+an enumerator returns one of:
+  all models in a list, set, array or generator, each in a form that assert_solves takes
+  their number
+  False or "UNSAT" for no model; None or "UNKNOWN" for no answer
+  a string with s and v lines, or Answer(any of these, steps=...)"""
+
+
+def gathered(value: Any, most: int) -> Any:
+    """`value` with a list for its models, of which an endless generator gets to give `most`."""
+    if isinstance(value, Answer):
+        return replace(value, model=gathered(value.model, most))
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | dict):
+        return value
+    # A generator may go on to change what it has yielded.
+    return [
+        list(model) if hasattr(model, "__next__") else copy.copy(model)
+        for model in islice(value, most)
+    ]
+
+
+def read_models(value: Any, n: int, top: int, most: int) -> Claim:
+    """Read what `gathered` made. `top` is as for `read_answer`."""
+    if isinstance(value, Answer):
+        around = read_answer(replace(value, model=None), n, top)
+        claim = read_models(value.model, n, top, most)
+        return around if around.kind == "unreadable" else replace(claim, steps=around.steps)
+    if is_integer(type(value)):
+        return Claim("sat", count=int(value))
+    if isinstance(value, str | bytes) and len(value.split(maxsplit=1)) > 1:
+        return interpret(transcript_of(value, n, most), None, None, enumerating=True)
+    if not isinstance(value, list):
+        if (claim := read_answer(value, n, top)).kind in ("unsat", "unknown"):
+            return claim
+        return Claim("unreadable", shown=f"returned {reprlib.repr(value)}")
+    if len(value) == 1 and value[0] is False:  # as SymPy does
+        return Claim("unsat")
+    readings = [read_model(model, n, top) for model in value]
+    for index in (index for index, each in enumerate(readings) if not each):
+        shown = f"gave {reprlib.repr(value[index])} as its model {index + 1}"
+        return Claim("unreadable", shown=shown)
+    # Where models fit two forms, it is right if all are in the one or all in the other.
+    ends = (0, -1) if any(len(each) > 1 for each in readings) else (0,)
+    return Claim("sat", listings=[[each[end] for each in readings] for end in ends])

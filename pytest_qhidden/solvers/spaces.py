@@ -4,9 +4,9 @@ import re
 
 from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.programs.command_line import OPTIONS
-from pytest_qhidden.solvers.programs.help_call import FLAGS
-from pytest_qhidden.solvers.programs.program import Program
+from pytest_qhidden.solvers.command import OPTIONS
+from pytest_qhidden.solvers.help import FLAGS
+from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import Solver, parameters_of
 
 

@@ -1,5 +1,6 @@
-"""`Measurement`: many runs, of which some may not finish."""
+"""`Measurement`: many runs, of which some may not finish, and its JSON form."""
 
+import json
 import math
 import platform
 import re
@@ -8,13 +9,51 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.arguments import probability
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.arguments import integer, non_negative, one_of, positive, probability
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.judge.finding import Verdict
 from pytest_qhidden.judge.run import Run
-from pytest_qhidden.stats.rates import Rate
+
+
+def binomial_cdf(successes: int, trials: int, p: float) -> float:
+    if successes < 0 or successes >= trials or p in (0, 1):
+        return float(successes >= trials or (successes >= 0 and p == 0))
+    k = np.arange(1, successes + 1)
+    steps = np.log((trials - k + 1) / k) + math.log(p) - math.log1p(-p)
+    logs = trials * math.log1p(-p) + np.concatenate([[0], np.cumsum(steps)])
+    return min(1.0, float(np.exp(logs).sum()))
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A success rate on the formulas at hand, with the exact binomial test and interval.
+
+    Each run has a seed of its own, so runs are independent once the formulas are given. That some
+    formulas are harder only makes a count vary less than a binomial one (Hoeffding, 1956).
+    """
+
+    value: float
+    trials: int
+
+    def chance_at(self, p: float) -> float:
+        """The chance of a rate this low or lower, if the true rate is `p`."""
+        return binomial_cdf(round(self.value * self.trials), self.trials, p)
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """Clopper and Pearson's interval."""
+        tail = (1 - confidence) / 2
+        return 1 - Rate(1 - self.value, self.trials)._upper(tail), self._upper(tail)
+
+    def _upper(self, tail: float) -> float:
+        low, high = self.value, 1.0
+        for _ in range(40):
+            p = (low + high) / 2
+            low, high = (p, high) if self.chance_at(p) > tail else (low, p)
+        return high
 
 
 @dataclass(frozen=True)
@@ -119,3 +158,84 @@ class Measurement:
 def _quantile(costs: list[float], p: float) -> float:
     rank = math.ceil(probability("p", p) * len(costs) - 1e-9)
     return sorted(costs)[max(rank, 1) - 1]
+
+
+BASELINE_FORMAT = 1
+_VERDICTS = [Verdict.SOLVED, Verdict.REFUTED, Verdict.GAVE_UP, Verdict.BUDGET_EXCEEDED]
+
+
+class NewerFormat(ValueError):
+    pass
+
+
+def to_data(result: Measurement) -> dict[str, Any]:
+    return {
+        "format": BASELINE_FORMAT,
+        "solver": result.solver,
+        "machine": result.machine,
+        "within": result.within,
+        "run_count": len(result.runs),
+        "formulas": [
+            {"digest": digest, "label": label}
+            for digest, label in zip(result.digests, result.labels, strict=True)
+        ],
+        "runs": [
+            {
+                "formula": run.formula,
+                "seed": run.seed,
+                "verdict": run.verdict.value,
+                "steps": run.steps,
+                "seconds": round(run.seconds, 7),
+                "cpu_seconds": round(run.cpu_seconds, 7),
+                "overlap": None if run.overlap is None else round(run.overlap, 6),
+            }
+            | ({} if run.tries is None else {"tries": run.tries})
+            for run in result.runs
+        ],
+    }
+
+
+def to_text(result: Measurement) -> str:
+    """JSON with a line for each formula and each run, so that a diff can be read."""
+    fields = []
+    for key, value in to_data(result).items():
+        text = json.dumps(value)
+        if isinstance(value, list):
+            text = "[\n" + ",\n".join(f"    {json.dumps(item)}" for item in value) + "\n  ]"
+        fields.append(f'  "{key}": {text}')
+    return "{\n" + ",\n".join(fields) + "\n}\n"
+
+
+def from_data(data: Any) -> Measurement:
+    """Raises ValueError for anything that `to_data` cannot have made."""
+    try:
+        if (version := integer("format", data["format"], 1)) > BASELINE_FORMAT:
+            raise NewerFormat(
+                f"has format {version}, and this release reads up to {BASELINE_FORMAT}"
+            )
+        digests = tuple(str(formula["digest"]) for formula in data["formulas"])
+        labels = tuple(str(formula["label"]) for formula in data["formulas"])
+        runs = tuple(map(_run, data["runs"]))
+        covered = {run.formula for run in runs} == set(range(len(digests)))
+        if not runs or not covered or len(runs) != data["run_count"]:
+            raise ValueError("runs are missing, or do not match the formulas")
+        within = positive("within", data["within"])
+        return Measurement(str(data["solver"]), runs, digests, labels, within, str(data["machine"]))
+    except KeyError as error:
+        raise ValueError(f"the field {error} is missing") from None
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def _run(data: Any) -> MeasuredRun:
+    steps, overlap, tries = data["steps"], data["overlap"], data.get("tries")
+    return MeasuredRun(
+        verdict=Verdict(one_of("verdict", data["verdict"], _VERDICTS)),
+        seconds=non_negative("seconds", data["seconds"]),
+        cpu_seconds=non_negative("cpu_seconds", data["cpu_seconds"]),
+        steps=None if steps is None else integer("steps", steps, 0, 2**63),
+        seed=integer("seed", data["seed"]),
+        tries=None if tries is None else integer("tries", tries, 1),
+        formula=integer("formula", data["formula"]),
+        overlap=None if overlap is None else probability("overlap", overlap),
+    )

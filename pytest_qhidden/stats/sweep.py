@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.formula.cnf import Cnf
-from pytest_qhidden.formula.generate import generate, random_cnf
-from pytest_qhidden.formula.seeds import derive_seed
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.generate import generate, random_cnf
+from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.stats.measurement import Measurement
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from pytest_qhidden import Baseline, Inconclusive, SolverFailure, generate, measure
 from pytest_qhidden.reference import walksat
-from pytest_qhidden.stats import stored
+from pytest_qhidden.stats.measurement import from_data, to_text
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1" / "baseline.json"
 TEST = """
@@ -101,7 +101,7 @@ def current():
 
 
 def test_a_baseline_in_format_1_opens_whole(current):
-    assert stored.to_text(stored.from_data(json.loads(STORED.read_text()))) == STORED.read_text()
+    assert to_text(from_data(json.loads(STORED.read_text()))) == STORED.read_text()
     assert Baseline(STORED.with_suffix("")).check(current).ratio == 1
 
 

@@ -15,7 +15,7 @@ from pytest_qhidden import (
 )
 from pytest_qhidden.checks.campaign import Campaign
 from pytest_qhidden.checks.sizing import LARGE, choose_size
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.strategies import FEATURES, solver_options
 

@@ -13,7 +13,8 @@ import psutil
 import pytest
 from solvers import compiled, line_of, need
 
-from pytest_qhidden import Formula, generate, read_dimacs, units
+from pytest_qhidden import Formula, generate, read_dimacs
+from pytest_qhidden.arguments import parse_size, parse_time
 
 COMMAND = [sys.executable, "-m", "pytest_qhidden"]
 # It notes each formula, rejects tabs, and refutes what has a clause of one negative literal.
@@ -227,9 +228,9 @@ def test_a_closed_pipe_gives_no_traceback(tmp_path, words, buffered):
 
 def test_times_and_sizes_as_people_type_them(qhidden):
     times = {"90": 90, "1e3": 1000, ".5s": 0.5, "500ms": 0.5, "10m": 600, "1H 30min": 5400}
-    assert {text: units.seconds(text) for text in times} == times
+    assert {text: parse_time(text) for text in times} == times
     sizes = {"2e9": 2 * 10**9, "2G": 2**31, "512MiB": 2**29, "1.5 kB": 1500, "7b": 7}
-    assert {text: units.size(text) for text in sizes} == sizes
+    assert {text: parse_size(text) for text in sizes} == sizes
     assert qhidden("fuzz --count 1 --max-n 9 --within 1m --cpu 1h --memory 2G -- picosat")[0] == 0
     for flag in (
         "--within=1x",

@@ -4,8 +4,8 @@ import pytest
 from solvers import right, satisfies
 
 from pytest_qhidden import pysat_solver, run_solver
-from pytest_qhidden.fuzz.circuits import GATES, planted_circuit
-from pytest_qhidden.fuzz.formulas import fuzz_formula
+from pytest_qhidden.fuzz.formulas import fuzz_formula, planted_circuit
+from pytest_qhidden.transforms import GATES
 
 TRUTH = {
     "and": lambda a, b, c: a and b,

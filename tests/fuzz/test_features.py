@@ -7,7 +7,7 @@ from hypothesis import find, given, settings, strategies as st
 from solvers import all_models, backtracking
 
 from pytest_qhidden import assert_solves, pysat_solver, run_solver
-from pytest_qhidden.dimacs.layout import LAYOUTS
+from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.features import campaign_features
 from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas

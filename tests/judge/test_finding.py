@@ -20,7 +20,7 @@ from pytest_qhidden import (
     generate,
     run_solver,
 )
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.rules import Rules
 from pytest_qhidden.judge.run import judge_case
 from pytest_qhidden.judge.text import describe

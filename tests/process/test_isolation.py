@@ -29,7 +29,7 @@ from pytest_qhidden import (
     settings,
     time_budget,
 )
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process import supervise
 
 FORMULA = generate(12)
@@ -202,7 +202,7 @@ def test_what_a_solver_changes_stays_in_its_worker_but_its_prints_do_not(capsys)
 def test_an_adapters_worker_is_reused_and_replaced_when_it_dies():
     def workers():
         assert_solves(pysat_solver(), FORMULA)
-        return [p for p in psutil.Process().children() if "-S" not in p.cmdline()]  # no keeper
+        return [p for p in psutil.Process().children() if "-S" not in p.cmdline()]  # no watchdog
 
     [first] = workers()
     assert workers() == [first]

@@ -23,9 +23,9 @@ from pytest_qhidden import (
     run_solver,
     transforms,
 )
-from pytest_qhidden.formula.renumber import compact
+from pytest_qhidden.cnf.formula import compact
 from pytest_qhidden.fuzz.features import FEATURES
-from pytest_qhidden.fuzz.traits import ODDITIES, traits_of, with_only
+from pytest_qhidden.fuzz.oddities import ODDITIES, formula_features, with_only
 from pytest_qhidden.report.saving import Shelf
 from pytest_qhidden.strategies import fuzz_formulas
 
@@ -77,7 +77,7 @@ def test_it_brings_in_nothing_that_the_strategy_excludes(excluded):
 
     with pytest.raises(FalseUnsat) as caught:
         test()
-    assert not traits_of(caught.value.minimized) & {excluded, "no_clauses"}
+    assert not formula_features(caught.value.minimized) & {excluded, "no_clauses"}
     assert caught.value.minimized.m == 1
 
 
@@ -151,7 +151,7 @@ def test_options_and_layouts_are_needs():
 def test_oddities_can_be_taken_out(formula):
     assert with_only(formula, ODDITIES.keys()) == formula
     plain = with_only(formula, set())
-    assert not traits_of(plain) & ODDITIES.keys()
+    assert not formula_features(plain) & ODDITIES.keys()
     if isinstance(formula, Formula):
         assert satisfies(plain.clauses, plain.hidden)
     else:

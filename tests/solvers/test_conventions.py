@@ -22,7 +22,7 @@ from pytest_qhidden import (
     python_solver,
     run_solver,
 )
-from pytest_qhidden.formula.read import parse_dimacs
+from pytest_qhidden.cnf.reader import parse_dimacs
 
 FORMULA = generate(12, unique=True)
 TINY = [Formula([[1]], [1]), Formula([[1], [-2]], [1, -2]), Formula([[-1], [-2], [3]], [-1, -2, 3])]

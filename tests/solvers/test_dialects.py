@@ -1,9 +1,8 @@
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from pytest_qhidden.process.crash import ProgramCrashed
-from pytest_qhidden.solvers.dialects import interpret
-from pytest_qhidden.solvers.programs.transcript import Transcript
+from pytest_qhidden.process.job import ProgramCrashed
+from pytest_qhidden.solvers.output import Transcript, interpret
 
 
 def read(stdout, code=0, result=None, step=2**16):

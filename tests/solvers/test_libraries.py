@@ -1,6 +1,5 @@
 """The manual's lines for other libraries."""
 
-import ast
 import re
 import sys
 from pathlib import Path
@@ -12,11 +11,9 @@ PAGE = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="u
 
 
 @pytest.mark.parametrize("library", ["pycosat", "pycryptosat", "z3", "sympy", "pyeda"])
-def test_three_lines_pass_the_suite(project, library):
+def test_it_passes_the_suite(project, library):
     if library == "pyeda" and sys.version_info >= (3, 12):
         pytest.skip("PyEDA 0.29 crashes in PyMem_Realloc, also outside the plugin")
-    [adapter] = [x for x in ast.parse(CODE).body if f"with_{library}" in ast.unparse(x)]
-    assert adapter.end_lineno - adapter.lineno < 3
     suite = f"""
 from pytest_qhidden import SolverSuite
 

@@ -7,7 +7,7 @@ import pytest
 from solvers import right
 
 from pytest_qhidden import Answer, assert_solves, command_solver, generate, pysat_solver, run_solver
-from pytest_qhidden.formula.cnf import Formula
+from pytest_qhidden.cnf.formula import Formula
 
 FORMULA = generate(12)
 

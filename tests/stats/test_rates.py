@@ -8,7 +8,7 @@ from pytest_qhidden import (
     assert_success_rate,
     generate,
 )
-from pytest_qhidden.stats.rates import Rate
+from pytest_qhidden.stats.measurement import Rate
 
 SMALL = [generate(8, seed=seed) for seed in range(10)]
 

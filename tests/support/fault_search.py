@@ -3,7 +3,7 @@
 from hypothesis import Phase, given, seed, settings, strategies as st
 
 from pytest_qhidden.checks.require import run_case
-from pytest_qhidden.formula.case import Case
+from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.judge.rules import Rules
 
 

@@ -9,13 +9,11 @@ from functools import cache
 import numpy as np
 
 from pytest_qhidden import Measurement, Verdict, generate
-from pytest_qhidden.stats.compare.comparison import is_ruled_out
-from pytest_qhidden.stats.compare.doubts import doubtful_parts
-from pytest_qhidden.stats.compare.losses import strongest_loss
-from pytest_qhidden.stats.compare.question import Question
-from pytest_qhidden.stats.compare.sample import Sample
-from pytest_qhidden.stats.compare.sequence import looks, mixed
+from pytest_qhidden.stats.comparison import growing_samples, is_ruled_out, mixed
+from pytest_qhidden.stats.criteria import Criteria
+from pytest_qhidden.stats.losses import strongest_loss, suspect_parts
 from pytest_qhidden.stats.measurement import MeasuredRun
+from pytest_qhidden.stats.sample import Sample
 
 LENGTHS = {
     "exponential": lambda rng, shape: rng.exponential(size=shape),
@@ -78,11 +76,11 @@ class Scenario:
     counts: bool = True  # steps are reported
     baseline_runs: int | None = None
     design: str = "live"
-    question: Question = field(default_factory=Question)
+    criteria: Criteria = field(default_factory=Criteria)
 
     def but(self, **changes):
-        asked = {name: changes.pop(name) for name in vars(self.question) if name in changes}
-        return replace(self, **changes, question=replace(self.question, **asked))
+        asked = {name: changes.pop(name) for name in vars(self.criteria) if name in changes}
+        return replace(self, **changes, criteria=replace(self.criteria, **asked))
 
     def cnfs(self):
         small = self.formulas - self.large
@@ -113,7 +111,7 @@ class Scenario:
         while True:
             ours = theirs.copy() if self.same_search else self.steps(rng, hardness, self.runs)
             ours = self.measured(rng, self.change(ours, rng), self.pace)
-            yield Sample(ours, baseline, self.question, self.design)
+            yield Sample(ours, baseline, self.criteria, self.design)
 
     def sequence(self, rng, max_runs=1000):
         """The sample on which a sequential comparison stops."""
@@ -133,7 +131,9 @@ class Scenario:
             return [made_up(kept, list(tried)) for kept in runs]
 
         order = mixed(cnfs, int(rng.integers(2**32)))
-        return deque(looks(run_pair, measured, order, self.question, self.runs, max_runs), 1)[0]
+        return deque(
+            growing_samples(run_pair, measured, order, self.criteria, self.runs, max_runs), 1
+        )[0]
 
     def outcomes(self, trials):
         """The share of each outcome, and under "pairs" the mean number of runs a side."""
@@ -158,19 +158,19 @@ def _cutoff(lengths, censored):
 
 
 def fails(sample):
-    return strongest_loss(sample).p_value <= sample.question.alpha
+    return strongest_loss(sample).p_value <= sample.criteria.alpha
 
 
 def outcome(sample):
     """What `compare` would say, without the time that its intervals take."""
     if fails(sample):
         return "fails"
-    if doubtful_parts(sample):
+    if suspect_parts(sample):
         return "doubts"
-    return "inconclusive" if sample.question.detect and not is_ruled_out(sample) else "passes"
+    return "inconclusive" if sample.criteria.detect and not is_ruled_out(sample) else "passes"
 
 
-SEQUENTIAL = Scenario(design="sequential", question=Question(detect=2.0))
+SEQUENTIAL = Scenario(design="sequential", criteria=Criteria(detect=2.0))
 REGRESSIONS = {
     "6 of 10 formulas never solved again, 30 runs each": Scenario(10, 30, times(1e12, last=6)),
     "1 of 10 formulas takes 1,000 times the steps, 20 runs each": Scenario(10, 20, times(1e3, 1)),

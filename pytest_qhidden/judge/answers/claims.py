@@ -4,13 +4,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pytest_qhidden import settings
-from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.answers.models import judge_model
 from pytest_qhidden.judge.answers.proofs import judge_proof
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.adapter import Claim
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 
 _BRIEF = 2.0  # seconds for what only adds to a fault that is certain

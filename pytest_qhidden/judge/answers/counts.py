@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pytest_qhidden import limits
-from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.arrays import truth_table
-from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.renumber import used_variables
+from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
+from pytest_qhidden.cnf.packed import Indices, truth_table
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.answers.models import in_brief, judge_model
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.solvers.answer import Claim
-from pytest_qhidden.solvers.enumeration import ACCEPTED_FORMS
+from pytest_qhidden.solvers.adapter import Claim
+from pytest_qhidden.solvers.returned import ENUMERATION_FORMS
 
 
 class TooManyModels(referee.Undecided, ValueError):
@@ -61,7 +59,7 @@ def _completions(model: Indices, n: int) -> Iterator[int]:
 def judge_enumeration(claim: Claim, cnf: Cnf, name: str, models: set[int]) -> Finding | None:
     """`models` are all that `cnf` has."""
     if claim.kind == "unreadable":
-        forms = () if claim.printed else (ACCEPTED_FORMS,)
+        forms = () if claim.printed else (ENUMERATION_FORMS,)
         return Finding(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
         return judge_claim(claim, cnf, name)[0]

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pytest_qhidden.dimacs.packed import Indices
-from pytest_qhidden.formula.arrays import truth_table
-from pytest_qhidden.formula.cnf import Cnf, Formula
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.packed import Indices, truth_table
 from pytest_qhidden.judge.finding import Finding, Verdict
 
 _SHOWN_CLAUSES = 4

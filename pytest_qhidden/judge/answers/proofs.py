@@ -3,8 +3,8 @@
 from functools import partial
 
 from pytest_qhidden import limits, settings
-from pytest_qhidden.dimacs.drat import BadProof, read_drat, where
-from pytest_qhidden.formula.cnf import Cnf
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.judge.answers.drat import BadProof, read_drat, where
 from pytest_qhidden.judge.answers.lemmas import Clauses
 from pytest_qhidden.judge.answers.models import in_brief
 from pytest_qhidden.judge.finding import Finding, Verdict

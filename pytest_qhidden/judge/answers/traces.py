@@ -3,58 +3,56 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from pytest_qhidden.formula.cnf import Cnf, Formula
-from pytest_qhidden.formula.trace import Question, Trace
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.trace import Query, Trace
 from pytest_qhidden.judge import referee
 from pytest_qhidden.judge.answers.claims import judge_claim
 from pytest_qhidden.judge.answers.models import in_brief
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.solvers.answer import Claim
+from pytest_qhidden.solvers.adapter import Claim
 
 
 def faults_in(
-    answers: list[tuple[Question, Claim]], trace: Trace, name: str, require_model: bool
+    answers: list[tuple[Query, Claim]], trace: Trace, name: str, require_model: bool
 ) -> Iterator[tuple[Finding, int, Cnf]]:
     """Each with its call and what that asked: wrong answers, and then wrong cores."""
     confirmed = _confirmed(answers, trace)
-    doubtful = [(question, claim) for question, claim in answers if question.call not in confirmed]
-    for question, claim in doubtful:
-        cnf = trace.asked(question)
-        if finding := judge_claim(claim, cnf, name, require_model, question.assumed)[0]:
-            yield finding, question.call, cnf
-    for question, claim in doubtful:
-        if claim.core is not None and (finding := _judge_core(claim.core, question, trace, name)):
-            yield finding, question.call, trace.asked(question)
+    doubtful = [(query, claim) for query, claim in answers if query.call not in confirmed]
+    for query, claim in doubtful:
+        cnf = trace.asked(query)
+        if finding := judge_claim(claim, cnf, name, require_model, query.assumed)[0]:
+            yield finding, query.call, cnf
+    for query, claim in doubtful:
+        if claim.core is not None and (finding := _judge_core(claim.core, query, trace, name)):
+            yield finding, query.call, trace.asked(query)
 
 
-def _confirmed(answers: list[tuple[Question, Claim]], trace: Trace) -> set[int]:
+def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace) -> set[int]:
     """The calls whose UNSAT and core are right, up to the first that is not, in one referee's run.
 
     A core that is right shows that UNSAT is right too.
     """
     claimed = (
-        question if claim.core is None else question.assuming(claim.core)
-        for question, claim in answers
-        if claim.kind == "unsat" and claim.proof is None and not _strays(claim.core, question)
+        query if claim.core is None else query.assuming(claim.core)
+        for query, claim in answers
+        if claim.kind == "unsat" and claim.proof is None and not _strays(claim.core, query)
     )
-    doubtful = list(takewhile(lambda question: not trace.allows(question.assumed), claimed))
-    return {question.call for question in doubtful[: referee.refuted(trace.formula, doubtful)]}
+    doubtful = list(takewhile(lambda query: not trace.allows(query.assumed), claimed))
+    return {query.call for query in doubtful[: referee.refuted(trace.formula, doubtful)]}
 
 
-def _strays(core: tuple[int, ...] | None, question: Question) -> list[int]:
-    return sorted(set(core or ()).difference(question.assumed), key=abs)
+def _strays(core: tuple[int, ...] | None, query: Query) -> list[int]:
+    return sorted(set(core or ()).difference(query.assumed), key=abs)
 
 
-def _judge_core(
-    core: tuple[int, ...], question: Question, trace: Trace, name: str
-) -> Finding | None:
-    details = [f"  assumptions: {in_brief(question.assumed)}"]
-    if strays := _strays(core, question):
+def _judge_core(core: tuple[int, ...], query: Query, trace: Trace, name: str) -> Finding | None:
+    details = [f"  assumptions: {in_brief(query.assumed)}"]
+    if strays := _strays(core, query):
         fault = f"has {in_brief(strays)}, which was not assumed"
-        if {-literal for literal in core} <= set(question.assumed):
+        if {-literal for literal in core} <= set(query.assumed):
             details.append("  a core holds the assumptions themselves, not their negations")
     else:
-        cnf = trace.asked(question.assuming(core))
+        cnf = trace.asked(query.assuming(core))
         if (formula := referee.with_model(cnf)) is None:
             return None
         fault = "is too short: the clauses have a model with it"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
-from pytest_qhidden.process.crash import PACKAGE
+from pytest_qhidden.process.job import PACKAGE
 
 _NOT_THE_SOLVERS = re.compile(
     rf"""^{re.escape(PACKAGE)}[/\\](?!reference) | ^<frozen

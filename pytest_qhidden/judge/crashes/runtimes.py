@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pytest_qhidden.judge.crashes.frames import Frame, innermost
 from pytest_qhidden.judge.finding import Finding, Verdict
-from pytest_qhidden.process.crash import Crash
+from pytest_qhidden.process.job import Crash
 from pytest_qhidden.process.output import plain
 
 _PYTHON_FRAME = re.compile(r'^[ |]+File "(.*)", line (\d+),? in (.*)$', re.MULTILINE)

@@ -7,7 +7,7 @@ if sys.platform == "win32":
 elif sys.platform == "linux":
     from pytest_qhidden.process.systems.linux import Linux as System
 elif sys.platform == "darwin":
-    from pytest_qhidden.process.systems.macos import MacOS as System
+    from pytest_qhidden.process.systems.posix import MacOS as System
 else:
     from pytest_qhidden.process.systems.posix import Posix as System
 

@@ -130,3 +130,10 @@ def _reaped(pid: int) -> bool:
     except ChildProcessError:
         return False
     return True
+
+
+class MacOS(Posix):
+    """Its system libraries may crash in a forked process. CPython spawns there too."""
+
+    def forks(self) -> bool:
+        return False

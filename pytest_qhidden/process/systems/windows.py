@@ -135,7 +135,7 @@ class Windows(System):
     def readable(self, ends: list[Any], timeout: float) -> list[Any]:
         """Windows can wait on sockets, but not on pipes."""
         sockets = [end for end in ends if isinstance(end, socket.socket)]
-        ready = [end for end in ends if end not in sockets and _has_news(end)]
+        ready = [end for end in ends if end not in sockets and _has_data(end)]
         timeout = 0 if ready else min(timeout, 0.01)
         if sockets:
             return ready + select.select(sockets, [], [], timeout)[0]
@@ -241,7 +241,7 @@ def _wake_sleep() -> None:
         _kernel.SetEvent(HANDLE(event()))
 
 
-def _has_news(pipe: io.RawIOBase) -> bool:
+def _has_data(pipe: io.RawIOBase) -> bool:
     try:
         return bool(_winapi.PeekNamedPipe(msvcrt.get_osfhandle(pipe.fileno()), 0)[0])
     except OSError:  # it is closed

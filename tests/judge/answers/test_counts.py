@@ -24,9 +24,9 @@ from pytest_qhidden import (
     python_solver,
     read_dimacs,
 )
-from pytest_qhidden.fuzz.tighten import with_few_models
 from pytest_qhidden.judge.answers import counts
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas
+from pytest_qhidden.transforms import with_few_models
 
 XOR = Cnf([[1, 2], [-1, -2]], n=3)
 MODELS = all_models(XOR)

@@ -42,11 +42,11 @@ def proving(clauses, name="glucose4"):
 
 
 def test_the_checker_agrees_with_the_definition_on_mutated_proofs():
-    dice, seen = random.Random(0), Counter()
+    rng, seen = random.Random(0), Counter()
     for _ in range(1500):
-        formula, steps = plain_drat.mutated_case(dice)
+        formula, steps = plain_drat.mutated_case(rng)
         fault = fault_in_proof(
-            dice.choice([plain_drat.as_text, plain_drat.as_binary])(steps), formula
+            rng.choice([plain_drat.as_text, plain_drat.as_binary])(steps), formula
         )
         lemma = fault and re.search(r"follow: lemma (\d+)", fault[1])
         expected = plain_drat.verdict(formula, steps)

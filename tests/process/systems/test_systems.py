@@ -21,7 +21,7 @@ FORMULA = generate(12)
 AS_MACOS = """
 import os, psutil, sys
 from pytest_qhidden.process import systems
-from pytest_qhidden.process.systems.macos import MacOS
+from pytest_qhidden.process.systems.posix import MacOS
 
 def denied(process):
     raise psutil.AccessDenied(process.pid)
@@ -85,15 +85,15 @@ def test_a_detached_descendant_ends_even_after_a_crash(start_method, tmp_path):
 
 
 def test_a_keeper_that_was_killed_is_replaced(leaves_nothing):
-    def keepers():
+    def watchdogs():
         assert run_solver(right, FORMULA).solved
         return psutil.Process().children()
 
     before = set(psutil.Process().children())
-    [first] = set(keepers()) - before
+    [first] = set(watchdogs()) - before
     first.kill()
     wait_until(lambda: first.status() == psutil.STATUS_ZOMBIE)
-    [second] = set(keepers()) - before
+    [second] = set(watchdogs()) - before
     assert second != first
 
 

@@ -1,0 +1,1 @@
+"""Formulas and traces: their types, the sampler, and their files."""

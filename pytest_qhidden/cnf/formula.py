@@ -1,0 +1,378 @@
+"""`Cnf` and `Formula`, and giving their variables other numbers."""
+
+import hashlib
+import os
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn, Self, TypeVar
+
+import numpy as np
+
+from pytest_qhidden.arguments import counted, integer, one_of
+from pytest_qhidden.cnf.notation import read_model
+from pytest_qhidden.cnf.packed import (
+    Bools,
+    Indices,
+    Ints,
+    Packed,
+    pack_clauses,
+    pack_literals,
+    signed_literals,
+    truth_table,
+)
+from pytest_qhidden.cnf.writer import (
+    LAYOUTS,
+    dimacs_chunks,
+    hidden_chunks,
+    run_chunks,
+    write_chunks,
+)
+from pytest_qhidden.limits import MAX_VARIABLES
+
+C = TypeVar("C", bound="Cnf")
+
+_SHORT = 160  # characters in a repr
+
+
+class Cnf:
+    """An immutable formula in conjunctive normal form over the variables 1..n."""
+
+    _packed: Packed
+    _n: int
+    _origin: str | None = None  # the call that made it, as Python
+    _layout: tuple[str, ...] = ()
+    _options: tuple[tuple[str, Any], ...] = ()
+    _seed: int | None = None
+    _excluded: frozenset[str] = frozenset()
+    _refuted = False
+    _enumerated = False
+    _received = False
+
+    def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
+        packed = pack_clauses(clauses)
+        top = packed.top()
+        n = top if n is None else integer("n", n, 0, MAX_VARIABLES)
+        if n < top:
+            raise ValueError(f"n={n} is below variable {top}: raise n or leave it out")
+        self.__setstate__({"_packed": packed, "_n": n})
+
+    @staticmethod
+    def from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
+        """From parts that need no checking."""
+        return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._packed.literals.flags.writeable = False
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable: cannot change {name!r}")
+
+    __delattr__ = __setattr__
+
+    @property
+    def n(self) -> int:
+        """The number of variables, used or not."""
+        return self._n
+
+    @property
+    def m(self) -> int:
+        """The number of clauses."""
+        return self._packed.m
+
+    @property
+    def clauses(self) -> list[list[int]]:
+        """A fresh copy of the clauses at each access, since solvers change their input."""
+        return self._packed.to_lists()
+
+    @property
+    def literals(self) -> Ints:
+        """All literals, clause after clause, as a read-only array."""
+        return self._packed.literals.view()
+
+    @property
+    def layout(self) -> tuple[str, ...]:
+        """How the DIMACS text departs from one clause a line."""
+        return self._layout
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The solver's options that were saved with it. A check uses them unless given others."""
+        return dict(self._options)
+
+    @property
+    def received(self) -> bool:
+        """Whether its options were read from a file, so that some need the user's consent."""
+        return self._received
+
+    @property
+    def solver_seed(self) -> int | None:
+        """The one that was saved or minimized with it. A check uses it unless given another."""
+        return self._seed
+
+    @property
+    def enumerated(self) -> bool:
+        """Whether it was saved as a failure to enumerate, which the command then replays as one."""
+        return self._enumerated
+
+    @property
+    def excluded(self) -> frozenset[str]:
+        """The features that were excluded when it was fuzzed, and so from its minimized form."""
+        return self._excluded
+
+    @property
+    def refuted(self) -> bool:
+        """Whether it was made with a proof that it has no model, so that it needs no referee."""
+        return self._refuted
+
+    @property
+    def top(self) -> int:
+        """The largest variable that occurs."""
+        return self._packed.top()
+
+    @property
+    def packed(self) -> Packed:
+        return self._packed
+
+    def clause(self, index: int) -> list[int]:
+        return self._packed.part(index, index + 1).to_lists()[0]
+
+    def false_clauses(self, truth: Bools) -> Indices:
+        return self._packed.false_clauses(truth)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of n and the clauses that is the same everywhere."""
+        packed = self._packed
+        digest = hashlib.sha256(f"{self.n} {packed.m} {packed.width} ".encode())
+        digest.update(packed.literals.astype("<i4", copy=False).data)
+        if packed.cuts is not None:
+            digest.update(packed.cuts.astype("<i8", copy=False).data)
+        return digest.hexdigest()[:16]
+
+    def with_layout(self, *names: str) -> Self:
+        """The same formula, which programs get in an unusual but valid DIMACS layout."""
+        chosen = {one_of("layout", name, LAYOUTS) for name in names}
+        layout = tuple(name for name in LAYOUTS if name in chosen)
+        return self._with(_layout=layout)
+
+    def with_options(self, options: Mapping[str, Any], *, received: bool = False) -> Self:
+        return self._with(_options=tuple(options.items()), _received=received)
+
+    def with_seed(self, seed: int | None) -> Self:
+        return self._with(_seed=seed)
+
+    def with_enumerated(self, enumerated: bool) -> Self:
+        return self._with(_enumerated=enumerated)
+
+    def excluding(self, features: Iterable[str]) -> Self:
+        return self._with(_excluded=frozenset(features))
+
+    def _with(self, **fields: object) -> Self:
+        return _restore(type(self), self.__getstate__() | fields)
+
+    def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
+        """As many other literals, over 1..n. A `Formula` needs `values` that are a model."""
+        packed = replace(self._packed, literals=literals)
+        return self._with(_packed=packed, _n=n, _values=values, _origin=None, _refuted=False)
+
+    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
+        """Other clauses over the same variables, in the same layout."""
+        return self._with(_packed=pack_clauses(clauses), _origin=None, _refuted=False)
+
+    def as_refuted(self) -> Self:
+        return self._with(_refuted=True)
+
+    def with_hidden(self, values: Bools) -> "Formula":
+        """The same clauses with `values`, which the caller knows to be a model."""
+        return _restore(Formula, self.__getstate__() | {"_values": values})
+
+    def without_hidden(self) -> "Cnf":
+        """Also without the call that made it, which would give the assignment away."""
+        return _restore(Cnf, {"_packed": self._packed, "_n": self._n, "_layout": self._layout})
+
+    def to_dimacs(self) -> str:
+        """DIMACS text as a program gets it: without the hidden assignment."""
+        return b"".join(self.dimacs_chunks(hidden=False)).decode()
+
+    def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
+        """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
+
+        The hidden assignment and a saved seed or options go in comments unless `hidden` is false.
+        """
+        write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
+
+    def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
+        """With `hidden`, also what a program must not get: a saved seed or options, and a model."""
+        if hidden:
+            yield from run_chunks(self.options, self._seed, self._enumerated)
+            if isinstance(self, Formula):
+                yield from hidden_chunks(signed_literals(self._values))
+        yield from dimacs_chunks(self._packed, self.n, self._layout)
+
+    def to_pysat(self) -> Any:
+        """The formula as a `pysat.formula.CNF`."""
+        from pysat.formula import CNF
+
+        result = CNF()
+        result.clauses, result.nv = self.clauses, self.n
+        return result
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cnf) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.digest, self._layout
+
+    def _constructor(self) -> str:
+        count = f", n={self.n}" if self.n != self.top else ""
+        return f"Cnf({self.clauses}{count})"
+
+    def describe(self, limit: int) -> str:
+        """Python that rebuilds the formula in about `limit` characters, or else its size."""
+        numbers = self.m + len(self.literals) + (self.n if isinstance(self, Formula) else 0)
+        if self._origin or numbers < limit:
+            source = self._origin or self._constructor()
+            if self._layout:
+                source += f".with_layout({', '.join(map(repr, self._layout))})"
+            if len(source) <= limit + 20 * len(self._layout):
+                return source
+        return (
+            f"<{type(self).__name__}: {counted(self.n, 'variable')}, {counted(self.m, 'clause')}>"
+        )
+
+    def __repr__(self) -> str:
+        return self.describe(_SHORT)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self.describe(100_000))
+
+
+class Formula(Cnf):
+    """A `Cnf` with a model, which proves it satisfiable."""
+
+    _values: Bools
+
+    def __init__(
+        self, clauses: Iterable[Iterable[int]], hidden: Iterable[int], n: int | None = None
+    ) -> None:
+        model = pack_literals(hidden, "hidden")
+        super().__init__(clauses, n)
+        count = max(self.n, len(model)) if n is None else self.n
+        vars(self).update(_n=count, _values=assignment(model, count))
+        require_model(self, self._values)
+
+    @property
+    def values(self) -> Bools:
+        """The hidden value of each variable."""
+        return self._values.copy()
+
+    @property
+    def hidden(self) -> list[int]:
+        """The hidden assignment, as signed literals for the variables 1..n."""
+        literals: list[int] = signed_literals(self._values).tolist()
+        return literals
+
+    def hidden_literal(self, variable: int) -> int:
+        return variable if self._values[variable - 1] else -variable
+
+    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> Cnf:
+        """A `Formula` if the hidden assignment is still a model, and else a bare `Cnf`."""
+        cnf = super().with_clauses(clauses)
+        false = cnf.false_clauses(truth_table(signed_literals(self._values), self.n))
+        return cnf.without_hidden() if len(false) else cnf
+
+    def overlap(self, model: object) -> float:
+        """The fraction of all n variables on which `model` agrees with `hidden`."""
+        readings = read_model(model, self.n, self.n)
+        if not readings:
+            raise TypeError(f"model={reprlib.repr(model)} is no model: pass signed literals")
+        literals = readings[0]
+        if len(literals) and np.abs(literals).max() > self.n:
+            raise ValueError(f"the model has variable {np.abs(literals).max()}, above n={self.n}")
+        return self.overlap_of_literals(literals)
+
+    def overlap_of_literals(self, literals: Indices) -> float:
+        agrees = truth_table(literals, self.n)[signed_literals(self._values) + self.n]
+        return float(agrees.mean()) if self.n else 1.0
+
+    def _identity(self) -> tuple[object, ...]:
+        return *super()._identity(), self._values.tobytes()
+
+    def _constructor(self) -> str:
+        return f"Formula({self.clauses}, hidden={self.hidden})"
+
+
+def _restore(kind: type[C], state: dict[str, Any]) -> C:
+    made = kind.__new__(kind)
+    made.__setstate__(state)
+    return made
+
+
+def assignment(model: Ints, n: int) -> Bools:
+    """The value of each variable in `model`, which must set each of 1..n once."""
+    variables = np.abs(model)
+    if variables.max(initial=0) > n:
+        problem = f"has variable {variables.max()}"
+    elif len(model) != n:
+        problem = f"has {len(model)} literals"
+    else:
+        counts = np.bincount(variables, minlength=n + 1)
+        if counts.max() <= 1:
+            return truth_table(model, n)[n + 1 :]
+        problem = f"sets variable {counts.argmax()} twice"
+    raise ValueError(f"hidden {problem}: give one signed literal for each variable from 1 to {n}")
+
+
+def require_model(cnf: Cnf, values: Bools) -> None:
+    false = cnf.false_clauses(truth_table(signed_literals(values), len(values)))
+    if len(false):
+        index = int(false[0])
+        clause = reprlib.repr(cnf.clause(index))
+        raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
+
+
+def require_cnf(formula: object, name: str = "formula") -> Cnf:
+    if not isinstance(formula, Cnf):
+        raise TypeError(
+            f"{name}={reprlib.repr(formula)} must be a Formula or a Cnf: "
+            "wrap a list of clauses in Cnf(clauses), and check the order of the arguments"
+        )
+    return formula
+
+
+def used_variables(cnf: Cnf) -> list[int]:
+    variables = np.abs(cnf.literals)
+    # Counting is quicker than sorting, unless the ids are far apart.
+    dense = cnf.n < 8 * len(variables)
+    used = np.bincount(variables).nonzero()[0] if dense else np.unique(variables)
+    return list(used.tolist())
+
+
+def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
+    """Replace each variable by a literal over 1..n. `mapping` must cover the used variables."""
+    old = np.fromiter(mapping, dtype=np.int32, count=len(mapping))
+    new = np.fromiter(mapping.values(), dtype=np.int32, count=len(mapping))
+    table = np.zeros(cnf.n + 1, dtype=np.int32)
+    table[old] = new
+    literals = np.sign(cnf.literals) * table.take(np.abs(cnf.literals))
+    values = None
+    if isinstance(cnf, Formula):
+        values = np.zeros(n, dtype=np.bool_)
+        values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
+    return cnf.with_literals(literals, n, values)
+
+
+def compact(cnf: C) -> C:
+    """Number the used variables from 1, in their order."""
+    used = used_variables(cnf)
+    return renumber(cnf, {old: new for new, old in enumerate(used, 1)}, len(used))

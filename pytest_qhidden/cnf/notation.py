@@ -1,0 +1,97 @@
+"""The ways to write down a model, read as signed literals."""
+
+import array
+from types import NoneType
+from typing import Any
+
+import numpy as np
+
+from pytest_qhidden.cnf.packed import Indices
+
+CONTAINERS = (list, tuple, set, frozenset, np.ndarray, array.array)
+BOOLEANS = (bool, np.bool_)
+_HUGE = 2**62  # stands in for larger literals, which are as wrong
+
+
+def read_model(value: object, n: int, top: int) -> list[Indices]:
+    """Each way to read `value` as a model, the likeliest first; none if it is no model.
+
+    A solver that is not told `n` counts only up to `top`, the largest variable it saw.
+    Values by position may then fit both counts, and so have two readings.
+    """
+    if not isinstance(value, CONTAINERS) and (pairs := _pairs(value)) is not None:
+        return _by_variable(pairs)
+    if not isinstance(value, CONTAINERS) or getattr(value, "ndim", 1) != 1:
+        return []
+    items: Any = value.tolist() if isinstance(value, np.ndarray | array.array) else value
+    ordered = isinstance(items, list | tuple)
+    kinds = set(map(type, items))
+    if not all(is_integer(kind) for kind in kinds):
+        return _by_position(items, n, top) if ordered else []
+    try:
+        literals = np.fromiter(items, dtype=np.int64, count=len(items))
+    except OverflowError:
+        literals = np.array([max(-_HUGE, min(_HUGE, int(item))) for item in items])
+    low, high = literals.min(initial=0), literals.max(initial=0)
+    if low < -_HUGE:
+        literals = np.maximum(literals, -_HUGE)
+    readings = _by_position(items, n, top) if ordered and -1 <= low <= high <= 1 else []
+    if not ordered:
+        literals = literals[literals != 0]
+    elif len(literals) and literals[-1] == 0:
+        literals = literals[:-1]
+    if literals.all():
+        readings.append(literals)
+    return readings
+
+
+def is_integer(kind: type) -> bool:
+    return kind is not bool and issubclass(kind, int | np.integer)
+
+
+def _truth_values(values: Any) -> list[bool | None] | None:
+    """From booleans, 0 and 1, or -1 and 1. Beside -1, a 0 is unassigned, as None always is."""
+    plain = (NoneType, int, np.integer, np.bool_)
+    if not all(isinstance(value, plain) and value in (None, -1, 0, 1) for value in values):
+        return None
+    signs = -1 in values
+    if signs and any(isinstance(value, BOOLEANS) for value in values):
+        return None
+    return [None if value is None or (signs and not value) else value > 0 for value in values]
+
+
+def _by_position(items: Any, n: int, top: int) -> list[Indices]:
+    readings = []
+    for skip in dict.fromkeys(len(items) - count for count in (n, top)):
+        values = _truth_values(items[skip:]) if skip in (0, 1) else None
+        if values is None or _truth_values(items[:skip]) is None:
+            continue
+        # For one variable, [1, -1] is a contradiction, and no value after a dummy slot.
+        if not (skip and len(items) == 2 and set(items) == {1, -1}):
+            readings.append(_signed(enumerate(values, 1)))
+    return readings
+
+
+def _pairs(value: Any) -> list[Any] | None:
+    """The items of anything that is like a dict."""
+    if isinstance(value, type):
+        return None
+    if callable(getattr(value, "items", None)):
+        return list(value.items())
+    if callable(getattr(value, "keys", None)) and hasattr(value, "__getitem__"):
+        return [(key, value[key]) for key in value.keys()]  # noqa: SIM118
+    return None
+
+
+def _by_variable(pairs: list[Any]) -> list[Indices]:
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        return []
+    values = _truth_values([value for _, value in pairs])
+    if values is None or not all(is_integer(type(key)) and key > 0 for key, _ in pairs):
+        return []
+    return [_signed(zip((min(int(key), _HUGE) for key, _ in pairs), values, strict=True))]
+
+
+def _signed(pairs: Any) -> Indices:
+    literals = [key if value else -key for key, value in pairs if value is not None]
+    return np.array(literals, dtype=np.int64)

@@ -1,0 +1,313 @@
+"""Reading DIMACS: forgiving where a file has one meaning, and an error where it may have two."""
+
+import io
+import json
+import os
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pytest_qhidden.arguments import flag, one_of
+from pytest_qhidden.cnf.formula import Cnf, assignment, require_model
+from pytest_qhidden.cnf.packed import Indices, Ints, Packed
+from pytest_qhidden.cnf.text import (
+    NUMERIC,
+    BadToken,
+    UnreadableText,
+    line_blocks,
+    quoted,
+    read_integers,
+)
+from pytest_qhidden.cnf.writer import FORMAT, JSON_TYPES, LAYOUTS, Unsaved
+from pytest_qhidden.limits import MAX_LITERALS, MAX_VARIABLES
+
+
+def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
+    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2 or xz.
+
+    Returns a `Formula` if comments carry the hidden assignment, and otherwise a `Cnf`.
+    Raises ValueError, with the line and the cause, for a file that could be misread.
+    With `strict=False`, the header's count of clauses may be wrong.
+    """
+    with Path(path).open("rb") as file:
+        return parse_dimacs(file, os.fspath(path), strict=flag("strict", strict))
+
+
+def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> Cnf:
+    reader = Reader(name, strict=strict)
+    packed = reader.read(file)
+    n = max(reader.n, packed.top())
+    if n > reader.n:
+        warnings.warn(
+            f"{name}, line {reader.header_line}: the header declares {reader.n} variables, "
+            f"but variable {n} occurs; using n={n}",
+            stacklevel=3,
+        )
+    arguments = repr(name) if strict else f"{name!r}, strict=False"
+    cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({arguments})")
+    try:
+        if (hidden := reader.comments.hidden(n)) is not None:
+            require_model(cnf, values := assignment(hidden, n))
+            cnf = cnf.with_hidden(values)
+    except ValueError as error:
+        fix = "Correct or delete the comments with the hidden assignment"
+        reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
+    saved = reader.comments
+    cnf = cnf.with_layout(*saved.layout).with_enumerated(saved.enumerating)
+    return cnf.with_options(saved.options, received=True).with_seed(saved.seed)
+
+
+_NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
+_COMMENT_LINE = re.compile(rb"\nc[^\n]*")
+_ENDS_IN_ZERO = re.compile(rb"(?:^|\s)0\s+$")
+_HEADER = re.compile(rb"p\s+cnf\s+(\d{1,30})\s+(\d{1,30})")
+_FOREIGN = {
+    rb"p\s+wcnf|h\s+-?\d": "WCNF (weighted MaxSAT)",
+    rb"[ae]\s+\d": "QDIMACS (quantified)",
+    rb"x\s*-?\d": "CNF with XOR constraints",
+    rb"p\s+inccnf": "iCNF (incremental)",
+}
+_WAY_ROUND = (
+    ". To read it despite its header, use read_dimacs(strict=False), "
+    "strict=False beside the marker's files, or --lenient"
+)
+
+
+class Reader:
+    """Reads one file, and then has its header's `n` and its `comments`."""
+
+    def __init__(self, name: str, *, strict: bool = True) -> None:
+        self.name, self.strict = name, strict
+        self.line = 1  # the first that has not been read
+        self.comments = Comments()
+        self.header_line = self.n = self.m = 0
+        self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
+        self.trailer_line = 0
+        self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
+        self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
+        self.clauses = self.total = 0
+        self.open_width = 0  # literals since the last 0
+        self.last_line = 0  # with a token
+        self.first_open_line = 0  # that does not end in 0
+
+    def fail(self, line: int, problem: str) -> NoReturn:
+        raise ValueError(f"{self.name}, line {line}: {problem}") from None
+
+    def read(self, file: io.BufferedIOBase) -> Packed:
+        try:
+            for block in line_blocks(file):
+                self._feed(block)
+        except UnreadableText as error:
+            self.fail(self.line, str(error))
+        self._check_complete()
+        widths = np.concatenate(self.widths)
+        if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
+            widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
+        return Packed.from_widths(np.concatenate(self.literals), widths)
+
+    def _feed(self, block: bytes) -> None:
+        # Comments are cut out but their line ends stay, so that the numbers go in one piece.
+        numbers: list[bytes] = []
+        done, line = 0, self.line
+        mixed = bool(block.translate(None, NUMERIC))
+        if mixed and not may_carry_data(block):
+            block = _COMMENT_LINE.sub(b"\n", b"\n" + block)[1:]
+        while mixed and (match := _NOT_NUMERIC.search(block, done)):
+            start, end = match.start(), block.index(b"\n", match.start())
+            before = block[block.rfind(b"\n", 0, start) + 1 : start]
+            text = block[start:end].strip()
+            numbers.append(block[done:start])
+            line += numbers[-1].count(b"\n")
+            done = end
+            if text.startswith(b"c") and (not before.strip() or _ENDS_IN_ZERO.search(before)):
+                try:
+                    self.comments.read(text, line)
+                except ValueError as error:
+                    self.fail(line, str(error))
+            elif before.strip():
+                numbers.append(text)  # for the tokenizer to name what is wrong with it
+            else:
+                self._numbers(b"".join(numbers))
+                numbers = []
+                self._directive(text)
+        self._numbers(b"".join([*numbers, block[done:]]))
+
+    def _directive(self, text: bytes) -> None:
+        for pattern, name in _FOREIGN.items():
+            if re.match(pattern, text):
+                self.fail(self.line, f"{quoted(text)} belongs to {name}: only plain CNF is read")
+        if text in self.end_marks:
+            self.end_marks.remove(text)
+            self.trailer_line = self.trailer_line or self.line
+        elif not (match := _HEADER.fullmatch(text)):
+            self.fail(
+                self.line,
+                f"{quoted(text)} is not a comment (c ...), a clause "
+                "or a header (p cnf VARIABLES CLAUSES)",
+            )
+        elif self.header_line:
+            self.fail(self.line, f"a second header, after line {self.header_line}: split the file")
+        else:
+            self.header_line, self.n, self.m = self.line, int(match[1]), int(match[2])
+            if self.n > MAX_VARIABLES or self.m > MAX_LITERALS:
+                self.fail(
+                    self.line,
+                    f"{quoted(text)} is above the limit of {MAX_VARIABLES:,} variables "
+                    f"and {MAX_LITERALS:,} clauses",
+                )
+
+    def _numbers(self, text: bytes) -> None:
+        newlines = np.frombuffer(text, dtype=np.uint8) == ord("\n")
+        try:
+            values, ends = read_integers(text)
+        except BadToken as error:
+            self.fail(self.line + text.count(b"\n", 0, error.position), str(error))
+        if len(values):
+            self._clauses(values, ends, np.flatnonzero(newlines))
+        self.line += int(np.count_nonzero(newlines))
+
+    def _clauses(self, values: Ints, ends: Indices, newlines: Indices) -> None:
+        def line_of(token: int | np.integer) -> int:
+            return self.line + int(np.searchsorted(newlines, ends[token]))
+
+        if not self.header_line:
+            self.fail(line_of(0), "a clause before any header: add 'p cnf VARIABLES CLAUSES'")
+        nonzero = values != 0
+        zeros = np.flatnonzero(~nonzero)
+        # After the declared clauses or an end mark only stray zeros may follow.
+        room = 0 if self.trailer_line else self.m - self.clauses
+        if room <= len(zeros) and (self.strict or self.trailer_line):
+            stop = zeros[room - 1] + 1 if room else 0
+            if nonzero[stop:].any():
+                self._fail_on_surplus(line_of(stop + nonzero[stop:].argmax()))
+            values, nonzero, zeros = values[:stop], nonzero[:stop], zeros[:room]
+        if not len(values):
+            return
+        if not self.first_open_line and not np.array_equal(ends[zeros], newlines):
+            last = np.searchsorted(ends[: len(values)], newlines, side="right") - 1
+            if len(unclosed := last[(last >= 0) & nonzero[last]]):
+                self.first_open_line = line_of(unclosed[0])
+        self.literals.append(values.compress(nonzero))
+        self.widths.append((np.diff(zeros, prepend=-1 - self.open_width) - 1).astype(np.int32))
+        self.open_width = len(values) - 1 - (zeros[-1] if len(zeros) else -1 - self.open_width)
+        self.clauses += len(zeros)
+        self.total += len(self.literals[-1])
+        self.last_line = line_of(len(values) - 1)
+        if max(self.total, self.clauses) > MAX_LITERALS:
+            self.fail(self.last_line, f"the file is above the limit of {MAX_LITERALS:,} literals")
+
+    def _fail_on_surplus(self, line: int) -> NoReturn:
+        if self.trailer_line:
+            self.fail(line, f"a clause after the end mark on line {self.trailer_line}: remove one")
+        self.fail(
+            line,
+            f"more clauses than the {self.m} that the header declares: "
+            f"correct the header, or remove a stray 0{_WAY_ROUND}",
+        )
+
+    def _check_complete(self) -> None:
+        if not self.header_line:
+            self.fail(max(1, self.line - 1), "the file ends without a header 'p cnf ...'")
+        if not self.open_width and (self.clauses == self.m or not self.strict):
+            return
+        if not self.strict:
+            self.fail(
+                self.last_line, "the last clause lacks its closing 0, or the file is truncated"
+            )
+        count = f"the header declares {self.m} clauses, but only {self.clauses} end in 0"
+        if self.first_open_line and self.first_open_line < self.last_line:
+            self.fail(
+                self.first_open_line,
+                f"this line lacks its closing 0, or the file is truncated: {count}"
+                + ("" if self.open_width else _WAY_ROUND),
+            )
+        self.fail(
+            self.last_line or self.header_line,
+            f"{count}: the file is truncated, or "
+            + (
+                "the last clause lacks its closing 0"
+                if self.open_width
+                else f"the header is wrong{_WAY_ROUND}"
+            ),
+        )
+
+
+_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout|option|seed|task)\s+(.*)")
+# The generator of the SAT Competition's qhid family lists the true variables.
+_PLANTED = re.compile(rb"c\s+the planted solution is\s*\{([\d,\s]*)\}")
+
+
+def may_carry_data(text: bytes) -> bool:
+    return b"qhidden" in text or b"planted" in text
+
+
+def _read_option(text: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        match list(json.loads(b"{%s}" % text).items()):
+            case [(name, value)] if type(value) in JSON_TYPES:
+                return {name: value}
+            case [(name, [str(shown)])]:
+                return {name: Unsaved(shown)}
+    raise ValueError(f'the option {quoted(text)} is damaged: write it as in "restartint": 3')
+
+
+class Comments:
+    """Collects comments. A method that meets a damaged one raises ValueError."""
+
+    def __init__(self) -> None:
+        self.layout: list[str] = []
+        self.hidden_line = 0  # where the assignment starts, if there is one
+        self.options: dict[str, Any] = {}
+        self.seed: int | None = None
+        self.enumerating = False
+        self._format = 0
+        self._hidden: list[bytes] = []
+        self._planted: Ints | None = None
+
+    def read(self, comment: bytes, line: int) -> None:
+        if not comment.isascii():  # text from a web page has no-break spaces
+            comment = re.sub(r"\s", " ", comment.decode(errors="replace")).encode()
+        if match := _PLANTED.match(comment):
+            self._planted = read_integers(match[1].replace(b",", b" "))[0]
+            self.hidden_line = self.hidden_line or line
+        elif match := _OURS.match(comment):
+            key, value = match[1], match[2].strip()
+            if key == b"format" and value.isdigit():
+                if int(value) > FORMAT:
+                    raise ValueError(f"format {int(value)} is newer: upgrade pytest-qhidden")
+                self._format = max(self._format, int(value), 1)
+            elif key == b"layout" and self._format:
+                names = value.decode(errors="replace").split()
+                self.layout = [one_of("layout", name, LAYOUTS) for name in names]
+            elif key == b"option" and self._format >= 2:
+                self.options |= _read_option(value)
+            elif key == b"seed" and self._format >= 2:
+                if not value.isdigit():
+                    raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
+                self.seed = int(value)
+            elif key == b"task" and self._format >= 2:
+                one_of("task", value.decode(errors="replace"), ["enumerate"])
+                self.enumerating = True
+            elif key == b"hidden" and self._format:
+                self._hidden.append(value)
+                self.hidden_line = self.hidden_line or line
+
+    def hidden(self, n: int) -> Ints | None:
+        """The assignment as signed literals, if there is one."""
+        if self._hidden:
+            batches = (self._hidden[i : i + 2048] for i in range(0, len(self._hidden), 2048))
+            literals = np.concatenate([read_integers(b" ".join(batch))[0] for batch in batches])
+            if not literals[:-1].all() or literals[-1] != 0:
+                raise ValueError("hidden does not end in its one 0")
+            return literals[:-1]
+        if self._planted is None:
+            return None
+        if not self._planted.all() or self._planted.max(initial=0) > n:
+            raise ValueError(f"the planted solution has a variable outside 1 to {n}")
+        literals = -np.arange(1, n + 1, dtype=np.int32)
+        literals[self._planted - 1] = self._planted
+        return literals

@@ -1,0 +1,177 @@
+"""Reading text: any compression, encoding and line ends, and its integers at NumPy's speed."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from pytest_qhidden import limits
+from pytest_qhidden.cnf.packed import Indices, Ints
+from pytest_qhidden.limits import MAX_VARIABLES
+
+_CHUNK = 2**17
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+
+
+class UnreadableText(Exception):
+    """The bytes after the last block cannot be had."""
+
+
+def line_blocks(file: io.BufferedIOBase) -> Iterator[bytes]:
+    """Blocks that each end in a line feed, in an encoding that keeps ASCII as it is."""
+    pending: list[bytes] = []
+    size = 0
+    for chunk in _decoded(_decompressed(file)):
+        # A final carriage return waits for the next chunk, which may start with its line feed.
+        cut = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
+        if cut:
+            yield _unix_lines(b"".join([*pending, chunk[:cut]]))
+            pending, size = [], 0
+        pending.append(chunk[cut:])
+        size += len(chunk) - cut
+        if size > limits.MAX_LINE_BYTES:
+            raise UnreadableText(f"the line is above the limit of {limits.MAX_LINE_BYTES:,} bytes")
+    if size:
+        yield _unix_lines(b"".join([*pending, b"\n"]))
+
+
+def _unix_lines(block: bytes) -> bytes:
+    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+
+
+class _Counted(io.RawIOBase):
+    """`head`, then the rest of `file`, which may be a pipe that cannot rewind."""
+
+    def __init__(self, head: bytes, file: io.BufferedIOBase) -> None:
+        self._head, self._file = head, file
+        self.count = 0
+
+    def read(self, size: int = -1) -> bytes:
+        data, self._head = self._head[:size], self._head[size:]
+        data += self._file.read(size - len(data))
+        self.count += len(data)
+        return data
+
+    def readable(self) -> bool:
+        return True
+
+
+def _decompressed(file: io.BufferedIOBase) -> Iterator[bytes]:
+    head = file.read(8)
+    for magic, name in _ARCHIVES.items():
+        if head.startswith(magic):
+            raise UnreadableText(f"this is a {name} file: unpack it, or use gzip, bzip2 or xz")
+    source = _Counted(head, file)
+    opener = next((o for magic, o in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+    total = 0
+    try:
+        with opener(source) if opener else source as stream:
+            while chunk := stream.read(_CHUNK):
+                total += len(chunk)
+                if total > max(limits.FREE_BYTES, limits.MAX_EXPANSION * source.count):
+                    raise UnreadableText(
+                        f"the file expands more than {limits.MAX_EXPANSION} times, which is "
+                        "above the limit: if it really is a formula, decompress it first"
+                    )
+                yield chunk
+    except (EOFError, OSError, MemoryError, lzma.LZMAError, zlib.error) as error:
+        if opener is None:
+            raise
+        raise UnreadableText(f"the compressed data is truncated or damaged ({error})") from None
+
+
+def _decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(chunks, b"")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from chunks
+        return
+    try:
+        for text in codecs.iterdecode(chain([first], chunks), encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise UnreadableText(f"the {encoding} text is truncated or damaged ({error})") from None
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, the first character gives it away: in DIMACS that one is ASCII.
+    if len(start) > 1 and bool(start[0]) != bool(start[1]):
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return None
+
+
+NUMERIC = b"0123456789- \t\n"
+_LITERAL = re.compile(rb"0+|[-+]?0*[1-9][0-9]*")
+_DIGITS = np.array([0x0F0F0F0F0F0F0F0F >> 8 * (8 - d) << 8 * (8 - d) for d in range(9)], "u8")
+
+
+class BadToken(ValueError):
+    def __init__(self, position: int, problem: str) -> None:
+        super().__init__(problem)
+        self.position = position
+
+
+def read_integers(text: bytes) -> tuple[Ints, Indices]:
+    """The integers in `text`, and the position just past each."""
+    if text.translate(None, NUMERIC):
+        return _one_by_one(text)
+    padded = b" " * 8 + text + b" "
+    characters = np.frombuffer(padded, dtype=np.uint8)
+    blank = characters <= ord(" ")
+    edges = np.flatnonzero(blank[7:-1] != blank[8:])
+    starts, ends = edges[::2], edges[1::2]
+    negative = characters[8:].take(starts, mode="clip") == ord("-")
+    digits = ends - starts - negative
+    stray_minus = np.count_nonzero(characters == ord("-")) != np.count_nonzero(negative)
+    if stray_minus or digits.max(initial=0) > 8:
+        return _one_by_one(text)
+    # Take the last eight bytes of each token as one word, and add up pairs, fours and eights.
+    windows = np.ndarray(len(text) + 1, dtype="<u8", buffer=padded, strides=1)
+    words = windows[ends] & _DIGITS.take(digits, mode="clip")
+    for bits, mask in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
+        words *= np.uint64((10 ** (bits // 8) << bits) + 1)
+        words >>= np.uint64(bits)
+        words &= np.uint64(mask)
+    values = words.astype(np.int32)
+    if (negative & (values == 0)).any():
+        return _one_by_one(text)
+    values *= 1 - 2 * negative.view(np.int8)
+    return values, ends
+
+
+def _one_by_one(text: bytes) -> tuple[Ints, Indices]:
+    values, ends = [], []
+    for match in re.finditer(rb"\S+", text):
+        token = match[0]
+        if not _LITERAL.fullmatch(token):
+            raise BadToken(match.start(), f"{quoted(token)} is not a literal such as 3 or -3")
+        if len(token) > 40 or abs(int(token)) > MAX_VARIABLES:
+            raise BadToken(
+                match.start(), f"{quoted(token)} is above the limit of {MAX_VARIABLES:,} variables"
+            )
+        values.append(int(token))
+        ends.append(match.end())
+    return np.array(values, dtype=np.int32), np.array(ends, dtype=np.int64)
+
+
+def quoted(text: bytes) -> str:
+    """The start of `text`, safe to show."""
+    return repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))

@@ -1,1 +1,0 @@
-"""DIMACS text to arrays and back: compression, encodings and layouts."""

@@ -1,1 +1,0 @@
-"""Formulas and traces: the types, the sampler and its families."""

@@ -1,1 +1,0 @@
-"""Traces of incremental calls, as real clients make them."""

@@ -1,0 +1,209 @@
+"""A program's command line, and running it while its output and sanitizers' logs are read."""
+
+import glob
+import mmap
+import os
+import re
+import secrets
+import select
+import shutil
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pytest_qhidden.process import scratch
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.output import Output
+from pytest_qhidden.process.systems import system
+from pytest_qhidden.process.watchdog import kill_descendants
+
+OPTIONS = "{options}"
+PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
+_MISTAKEN = re.compile(
+    r"\{(|file|path|input|output|dimacs|formula|drat|CNF|OUT|PROOF|SEED|option|opts|args|OPTIONS)\}"
+)
+
+Command = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def words_of(command: Command) -> list[str]:
+    try:
+        if isinstance(command, str):
+            words = system.split(command)
+        else:
+            listed = [command] if isinstance(command, os.PathLike) else command
+            words = [os.fsdecode(word) for word in listed]
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"command={command!r} is not a command line or a list of strings: {error}"
+        ) from None
+    if not words or words[0] == OPTIONS:
+        raise ValueError(f"command={command!r} is empty: name a program, as in 'cadical {{cnf}}'")
+    for word in words:
+        if _MISTAKEN.fullmatch(word):
+            raise ValueError(
+                f"unknown placeholder {word}: "
+                f"use {{cnf}}, {{out}}, {{proof}}, {{seed}} or {OPTIONS}"
+            )
+        if word != OPTIONS and re.search(r"(?<!\$)\{options\}", word):
+            raise ValueError(
+                f"{OPTIONS} is inside {word!r}, but stands for many arguments: make it a word of "
+                f"""its own, as in sh -c 'cadical "$@"' sh {OPTIONS} {{cnf}}"""
+            )
+    return words
+
+
+def fill(words: Sequence[str], options: Sequence[str], **values: object) -> list[str]:
+    """`words` with `values` for their placeholders. Nothing in the `options` is replaced."""
+    filled: list[str] = []
+    for word in words:
+        if word == OPTIONS:
+            filled += options
+        else:
+            filled.append(PLACEHOLDER.sub(lambda match: str(values[match[1]]), word))
+    return filled
+
+
+Feed = Callable[[bytes], None]
+_BATCH = 10  # milliseconds for which a trickle of output gathers in the pipe
+_ALL = 2**16  # bytes: as much as a pipe holds on most systems
+
+
+def run_piped(words: list[str], stdin: int, feed: Feed, watch: Stopwatch) -> int:
+    """The exit code, once `feed` has had all that the program wrote."""
+    if not hasattr(select, "poll"):
+        with _read_by_thread(feed) as write, _started(words, stdin, write, watch) as process:
+            return process.wait()
+    read, write = os.pipe()
+    with open(read, "rb", 0) as pipe, open(write, "wb", 0) as far_end:
+        os.set_blocking(read, False)
+        try:
+            with _started(words, stdin, write, watch) as process:
+                far_end.close()
+                # Solvers flush every line, and waking for each costs more than a small solve.
+                # So wake when the pipe is closed, and for data only while much of it is coming.
+                poller = select.poll()
+                poller.register(read, 0)
+                while process.poll() is None:
+                    if any(event & select.POLLHUP for _, event in poller.poll(_BATCH)):
+                        break
+                    feed(data := pipe.read(_ALL) or b"")
+                    poller.modify(read, select.POLLIN if len(data) >= 4096 else 0)
+                return process.wait()
+        finally:
+            for _ in range(16):  # enough for the largest pipe
+                if not (data := pipe.read(_ALL)):
+                    break
+                feed(data)
+
+
+@contextmanager
+def _started(
+    words: list[str], stdin: int, stdout: int, watch: Stopwatch
+) -> Iterator[subprocess.Popen[bytes]]:
+    environment, start = _environment(), time.time()
+    with _errors(watch) as stderr:
+        with watch.running(program=True):
+            process = subprocess.Popen(
+                words, stdin=stdin, stdout=stdout, stderr=stderr, env=environment
+            )
+            try:
+                yield process
+            finally:
+                if process.returncode is None:
+                    kill_descendants(process.pid)
+                    process.kill()
+                    process.wait()
+        if report := _logged_report(process.pid, start):
+            os.write(stderr or 2, report)
+
+
+@contextmanager
+def _errors(watch: Stopwatch) -> Iterator[int | None]:
+    """The program's stderr. A worker's own is watched from outside, so there it is that."""
+    if scratch.prefix:
+        yield None
+        return
+    output = Output()
+
+    def feed(data: bytes) -> None:
+        output.add(data)
+        with suppress(OSError):
+            os.write(2, data)
+
+    try:
+        with _read_by_thread(feed) as write:
+            yield write
+    finally:
+        watch.outcome.stderr, watch.outcome.report = output.take()
+
+
+@contextmanager
+def _read_by_thread(feed: Feed) -> Iterator[int]:
+    """Without polling, which Windows cannot do. A mark stands in for the end of file."""
+    mark = b"\0" + secrets.token_hex(16).encode()
+    read, write = os.pipe()
+
+    def pump() -> None:
+        held = b""
+        while True:
+            data, found, _ = (held + os.read(read, _ALL)).partition(mark)
+            cut = -1 if found else data.rfind(b"\0", -len(mark))
+            data, held = (data, b"") if cut < 0 else (data[:cut], data[cut:])
+            feed(data)
+            if found:
+                return
+
+    reader = threading.Thread(target=pump, daemon=True)
+    reader.start()
+    try:
+        yield write
+    finally:
+        os.write(write, mark)
+        reader.join()
+        os.close(read)
+        os.close(write)
+
+
+_VARIABLES = ("ASAN_OPTIONS", "UBSAN_OPTIONS", "LSAN_OPTIONS", "MSAN_OPTIONS", "TSAN_OPTIONS")
+_LOG_PATH = re.compile(r"""log_path=(?:"([^"]*)"|'([^']*)'|([^\s:,]*))""")
+_SHADOWED = {
+    b"__asan_init": "AddressSanitizer",
+    b"__msan_init": "MemorySanitizer",
+    b"__tsan_init": "ThreadSanitizer",
+}
+
+
+def _environment() -> Mapping[str, str]:
+    """UBSan prints no frames unless asked. The user's own options come last, and so they win."""
+    own = os.environ.get("UBSAN_OPTIONS")
+    return os.environ | {"UBSAN_OPTIONS": "print_stacktrace=1" + (f":{own}" if own else "")}
+
+
+def _logged_report(pid: int, since: float) -> bytes:
+    """What the process wrote to the user's `log_path`, in place of its stderr."""
+    options = " ".join(os.environ.get(name, "") for name in _VARIABLES)
+    for prefix in map("".join, _LOG_PATH.findall(options)):
+        for name in glob.glob(f"{glob.escape(prefix)}*.{pid}*"):
+            # A file of an earlier process may have the same id, or one that starts with it.
+            if re.search(rf"\.{pid}(\D*)$", name) and os.path.getmtime(name) > since - 2:
+                with open(name, "rb") as file:
+                    return file.read(2**16)
+    return b""
+
+
+def shadowed_by(words: Iterable[str]) -> str:
+    """The sanitizer with shadow memory that a program among `words` is built with, if any."""
+    for path in filter(None, map(shutil.which, words)):
+        with (
+            suppress(OSError, ValueError),
+            Path(path).open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        ):
+            for symbol, name in _SHADOWED.items():
+                if data.find(symbol) >= 0:
+                    return name
+    return ""

@@ -1,0 +1,240 @@
+"""Getting a program to print its help, and reading its options' values and spellings."""
+
+import re
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pytest_qhidden import settings
+from pytest_qhidden.fuzz.options import Option, Reals, Space
+from pytest_qhidden.process import scratch
+from pytest_qhidden.process.isolation import perform_isolated
+from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
+
+_INT_MAX = 2**31 - 1
+_ENTRY = re.compile(
+    r"""^(?:c\ )?[ \t]{0,8}
+    (?:-\w\ \[\ |-\w(?:\ [^\s,]+)?,\ (?=--))?                 # a short name before the long one
+    (?P<dashes>--?)(?P<name>[A-Za-z][\w.-]*)(?:\ \])?(?P<rest>.*)
+    (?P<more>(?:\n(?:(?![ \t]{0,8}--?[A-Za-z])[ \t].*)?)*)    # indented lines go on describing it
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
+_WHOLE = r"-?\d{1,19}(?:e\d{1,2}|\^\d{1,2})?"
+_BIERE = re.compile(rf"=(?:<?bool>?|({_WHOLE})\.\.({_WHOLE}|\.))\s+(.*)\[({_WHOLE}|true|false)\]")
+_MINISAT = re.compile(
+    r"= ?<(int\d*|double)> [\[(] ?(\S+) \.\. (\S+?) ?[\])] \(default: (\S+)\)(.*)"
+)
+_SWITCH = re.compile(r", --?no-\S+ \(default: (on|off)\)(.*)")
+_BOOST = re.compile(r"arg (?:\(=([^\s)]+)\)|(?=\{))(.*)")
+_RANGE = re.compile(r"^([A-Za-z][\w-]*) +(-?\d{1,19}) +(-?\d{1,19}) +(-?\d{1,19}) *$", re.MULTILINE)
+
+# Options that change the output, end the search or write files, by name and by description.
+_UNSAFE_NAME = re.compile(
+    r"quiet|silent|verb|print|report|profil|colou?r|debug|dump|output|proof|terminat|thread"
+    r"|^(no-?)?(witness|model|binary|partial|stats|statistics|log\w*|realtime|help|version)$"
+    r"|^(conflicts|decisions|flips|tries|cutoff|time|timeout|nonstop|incremental)$"
+    r"|^max[-_]?(confl|decision|flip|tries|step|time|sol|mem)"
+    r"|^(conflicts?|decisions?|flips?|steps?|time|cpu|mem|memory)[-_]?(lim|budget)"
+    # CryptoMiniSat exits after `cardfind`, and shows a fraction for the switch `ternbincreate`.
+    r"|^(cardfind|ternbincreate)$",
+    re.IGNORECASE,
+)
+_UNSAFE_ABOUT = re.compile(
+    r"\b(print\w*|verbos\w*|messages|writ(e|es|ing)|files?|output|proofs?|dru?a?[pt]|witness"
+    r"|seconds|stop|give up|abort|solutions|limit (on |the )*(number of )?(conflicts|decisions))\b"
+    r"|^(the )?(conflict|decision|time|memory) limit",
+    re.IGNORECASE,
+)
+# An entry of a help that speaks of a file or a command, and one that says it writes a file.
+_FILE_OR_COMMAND = re.compile(
+    r"file\b|\b(files|filename|path|dir|directory|folder|prefix|command|cmd|script|shell)\b"
+    r"|\b(writ|dump|execut)|\bto run\b",
+    re.IGNORECASE,
+)
+_WRITES_FILE = re.compile(r"\b(writ|dump|sav|print|log|generat).*\bfile", re.IGNORECASE)
+_AMOUNT = re.compile(r"[ =]*<?(n|num\w*|int\d*|limit|secs?|seconds|rounds|level|seed)\b", re.I)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What follows an option's name in the help shows how its value is passed."""
+
+    dashes: str = "--"
+    rest: str = "=bool"
+    entry: str = ""  # all that the help says of the option
+
+    @property
+    def takes_no_value(self) -> bool:
+        return bool(re.match(r"$|,| \||\s\s+[^\s=]|\t", self.rest))
+
+    def words(self, name: str, value: Any) -> list[str]:
+        flag, rest = self.dashes + name, self.rest
+        switch = re.match(r"(,| \|) --?no-", rest)
+        if self.takes_no_value:
+            if value not in (True, False):
+                raise ValueError(f"{flag} takes no value, not {value!r}: give True or False")
+            return [flag] if value else [f"{self.dashes}no-{name}"] if switch else []
+        text = str(value)
+        if isinstance(value, bool):
+            text = text.lower() if "bool" in rest or "true" in rest else str(int(value))
+        if "\0" in text:
+            raise ValueError(f"the value {text!r} of {flag} has a NUL, which no argument can hold")
+        if rest.startswith("<"):
+            return [flag + text]
+        # On its own, a value that starts with a dash would be taken for another option.
+        apart = re.match(r" (?!arg\b)[^\s=]", rest) and not re.match(r"-\D", text)
+        return [flag, text] if apart else [f"{flag}={text}"]
+
+
+class Help:
+    def __init__(self, text: str = "", trouble: str = "") -> None:
+        self.text, self.trouble = text, trouble
+        self.spellings: dict[str, Spelling] = {}
+        self.options: Space = {}  # those whose values it gives
+        text = re.sub(r"\x1b\[[\d;]*m|\r", "", text)
+        for entry in _ENTRY.finditer(text):
+            name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
+            self.spellings[name] = Spelling(entry["dashes"], entry["rest"].rstrip(), words)
+            with suppress(ValueError, OverflowError):  # it only looked like one of the forms
+                self.options |= {option.name: option for option in _read(name, words)}
+        for name, *numbers in _RANGE.findall(text):
+            low, default, high = map(int, numbers)
+            if low <= default <= high and name not in self.spellings:
+                self.options[name] = Option(name, range(low, high + 1), default)
+                self.spellings[name] = Spelling(rest="=N")
+
+    def risk(self, name: str, value: Any) -> str | None:
+        """Why the option may write or run something, "" if it cannot, or None if that is open."""
+        if (spelling := self.spellings.get(name)) is None:
+            return None
+        option, number = self.options.get(name), isinstance(value, int | float)
+        listed = option is not None and isinstance(option.values, list) and value in option.values
+        typed = listed or (number and bool(option or _AMOUNT.match(spelling.rest)))
+        if typed or spelling.takes_no_value:
+            risky = _WRITES_FILE.search(spelling.entry) if value or not option else None
+            return f"the help says {spelling.entry!r:.120}" if risky else ""
+        risky = _FILE_OR_COMMAND.search(spelling.entry)
+        return f"the help says {spelling.entry!r:.120}" if risky else None
+
+    def space(self) -> Space:
+        """The options that leave a program's answer as it is."""
+        return {
+            name: option
+            for name, option in self.options.items()
+            if not (_UNSAFE_NAME.search(name) or _UNSAFE_ABOUT.search(option.about))
+        }
+
+
+def _read(name: str, words: str) -> Iterator[Option]:
+    if match := _BIERE.match(words):
+        low, high, about, default = match.groups()
+        if low is None:
+            yield Option(name, (False, True), default not in ("false", "0"), about)
+        else:
+            yield Option(name, _integers(_whole(low), _whole(high)), _whole(default), about)
+    elif match := _SWITCH.match(words):
+        yield Option(name, (False, True), match[1] == "on", match[2].strip())
+    elif match := _MINISAT.match(words):
+        read: Callable[[str], Any] = float if match[1] == "double" else _whole
+        first, last, usual = map(read, match.group(2, 3, 4))
+        values = _reals(first, last, usual) if read is float else _integers(first, last)
+        yield Option(name, values, usual, match[5].strip())
+    elif match := _BOOST.match(words):
+        yield from _from_default(name, match[1] or "", match[2].strip())
+
+
+def _from_default(name: str, default: str, about: str) -> Iterator[Option]:
+    """With no range given, values stay between 0 and the default, where they are likely valid."""
+    if listed := re.search(r"\{([\w, ]+)\}|Allowed values: ([\w, ]+)", about):
+        choices = re.findall(r"\w+", listed[1] or listed[2])
+        yield Option(name, choices, default or None, about)
+    elif default == "1" and re.search("multipl|ratio|how m", about, re.IGNORECASE):
+        yield Option(name, range(1, 3), 1, about)
+    elif default in ("0", "1"):
+        yield Option(name, range(2), int(default), about)
+    elif default.isdigit():
+        yield Option(name, range(1, int(default) + 1), int(default), about)
+    elif (number := float(default)) > 0:
+        # A factor above 1 makes something grow, and must go on doing so.
+        yield Option(name, _reals(float(number > 1), number, number), number, about)
+
+
+def _whole(text: str) -> int:
+    named = {".": _INT_MAX, "imax": _INT_MAX, "imin": -_INT_MAX, "true": 1, "false": 0}
+    if text in named:
+        return named[text]
+    base, operator, exponent = re.split(r"([e^])", text + "e0")[:3]
+    return int(int(base) * 10 ** int(exponent) if operator == "e" else int(base) ** int(exponent))
+
+
+def _integers(low: int, high: int) -> range:
+    if low > high:
+        raise ValueError
+    return range(-1 if low < -1000 < 0 < high else low, high + 1)  # "no bound" is not "lowest"
+
+
+def _reals(low: float, high: float, default: float) -> Reals:
+    low = max(low, min(0, default))
+    if not low < high or not abs(default) < 1e300:
+        raise ValueError
+    return Reals(low, min(high, low + 4 * abs(default) + 1))
+
+
+SECONDS = 5.0
+_FULLER = ("--help-verb", "--hhelp")  # a short help names the one that has it all
+FLAGS = ("--help", *_FULLER, "--range")
+
+
+def read_help(words: list[str]) -> Help:
+    """The first help that gives options' values, or else what there is. A hang ends the search."""
+    seconds = SECONDS * settings.current().time_scale
+    plain = Help()
+    for index, command in enumerate(_commands(words)):
+        found = Help()
+        # A program that was not given {options} gets no flag but the harmless one.
+        for flag in FLAGS if OPTIONS in words else FLAGS[:1]:
+            if found.options and not (flag in _FULLER and flag in found.text):
+                continue
+            job = _HelpJob(command, flag)
+            outcome = perform_isolated(job, Budget(seconds), reusable=True, size=0)
+            trouble = f"{flag} was stopped after {seconds:g} s" if outcome.exceeded else ""
+            printed = Help(f"{outcome.stdout}\n{outcome.stderr}", trouble)
+            found = printed if printed.options else found
+            # With flags cut off, the help may be an interpreter's, as for python -u mine.py.
+            if flag == "--help" and not plain.spellings and (index == 0 or command == words):
+                plain = printed
+            if trouble:
+                return found if found.options else Help(plain.text, trouble)
+        if found.options:
+            return found
+    return plain
+
+
+def _commands(words: list[str]) -> list[list[str]]:
+    """Without the files, then without more and more flags, since CaDiCaL wants --help alone."""
+    bare = [word for word in words if not PLACEHOLDER.search(word)]
+    end = bare.index(OPTIONS) if OPTIONS in bare else len(bare)
+    cuts = [end, *(i for i in reversed(range(1, end)) if bare[i].startswith("-"))]
+    commands = [[*bare[:cut], OPTIONS] for cut in cuts if cut]
+    return [*commands, words] if OPTIONS in words and words not in commands else commands
+
+
+@dataclass(frozen=True)
+class _HelpJob:
+    """What it prints goes to the worker's output, whose end is kept."""
+
+    words: list[str]
+    flag: str
+
+    def __call__(self, watch: Stopwatch) -> None:
+        with scratch.folder() as folder:
+            (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
+            files = {name: Path(folder, name) for name in ("out", "proof")}
+            words = fill(self.words, [self.flag], cnf=formula, seed=1, **files)
+            with watch.running(program=True), suppress(OSError):  # a run explains that error
+                subprocess.run(words, stdin=subprocess.DEVNULL, check=False)

@@ -1,0 +1,296 @@
+"""What solver programs print: read as it arrives, in bounded memory, and taken as a claim."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.cnf.text import BadToken, read_integers
+from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
+from pytest_qhidden.solvers.adapter import Claim, Kind
+
+_STATUS: dict[bytes, Kind] = {
+    b"SAT": "sat",
+    b"SATISFIABLE": "sat",
+    b"ASSIGNMENT FOUND": "sat",
+    b"UNSAT": "unsat",
+    b"UNSATISFIABLE": "unsat",
+    b"UNKNOWN": "unknown",
+    b"INDET": "unknown",
+    b"INDETERMINATE": "unknown",
+    b"CURRENT BEST": "unknown",  # YalSAT: the v lines that follow are no model
+    b"ASSIGNMENT NOT FOUND": "unknown",
+    b"Instance Satisfiable": "sat",  # zChaff
+    b"Instance satisfiable": "sat",
+    b"Instance Unsatisfiable": "unsat",
+    b"Instance unsatisfiable": "unsat",
+    b"ABORT : TIME OUT": "unknown",
+    b"ABORT : MEM OUT": "unknown",
+}
+_LINE = re.compile(
+    rb"""^[ \t]*(?:
+        (?:s[ \t]+|RESULT:\t)? (?P<status>%(status)s) [ \t]*$
+      | s\ (?P<splr>%(status)s) (?:\ \(.{1,80}\))? :\ .*     # with the reason and the file
+      | s\ SOLUTIONS\ (?P<solutions>\d{1,99}) [ \t]*$        # PicoSAT, after its last model
+      | (?:s\ mc | c\ s\ exact\ arb\ int | c\ Models[ ]*:) \ (?P<total>\d{1,99}) [ \t]*$
+      | v (?P<values>[ \t].*|) $
+      | (?P<numbers>\(?-?\d[-\d \t()]*) (?:$|Random\ Seed)  # zChaff: (7) is unassigned
+      | (?P<clasp>c\ clasp\ version)
+      | (?P<limit>c\ UNKNOWN)                               # CaDiCaL; probSAT after a failed try
+      | c\ maxFlips[ ]*:[ ]*(?P<each_try>\d{1,18})(?!\S)    # probSAT
+      | c\ numFlips[ ]*:[ ]*(?P<last_try>\d{1,18})(?!\S)
+      | number\ solutions\ found\ =\ (?P<models>\d{1,18})   # WalkSAT, whose flips are for one
+      | (?P<statistics>c\ -+\ \[\ statistics\ \])           # CaDiCaL leaves out a count of 0
+      | (?:(?:c\ )?conflicts[ ]*: | mean\ flips\ until\ assign\ =
+            | Num\.\ of\ Decisions | c\ number_of_nodes(?=\ )  # zChaff, OKsolver
+            | c\ Conflicts[ ]*: | c\ +\#conflict:             # clasp, Splr
+        ) [ \t]*(?P<steps>\d{1,18})(?![^\s.,])
+      | c\ (?P<count>\d{1,18})\ (?:flips,|conflicts$)       # YalSAT, PicoSAT
+    )"""
+    % {b"status": b"|".join(map(re.escape, _STATUS))},
+    re.MULTILINE | re.VERBOSE,
+)
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")
+_UNASSIGNED = re.compile(rb"\(\d+\)")
+
+
+class Transcript:
+    """One stream of output for a formula of `n` variables, with room for so many `models`.
+
+    A line of bare numbers is part of the model after a SAT line, or anywhere in a result `file`.
+    """
+
+    def __init__(self, n: int, models: int = 1, *, file: bool = False) -> None:
+        self.statuses: dict[Kind, str] = {}
+        self.values: list[bytes] = []
+        self.numbers: list[bytes] = []
+        self.counts: dict[str, int] = {}  # by their names in _LINE
+        self.total: int | None = None  # the number of models, if it gives that
+        self.exhausted = False  # it says, after its models, that there are no more
+        self.announced = 0  # lines that say SAT
+        self.limits_hit = 0
+        self.overflowed = False
+        self.silent = True
+        self.clasp = False
+        self._file = file
+        self._room = models * (32 * n + 8) + 2**20
+        self._partial = bytearray()
+
+    def feed(self, data: bytes) -> None:
+        whole, newline, rest = data.replace(b"\r", b"\n").rpartition(b"\n")
+        if newline:
+            self._scan(bytes(self._partial) + whole)
+            self._partial.clear()
+        if len(self._partial) <= self._room:
+            self._partial += rest
+
+    def close(self) -> "Transcript":
+        self.feed(b"\n")
+        return self
+
+    def effort(self) -> tuple[int | None, int | None]:
+        """The steps of the whole run or else None, and the tries if they had to be added up."""
+        last, each = self.counts.get("last_try"), self.counts.get("each_try")
+        if last is None:
+            return self.counts.get("steps") if self.counts.get("models", 1) <= 1 else None, None
+        if not self.limits_hit:
+            return last, 1
+        if each is None:
+            return None, None
+        gave_up = last == each and "sat" not in self.statuses  # so the last try failed too
+        earlier = self.limits_hit - gave_up
+        return min(earlier * each + last, 2**63 - 1), earlier + 1
+
+    def _scan(self, text: bytes) -> None:
+        self.silent = self.silent and not text.strip()
+        for match in _LINE.finditer(_COLOUR.sub(b"", text.removeprefix(b"\xef\xbb\xbf"))):
+            group = match.lastgroup
+            if group == "status":
+                self._note(_STATUS[match[group]], match[0].strip().decode())
+            elif group == "solutions":
+                self.total, self.exhausted = int(match[group]), True
+                self.statuses.setdefault(
+                    "sat" if self.total else "unsat", match[0].strip().decode()
+                )
+            elif group == "total":
+                self.total = int(match[group])
+            elif group == "splr":
+                self.statuses[_STATUS[match[group]]] = f"s {match[group].decode()}"
+            elif group == "clasp":
+                self.clasp = True
+            elif group == "limit":
+                self.limits_hit += 1
+            elif group == "statistics":
+                self.counts.setdefault("steps", 0)
+            elif group in ("steps", "count"):
+                self.counts["steps"] = int(match[group])
+            elif group in ("each_try", "last_try", "models"):
+                self.counts[group] = int(match[group])
+            elif group == "values":
+                self._keep(self.values, match[group])
+            elif self._file or "sat" in self.statuses:
+                self._keep(self.numbers, _UNASSIGNED.sub(b" ", match["numbers"]))
+
+    def _note(self, kind: Kind, line: str) -> None:
+        self.announced += kind == "sat"
+        if kind == "unsat" and "sat" in self.statuses and self.values:
+            self.exhausted = True  # as in CryptoMiniSat's --maxsol
+        else:
+            self.statuses[kind] = line
+
+    def _keep(self, lines: list[bytes], line: bytes) -> None:
+        self._room -= len(line) + 1
+        self.overflowed = self._room < 0
+        if not self.overflowed:
+            lines.append(line)
+
+
+def transcript_of(text: str | bytes, n: int, models: int = 1) -> Transcript:
+    transcript = Transcript(n, models)
+    transcript.feed(text.encode(errors="replace") if isinstance(text, str) else text)
+    return transcript.close()
+
+
+_EXIT_CODES: dict[int, Kind] = {10: "sat", 20: "unsat"}
+# These say nothing alone, but go with such a status line. clasp adds 20 once its search is
+# exhausted, and 1 if it was stopped, which from any other program is the usual code for an error.
+_BESIDE: dict[int, Kind] = {15: "unknown", 30: "sat"}
+_BESIDE_CLASP: dict[int, Kind] = _BESIDE | {1: "unknown", 11: "sat"}
+_printed = partial(Claim, printed=True)
+
+
+def interpret(
+    stdout: Transcript,
+    result: Transcript | None,
+    code: int | None,
+    exit_codes: Mapping[int, Kind] | None = None,
+    *,
+    enumerating: bool = False,
+) -> Claim:
+    """`code` is None if it is not known. When `enumerating`, the claim is of all models."""
+    sources = [stdout, result] if result else [stdout]
+    claim = _answer(sources, code, _EXIT_CODES | dict(exit_codes or {}), enumerating)
+    steps, tries = stdout.effort()
+    return claim if claim.kind == "unreadable" else replace(claim, steps=steps, tries=tries)
+
+
+def _answer(
+    sources: list[Transcript], code: int | None, meanings: dict[int, Kind], enumerating: bool
+) -> Claim:
+    stdout = sources[0]
+    statuses = {kind: line for source in sources for kind, line in source.statuses.items()}
+    exhausted = "sat" in statuses and any(source.exhausted for source in sources)
+    if code is not None and not (exhausted and meanings.get(code) == "unsat"):
+        _check_exit_code(code, statuses, meanings, _BESIDE_CLASP if stdout.clasp else _BESIDE)
+    if len(statuses) > 1:
+        return _printed("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
+    total = next((source.total for source in sources if source.total is not None), None)
+    kind = next(iter(statuses), None) or meanings.get(code or 0)
+    shown = f"printed {statuses[kind]!r}" if kind in statuses else f"exited with code {code}"
+    if enumerating and not statuses and any(source.values or source.numbers for source in sources):
+        kind = None if kind == "unsat" else kind  # the code is that of its last search
+    if kind in ("unsat", "unknown"):
+        return _printed(kind, shown=shown, count=total)
+    try:
+        models = _listing(sources) if enumerating else _models(sources)
+    except _Garbled as error:
+        return _printed("unreadable", shown=f"printed {error}")
+    if enumerating and (models or total is not None):
+        return _printed("sat", listings=[models] if models else [], count=total)
+    if models:
+        only = exhausted and total is None and len(models) == 1
+        return _printed("sat", models[:1], more_models=models[1:], only=only)
+    if kind == "sat" and enumerating:
+        return _printed("unreadable", shown=f"{shown}, but neither its models nor their number")
+    if kind == "sat":
+        return _printed("sat", shown=shown)
+    if stdout.limits_hit:
+        return _printed("unknown", shown="printed 'c UNKNOWN'")
+    what = "nothing" if stdout.silent else "no answer"
+    return _printed("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
+
+
+def _check_exit_code(
+    code: int, statuses: dict[Kind, str], meanings: dict[int, Kind], beside: dict[int, Kind]
+) -> None:
+    if code not in meanings:
+        if code and list(statuses) != [beside.get(code)]:
+            raise ProgramCrashed(exit_crash(code))
+        return
+    for kind, line in statuses.items():
+        if kind != meanings[code]:
+            summary = f"printed {line!r} but exited with code {code}"
+            raise ProgramCrashed(Crash(f"exit {code}", summary))
+
+
+class _Garbled(ValueError):
+    """What was printed in place of a model."""
+
+
+def _models(sources: list[Transcript]) -> list[Indices]:
+    """Every model, from `v` lines and from bare numbers.
+
+    Beside another model, bare numbers may be a proof or a count. They are then a model only
+    after a status line in the result file, or if they have the same variables.
+    """
+    models: list[Indices] = []
+    places = [(source, source.values, True) for source in sources]
+    places += [
+        (source, source.numbers, source is not sources[0] and bool(source.statuses))
+        for source in reversed(sources)
+    ]
+    for source, lines, certain in places:
+        if certain or not models:
+            if source.overflowed and (lines or not models):
+                models += _before_overflow(lines, several=lines is source.values)
+            else:
+                uneven = source.exhausted or source.announced > 1
+                models += _split(lines, several=lines is source.values, uneven=uneven)
+        elif lines:
+            with suppress(_Garbled):
+                [model] = _split(lines, several=False)
+                if np.array_equal(np.unique(abs(model)), np.unique(abs(models[0]))):
+                    models.append(model)
+    return models
+
+
+def _listing(sources: list[Transcript]) -> list[Indices]:
+    """An enumerator's models, from the first place that has any."""
+    places = [(source, source.values) for source in sources]
+    for source, lines in places + [(source, source.numbers) for source in reversed(sources)]:
+        if source.overflowed and lines:
+            return _before_overflow(lines, several=True)
+        if lines:
+            return _split(lines, several=True, uneven=True)
+    return []
+
+
+def _before_overflow(lines: list[bytes], *, several: bool) -> list[Indices]:
+    """The whole models that there was room for."""
+    with suppress(_Garbled):
+        if len(models := _split(lines, several=several, uneven=True)[:-1]) > 1:
+            return models
+    raise _Garbled("far more values than there are variables")
+
+
+def _split(lines: list[bytes], *, several: bool, uneven: bool = False) -> list[Indices]:
+    """Each model ends in 0, which the last may lack. Only `uneven` ones differ in variables."""
+    if not lines:
+        return []
+    try:
+        literals = read_integers(b" ".join(lines))[0].astype(np.int64)
+    except BadToken as error:
+        raise _Garbled(f"a model in which {error}") from None
+    if len(literals) and literals[-1] == 0:
+        literals = literals[:-1]
+    if literals.all():
+        return [literals]
+    parts = [part[part != 0] for part in np.split(literals, np.flatnonzero(literals == 0))]
+    # A 0 amid one model leaves parts with different variables.
+    if not several or not (uneven or len({np.unique(abs(x)).tobytes() for x in parts}) == 1):
+        raise _Garbled("a model with a 0 before its end")
+    return parts

@@ -1,1 +1,0 @@
-"""Programs as solvers: their command lines, their help, and running them."""

@@ -1,1 +1,0 @@
-"""A solver against its baseline: from two measurements to a verdict and what it rules out."""

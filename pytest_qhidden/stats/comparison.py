@@ -1,0 +1,259 @@
+"""Whether one measurement is slower than another, by how much, and when runs may stop.
+
+docs/statistics.md gives the method.
+"""
+
+import itertools
+import math
+import random
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.stats.criteria import EARLIER, UNITS, Average, Criteria, Metric, counts_last_try
+from pytest_qhidden.stats.losses import strongest_loss, suspect_parts
+from pytest_qhidden.stats.measurement import Measurement
+from pytest_qhidden.stats.sample import Sample, classify
+from pytest_qhidden.stats.significance import by_betting, by_permutation, excess
+
+# The chance to miss a slowdown that is said to be ruled out. A test that may stop at any time
+# seldom uses all of its level.
+_MISS = {"earlier": 0.05, "live": 0.05, "sequential": 0.1}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`ratio` is the solver's mean cost over the baseline's, on these formulas."""
+
+    metric: Metric
+    average: Average
+    ratio: float
+    interval: tuple[float, float]
+    level: float  # of the interval
+    rules_out: float  # this slowdown and all greater ones; infinite for none
+    confidence: float  # of that
+
+    def __str__(self) -> str:
+        level = f" at {self.confidence:.0%} confidence" if self.rules_out < math.inf else ""
+        return f"{self.brief()}{level} ({self.average} mean, {self.range()})"
+
+    def brief(self) -> str:
+        bound = "nothing" if self.rules_out == math.inf else f"{figure(self.rules_out, math.ceil)}x"
+        return f"{UNITS[self.metric]} {figure(self.ratio)}x; rules out {bound}"
+
+    def range(self) -> str:
+        low, high = map(figure, self.interval)
+        return f"{100 * self.level:g}% interval {low} to {high}"
+
+
+def figure(value: float, rounding: Callable[[float], float] = round) -> str:
+    """Three digits, and no exponent below a billion."""
+    if not 0 < value < math.inf:
+        return f"{value:g}"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return f"{rounding(value / unit - 1e-9) * unit:,.9g}"
+
+
+def estimate(sample: Sample, metric: Metric) -> Estimate:
+    """The bounds are the slowdowns that a test rejects, which allows for censored runs."""
+    alpha, detect, miss = sample.criteria.alpha, sample.criteria.detect, _MISS[sample.design]
+    ratio = float(sample.ratios(metric)[0])
+    low, high = (_bound(sample, metric, ratio, side, alpha) for side in (-1, 1))
+    limit = _bound(sample, metric, ratio, 1, miss) if sample.margin(metric) else math.inf
+    if detect and rules_out(sample, metric, detect):
+        limit = min(limit, detect)
+    average = sample.criteria.average
+    return Estimate(metric, average, ratio, (low, high), 1 - 2 * alpha, limit, 1 - miss)
+
+
+def rules_out(sample: Sample, metric: Metric, times: float) -> bool:
+    return (
+        sample.margin(metric) is not None
+        and _rejects(sample, metric, times, 1, _MISS[sample.design])
+        and bool(sample.ratios(metric)[0] < times)
+    )
+
+
+def _rejects(sample: Sample, metric: Metric, times: float, side: int, level: float) -> bool:
+    """Whether the slowdown is below `times`, or for a `side` of -1 above it."""
+    chance_of = by_betting if sample.design == "sequential" else by_permutation
+    scores = -side * sample.scores(metric, times)
+    return bool(excess(scores).sum() > 0 and chance_of(scores) <= level * (1 + 1e-9))
+
+
+def _bound(sample: Sample, metric: Metric, ratio: float, side: int, level: float) -> float:
+    def rejects(distance: float) -> bool:
+        return _rejects(sample, metric, ratio * math.exp(side * distance), side, level)
+
+    near, far = 0.0, 0.5
+    while not rejects(far):
+        near, far = far, 4 * far
+        if far > 50:
+            return math.inf if side > 0 else 0.0
+    while far - near > 4e-4 + far / 200:
+        middle = (near + far) / 2
+        near, far = (near, middle) if rejects(middle) else (middle, far)
+    return ratio * math.exp(side * far)
+
+
+_TO_PASS, _TO_FAIL = 2.5, 3.8  # standard errors, about
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Estimate):
+    """Its own figures are of the metric that failed, or else of the main one."""
+
+    p_value: float
+    slower: bool
+    solves_less: bool  # the evidence is mostly in unsolved runs, not in cost
+    where: str  # the size or formula that has the evidence, if not all of them
+    by_formula: dict[str, float]  # the ratio for each formula's digest, worst first
+    by_size: dict[str, float]
+    others: tuple[Estimate, ...]  # for the other metrics that were watched
+    notes: tuple[str, ...]  # on what it could not judge
+    inconclusive: bool  # it was to detect a slowdown, and has neither shown nor ruled out one
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *map(str, self.others), *self.notes])
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {'. '.join(str(self).splitlines())}>"
+
+
+def compare(sample: Sample) -> Comparison:
+    loss, criteria = strongest_loss(sample), sample.criteria
+    slower = loss.p_value <= criteria.alpha
+    metric = loss.what if slower and loss.what != "solved" else sample.metrics[0]
+    doubts = [] if slower else suspect_parts(sample)
+    ratios, sizes = sample.ratios(metric).tolist(), len(sample.sizes.labels)
+    by_formula = zip(sample.digests, ratios[sizes:], strict=True)
+    return Comparison(
+        **vars(estimate(sample, metric)),
+        p_value=loss.p_value,
+        slower=slower,
+        solves_less=slower and loss.what == "solved",
+        where=sample.parts[loss.part] if slower else "",
+        by_formula=dict(sorted(by_formula, key=lambda item: -item[1])),
+        by_size=dict(zip(sample.sizes.labels[1:], ratios[1:sizes], strict=True)),
+        others=tuple(estimate(sample, other) for other in sample.metrics if other != metric),
+        notes=tuple(_notes(sample, doubts)),
+        inconclusive=bool(criteria.detect and not slower and (doubts or _open(sample))),
+    )
+
+
+def _open(sample: Sample) -> list[Metric]:
+    """The metrics in which the slowdown to detect is not ruled out."""
+    detect = sample.criteria.detect or math.inf
+    return [metric for metric in sample.metrics if not rules_out(sample, metric, detect)]
+
+
+def is_ruled_out(sample: Sample) -> bool:
+    return not _open(sample)
+
+
+def more_draws(sample: Sample) -> int | None:
+    """About how many would decide, if they went as these did. None if no number would."""
+    criteria, needed = sample.criteria, 0.0
+    count = len(sample.draws(sample.metrics[0]).formula)
+    for metric in _open(sample):
+        if not (margin := sample.margin(metric)) or not criteria.detect:
+            return None
+        growth = math.inf
+        for times, aim in (
+            (criteria.detect, -_TO_PASS),
+            (criteria.factor * margin.times, _TO_FAIL),
+        ):
+            gaps = excess(sample.scores(metric, times))
+            if gaps.sum() * aim > 0:
+                growth = min(growth, aim**2 * (gaps**2).sum() / gaps.sum() ** 2)
+        needed = max(needed, count * growth)
+    if needed == math.inf:
+        return None
+    more = max(needed - count, count / 4, 5) if needed else max(count, 20)  # else it is a doubt
+    return int(float(f"{more:.2g}"))
+
+
+def _notes(sample: Sample, doubts: list[int]) -> Iterator[str]:
+    main = sample.metrics[0]
+    for doubt in doubts[:1]:
+        counts = []
+        for rows, costs in zip(sample.formulas, sample.costs(main), strict=True):
+            solved = costs.solved[sample.members(doubt)[rows]]
+            counts.append(f"{solved.sum()} of {len(solved)}")
+        yield (
+            f"too few runs to tell: {figure(sample.ratios(main)[doubt])}x the {UNITS[main]} "
+            f"{sample.parts[doubt] or 'overall'}, with {' solved against '.join(counts)}"
+        )
+    if sample.criteria.metric:
+        return
+    if sample.design != "earlier":
+        if "cpu" not in sample.metrics:
+            yield "CPU time not judged: the runs are too short"
+        return
+    if counts_last_try(sample.baseline, sample.ours):
+        yield "steps not judged: the baseline's may be of its last tries alone, so save it again"
+    if main == "steps":
+        yield "CPU time not judged: the baseline ran earlier"
+    elif sample.margin(main):
+        yield f"CPU time fails only above {EARLIER.times:g}x: the machine's speed may have changed"
+    else:
+        yield f"CPU time not judged: the baseline ran on {sample.baseline.machine!r}"
+
+
+_BEFORE_PASS = 20  # formulas taken, since the first few may not be those that lose
+_BEFORE_MEAN = 100  # pairs, since an arithmetic mean may lie in runs that are rare
+_IN_VAIN = 50  # formulas taken in a row that can add nothing
+
+
+def mixed(formulas: Sequence[Cnf], seed: int) -> list[Cnf]:
+    """In an order that starts with one of each size, and of which any stretch is like the whole."""
+    shuffled = random.Random(seed).sample(list(formulas), len(formulas))
+    classes = classify(shuffled).of_formula.tolist()
+    totals, seen, places = Counter(classes), Counter[int](), []
+    for size in classes:
+        places.append(seen[size] / totals[size])
+        seen[size] += 1
+    return [shuffled[i] for i in sorted(range(len(places)), key=places.__getitem__)]
+
+
+def growing_samples(
+    run_pair: Callable[[Cnf], object],
+    measured: Callable[[], Sequence[Measurement]],
+    formulas: Iterable[Cnf],
+    criteria: Criteria,
+    runs: int,
+    max_runs: int,
+) -> Iterator[Sample]:
+    """The sample as it grows, with `runs` pairs on each formula in turn. The last one decides."""
+    __tracebackhide__ = True
+    schedule = (formula for formula in itertools.cycle(formulas) for _ in range(runs))
+    tried = Counter[Cnf]()
+    doubted: list[Cnf] = []  # which get every other run, until they are cleared or convicted
+    first_look = _BEFORE_MEAN if criteria.average == "arithmetic" else 1
+    next_look = last_new = 0
+    for count in range(1, max_runs + 1):
+        formula = min(doubted, key=tried.__getitem__) if doubted and count % 2 else next(schedule)
+        last_new = last_new if tried[formula] else count
+        tried[formula] += 1
+        run_pair(formula)
+        if count < min(next_look, max_runs):
+            continue
+        next_look = count + 1 + count // 64  # so that all looks together take linear time
+        ours, baseline = measured()
+        yield (sample := Sample(ours, baseline, criteria, "sequential"))
+        if count >= _IN_VAIN * runs and not baseline.successes:
+            return
+        if sample.repeats and count - last_new >= _IN_VAIN * runs:
+            return
+        if count < first_look:
+            continue
+        if strongest_loss(sample).p_value <= criteria.alpha:
+            return
+        if count < _BEFORE_PASS * runs:
+            continue
+        if not (parts := suspect_parts(sample)) and is_ruled_out(sample):
+            return
+        part = next(filter(None, parts), None)  # all formulas together need no extra runs
+        digests = set(itertools.compress(sample.digests, sample.members(part) if part else ()))
+        doubted = [formula for formula in tried if formula.digest in digests]

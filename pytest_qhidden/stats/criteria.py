@@ -1,0 +1,116 @@
+"""What a comparison is asked, by what it may judge, and how many runs it needs for that."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+from pytest_qhidden.arguments import non_negative, one_of, positive
+from pytest_qhidden.stats.measurement import Measurement
+
+Metric = Literal["steps", "cpu", "seconds"]
+Average = Literal["geometric", "arithmetic"]
+UNITS = {"steps": "steps", "cpu": "CPU time", "seconds": "wall time"}
+
+_SHORT_RUN = 1e-3  # seconds; a run below this times little but its own start
+
+
+class Margin(NamedTuple):
+    """How much longer than the baseline's a time may be, before it counts as longer."""
+
+    times: float = 1.0
+    plus: float = 0.0  # seconds, if that is more
+
+
+TAKING_TURNS = Margin(1.15, _SHORT_RUN / 2)
+EARLIER = Margin(4.0, _SHORT_RUN / 2)  # a machine's speed drifts, and all its runs drift together
+
+
+def check_level(alpha: float) -> float:
+    if not 1e-5 <= non_negative("alpha", alpha) < 0.5:
+        raise ValueError(f"alpha={alpha!r} must be at least 1e-05 and below 0.5, such as 0.01")
+    return float(alpha)
+
+
+@dataclass(frozen=True)
+class Criteria:
+    factor: float = 1.0
+    alpha: float = 0.01
+    metric: Metric | None = None
+    average: Average = "geometric"
+    detect: float | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        factor: float,
+        alpha: float,
+        metric: Metric | None,
+        average: Average,
+        detect: float | None,
+    ) -> Self:
+        factor = positive("factor", factor)
+        if metric is not None:
+            one_of("metric", metric, list(UNITS))
+        one_of("average", average, ["geometric", "arithmetic"])
+        if detect is not None and (detect := positive("detect", detect)) <= factor:
+            raise ValueError(
+                f"detect={detect:g} must be above factor={factor:g}, or one slowdown would be both "
+                f"allowed and ruled out: try detect={2 * factor:g}"
+            )
+        return cls(factor, check_level(alpha), metric, average, detect)
+
+    def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
+        """Those that are watched, the main one first."""
+        missing = any(run.solved and run.steps is None for run in ours.runs + baseline.runs)
+        if self.metric == "steps" and missing:
+            raise ValueError(
+                "metric='steps' needs both sides to return Answer(model, steps): use 'cpu'"
+            )
+        if self.metric in ("steps", "seconds"):
+            return [self.metric]
+        if self.metric or missing or (not live and counts_last_try(baseline, ours)):
+            solved = [run.cpu_seconds for run in ours.runs + baseline.runs if run.solved]
+            if solved and not any(solved):
+                raise ValueError(
+                    "every run shows a CPU time of 0, since this system's clock is too coarse for "
+                    "them: use harder formulas, report steps, or pass metric='seconds'"
+                )
+            return ["cpu"]
+        longest = max(sum(r.cpu_seconds for r in s.runs) / len(s.runs) for s in (ours, baseline))
+        return ["steps", "cpu"] if live and longest >= _SHORT_RUN else ["steps"]
+
+
+def counts_last_try(baseline: Measurement, ours: Measurement) -> bool:
+    """Whether the baseline's steps may be those of its last tries alone, as 0.1.0 saved them."""
+    added_up = any((run.tries or 1) > 1 for run in ours.runs)
+    return added_up and not any(run.tries for run in baseline.runs)
+
+
+def _needed(criteria: Criteria) -> int:
+    """With fewer pairs of runs, even losing all of them is too likely by chance."""
+    return 1 if criteria.detect else math.ceil(-math.log2(criteria.alpha) - 1e-9)
+
+
+def require_runs(runs: int, criteria: Criteria) -> None:
+    if runs < (needed := _needed(criteria)):
+        raise ValueError(
+            f"with {runs} runs the check could never fail at alpha={criteria.alpha:g}: "
+            f"it needs at least {needed} runs a side, so raise runs or add formulas"
+        )
+
+
+def require_sample_size(baseline: Measurement, criteria: Criteria, *, repeats: bool) -> None:
+    """Nothing can be slower than a run that the baseline did not finish."""
+    groups, needed = baseline.by_formula().values(), _needed(criteria)
+    never = f"the check could never fail at alpha={criteria.alpha:g}"
+    if repeats and len(groups) < needed:
+        raise ValueError(
+            f"with {len(groups)} different formulas and a solver whose seed changes nothing, "
+            f"{never}: it needs at least {needed} runs a side, each on a formula of its own"
+        )
+    solved = sum(any(run.solved for run in runs) for runs in groups)
+    if (solved if repeats else baseline.successes) < needed:
+        raise ValueError(
+            f"the baseline solved only {solved} of the formulas, so {never}: it needs at least "
+            f"{needed} solved runs. Use more or easier formulas, or a larger budget"
+        )

@@ -1,0 +1,69 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from faulty_incremental import AssumptionsStick, Right
+
+from pytest_qhidden import FalseUnsat, Trace, assert_solves_incrementally, read_trace
+from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cnf.trace_file import trace_text
+
+STORED = Path(__file__).parents[1] / "stored" / "format-1" / "failure.trace.txt"
+TRACE = Trace([("add_clause", []), ("solve", [2, 2])], read_twice=True)
+
+
+def test_a_trace_that_the_first_release_saved_replays():
+    trace = read_trace(STORED)
+    assert trace == eval(STORED.read_text())
+    assert f"{trace!r}\n" == STORED.read_text()
+    assert [call for call, _ in trace.questions()] == [2, 3]
+    assert assert_solves_incrementally(Right, trace).solved
+    with pytest.raises(FalseUnsat):
+        assert_solves_incrementally(AssumptionsStick, trace)
+
+
+def saved(tmp_path, options, seed=None):
+    text = trace_text(Case(TRACE, seed, options), seeded=seed is not None, before=Trace([]))
+    (path := tmp_path / "a.trace.txt").write_text(text, encoding="utf-8")
+    return read_trace(path)
+
+
+def test_the_options_and_the_seed_come_back(tmp_path):
+    options = {"a": np.int64(3), "b": "é\n# seed=1 (Ellipsis, ", "c": (1, None)}
+    trace = saved(tmp_path, options, 7)
+    assert trace == TRACE == pickle.loads(pickle.dumps(trace))
+    assert (trace.options, trace.solver_seed) == (options, 7)
+    assert assert_solves_incrementally(lambda a, b, c: Right(), trace).seed == 7
+    assert assert_solves_incrementally(Right, trace, seed=1, options={}).seed == 1
+
+
+@pytest.mark.parametrize("value", [Right, np.arange(40).reshape(2, 20)])
+def test_an_option_that_was_an_object_must_be_given_again(tmp_path, value):
+    trace = saved(tmp_path, {"kind": value})
+    with pytest.raises(ValueError, match="the option kind was"):
+        assert_solves_incrementally(lambda kind: Right(), trace)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        b"\xff",
+        b"p cnf 1 1",
+        b"Trace([('solve', [1",
+        b"Trace(open('made', 'w'))",
+        b"Trace([('add_clause', [1])], hidden=[-1])",
+        b"Trace([], **{'x': 1})",
+        b"# seed=x\nTrace([])",
+        b"# options=[1]\nTrace([])",
+        b"Trace(" + b"[" * 1000,
+    ],
+    ids=lambda data: repr(data[:20]),
+)
+def test_anything_else_is_refused_and_not_run(tmp_path, monkeypatch, data):
+    monkeypatch.chdir(tmp_path)
+    Path("bad.txt").write_bytes(data)
+    with pytest.raises(ValueError, match=r"bad\.txt is no saved trace"):
+        read_trace("bad.txt")
+    assert not Path("made").exists()

@@ -1,0 +1,111 @@
+"""Quick versions of benchmarks/power.py. The bounds allow for the error of so few trials."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from simulation import (
+    LENGTHS,
+    REGRESSIONS,
+    SEQUENTIAL,
+    TOO_SMALL,
+    UNCHANGED,
+    Scenario,
+    measurement,
+    times,
+)
+
+from pytest_qhidden.stats.comparison import compare, rules_out
+from pytest_qhidden.stats.criteria import Criteria
+from pytest_qhidden.stats.sample import Sample
+
+
+@pytest.mark.parametrize("kind", LENGTHS)
+def test_an_unchanged_solver_fails_about_one_time_in_a_hundred(kind):
+    assert Scenario(20, 5, lengths=kind, censored=0.2).outcomes(500)["fails"] <= 0.017
+
+
+@pytest.mark.parametrize("design", ["live", "earlier"])
+@pytest.mark.parametrize("name", UNCHANGED)
+def test_no_other_way_of_comparing_raises_more_false_alarms(name, design):
+    assert UNCHANGED[name].but(design=design).outcomes(200)["fails"] <= 0.02
+
+
+@pytest.mark.parametrize(("runs", "baseline_runs"), [(10, 1), (1, 10)])
+def test_sides_with_unequal_runs_keep_the_level(runs, baseline_runs):
+    scenario = Scenario(20, runs, baseline_runs=baseline_runs, censored=0.05)
+    assert scenario.outcomes(300)["fails"] <= 0.02
+
+
+def test_a_lucky_baseline_does_not_fail_check_after_check():
+    assert Scenario(30, design="earlier").reused(baselines=30, trials=50).max() <= 0.04
+
+
+def test_a_solver_that_is_slower_by_just_the_factor_passes_as_often():
+    assert Scenario(20, 5, times(3), censored=0.2).but(factor=3).outcomes(500)["fails"] <= 0.02
+
+
+@pytest.mark.parametrize("design", ["live", "earlier"])
+@pytest.mark.parametrize(("formulas", "runs"), [(200, 1), (20, 10)])
+def test_200_runs_catch_a_twofold_slowdown(formulas, runs, design):
+    scenario = Scenario(formulas, runs, times(2), censored=0.2, design=design)
+    assert scenario.outcomes(100)["fails"] >= 0.9
+
+
+@pytest.mark.parametrize("name", REGRESSIONS)
+def test_a_plain_regression_fails(name):
+    assert REGRESSIONS[name].outcomes(50)["fails"] >= 0.9
+
+
+@pytest.mark.parametrize("name", TOO_SMALL)
+def test_a_sample_that_cannot_tell_says_so(name):
+    rng, said = np.random.default_rng(0), []
+    for _ in range(20):
+        result = compare(next(TOO_SMALL[name].samples(rng)))
+        bound = max(each.rules_out for each in (result, *result.others))
+        said.append(result.slower or bool(result.notes) or bound > (4.6 if "4.6" in name else 1.3))
+    assert np.mean(said) >= 0.9
+
+
+@pytest.mark.parametrize("average", ["geometric", "arithmetic"])
+def test_censoring_does_not_make_a_true_slowdown_look_ruled_out(average):
+    scenario = Scenario(100, 1, times(2), censored=0.6).but(average=average)
+    rng = np.random.default_rng(0)
+    assert np.mean([rules_out(next(scenario.samples(rng)), "steps", 2) for _ in range(200)]) <= 0.08
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 2])
+def test_giving_up_early_never_looks_faster(factor):
+    steps = 1000 * np.random.default_rng(0).exponential(size=(50, 4))
+    for cutoff in (1, 100, 500):
+        sides = measurement(steps, cutoff), measurement(steps)
+        result = compare(Sample(*sides, Criteria(factor), "live"))
+        assert result.slower
+        assert result.ratio > 1
+
+
+def test_the_margin_on_short_runs_does_not_hide_a_slowdown_of_the_long_ones():
+    def timed(pace):
+        side = measurement(np.full((10, 1), 100))
+        seconds = [1e-4, 1e-4] + [0.01 * pace] * 8
+        runs = (replace(run, cpu_seconds=t) for run, t in zip(side.runs, seconds, strict=True))
+        return replace(side, runs=tuple(runs))
+
+    assert compare(Sample(timed(1.5), timed(1), Criteria(), "live")).slower
+    assert not compare(Sample(timed(1.1), timed(1), Criteria(), "live")).slower
+
+
+def test_detect_passes_an_unchanged_solver_in_about_40_pairs():
+    outcomes = SEQUENTIAL.outcomes(100)
+    assert outcomes["passes"] >= 0.97
+    assert outcomes["pairs"] <= 46
+
+
+def test_detect_seldom_passes_a_twofold_slowdown():
+    assert SEQUENTIAL.but(change=times(2)).outcomes(60)["passes"] <= 0.1
+
+
+def test_detect_fails_a_tenfold_slowdown_in_about_15_pairs():
+    outcomes = SEQUENTIAL.but(change=times(10)).outcomes(60)
+    assert outcomes["fails"] == 1
+    assert outcomes["pairs"] <= 19
