@@ -14,9 +14,9 @@ import numpy  # noqa: F401  (imported first, so that it is not instrumented)
 
 with atheris.instrument_imports(include=["pytest_qhidden"]):
     from pytest_qhidden.cnf.reader import parse_dimacs
-    from pytest_qhidden.judge.answers.proofs import fault_in_proof
     from pytest_qhidden.process.job import ProgramCrashed
     from pytest_qhidden.solvers.output import Transcript, interpret
+    from pytest_qhidden.tasks.proofs import fault_in_proof
 
 # Regular expressions give the fuzzer no gradient, so high bytes stand for whole words.
 WORDS = {

@@ -20,17 +20,18 @@ from pathlib import Path
 from pysat.solvers import Cadical195, Glucose4
 
 from pytest_qhidden import Trace, Verdict, command_solver, ipasir_solver, run_solver
-from pytest_qhidden.checks.require import run_case
-from pytest_qhidden.fuzz.campaign import fuzz_cases, trace_cases
+from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.fuzz.features import allowed_features, allowed_in_traces
-from pytest_qhidden.judge.answers.proofs import fault_in_proof
-from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.solvers.spaces import option_space
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import incremental_traces
+from pytest_qhidden.tasks.proofs import fault_in_proof
+from pytest_qhidden.tasks.trace import TRACE
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import plain_drat
+from drawing import cases
 from fault_search import first_failure
 from faulty_incremental import FAULTY
 from solvers import cadical_library
@@ -43,7 +44,7 @@ def faults() -> Iterator[Row]:
         searches = (first_failure(factory, incremental_traces(), seed, 100) for seed in range(10))
         found = [(count, failure) for count, failure in searches if failure]
         median = statistics.median(count for count, _ in found)
-        calls = sorted(len(failure.shrunk().trace.calls) for _, failure in found)
+        calls = sorted(len(failure.shrunk().smallest.trace.calls) for _, failure in found)
         text = (
             f"{len(found)} of 10 seeds, median {median:g} traces, {calls[0]} to {calls[-1]} calls"
         )
@@ -84,9 +85,9 @@ def traces() -> Iterator[Row]:
         ):
             ours = theirs = 0.0
             alarms = []
-            for case in islice(trace_cases(allowed_in_traces(None, exclude), {}, 0, None), 5000):
+            for case in islice(cases(allowed_in_traces(None, exclude), task=TRACE), 5000):
                 start = time.perf_counter()
-                run = run_case(factory, case, Rules.checked(), quiet=True)
+                run = run_case(as_adapter(factory), case, Settings())
                 middle = time.perf_counter()
                 _bare_fork(factory, case.trace)
                 ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
@@ -102,9 +103,9 @@ def traces() -> Iterator[Row]:
 def proofs() -> Iterator[Row]:
     for seed, form in enumerate(("--binary", "--no-binary")):
         solver = command_solver(f"cadical {form} {{options}} {{cnf}} {{proof}}")
-        cases = fuzz_cases(allowed_features(None), option_space(solver, None, ""), seed, 150)
+        drawn = cases(allowed_features(None), solver.option_space(None, ""), seed, 150)
         start, runs = time.perf_counter(), []
-        for case in islice((case for case in cases if case.formula.m), 500):
+        for case in islice((case for case in drawn if case.formula.m), 500):
             twin = unsatisfiable_twin(case.formula)
             runs.append(run_solver(solver, twin, options=case.options))
         passed = sum(run.verdict is Verdict.REFUTED for run in runs)

@@ -3,12 +3,12 @@
 import numba
 import numpy as np
 
-from pytest_qhidden.reference.kernel import Input, below, generator
+from pytest_qhidden.reference.kernel import Instance, below, generator
 
 
 def plain_walksat(clauses: list[list[int]], tries: int, steps: int = 10_000) -> int:
     """The flips that it made."""
-    problem, random = Input(clauses, None).problem, generator(0)
+    problem, random = Instance(clauses, None).problem, generator(0)
     for attempt in range(tries):
         if (flips := _try(*problem.vectors, problem.count, random, steps)) < steps:
             return attempt * steps + flips

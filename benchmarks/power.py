@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pytest_qhidden.settings import current
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from simulation import LENGTHS, REGRESSIONS, SEQUENTIAL, TOO_SMALL, UNCHANGED, Scenario, times
 
@@ -22,7 +24,6 @@ from pytest_qhidden import (
     assert_no_slower,
     generate,
     measure,
-    settings,
 )
 from pytest_qhidden.reference import walksat
 from pytest_qhidden.stats.comparison import compare
@@ -160,8 +161,8 @@ def real_walksat(trials: int = 40) -> None:
         "each flip 200 ns slower": partial(slower, per_flip=2e-7),
     }
     measured = []
-    settings.current().on_progress = lambda line: None
-    settings.current().on_measured = lambda ours, *_: measured.append(ours)
+    current().on_progress = lambda line: None
+    current().on_measured = lambda ours, *_: measured.append(ours)
     header(
         "`reference.walksat`",
         "fails",

@@ -16,10 +16,8 @@ from pathlib import Path
 import psutil
 
 from pytest_qhidden import command_solver, generate
-from pytest_qhidden.checks.sizing import LARGE
-from pytest_qhidden.fuzz.campaign import fuzz_cases
-from pytest_qhidden.fuzz.features import campaign_features
-from pytest_qhidden.solvers.spaces import option_space
+from pytest_qhidden.engine.plan import LARGE, Plan
+from pytest_qhidden.settings import Settings
 
 FUZZ = [sys.executable, "-m", "pytest_qhidden", "fuzz"]
 COUNTERS = [
@@ -77,11 +75,10 @@ def loop(folder: Path) -> bool:
     runs, ratios = 1000, []
     for words in (["cadical", "{options}", "{cnf}"], ["cadical", "{cnf}"]):
         solver, lines = command_solver(words), []
-        features = campaign_features(None, (), complete=True)
-        cases = fuzz_cases(features, option_space(solver, None, ""), 0, LARGE)
-        for index, case in enumerate(islice(cases, runs)):
+        plan = Plan(solver, Settings(max_n=LARGE), {"options": ""})
+        for index, case in enumerate(list(islice(plan.all_cases(0), runs))):
             case.formula.write(folder / f"{index}.cnf", hidden=False)
-            lines.append(solver.with_options(case.options).shell_command(f"{index}.cnf", 0))
+            lines.append(solver.shell_command(case.options, f"{index}.cnf", 0))
         (folder / "bare.sh").write_text("exec >/dev/null\n" + "\n".join(lines))
         ours, bare = [], []
         for _ in range(3):

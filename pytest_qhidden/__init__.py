@@ -11,9 +11,14 @@ from typing import TYPE_CHECKING
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from pytest_qhidden.checks.baseline import Baseline as Baseline
-    from pytest_qhidden.checks.measure import measure as measure
-    from pytest_qhidden.checks.regression import assert_no_slower as assert_no_slower
+    from pytest_qhidden.checks.measure import (
+        assert_success_rate as assert_success_rate,
+        measure as measure,
+    )
+    from pytest_qhidden.checks.regression import (
+        Baseline as Baseline,
+        assert_no_slower as assert_no_slower,
+    )
     from pytest_qhidden.checks.solves import (
         assert_enumerates as assert_enumerates,
         assert_satisfies as assert_satisfies,
@@ -21,15 +26,13 @@ if TYPE_CHECKING:
         assert_solves_incrementally as assert_solves_incrementally,
         minimize as minimize,
         run_solver as run_solver,
+        time_budget as time_budget,
     )
-    from pytest_qhidden.checks.success_rate import assert_success_rate as assert_success_rate
-    from pytest_qhidden.checks.time_budget import time_budget as time_budget
     from pytest_qhidden.cnf.formula import Cnf as Cnf, Formula as Formula
     from pytest_qhidden.cnf.generate import generate as generate, random_cnf as random_cnf
     from pytest_qhidden.cnf.reader import read_dimacs as read_dimacs
-    from pytest_qhidden.cnf.trace import Trace as Trace
-    from pytest_qhidden.cnf.trace_file import read_trace as read_trace
-    from pytest_qhidden.judge.failures import (
+    from pytest_qhidden.cnf.trace import Trace as Trace, read_trace as read_trace
+    from pytest_qhidden.engine.failures import (
         BudgetExceeded as BudgetExceeded,
         FalseUnsat as FalseUnsat,
         GaveUp as GaveUp,
@@ -42,40 +45,36 @@ if TYPE_CHECKING:
         WrongModel as WrongModel,
         WrongProof as WrongProof,
     )
-    from pytest_qhidden.judge.finding import Verdict as Verdict
-    from pytest_qhidden.judge.run import Run as Run
+    from pytest_qhidden.engine.run import Run as Run
     from pytest_qhidden.solvers.adapter import Answer as Answer
     from pytest_qhidden.solvers.ipasir import ipasir_solver as ipasir_solver
     from pytest_qhidden.solvers.program import command_solver as command_solver
-    from pytest_qhidden.solvers.pysat_backend import pysat_solver as pysat_solver
+    from pytest_qhidden.solvers.pysat import pysat_solver as pysat_solver
     from pytest_qhidden.solvers.python import python_solver as python_solver
     from pytest_qhidden.stats.measurement import Measurement as Measurement
     from pytest_qhidden.suite import SolverSuite as SolverSuite
+    from pytest_qhidden.tasks.task import Verdict as Verdict
 else:
     _HOMES = {
-        "checks.baseline": "Baseline",
-        "checks.measure": "measure",
-        "checks.regression": "assert_no_slower",
+        "checks.measure": "assert_success_rate measure",
+        "checks.regression": "Baseline assert_no_slower",
         "checks.solves": "assert_enumerates assert_satisfies assert_solves "
-        "assert_solves_incrementally minimize run_solver",
-        "checks.success_rate": "assert_success_rate",
-        "checks.time_budget": "time_budget",
+        "assert_solves_incrementally minimize run_solver time_budget",
         "cnf.formula": "Cnf Formula",
         "cnf.generate": "generate random_cnf",
         "cnf.reader": "read_dimacs",
-        "cnf.trace": "Trace",
-        "cnf.trace_file": "read_trace",
-        "judge.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
+        "cnf.trace": "Trace read_trace",
+        "engine.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
         "SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
-        "judge.finding": "Verdict",
-        "judge.run": "Run",
+        "engine.run": "Run",
         "solvers.adapter": "Answer",
         "solvers.ipasir": "ipasir_solver",
         "solvers.program": "command_solver",
-        "solvers.pysat_backend": "pysat_solver",
+        "solvers.pysat": "pysat_solver",
         "solvers.python": "python_solver",
         "stats.measurement": "Measurement",
         "suite": "SolverSuite",
+        "tasks.task": "Verdict",
     }
 
     __all__ = sorted(name for names in _HOMES.values() for name in names.split())

@@ -3,7 +3,7 @@
 import math
 import re
 import reprlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -38,6 +38,34 @@ def positive(name: str, value: object) -> float:
     return result
 
 
+class _Unreadable(TypeError, ValueError):
+    """Text that is no time or size. It is a wrong value, and text is no number either."""
+
+
+def _read(name: str, value: object, parse: Callable[[str], float]) -> object:
+    try:
+        return parse(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise _Unreadable(f"{name}: cannot read {value!r}: {error}") from None
+
+
+def duration(name: str, value: object, *, zero: bool = False) -> float:
+    """Seconds, from a number or from text such as "5s"."""
+    return (non_negative if zero else positive)(name, _read(name, value, parse_time))
+
+
+def byte_count(name: str, value: object) -> int:
+    """Bytes, from a number or from text such as "2G"."""
+    return round(positive(name, _read(name, value, parse_size)))
+
+
+def names(name: str, value: object) -> frozenset[str]:
+    """A set of names, from a collection or from text with commas."""
+    if not isinstance(value, Iterable):
+        raise TypeError(f"{name}={reprlib.repr(value)} must be a list of names")
+    return frozenset(filter(None, value.split(",")) if isinstance(value, str) else value)
+
+
 def probability(name: str, value: object) -> float:
     result = non_negative(name, value)
     if result > 1:
@@ -64,6 +92,14 @@ def one_of(what: str, value: object, known: Collection[str]) -> str:
         return value
     hint = suggestion(value, known)
     raise ValueError(f"unknown {what} {value!r}: {hint}Choose from {', '.join(known)}")
+
+
+def require_callable(value: object, name: str, wanted: str) -> None:
+    if not callable(value):
+        raise TypeError(
+            f"{name}={reprlib.repr(value)} is not callable: pass {wanted}, "
+            "and check the order of the arguments"
+        )
 
 
 def suggestion(value: object, known: Collection[str]) -> str:

@@ -1,20 +1,130 @@
-"""What a front, such as the plugin, sets for all checks. It imports nothing heavy."""
+"""`Settings`, which has every budget and rule, and the `Context` that a front gives the engine.
 
+Every pytest run imports this module, so it imports nothing heavy.
+"""
+
+import reprlib
 import sys
 from bdb import BdbQuit
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypedDict
 
+from pytest_qhidden.arguments import byte_count, duration, flag, integer, names, one_of, positive
+from pytest_qhidden.limits import MAX_VARIABLES
+
+Isolate = bool | Literal["spawn"]
 _DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
 
 
-@dataclass
+def _isolation(name: str, value: object) -> Isolate:
+    if value not in (True, False, "spawn"):
+        raise TypeError(f'{name}={reprlib.repr(value)} must be True, False or "spawn"')
+    return "spawn" if value == "spawn" else bool(value)
+
+
+def _time_or_zero(name: str, value: object) -> float:
+    return duration(name, value, zero=True)
+
+
+def checked_max_n(name: str, value: object) -> int | Literal["small"]:
+    if isinstance(value, str) and value != "small":
+        raise TypeError(f"{name}={value!r} must be an integer, or small")
+    return "small" if value == "small" else integer(name, value, 1, MAX_VARIABLES)
+
+
+def _setting(default: Any, check: Callable[[str, Any], Any] | None = None) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
 class Settings:
-    seed: int = 0  # of the test that is running
-    within: float = 10.0
-    time_scale: float = 1.0
-    minimize: float | None = None  # seconds for each cause, if not the default
+    """Every budget and rule. A check's keywords, the suite's attributes and flags all set these."""
+
+    # One run
+    within: float | None = _setting(None, duration)
+    cpu: float | None = _setting(None, duration)
+    memory: int | None = _setting(None, byte_count)
+    allow_give_up: bool = _setting(False, flag)
+    allow_timeout: bool = _setting(False, flag)
+    require_model: bool = _setting(True, flag)
+    isolate: bool | Literal["spawn"] = _setting(True, _isolation)
+    censor: bool = False  # running out of budget is a result, as in statistics, and no failure
+    # A campaign
+    complete: bool = _setting(True, flag)
+    enumerates: bool = _setting(False, flag)
+    features: frozenset[str] | None = _setting(None, names)
+    exclude: Collection[str] = field(default=(), metadata={"check": names})
+    max_n: int | Literal["small"] | None = _setting(None, checked_max_n)
+    options: Mapping[str, Any] | None = None  # the values to try for each
+    # A whole pytest run, or one call of the command
+    seed: int = 0
+    default_within: float = 10.0
+    time_scale: float = _setting(1.0, positive)
+    minimize: float | None = _setting(None, _time_or_zero)  # seconds for each cause
+
+    def changed(self, spelled: Callable[[str], str] = str, /, **given: Any) -> Self:
+        """The same settings with a user's values. An error has the name as it is `spelled`."""
+        for name, value in given.items():
+            known = self.__dataclass_fields__[name]
+            unset = value is None and known.default is None
+            if (check := known.metadata.get("check")) and not unset:
+                given[name] = check(spelled(name), value)
+        if not given.get("complete", True):
+            given["allow_give_up"] = True
+        result = replace(self, **given)
+        if result.memory is not None and not result.isolate:
+            raise ValueError("memory= is measured in a worker: drop it, or drop isolate=False")
+        return result
+
+    @property
+    def wall_budget(self) -> float:
+        return (self.within or self.default_within) * self.time_scale
+
+    @property
+    def cpu_budget(self) -> float | None:
+        return self.cpu and self.cpu * self.time_scale
+
+    @property
+    def time_budget(self) -> float:
+        """The lesser of the two."""
+        return min(self.wall_budget, self.cpu_budget or self.wall_budget)
+
+    def with_wall_budget(self, seconds: float) -> Self:
+        return replace(self, within=seconds / self.time_scale)
+
+
+class Keywords(TypedDict, total=False):
+    """The settings that `**budget` stands for."""
+
+    within: float | str | None
+    cpu: float | str | None
+    memory: int | str | None
+    require_model: bool
+    isolate: Isolate
+    allow_timeout: bool
+
+
+RUN_SETTINGS = (*Keywords.__annotations__, "allow_give_up")
+
+
+def from_keywords(**given: Any) -> Settings:
+    """The front's settings, with the keywords of a check."""
+    for name in given.keys() - RUN_SETTINGS:
+        try:
+            one_of("argument", name, [*RUN_SETTINGS, "seed", "options"])
+        except ValueError as error:
+            raise TypeError(str(error)) from None
+    return current().settings.changed(**given)
+
+
+@dataclass
+class Context:
+    """What the front in use sets for all checks, and where it hears of their results."""
+
+    settings: Settings = field(default_factory=Settings)
     debugging: bool = False
     quitting: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     # Called with a measurement, and with its baseline and their comparison or None for both.
@@ -23,15 +133,29 @@ class Settings:
     on_failure: Callable[[Any, bool], object] = lambda failure, final: final and failure.shrunk()
     # Called now and then with a line on a check that takes long.
     on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
-    # Lines for the front's summary, by topic: the last word on each is shown after the test.
+    # For the front's summary: the last line on each topic, and what the campaigns' runs came to.
     remarks: dict[str, str] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
 
 
-stack = [Settings()]  # a stack, since pytest can run inside pytest
+_contexts = [Context()]  # a stack, since pytest can run inside pytest
 
 
-def current() -> Settings:
-    return stack[-1]
+def current() -> Context:
+    return _contexts[-1]
+
+
+@contextmanager
+def in_context(context: Context) -> Iterator[None]:
+    _contexts.append(context)
+    try:
+        yield
+    finally:
+        _contexts.pop()
+
+
+def scaled(seconds: float) -> float:
+    return seconds * current().settings.time_scale
 
 
 def under_debugger() -> bool:

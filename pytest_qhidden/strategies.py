@@ -17,9 +17,9 @@ from hypothesis import (
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
 from pytest_qhidden.checks.under_hypothesis import note_drawn
-from pytest_qhidden.cnf.case import checked_options
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import default_ratio, dimensions, generate
+from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.fuzz.features import (
@@ -31,13 +31,13 @@ from pytest_qhidden.fuzz.features import (
     feature_set,
     pick_features,
 )
-from pytest_qhidden.fuzz.formulas import MAX_SIZE, checked_max_n, fuzz_formula
+from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, draw_options, space_of
 from pytest_qhidden.fuzz.traces import fuzz_trace
 from pytest_qhidden.limits import MAX_MODELS
+from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.program import Program
-from pytest_qhidden.solvers.spaces import option_space
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
 
@@ -134,7 +134,7 @@ def fuzz_formulas(
     """
     excluded = feature_set(exclude)
     allowed = allowed_features(features, excluded)
-    limit = checked_max_n("max_n", max_n)
+    limit = _bound(max_n)
     most = None if max_models is None else integer("max_models", max_models, 1, MAX_MODELS)
 
     @st.composite
@@ -149,10 +149,16 @@ def fuzz_formulas(
     return fuzz_formulas()
 
 
+def _bound(max_n: object) -> int | None:
+    """None stands for "small", which no one bound gives: small cores with some large ids."""
+    checked = "small" if max_n is None else checked_max_n("max_n", max_n)
+    return None if checked == "small" else checked
+
+
 def _draw_features(
     draw: st.DrawFn, allowed: list[str], *, trace: bool = False
 ) -> tuple[set[str], int, int]:
-    """Some of `allowed`, a size and a seed."""
+    """Draw some of the `allowed` features, a size and a seed."""
     # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
     # integers towards zero and copy them between examples, so that rare features go unseen.
     drawn = iter(draw(st.binary(min_size=len(allowed) + 5, max_size=len(allowed) + 5)))
@@ -191,7 +197,7 @@ def solver_options(
         )
     way_out = "pass solver_options a mapping of ranges and lists"
     # Not at import, where a missing program could not be skipped.
-    return st.deferred(lambda: strategy(option_space(space, None, way_out), space.help.spellings))
+    return st.deferred(lambda: strategy(space.option_space(None, way_out), space.help.spellings))
 
 
 def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
@@ -209,13 +215,13 @@ def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
     return solver_options()
 
 
-def sampled_space(mapping: Mapping[str, Any], random_seed: int) -> Space:
-    """For use outside Hypothesis, with a sample of each strategy in its place."""
+def sampled(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """The options' values for use outside Hypothesis, with a sample in place of each strategy."""
 
     def sample(strategy: st.SearchStrategy[Any]) -> list[Any]:
         values: list[Any] = []
 
-        @seed(random_seed)
+        @seed(0)
         @settings(database=None, deadline=None, max_examples=50, phases=[Phase.generate])
         @given(strategy)
         def collect(value: Any) -> None:
@@ -225,7 +231,7 @@ def sampled_space(mapping: Mapping[str, Any], random_seed: int) -> Space:
         return values
 
     pairs = checked_options(mapping).items()
-    return space_of({k: sample(v) if isinstance(v, st.SearchStrategy) else v for k, v in pairs})
+    return {k: sample(v) if isinstance(v, st.SearchStrategy) else v for k, v in pairs}
 
 
 def incremental_traces(
@@ -241,7 +247,7 @@ def incremental_traces(
     """
     excluded = feature_set(exclude)
     allowed = allowed_in_traces(features, excluded)
-    limit = checked_max_n("max_n", max_n)
+    limit = _bound(max_n)
 
     @st.composite
     def incremental_traces(draw: st.DrawFn) -> Trace:

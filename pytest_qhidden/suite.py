@@ -1,93 +1,56 @@
 """`SolverSuite`: a ready-made set of tests for any solver."""
 
-import math
+import inspect
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
-from functools import partial
-from itertools import chain, islice
-from typing import Any, ClassVar, Literal, NamedTuple, cast
+from dataclasses import fields, replace
+from difflib import get_close_matches
+from typing import Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
 
 import pytest
 
-from pytest_qhidden import settings
-from pytest_qhidden.checks.campaign import Campaign
-from pytest_qhidden.checks.require import require, run_case
-from pytest_qhidden.checks.sizing import Size, brief_budget, choose_size
-from pytest_qhidden.cnf.case import Case
-from pytest_qhidden.cnf.formula import Cnf, compact
-from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.checks.solves import reported_failure
 from pytest_qhidden.cnf.seeds import derive_seed
-from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.fuzz.campaign import fuzz_cases, options_for, trace_cases
-from pytest_qhidden.fuzz.edge_cases import SATISFIABLE, UNSATISFIABLE
-from pytest_qhidden.fuzz.features import (
-    FEATURES,
-    TRACE_FEATURES,
-    allowed_in_traces,
-    campaign_features,
-    feature_set,
-)
-from pytest_qhidden.fuzz.formulas import (
-    SMALL_CORE,
-    checked_max_n,
-    core_size,
-    fuzz_formula,
-    fuzz_stream,
-)
-from pytest_qhidden.fuzz.options import Space
-from pytest_qhidden.judge.rules import Isolate, Rules
-from pytest_qhidden.judge.run import Run
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.incremental import for_formulas, is_incremental
-from pytest_qhidden.solvers.program import Program
-from pytest_qhidden.solvers.python import Solver, as_python
-from pytest_qhidden.solvers.spaces import option_space, options_hint
-from pytest_qhidden.strategies import sampled_space
-from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
+from pytest_qhidden.engine.plan import FEW, Plan
+from pytest_qhidden.settings import Isolate, Settings, current
+from pytest_qhidden.solvers.python import as_adapter
+from pytest_qhidden.strategies import sampled
+from pytest_qhidden.tasks.task import Case
+from pytest_qhidden.tasks.trace import TRACE
 
-_FAMILIES: dict[str, dict[str, Any]] = {
-    "naive": {"n": 30, "q": "naive"},
-    "balanced": {"n": 30},
-    "deceptive": {"n": 20, "q": "deceptive"},
-    "2-hidden": {"n": 30, "weights": "2-hidden"},
-    "4-sat": {"n": 16, "k": 4},
-    "5-sat": {"n": 12, "k": 5},
-    "unsat-small": {"n": 8, "ratio": 4.3},
-    "unsat-large": {"n": 30, "ratio": 4.3},
-    "unsat-fuzzed": {"n": 24},
+__tracebackhide__ = True
+# What a user may set elsewhere, and may look for here.
+_ELSEWHERE = {
+    "allow_give_up": "use `complete = False`",
+    "seed": "pass --qhidden-seed",
+    "time_scale": "pass --qhidden-time-scale",
+    "minimize": "pass --qhidden-minimize",
 }
-_FEW = 4  # formulas for one family or feature: too few to call anything frequent
-_TRIES = 10  # seeds that an incomplete solver gets where it must succeed
-
-
-class _Plan(NamedTuple):
-    """What is found out about a suite's solver, once."""
-
-    max_n: int | None
-    space: Space
-    failed: tuple[Case, ...]
-
-
-_brief: WeakKeyDictionary[type, float] = WeakKeyDictionary()
-_plans: WeakKeyDictionary[type, _Plan] = WeakKeyDictionary()
+# What is found out about a suite's solver lasts until one of its attributes changes.
+_plans: WeakKeyDictionary[type, tuple[dict[str, Any], Plan]] = WeakKeyDictionary()
 
 
 class SolverSuite:
     """Subclass it under a name that starts with Test, and set `solver`."""
 
     solver: ClassVar[Any] = None
-    """A function, an adapter such as `command_solver(...)`, or an incremental class."""
+    """A function, a class with `add_clause` and `solve`, or an adapter."""
     complete: ClassVar[bool] = True
     """If false, there are no UNSAT tests, and the solver may give up on all but easy formulas."""
+    enumerates: ClassVar[bool] = False
+    """If true, the solver must give all models or their number, in place of one."""
+    features: ClassVar[Collection[str] | None] = None
+    """If set, no other features are tried."""
     exclude: ClassVar[Collection[str]] = ()
     """Features, or names of edge cases, that the solver rejects on purpose."""
-    within: ClassVar[float | None] = None
-    """Seconds for each formula."""
-    allow_timeout: ClassVar[bool] = False
-    """If true, it may run out of time on all but easy formulas, and by default gets little."""
+    within: ClassVar[float | str | None] = None
+    """Wall time for each run. This and the next five are as for `assert_solves`."""
+    cpu: ClassVar[float | str | None] = None
+    memory: ClassVar[int | str | None] = None
     require_model: ClassVar[bool] = True
     isolate: ClassVar[Isolate] = True
+    allow_timeout: ClassVar[bool] = False
+    """If true, it may run out of time on all but easy formulas, and by default gets little."""
     options: ClassVar[Mapping[str, Any] | None] = None
     """A range, list or strategy for each option. Those in a program's help need none."""
     max_n: ClassVar[int | Literal["small"] | None] = None
@@ -99,170 +62,88 @@ class SolverSuite:
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if cls.test_traces in (..., SolverSuite._play):
-            cls.test_traces = SolverSuite._play if is_incremental(cls.solver) else ...
+            plays = TRACE.suits(as_adapter(cls.solver), Settings(enumerates=cls.enumerates))
+            cls.test_traces = SolverSuite._play if plays else ...
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        excluded, most = self._excluded(), checked_max_n("max_n", self.max_n) or math.inf
-        cases = SATISFIABLE | UNSATISFIABLE if self.complete else SATISFIABLE
-        edges = [
-            name
-            for name, (needs, cnf) in cases.items()
-            if not {name, *needs.split()} & excluded and cnf.n <= most
-        ]
-        families = [
-            name
-            for name, arguments in _FAMILIES.items()
-            if arguments.get("k", 3) < most
-            and (not name.startswith("unsat") or "unsatisfiable" in self._features())
-        ]
+        plan = self._plan()
         parameters: dict[object, tuple[str, list[str]]] = {
-            SolverSuite.test_edge_case: ("name", edges),
-            SolverSuite.test_family: ("family", families),
-            SolverSuite.test_feature: ("feature", [x for x in self._features() if x in FEATURES]),
-            SolverSuite._play: ("feature", [*self._trace_features(), "together"]),
+            SolverSuite.test_edge_case: ("name", plan.edge_cases()),
+            SolverSuite.test_family: ("family", plan.families()),
+            SolverSuite.test_feature: ("feature", plan.single_features()),
+            SolverSuite._play: ("feature", [*plan.features.get(TRACE, ()), "together"]),
         }
         if metafunc.function in parameters:
-            name, values = parameters[metafunc.function]
-            metafunc.parametrize(name, values)
+            metafunc.parametrize(*parameters[metafunc.function])
 
     def test_edge_case(self, name: str) -> None:
-        __tracebackhide__ = True
-        if name in UNSATISFIABLE and self.allow_timeout:
-            self._check(Case(UNSATISFIABLE[name][1]))
-        else:
-            self._must_solve((SATISFIABLE | UNSATISFIABLE)[name][1])
+        self._run([self._plan().edge_case(name)])
 
     def test_family(self, family: str) -> None:
-        __tracebackhide__ = True
-        self._check_all(self._with_options(self._member(family, index) for index in range(_FEW)))
+        self._run(self._plan().family_cases(family, _seed(family)))
 
     def test_feature(self, feature: str) -> None:
-        __tracebackhide__ = True
-        # A fault shows best where one wrong step loses the only model.
-        tight = {feature, "unique_model"} - self._excluded()
-        formulas = (
-            fuzz_formula(features, size, self._seed(feature, size), self._plan().max_n)[0]
-            for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight))
-        )
-        self._check_all(self._with_options(formulas))
+        self._run(self._plan().feature_cases(feature, _seed(feature)))
 
     def test_features_together(self) -> None:
-        __tracebackhide__ = True
-        max_n, space, failed = self._plan()
-        count = 300 if space or core_size(max_n) > SMALL_CORE else 40
-        cases = fuzz_cases(self._features(), space, self._seed("together"), max_n)
-        self._check_all(chain(failed, islice(cases, count)))
+        self._run(self._plan().mixed_cases(_seed("together")))
 
     def test_easy_formula_is_solved(self) -> None:
-        __tracebackhide__ = True
-        n = min(12, checked_max_n("max_n", self.max_n) or 12)
-        easy = [
-            compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=seed))
-            for seed in (self._seed("easy", index) for index in range(_TRIES))
-        ]
-        for formula in easy[1:]:
-            if self._check(Case(formula)).solved:
-                return
-        self._must_solve(easy[0])
+        self._run([self._plan().easy_case(_seed("easy"))])
 
     def _play(self, feature: str) -> None:
-        __tracebackhide__ = True
-        max_n, space, _ = self._plan()
-        features = self._trace_features() if feature == "together" else [feature]
-        cases = trace_cases(features, space, self._seed("traces", feature), max_n)
-        self._check_all(islice(cases, 100 if feature == "together" else _FEW))
+        plan, together = self._plan(), feature == "together"
+        features = plan.features[TRACE] if together else [feature]
+        self._run(
+            plan.stream(_seed("traces", feature), {TRACE: features}).first(100 if together else FEW)
+        )
 
-    def _excluded(self) -> set[str]:
-        excluded = feature_set(self.exclude, also=[*SATISFIABLE, *UNSATISFIABLE])
-        solver = type(self).solver
-        excluded.update(solver.rejects if isinstance(solver, Adapter) else ())
-        reads_dimacs = isinstance(solver, Program) or as_python(solver).takes != "clauses"
-        return excluded if reads_dimacs else excluded | set(LAYOUTS)
-
-    def _features(self) -> list[str]:
-        excluded = self._excluded()
-        return [x for x in campaign_features(None, (), complete=self.complete) if x not in excluded]
-
-    def _trace_features(self) -> list[str]:
-        excluded = self._excluded().intersection(TRACE_FEATURES)
-        return allowed_in_traces(None, excluded, complete=self.complete)
-
-    def _seed(self, *parts: int | str) -> int:
-        return derive_seed("suite", settings.current().seed, *parts)
-
-    def _solver(self, case: Case | None = None) -> Solver:
+    def _plan(self) -> Plan:
+        suite = type(self)
+        given = {name: getattr(self, name) for name in _SETTINGS}
         # From the class, where a plain function is not bound as a method.
-        if (solver := type(self).solver) is None:
-            raise TypeError(f"{type(self).__name__} has no solver: set `solver = ...` in the class")
-        whole = isinstance(solver, type) and is_incremental(solver) and not (case and case.trace)
-        return for_formulas(solver) if whole else cast(Solver, solver)
+        key = given | {"solver": suite.solver, "defaults": replace(current().settings, seed=0)}
+        if suite not in _plans or _plans[suite][0] != key:
+            if self.options is not None:
+                given["options"] = sampled(self.options)
+            spelling = {
+                "max_n": "max_n = {!r}",
+                "options": f"set `options = {{...}}` in {suite.__name__}",
+            }
+            plan = Plan(as_adapter(suite.solver), current().settings.changed(**given), spelling)
+            plan.remarks.update(_misspellings(suite))
+            _plans[suite] = key, plan
+        return _plans[suite][1]
 
-    def _rules(self, *, insist: bool = False) -> Rules:
-        rules = Rules.checked(
-            self.within,
-            allow_give_up=not (self.complete or insist),
-            allow_timeout=not insist and self.allow_timeout,
-            require_model=self.require_model,
-            isolate=self.isolate,
-        )
-        if not rules.allow_timeout or self.within is not None:
-            return rules
-        if type(self) not in _brief:
-            _brief[type(self)] = brief_budget(self._solver(), rules)
-        return replace(rules, within=_brief[type(self)])
+    def _run(self, cases: Iterable[Case]) -> None:
+        plan = self._plan()
+        try:
+            if type(self).solver is None:
+                raise TypeError(
+                    f"{type(self).__name__} has no solver: set `solver = ...` in the class"
+                )
+            campaign = plan.campaign()
+            for _, run in campaign.run(cases):
+                if run.failure:
+                    raise reported_failure(run)
+            campaign.require_options_taken()
+        finally:
+            current().remarks.update(plan.remarks)
 
-    def _plan(self) -> _Plan:
-        if (suite := type(self)) not in _plans:
-            solver, remarks = self._solver(), settings.current().remarks
-            given = None if self.options is None else sampled_space(self.options, 0)
-            space = option_space(solver, given, f"set `options = {{...}}` in {suite.__name__}")
-            size = Size(checked_max_n("max_n", self.max_n), "")
-            if self.max_n is None:
-                size = choose_size(solver, self._features(), self._rules())
-                remarks["size"] = size.pinned_by("max_n = {!r}")
-            remarks["hint"] = options_hint(solver)
-            _plans[suite] = _Plan(size.max_n, space, size.failed)
-        return _plans[suite]
 
-    def _member(self, family: str, index: int) -> Cnf:
-        seed, max_n = self._seed(family, index), self._plan().max_n
-        arguments = dict(_FAMILIES[family])
-        n = arguments.pop("n") * (
-            1 if family == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
-        )
-        n = min(n, max_n or n)
-        if family == "unsat-fuzzed":
-            features = [name for name in self._features() if name in FEATURES]
-            formula = require_formula(next(fuzz_stream(features, seed, n))[0])
-        else:
-            formula = compact(generate(n, **arguments, distinct=True, seed=seed))
-        return unsatisfiable_twin(formula, seed=seed) if family.startswith("unsat") else formula
+_SETTINGS = [field.name for field in fields(Settings) if field.name in vars(SolverSuite)]
 
-    def _with_options(self, formulas: Iterable[Cnf]) -> Iterator[Case]:
-        for formula in formulas:
-            options = options_for(self._plan().space, formula, self._seed(formula.digest))
-            yield Case(formula, options=options)
 
-    def _check(self, case: Case, *, insist: bool = False) -> Run:
-        __tracebackhide__ = True
-        case = case.excluding(self._excluded())
-        return require(partial(run_case, self._solver(case), case, self._rules(insist=insist)))
+def _seed(*parts: str) -> int:
+    return derive_seed("suite", current().settings.seed, *parts)
 
-    def _check_all(self, cases: Iterator[Case]) -> None:
-        __tracebackhide__ = True
-        first = next(cases)
-        campaign = Campaign(self._solver(first), self._rules())
-        excluded = self._excluded()
-        for case in chain([first], cases):
-            if require(partial(campaign.run, case.excluding(excluded)), allow_refusal=True).refusal:
-                self._check(Case(case.input))  # the formula is still to be tested
-        campaign.require_options_taken()
-        if campaign.tally.runs > _FEW or campaign.slow.excused:
-            settings.current().remarks.update(campaign.remarks())
 
-    def _must_solve(self, formula: Cnf) -> None:
-        __tracebackhide__ = True
-        for seed in range(_TRIES - 1):
-            if self._check(Case(formula, seed or None)).solved:
-                return
-        self._check(Case(formula), insist=True)
+def _misspellings(suite: type) -> Iterator[tuple[str, str]]:
+    """A remark for each attribute that has no effect, but looks as if it were meant to."""
+    for name in sorted(set(dir(suite)) - set(dir(SolverSuite))):
+        value = inspect.getattr_static(suite, name)
+        if name.startswith(("_", "test")) or callable(value):
+            continue
+        close = get_close_matches(name.lower(), ["solver", *_SETTINGS], n=1, cutoff=0.7)
+        if fix := _ELSEWHERE.get(name) or (close and f"did you mean `{close[0]}`?"):
+            yield f"attribute {name}", f"`{name}` is no setting of the suite: {fix}"

@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, settings
 
 import pytest_qhidden
 from pytest_qhidden.cli.main import main
+from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.process.isolation import close_idle_workers
-from pytest_qhidden.shrink.findings import Search
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
 for module in pkgutil.walk_packages(pytest_qhidden.__path__, "pytest_qhidden."):
@@ -101,6 +101,6 @@ def qhidden(capfd, tmp_path, monkeypatch):
 @pytest.fixture
 def minimized(monkeypatch):
     """Gains an item each time that a failure is minimized in this process."""
-    calls, real = [], Search.__call__
-    monkeypatch.setattr(Search, "__call__", lambda *a, **k: calls.append(1) or real(*a, **k))
+    calls, real = [], Minimizer.minimized
+    monkeypatch.setattr(Minimizer, "minimized", lambda *a, **k: calls.append(1) or real(*a, **k))
     return calls

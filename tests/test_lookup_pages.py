@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from pytest_qhidden import Cnf
-from pytest_qhidden.fuzz.features import _CHANCES, _TRACE_CHANCES
+from pytest_qhidden.fuzz.features import CHANCES, TRACE_CHANCES
 from pytest_qhidden.fuzz.oddities import formula_features
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -53,9 +53,9 @@ def test_the_reference_has_each_fixture_flag_and_command(project, qhidden):
 
 
 def test_each_feature_has_a_line_and_an_example():
-    assert {*examples("Oddities", "Shapes", "Tightness", "Scrambling", "Layouts")} == {*_CHANCES}
-    assert set(_TRACE_CHANCES) - set(_CHANCES) <= set(examples("Traces"))
-    assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(_TRACE_CHANCES)
+    assert {*examples("Oddities", "Shapes", "Tightness", "Scrambling", "Layouts")} == {*CHANCES}
+    assert set(TRACE_CHANCES) - set(CHANCES) <= set(examples("Traces"))
+    assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(TRACE_CHANCES)
 
 
 def test_the_example_of_an_oddity_has_it():

@@ -14,11 +14,11 @@ LAYERS = [
     {"process"},
     {"solvers"},
     {"reference"},
-    {"judge"},
-    {"shrink"},
+    {"tasks"},
+    {"engine"},
     {"stats"},
-    {"checks"},
     {"report"},
+    {"checks"},
     {"strategies", "suite", "plugin", "cli", "__main__"},
 ]
 

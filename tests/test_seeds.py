@@ -3,8 +3,9 @@
 import hashlib
 from itertools import islice
 
+from drawing import fuzz_stream
+
 from pytest_qhidden import Answer, generate, measure, run_solver, transforms
-from pytest_qhidden.fuzz.formulas import fuzz_stream
 from pytest_qhidden.stats.sweep import formulas_at
 from pytest_qhidden.strategies import FEATURES
 

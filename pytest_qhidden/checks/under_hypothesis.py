@@ -8,13 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 
-from pytest_qhidden import clock, settings
-from pytest_qhidden.checks.slowness import Slowness
-from pytest_qhidden.checks.tally import Tally, remarks
-from pytest_qhidden.judge.referee import Undecided
-from pytest_qhidden.judge.run import Run
+from pytest_qhidden import clock
+from pytest_qhidden.engine.campaign import Campaign, Tally
+from pytest_qhidden.engine.run import Run
 from pytest_qhidden.process.job import AtBreakpoint
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.tasks.referee import Undecided
+from pytest_qhidden.tasks.task import Case
 
+__tracebackhide__ = True
 # After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
 SHRINK_SECONDS = 5.0
 _TIMER = "qhidden:solver"
@@ -78,97 +81,94 @@ def off_the_deadline() -> Iterator[Example | None]:
 
 
 @dataclass
-class _Campaign:
+class _Test:
     """What one run of one `@given` test has seen."""
 
-    test: object = None
+    function: object = None
     reported: bool = False
     deadline: float = math.inf
     seen: dict[tuple[int, int], Run | Exception | None] = field(default_factory=dict)
     example: object = None
     checks: int = 0  # so far in that example
     tally: Tally = field(default_factory=Tally)
-    slow: Slowness = field(default_factory=Slowness)
 
 
 _local = threading.local()
 
 
 def forget() -> None:
-    _local.campaign, _local.limit = _Campaign(), sys.getrecursionlimit()
+    _local.test, _local.limit = _Test(), sys.getrecursionlimit()
 
 
 def note_drawn(options: Iterable[str]) -> None:
     """These options of the running example were chosen by this package, and not by the user."""
     if example := current_example():
-        _local.drawn = example.identity, {*_drawn(example), *options}
+        _local.drawn = example.identity, {*drawn_in(example), *options}
 
 
-def _drawn(example: Example) -> set[str]:
+def drawn_in(example: Example | None) -> set[str]:
     identity, names = getattr(_local, "drawn", (None, set()))
-    return names if identity is example.identity else set()
+    return names if example and identity is example.identity else set()
 
 
-def within_campaign(example: Example, make_run: Callable[[], Run]) -> Run:
-    """`make_run()`, unless the example has already failed the test or shrinking is out of time.
+def run_example(example: Example, solver: Adapter, case: Case, settings: Settings) -> Run:
+    """A run, unless the example has already failed the test or shrinking is out of time.
 
     An example that has failed keeps its failure, so that a time-out is paid for once
     and a failure that does not recur is reported as what it was. One whose options the solver
     refuses, or is merely slow with, is rejected.
     """
-    if example.identity is None:
-        return make_run()
     hypothesis = sys.modules["hypothesis"]
-    campaign: _Campaign = getattr(_local, "campaign", _Campaign())
-    if campaign.test is not example.test or (campaign.reported and not example.final):
-        campaign = _local.campaign = _Campaign(example.test)
-    campaign.reported = example.final
-    campaign.checks = campaign.checks + 1 if campaign.example is example.identity else 1
-    campaign.example = example.identity
+    test: _Test = getattr(_local, "test", _Test())
+    if test.function is not example.test or (test.reported and not example.final):
+        test = _local.test = _Test(example.test)
+    test.reported = example.final
+    test.checks = test.checks + 1 if test.example is example.identity else 1
+    test.example = example.identity
+
+    def make_run() -> Run:
+        slow = len(test.tally.slow)
+        [(_, run)] = Campaign(solver, settings, test.tally).run(
+            [case.with_drawn(drawn_in(example))]
+        )
+        if example.choices is not None and (run.refusal or len(test.tally.slow) > slow):
+            hypothesis.event(
+                f"the solver {'refused' if run.refusal else 'was slow with'} its options"
+            )
+            hypothesis.reject()
+        return run
 
     if example.choices is None or not example.shrinks:
-        return _tallied(campaign, example, make_run())
-    key = example.choices, campaign.checks
+        return make_run()
+    key = example.choices, test.checks
     start = clock.now()
-    earlier = campaign.seen.get(key)
+    earlier = test.seen.get(key)
     if isinstance(earlier, Exception):
         raise earlier
     if earlier and earlier.failure:
         earlier.failure.__traceback__ = None
         return earlier
-    if key not in campaign.seen and start > campaign.deadline and not example.final:
+    if key not in test.seen and start > test.deadline and not example.final:
         hypothesis.reject()
 
     def watch(error: Exception, result: Run | Exception, seconds: float) -> None:
         def note_if_it_failed_the_test() -> None:
             if sys.exception() is error:  # and was not caught, as by pytest.raises
-                campaign.seen[key] = result
-                campaign.deadline = min(campaign.deadline, start + seconds)
+                test.seen[key] = result
+                test.deadline = min(test.deadline, start + seconds)
 
         hypothesis.control.cleanup(note_if_it_failed_the_test)
 
+    test.seen[key] = None
     try:
         run = make_run()
     except (AtBreakpoint, Undecided) as error:
         watch(error, error, 0)
         raise
-    campaign.seen[key] = None
-    _tallied(campaign, example, run)
     if failure := run.failure:
         # Hypothesis knows a bug by the type and line of the error and of its context.
         failure.__context__, failure.__suppress_context__ = _origin(failure.finding.symptom)(), True
         watch(failure, run, SHRINK_SECONDS)
-    return run
-
-
-def _tallied(campaign: _Campaign, example: Example, run: Run) -> Run:
-    campaign.tally.add(run)
-    slow = campaign.slow.excuses(run, _drawn(example), campaign.tally.runs)
-    settings.current().remarks.update(remarks(campaign.tally, campaign.slow))
-    if example.choices is not None and (run.refusal or slow):
-        hypothesis = sys.modules["hypothesis"]
-        hypothesis.event(f"the solver {'was slow with' if slow else 'refused'} its options")
-        hypothesis.reject()
     return run
 
 

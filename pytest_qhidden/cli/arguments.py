@@ -1,88 +1,141 @@
-"""Arguments and output that the commands share."""
+"""What the commands share: their arguments, and their lines of output and progress."""
 
 import argparse
+import copy
 import io
+import math
+import os
+import pkgutil
+import re
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
-from pytest_qhidden.arguments import parse_size, parse_time
-from pytest_qhidden.cnf.case import Case
+from pytest_qhidden import clock
+from pytest_qhidden.arguments import counted, label, require_callable
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
-from pytest_qhidden.cnf.trace_file import SUFFIX, read_trace
+from pytest_qhidden.cnf.trace import TRACE_SUFFIX, read_trace
 from pytest_qhidden.cnf.writer import write_chunks
-from pytest_qhidden.judge.failures import SolverFailure
-from pytest_qhidden.judge.rules import Keywords
-from pytest_qhidden.judge.text import describe
+from pytest_qhidden.engine.failures import SolverFailure, describe
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.ipasir import ipasir_solver
-from pytest_qhidden.solvers.program import command_solver
+from pytest_qhidden.solvers.program import command_solver, require_installed
+from pytest_qhidden.solvers.pysat import pysat_solver
+from pytest_qhidden.solvers.python import as_adapter
+from pytest_qhidden.tasks import task_for
+from pytest_qhidden.tasks.task import Case, Finding
+
+_REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
+# The flag of each setting, with the name of its value unless it is a switch, and its help.
+_FLAGS = {
+    "within": ("--within TIME", "wall time (default: 10s)"),
+    "cpu": ("--cpu TIME", "CPU time, as in 500ms or 2m"),
+    "memory": ("--memory SIZE", "resident memory, as in 2G"),
+    "time_scale": ("--time-scale X", "multiply every time budget by X"),
+    "allow_timeout": ("--allow-timeout", "out of time is giving up"),
+    "require_model": ("--no-model", "accept SAT without a model"),
+    "complete": ("--incomplete", "allow giving up, and fuzz no UNSAT formulas"),
+    "enumerates": ("--enumerate", "ask for all models or their number, in place of one"),
+    "minimize": ("--minimize TIME", "to minimize a failure (fuzz: 10s, minimize: 1m, replay: 0)"),
+    "features": ("--features A,B", "try only these features"),
+    "exclude": ("--exclude A,B", "leave these features or edge cases out"),
+    "max_n": ("--max-n N|small", "the largest variable (default: what suits the solver)"),
+}
+BUDGET = ("within", "cpu", "memory", "time_scale", "allow_timeout", "require_model")
+JUDGING = (*BUDGET, "complete", "enumerates", "minimize")
 
 
-def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:
-    def read(text: str) -> float:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(f"cannot read {text!r}: {error}") from None
-
-    return read
-
-
-time, size = _typed(parse_time), _typed(parse_size)
+def declare_settings(parser: argparse.ArgumentParser, *names: str) -> None:
+    group = parser.add_argument_group("settings")
+    for name in names:
+        (flag, _, value), text = _FLAGS[name][0].partition(" "), _FLAGS[name][1]
+        switch = {"action": "store_const", "const": not getattr(Settings, name)}
+        how: dict[str, Any] = {"metavar": value} if value else switch
+        group.add_argument(flag, dest=name, help=text, **how)
 
 
-def declare_lenient(parser: argparse.ArgumentParser) -> None:
+def settings_of(args: argparse.Namespace) -> Settings:
+    given = {name: value for name in _FLAGS if (value := getattr(args, name, None)) is not None}
+    for name in given.keys() & {"time_scale", "max_n"}:
+        given[name] = number_or_name(given[name])
+    return Settings().changed(lambda name: _FLAGS[name][0].split()[0], **given)
+
+
+def declare_reading(parser: argparse.ArgumentParser, *, options: bool = True) -> None:
     parser.add_argument("--lenient", action="store_true", help="accept a wrong count of clauses")
+    if options:
+        text = "let a file's options choose files to write and commands to run"
+        parser.add_argument("--trust-options", action="store_true", help=text)
 
 
-def declare_trust(parser: argparse.ArgumentParser) -> None:
-    text = "let a file's options choose files to write and commands to run"
-    parser.add_argument("--trust-options", action="store_true", help=text)
-
-
-def declare_budget(parser: argparse.ArgumentParser, usage: str) -> None:
-    parser.usage = f"%(prog)s {usage}"
-    group = parser.add_argument_group(
-        "each run",
+def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
+    parser.usage = f"%(prog)s [options] {usage}(--solver NAME | --ipasir LIBRARY | -- PROGRAM ARGS)"
+    add = parser.add_argument_group(
+        "the solver",
         "In ARGS, {cnf}, {out}, {proof}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
-    )
-    group.add_argument("--ipasir", metavar="LIBRARY", help="a shared library, for the program")
-    group.add_argument("--within", type=time, metavar="TIME", help="wall time (default: 10s)")
-    group.add_argument("--cpu", type=time, metavar="TIME", help="CPU time, as in 500ms or 2m")
-    group.add_argument("--memory", type=size, metavar="SIZE", help="resident memory, as in 2G")
-    group.add_argument("--allow-timeout", action="store_true", help="out of time is giving up")
-    group.add_argument("--no-model", action="store_true", help="accept SAT without a model")
+    ).add_argument
+    add("--solver", help=f"MODULE:OBJECT, a PySAT back end, {', '.join(_REFERENCE)}")
+    add("--ipasir", metavar="LIBRARY", help="a shared library")
+    add("--name", help="for messages and files")
+    text = "what a program's own code means: sat, unsat or unknown"
+    add("--exit-code", action="append", default=[], metavar="CODE=MEANING", help=text)
 
 
-def budget(args: argparse.Namespace) -> Keywords:
-    return Keywords(
-        within=args.within,
-        cpu=args.cpu,
-        memory=args.memory,
-        require_model=not args.no_model,
-        allow_timeout=args.allow_timeout,
-    )
+def solver_of(args: argparse.Namespace) -> Adapter:
+    choices = {
+        "--solver": args.solver,
+        "--ipasir": args.ipasir,
+        "".join(args.program[:1]): args.program or None,
+    }
+    given = [name for name, value in choices.items() if value is not None]
+    if len(given) != 1:
+        raise ValueError(
+            f"name one solver: drop {given[-1]}"
+            if given
+            else "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
+            "--solver or --ipasir"
+        )
+    if args.program:
+        solver = command_solver(args.program, exit_codes=dict(map(_exit_code, args.exit_code)))
+        require_installed(args.program[0])
+    elif args.exit_code:
+        raise ValueError(f"--exit-code is for a program: drop it, or drop {given[0]}")
+    else:
+        solver = ipasir_solver(args.ipasir) if args.solver is None else _named(args.solver)
+    if args.name is not None:
+        solver = copy.copy(solver)
+        solver.name = label("--name", args.name)
+    return solver
 
 
-def program(args: argparse.Namespace) -> Adapter:
-    if args.ipasir is not None:
-        if args.program:
-            raise ValueError(f"--ipasir takes the place of the program: drop {args.program[0]}")
-        return ipasir_solver(args.ipasir)
-    if not args.program:
-        raise ValueError("no program: end the command with -- PROGRAM ARGS, as in -- cadical {cnf}")
-    return command_solver(args.program)
+def _exit_code(text: str) -> tuple[int, str]:
+    if not (match := re.fullmatch(r"(-?\d+)=(.*)", text)):
+        raise ValueError(f"--exit-code {text}: give the code and its meaning, as in 3=sat")
+    return int(match[1]), match[2]
 
 
-def number_or_name(text: str) -> float | str:
+def _named(name: str) -> Adapter:
+    if name not in _REFERENCE and ":" not in name:
+        return pysat_solver(name)
+    sys.path.insert(0, "")
     try:
-        return float(text)
-    except ValueError:
-        return text
+        found = pkgutil.resolve_name(name if ":" in name else f"pytest_qhidden.reference:{name}")
+    except Exception as error:
+        raise ValueError(f"--solver {name} cannot be imported: {error!r}") from None
+    require_callable(found, f"--solver {name}", "a function, a class or an adapter")
+    return as_adapter(found)
+
+
+def number_or_name(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def standard_input() -> io.BufferedIOBase:
@@ -96,10 +149,10 @@ def read_formula(name: str, args: argparse.Namespace) -> Cnf:
 
 
 def read_case(name: str, args: argparse.Namespace) -> Case:
-    """What a failure saved, or any formula."""
-    given = read_trace(name) if name.endswith(SUFFIX) else read_formula(name, args)
-    options = given.options if args.trust_options else None
-    return Case(given, args.seed, options, isinstance(given, Cnf) and given.enumerated)
+    """The case in a file that a failure saved, or in any DIMACS file."""
+    given = read_trace(name) if name.endswith(TRACE_SUFFIX) else read_formula(name, args)
+    task = task_for(given, enumerates=args.enumerates or given.enumerated)
+    return task.case(given, args.seed, given.options if args.trust_options else None)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:
@@ -114,5 +167,35 @@ def shown(failure: SolverFailure) -> str:
 
 
 def tell(text: str) -> None:
-    """Progress and errors, which stay out of the result on standard output."""
+    """Print progress or an error, which stay out of the result on standard output."""
     print(text, file=sys.stderr, flush=True)
+
+
+class ProgressLine:
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._last = -math.inf if self._terminal else clock.now()
+        self._shown = False
+
+    def update(self, text: Callable[[], str]) -> None:
+        if clock.now() - self._last < (0.1 if self._terminal else 2):
+            return
+        self._last, self._shown = clock.now(), self._terminal
+        if self._terminal:  # a line that wraps could not be overwritten
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            self._write(f"\r{text()[: width - 1]}\x1b[K")
+        else:
+            self._write(f"{text()}\n")
+
+    def minimizing(self, finding: Finding) -> None:
+        if case := finding.smallest:
+            self.update(lambda: f"minimizing: {counted(case.task.length(case), case.task.unit)}")
+
+    def clear(self) -> None:
+        """Make room for other output."""
+        if self._shown:
+            self._shown = False
+            self._write("\r\x1b[K")
+
+    def _write(self, text: str) -> None:
+        print(text, end="", file=sys.stderr, flush=True)

@@ -10,13 +10,12 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from pytest_qhidden.cli.arguments import declare_lenient, read_formula, standard_input
-from pytest_qhidden.cnf.case import Case
+from pytest_qhidden.cli.arguments import declare_reading, read_formula, standard_input
 from pytest_qhidden.cnf.text import UnreadableText, line_blocks
-from pytest_qhidden.judge.answers.claims import judge_claim
-from pytest_qhidden.judge.failures import failure_for
+from pytest_qhidden.engine.failures import failure_for
 from pytest_qhidden.solvers.output import Transcript, interpret
 from pytest_qhidden.solvers.returned import proof_in
+from pytest_qhidden.tasks.solve import SOLVE, judge_claim
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +23,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
     parser.add_argument("--no-model", action="store_true", help="accept SAT without a model")
     parser.add_argument("--proof", metavar="FILE", help="in DRAT, for an answer of UNSAT")
-    declare_lenient(parser)
+    declare_reading(parser, options=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         claim = replace(claim, proof=proof_in(Path(args.proof)))
     finding, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
     if finding:
-        raise failure_for(replace(finding, case=Case(cnf)))
+        raise failure_for(replace(finding, case=SOLVE.case(cnf)))
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
     elif claim.proof is not None:

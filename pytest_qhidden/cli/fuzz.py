@@ -4,6 +4,7 @@ examples:
   qhidden fuzz --count 1000 -- cadical {options} {cnf}
   qhidden fuzz --jobs 8 --first --seed random --options space.toml -- ./mine {options} {cnf}
   qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
+  qhidden fuzz --solver mysat:solve      (a function or a class in mysat.py)
   qhidden fuzz --ipasir ./libmysat.so    (every other case is a trace of incremental calls)
 """
 
@@ -11,135 +12,127 @@ import argparse
 import math
 import os
 import secrets
-from collections.abc import Iterable
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
-from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.arguments import integer, positive
-from pytest_qhidden.checks.campaign import Campaign
-from pytest_qhidden.checks.sizing import LARGE, Size, brief_budget, choose_size
-from pytest_qhidden.checks.tally import Tally
+from pytest_qhidden.arguments import duration, integer
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.cli.ahead import made_ahead
-from pytest_qhidden.cli.findings import Findings
-from pytest_qhidden.cli.jobs import runs_in_order
-from pytest_qhidden.cli.option_file import read_space
-from pytest_qhidden.cli.progress import Progress
-from pytest_qhidden.fuzz.campaign import fuzz_cases, in_turn, trace_cases
-from pytest_qhidden.fuzz.features import allowed_in_traces, by_input, campaign_features
-from pytest_qhidden.fuzz.formulas import checked_max_n, core_size
-from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.spaces import option_space, options_hint
+from pytest_qhidden.cli.arguments import ProgressLine
+from pytest_qhidden.cnf.saved import checked_options
+from pytest_qhidden.engine.campaign import summary
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.plan import LARGE, Plan
+from pytest_qhidden.engine.triage import Corpus, Triage
+from pytest_qhidden.fuzz.formulas import core_size
+from pytest_qhidden.fuzz.options import Reals
+from pytest_qhidden.report.causes import CauseSummary, occurrence_of
+from pytest_qhidden.settings import current
 
 _MAX_JOBS = 256
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--count", type=int, help="formulas to try (default: 200, unless --time is given)")
-    add("--time", type=arguments.time, help="stop after this long, as in 90, 10m or 1h")
+    add(
+        "--count",
+        type=int,
+        help="runs, the edge cases among them (default: 200, unless --time is given)",
+    )
+    add("--time", help="stop after this long, as in 90, 10m or 1h")
     add("--first", action="store_true", help="stop at the first failure")
     add("-j", "--jobs", type=int, default=1, metavar="N", help="runs at once (default: 1)")
     add("--seed", default="0", metavar="N|random", help="of the formulas (default: 0)")
-    add("--max-n", help="the largest variable, or small (default: what suits the program)")
-    add("--options", metavar="FILE", help="values for {options}, in TOML (default: from its help)")
-    add("--features", metavar="A,B", help="use only these features")
-    add("--exclude", metavar="A,B", default="", help="leave these features out")
-    add("--incomplete", action="store_true", help="allow giving up, and try no UNSAT formulas")
+    add("--options", metavar="FILE", help="values for options, in TOML (default: from the help)")
     add("-o", "--output", default="qhidden-failures", help="folder (default: qhidden-failures)")
-    arguments.declare_budget(parser, "[options] -- PROGRAM [ARGS ...]")
+    arguments.declare_solver(parser)
+    arguments.declare_settings(parser, *arguments.JUDGING, "features", "exclude", "max_n")
 
 
 def run(args: argparse.Namespace) -> int:
-    solver = arguments.program(args)
-    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
-    seconds = math.inf if args.time is None else positive("--time", args.time)
+    seconds = math.inf if args.time is None else duration("--time", args.time)
     count = None if args.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
-    jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
-    exclude = list(filter(None, args.exclude.split(",")))
-    allowed, in_traces = _features(args, exclude, solver)
-    given = None if args.options is None else read_space(args.options)
-    space = option_space(solver, given, "list them in a TOML file and pass --options FILE")
-    seed = _seed(args.seed)
-    size = _size(args.max_n, solver, allowed, rules)
-    if args.allow_timeout and args.within is None:
-        rules = replace(rules, within=brief_budget(solver, rules))
-        print(f"{rules.within:.2g} s for each run, since it may time out (--within sets that)")
-    if hint := options_hint(solver):
-        arguments.tell(f"hint: {hint}")
+    jobs, seed = integer("--jobs", args.jobs, 1, _MAX_JOBS), _seed(args.seed)
+    plan = _plan(args)
     if jobs > (cores := os.cpu_count() or jobs):
         arguments.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
-    progress, campaign = Progress(), Campaign(solver, rules)
-    findings, tally = Findings(Path(args.output), solver.name, progress), campaign.tally
-    start = clock.now()
-    cases_from = partial(fuzz_cases, allowed, space, seed, size.max_n)
-    if solver.incremental:
-        traces_from = partial(trace_cases, in_traces, space, seed, size.max_n)
-        cases_from = partial(in_turn, cases_from, traces_from)
-    what = "formulas and traces" if solver.incremental else "formulas"
+    progress, causes, campaign, start = ProgressLine(), CauseSummary(), plan.campaign(), clock.now()
+    triage = Triage(Corpus(lambda: Path(args.output), "--output"), progress.minimizing)
+    counts = campaign.tally.counts
 
-    def status() -> str:
-        return (
-            f"{tally.runs} {what} in {clock.now() - start:.0f} s: {tally.solved} solved, "
-            f"{findings.total} failed, {len(findings.overview.counts)} distinct"
-            + (f", {tally.refused} refused" if tally.refused else "")
-        )
+    def name(failure: SolverFailure) -> str:
+        return f"{plan.solver.name}-{type(failure).__name__}"
 
+    def show(failure: SolverFailure) -> None:
+        progress.clear()
+        print(arguments.shown(failure), end="\n\n", flush=True)
+
+    current().on_failure = lambda failure, _: triage.notice(failure, name(failure))
     try:
-        with made_ahead(cases_from) as endless:
-            cases = (case.excluding(exclude) for case in islice(chain(size.failed, endless), count))
-            with runs_in_order(campaign.attempt, cases, jobs) as runs:
-                for case, result in runs:
-                    findings.add(campaign, case, result)
-                    if (args.first and findings.total) or clock.now() - start >= seconds:
-                        break
-                    progress.update(status)
+        with (
+            closing(plan.all_cases(seed)) as cases,
+            closing(campaign.run(islice(cases, count), jobs)) as runs,
+        ):
+            for case, result in runs:
+                if failure := result.failure:
+                    where = f"{case.task.noun} {counts['runs']}"
+                    cause = triage.examine(failure, name(failure), where)
+                    triage.keep(failure, name(failure), if_smallest_of=cause)
+                    causes.add(occurrence_of(failure, cause))
+                    if triage.enter(cause):
+                        show(failure)
+                triage.tidy()
+                if (args.first and counts["failed"]) or clock.now() - start >= seconds:
+                    break
+                progress.update(lambda: summary(counts)[-1])
     except KeyboardInterrupt:
         progress.clear()
-        print(*findings.overview.lines(), status(), sep="\n")
-        if not findings.total:
+        if failure := triage.latest:
+            triage.keep(failure, name(failure))
+            show(failure)
+        print(*causes.lines(), *summary(counts), sep="\n")
+        if not counts["failed"]:
             raise
         return 1
     finally:
         progress.clear()
-    if not findings.total:
+    if not counts["failed"]:
         campaign.require_options_taken()
-    for remark in filter(None, campaign.remarks().values()):
+    for remark in filter(None, current().remarks.values()):
         print(remark)
-    for finding in campaign.slow.excused[:3]:
-        kept = findings.shelf.keep(finding, f"{solver.name}-slow")
+    for finding in campaign.tally.slow[:3]:
+        kept = triage.corpus.keep(finding, f"{plan.solver.name}-slow")
         print(f"  saved: {' '.join(kept.saved) or kept.unsaved}")
-    for line in findings.overview.lines():
-        print(line)
-    if not (tally.solved or findings.total or tally.refused):
-        print(f"{status()}: {solver.name} always gave up")
-    else:
-        print(
-            status()
-            + ("" if args.incomplete or args.ipasir else f"; {_reach(tally, allowed, size)}")
-        )
-    return int(findings.total > 0 or not tally.solved)
+    took = f"it took {clock.now() - start:.0f} s; {_reach(counts, plan)}".removesuffix("; ")
+    print(*causes.lines(), took, *summary(counts), sep="\n")
+    return int(counts["failed"] > 0 or not (counts["solved"] or counts["refuted"]))
 
 
-def _features(
-    args: argparse.Namespace, exclude: list[str], solver: Adapter
-) -> tuple[list[str], list[str]]:
-    """Those of formulas, and those of traces."""
-    named: Iterable[str] | None = None
-    in_traces = None
-    if args.features is not None:
-        named = list(filter(None, args.features.split(",")))
-    if named is not None and solver.incremental:
-        named, in_traces = by_input(named)
-    return (
-        campaign_features(named, exclude, complete=not args.incomplete),
-        allowed_in_traces(in_traces, exclude, complete=not args.incomplete),
-    )
+def _plan(args: argparse.Namespace) -> Plan:
+    """Make the plan's choices, and say what they are."""
+    solver, options = arguments.solver_of(args), args.options and read_space(args.options)
+    spelling = {
+        "max_n": "--max-n {}",
+        "options": "list them in a TOML file and pass --options FILE",
+    }
+    plan = Plan(solver, replace(current().settings, options=options), spelling)
+    plan.stream(0)  # which needs the options and the size
+    for topic, remark in plan.remarks.items():
+        if topic != "hint":
+            print(remark, flush=True)
+        elif remark:
+            arguments.tell(f"hint: {remark}")
+    if plan.brief:
+        seconds = plan.brief.wall_budget
+        print(f"{seconds:.2g} s for each run, since it may time out (--within sets that)")
+    return plan
 
 
 def _seed(text: str) -> int:
@@ -153,25 +146,51 @@ def _seed(text: str) -> int:
         raise ValueError(f"--seed {text}: give a whole number from 0, or random") from None
 
 
-def _size(max_n: str | None, solver: Adapter, allowed: list[str], rules: Rules) -> Size:
-    if max_n is not None:
-        if max_n != "small" and not max_n.removeprefix("-").isdecimal():
-            raise ValueError(f"--max-n {max_n}: give a whole number, or small")
-        return Size(checked_max_n("--max-n", max_n if max_n == "small" else int(max_n)), "")
-    size = choose_size(solver, allowed, rules)
-    print(size.pinned_by("--max-n {}"), flush=True)
-    return size
-
-
-def _reach(tally: Tally, allowed: list[str], size: Size) -> str:
+def _reach(counts: Counter[str], plan: Plan) -> str:
     """How far the runs got into the solver's search, and how to get further."""
-    if not tally.counted:
-        return "conflicts unknown: have the program print 'c conflicts: N'"
-    text = f"{tally.searched} had conflicts, {tally.hard} a hundred or more"
-    if tally.searched >= tally.counted / 4 or tally.counted < 20:
+    if counts["runs"] <= len(plan.edge_cases()):
+        return "" if counts["failed"] else "only edge cases were tried: raise --count or --time"
+    if not plan.settings.complete or plan.settings.enumerates:
+        return ""
+    if not counts["with steps"]:
+        program = plan.solver.shell_command is not None
+        return "conflicts unknown: have the program print 'c conflicts: N'" if program else ""
+    text = f"{counts['searched']} had conflicts, {counts['hard']} a hundred or more"
+    drawn = counts["with steps"] - counts["easy"]
+    if counts["searched"] >= drawn / 4 or drawn < 20:
         return text
-    if not {"hard_core", "circuits"} & set(allowed):
+    if not {"hard_core", "circuits"} & set(plan.single_features()):
         return f"{text}: for more, allow the features hard_core and circuits"
-    if core_size(size.max_n) < core_size(LARGE):
+    if core_size(plan.size.max_n) < core_size(LARGE):
         return f"{text}: for more, pass --max-n {LARGE}"
     return f"{text}: for more, turn its preprocessing off, or pass --features hard_core,circuits"
+
+
+_FORMS = "write NAME = {min = 1, max = 1000} or NAME = [true, false], or NAME = [] to leave it out"
+
+
+def read_space(path: str) -> dict[str, Any]:
+    """The values of a solver's options, from TOML."""
+    try:
+        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if not table:
+            raise ValueError("it has no option")
+        return {name: _values(name, entry) for name, entry in checked_options(table).items()}
+    except OSError as error:
+        raise ValueError(f"--options {path}: {error.strerror}: name a TOML file") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"--options {path}: {error}: in UTF-8, {_FORMS}") from None
+
+
+def _values(name: str, entry: Any) -> Sequence[Any]:
+    match entry:
+        case list() if all(isinstance(value, int | float | str) for value in entry):
+            return entry
+        case {"min": bool()} | {"max": bool()}:
+            pass
+        case {"min": int(low), "max": int(high), **others} if low <= high and not others:
+            return range(low, high + 1)
+        case {"min": int() | float() as low, "max": int() | float() as high, **others}:
+            if -math.inf < low < high < math.inf and not others:
+                return Reals(low, high)
+    raise ValueError(f"{name} = {entry!r:.80} is neither a rising range nor a list of values")

@@ -11,9 +11,10 @@ from typing import TextIO
 
 from pytest_qhidden import __version__
 from pytest_qhidden.cli import check, fuzz, generate, minimize, replay, sweep
-from pytest_qhidden.cli.arguments import shown, tell
-from pytest_qhidden.judge.failures import SolverFailure
-from pytest_qhidden.judge.referee import Undecided
+from pytest_qhidden.cli.arguments import settings_of, shown, tell
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.settings import Context, in_context
+from pytest_qhidden.tasks.referee import Undecided
 
 _COMMANDS = {
     "generate": generate,
@@ -100,7 +101,7 @@ def _run(words: list[str]) -> int:
     if unknown:
         parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), in_context(Context(settings_of(args))):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
             code: int = _COMMANDS[args.command].run(args)
         sys.stdout.flush()

@@ -7,32 +7,31 @@ example:
 import argparse
 import os
 from dataclasses import replace
-from functools import partial
 
-from pytest_qhidden.arguments import positive
-from pytest_qhidden.checks.require import run_case
+from pytest_qhidden.arguments import duration
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.cli.progress import Progress, minimizing
-from pytest_qhidden.cnf.trace_file import trace_text
-from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.report.saving import dimacs_of
+from pytest_qhidden.cli.arguments import ProgressLine
+from pytest_qhidden.engine.minimize import Minimizer, run_case
+from pytest_qhidden.settings import current
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a formula in DIMACS, or a saved trace")
     add("-o", "--output", default="-", help="for the small formula (default: stdout)")
-    add("--time", type=arguments.time, default=60, help="for the search (default: 1m)")
-    add("--seed", type=int, help="the program's {seed} (default: saved, or from the clauses)")
-    add("--incomplete", action="store_true", help="giving up is no fault")
-    arguments.declare_lenient(parser)
-    arguments.declare_trust(parser)
-    arguments.declare_budget(parser, "[options] FILE -- PROGRAM [ARGS ...]")
+    add("--time", help="the same as --minimize")
+    add("--seed", type=int, help="the solver's seed (default: saved, or from the clauses)")
+    arguments.declare_reading(parser)
+    arguments.declare_solver(parser, "FILE ")
+    arguments.declare_settings(parser, *arguments.JUDGING)
 
 
 def run(args: argparse.Namespace) -> int:
-    solver, seconds = arguments.program(args), positive("--time", args.time)
-    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
+    solver, settings = arguments.solver_of(args), current().settings
+    if args.time and args.minimize:
+        raise ValueError("--time and --minimize both set the time to minimize: give one of them")
+    if args.minimize is None:
+        settings = replace(settings, minimize=duration("--time", args.time or 60))
     case = arguments.read_case(args.file, args)
     if (
         os.path.exists(args.output)
@@ -40,23 +39,18 @@ def run(args: argparse.Namespace) -> int:
         and os.path.samefile(args.file, args.output)
     ):
         raise ValueError(f"-o {args.output} would overwrite the original: name another file")
-    result = run_case(solver, case, rules, seconds)
+    result = run_case(solver, case, settings)
     if result.refusal:
         raise ValueError(f"{solver.name} refuses the options in {args.file}: {result.refusal}")
     if (failure := result.failure) is None:
-        what = "calls" if case.trace else "clauses"
-        arguments.tell(f"ok: {solver.name} does not fail on the {what} of {args.file}")
+        arguments.tell(f"ok: {solver.name} does not fail on the {case.task.unit}s of {args.file}")
         return 0
-    progress = Progress()
+    progress = ProgressLine()
     try:
-        failure.shrunk(lambda finding: progress.update(partial(minimizing, finding)))
+        Minimizer(solver, settings)(failure, progress.minimizing)
     finally:  # Ctrl-C leaves the best so far
         progress.clear()
-        small = failure.finding.minimized or case
-        if small.trace:
-            data = trace_text(small, seeded=failure.finding.seeded).encode()
-        else:
-            data = dimacs_of(failure.finding, small, small.formula)
+        data = case.task.file(failure.finding, failure.finding.minimized or case)
         arguments.write_output([data], args.output)
         if args.output != "-":
             failure.carry(replace(failure.finding, saved=(args.output,)))

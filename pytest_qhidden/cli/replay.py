@@ -4,20 +4,20 @@ examples:
   qhidden replay qhidden-failures -- ./mysat {options} {cnf}
   qhidden replay crash.min.cnf -- ./mysat {cnf}
   qhidden replay qhidden-failures --ipasir ./libmysat.so
+  qhidden replay .pytest_cache/d/qhidden --solver mysat:solve
 """
 
 import argparse
 from collections import Counter
 from pathlib import Path
 
-from pytest_qhidden.checks.require import run_case
 from pytest_qhidden.cli import arguments
-from pytest_qhidden.cnf.trace_file import SUFFIX
-from pytest_qhidden.judge.referee import Undecided
-from pytest_qhidden.judge.rules import Rules
-from pytest_qhidden.judge.run import Run
+from pytest_qhidden.cnf.trace import TRACE_SUFFIX
+from pytest_qhidden.engine.minimize import run_case
+from pytest_qhidden.engine.run import Run
+from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.program import require_installed
+from pytest_qhidden.tasks.referee import Undecided
 
 _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
 
@@ -25,23 +25,19 @@ _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2"
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
-    add("--seed", type=int, help="the program's {seed} (default: the saved one)")
-    add("--incomplete", action="store_true", help="giving up is no fault")
-    arguments.declare_lenient(parser)
-    arguments.declare_trust(parser)
-    arguments.declare_budget(parser, "[options] PATH ... -- PROGRAM [ARGS ...]")
+    add("--seed", type=int, help="the solver's seed (default: the saved one)")
+    arguments.declare_reading(parser)
+    arguments.declare_solver(parser, "PATH ... ")
+    arguments.declare_settings(parser, *arguments.JUDGING)
 
 
 def run(args: argparse.Namespace) -> int:
-    solver = arguments.program(args)
-    if args.program:
-        require_installed(args.program[0])
-    rules = Rules.checked(**arguments.budget(args), allow_give_up=args.incomplete)
+    solver = arguments.solver_of(args)
     files = dict.fromkeys(file for path in args.paths for file in _files(path, solver))
     counts, shown = Counter[str](), set[str]()
     for file in files:
         try:
-            result = _replay(file, solver, rules, args)
+            result = _replay(file, solver, args)
         except (ValueError, TypeError, OSError, Undecided) as error:
             counts["not judged"] += 1
             print(f"not judged   {file}: {str(error).removeprefix(file).lstrip(', ')}", flush=True)
@@ -67,17 +63,21 @@ def _files(name: str, solver: Adapter) -> list[str]:
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
     files = {str(file) for file in path.rglob("*") if file.is_file()}
-    traces = {file for file in files if file.endswith(SUFFIX) and solver.incremental}
+    traces = {file for file in files if file.endswith(TRACE_SUFFIX) and solver.incremental}
     # The formulas beside a trace seldom show its fault, so they would pass for fixed.
-    files -= {trace.removesuffix(SUFFIX) + end for trace in traces for end in (".cnf", ".min.cnf")}
+    files -= {
+        trace.removesuffix(TRACE_SUFFIX) + end for trace in traces for end in (".cnf", ".min.cnf")
+    }
     found = traces | {file for file in files if file.lower().endswith(_SUFFIXES)}
     if not found:
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
     return sorted(found)
 
 
-def _replay(file: str, solver: Adapter, rules: Rules, args: argparse.Namespace) -> Run:
-    result = run_case(solver, arguments.read_case(file, args), rules)
+def _replay(file: str, solver: Adapter, args: argparse.Namespace) -> Run:
+    result = run_case(solver, arguments.read_case(file, args), current().settings)
     if result.refusal:
         raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
+    if result.failure and args.minimize:
+        result.failure.shrunk()
     return result

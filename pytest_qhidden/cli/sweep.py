@@ -7,8 +7,6 @@ examples:
 
 import argparse
 import math
-import pkgutil
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +16,13 @@ from pytest_qhidden.cnf.generate import dimensions
 from pytest_qhidden.files import write_atomically
 from pytest_qhidden.report import plots, tables
 from pytest_qhidden.report.tables import cells
-from pytest_qhidden.solvers.pysat_backend import pysat_solver
-from pytest_qhidden.solvers.python import Solver, name_of
 from pytest_qhidden.stats.sweep import Point, family_member, formulas_at, grid
 
-_REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
 _MAX_VALUES = 1000
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--solver", help=f"{', '.join(_REFERENCE)}, a PySAT back end, or MODULE:FUNCTION")
     add("-n", "--n", default="50", metavar="VALUES", help="as in 50,100 or FIRST:LAST:STEP")
     add("-r", "--ratio", metavar="VALUES", help="clauses per variable (default: 5.5 for k = 3)")
     add("-q", "--q", default="balanced", metavar="VALUES", help="also 0-hidden and 2-hidden")
@@ -37,7 +31,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=int, default=1, help="solver seeds for each formula (default: 1)")
     add("--seed", type=int, default=0, help="of formulas and runs (default: 0)")
     add("-o", "--output", action="append", default=[], help="a .csv, .png, .svg or .pdf file")
-    arguments.declare_budget(parser, "[options] (--solver NAME | -- PROGRAM [ARGS ...])")
+    arguments.declare_solver(parser)
+    arguments.declare_settings(parser, *arguments.BUDGET)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -57,13 +52,13 @@ def run(args: argparse.Namespace) -> int:
     for given in settings:  # so that a mistake shows now, not an hour in
         dimensions(given["n"], given.get("ratio"), None, args.k)
         family_member(n=args.k, m=0, k=args.k, q=given["q"])
-    solver, budget = _solver(args), arguments.budget(args)
+    solver = arguments.solver_of(args)
 
     points: list[Point] = []
     try:
         for given in settings:
             formulas = formulas_at(given, args.count, args.seed)
-            result = measure(solver, formulas, runs=args.runs, seed=args.seed, **budget)
+            result = measure(solver, formulas, runs=args.runs, seed=args.seed)
             points.append(Point(given, result))
             where = " ".join(f"{name}={value}" for name, value in given.items())
             solved = cells(result)[0]
@@ -71,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     finally:  # what was measured is kept after a failure or Ctrl-C
         if points:
             x = next((name for name in ("ratio", "n", "q") if len(axes.get(name, ())) > 1), "n")
-            _report(points, outputs, x, name_of(solver))
+            _report(points, outputs, x, solver.name)
     return 0
 
 
@@ -89,7 +84,7 @@ def _report(points: list[Point], outputs: list[Path], x: str, title: str) -> Non
 def _values(flag: str, text: str) -> list[Any]:
     values: list[Any] = []
     for part in text.split(","):
-        numbers: list[Any] = [arguments.number_or_name(word.strip()) for word in part.split(":")]
+        numbers: list[Any] = [_real_or_name(word.strip()) for word in part.split(":")]
         if len(numbers) == 1:
             values += numbers
             continue
@@ -103,19 +98,7 @@ def _values(flag: str, text: str) -> list[Any]:
     return values
 
 
-def _solver(args: argparse.Namespace) -> Solver:
-    name = args.solver
-    if bool(name) == bool(args.program or args.ipasir):
-        raise ValueError("name one solver: either --solver NAME or -- PROGRAM ARGS")
-    if not name:
-        return arguments.program(args)
-    if name not in _REFERENCE and ":" not in name:
-        return pysat_solver(name)
-    sys.path.insert(0, "")
-    try:
-        found: Solver = pkgutil.resolve_name(
-            name if ":" in name else f"pytest_qhidden.reference:{name}"
-        )
-    except Exception as error:
-        raise ValueError(f"--solver {name} cannot be imported: {error!r}") from None
-    return found
+def _real_or_name(text: str) -> float | str:
+    """A point's formulas depend on how its numbers are written, so 4 is 4.0."""
+    value = arguments.number_or_name(text)
+    return value if isinstance(value, str) else float(text)

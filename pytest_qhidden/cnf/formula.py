@@ -23,33 +23,29 @@ from pytest_qhidden.cnf.packed import (
     signed_literals,
     truth_table,
 )
+from pytest_qhidden.cnf.saved import Input
 from pytest_qhidden.cnf.writer import (
     LAYOUTS,
     dimacs_chunks,
     hidden_chunks,
-    run_chunks,
+    saved_chunks,
     write_chunks,
 )
 from pytest_qhidden.limits import MAX_VARIABLES
 
 C = TypeVar("C", bound="Cnf")
 
-_SHORT = 160  # characters in a repr
+_REPR_LIMIT = 160  # characters in a repr
 
 
-class Cnf:
+class Cnf(Input):
     """An immutable formula in conjunctive normal form over the variables 1..n."""
 
     _packed: Packed
     _n: int
     _origin: str | None = None  # the call that made it, as Python
     _layout: tuple[str, ...] = ()
-    _options: tuple[tuple[str, Any], ...] = ()
-    _seed: int | None = None
-    _excluded: frozenset[str] = frozenset()
     _refuted = False
-    _enumerated = False
-    _received = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -102,31 +98,6 @@ class Cnf:
         return self._layout
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The solver's options that were saved with it. A check uses them unless given others."""
-        return dict(self._options)
-
-    @property
-    def received(self) -> bool:
-        """Whether its options were read from a file, so that some need the user's consent."""
-        return self._received
-
-    @property
-    def solver_seed(self) -> int | None:
-        """The one that was saved or minimized with it. A check uses it unless given another."""
-        return self._seed
-
-    @property
-    def enumerated(self) -> bool:
-        """Whether it was saved as a failure to enumerate, which the command then replays as one."""
-        return self._enumerated
-
-    @property
-    def excluded(self) -> frozenset[str]:
-        """The features that were excluded when it was fuzzed, and so from its minimized form."""
-        return self._excluded
-
-    @property
     def refuted(self) -> bool:
         """Whether it was made with a proof that it has no model, so that it needs no referee."""
         return self._refuted
@@ -161,18 +132,6 @@ class Cnf:
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
         layout = tuple(name for name in LAYOUTS if name in chosen)
         return self._with(_layout=layout)
-
-    def with_options(self, options: Mapping[str, Any], *, received: bool = False) -> Self:
-        return self._with(_options=tuple(options.items()), _received=received)
-
-    def with_seed(self, seed: int | None) -> Self:
-        return self._with(_seed=seed)
-
-    def with_enumerated(self, enumerated: bool) -> Self:
-        return self._with(_enumerated=enumerated)
-
-    def excluding(self, features: Iterable[str]) -> Self:
-        return self._with(_excluded=frozenset(features))
 
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | fields)
@@ -211,7 +170,7 @@ class Cnf:
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         """With `hidden`, also what a program must not get: a saved seed or options, and a model."""
         if hidden:
-            yield from run_chunks(self.options, self._seed, self._enumerated)
+            yield from saved_chunks(self._saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
         yield from dimacs_chunks(self._packed, self.n, self._layout)
@@ -251,7 +210,7 @@ class Cnf:
         )
 
     def __repr__(self) -> str:
-        return self.describe(_SHORT)
+        return self.describe(_REPR_LIMIT)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(self.describe(100_000))

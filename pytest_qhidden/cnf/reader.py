@@ -14,6 +14,7 @@ import numpy as np
 from pytest_qhidden.arguments import flag, one_of
 from pytest_qhidden.cnf.formula import Cnf, assignment, require_model
 from pytest_qhidden.cnf.packed import Indices, Ints, Packed
+from pytest_qhidden.cnf.saved import Unsaved
 from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
@@ -22,7 +23,7 @@ from pytest_qhidden.cnf.text import (
     quoted,
     read_integers,
 )
-from pytest_qhidden.cnf.writer import FORMAT, JSON_TYPES, LAYOUTS, Unsaved
+from pytest_qhidden.cnf.writer import FORMAT, JSON_TYPES, LAYOUTS
 from pytest_qhidden.limits import MAX_LITERALS, MAX_VARIABLES
 
 
@@ -57,8 +58,9 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         fix = "Correct or delete the comments with the hidden assignment"
         reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
     saved = reader.comments
-    cnf = cnf.with_layout(*saved.layout).with_enumerated(saved.enumerating)
-    return cnf.with_options(saved.options, received=True).with_seed(saved.seed)
+    return cnf.with_layout(*saved.layout).with_saved(
+        seed=saved.seed, options=saved.options, task=saved.task, received=True
+    )
 
 
 _NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
@@ -263,7 +265,7 @@ class Comments:
         self.hidden_line = 0  # where the assignment starts, if there is one
         self.options: dict[str, Any] = {}
         self.seed: int | None = None
-        self.enumerating = False
+        self.task = ""
         self._format = 0
         self._hidden: list[bytes] = []
         self._planted: Ints | None = None
@@ -290,8 +292,7 @@ class Comments:
                     raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
                 self.seed = int(value)
             elif key == b"task" and self._format >= 2:
-                one_of("task", value.decode(errors="replace"), ["enumerate"])
-                self.enumerating = True
+                self.task = one_of("task", value.decode(errors="replace"), ["enumerate"])
             elif key == b"hidden" and self._format:
                 self._hidden.append(value)
                 self.hidden_line = self.hidden_line or line

@@ -1,17 +1,21 @@
-"""`Trace`: a sequence of calls to an incremental solver."""
+"""`Trace`: a sequence of calls to an incremental solver, and its saved form."""
 
-import copy
+import ast
+import os
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import Any, NamedTuple, Self
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pytest_qhidden.arguments import flag, one_of
+from pytest_qhidden.arguments import flag, integer, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Packed, pack_literals
+from pytest_qhidden.cnf.saved import Input, Unsaved, checked_options
 
 Call = tuple[str, tuple[int, ...]]
 _METHODS = ("add_clause", "solve")
@@ -25,12 +29,9 @@ class Query(NamedTuple):
     top: int  # the largest variable so far
     assumed: tuple[int, ...]
 
-    def assuming(self, literals: tuple[int, ...]) -> "Query":
-        return Query(self.call, self.m, self.top, literals)
-
 
 @dataclass(frozen=True, init=False, repr=False)
-class Trace:
+class Trace(Input):
     """Calls of the form ("add_clause", clause) or ("solve", assumptions).
 
     `hidden` is a model of all the clauses, though not of all the assumptions. Without it, the
@@ -41,11 +42,6 @@ class Trace:
     formula: Cnf  # all the clauses; a `Formula` if `hidden` was given
     read_twice: bool
     solves: tuple[Query, ...] = field(compare=False)
-    # As on a `Cnf`:
-    options: Mapping[str, Any] = field(compare=False)
-    received: bool = field(compare=False, default=False)
-    solver_seed: int | None = field(compare=False, default=None)
-    excluded: frozenset[str] = field(compare=False, default=frozenset())
 
     def __init__(
         self,
@@ -56,13 +52,13 @@ class Trace:
     ) -> None:
         checked = _checked(calls)
         clauses: list[tuple[int, ...]] = []
-        questions = []
+        queries = []
         top = 0
         for call, (method, literals) in enumerate(checked, 1):
             if literals:
                 top = max(top, max(literals), -min(literals))
             if method == "solve":
-                questions.append(Query(call, len(clauses), top, literals))
+                queries.append(Query(call, len(clauses), top, literals))
             else:
                 clauses.append(literals)
         formula = Cnf(clauses, top) if hidden is None else Formula(clauses, hidden)
@@ -72,8 +68,7 @@ class Trace:
             calls=checked,
             formula=formula,
             read_twice=flag("read_twice", read_twice),
-            solves=tuple(questions),
-            options={},
+            solves=tuple(queries),
         )
 
     @property
@@ -99,20 +94,6 @@ class Trace:
         """For each solve, its position from 1 and what it asks."""
         return ((query.call, self.asked(query)) for query in self.solves)
 
-    def with_options(self, options: Mapping[str, Any], *, received: bool = False) -> Self:
-        return self._changed(options=dict(options), received=received)
-
-    def with_seed(self, seed: int | None) -> Self:
-        return self._changed(solver_seed=seed)
-
-    def excluding(self, features: Iterable[str]) -> Self:
-        return self._changed(excluded=frozenset(features))
-
-    def _changed(self, **fields: object) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(fields)
-        return changed
-
     def __repr__(self) -> str:
         words = [str([(method, list(literals)) for method, literals in self.calls])]
         words += [] if (hidden := self.hidden) is None else [f"hidden={hidden}"]
@@ -136,3 +117,56 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
         one_of("call", method, _METHODS)
     plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
     return tuple((method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
+
+
+TRACE_SUFFIX = ".trace.txt"
+_SETTING = re.compile(r"^# (options|seed)=(.*)", re.MULTILINE)
+_NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
+
+
+def trace_text(trace: Trace, before: Trace | None = None) -> str:
+    """A saved trace is the Python that makes it, after comments with the options and the seed."""
+    lines = [f"# options={_as_python(trace.options)}"] if trace.options else []
+    lines += [] if trace.solver_seed is None else [f"# seed={trace.solver_seed}"]
+    lines += [f"# before it was minimized: {before!r}"] if before else []
+    return "\n".join([*lines, f"{trace!r}\n"])
+
+
+def _as_python(options: Mapping[str, Any]) -> str:
+    """A value that is no literal becomes `(..., "its repr")`."""
+
+    def saved(value: Any) -> str:
+        text = repr(value.item() if isinstance(value, np.generic) else value)
+        try:
+            return repr(ast.literal_eval(text))
+        except _NO_LITERAL:
+            return f"(..., {text!r})"
+
+    return "{" + ", ".join(f"{name!r}: {saved(value)}" for name, value in options.items()) + "}"
+
+
+def read_trace(path: str | os.PathLike[str]) -> Trace:
+    """A trace that a failure saved, with its options and seed. Nothing in the file is run."""
+    try:
+        return _parse(Path(path).read_text("utf-8-sig"))
+    except _NO_LITERAL as error:
+        raise ValueError(
+            f"{os.fspath(path)} is no saved trace ({error}): "
+            'it must hold one call, such as Trace([("add_clause", [1]), ("solve", [])])'
+        ) from None
+
+
+def _parse(text: str) -> Trace:
+    match ast.parse(text.strip(), "the file", "eval").body:
+        case ast.Call(ast.Name("Trace"), arguments, keywords):
+            named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
+            trace = Trace(*map(ast.literal_eval, arguments), **named)
+        case _:
+            raise ValueError("it is something else")
+    settings = {name: ast.literal_eval(value) for name, value in _SETTING.findall(text)}
+    options = checked_options(settings.get("options", {}))
+    for name, value in options.items():
+        if isinstance(value, tuple) and value[:1] == (...,):
+            options[name] = Unsaved(value[-1])
+    seed = integer("seed", settings["seed"]) if "seed" in settings else None
+    return trace.with_saved(seed=seed, options=options, received=True)

@@ -8,7 +8,7 @@ import bz2
 import gzip
 import json
 import lzma
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pytest_qhidden.cnf.packed import Ints, Packed
+from pytest_qhidden.cnf.saved import Saved, Unsaved
 from pytest_qhidden.files import replacing
 
 LAYOUTS = (
@@ -177,19 +178,15 @@ def write_chunks(path: Path, chunks: Iterable[bytes]) -> None:
 JSON_TYPES = (bool, int, float, str, type(None))
 
 
-class Unsaved(str):
-    """The repr of an option's value that was an object, which no file can bring back."""
-
-
-def run_chunks(options: Mapping[str, Any], seed: int | None, enumerating: bool) -> Iterator[bytes]:
+def saved_chunks(saved: Saved) -> Iterator[bytes]:
     """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
-    if options or seed is not None or enumerating:
+    if saved.options or saved.seed is not None or saved.task:
         yield f"{MARK} format 2\n".encode()
-    if enumerating:
-        yield f"{MARK} task enumerate\n".encode()
-    if seed is not None:
-        yield f"{MARK} seed {seed}\n".encode()
-    for name, value in options.items():
+    if saved.task:
+        yield f"{MARK} task {saved.task}\n".encode()
+    if saved.seed is not None:
+        yield f"{MARK} seed {saved.seed}\n".encode()
+    for name, value in saved.options.items():
         if isinstance(value, np.generic):
             value = value.item()
         if type(value) not in JSON_TYPES:

@@ -3,7 +3,7 @@
 from pytest_qhidden.cnf.formula import Cnf, Formula
 
 # Each has the features, separated by spaces, that a solver must accept to be given it.
-SATISFIABLE: dict[str, tuple[str, Formula]] = {
+EDGE_CASES: dict[str, tuple[str, Cnf]] = {
     "empty_formula": ("no_clauses", Formula([], [])),
     "variables_without_clauses": ("no_clauses unused_variables", Formula([], [1, -2])),
     "positive_unit": ("one_variable units", Formula([[1]], [1])),
@@ -43,11 +43,14 @@ SATISFIABLE: dict[str, tuple[str, Formula]] = {
         "comments",
         Formula([[1, 2, 3], [-1, -2, -3]], [1, 2, -3]).with_layout("comments"),
     ),
-}
-
-UNSATISFIABLE: dict[str, tuple[str, Cnf]] = {
-    "empty_clause": ("", Cnf([[1, 2, 3], []])),
-    "opposite_units": ("one_variable units", Cnf([[1], [-1]])),
-    "opposite_repeated_literals": ("one_variable repeated_literals", Cnf([[1, 1], [-1, -1]])),
-    "all_eight_clauses": ("", Cnf([x, y, z] for x in (1, -1) for y in (2, -2) for z in (3, -3))),
+    "empty_clause": ("empty_clause", Cnf([[1, 2, 3], []])),
+    "opposite_units": ("unsatisfiable one_variable units", Cnf([[1], [-1]])),
+    "opposite_repeated_literals": (
+        "unsatisfiable one_variable repeated_literals",
+        Cnf([[1, 1], [-1, -1]]),
+    ),
+    "all_eight_clauses": (
+        "unsatisfiable",
+        Cnf([x, y, z] for x in (1, -1) for y in (2, -2) for z in (3, -3)),
+    ),
 }

@@ -8,7 +8,7 @@ from pytest_qhidden.cnf.writer import LAYOUTS
 ODDS = 32
 
 # In ODDS. Each example gets a few features, since together they hide each other's faults.
-_CHANCES = {
+CHANCES = {
     "repeated_literals": 7,
     "tautologies": 7,
     "repeated_clauses": 7,
@@ -47,7 +47,7 @@ _CHANCES = {
 
 UNSAT_FEATURES = ("unsatisfiable", "empty_clause")
 # MiniSat and its heirs reject a comment inside a clause, so that one has to be asked for too.
-FEATURES = tuple(name for name in _CHANCES if name not in ("comments_in_clauses", *UNSAT_FEATURES))
+FEATURES = tuple(name for name in CHANCES if name not in ("comments_in_clauses", *UNSAT_FEATURES))
 
 # A trace gets these from its formula. Preprocessing eliminates the variables that gates define.
 TRACE_SHAPES = {
@@ -63,7 +63,7 @@ TRACE_SHAPES = {
     "hard_core": 4,
     "circuits": 4,
 }
-_TRACE_CHANCES = {
+TRACE_CHANCES = {
     "repeated_assumptions": 8,
     "many_assumptions": 10,
     "borderline_assumptions": 8,
@@ -84,36 +84,20 @@ _TRACE_CHANCES = {
     "empty_clause": 3,
 } | TRACE_SHAPES
 # Borderline assumptions crash Glucose, and so what is built on it. They have to be asked for.
-TRACE_FEATURES = tuple(name for name in _TRACE_CHANCES if name != "borderline_assumptions")
-
-
-def campaign_features(
-    features: Iterable[str] | None, exclude: Iterable[str], *, complete: bool
-) -> list[str]:
-    """For the command and the suite, which also try what has no model."""
-    chosen = [*FEATURES, *UNSAT_FEATURES] if features is None else [*features, "unsatisfiable"]
-    return allowed_features(chosen, [*exclude, *(() if complete else UNSAT_FEATURES)])
+TRACE_FEATURES = tuple(name for name in TRACE_CHANCES if name != "borderline_assumptions")
 
 
 def allowed_features(features: Iterable[str] | None, exclude: Iterable[str] = ()) -> list[str]:
-    return _allowed(FEATURES if features is None else features, feature_set(exclude), _CHANCES)
+    return _allowed(FEATURES if features is None else features, feature_set(exclude), CHANCES)
 
 
-def allowed_in_traces(
-    features: Iterable[str] | None, exclude: Iterable[str], *, complete: bool = True
-) -> list[str]:
-    excluded = feature_set(exclude).union(() if complete else UNSAT_FEATURES)
+def allowed_in_traces(features: Iterable[str] | None, exclude: Iterable[str] = ()) -> list[str]:
+    excluded = feature_set(exclude)
     if "repeated_assumptions" in excluded:
         excluded |= {"many_assumptions", "borderline_assumptions"}
     if "units" in excluded:
         excluded.add("repeated_units")
-    return _allowed(TRACE_FEATURES if features is None else features, excluded, _TRACE_CHANCES)
-
-
-def by_input(features: Iterable[str]) -> tuple[set[str], set[str]]:
-    """Those that formulas can have, and those that traces can."""
-    named = feature_set(features)
-    return named & _CHANCES.keys(), named & _TRACE_CHANCES.keys()
+    return _allowed(TRACE_FEATURES if features is None else features, excluded, TRACE_CHANCES)
 
 
 def _allowed(features: Iterable[str], excluded: set[str], known: Mapping[str, int]) -> list[str]:
@@ -122,8 +106,8 @@ def _allowed(features: Iterable[str], excluded: set[str], known: Mapping[str, in
 
 
 def feature_set(names: Iterable[str], also: Iterable[str] = ()) -> set[str]:
-    """Those of formulas or of traces."""
-    return _named(names, [*(_CHANCES | _TRACE_CHANCES), *also])
+    """The names, each of which must be a feature of formulas or of traces, or one of `also`."""
+    return _named(names, [*(CHANCES | TRACE_CHANCES), *also])
 
 
 def _named(names: Iterable[str], known: list[str]) -> set[str]:
@@ -134,6 +118,6 @@ def _named(names: Iterable[str], known: list[str]) -> set[str]:
 
 def pick_features(allowed: list[str], roll: Callable[[], int], *, trace: bool = False) -> set[str]:
     """A random subset. `roll` gives a number below ODDS, and 0 always means "off"."""
-    chances = _TRACE_CHANCES if trace else _CHANCES
+    chances = TRACE_CHANCES if trace else CHANCES
     least = ODDS // (len(allowed) + 1)  # so that a short list is not mostly off
     return {name for name in allowed if roll() >= ODDS - max(chances[name], least)}

@@ -1,20 +1,17 @@
 """Building a formula with a given set of features around a q-hidden core."""
 
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Set
 from functools import partial
-from itertools import count
 
 import numpy as np
 
 from pytest_qhidden import transforms
-from pytest_qhidden.arguments import integer
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.features import ODDS, UNSAT_FEATURES, pick_features
-from pytest_qhidden.limits import MAX_VARIABLES
 
 MAX_SIZE = 20
 SMALL_CORE = 50  # variables that a simple solver can search
@@ -68,24 +65,18 @@ def fuzz_formula(
     return formula, build.applied
 
 
-def checked_max_n(name: str, value: object) -> int | None:
-    """None for "small", the size that no one bound gives: small cores with some large ids."""
-    return None if value in (None, "small") else integer(name, value, 1, MAX_VARIABLES)
-
-
 def core_size(max_n: int | None) -> int:
     """The variables of a hard core. It leaves a third of `max_n` to features that add some."""
     return SMALL_CORE if max_n is None else min(max(2 * max_n // 3, 3), max_n, 150)
 
 
-def fuzz_stream(
-    allowed: list[str], seed: int, max_n: int | None = None, start: int = 0
-) -> Iterator[tuple[Cnf, list[str]]]:
-    """Endless examples, as the strategy draws them but without Hypothesis."""
-    for index in count(start):
-        rng = Rng("stream", seed, index)
-        features = pick_features(allowed, partial(rng.between, 0, ODDS - 1))
-        yield fuzz_formula(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
+def draw_formula(
+    allowed: list[str], seed: int, index: int, max_n: int | None = None
+) -> tuple[Cnf, list[str]]:
+    """The example at `index` of an endless stream, as the strategy draws them."""
+    rng = Rng("stream", seed, index)
+    features = pick_features(allowed, partial(rng.between, 0, ODDS - 1))
+    return fuzz_formula(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
 
 
 class _Build:

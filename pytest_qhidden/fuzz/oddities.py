@@ -7,6 +7,7 @@ from itertools import chain
 from pytest_qhidden.cnf.formula import Cnf, Formula, renumber, used_variables
 from pytest_qhidden.cnf.trace import Call, Trace
 from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.fuzz.features import TRACE_CHANCES
 
 # Each oddity that a fault may need, in words.
 ODDITIES = {
@@ -20,7 +21,13 @@ ODDITIES = {
     "large_ids": "large ids",
     "sparse_ids": "unused variables",
     "unused_variables": "unused variables",
-} | {name: f"the layout {name}" for name in LAYOUTS}
+    **{name: f"the layout {name}" for name in LAYOUTS},
+    "repeated_assumptions": "a repeated assumption",
+    "many_assumptions": "more assumptions than variables",
+    "contradictory_assumptions": "contradictory assumptions",
+    "unseen_assumptions": "an assumption on a new variable",
+    "model_read_twice": "a model read twice",
+}
 UNUSED = frozenset({"large_ids", "sparse_ids", "unused_variables"})
 _WIDE = 8  # literals
 _MANY = 100  # unused ids
@@ -93,18 +100,7 @@ def with_unused(cnf: Cnf, kept: Set[str]) -> Cnf:
     return result.as_refuted() if cnf.refuted else result
 
 
-# Each oddity that a fault may need, in words, beside those that formulas have too.
-TRACE_ODDITIES = {
-    "repeated_assumptions": "a repeated assumption",
-    "many_assumptions": "more assumptions than variables",
-    "contradictory_assumptions": "contradictory assumptions",
-    "unseen_assumptions": "an assumption on a new variable",
-    "model_read_twice": "a model read twice",
-}
-_OF_CLAUSES = ("repeated_literals", "tautologies", "repeated_units", "repeated_clauses")
-ODD_IN_TRACES = frozenset(
-    {*TRACE_ODDITIES, *_OF_CLAUSES, "no_clauses", "empty_clause", "sparse_ids"}
-)
+ODD_IN_TRACES = frozenset(ODDITIES.keys() & TRACE_CHANCES.keys())
 # These are no oddities: a smaller trace tends to gain them, and may unless they are excluded.
 REMOVABLE = ODD_IN_TRACES | {"units", "consecutive_solves", "same_assumptions"}
 
@@ -117,7 +113,7 @@ def trace_features(trace: Trace) -> set[str]:
 
 
 def trace_of(calls: Iterable[Call], hidden: Sequence[int] | None, kept: Set[str]) -> Trace:
-    """Much the same calls, with no trait but the `kept` ones."""
+    """Much the same calls, with no feature but the `kept` ones."""
     listed = list(_tidied(calls, kept))
     order = list(dict.fromkeys(map(abs, chain.from_iterable(xs for _, xs in listed))))
     if "sparse_ids" not in kept and _has_gaps(listed):

@@ -2,12 +2,13 @@
 
 import re
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeGuard
 
-from pytest_qhidden.cnf.case import checked_options
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.seeds import Rng
 
 _FEW = 8  # a range of up to this many values is a list of modes, not an amount
@@ -17,6 +18,9 @@ _INTERVAL = re.compile(
 )
 # How much it may do, so that a low value comes close to switching it off:
 _EFFORT = re.compile(r"^\S*eff |effic|effort|max|time|ticks|rounds|occ|size|length", re.IGNORECASE)
+# These can leave a right solver searching a large formula for minutes, so only small ones get them.
+_CRIPPLING = re.compile(r"^bump$|decay|^rnd-freq$|complete$")
+_LARGE = 400  # clauses
 
 
 class Reals(NamedTuple):
@@ -100,3 +104,13 @@ def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str,
         if roll() > 1 - chances[option.kind]:
             drawn[name] = option.value(uniform, None if far else near)
     return drawn
+
+
+def options_for(space: Space, *seed: int) -> dict[str, Any]:
+    rng = Rng("options", *seed)
+    return draw_options(space, rng.uniform, rng) if space else {}
+
+
+def crippling(names: Iterable[str], formula: Cnf) -> set[str]:
+    """The options that are kept from this formula."""
+    return set(filter(_CRIPPLING.search, names)) if formula.m > _LARGE else set()

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_qhidden import settings
 from pytest_qhidden.plugin import options
 from pytest_qhidden.plugin.session import Session
+from pytest_qhidden.settings import current
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from pytest_qhidden.checks.baseline import Baseline
+    from pytest_qhidden.checks.regression import Baseline
     from pytest_qhidden.cnf.formula import Cnf, Formula
 
 _SESSION = pytest.StashKey[Session]()
@@ -71,7 +71,7 @@ def qhidden_factory() -> Callable[..., Formula]:
     from pytest_qhidden.cnf.seeds import derive_seed
 
     def factory(n: int = 50, *, seed: int = 0, **arguments: Any) -> Formula:
-        run = settings.current().seed
+        run = current().settings.seed
         return generate(n, seed=integer("seed", seed) ^ (run and derive_seed(run)), **arguments)
 
     return factory
@@ -80,9 +80,9 @@ def qhidden_factory() -> Callable[..., Formula]:
 @pytest.fixture
 def qhidden_baseline(request: pytest.FixtureRequest) -> Baseline:
     """Compares a Measurement with the one saved beside the test: `.check(measurement)`."""
-    from pytest_qhidden.checks.baseline import Baseline
+    from pytest_qhidden.checks.regression import Baseline
     from pytest_qhidden.files import distinct_name
-    from pytest_qhidden.plugin.naming import name_in_file
+    from pytest_qhidden.plugin.marker import name_in_file
 
     path = request.node.path
     name = distinct_name(name_in_file(request.node))

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
-from pytest_qhidden import settings
 from pytest_qhidden.arguments import flag, integer, one_of
+from pytest_qhidden.settings import current
 
 if TYPE_CHECKING:
     from pytest_qhidden.cnf.formula import Cnf
@@ -138,8 +138,14 @@ def build(recipe: Recipe, node: pytest.Item) -> Cnf:
         else:
             # Not from the test's name or place, so that renaming it keeps its formulas.
             size = (str(arguments.get(name)) for name in ("n", "ratio", "m", "k", "q"))
-            arguments["seed"] = derive_seed("fixture", settings.current().seed, recipe.index, *size)
+            arguments["seed"] = derive_seed("fixture", current().settings.seed, recipe.index, *size)
         return generate(**arguments)
     except (TypeError, ValueError, OSError) as error:
         problem = str(error)
     _fail(node, problem)
+
+
+def name_in_file(item: pytest.Item) -> str:
+    """Such as `TestIt::test_a[x]`. Not from the node id, to which xdist may add `@group`."""
+    outside = (pytest.Session, pytest.Directory, pytest.File)
+    return "::".join(node.name for node in item.listchain() if not isinstance(node, outside))

@@ -1,12 +1,15 @@
 """The command-line flags and ini keys."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import pytest
 
-from pytest_qhidden.arguments import parse_time
+from pytest_qhidden.arguments import parse_time, positive
+from pytest_qhidden.settings import Settings
 
 T = TypeVar("T")
 
@@ -36,14 +39,18 @@ def declare(parser: pytest.Parser) -> None:
     parser.addini("qhidden_within", "default budget of a run, in seconds (default: 10)", default="")
 
 
-class Options:
+class PluginOptions:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
         self.seed = self._read("seed", _seed, _seed("0"))  # None for "random"
         self.count = self._read("count", _count, 10)
-        self.time_scale = self._read("time_scale", _positive, 1.0)
-        self.within = self._read("within", _within, 10.0)
-        self.minimize = self._read("minimize", parse_time, None)
+        self.settings = Settings(
+            default_within=self._read(
+                "within", partial(_positive, parse=parse_time), Settings.default_within
+            ),
+            time_scale=self._read("time_scale", _positive, Settings.time_scale),
+            minimize=self._read("minimize", parse_time, Settings.minimize),
+        )
         self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
         self.report = self._read("report", self._report, None)
         self.save_baseline: bool = config.getoption("qhidden_save_baseline")
@@ -96,14 +103,7 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _within(text: str) -> float:
-    return _positive(str(parse_time(text)))
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < float("inf"):
-            return float(text)
-    except ValueError:
-        pass
-    raise ValueError("use a positive number")
+def _positive(text: str, parse: Callable[[str], float] = float) -> float:
+    with suppress(ValueError):
+        return positive("", parse(text))
+    raise ValueError("use a positive number" + ("" if parse is float else ", or a time as in 2m"))

@@ -1,17 +1,18 @@
 """The hooks on the controller: gathering what tests found, and reporting it."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from pytest_qhidden import settings
-from pytest_qhidden.plugin.options import Options
+from pytest_qhidden.plugin.options import PluginOptions
+from pytest_qhidden.settings import under_debugger
 
 SEEDS_KEY = "qhidden/failed-seeds"
 
 
-def find_folder(config: pytest.Config, options: Options, name: str) -> Path | None:
+def find_folder(config: pytest.Config, options: PluginOptions, name: str) -> Path | None:
     """The "root" or the "artifacts" folder, which differ between machines."""
     if name == "root":
         return config.rootpath
@@ -21,15 +22,16 @@ def find_folder(config: pytest.Config, options: Options, name: str) -> Path | No
 
 
 class Results:
-    def __init__(self, config: pytest.Config, options: Options, seed: int) -> None:
+    def __init__(self, config: pytest.Config, options: PluginOptions, seed: int) -> None:
         self.config, self.options, self.seed = config, options, seed
         self.entries: list[dict[str, Any]] = []
         self.failures: list[dict[str, str]] = []
-        self.sightings: list[Any] = []
+        self.occurrences: list[Any] = []
         self.shown: dict[str, str] = {}  # for each cause, the test that shows it in full
         self.failed_seeds: dict[str, int] = {}
         self.passed: set[str] = set()
         self.lines: list[str] = []
+        self.counts: dict[str, Counter[str]] = {}  # for each suite or other campaign
         self.remarks: dict[str, None] = {}  # each once, though every xdist worker makes it
 
     def pytest_report_header(self) -> list[str]:
@@ -40,28 +42,30 @@ class Results:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if report.passed and report.when == "call":
             self.passed.add(report.nodeid)
-        if not (news := getattr(report, "qhidden", None)):
+        if not (payload := getattr(report, "qhidden", None)):
             return
-        self.entries += news.get("entries", [])
-        self.remarks.update(dict.fromkeys(news.get("remarks", [])))
-        if report.failed and "seed" in news:
-            self.failed_seeds[report.nodeid] = news["seed"]
-            self.failures += news["failures"]
-            self._shorten(report, news)
-        for folder, name, packed in news.get("files", []):
+        self.entries += payload.get("entries", [])
+        self.remarks.update(dict.fromkeys(payload.get("remarks", [])))
+        for owner, counts in payload.get("counts", {}).items():
+            self.counts.setdefault(owner, Counter()).update(counts)
+        if report.failed and "seed" in payload:
+            self.failed_seeds[report.nodeid] = payload["seed"]
+            self.failures += payload["failures"]
+            self._shorten(report, payload)
+        for folder, name, packed in payload.get("files", []):
             self._receive(folder, name, packed)
 
-    def _shorten(self, report: pytest.TestReport, news: dict[str, Any]) -> None:
-        """Here, since no xdist worker knows what the others have shown."""
-        sightings = news["sightings"]
-        self.sightings += sightings
-        known = sightings and all(seen["cause"] in self.shown for seen in sightings)
-        for seen in sightings:
+    def _shorten(self, report: pytest.TestReport, payload: dict[str, Any]) -> None:
+        """Cut short the message of a known cause. No xdist worker knows what the others showed."""
+        occurrences = payload["occurrences"]
+        self.occurrences += occurrences
+        known = occurrences and all(seen["cause"] in self.shown for seen in occurrences)
+        for seen in occurrences:
             self.shown.setdefault(seen["cause"], report.nodeid)
-        if not (known and news["plain"]) or settings.under_debugger():
+        if not (known and payload["plain"]) or under_debugger():
             return
         lines = []
-        for failure, seen in zip(news["failures"], sightings, strict=True):
+        for failure, seen in zip(payload["failures"], occurrences, strict=True):
             first = self.shown[seen["cause"]].removeprefix(report.nodeid.split("::")[0] + "::")
             lines.append(f"{failure['kind']}: {failure['message']}".splitlines()[0])
             lines.append(
@@ -115,13 +119,15 @@ class Results:
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         lines = [*self.remarks, *self.lines]
-        if self.sightings:
-            from pytest_qhidden.report.causes import Overview
+        if self.occurrences:
+            from pytest_qhidden.report.causes import CauseSummary
 
-            overview = Overview()
-            for sighting in self.sightings:
-                overview.add(sighting)
-            lines += overview.lines()
+            lines += CauseSummary(self.occurrences).lines()
+        if self.counts:
+            from pytest_qhidden.engine.campaign import summary
+
+            for owner in sorted(self.counts):
+                lines += [f"{owner}: {line}" for line in summary(self.counts[owner])]
         if lines:
             terminalreporter.section("qhidden")
             for line in lines:

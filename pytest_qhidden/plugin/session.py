@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Generator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_qhidden import settings
-from pytest_qhidden.plugin.options import Options
+from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.plugin.results import SEEDS_KEY, Results
+from pytest_qhidden.settings import Context, in_context
 
 if TYPE_CHECKING:
-    from pytest_qhidden.plugin.failing import Failing
+    from pytest_qhidden.plugin.outcome import Failing
 
 
 def _loaded(name: str) -> Any:
@@ -25,10 +26,10 @@ def _loaded(name: str) -> Any:
 
 class Session:
     def __init__(self, config: pytest.Config) -> None:
-        self.config, self.options = config, Options(config)
+        self.config, self.options = config, PluginOptions(config)
         self.measured: list[tuple[Any, Any, Any]] = []
         self.item: pytest.Item | None = None
-        self.news: dict[str, Any] = {}
+        self.payload: dict[str, Any] = {}
         self.results: Results | None = None
         self._failing: Failing | None = None
         if hasattr(config, "workerinput"):
@@ -37,29 +38,21 @@ class Session:
             self.seed, self.earlier_seeds = self._choose_seeds()
             self.results = Results(config, self.options, self.seed)
             config.pluginmanager.register(self.results, "qhidden-results")
-        self.settings = settings.Settings(
-            seed=self.seed,
-            within=self.options.within,
-            time_scale=self.options.time_scale,
-            minimize=self.options.minimize,
+        self.context = Context(
+            replace(self.options.settings, seed=self.seed),
             debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
-            quitting=(*settings.Settings.quitting, pytest.exit.Exception),
+            quitting=(*Context.quitting, pytest.exit.Exception),
             on_measured=lambda *measured: self.measured.append(measured),
             on_failure=self._notice,
             on_progress=self._show,
         )
+        config.add_cleanup((stack := ExitStack()).close)
+        stack.enter_context(in_context(self.context))
+        stack.callback(lambda: (x := _loaded("process.isolation")) and x.close_idle_workers())
         self._stderr: int | None = None
         with suppress(OSError):  # as it is now, before a test's output is captured
             self._stderr = os.dup(2)
-        settings.stack.append(self.settings)
-        config.add_cleanup(self._close)
-
-    def _close(self) -> None:
-        settings.stack.pop()
-        if self._stderr is not None:
-            os.close(self._stderr)
-        if isolation := _loaded("process.isolation"):
-            isolation.close_idle_workers()
+            stack.callback(os.close, self._stderr)
 
     def _show(self, line: str) -> None:
         if self._stderr is not None:
@@ -68,7 +61,7 @@ class Session:
                 os.write(self._stderr, f"\nqhidden: {test}{line} ".encode(errors="replace"))
 
     def failing(self) -> Failing:
-        from pytest_qhidden.plugin.failing import Failing
+        from pytest_qhidden.plugin.outcome import Failing
 
         self._failing = self._failing or Failing(self.config, self.options)
         return self._failing
@@ -99,7 +92,8 @@ class Session:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:
         self.item = item
-        self.settings.seed = self.earlier_seeds.get(item.nodeid, self.seed)
+        if (seed := self.earlier_seeds.get(item.nodeid, self.seed)) != self.context.settings.seed:
+            self.context.settings = replace(self.context.settings, seed=seed)
         if campaigns := _loaded("checks.under_hypothesis"):
             campaigns.forget()
 
@@ -111,21 +105,24 @@ class Session:
             recipes_of(item, 1)  # a mistake in the marker is an error even where nothing uses it
 
     @pytest.hookimpl(specname="pytest_runtest_makereport")
-    def pytest_runtest_gather_news(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+    def pytest_runtest_gather_payload(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
         """After unittest's error has been put in `call`, and before the report takes its text."""
-        if _loaded("formula.cnf"):
-            from pytest_qhidden.plugin.news import gather
+        if _loaded("cnf.formula"):
+            from pytest_qhidden.plugin.outcome import gather
 
             measured, self.measured = self.measured, []
-            self.news = gather(item, call, self.failing, measured)
+            self.payload = gather(item, call, self.failing, measured)
             if relay := _loaded("process.coverage_relay"):
                 relay.flush()
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if self.news:
-            vars(report)["qhidden"], self.news = self.news, {}  # unlike a global, it crosses xdist
+        if self.payload:
+            vars(report)["qhidden"], self.payload = (
+                self.payload,
+                {},
+            )  # unlike a global, it crosses xdist
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
@@ -135,9 +132,9 @@ class Session:
     def pytest_runtest_logfinish(self) -> None:
         self.item = None
         if self._failing:
-            self._failing.end_test()
+            self._failing.triage.tidy()
 
     def pytest_keyboard_interrupt(self) -> None:
         if self.results and self._failing:
-            paths = map(self._failing.near, self._failing.shelf.drafts)
+            paths = map(self._failing.near, self._failing.triage.corpus.drafts)
             self.results.lines += [f"saved before the interrupt: {path}" for path in paths]

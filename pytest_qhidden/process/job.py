@@ -24,6 +24,8 @@ class Crash:
     cause: str  # an exception's type, a signal or an exit code
     summary: str  # to follow the name of what crashed
     stack: str = ""
+    place: str = ""  # to follow the cause, as in "at cdcl.py:88 in propagate"
+    exact: bool = False  # the place is a line of the job's own, so it tells one bug from another
 
 
 class ProgramCrashed(RuntimeError):

@@ -265,7 +265,11 @@ def leaves_threads_behind() -> bool:
     for thread, frame in vars(sys)["_current_frames"]().items():
         modules = {str(f.f_globals.get("__name__")) for f, _ in traceback.walk_stack(frame)}
         harmless += thread == threading.get_ident() or "execnet.gateway_base" in modules
-    harmless += sum(thread.name.startswith("pytest_timeout") for thread in threading.enumerate())
+    ours = ("pytest_timeout", "qhidden")  # the latter only wait for workers
+    harmless += sum(
+        thread.name.startswith(ours) and thread is not threading.current_thread()
+        for thread in threading.enumerate()
+    )
     return psutil.Process().num_threads() > harmless
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from pytest_qhidden.arguments import flag
 from pytest_qhidden.reference.kernel import (
-    Input,
+    Instance,
     Problem,
     Vector,
+    Vectors,
     below,
     generator,
     kernel,
@@ -18,7 +19,7 @@ from pytest_qhidden.reference.kernel import (
 from pytest_qhidden.solvers.adapter import Answer
 
 
-def new_state(problem: Problem) -> tuple[Vector, Vector, Vector, Vector]:
+def new_state(problem: Problem) -> Vectors:
     """`true`, `falses`, `trail` and `places`, with nothing assigned.
 
     The trail has a literal of every variable: the true ones first, in the order they were set.
@@ -37,20 +38,10 @@ def assign(true: Vector, trail: Vector, places: Vector, size: int, literal: int)
     return size + 1
 
 
-@kernel("UUUUUUUUii")
-def propagate(
-    starts: Vector,
-    literals: Vector,
-    firsts: Vector,
-    occurrences: Vector,
-    true: Vector,
-    falses: Vector,
-    trail: Vector,
-    places: Vector,
-    done: int,
-    size: int,
-) -> tuple[int, int, bool]:
+@kernel("TTii")
+def propagate(problem: Vectors, state: Vectors, done: int, size: int) -> tuple[int, int, bool]:
     """Count in the trail from `done` on. Returns both positions, and if a clause is false."""
+    (starts, literals, firsts, occurrences), (true, falses, trail, places) = problem, state
     conflict = False
     while done < size and not conflict:
         false = trail[done] ^ 1
@@ -68,24 +59,16 @@ def propagate(
     return done, size, conflict
 
 
-@kernel("UUUUUUUU")
-def propagate_units(
-    starts: Vector,
-    literals: Vector,
-    firsts: Vector,
-    occurrences: Vector,
-    true: Vector,
-    falses: Vector,
-    trail: Vector,
-    places: Vector,
-) -> tuple[int, int, bool]:
+@kernel("TT")
+def propagate_units(problem: Vectors, state: Vectors) -> tuple[int, int, bool]:
     """`propagate`, from the unit clauses of the input."""
+    (starts, literals, _, _), (true, falses, trail, places) = problem, state
     size = 0
     for clause in range(len(falses)):
         literal = literals[starts[clause]]
         if starts[clause] + 1 == starts[clause + 1] and not (true[literal] or true[literal ^ 1]):
             size = assign(true, trail, places, size, literal)
-    return propagate(starts, literals, firsts, occurrences, true, falses, trail, places, 0, size)
+    return propagate(problem, state, 0, size)
 
 
 def unit_clause(clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0) -> Answer:
@@ -93,7 +76,7 @@ def unit_clause(clauses: Iterable[Iterable[int]], n: int | None = None, seed: in
 
     It takes linear time. Steps are free choices.
     """
-    return _solve(Input(clauses, n), seed, backtrack=False, majority=False)
+    return _solve(Instance(clauses, n), seed, backtrack=False, majority=False)
 
 
 def dpll(
@@ -104,22 +87,21 @@ def dpll(
     With `majority`, it first tries the value that satisfies more open clauses.
     Steps are branches tried.
     """
-    return _solve(Input(clauses, n), seed, backtrack=True, majority=flag("majority", majority))
+    return _solve(Instance(clauses, n), seed, backtrack=True, majority=flag("majority", majority))
 
 
-def _solve(given: Input, seed: int, *, backtrack: bool, majority: bool) -> Answer:
+def _solve(given: Instance, seed: int, *, backtrack: bool, majority: bool) -> Answer:
     problem, state = given.problem, new_state(given.problem)
     found, steps = False, 0
     if not given.has_empty_clause:
         options = zeros(problem.count), generator(seed), int(backtrack), int(majority)
-        found, steps = _search(*problem.vectors, *state, *options)
+        found, steps = _search(problem.vectors, state, *options)
     return Answer(given.model(state[0]) if found else False if backtrack else None, steps)
 
 
-@kernel("UUUUUi")
-def _open_clauses(
-    starts: Vector, literals: Vector, firsts: Vector, occurrences: Vector, true: Vector, of: int
-) -> int:
+@kernel("TUi")
+def _open_clauses(problem: Vectors, true: Vector, of: int) -> int:
+    starts, literals, firsts, occurrences = problem
     count = 0
     for index in range(firsts[of], firsts[of + 1]):
         clause = occurrences[index]
@@ -131,31 +113,24 @@ def _open_clauses(
     return count
 
 
-@kernel("UUUUUUUUURii")
+@kernel("TTURii")
 def _search(
-    starts: Vector,
-    literals: Vector,
-    firsts: Vector,
-    occurrences: Vector,
-    true: Vector,
-    falses: Vector,
-    trail: Vector,
-    places: Vector,
+    problem: Vectors,
+    state: Vectors,
     untried: Vector,  # the places on the trail of splits with a value left to try
     random: Vector,
     backtrack: int,
     majority: int,
 ) -> tuple[bool, int]:
+    (_, _, firsts, occurrences), (true, falses, trail, places) = problem, state
     depth = steps = 0
-    done, size, conflict = propagate_units(
-        starts, literals, firsts, occurrences, true, falses, trail, places
-    )
+    done, size, conflict = propagate_units(problem, state)
     while conflict or size < len(trail):
         if not conflict:
             literal = trail[size + below(random, len(trail) - size)] ^ below(random, 2)
             if backtrack:
-                helps = _open_clauses(starts, literals, firsts, occurrences, true, literal)
-                harms = _open_clauses(starts, literals, firsts, occurrences, true, literal ^ 1)
+                helps = _open_clauses(problem, true, literal)
+                harms = _open_clauses(problem, true, literal ^ 1)
                 if majority and harms > helps:
                     literal, harms = literal ^ 1, helps
                 if harms:  # if not, the other value cannot do better
@@ -175,7 +150,5 @@ def _search(
             return False, steps
         steps += 1
         assign(true, trail, places, size, literal)
-        done, size, conflict = propagate(
-            starts, literals, firsts, occurrences, true, falses, trail, places, size, size + 1
-        )
+        done, size, conflict = propagate(problem, state, size, size + 1)
     return True, steps

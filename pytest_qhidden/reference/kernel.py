@@ -23,10 +23,12 @@ Vector = Any  # an array if compiled, else a list, which the interpreter indexes
 
 # Unsigned, which spares compiled code the check for an index from the end.
 _TYPES = {"U": "u4[::1]", "F": "f8[::1]", "R": "i8[::1]", "i": "i8", "f": "f8"}
+_TYPES["T"] = "UniTuple(u4[::1], 4)"
+Vectors = tuple[Vector, Vector, Vector, Vector]
 
 
 def kernel(parameters: str) -> Callable[[F], F]:
-    """Compile now, for one letter a parameter: `unsigned`, `floats`, `generator`, int, float."""
+    """Compile now. The letters stand for `unsigned`, `floats`, `generator`, int, float, tuple."""
 
     def decorate(function: F) -> F:
         if not COMPILED:
@@ -85,7 +87,8 @@ class Problem:
         """`owners` numbers the clause of each literal from 0, in rising order."""
         self.owners, self.literals, self.count = owners, literals, count
         self.m = int(owners[-1]) + 1 if len(owners) else 0
-        self.vectors: tuple[Vector, Vector, Vector, Vector] = (
+        # Where each clause starts, its literals, where each literal's clauses start, and those.
+        self.vectors: Vectors = (
             unsigned(_starts(owners, self.m)),
             unsigned(literals),
             unsigned(_starts(literals, 2 * count)),
@@ -102,7 +105,7 @@ def _starts(keys: Array, count: int) -> Array:
     return np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
 
 
-class Input:
+class Instance:
     """A solver's arguments as a `Problem` over the used variables, and the way back."""
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None) -> None:

@@ -3,7 +3,15 @@
 from collections.abc import Iterable
 
 from pytest_qhidden.arguments import integer, probability
-from pytest_qhidden.reference.kernel import Input, Problem, Vector, below, generator, kernel, zeros
+from pytest_qhidden.reference.kernel import (
+    Instance,
+    Problem,
+    Vector,
+    below,
+    generator,
+    kernel,
+    zeros,
+)
 from pytest_qhidden.solvers.adapter import Answer
 
 _SCALE = 2**30  # of the noise, as an integer
@@ -24,7 +32,7 @@ def walksat(
     and otherwise of one that breaks the fewest clauses. A try starts afresh after `steps` flips.
     """
     options = probability("noise", noise), integer("steps", steps, 1, 2**62)
-    given = Input(clauses, n)
+    given = Instance(clauses, n)
     true, flips = walk(given.problem, generator(seed), *options, integer("tries", tries, 1))
     return Answer(None if true is None or given.has_empty_clause else given.model(true), flips)
 

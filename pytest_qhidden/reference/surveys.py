@@ -10,7 +10,7 @@ from pytest_qhidden.arguments import integer, positive, probability
 from pytest_qhidden.reference.backtracking import assign, new_state, propagate, propagate_units
 from pytest_qhidden.reference.kernel import (
     Array,
-    Input,
+    Instance,
     Problem,
     Vector,
     below,
@@ -63,14 +63,14 @@ def decimate(
     """`survey_propagation`, with how it ended."""
     fraction, tolerance = probability("fraction", fraction), positive("tolerance", tolerance)
     sweeps = integer("sweeps", sweeps, 1, 2**62)
-    given, random = Input(clauses, n), generator(seed)
+    given, random = Instance(clauses, n), generator(seed)
     problem = given.problem
     flips = 1000 * problem.count if flips is None else integer("flips", flips, 1, 2**62)
     state = true, _, trail, places = new_state(problem)
     surveys = np.array([below(random, 2**30) / 2**30 for _ in problem.literals])
     steps = fixed = 0
 
-    _, size, conflict = propagate_units(*problem.vectors, *state)
+    _, size, conflict = propagate_units(problem.vectors, state)
     while not (conflict or given.has_empty_clause):
         live = _live(problem, np.array(true, dtype=np.bool_))
         rest = problem.restricted(live)
@@ -97,7 +97,7 @@ def decimate(
             if not (conflict or true[literal] or true[literal ^ 1]):
                 assign(true, trail, places, size, literal)
                 fixed += 1
-                _, size, conflict = propagate(*problem.vectors, *state, size, size + 1)
+                _, size, conflict = propagate(problem.vectors, state, size, size + 1)
     return Decimation(Answer(None, steps), "conflict", fixed)
 
 

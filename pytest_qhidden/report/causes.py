@@ -1,18 +1,18 @@
 """The last lines of a run: how many failures each cause has, and its smallest case."""
 
 from collections import Counter
+from collections.abc import Iterable
 from textwrap import shorten
 from typing import TypedDict
 
 from pytest_qhidden.arguments import counted
-from pytest_qhidden.judge.failures import SolverFailure
-from pytest_qhidden.shrink.causes import Cause
-from pytest_qhidden.solvers.python import name_of
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.triage import Cause
 
 _SOURCE_LIMIT = 160  # characters
 
 
-class Sighting(TypedDict):
+class Occurrence(TypedDict):
     """One failure, as plain data that can cross from an xdist worker."""
 
     cause: str  # its key
@@ -23,20 +23,18 @@ class Sighting(TypedDict):
     path: str
 
 
-class Overview:
-    def __init__(self) -> None:
+class CauseSummary:
+    def __init__(self, occurrences: Iterable[Occurrence] = ()) -> None:
         self.counts = Counter[str]()
-        self._smallest: dict[str, Sighting] = {}
+        self._smallest: dict[str, Occurrence] = {}
+        for occurrence in occurrences:
+            self.add(occurrence)
 
-    def add(self, sighting: Sighting) -> None:
-        self.counts[sighting["cause"]] += 1
-        if self.improves(sighting):
-            self._smallest[sighting["cause"]] = sighting
-
-    def improves(self, sighting: Sighting) -> bool:
-        """Whether it is the smallest case of its cause so far."""
-        best = self._smallest.get(sighting["cause"])
-        return best is None or sighting["size"] < best["size"]
+    def add(self, occurrence: Occurrence) -> None:
+        key = occurrence["cause"]
+        self.counts[key] += 1
+        if key not in self._smallest or occurrence["size"] < self._smallest[key]["size"]:
+            self._smallest[key] = occurrence
 
     def lines(self) -> list[str]:
         if not self.counts:
@@ -52,28 +50,20 @@ class Overview:
         return lines
 
 
-def sighting_of(failure: SolverFailure, cause: Cause) -> Sighting:
-    finding = failure.finding
-    size, source = [], ""
-    if case := finding.minimized or finding.case:
-        cnf, trace = case.formula, case.trace
-        size = [len(trace.calls) if trace else cnf.m, len(cnf.literals), cnf.n, len(case.options)]
-        size += [len(cnf.layout), int(finding.minimized is None)]
-        # With large ids, it is the hidden assignment that takes the room.
-        source = (cnf.without_hidden() if cnf.n > 40 > cnf.m else cnf).describe(_SOURCE_LIMIT)
-        if trace:
-            short = len(repr(trace)) <= _SOURCE_LIMIT
-            source = repr(trace) if short else f"<Trace: {counted(len(trace.calls), 'call')}>"
+def occurrence_of(failure: SolverFailure, cause: Cause) -> Occurrence:
+    finding, source = failure.finding, ""
+    if case := finding.smallest:
+        source = case.task.one_line(case, _SOURCE_LIMIT)
         source += f", seed={case.solver_seed}" if finding.seeded else ""
         source += f", options={shorten(repr(case.options), _SOURCE_LIMIT)}" if case.options else ""
     # Many runs are at fault in statistics, and only the headline says how.
     vague = finding.kind is None and not finding.cause
     headline = "".join(finding.summary.splitlines()[:1])
-    return Sighting(
+    return Occurrence(
         cause=cause.key,
         signature=f"{cause.signature}: {headline}" if vague else cause.signature,
-        solver=name_of(cause.solver) if cause.solver and not finding.exact else "",
-        size=size,
+        solver=cause.solver.name if cause.solver and not finding.exact else "",
+        size=finding.size,
         source=source,
         path="".join(finding.saved[-1:]),
     )

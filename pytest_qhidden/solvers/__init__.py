@@ -1,1 +1,1 @@
-"""Answers, and the adapters for Python solvers, PySAT and programs."""
+"""The adapters, through which every solver is called, and reading what solvers answer."""

@@ -1,16 +1,20 @@
 """`Adapter`, through which every solver is called, and the `Claim` that it brings back."""
 
+import copy
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from itertools import takewhile
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Self, cast
 
-import numpy as np
-
-from pytest_qhidden.cnf.case import Options
-from pytest_qhidden.cnf.formula import Cnf, used_variables
+from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.fuzz.options import Space
+from pytest_qhidden.process.job import PACKAGE, Job, Outcome, Stopwatch
 
 
 @dataclass(frozen=True)
@@ -67,55 +71,139 @@ class Claim:
         return Answer(model, self.steps, self.proof)
 
 
+# How a usage error is worded.
+_USAGE_ERROR = re.compile(
+    r"usage|option|argument|parameter|\bflag|incompatible|mutually exclusive|out of range"
+    r"|\b(must|can ?not|can't|may not) (be|use|combine|exceed)|\brequires\b"
+    r"|not (allowed|supported)",
+    re.IGNORECASE,
+)
+
+
 class Adapter(ABC):
-    """A solver that is plain data, so that it can be sent to any worker."""
+    """A solver of any kind. Its attributes say what it can do."""
 
     name: str
+    options: Options = MappingProxyType({})  # of one run
     takes_seed = False
-    reusable = True  # one worker may solve formula after formula with it
-    incremental = False  # it has `new`
+    takes_assumptions = True  # where it plays a trace at all
+    incremental = False  # it is known to take clauses between solves
+    reads_dimacs = False  # so it sees a formula's layout
+    reusable = False  # it is plain data, and one worker may solve formula after formula with it
+    runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
+    known_fast = False  # it suits large formulas, with no need to try some first
     rejects: tuple[str, ...] = ()  # features, on purpose
+    # From options, a formula's file and a seed, the command line that repeats a run.
+    shell_command: Callable[[Options, str, int], str] | None = None
+
+    # In the worker, with only the solver's own work under `watch`
 
     @abstractmethod
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        """Solve `cnf`, with only the solver's own work under `watch`."""
+    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
+        """A claim, or something plain that `read` makes one of."""
 
     @abstractmethod
-    def check_options(self, names: Iterable[str]) -> None:
-        """Raise ValueError if it is known to have no such option."""
+    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
+        """A claim of all models, or else of `most` of them."""
 
-    @abstractmethod
-    def with_options(self, options: Options) -> "Adapter":
-        """The solver for one run."""
-
-    def new(self, watch: Stopwatch) -> Any:
-        """An object with PySAT's incremental methods."""
+    def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
+        """An object with PySAT's incremental methods, which has been given the clauses."""
         with watch.blameless():
             raise TypeError(
                 f"{self.name} is not incremental: a trace needs a class, "
                 "a PySAT back end or an IPASIR library"
             )
 
-    def enumerate(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int) -> Claim:
-        """All models, or else `most` of them. Each in turn is ruled out by a new clause."""
-        if not self.incremental:
-            raise TypeError(f"{self.name} is not incremental, so it cannot enumerate: use another")
-        clauses, used = cnf.clauses, set(used_variables(cnf))
-        models: list[Indices] = []
-        with watch.running():
-            solver = self.new(watch)
-            for clause in clauses:
-                solver.add_clause(clause)
-            while len(models) < most and (result := solver.solve()) is not False:
-                if isinstance(model := solver.get_model() if result is True else result, Claim):
-                    return model
-                literals = [literal for literal in model if abs(literal) in used]
-                models.append(np.array(literals, dtype=np.int64))
-                solver.add_clause([-literal for literal in literals])
-        return Claim("sat", listings=[models])
+    def search(self, solver: Any, assumed: Sequence[int]) -> Any:
+        """What an object from `new` answers under the assumptions."""
+        return solver.solve(assumptions=list(assumed))
+
+    # Before a run
+
+    @abstractmethod
+    def check_options(self, names: Collection[str]) -> None:
+        """Raise ValueError if the solver is known to have no such option."""
+
+    def for_run(self, options: Options, *, isolated: bool = True, own_seed: bool = False) -> Self:
+        """The solver with these options. `own_seed` says that the seed is not the default."""
+        self.check_options(options)
+        prepared = copy.copy(self)
+        prepared.options = dict(options)
+        return prepared
+
+    def seeded(self, job: Job, seed: int) -> Job:
+        """The job, in which the random generators that the solver may use follow `seed`."""
+        return job
+
+    def as_factory(self) -> "Adapter":
+        """The solver, for a trace to be played to it."""
+        return self
+
+    def option_space(self, given: Space | None, way_out: str) -> Space:
+        """The options to fuzz. One that is `given` no values is left out."""
+        self.check_options(given or ())
+        return {name: option for name, option in (given or {}).items() if option.values}
+
+    def options_hint(self) -> str:
+        """Advice, if it has options that could be fuzzed and are not."""
+        return ""
+
+    def required_options(self, options: Options) -> set[str]:
+        """Those of `options` without which the solver cannot be called."""
+        return set()
+
+    def option_risk(self, name: str, value: Any) -> str | None:
+        """Why the option may write or run something, "" if it cannot, or None if that is open."""
+        return ""
+
+    # After a run
+
+    def read(self, reply: Any, cnf: Cnf) -> Claim:
+        return cast(Claim, reply)
+
+    def refusal(self, cause: str, summary: str, outcome: Outcome) -> str:
+        """The line in which the solver objects to its options, if that is how the run ended."""
+        if cause != "ValueError":
+            return ""
+        names = "|".join(map(re.escape, self.options))
+        return last_objection(summary[summary.index("ValueError") :], rf"\b({names})")
+
+    def stack(self, outcome: Outcome) -> str:
+        """Where it was when it died or was stopped: the frames inside this package's last call."""
+        ours, reference = (f'  File "{path}' for path in (PACKAGE, Path(PACKAGE, "reference")))
+        frames = list(
+            takewhile(lambda x: not x.startswith(ours) or x.startswith(reference), outcome.frames)
+        )
+        heading = "Traceback (most recent call last):"
+        return "\n".join([heading, *reversed(frames)]) if frames else ""
+
+    def memory_overhead(self) -> str:
+        """A sentence on memory that a run is charged with, but that is not the solver's own."""
+        return ""
+
+    def advice(self, crash: str, advice: Advice | None) -> str:
+        """The line that would adapt a solver whose conventions may have been misread."""
+        return ""
+
+    @property
+    def identity(self) -> str:
+        """Tells one solver's code from another's, alike in every process."""
+        return repr(self)
+
+    @property
+    def source(self) -> object:
+        """The object that the user passed as the solver."""
+        return self
 
     def __call__(
         self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0
     ) -> Answer:
         """Solve in this process, with no budget."""
-        return self.solve(Cnf(clauses, n), seed, Stopwatch()).as_answer(self.name)
+        cnf = Cnf(clauses, n)
+        return self.read(self.solve(cnf, seed, Stopwatch()), cnf).as_answer(self.name)
+
+
+def last_objection(text: str, names: str) -> str:
+    """The last line that sounds like a usage error, or that matches the pattern `names`."""
+    lines = [x for x in text.splitlines() if _USAGE_ERROR.search(x) or re.search(rf"{names}\b", x)]
+    return lines[-1].strip()[:200] if lines else ""

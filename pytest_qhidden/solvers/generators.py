@@ -9,16 +9,14 @@ import pickle
 import random
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.cnf.case import Case
 from pytest_qhidden.cnf.seeds import derive_seed
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.job import Job, Stopwatch
 
 _KINDS = (random.Random, np.random.Generator, np.random.RandomState)
 _NO_SOLVERS = sys.stdlib_module_names | {
@@ -38,7 +36,7 @@ class Generators:
     mixed: bool = False
 
 
-def generators_of(solver: object, case: Case) -> Generators:
+def generators_of(solver: object, own_seed: bool) -> Generators:
     """With the default seed, a generator that the user has put into the solver stays as it is."""
     named: dict[int, tuple[str, Any]] = {}
     for name, namespace, key in _places(len(sys.modules), next(reversed(sys.modules))):
@@ -50,8 +48,7 @@ def generators_of(solver: object, case: Case) -> Generators:
             for found in _within(solver.__globals__.get(key), 0):
                 named.setdefault(id(found), (f"{solver.__module__}.{key}", found))
     given = {id(found): found for found in _within(solver, 4) if id(found) not in named}
-    mixed = bool(given) and case.solver_seed != Case(case.input).solver_seed
-    return Generators(tuple(named.values()), tuple(given.values()), mixed)
+    return Generators(tuple(named.values()), tuple(given.values()), own_seed)
 
 
 @functools.lru_cache(1)
@@ -100,9 +97,8 @@ def _may_solve(kind: type) -> bool:
     return str(kind.__module__).partition(".")[0] not in _NO_SOLVERS
 
 
-@contextmanager
-def seeded(seed: int, generators: Generators | None, watch: Stopwatch) -> Iterator[None]:
-    """Make a solver follow `seed`, and note whether it draws.
+def perform_seeded(job: Job, seed: int, generators: Generators | None, watch: Stopwatch) -> Any:
+    """Do a job whose solver is to follow `seed`, and note whether it draws.
 
     `generators` is None in the test's own process, where only the global ones are borrowed.
     """
@@ -118,7 +114,7 @@ def seeded(seed: int, generators: Generators | None, watch: Stopwatch) -> Iterat
     first = random.random(), np.random.random()
     _seed_globals(seed)
     try:
-        yield
+        return job(watch)
     finally:
         untouched = (random.random(), np.random.random()) == first
         watch.outcome.drew = not untouched or list(map(_state, own)) != before

@@ -5,14 +5,15 @@ import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden import settings
 from pytest_qhidden.fuzz.options import Option, Reals, Space
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
 
 _INT_MAX = 2**31 - 1
@@ -192,7 +193,7 @@ FLAGS = ("--help", *_FULLER, "--range")
 
 def read_help(words: list[str]) -> Help:
     """The first help that gives options' values, or else what there is. A hang ends the search."""
-    seconds = SECONDS * settings.current().time_scale
+    seconds = scaled(SECONDS)
     plain = Help()
     for index, command in enumerate(_commands(words)):
         found = Help()
@@ -200,7 +201,7 @@ def read_help(words: list[str]) -> Help:
         for flag in FLAGS if OPTIONS in words else FLAGS[:1]:
             if found.options and not (flag in _FULLER and flag in found.text):
                 continue
-            job = _HelpJob(command, flag)
+            job = partial(_print_help, command, flag)
             outcome = perform_isolated(job, Budget(seconds), reusable=True, size=0)
             trouble = f"{flag} was stopped after {seconds:g} s" if outcome.exceeded else ""
             printed = Help(f"{outcome.stdout}\n{outcome.stderr}", trouble)
@@ -224,17 +225,11 @@ def _commands(words: list[str]) -> list[list[str]]:
     return [*commands, words] if OPTIONS in words and words not in commands else commands
 
 
-@dataclass(frozen=True)
-class _HelpJob:
-    """What it prints goes to the worker's output, whose end is kept."""
-
-    words: list[str]
-    flag: str
-
-    def __call__(self, watch: Stopwatch) -> None:
-        with scratch.folder() as folder:
-            (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
-            files = {name: Path(folder, name) for name in ("out", "proof")}
-            words = fill(self.words, [self.flag], cnf=formula, seed=1, **files)
-            with watch.running(program=True), suppress(OSError):  # a run explains that error
-                subprocess.run(words, stdin=subprocess.DEVNULL, check=False)
+def _print_help(command: list[str], flag: str, watch: Stopwatch) -> None:
+    """What the program prints goes to the worker's output, whose end is kept."""
+    with scratch.folder() as folder:
+        (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
+        files = {name: Path(folder, name) for name in ("out", "proof")}
+        words = fill(command, [flag], cnf=formula, seed=1, **files)
+        with watch.running(program=True), suppress(OSError):  # a run explains that error
+            subprocess.run(words, stdin=subprocess.DEVNULL, check=False)

@@ -3,17 +3,15 @@
 import ctypes
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from ctypes import c_int, c_int32, c_void_p
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.cnf.case import Options
-from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
-from pytest_qhidden.solvers.returned import read_answer
+from pytest_qhidden.solvers.incremental import Incremental, with_clauses
 
 # The result and the arguments of each function that is called.
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
@@ -42,11 +40,11 @@ def ipasir_solver(library: str | os.PathLike[str]) -> Adapter:
 
 
 @dataclass(repr=False, eq=False)
-class _Ipasir(Adapter):
+class _Ipasir(Incremental):
+    """Not reusable: what a library does to the heap or its globals must not reach the next run."""
+
     name: str
     path: str
-    incremental = True
-    reusable = False  # what it does to the heap or to its globals must not reach the next run
 
     def __repr__(self) -> str:
         return f"ipasir_solver({self.path!r})"
@@ -55,33 +53,18 @@ class _Ipasir(Adapter):
         """With no formula, as a factory is called, a new object in this process."""
         if arguments or keywords:
             return super().__call__(*arguments, **keywords)
-        return self.new(Stopwatch())
+        return _Instance(_load(self.path))
 
-    def check_options(self, names: Iterable[str]) -> None:
+    def check_options(self, names: Collection[str]) -> None:
         for name in names:
             raise ValueError(
                 f"{self.name} cannot be given the option {name!r}, since IPASIR has none: drop it"
             )
 
-    def with_options(self, options: Options) -> "_Ipasir":
-        self.check_options(options)
-        return self
-
-    def new(self, watch: Stopwatch) -> "_Instance":
+    def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         with watch.blameless():
             library = _load(self.path)
-        return _Instance(library)
-
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        clauses = cnf.clauses
-        with watch.running():
-            solver = self.new(watch)
-            for clause in clauses:
-                solver.add_clause(clause)
-            result = solver.solve()
-            answer = solver.get_model() if result is True else result
-            del solver
-        return read_answer(answer, cnf.n, cnf.top)
+        return with_clauses(_Instance(library), clauses)
 
 
 def _load(path: str) -> ctypes.CDLL:

@@ -4,7 +4,7 @@ import functools
 import inspect
 import re
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,11 @@ class Parameters:
 
     positional: tuple[tuple[str, str], ...] = (("clauses", "formula"),)
     named: tuple[tuple[str, str], ...] = ()
+
+    def bind(self, **values: Any) -> tuple[list[Any], dict[str, Any]]:
+        """The arguments and keywords of a call, from a value for each of the three."""
+        arguments = [values[what] for _, what in self.positional]
+        return arguments, {name: values[what] for name, what in self.named}
 
     def takes(self, what: str) -> bool:
         return any(gets == what for _, gets in self.positional + self.named)
@@ -62,7 +67,7 @@ def _read(function: Callable[..., Any], name: str, options: Collection[str]) -> 
     named: list[tuple[str, str]] = []
     has_formula = False
     for p in signature.parameters.values():
-        counts = p.name not in given and _COUNT.fullmatch(p.name.replace("_", "").lower())
+        counts = p.name not in given and _is_count(p.name)
         if counts or p.name in ("n", "seed"):
             by_position = p.kind is p.POSITIONAL_ONLY or not has_formula
             side = positional if by_position and p.kind < p.KEYWORD_ONLY else named
@@ -86,6 +91,54 @@ def _read(function: Callable[..., Any], name: str, options: Collection[str]) -> 
             "n (or num_vars) and seed by name; bind other arguments with functools.partial"
         ) from None
     return Parameters(tuple(positional), tuple(named))
+
+
+def read_constructor(
+    factory: Callable[..., Any], name: str, options: Collection[str]
+) -> Parameters:
+    """How to call a class: with the seed if it takes one, and n or the clauses if it must."""
+    parameters = parameters_of(factory)
+    given = {*options, *getattr(factory, "keywords", ())}
+    named = [("seed", "seed")] if "seed" in parameters.keys() - given else []
+    positional: list[tuple[str, str]] = []
+    for p in (parameters[key] for key in required_by(factory) if key not in {*given, "seed"}):
+        gets = "n" if p.name == "n" or _is_count(p.name) else "formula"
+        if gets == "formula" and "formula" in dict(positional + named).values():
+            raise TypeError(
+                f"{name} cannot be called without {p.name}: it gets the clauses, n (or num_vars) "
+                "and seed; bind other arguments with functools.partial"
+            )
+        (positional if p.kind is p.POSITIONAL_ONLY else named).append((p.name, gets))
+    return Parameters(tuple(positional), tuple(named))
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """Native code may not show any."""
+    try:
+        return signature_of(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+def required_by(function: Callable[..., Any]) -> list[str]:
+    return [
+        p.name
+        for p in parameters_of(function).values()
+        if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+
+
+def accepts(function: Callable[..., Any], names: Collection[str], *, unknown: bool) -> bool:
+    """Whether it takes these keywords, or else `unknown` if its signature cannot be read."""
+    try:
+        signature = signature_of(function)
+    except (TypeError, ValueError):
+        return unknown
+    return _takes_any(signature) or all(name in signature.parameters for name in names)
+
+
+def _is_count(name: str) -> bool:
+    return bool(_COUNT.fullmatch(name.replace("_", "").lower()))
 
 
 def _takes_any(signature: inspect.Signature) -> bool:

@@ -1,26 +1,32 @@
 """Programs as solvers."""
 
 import os
+import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
-from typing import cast
+from typing import Any, Self, cast
 
 from pytest_qhidden.arguments import integer, label, one_of, suggestion
-from pytest_qhidden.cnf.case import Options
 from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.job import Outcome, Stopwatch
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind
-from pytest_qhidden.solvers.command import OPTIONS, Command, fill, run_piped, words_of
-from pytest_qhidden.solvers.help import Help, Spelling, read_help
+from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind, last_objection
+from pytest_qhidden.solvers.command import OPTIONS, Command, fill, run_piped, shadowed_by, words_of
+from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
 from pytest_qhidden.solvers.output import Transcript, interpret
 from pytest_qhidden.solvers.returned import proof_in
+
+_BUG = re.compile(
+    r"Traceback|assert|panicked|Exception in thread|Sanitizer|runtime error|internal error|\bbug\b",
+    re.IGNORECASE,
+)
 
 
 def command_solver(
@@ -37,7 +43,7 @@ def command_solver(
         exit_codes: What the program's own codes mean: "sat", "unsat" or "unknown".
     """
     words = words_of(command)
-    return Program(words, (), None if name is None else label("name", name), _meanings(exit_codes))
+    return Program(words, None if name is None else label("name", name), _meanings(exit_codes))
 
 
 def _meanings(exit_codes: object) -> dict[int, Kind]:
@@ -52,14 +58,11 @@ def _meanings(exit_codes: object) -> dict[int, Kind]:
 
 
 class Program(Adapter):
-    def __init__(
-        self,
-        words: list[str],
-        arguments: Sequence[str],  # which go at {options}
-        name: str | None,
-        exit_codes: dict[int, Kind],
-    ) -> None:
-        self.words, self.arguments, self.exit_codes = words, arguments, exit_codes
+    reads_dimacs = reusable = True
+    arguments: Sequence[str] = ()  # the options as words, which go at {options}
+
+    def __init__(self, words: list[str], name: str | None, exit_codes: dict[int, Kind]) -> None:
+        self.words, self.exit_codes = words, exit_codes
         self.name = name or Path(words[0]).name
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = OPTIONS in words
@@ -75,7 +78,7 @@ class Program(Adapter):
         require_installed(self.words[0])
         return read_help(self.words)
 
-    def check_options(self, names: Iterable[str]) -> None:
+    def check_options(self, names: Collection[str]) -> None:
         for name in names:
             if not self.takes_options:
                 raise ValueError(
@@ -90,24 +93,71 @@ class Program(Adapter):
                     "Correct it, or write an unlisted option into the command itself"
                 )
 
-    def with_options(self, options: Options) -> "Program":
-        self.check_options(options)
-        spelled = (
-            self.help.spellings.get(name, Spelling()).words(name, value)
-            for name, value in options.items()
-        )
-        return Program(self.words, list(chain.from_iterable(spelled)), self.name, self.exit_codes)
+    def for_run(self, options: Options, **_: bool) -> Self:
+        prepared = super().for_run(options)
+        vars(prepared).pop("help", None)  # which is large, and of no use in the worker
+        prepared.arguments = self._spelled(options)
+        return prepared
 
-    def shell_command(self, path: str, seed: int) -> str:
-        """For a person to paste."""
+    def _spelled(self, options: Options) -> list[str]:
+        return [
+            word
+            for name, value in options.items()
+            for word in self.help.spellings.get(name, Spelling()).words(name, value)
+        ]
+
+    def option_space(self, given: Space | None, way_out: str) -> Space:
+        """Those in its help too, but for the ones that its command sets."""
+        self.check_options(given or ())
+        listed = self.help.space() if self.takes_options else {}
+        if self.takes_options and not self.help.options and given is None:
+            seen = self.help.trouble or f"none of {', '.join(FLAGS)} lists their values"
+            raise ValueError(
+                f"the options of {self.name} cannot be read from its help ({seen}): "
+                f"{way_out}, or drop {OPTIONS}"
+            )
+        fixed = {re.sub(r"^--?(no-)?|=.*", "", word) for word in self.words if word[:1] == "-"}
+        free = {name: option for name, option in listed.items() if name not in fixed}
+        return super().option_space(free | (given or {}), way_out)
+
+    def options_hint(self) -> str:
+        if self.takes_options or not (space := self.help.space()):
+            return ""
+        return (
+            f"{self.name} lists {len(space)} options: put {OPTIONS} in its command "
+            "to fuzz them too, which reaches far more of its code"
+        )
+
+    def option_risk(self, name: str, value: Any) -> str | None:
+        self.check_options([name])
+        return self.help.risk(name, value)
+
+    def refusal(self, cause: str, summary: str, outcome: Outcome) -> str:
+        # Its help, or a table of its options, would have the same words, so only the end counts.
+        text = outcome.stderr.strip() or "".join(outcome.stdout.strip().splitlines()[-1:])
+        # CryptoMiniSat does not catch its parser's exceptions.
+        if _BUG.search(text) or not (cause.startswith("exit") or "boost::program_options" in text):
+            return ""
+        return last_objection(text, f"-({'|'.join(map(re.escape, self.options))})")
+
+    def stack(self, outcome: Outcome) -> str:
+        return ""  # its worker only waits
+
+    def memory_overhead(self) -> str:
+        return (tool := shadowed_by(self.words)) and (
+            f". That includes the shadow memory of {tool}, often several times the "
+            "solver's own: raise the budget, or measure a plain build"
+        )
+
+    def shell_command(self, options: Options, path: str, seed: int) -> str:
         files = {"cnf": path, "out": f"{path}.out", "proof": f"{path}.drat"}
-        words = fill(self.words, self.arguments, seed=seed, **files)
+        words = fill(self.words, self._spelled(options), seed=seed, **files)
         return system.quoted(words) + ("" if self._takes_file else f" < {system.quoted([path])}")
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
         return self._answer(cnf, seed, watch, None)
 
-    def enumerate(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int) -> Claim:
+    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
         return self._answer(cnf, seed, watch, most)
 
     def _answer(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int | None) -> Claim:

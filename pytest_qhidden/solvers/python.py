@@ -1,27 +1,45 @@
-"""A Python callable as a solver: its name, its conventions, and the job that calls it."""
+"""Python functions and classes as solvers."""
 
+import copy
 import functools
+import re
 import reprlib
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field, replace
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
-from types import EllipsisType
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from pytest_qhidden.arguments import label, one_of
-from pytest_qhidden.cnf.case import Options
+from pytest_qhidden.arguments import label, one_of, require_callable
 from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
-from pytest_qhidden.solvers.generators import Generators, seeded
-from pytest_qhidden.solvers.parameters import Parameters, read_parameters, signature_of
+from pytest_qhidden.process.job import Job, Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter, Advice, Answer, Claim
+from pytest_qhidden.solvers.generators import Generators, generators_of, perform_seeded
+from pytest_qhidden.solvers.incremental import Incremental, require_method, with_clauses
+from pytest_qhidden.solvers.parameters import (
+    Parameters,
+    accepts,
+    parameters_of,
+    read_constructor,
+    read_parameters,
+    required_by,
+)
+from pytest_qhidden.solvers.pysat import configure
 from pytest_qhidden.solvers.returned import gathered, is_plain, read_answer, read_models, unrolled
 
 Solver = Callable[..., Any]
+
+# By a parameter's name, what it may want in place of clauses.
+_INPUTS = {
+    "path": re.compile(r"file|path|fname", re.IGNORECASE),
+    "text": re.compile(r"text|dimacs|string|content", re.IGNORECASE),
+}
+_MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)
 
 
 def python_solver(
@@ -30,8 +48,8 @@ def python_solver(
     takes: Literal["clauses", "path", "text"] = "clauses",
     unsat: object = ...,
     name: str | None = None,
-) -> "PythonSolver":
-    """A function with conventions of its own as a solver.
+) -> Adapter:
+    """A function or a class with conventions of its own as a solver.
 
     Args:
         takes: "clauses" for lists of literals, "path" for a DIMACS file's, or "text" for DIMACS.
@@ -39,75 +57,106 @@ def python_solver(
         name: For messages and reports; by default the function's.
     """
     require_callable(function, "function", "a function that takes the formula")
-    if isinstance(function, Adapter | PythonSolver):
+    if isinstance(function, Adapter):
         raise TypeError(f"function={function!r} is a solver already: pass it on as it is")
     if isinstance(unsat, BaseException):
         raise TypeError(f"unsat={unsat!r} is an exception: pass its class, {type(unsat).__name__}")
     one_of("takes", takes, ("clauses", "path", "text"))
-    return PythonSolver(function, takes, unsat, None if name is None else label("name", name))
+    kind = _Class if takes == "clauses" and _is_solver_class(function) else _Function
+    return kind(function, takes, unsat, None if name is None else label("name", name))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PythonSolver:
-    function: Solver
-    takes: str = "clauses"
-    unsat: Any = ...
-    name: str | None = None
+def as_adapter(solver: Solver) -> Adapter:
+    if isinstance(solver, Adapter):
+        return solver
+    return _Class(solver) if _is_solver_class(solver) else _Function(solver)
+
+
+def _is_solver_class(solver: object) -> bool:
+    kind = _unbound(solver)
+    return isinstance(kind, type) and hasattr(kind, "add_clause") and hasattr(kind, "solve")
+
+
+def _unbound(function: Any) -> Any:
+    return function.func if isinstance(function, functools.partial) else function
+
+
+def _name_of(function: object) -> str:
+    if isinstance(function, functools.partial) and not hasattr(function, "__name__"):
+        options = ", ".join(f"{k}={reprlib.repr(v)}" for k, v in function.keywords.items())
+        return _name_of(function.func) + (f"({options})" if options else "")
+    if isinstance(function, Adapter):
+        return function.name
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+class _Python(Adapter):
+    """What a function and a class have in common."""
+
+    runs_python = True
+    parameters = Parameters()
+    generators: Generators | None = None  # None in the test's own process
+
+    def __init__(
+        self, function: Solver, takes: str = "clauses", unsat: Any = ..., name: str | None = None
+    ) -> None:
+        self.function, self.takes, self.unsat = function, takes, unsat
+        self.name = name or _name_of(function)
+        self.reads_dimacs = takes != "clauses"
 
     def __repr__(self) -> str:
-        return f"python_solver({', '.join([name_of(self.function), *self.keywords()])})"
+        return f"python_solver({', '.join([_name_of(self.function), *self._keywords()])})"
 
-    def keywords(self) -> list[str]:
-        """As they were written."""
+    def _keywords(self) -> list[str]:
+        """The arguments of `python_solver`, as they were written."""
         words = [] if self.takes == "clauses" else [f'takes="{self.takes}"']
         if self.unsat is not ...:
             words.append(f"unsat={getattr(self.unsat, '__name__', None) or repr(self.unsat)}")
         return words
 
-    def __call__(
-        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0, **options: Any
-    ) -> Answer:
-        """Solve in this process, with no budget."""
-        parameters, cnf = parameters_of(self, options), Cnf(clauses, n)
-        claim = self.read(self.call(parameters, cnf, seed, options, Stopwatch()), parameters, cnf)
-        if claim.kind == "unsat" and claim.models and all(_always_true(c) for c in cnf.clauses):
-            return Answer([], claim.steps)
-        return claim.as_answer(name_of(self))
+    @property
+    def identity(self) -> str:
+        inner = _unbound(self.function)
+        line = getattr(getattr(inner, "__code__", None), "co_firstlineno", "")
+        return f"{getattr(inner, '__module__', '')}:{line} {self.name}"
 
-    def call(
-        self,
-        parameters: Parameters,
-        cnf: Cnf,
-        seed: int,
-        options: Options,
-        watch: Stopwatch,
-        most: int | None = None,
-    ) -> object:
-        """With `most`, the function enumerates, and gets to give so many models."""
+    @property
+    def source(self) -> object:
+        return self.function
+
+    @abstractmethod
+    def _parameters(self, options: Collection[str]) -> Parameters:
+        """How to call it with these options. Raises TypeError or ValueError if there is no way."""
+
+    def check_options(self, names: Collection[str]) -> None:
+        self._parameters(names)
+
+    def for_run(self, options: Options, *, isolated: bool = True, own_seed: bool = False) -> Self:
+        prepared = copy.copy(self)
+        prepared.options, prepared.parameters = dict(options), self._parameters(options)
+        prepared.takes_seed = prepared.parameters.takes("seed")
+        prepared.generators = generators_of(self.function, own_seed) if isolated else None
+        return prepared
+
+    def seeded(self, job: Job, seed: int) -> Job:
+        return functools.partial(perform_seeded, job, seed, self.generators)
+
+    def required_options(self, options: Options) -> set[str]:
+        return options.keys() & required_by(self.function)
+
+    def option_risk(self, name: str, value: Any) -> str | None:
+        """A switch is harmless, and so is a number in place of another."""
+        default = getattr(parameters_of(self.function).get(name), "default", None)
+        numbers = isinstance(value, int | float) and isinstance(default, int | float)
+        return "" if numbers or value is None or isinstance(value, bool) else None
+
+    def _raises(self) -> tuple[type[BaseException], ...]:
+        """The exception by which it says UNSAT, if it does."""
         raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
-        with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
-            values = {"formula": formula, "n": cnf.n, "seed": seed}
-            arguments = [values[what] for _, what in parameters.positional]
-            keywords = {name: values[what] for name, what in parameters.named} | dict(options)
-            with watch.running():
-                try:
-                    answer = self.function(*arguments, **keywords)
-                    if most is None:
-                        return unrolled(answer, cnf.n)
-                    return False if self._says_unsat(answer) else gathered(answer, most)
-                except self.unsat if raises else ():  # noqa: B030
-                    return False
-
-    def read(self, answer: object, parameters: Parameters, cnf: Cnf) -> Claim:
-        claim = read_answer(answer, cnf.n, _top(parameters, cnf))
-        if self._says_unsat(answer.model if isinstance(answer, Answer) else answer):
-            # An empty list is also the model of a formula without clauses.
-            empty = [model for model in claim.models if not len(model)]
-            return replace(claim, kind="unsat", models=empty, advice=None)
-        return claim
+        return (self.unsat,) if raises else ()
 
     def _says_unsat(self, value: object) -> bool:
-        if isinstance(self.unsat, EllipsisType):
+        if self.unsat is ...:
             return False
         kinds = {int if isinstance(x, np.integer) else type(x) for x in (value, self.unsat)}
         if len(kinds) > 1:  # since 0 == False
@@ -116,6 +165,52 @@ class PythonSolver:
             return value is self.unsat or bool(value == self.unsat)
         except ValueError:  # an array has no one truth value
             return False
+
+    def __call__(
+        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0, **options: Any
+    ) -> Answer:
+        """Solve in this process, with no budget and with the random generators as they are."""
+        solver, cnf = self.for_run(options, isolated=False), Cnf(clauses, n)
+        claim = solver.read(solver.solve(cnf, seed, Stopwatch()), cnf)
+        if claim.kind == "unsat" and claim.models and all(map(_always_true, cnf.clauses)):
+            return Answer([], claim.steps)
+        return claim.as_answer(self.name)
+
+
+def _always_true(clause: list[int]) -> bool:
+    return any(-literal in clause for literal in clause)
+
+
+class _Function(_Python):
+    """A callable that takes the formula and returns the answer."""
+
+    def _parameters(self, options: Collection[str]) -> Parameters:
+        wanted = "a function, a class, pysat_solver(NAME) or command_solver(COMMAND)"
+        require_callable(self.function, "solver", wanted)
+        return read_parameters(self.function, self.name, options)
+
+    def as_factory(self) -> Adapter:
+        return _Class(self.function, unsat=self.unsat, name=self.name)
+
+    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
+        answer = self._call(cnf, seed, watch, lambda answer: unrolled(answer, cnf.n))
+        return answer if is_plain(answer) else self.read(answer, cnf)
+
+    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
+        def gather(answer: object) -> object:
+            return False if self._says_unsat(answer) else gathered(answer, most)
+
+        return read_models(self._call(cnf, seed, watch, gather), cnf.n, self._top(cnf), most)
+
+    def _call(self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]) -> Any:
+        """`unroll` runs an iterator that the function returns, which may be all of its work."""
+        with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
+            arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
+            with watch.running():
+                try:
+                    return unroll(self.function(*arguments, **{**keywords, **self.options}))
+                except self._raises():
+                    return False
 
     @contextmanager
     def _dimacs(self, cnf: Cnf) -> Iterator[Any]:
@@ -127,102 +222,84 @@ class PythonSolver:
             (path := Path(folder, "formula.cnf")).write_bytes(data)
             yield str(path)
 
+    def _top(self, cnf: Cnf) -> int:
+        """The largest variable that the function knows of."""
+        return cnf.n if self.parameters.takes("n") else cnf.top
 
-def _top(parameters: Parameters, cnf: Cnf) -> int:
-    """The largest variable that the function knows of."""
-    return cnf.n if parameters.takes("n") else cnf.top
+    def read(self, reply: Any, cnf: Cnf) -> Claim:
+        claim = read_answer(reply, cnf.n, self._top(cnf))
+        if self._says_unsat(reply.model if isinstance(reply, Answer) else reply):
+            # An empty list is also the model of a formula without clauses.
+            empty = [model for model in claim.models if not len(model)]
+            return replace(claim, kind="unsat", models=empty, advice=None)
+        return claim
 
+    def advice(self, crash: str, advice: Advice | None) -> str:
+        advice = self._advice_on(crash) if crash else advice
+        if advice is None or (advice.keyword.startswith("unsat") and self.unsat is not ...):
+            return ""
+        line = getattr(self.function, "__name__", "")
+        if not line.isidentifier() or isinstance(self.function, functools.partial):
+            line = "solve"
+        if advice.expression:
+            given = [name for name, _ in self.parameters.positional]
+            named = [name for name, _ in self.parameters.named]
+            call = f"{line}({', '.join([*given, *(f'{name}={name}' for name in named)])})"
+            line = f"lambda {', '.join(given + named)}: {advice.expression.format(call)}"
+        if keywords := [*self._keywords(), *filter(None, [advice.keyword])]:
+            line = f"python_solver({', '.join([line, *keywords])})"
+        return f"  {advice.condition}, use: {line}"
 
-def _always_true(clause: list[int]) -> bool:
-    return any(-literal in clause for literal in clause)
-
-
-def as_python(solver: Solver) -> PythonSolver:
-    return solver if isinstance(solver, PythonSolver) else PythonSolver(solver)
-
-
-def name_of(solver: object) -> str:
-    if isinstance(solver, Adapter):
-        return solver.name
-    if isinstance(solver, PythonSolver):
-        return solver.name or name_of(solver.function)
-    if isinstance(solver, functools.partial) and not hasattr(solver, "__name__"):
-        options = ", ".join(f"{k}={reprlib.repr(v)}" for k, v in solver.keywords.items())
-        return name_of(solver.func) + (f"({options})" if options else "")
-    return str(getattr(solver, "__name__", type(solver).__name__))
-
-
-def identity_of(solver: object) -> str:
-    """Tells one solver's code from another's, alike in every process."""
-    if isinstance(solver, Adapter):
-        return repr(solver)
-    inner = solver.function if isinstance(solver, PythonSolver) else solver
-    inner = inner.func if isinstance(inner, functools.partial) else inner
-    line = getattr(getattr(inner, "__code__", None), "co_firstlineno", "")
-    return f"{getattr(inner, '__module__', '')}:{line} {name_of(solver)}"
-
-
-def require_callable(value: object, name: str, wanted: str) -> None:
-    if not callable(value):
-        raise TypeError(
-            f"{name}={reprlib.repr(value)} is not callable: pass {wanted}, "
-            "and check the order of the arguments"
-        )
+    def _advice_on(self, error: str) -> Advice | None:
+        """From the names of the exception and of the formula's parameter."""
+        if _MEANS_UNSAT.search(error):
+            return Advice(f"if {error} means UNSAT", f"unsat={error}")
+        name = next(name for name, gets in self.parameters.positional if gets == "formula")
+        if self.takes == "clauses" and error in ("TypeError", "AttributeError"):
+            for kind, pattern in _INPUTS.items():
+                if pattern.search(name):
+                    return Advice(f"if {name} is a DIMACS {kind}", f'takes="{kind}"')
+        return None
 
 
-def parameters_of(solver: Solver, options: Collection[str] = ()) -> Parameters:
-    """How to call `solver`, with `options` as keywords. Raises TypeError if there is no way."""
-    if isinstance(solver, Adapter):
-        return Parameters(named=(("seed", "seed"),) if solver.takes_seed else ())
-    require_callable(solver, "solver", "a function, pysat_solver(NAME) or command_solver(COMMAND)")
-    return read_parameters(as_python(solver).function, name_of(solver), options)
+class _Class(_Python, Incremental):
+    """A class with `add_clause` and `solve`, or a function that makes such an object."""
 
+    _configures = False  # its options are no keywords, so they go to the object's `configure`
 
-def required_options(solver: Solver, options: Options) -> dict[str, Any]:
-    """Those of `options` for which a function has no default."""
-    try:
-        parameters = signature_of(as_python(solver).function).parameters.values()
-    except (TypeError, ValueError):
-        return {}
-    required = {p.name for p in parameters if p.default is p.empty}
-    return {name: value for name, value in options.items() if name in required}
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        solve = getattr(_unbound(self.function), "solve", None)
+        # Without assumptions, nothing says that it can solve a second time.
+        self.incremental = solve is None or accepts(solve, ["assumptions"], unknown=True)
+        self.takes_assumptions = self.incremental
 
+    def _parameters(self, options: Collection[str]) -> Parameters:
+        return read_constructor(self.function, self.name, options)
 
-def option_risk(solver: Solver, name: str, value: Any) -> str | None:
-    """Is "" for a switch, and for a number in place of another. Else the signature cannot tell."""
-    default = None
-    with suppress(TypeError, ValueError, KeyError):
-        default = signature_of(as_python(solver).function).parameters[name].default
-    numbers = isinstance(value, int | float) and isinstance(default, int | float)
-    return "" if numbers or value is None or isinstance(value, bool) else None
+    def for_run(self, options: Options, **how: bool) -> Self:
+        prepared = super().for_run(options, **how)
+        prepared._configures = bool(options) and not accepts(self.function, options, unknown=False)
+        return prepared
 
+    def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
+        arguments, keywords = self.parameters.bind(formula=clauses, n=n, seed=seed)
+        solver = self.function(*arguments, **keywords, **{} if self._configures else self.options)
+        with watch.blameless():
+            for method in ("add_clause", "solve"):
+                require_method(solver, method, self.name)
+            if self._configures and not hasattr(solver, "configure"):
+                raise ValueError(
+                    f"{self.name} cannot be given the options {list(self.options)}: "
+                    "it needs parameters of these names, or a method configure(options)"
+                )
+            if self._configures:
+                configure(solver, self.options)
+        return solver if self.parameters.takes("formula") else with_clauses(solver, clauses)
 
-@dataclass(frozen=True)
-class FormulaJob:
-    """Gives one claim, or a plain list to `read`. An adapter does its own calling."""
-
-    solver: Solver
-    parameters: Parameters
-    cnf: Cnf
-    seed: int
-    options: Options = field(default_factory=dict)  # an adapter has its own already
-    generators: Generators | None = None
-    most: int | None = None  # if it is to give all models: after so many it is stopped
-
-    def __call__(self, watch: Stopwatch) -> Any:
-        cnf, seed, most = self.cnf, self.seed, self.most
-        if isinstance(self.solver, Adapter):
-            if most is None:
-                return self.solver.solve(cnf, seed, watch)
-            return self.solver.enumerate(cnf, seed, watch, most)
-        solver = as_python(self.solver)
-        with seeded(seed, self.generators, watch):
-            answer = solver.call(self.parameters, cnf, seed, self.options, watch, most)
-            if most is not None:
-                return read_models(answer, cnf.n, _top(self.parameters, cnf), most)
-            return answer if is_plain(answer) else solver.read(answer, self.parameters, cnf)
-
-    def read(self, given: Claim | list[int]) -> Claim:
-        if isinstance(given, Claim):
-            return given
-        return as_python(self.solver).read(given, self.parameters, self.cnf)
+    def search(self, solver: Any, assumed: Sequence[int]) -> Any:
+        try:
+            answer = super().search(solver, assumed) if self.takes_assumptions else solver.solve()
+        except self._raises():
+            return False
+        return False if self._says_unsat(answer) else answer

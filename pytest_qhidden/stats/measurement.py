@@ -15,8 +15,8 @@ import numpy as np
 
 from pytest_qhidden.arguments import integer, non_negative, one_of, positive, probability
 from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.judge.finding import Verdict
-from pytest_qhidden.judge.run import Run
+from pytest_qhidden.engine.run import Run
+from pytest_qhidden.tasks.task import Verdict
 
 
 def binomial_cdf(successes: int, trials: int, p: float) -> float:
@@ -30,7 +30,7 @@ def binomial_cdf(successes: int, trials: int, p: float) -> float:
 
 @dataclass(frozen=True)
 class Rate:
-    """A success rate on the formulas at hand, with the exact binomial test and interval.
+    """A success rate, with its exact binomial test and interval.
 
     Each run has a seed of its own, so runs are independent once the formulas are given. That some
     formulas are harder only makes a count vary less than a binomial one (Hoeffding, 1956).

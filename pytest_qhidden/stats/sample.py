@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import Bools
-from pytest_qhidden.judge.finding import Verdict
 from pytest_qhidden.stats.criteria import EARLIER, TAKING_TURNS, Criteria, Margin, Metric
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
 from pytest_qhidden.stats.significance import Floats
+from pytest_qhidden.tasks.task import Verdict
 
 Numbers = NDArray[np.intp]
 

@@ -76,6 +76,9 @@ def test_a_given_test_that_checked_no_answer_says_so(project):
 
 
 def test_a_campaign_in_which_every_run_times_out_fails(qhidden):
-    code, out, err = qhidden("fuzz --count 3 --allow-timeout --within 0.1 -- sleep 60")
+    code, out, err = qhidden(
+        "fuzz --count 3 --allow-timeout --within 0.1 --features= --exclude one_clause -- sleep 60"
+    )
     assert code == 1
     assert "ran out of time in 3 of 3 runs and solved none" in out + err
+    assert out.endswith("\n3 runs: 3 out of time\n")

@@ -1,4 +1,5 @@
 import csv
+import re
 import shlex
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def test_fuzz_runs_clean_on_cadical(qhidden, tmp_path):
     need("cadical")
     code, out, _ = qhidden("fuzz --count 150 -- cadical {cnf}")
     assert (code, list(tmp_path.iterdir())) == (0, [])
-    assert "150 solved, 0 failed" in out
+    assert re.search(r"\n150 runs: \d+ solved, \d+ refuted\n$", out)
     assert qhidden("fuzz --time 0.2 -- cadical")[0] == 0
 
 
@@ -71,7 +72,7 @@ def test_fuzz_catches_a_faulty_wrapper_and_minimize_shrinks_its_file(qhidden, tm
     wrapper = ["sh", "-c", FAULTY, "{cnf}"]
     code, out, _ = qhidden("fuzz --count 60 --", *wrapper)
     assert code == 1
-    assert "2 distinct" in out, out
+    assert ", 2 causes\n" in out, out
     [crash] = tmp_path.glob("qhidden-failures/sh-SolverCrashed-*.min.cnf")
     assert subprocess.run([*wrapper[:3], crash], check=False).returncode == 3
     original = min(tmp_path.glob("qhidden-failures/sh-FalseUnsat-*"))
@@ -88,7 +89,7 @@ def test_a_hint_names_the_flag_and_the_programs_output_stays_as_it_was(qhidden):
 def test_fuzz_fails_a_program_that_always_gives_up(qhidden):
     code, out, _ = qhidden("fuzz --count 3 --incomplete -- echo s UNKNOWN")
     assert code == 1
-    assert "always gave up" in out
+    assert "3 x GaveUp" in out
 
 
 def test_sweep_shows_the_wall(qhidden, tmp_path):

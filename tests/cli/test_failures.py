@@ -48,7 +48,7 @@ def test_two_faulty_lines_of_an_asan_build_are_reported_once_each(qhidden, tmp_p
     assert sorted(re.findall(r" x SolverCrashed: .* at (\S+)", out)) == sorted(
         map(line_of, ("wide", "ids"))
     )
-    assert re.search(r"^\d\d failures, 2 causes$", out, re.MULTILINE)
+    assert re.search(r"^\d+ failures, 2 causes$", out, re.MULTILINE)
     assert len(list(tmp_path.glob("qhidden-failures/*.min.cnf"))) == 2
 
 
@@ -56,7 +56,7 @@ def test_jobs_try_the_same_cases_and_find_the_same_causes(qhidden, tmp_path, lea
     results = []
     for jobs in (1, 2):
         out = qhidden(
-            f"fuzz --count 50 --max-n 9 --exclude split_clauses -j {jobs} -- sh -c", FAULTY, "{cnf}"
+            f"fuzz --count 70 --max-n 9 --exclude split_clauses -j {jobs} -- sh -c", FAULTY, "{cnf}"
         )[1]
         results.append((causes(out), sorted((tmp_path / "seen").read_text().splitlines())))
         (tmp_path / "seen").unlink()
@@ -71,7 +71,7 @@ def test_jobs_run_at_once(qhidden):
 
 
 def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothing, monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.shrink.findings.SECONDS", 1)
+    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 1)
     qhidden("fuzz --count 1 --max-n 9 -- sh -c", "tee first | picosat")
     # The first case fails once another is under way, which would never end.
     script = "if cmp -s - first; then until [ -e other ]; do sleep 0.01; done; exit 3; fi"
@@ -79,7 +79,7 @@ def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothin
     code, out, _ = qhidden("fuzz --first --jobs 2 --max-n 9 --within 1h -- sh -c", script)
     assert code == 1
     assert "1 failure, 1 cause" in out
-    assert "\n1 formulas in" in out
+    assert out.endswith("\n1 run: 1 failed\n")
 
 
 def test_a_random_seed_is_printed_and_repeats_the_run(qhidden, tmp_path):
@@ -105,8 +105,7 @@ def test_progress_is_one_line_on_a_terminal():
     with suppress(OSError), open(ours, "rb", 0) as terminal:
         while data := terminal.read(4096):
             text += data
-    assert text.count(b"\n") == 1
-    assert re.match(rb"(\r\d formulas[^\r]*\x1b\[K)+\r\x1b\[K9 formulas", text)
+    assert re.match(rb"(\r\d runs?: [^\r]*\x1b\[K)+\r\x1b\[Kit took .*\n9 runs: .*\n$", text)
 
 
 def test_replay_says_what_is_fixed_and_what_still_fails(qhidden, tmp_path):

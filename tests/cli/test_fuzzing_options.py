@@ -1,16 +1,12 @@
 import re
 import subprocess
-from functools import partial
-from itertools import islice
 
 import pytest
 from solvers import need
 
 from pytest_qhidden import read_dimacs
-from pytest_qhidden.cli.ahead import made_ahead
-from pytest_qhidden.cli.option_file import read_space
-from pytest_qhidden.fuzz.campaign import fuzz_cases
-from pytest_qhidden.fuzz.options import Reals, space_of
+from pytest_qhidden.cli.fuzz import read_space
+from pytest_qhidden.fuzz.options import Reals
 
 # CaDiCaL, with a crash that takes two of its options.
 FAULTY = r"""
@@ -27,7 +23,7 @@ def cadical():
 
 def test_a_clean_run_says_its_size_and_its_reach(qhidden):
     code, out, err = qhidden("fuzz --count 100 -- cadical {options} {cnf}")
-    first, last = out.splitlines()
+    first, last, _ = out.splitlines()
     assert (code, "hint" in err) == (0, False)
     assert first.endswith("(--max-n 1000 pins this size)")
     searched, hard = map(int, re.search(r"(\d+) had conflicts, (\d+) a hundred", last).groups())
@@ -36,15 +32,15 @@ def test_a_clean_run_says_its_size_and_its_reach(qhidden):
 
 
 def test_a_shallow_run_says_what_to_do(qhidden):
-    _, out, err = qhidden("fuzz --count 20 --max-n 5 -- cadical {cnf}")
-    assert out.endswith("for more, pass --max-n 1000\n")
+    _, out, err = qhidden("fuzz --count 50 --max-n 5 -- cadical {cnf}")
+    assert "for more, pass --max-n 1000\n" in out
     assert err.count("hint: cadical lists") == 1
-    assert "conflicts unknown" in qhidden("fuzz --count 1 --max-n small -- cadical -q")[1]
+    assert "conflicts unknown" in qhidden("fuzz --count 25 --max-n small -- cadical -q")[1]
 
 
 def test_a_failure_has_its_options_its_command_and_a_file_that_replays(qhidden, tmp_path):
     wrapper = ["sh", "-c", FAULTY, "sh", "{options}", "{cnf}"]
-    code, out, _ = qhidden("fuzz --count 15 --max-n 9 --features units --", *wrapper)
+    code, out, _ = qhidden("fuzz --count 17 --max-n 9 --features units --", *wrapper)
     assert code == 1
     [small] = tmp_path.glob("qhidden-failures/*.min.cnf")
     assert list(read_dimacs(small).options) == ["cover", "reduceint"]
@@ -58,22 +54,22 @@ def test_a_failure_has_its_options_its_command_and_a_file_that_replays(qhidden, 
 def test_refusals_are_counted_and_fail_nothing(qhidden, tmp_path):
     (tmp_path / "o.toml").write_text("a = [1]\nb = [1]")
     wrapper = ["sh", "-c", PICKY, "{cnf}", "{options}"]
-    code, out, _ = qhidden("fuzz --count 40 --max-n 9 --options o.toml --", *wrapper)
+    code, out, _ = qhidden("fuzz --count 60 --max-n 9 --options o.toml --", *wrapper)
     assert code == 0
-    assert re.search(r"refused its options in (\d+) of 40.*excludes --b.*\n.*\1 refused", out)
+    assert re.search(r"refused its options in (\d+) of 60.*excludes --b.*\n.*\n.*\1 refused", out)
 
 
 def test_a_file_overrides_the_help(qhidden, tmp_path):
     (tmp_path / "o.toml").write_text("cover = []")
     wrapper = ["sh", "-c", FAULTY, "sh", "{options}", "{cnf}"]
-    command = "fuzz --count 15 --max-n 9 --features units --options o.toml --"
+    command = "fuzz --count 17 --max-n 9 --features units --options o.toml --"
     assert qhidden(command, *wrapper)[0] == 0
 
 
 def test_the_forms_of_the_file(tmp_path):
     text = 'a = {min = 1, max = 9}\r\n"b.c" = {min = 0, max = 0.5}\r\nd = [true, "x y"]'
     (tmp_path / "o.toml").write_text(text, encoding="utf-8-sig")
-    values = {name: option.values for name, option in read_space(tmp_path / "o.toml").items()}
+    values = read_space(tmp_path / "o.toml")
     assert values == {"a": range(1, 10), "b.c": Reals(0, 0.5), "d": [True, "x y"]}
 
 
@@ -102,9 +98,3 @@ def test_an_unreadable_help_shows_the_way_out(qhidden):
     code, _, err = qhidden("fuzz -- true {options}")
     assert code == 2
     assert "pass --options FILE, or drop {options}" in err
-
-
-def test_cases_that_are_made_ahead_are_those_of_the_seed(start_method):
-    cases_from = partial(fuzz_cases, ["units", "tabs"], space_of({"x": range(99)}), 3, 9)
-    with made_ahead(cases_from) as cases:
-        assert list(islice(cases, 70)) == list(islice(cases_from(0), 70))

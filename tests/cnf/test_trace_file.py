@@ -6,8 +6,7 @@ import pytest
 from faulty_incremental import AssumptionsStick, Right
 
 from pytest_qhidden import FalseUnsat, Trace, assert_solves_incrementally, read_trace
-from pytest_qhidden.cnf.case import Case
-from pytest_qhidden.cnf.trace_file import trace_text
+from pytest_qhidden.cnf.trace import trace_text
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1" / "failure.trace.txt"
 TRACE = Trace([("add_clause", []), ("solve", [2, 2])], read_twice=True)
@@ -24,7 +23,7 @@ def test_a_trace_that_the_first_release_saved_replays():
 
 
 def saved(tmp_path, options, seed=None):
-    text = trace_text(Case(TRACE, seed, options), seeded=seed is not None, before=Trace([]))
+    text = trace_text(TRACE.with_saved(seed=seed, options=options), before=Trace([]))
     (path := tmp_path / "a.trace.txt").write_text(text, encoding="utf-8")
     return read_trace(path)
 

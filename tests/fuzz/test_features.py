@@ -3,14 +3,17 @@ from collections import Counter
 from itertools import islice
 
 import pytest
+from drawing import fuzz_stream
 from hypothesis import find, given, settings, strategies as st
 from solvers import all_models, backtracking
 
 from pytest_qhidden import assert_solves, pysat_solver, run_solver
 from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.fuzz.features import campaign_features
-from pytest_qhidden.fuzz.formulas import fuzz_formula, fuzz_stream
+from pytest_qhidden.engine.plan import Plan
+from pytest_qhidden.fuzz.formulas import fuzz_formula
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas
+from pytest_qhidden.tasks.solve import SOLVE
 
 
 def used(formula):
@@ -120,7 +123,8 @@ def test_a_header_may_have_hundreds_of_variables_too_many():
     ],
 )
 def test_a_campaign_also_tries_what_has_no_model(exclude, complete, kinds):
-    examples = list(islice(fuzz_stream(campaign_features(None, exclude, complete=complete), 0), 99))
+    plan = Plan(pysat_solver(), Settings(exclude=exclude, complete=complete), {})
+    examples = list(islice(fuzz_stream(plan.features[SOLVE], 0), 99))
     assert {applied[-1] for cnf, applied in examples if not hasattr(cnf, "hidden")} == kinds
     assert any([] in cnf.clauses for cnf, _ in examples) == ("empty_clause" in kinds)
 

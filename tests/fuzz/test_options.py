@@ -4,9 +4,9 @@ import pytest
 from hypothesis import find, given, strategies as st
 
 from pytest_qhidden import command_solver, generate
-from pytest_qhidden.fuzz.campaign import options_for
-from pytest_qhidden.fuzz.options import Option, Reals, space_of
+from pytest_qhidden.fuzz.options import Option, Reals, options_for, space_of
 from pytest_qhidden.strategies import solver_options
+from pytest_qhidden.tasks.solve import SOLVE
 
 SPACE = {
     option.name: option
@@ -18,7 +18,7 @@ SPACE = {
         Option("decay", Reals(0, 1), 0.95),
     ]
 }
-DRAWN = [options_for(SPACE, generate(9), seed) for seed in range(1000)]
+DRAWN = [options_for(SPACE, seed) for seed in range(1000)]
 
 
 def share(condition):
@@ -46,13 +46,17 @@ def test_real_values_stay_between_their_bounds():
 
 
 def test_what_cripples_a_search_is_kept_from_large_formulas():
-    assert not any("decay" in options_for(SPACE, generate(150), seed) for seed in range(100))
+    def kept(n, drawn):
+        return list(SOLVE.case(generate(n), options={"decay": 1, "x": 1}).with_drawn(drawn).options)
+
+    assert kept(150, ["decay", "x"]) == ["x"]
+    assert kept(9, ["decay", "x"]) == kept(150, ["x"]) == ["decay", "x"]
 
 
 @pytest.mark.parametrize("values", [range(3), range(-5, 50, 7), range(90, 0, -3), ["a b", None]])
 def test_every_value_is_drawn_and_no_other(values):
-    space, formula = space_of({"x": values}), generate(3)
-    drawn = Counter(options_for(space, formula, seed).get("x", "unset") for seed in range(3000))
+    space = space_of({"x": values})
+    drawn = Counter(options_for(space, seed).get("x", "unset") for seed in range(3000))
     assert set(drawn) == {*values, "unset"}
 
 

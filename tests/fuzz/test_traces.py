@@ -3,16 +3,17 @@
 from itertools import islice
 
 import pytest
+from drawing import cases
 from pysat.solvers import Minisat22
 
-from pytest_qhidden.fuzz.campaign import in_turn, trace_cases
 from pytest_qhidden.fuzz.features import allowed_in_traces
 from pytest_qhidden.fuzz.oddities import REMOVABLE, trace_features, trace_of
 from pytest_qhidden.strategies import TRACE_FEATURES
+from pytest_qhidden.tasks.trace import TRACE
 
 
 def traces(allowed, count, max_n=None):
-    return [case.trace for case in islice(trace_cases(allowed, {}, 0, max_n), count)]
+    return [case.trace for case in islice(cases(allowed, max_n=max_n, task=TRACE), count)]
 
 
 def observed(trace):
@@ -93,10 +94,3 @@ def test_traits_are_seen_and_can_be_taken_out(default):
     for trace in default[:30]:
         assert trace_features(trace) == observed(trace) & REMOVABLE
         assert not observed(trace_of(trace.calls, trace.hidden, set())) & REMOVABLE
-
-
-def test_two_streams_in_turn_may_start_anywhere():
-    def stream(step):
-        return lambda start: iter(range(start * step, 100 * step, step))
-
-    assert list(islice(in_turn(stream(1), stream(-1), 3), 3)) == [-1, 2, -2]

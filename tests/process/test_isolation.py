@@ -26,11 +26,11 @@ from pytest_qhidden import (
     generate,
     pysat_solver,
     run_solver,
-    settings,
     time_budget,
 )
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process import supervise
+from pytest_qhidden.settings import Settings, current
 
 FORMULA = generate(12)
 STEPS = 1
@@ -257,7 +257,7 @@ def test_under_a_debugger_the_solver_runs_here_without_a_budget():
 
 
 def test_time_scale_stretches_budgets(monkeypatch):
-    monkeypatch.setattr(settings.current(), "time_scale", 1000)
+    monkeypatch.setattr(current(), "settings", Settings(time_scale=1000))
     with time_budget(0.01):
         assert assert_solves(lambda c: time.sleep(0.05) or right(c), FORMULA, within=0.01).solved
 

@@ -5,6 +5,7 @@ from itertools import islice
 
 import psutil
 import pytest
+from drawing import fuzz_stream
 from pysat.solvers import SolverNames
 from solvers import need, python_program
 
@@ -19,7 +20,6 @@ from pytest_qhidden import (
     run_solver,
 )
 from pytest_qhidden.fuzz.features import allowed_features
-from pytest_qhidden.fuzz.formulas import fuzz_stream
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 BACK_ENDS = [name for name in vars(SolverNames) if name[0] != "_" and name != "cryptosat"]

@@ -5,7 +5,6 @@ from solvers import need
 from pytest_qhidden import assert_solves, command_solver, generate
 from pytest_qhidden.fuzz.options import Reals
 from pytest_qhidden.solvers.help import Help
-from pytest_qhidden.solvers.spaces import option_space, options_hint
 from pytest_qhidden.strategies import fuzz_formulas, solver_options
 
 
@@ -64,7 +63,7 @@ def test_any_text_is_read_without_an_error(pieces):
 )
 def test_real_programs(command, among, left_out):
     need(next(name for name in ("cadical", "minisat", "cryptominisat5") if name in command))
-    space = set(option_space(command_solver(command), None, ""))
+    space = set(command_solver(command).option_space(None, ""))
     assert among <= space
     assert not left_out & space
 
@@ -88,12 +87,12 @@ def test_a_real_program_takes_what_is_drawn(command):
 def test_a_help_that_hangs_is_stopped(monkeypatch, leaves_nothing):
     monkeypatch.setattr("pytest_qhidden.solvers.help.SECONDS", 0.2)
     with pytest.raises(ValueError, match=r"--help was stopped after 0.2 s\): do this, or drop"):
-        option_space(command_solver("sh -c 'sleep 60' sh {options}"), None, "do this")
+        command_solver("sh -c 'sleep 60' sh {options}").option_space(None, "do this")
 
 
 def test_a_help_without_values_is_explained():
     with pytest.raises(ValueError, match=r"none of --help, .* lists their values"):
-        option_space(command_solver("echo {options}"), None, "")
+        command_solver("echo {options}").option_space(None, "")
 
 
 def test_an_unknown_option_is_the_callers_error():
@@ -104,6 +103,6 @@ def test_an_unknown_option_is_the_callers_error():
 
 def test_only_a_program_with_unused_options_gets_the_hint():
     need("cadical")
-    assert "put {options} in its command" in options_hint(command_solver("cadical {cnf}"))
-    assert not options_hint(command_solver("cadical {options} {cnf}"))
-    assert not options_hint(command_solver("true {cnf}"))
+    assert "put {options} in its command" in command_solver("cadical {cnf}").options_hint()
+    assert not command_solver("cadical {options} {cnf}").options_hint()
+    assert not command_solver("true {cnf}").options_hint()

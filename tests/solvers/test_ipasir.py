@@ -64,7 +64,7 @@ def test_cadical_passes_traces(cadical, trace):
     ],
 )
 def test_a_fault_fails_one_check(faulty, monkeypatch, fault, failure, message):
-    monkeypatch.setattr("pytest_qhidden.shrink.findings.SECONDS", 0)
+    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 0)
     monkeypatch.setenv("FAULT", fault)
     solver, within = ipasir_solver(faulty), 0.2 if fault == "hang" else None
     with pytest.raises(failure, match=message):
@@ -136,7 +136,7 @@ def test_the_suite_finds_a_fault_that_only_traces_reach(project, faulty, monkeyp
 
 def test_the_command_fuzzes_minimizes_and_replays(qhidden, cadical, faulty, monkeypatch):
     code, out, _ = qhidden("fuzz --count 30 --jobs 2 --max-n small --ipasir", cadical)
-    assert (code, "30 formulas and traces" in out) == (0, True)
+    assert (code, "\n30 runs: " in out) == (0, True)
     monkeypatch.setenv("FAULT", "core")
     code, out, _ = qhidden("fuzz --first --features units,tabs --max-n 9 --ipasir", faulty)
     assert (code, "WrongCore: libfaulty.so's core" in out) == (1, True)

@@ -63,7 +63,7 @@ def test_global_generators_follow_the_seed(isolate):
         (lambda: assert_solves(lambda: 0, FORMULA), "no parameter for the clauses"),
         (lambda: assert_solves(right, FORMULA, within=0), "within=0 must be positive"),
         (lambda: assert_solves(right, FORMULA, cpu=float("nan")), "cpu=nan"),
-        (lambda: assert_solves(right, FORMULA, memory="1G"), "memory='1G' must be a number"),
+        (lambda: assert_solves(right, FORMULA, memory="1Q"), "memory: cannot read '1Q'"),
         (lambda: assert_solves(right, FORMULA, memory=1, isolate=False), "drop isolate=False"),
         (lambda: pysat_solver("cadicl195"), "did you mean 'cadical195'"),
         (lambda: pysat_solver("glucose4", speed=9), "rejects the options"),

@@ -2,9 +2,10 @@
 
 from hypothesis import Phase, given, seed, settings, strategies as st
 
-from pytest_qhidden.checks.require import run_case
-from pytest_qhidden.cnf.case import Case
-from pytest_qhidden.judge.rules import Rules
+from pytest_qhidden.engine.minimize import run_case
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.python import as_adapter
+from pytest_qhidden.tasks import task_for
 
 
 class _Found(Exception):
@@ -28,7 +29,8 @@ def first_failure(solver, strategy, random_seed, limit=200, options=None):
     def search(example, drawn):
         nonlocal count
         count += 1
-        run = run_case(solver, Case(example, options=drawn), Rules.checked(isolate=False))
+        case = task_for(example, enumerates=False).case(example, options=drawn)
+        run = run_case(as_adapter(solver), case.with_drawn(drawn or ()), Settings(isolate=False))
         if run.failure:
             found.append((count, run.failure))
             raise _Found

@@ -1,0 +1,191 @@
+"""The exceptions that carry a finding to the user, and their text."""
+
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from textwrap import indent
+from typing import Any
+
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.fuzz.oddities import ODDITIES
+from pytest_qhidden.process.job import PACKAGE
+from pytest_qhidden.tasks.solve import SOLVE
+from pytest_qhidden.tasks.task import Finding, Verdict
+
+_CLASSES: dict[Verdict | None, type["SolverFailure"]] = {}
+
+
+class SolverFailure(AssertionError):
+    """A fault of the solver, never of the call. `formula` is the input that shows it."""
+
+    __module__ = "pytest_qhidden"
+    minimizer: Callable[["SolverFailure"], None] | None = None  # where the solver is known
+    _notes: tuple[str, ...] = ()
+
+    def __init__(self, message: str, formula: Cnf | None = None, *, cause: str = "") -> None:
+        super().__init__(message)
+        self.carry(Finding(None, message, cause, SOLVE.case(formula) if formula else None))
+
+    def __init_subclass__(cls, kind: Verdict | None = None) -> None:
+        if kind:
+            _CLASSES[kind], cls.__module__ = cls, SolverFailure.__module__
+
+    def carry(self, finding: Finding) -> None:
+        """Carry `finding` from now on. The exception stays, since it may be on its way up."""
+        case, small = finding.case, finding.smallest
+        self.finding, self.trace = finding, small.trace if small else None
+        self.formula = finding.asked or (case.formula if case else None)
+
+    def shrunk(self) -> Finding:
+        """The finding after minimization, which runs now unless it has been tried."""
+        if self.minimizer:
+            self.minimizer(self)
+        return self.finding
+
+    @property
+    def signature(self) -> str:
+        """Equal for the same bug. Unless a crash has a place, the first access may minimize."""
+        finding = self.finding if self.finding.exact or self.finding.remark else self.shrunk()
+        text = f": {finding.cause} {finding.place}".rstrip() if finding.cause else ""
+        needed = [words for name, words in ODDITIES.items() if name in finding.triggers.oddities]
+        needed += [f"the option {name}" for name in sorted(finding.triggers.options)]
+        if needed and not finding.exact:
+            text += f", with {' and '.join(dict.fromkeys(needed))}"
+        return type(self).__name__ + text
+
+    @property
+    def minimized(self) -> Cnf | None:
+        """A small formula that fails the same way, or None. The first access may search for it."""
+        small = self.shrunk().minimized
+        return small.formula if small else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The solver's options that the minimized case needs, or else all that it was given."""
+        small = self.shrunk().smallest
+        return dict(small.options) if small else {}
+
+    def add_note(self, note: str) -> None:
+        """Hypothesis adds its "Explanation" line by line, so those that were dropped count too."""
+        self._notes = (*self._notes, note)
+        self.__notes__ = without_explanation(self._notes)
+
+    def __str__(self) -> str:
+        return describe(self.finding, self.args[0])  # which a user may edit, as in any exception
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.args, vars(self) | {"minimizer": None}
+
+
+class WrongModel(SolverFailure, kind=Verdict.WRONG_MODEL):
+    """The model leaves a clause false, contradicts itself or has an unknown variable."""
+
+
+class FalseUnsat(SolverFailure, kind=Verdict.FALSE_UNSAT):
+    """The solver called a satisfiable formula unsatisfiable."""
+
+
+class WrongCore(SolverFailure, kind=Verdict.WRONG_CORE):
+    """The core has a literal that was not assumed, or the clauses have a model with it."""
+
+
+class WrongCount(SolverFailure, kind=Verdict.WRONG_COUNT):
+    """An enumeration misses or repeats a model, or the number of models is wrong."""
+
+
+class WrongProof(SolverFailure, kind=Verdict.WRONG_PROOF):
+    """The proof is empty, cut off or garbled, or has a lemma that does not follow."""
+
+
+class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):
+    """The solver gave no answer."""
+
+
+class BudgetExceeded(SolverFailure, kind=Verdict.BUDGET_EXCEEDED):
+    """The solver used too much time or memory."""
+
+
+class SolverCrashed(SolverFailure, kind=Verdict.CRASHED):
+    """The solver raised, exited, was killed by a signal or gave an exit code that does not fit."""
+
+
+class UnreadableAnswer(SolverFailure, kind=Verdict.UNREADABLE):
+    """The answer has none of the accepted forms."""
+
+
+class Inconclusive(SolverFailure):
+    """The runs neither show a slowdown nor rule out the one that was to be detected."""
+
+    __module__ = SolverFailure.__module__
+
+
+def failure_for(finding: Finding) -> SolverFailure:
+    failure = _CLASSES[finding.kind]("\n".join(filter(None, _account(finding, command=False))))
+    failure.carry(finding)
+    return failure
+
+
+def describe(finding: Finding, message: str | None = None, *, command: bool = False) -> str:
+    """What happened, or else `message`, then labelled facts. For the `command` it names flags."""
+    lines = _account(finding, command) if message is None else [message]
+    for label, text in _facts(finding).items():
+        if text:
+            lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
+    return "\n".join(filter(None, lines))
+
+
+def _account(finding: Finding, command: bool) -> list[str]:
+    headline = finding.summary
+    if finding.kind is Verdict.UNREADABLE and finding.cause == "no model":
+        headline += ", or pass --no-model" if command else ", or pass require_model=False"
+    if finding.case and finding.call:
+        headline += finding.case.task.when(finding.case, finding.call)
+    lines = [headline, *finding.details, indent(_tail(finding.stack, 40), "  ")]
+    if finding.reported or (finding.kind is Verdict.WRONG_MODEL and finding.details):
+        return lines  # which are evidence enough
+    for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
+        if text.strip():
+            lines += [f"  end of {label}:", indent(_tail(text, count), "    ")]
+    return lines
+
+
+def _facts(finding: Finding) -> dict[str, str]:
+    case, small, remark = finding.case, finding.minimized, finding.remark
+    facts = {}
+    if case is None:
+        return {"minimized": remark, "rerun": finding.rerun}
+    task, options = case.task, (small or case).options
+    if not (small and task.lists_calls):  # two listings would be too long
+        facts[task.noun] = task.source(case, finding.call)
+    if finding.seeded or case.seed is not None:
+        facts["seed"] = str(case.solver_seed)
+    facts["minimized"] = task.source(small) if small else remark
+    if small and remark:
+        facts["minimized"] += f"\n# {remark}" if task.lists_calls else f"  # {remark}"
+    facts["options"] = repr(options) if options else ""
+    facts["saved"] = "\n".join(finding.saved) or finding.unsaved
+    if options and finding.shell_command:
+        path = finding.saved[-1] if finding.saved else "formula.cnf"
+        facts["command"] = finding.shell_command(options, path, (small or case).solver_seed)
+    return facts | {"rerun": finding.rerun}
+
+
+def _tail(text: str, count: int) -> str:
+    lines = [
+        line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
+    ]
+    shown = "\n".join(lines[-count:])
+    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in shown)
+
+
+def without_explanation(notes: Sequence[str]) -> list[str]:
+    """Drop an "Explanation" that points into this package, or into NumPy on its behalf.
+
+    It names lines that only failing examples ran, and those that judge a failure always are such.
+    """
+    kept = list(notes)
+    if "Explanation:" in kept:
+        start = kept.index("Explanation:")
+        block = list(takewhile(lambda note: str(note).startswith("    "), kept[start + 1 :]))
+        if any(PACKAGE in note or "numpy" in note for note in block):
+            del kept[start : start + 1 + len(block)]
+    return kept

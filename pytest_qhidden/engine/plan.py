@@ -1,0 +1,279 @@
+"""What a campaign tries on a solver: its tasks, features, size and options, and so its cases."""
+
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import count
+from typing import Any, NamedTuple
+
+from pytest_qhidden.arguments import one_of
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact
+from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.engine.campaign import Campaign, in_parallel
+from pytest_qhidden.engine.run import judge_case
+from pytest_qhidden.fuzz.edge_cases import EDGE_CASES
+from pytest_qhidden.fuzz.features import UNSAT_FEATURES, feature_set
+from pytest_qhidden.fuzz.formulas import MAX_SIZE, SMALL_CORE, core_size, draw_formula, fuzz_formula
+from pytest_qhidden.fuzz.options import Space, options_for, space_of
+from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.process.isolation import perform_isolated
+from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.settings import Settings, scaled
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.tasks import TASKS
+from pytest_qhidden.tasks.task import Case, Task, Verdict
+from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
+
+LARGE = 1000
+# The same for every campaign. Each takes a CDCL solver several hundred conflicts.
+_PROBES = (("hard_core", 0), ("circuits", 0), ("hard_core", 1), ("circuits", 1))
+_STEPS = 10_000  # on a probe: more show a search that does not learn
+# The hardest formula of a long campaign takes up to this many times as long as a probe.
+_TAIL = 50
+_BRIEF = 0.25  # seconds for a run that may time out, as many will
+_TRIES = 10  # that an incomplete solver gets where it must succeed
+FEW = 4  # cases for one family or feature
+_BATCH = 10  # cases that are prefetched at a time
+_BATCHES = 8  # that are kept ready, since one twin can take as long to make as dozens of runs
+
+_FAMILIES: dict[str, dict[str, Any]] = {
+    "naive": {"n": 30, "q": "naive"},
+    "balanced": {"n": 30},
+    "deceptive": {"n": 20, "q": "deceptive"},
+    "2-hidden": {"n": 30, "weights": "2-hidden"},
+    "4-sat": {"n": 16, "k": 4},
+    "5-sat": {"n": 12, "k": 5},
+    "unsat-small": {"n": 8, "ratio": 4.3},
+    "unsat-large": {"n": 30, "ratio": 4.3},
+    "unsat-fuzzed": {"n": 24},
+}
+
+
+class Size(NamedTuple):
+    max_n: int | None  # None for small
+    reason: str = ""  # if it was chosen here
+    failed: tuple[Case, ...] = ()  # probes that showed a fault, which a campaign must run again
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Endless random cases, of each task in turn. It is plain data, so a worker can draw them."""
+
+    features: Mapping[Task, list[str]]
+    space: Space
+    seed: int
+    max_n: int | None
+    excluded: frozenset[str]
+
+    def __getitem__(self, position: int) -> Case:
+        index, turn = divmod(position, len(self.features))
+        task, allowed = list(self.features.items())[turn]
+        given = task.draw(allowed, self.seed, index, self.max_n)
+        options = options_for(self.space, self.seed, index)
+        return Case(task, given, None, options, self.excluded).with_drawn(options)
+
+    def first(self, number: int) -> Iterator[Case]:
+        return map(self.__getitem__, range(number))
+
+    def prefetched(self) -> Generator[Case, None, None]:
+        """All cases, drawn in a worker while the solver runs on earlier ones."""
+
+        def fetch(start: int) -> Any:
+            job = partial(self._batch, start)
+            return perform_isolated(job, Budget(1), reusable=True, size=0).result
+
+        with closing(in_parallel(fetch, count(0, _BATCH), 1, _BATCHES)) as batches:
+            for _, batch in batches:
+                yield from batch
+
+    def _batch(self, start: int, watch: Stopwatch) -> list[Case]:
+        """It is no solver's work, so the stopwatch is not started and no budget applies."""
+        return [self[position] for position in range(start, start + _BATCH)]
+
+
+class Plan:
+    """What needs runs of the solver or its help is found out on first use.
+
+    `spelling` has the front's words for pinning "max_n", with {} for its value, and for giving
+    "options". `remarks` gains what the user should know of each choice.
+    """
+
+    def __init__(self, solver: Adapter, settings: Settings, spelling: Mapping[str, str]) -> None:
+        self.solver, self.settings, self._spelling = solver, settings, spelling
+        self.remarks: dict[str, str] = {}
+        tasks = [task for task in TASKS if task.suits(solver, settings)]
+        self._task = tasks[0]  # for the fixed formulas
+        self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
+        unfit = {*solver.rejects, *(() if solver.reads_dimacs else LAYOUTS)}
+        unfit.update(() if settings.complete else UNSAT_FEATURES)
+        self._excluded = frozenset(feature_set(settings.exclude, also=EDGE_CASES) | unfit)
+        named = settings.features
+        known = [*dict.fromkeys(name for task in tasks for name in task.features), *EDGE_CASES]
+        if left_out := [x for x in sorted(named or ()) if one_of("feature", x, known) in unfit]:
+            self.remarks["features"] = (
+                f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
+                "formula with no model a complete one, and a PySAT back end may reject a feature"
+            )
+        self.features = {
+            task: task.allowed(
+                named and named.intersection(task.features),
+                self._excluded.intersection(task.features),
+            )
+            for task in tasks
+        }
+        self._allowed = self.features[self._task]
+
+    def campaign(self) -> Campaign:
+        return Campaign(self.solver, self.settings, brief=self.brief)
+
+    @cached_property
+    def brief(self) -> Settings | None:
+        """The settings for runs that may time out. They leave room for a slow start."""
+        settings = self.settings
+        if not settings.allow_timeout or settings.within is not None:
+            return None
+        start_up = judge_case(self.solver, self._case(self._task.trivial), settings).run
+        seconds = scaled(_BRIEF) + (3 * start_up.seconds if start_up.solved else 0)
+        return settings.with_wall_budget(min(settings.wall_budget, seconds))
+
+    @cached_property
+    def space(self) -> Space:
+        given = None if self.settings.options is None else space_of(self.settings.options)
+        space = self.solver.option_space(given, self._spelling["options"])
+        self.remarks["hint"] = self.solver.options_hint()
+        return space
+
+    @cached_property
+    def size(self) -> Size:
+        if (pinned := self.settings.max_n) is not None:
+            return Size(None if pinned == "small" else pinned)
+        size = self._choose_size()
+        pin = self._spelling["max_n"].format(size.max_n or "small")
+        words = "large" if size.max_n else "small"
+        self.remarks["size"] = f"{words} formulas, since {size.reason} ({pin} pins this size)"
+        return size
+
+    def _choose_size(self) -> Size:
+        """Go by what the solver can do, then by its steps and time on a few large formulas."""
+        solver, settings, name = self.solver, self.settings, self.solver.name
+        probes = [(feature, seed) for feature, seed in _PROBES if feature in self._allowed]
+        if settings.allow_give_up or settings.allow_timeout:
+            return Size(None, f"{name} is incomplete")
+        if self._task.small_only:
+            return Size(None, f"{name} is to {self._task.name}")
+        if not probes:
+            return Size(None, "neither hard_core nor circuits is among the features")
+        if solver.known_fast:
+            return Size(LARGE, f"{name} is a PySAT back end")
+        # A generous budget is a guard against a busy machine, and no wish for a long campaign.
+        budget = min(settings.time_budget, scaled(10))
+        start_up = judge_case(solver, trivial := self._case(self._task.trivial), settings).run
+        if not start_up.solved:
+            return Size(None, f"{name} does not solve a single clause", (trivial,))
+        # CPU time beyond its start-up, which neither a busy machine nor a slow interpreter adds to.
+        left = len(probes) * budget / _TAIL
+        failed: tuple[Case, ...] = ()
+        for feature, seed in probes:
+            case = self._case(fuzz_formula({feature}, MAX_SIZE, seed, LARGE)[0])
+            cpu = (2 * start_up.cpu_seconds + left) / settings.time_scale
+            run = judge_case(solver, case, replace(settings, cpu=cpu)).run
+            left -= max(0, run.cpu_seconds - start_up.cpu_seconds) * (2 if run.steps is None else 1)
+            stopped = run.verdict in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP)
+            if not (run.solved or stopped):
+                failed += (case,)
+            if (run.steps or 0) > _STEPS:
+                return Size(None, f"{name} takes {run.steps:,} steps on a large one", failed)
+            if stopped or left <= 0:
+                return Size(None, f"large ones could take {name} over {budget:g} s", failed)
+        if len(failed) == len(probes):
+            return Size(None, f"{name} fails on large ones", failed[:1])
+        return Size(LARGE, f"{name} solves them quickly", failed)
+
+    # The cases
+
+    def edge_cases(self) -> list[str]:
+        named = self.settings.features or ()
+        return [
+            name
+            for name, (features, cnf) in EDGE_CASES.items()
+            if (name in named or {*features.split()} <= {*self._allowed})
+            and self._excluded.isdisjoint([name, *features.split()])
+            and cnf.n <= self._bound
+        ]
+
+    def edge_case(self, name: str) -> Case:
+        case = self._case(cnf := EDGE_CASES[name][1])
+        # A local search that may time out cannot refute, and searches for ever.
+        return case if self.settings.allow_timeout and not isinstance(cnf, Formula) else _easy(case)
+
+    def easy_case(self, seed: int) -> Case:
+        n = min(12, self._bound)
+        first, *others = (
+            self._case(
+                compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=x))
+            )
+            for x in (derive_seed(seed, index) for index in range(_TRIES))
+        )
+        return _easy(first, *others)
+
+    def families(self) -> list[str]:
+        return [
+            name
+            for name, arguments in _FAMILIES.items()
+            if arguments.get("k", 3) < self._bound
+            and (not name.startswith("unsat") or "unsatisfiable" in self._allowed)
+        ]
+
+    def family_cases(self, family: str, seed: int) -> Iterator[Case]:
+        arguments, max_n = dict(_FAMILIES[family]), self.size.max_n
+        times = 1 if family == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
+        n = min(arguments.pop("n") * times, self._bound)
+        for each in (derive_seed(seed, index) for index in range(FEW)):
+            if family == "unsat-fuzzed":
+                formula = require_formula(draw_formula(self.single_features(), each, 0, n)[0])
+            else:
+                formula = compact(generate(n, **arguments, distinct=True, seed=each))
+            unsat = family.startswith("unsat")
+            yield self._fuzzed(unsatisfiable_twin(formula, seed=each) if unsat else formula, each)
+
+    def single_features(self) -> list[str]:
+        """The features that a formula with a model can have."""
+        return [name for name in self._allowed if name not in UNSAT_FEATURES]
+
+    def feature_cases(self, feature: str, seed: int) -> Iterator[Case]:
+        # A fault shows best where one wrong step loses the only model.
+        tight = {feature, "unique_model"}.intersection(self._allowed)
+        for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight)):
+            each = derive_seed(seed, size)
+            yield self._fuzzed(fuzz_formula(features, size, each, self.size.max_n)[0], each)
+
+    def stream(self, seed: int, features: Mapping[Task, list[str]] | None = None) -> Stream:
+        """Random cases, by default of all its tasks and with all their features."""
+        return Stream(features or self.features, self.space, seed, self.size.max_n, self._excluded)
+
+    def mixed_cases(self, seed: int) -> Iterator[Case]:
+        """As many random formulas as a test can afford. Options and large ones need more."""
+        number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else 40
+        yield from self.size.failed
+        yield from self.stream(seed, {self._task: self._allowed}).first(number)
+
+    def all_cases(self, seed: int) -> Generator[Case, None, None]:
+        """The edge cases, and then random ones without end."""
+        yield from map(self.edge_case, self.edge_cases())
+        yield from self.size.failed
+        yield from self.stream(seed).prefetched()
+
+    def _case(self, cnf: Cnf, seed: int = 0) -> Case:
+        return Case(self._task, self._task.fitted(cnf, seed), excluded=self._excluded)
+
+    def _fuzzed(self, cnf: Cnf, seed: int) -> Case:
+        options = options_for(self.space, seed)
+        return replace(self._case(cnf, seed), options=options).with_drawn(options)
+
+
+def _easy(case: Case, *others: Case) -> Case:
+    """A case that every solver must solve, with one of several seeds, unless it solves another."""
+    return replace(case, retries=(*others, *(replace(case, seed=x) for x in range(1, _TRIES - 1))))

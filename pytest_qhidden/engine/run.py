@@ -1,0 +1,213 @@
+"""One run of a solver on a case: where it happens, how it ended, and what its task says of it."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.cnf.saved import Unsaved
+from pytest_qhidden.engine.consent import require_consent
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.process.isolation import perform_here, perform_isolated
+from pytest_qhidden.process.job import Budget, Job, Outcome
+from pytest_qhidden.process.launch import leaves_threads_behind
+from pytest_qhidden.process.shipping import CannotShip
+from pytest_qhidden.process.supervise import CannotStart
+from pytest_qhidden.process.systems import system
+from pytest_qhidden.settings import Settings, current, under_debugger
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.crashes import located, reported, require_working_sanitizer
+from pytest_qhidden.tasks.task import Case, Finding, Judgement, Verdict
+
+_BLAMES_FORK = re.compile(
+    r"fork\(\) called from|forked (sub)?process|after (a )?fork", re.IGNORECASE
+)
+_needs_spawn: dict[str, bool] = {}  # by solver, once it has been checked
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of a solver. `failure` is what `assert_solves` would raise, or None."""
+
+    verdict: Verdict
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    steps: int | None = None
+    seed: int | None = None
+    failure: SolverFailure | None = field(default=None, repr=False, compare=False)
+    literals: Indices | None = field(default=None, repr=False, compare=False)
+    refusal: str = field(default="", repr=False)  # the solver's words, if the verdict is "refused"
+    tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
+    late: bool = field(default=False, repr=False, compare=False, kw_only=True)  # out of time
+    # What Python code printed on its two streams.
+    output: tuple[str, str] = field(default=("", ""), repr=False, compare=False, kw_only=True)
+
+    @property
+    def solved(self) -> bool:
+        """Whether the solver gave a right answer within its budget."""
+        return self.verdict in (Verdict.SOLVED, Verdict.REFUTED)
+
+    @property
+    def model(self) -> list[int] | None:
+        """The solver's model as signed literals, if it gave one."""
+        return None if self.literals is None else list(self.literals.tolist())
+
+
+class Judged(NamedTuple):
+    run: Run  # as yet without its failure
+    finding: Finding | None
+    error: BaseException | None  # what the solver raised, if it ran in this process
+
+
+def judge_case(solver: Adapter, case: Case, settings: Settings) -> Judged:
+    """Run the solver, and judge its ending and its answer."""
+    solver = case.task.adapt(solver)
+    for option, value in case.options.items():
+        if isinstance(value, Unsaved):
+            raise ValueError(
+                f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
+            )
+    if case.received and case.options:
+        isolated = replace(settings, isolate=settings.isolate or True)
+        require_consent(
+            solver, case.options, lambda x: _judge(solver, replace(case, options=x), isolated)
+        )
+    judged, refusal = _judge(solver, case, settings)
+    # A usage error does not depend on the input.
+    if refusal and _judge(solver, replace(case, input=case.task.trivial), settings)[1] == refusal:
+        return Judged(replace(judged.run, verdict=Verdict.REFUSED, refusal=refusal), None, None)
+    return judged
+
+
+def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str]:
+    """The judged run, and the line in which the solver objects to its options, if it does."""
+    task, seed = case.task, case.solver_seed
+    isolated = bool(settings.isolate) and not under_debugger()
+    own_seed = seed != task.default_seed(case.input)
+    solver = solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
+    job, oracle = task.ask(solver, case, settings)
+    job, budget = solver.seeded(job, seed), _budget(settings)
+    if isolated:
+        outcome = _perform_in_worker(solver, job, case, settings)
+    else:
+        outcome = perform_here(job, None if under_debugger() else budget)
+        if isinstance(outcome.error, current().quitting):
+            raise outcome.error
+
+    finding = _judge_ending(solver, outcome, budget)
+    answered = outcome.result is not None and not outcome.report
+    verdict, faults, claim, model = oracle(outcome.result) if answered else Judgement()
+    advice = None
+    for fault in faults:
+        if fault.kind is not Verdict.GAVE_UP or not (finding or settings.allow_give_up):
+            finding, advice = (
+                fault,
+                claim.advice,
+            )  # even if it came late, which alone may be allowed
+            break
+        verdict = Verdict.GAVE_UP
+    late = finding is not None and finding.is_time_out
+    if late and settings.allow_timeout:
+        finding, verdict, model = None, Verdict.GAVE_UP, None
+    verdict = (finding and finding.kind) or verdict
+    output = (outcome.stdout, outcome.stderr) if solver.runs_python else ("", "")
+    times = outcome.seconds, outcome.cpu_seconds
+    run = Run(
+        verdict, *times, claim.steps, seed, None, model, "", claim.tries, late=late, output=output
+    )
+    if finding is None or (settings.censor and verdict is Verdict.BUDGET_EXCEEDED):
+        return Judged(run, None, None), ""
+
+    refusal = ""
+    if case.options and not outcome.report:
+        ending = "exit" if verdict is Verdict.UNREADABLE else finding.cause
+        refusal = solver.refusal(ending, finding.summary, outcome)
+    line = solver.advice(finding.cause if verdict is Verdict.CRASHED else "", advice)
+    finding = replace(
+        finding,
+        case=replace(case, received=False),
+        details=(*finding.details, line) if line else finding.details,
+        stdout=outcome.stdout,
+        stderr=outcome.stderr,
+        reported=bool(outcome.report),
+        seconds=outcome.seconds,
+        call=finding.call or outcome.progress,
+        seeded=solver.takes_seed or (solver.runs_python and outcome.drew),
+        shell_command=solver.shell_command,
+    )
+    return Judged(run, finding, outcome.error), refusal
+
+
+def _budget(settings: Settings) -> Budget:
+    return Budget(settings.wall_budget, settings.cpu_budget, settings.memory)
+
+
+def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding | None:
+    """A crash, a sanitizer's report, or a run over its budget."""
+    name, stack = solver.name, solver.stack(outcome)
+    crash = reported(outcome.report) if outcome.report else None
+    if outcome.crash and not crash:
+        require_working_sanitizer(outcome.stderr, name)
+        crash = located(outcome.crash, stack, outcome.stderr)
+    if crash:
+        return Finding(Verdict.CRASHED, **vars(replace(crash, summary=f"{name} {crash.summary}")))
+    if outcome.exceeded is None:
+        return None
+    if outcome.exceeded == "memory":
+        used = f"{outcome.memory / 2**20:,.1f} MiB, over its budget of "
+        text = f"took at least {used}{(budget.memory or 0) / 2**20:,.1f} MiB"
+        text += solver.memory_overhead()
+    elif outcome.exceeded == "cpu":
+        text = f"used {outcome.cpu_seconds:.2f} s of CPU time, {over_budget(budget.cpu)}"
+    else:
+        text = f"ran for {outcome.seconds:.2f} s, {over_budget(budget.within)}"
+    cause = "memory" if outcome.exceeded == "memory" else "time"
+    details = (f"  {outcome.doubt}",) if outcome.doubt else ()
+    return Finding(Verdict.BUDGET_EXCEEDED, f"{name} {text}", cause, details=details, stack=stack)
+
+
+def over_budget(seconds: float | None) -> str:
+    scale = current().settings.time_scale
+    return f"over its budget of {seconds:g} s" + (f" (time scale {scale:g})" if scale != 1 else "")
+
+
+def _perform_in_worker(solver: Adapter, job: Job, case: Case, settings: Settings) -> Outcome:
+    """A failure that may be the fork's doing is checked in a new interpreter."""
+    reusable = solver.reusable and not case.task.fresh_worker
+    size = case.formula.n + case.task.length(case)
+    perform = partial(perform_isolated, job, _budget(settings), reusable=reusable, size=size)
+    if reusable or settings.isolate == "spawn" or not system.forks():
+        return perform(spawn=settings.isolate == "spawn")
+    known = _needs_spawn.get(solver.identity) if _needs_spawn else None
+    if known:
+        with suppress(CannotShip):
+            return perform(spawn=True)
+    forked = perform()
+    waited = not forked.crash and forked.cpu_seconds < forked.seconds / 5
+    if forked.crash:
+        suspect = known is None and bool(_BLAMES_FORK.search(forked.crash.summary + forked.stderr))
+    else:
+        stopped = forked.exceeded in ("within", "cpu") and forked.result is None
+        # A solver that is busy is most likely just slow, so that is checked only once.
+        suspect = stopped and (known is None or waited) and leaves_threads_behind()
+    if not suspect:
+        return forked
+
+    _needs_spawn[solver.identity] = False
+    try:
+        again = perform(spawn=True)
+    except (CannotShip, CannotStart) as error:
+        doubt = f"it may wait for a thread that a fork lacks. That is unchecked, since {error}"
+        return replace(forked, doubt=doubt) if waited else forked
+    # After a busy run, a late answer shows only that the machine's speed varies.
+    late = again.seconds > forked.seconds / 2 and not (forked.crash or waited)
+    if again.crash or again.exceeded or late:
+        return forked
+    _needs_spawn[solver.identity] = True
+    current().remarks["fork"] = (
+        f"{solver.name} failed in a fork, which lacks the test's other threads, but not in a "
+        'new interpreter, where it now runs: isolate="spawn" saves the wait'
+    )
+    return again

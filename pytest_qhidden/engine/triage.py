@@ -1,0 +1,198 @@
+"""The one way from a failure to a saved, minimized case with a cause."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.minimize import Minimizer, Progress, keeping
+from pytest_qhidden.files import safe_name, write_atomically
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.tasks.shrinker import Triggers
+from pytest_qhidden.tasks.task import Case, Finding
+
+# Minimizing a later failure may only end at a known cause. So that a common bug does not take a
+# campaign's time, that may happen so often for a symptom, and once more in so many failures.
+_SPARE, _SHARE = 3, 20
+_TINY = 10  # clauses; a case of this size costs so little that it is always minimized
+
+
+class Corpus:
+    """The folder of saved cases. A case is saved as a draft before its fate is known."""
+
+    def __init__(
+        self, folder: Callable[[], Path | None], flag: str, shown: Callable[[Path], str] = str
+    ) -> None:
+        self._folder, self._flag, self._shown = folder, flag, shown
+        self.drafts: list[Path] = []
+        self.kept: list[Path] = []
+        self._new: set[Path] = set()  # drafts that no earlier run has left
+
+    def keep(self, finding: Finding, name: str) -> Finding:
+        """Save the finding's case for good. Trouble with that must not hide the failure."""
+        paths, trouble = self.draft(finding, name)
+        self._new.difference_update(paths)
+        self.kept += paths
+        return replace(finding, saved=tuple(map(self._shown, paths)), unsaved=trouble)
+
+    def tidy(self) -> None:
+        """Remove the drafts that were not kept."""
+        for path in self._new:
+            with suppress(OSError):
+                path.unlink()
+        self.drafts, self.kept, self._new = [], [], set()
+
+    def draft(self, finding: Finding, name: str) -> tuple[list[Path], str]:
+        """Write the files, and return their paths or why there are none."""
+        if (case := finding.case) is None:
+            return [], ""
+        files = case.task.files(finding, case)
+        # Named by what was found: no failure overwrites another, and a smaller case the last.
+        digest = hashlib.sha256(files[".cnf"] + ascii((finding.symptom, case.trace)).encode())
+        stem = f"{safe_name(name)}-{digest.hexdigest()[:8]}"
+        try:
+            if (folder := self._folder()) is None:
+                return [], f"no, pytest's cache is off: pass {self._flag}"
+            paths = {folder / (stem + suffix): data for suffix, data in files.items()}
+            for path, data in paths.items():
+                if not path.exists():
+                    self._new.add(path)
+                if not path.exists() or path.read_bytes() != data:
+                    write_atomically(path, data)
+                if path not in self.drafts:
+                    self.drafts.append(path)
+        except (OSError, Warning) as error:
+            return [], f"no ({error}): pass another {self._flag}"
+        return list(paths), ""
+
+
+@dataclass(eq=False)
+class Cause:
+    """One bug, as far as failures can be told apart."""
+
+    key: str  # the same in another process
+    symptom: str  # with the solver that shows it
+    signature: str
+    first: str  # where it was found
+    solver: Adapter | None
+    small: Case | None
+    triggers: list[Triggers]  # each set that has led to the signature
+    rediscovered: int = 0  # by minimizing a later failure
+    saved_size: list[int] | None = None  # of its smallest case that was kept
+
+
+class Triage:
+    """Saves each failure at once, and minimizes it unless it has a cause that is known."""
+
+    def __init__(self, corpus: Corpus, progress: Progress = lambda _: None) -> None:
+        self.corpus, self._progress = corpus, progress
+        self._known: list[Cause] = []
+        self._failures = Counter[str]()  # by symptom
+        self._examined: dict[SolverFailure, Cause] = {}
+        self._drafted: set[str] = set()
+        self.latest: SolverFailure | None = None  # the one that an interrupt would cut short
+
+    def notice(self, failure: SolverFailure, name: str) -> None:
+        """Save a failure that may yet come to nothing, in case the run is interrupted."""
+        self.latest = failure
+        if (symptom := failure.finding.symptom) not in self._drafted:
+            self._drafted.add(symptom)
+            self.corpus.draft(failure.finding, name)
+
+    def examine(self, failure: SolverFailure, name: str, where: str, scope: str = "") -> Cause:
+        """The known cause of `failure`, or else a new one, with `failure` minimized.
+
+        Where the solver is not known, failures share a cause only if they share the `scope`.
+        """
+
+        def step(finding: Finding) -> None:
+            self.corpus.draft(finding, name)
+            self._progress(finding)
+
+        self.latest = failure
+        if failure not in self._examined:
+            self._examined[failure] = self._cause(failure, where, scope, step)
+        return self._examined[failure]
+
+    def keep(self, failure: SolverFailure, name: str, if_smallest_of: Cause | None = None) -> None:
+        """Save the failure for good, or only if no smaller case of that cause has been kept."""
+        if cause := if_smallest_of:
+            if cause.saved_size is not None and cause.saved_size <= failure.finding.size:
+                return
+            cause.saved_size = failure.finding.size
+        failure.carry(self.corpus.keep(failure.finding, name))
+
+    def enter(self, cause: Cause) -> bool:
+        """Know the cause from now on, as its failure was reported and not caught. Is it new?"""
+        if new := cause not in self._known:
+            self._known.append(cause)
+        return new
+
+    def tidy(self) -> None:
+        """Forget all but the causes, and remove the files that were not kept."""
+        self.corpus.tidy()
+        self._examined.clear()
+        self._drafted.clear()
+        self.latest = None
+
+    def _cause(self, failure: SolverFailure, where: str, scope: str, step: Progress) -> Cause:
+        finding = failure.finding
+        minimizer = failure.minimizer if isinstance(failure.minimizer, Minimizer) else None
+        solver = minimizer.solver if minimizer else None
+        owner = "" if finding.exact else solver.identity if solver else scope
+        symptom = f"{owner} {type(failure).__name__} {finding.symptom}"
+        if finding.reported and finding.exact:
+            symptom = finding.place  # a wild index is one kind of error or another, by what it hits
+        self._failures[symptom] += 1
+        peers = [cause for cause in self._known if cause.symptom == symptom]
+        if minimizer and peers:
+            with keeping(failure):
+                peers = [cause for cause in peers if _may_share(minimizer, finding, cause)]
+                if (
+                    peers
+                    and not finding.settled
+                    and (known := self._match(minimizer, finding, peers))
+                ):
+                    remark = f"no, it has the same cause as {known.first}"
+                    failure.carry(replace(finding, triggers=known.triggers[0], remark=remark))
+                    return known
+        step(failure.finding)
+        if minimizer:
+            minimizer(failure, step, brief=any(Triggers() in cause.triggers for cause in peers))
+        finding, signature = failure.finding, failure.signature
+        for cause in peers:
+            if cause.signature == signature:
+                cause.rediscovered += 1
+                if finding.triggers not in cause.triggers:
+                    cause.triggers.append(finding.triggers)
+                return cause
+        twins = sum((x.symptom, x.signature) == (symptom, signature) for x in self._known)
+        key = symptom if finding.exact else f"{owner} {signature} {twins}"
+        return Cause(key, symptom, signature, where, solver, finding.minimized, [finding.triggers])
+
+    def _match(self, minimizer: Minimizer, finding: Finding, peers: list[Cause]) -> Cause | None:
+        """A few runs: does the case still fail with only the triggers of a known cause?"""
+        if finding.exact or minimizer.why_not():
+            return peers[0]
+        known = {triggers: cause for cause in peers for triggers in cause.triggers}
+        order = sorted(known, key=lambda x: len(x.oddities) + len(x.options))
+        # If it fails with no oddity at all, it is not for one that it happens to have.
+        order = order[::-1] if finding.is_time_out else list(dict.fromkeys([Triggers(), *order]))
+        if (triggers := minimizer.explanation(finding, order)) in known:
+            return known[triggers]
+        spare = _SPARE + self._failures[peers[0].symptom] // _SHARE
+        tiny = finding.case is not None and finding.case.formula.m <= _TINY
+        if tiny or sum(cause.rediscovered for cause in peers) < spare:
+            return None
+        return max(peers, key=lambda cause: cause.rediscovered)
+
+
+def _may_share(minimizer: Minimizer, finding: Finding, cause: Cause) -> bool:
+    """Two closures or objects of the same code may differ in their bugs."""
+    same = cause.solver is not None and cause.solver.source is minimizer.solver.source
+    if same or finding.exact or finding.is_time_out or minimizer.why_not():
+        return True
+    return cause.small is None or minimizer.recurs_on(cause.small, finding)

@@ -1,1 +1,0 @@
-"""One run, judged: models, the referee, and findings."""

@@ -1,1 +1,0 @@
-"""Whether an answer is right: models, cores, counts and proofs."""

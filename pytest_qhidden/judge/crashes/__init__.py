@@ -1,1 +1,0 @@
-"""The place of a crash, by which one bug is told from another."""

@@ -1,1 +1,0 @@
-"""A smaller case with the same signature."""

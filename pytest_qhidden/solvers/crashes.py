@@ -1,0 +1,233 @@
+"""The place of a crash, from what a language's runtime or a sanitizer printed.
+
+The place is what tells one bug from another.
+"""
+
+import re
+import sysconfig
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PureWindowsPath
+from typing import NamedTuple
+
+from pytest_qhidden.process.job import PACKAGE, Crash
+from pytest_qhidden.process.output import REPORT, plain
+
+_NOT_THE_SOLVERS = re.compile(
+    rf"""^{re.escape(PACKAGE)}[/\\](?!reference) | ^<frozen
+    | (^{re.escape(sysconfig.get_path("stdlib"))}|/lib/python3[\d.]*)[/\\](?!\w+-packages)
+    | -packages[/\\](numpy|scipy|numba|pysat)[/\\]
+    | /libsanitizer/ | /compiler-rt/ | /sysdeps/ | /include/c\+\+/ | ^/usr/include/ | ^/rustc/
+    | \blib(c|m|pthread|stdc\+\+|c\+\+|\w+san)[-.\d]*\.so""",
+    re.VERBOSE,
+)
+_RUNTIME = re.compile(
+    r"""(\S+\ )?(std|__gnu_cxx)::.* | _(_|[A-Y]|start).* | operator\ (new|delete).*
+    | (m|c|re)alloc | free | abort | raise | mem(cpy|move|set|cmp) | strn?(cpy|cat|len|cmp|dup)
+    | (javax?|jdk|sun|com\.sun|kotlin|scala)\..*""",
+    re.VERBOSE,
+)
+
+
+class Frame(NamedTuple):
+    file: str
+    line: str = ""
+    function: str = ""
+
+    @property
+    def own(self) -> bool:
+        """Whether it is the solver's, and not that of a language's runtime or a common library."""
+        native = not self.file.endswith(".py")
+        runtime = native and _RUNTIME.fullmatch(self.function)
+        return not (runtime or _NOT_THE_SOLVERS.search(self.file))
+
+    def __str__(self) -> str:
+        """Without the folder, which differs between machines."""
+        name = PureWindowsPath(self.file).name  # which knows both kinds of slash
+        where = f"{name}:{self.line}" if self.line else name
+        return f"{where} in {self.function}" if self.function else where
+
+
+def _innermost(frames: Sequence[Frame], *, overflow: bool = False) -> Frame | None:
+    """The solver's first frame, or failing that the first of all.
+
+    A stack may `overflow` anywhere, so then it is the function that recurs.
+    """
+    own = [frame for frame in frames if frame.own] or frames
+    if not (own and overflow):
+        return next(iter(own), None)
+    counts = Counter(Frame(frame.file, "", frame.function) for frame in own)
+    most = max(counts.values())
+    return min(frame for frame, count in counts.items() if 2 * count > most)
+
+
+_PYTHON_FRAME = re.compile(r'^[ |]+File "(.*)", line (\d+),? in (.*)$', re.MULTILINE)
+_PYTHON_ERROR = re.compile(r'^ +File ".*\n(?: .*\n)*(?:[\w.<>]+\.)?(\w+)(?::|$)', re.MULTILINE)
+_JAVA_ERROR = re.compile(r'^(?:Exception in thread ".*?"|Caused by:) [\w.$]*?(\w+)(?::|$)', re.M)
+_JAVA_FRAME = re.compile(r"^\tat (?:\S*/)?(\S+)\((.*?)(?::(\d+))?\)", re.MULTILINE)
+_THROWN = re.compile(r"(?:throwing an instance of '|uncaught exception of type )([\w:]*\w)")
+_FILE, _LINE = r"(?P<file>[^\s:]+)", r"(?P<line>\d+)"
+_ONE_LINE = [
+    ("assertion", rf"{_FILE}:{_LINE}: (?P<function>.*): Assertion [`'].*' failed"),  # glibc
+    ("assertion", rf"Assertion failed: .* \({_FILE}: (?P<function>\w+): {_LINE}\)"),  # musl
+    (
+        "assertion",
+        rf"Assertion failed: .*?(function (?P<function>\S+), )?file {_FILE}, line {_LINE}",
+    ),
+    ("panic", rf"panicked at ('.*', )?{_FILE}:{_LINE}:\d+"),
+]
+_VALUE = re.compile(r"""(?<!\w)(['"`]).*?['"`]|\S*[\d/\\]\S*|\b(nan|inf)\b|(?<=: )\S$""")
+
+
+def located(crash: Crash, dump: str, stderr: str) -> Crash:
+    """`crash` with its place. `dump` is a worker's Python stack at the time of a signal."""
+    known = replace(crash, stack=crash.stack or dump)
+    # Long lines are cut, since a pattern's time may grow with the square of a line's length.
+    stderr = "".join(f"{line[:1000]}\n" for line in plain(stderr).splitlines())
+    if crash.stack and crash.cause != "PanicException":  # which is how Rust's panics reach Python
+        return _placed(known, crash.cause, _python_frame(crash.stack, crash.cause))
+    if found := _one_line(stderr) or _java(stderr) or _python_program(stderr):
+        known = _placed(known, *found)
+        return replace(known, summary=f"{known.summary}: {known.cause} {known.place}".strip())
+    if thrown := _THROWN.search(stderr):
+        known = replace(known, cause=thrown[1])
+    elif words := _last_words(crash, stderr):
+        return replace(known, place=f"after {words!r}")
+    # All crashes in native code are under the same few lines of Python.
+    frame = _python_frame(dump, "")
+    return replace(known, place=f"under {frame}" if frame else "")
+
+
+def _without_values(text: str) -> str:
+    return " ".join(re.findall(r"[^\W\d][\w'-]*", _VALUE.sub(" ", text.strip()[:300])))
+
+
+def _placed(known: Crash, cause: str, frame: Frame | None) -> Crash:
+    if frame is None or cause in ("MemoryError", "OutOfMemoryError"):  # which may strike anywhere
+        return replace(known, cause=cause)
+    # A solver tends to exit in one function, whatever went wrong.
+    exact = frame.own and cause != "SystemExit"
+    return replace(known, cause=cause, place=f"at {frame}", exact=exact)
+
+
+def _python_frame(text: str, cause: str) -> Frame | None:
+    """In the exception that the last one was raised from, if there is one."""
+    last = text.rpartition("\nDuring handling of the above exception")[2]
+    for part in last.split("\nThe above exception was the direct cause"):
+        if frames := [Frame(*found) for found in _PYTHON_FRAME.findall(part)]:
+            return _innermost(frames[::-1], overflow=cause == "RecursionError")
+    return None
+
+
+def _python_program(stderr: str) -> tuple[str, Frame | None] | None:
+    errors = _PYTHON_ERROR.findall(stderr)
+    return (errors[-1], _python_frame(stderr, errors[-1])) if errors else None
+
+
+def _java(stderr: str) -> tuple[str, Frame | None] | None:
+    if not (errors := list(_JAVA_ERROR.finditer(stderr))):
+        return None
+    root = errors[-1]
+    found = _JAVA_FRAME.findall(stderr, root.end())
+    frames = [Frame(file, line, function) for function, file, line in found]
+    return root[1], _innermost(frames, overflow=root[1] == "StackOverflowError")
+
+
+def _one_line(stderr: str) -> tuple[str, Frame] | None:
+    lines = [line for line in stderr.splitlines() if "Assertion" in line or "panicked" in line]
+    for line in lines[:10]:
+        for cause, pattern in _ONE_LINE:
+            if match := re.search(pattern, line):
+                # C++ gives the whole prototype.
+                prototype = (match.groupdict().get("function") or "").partition("(")[0]
+                words = re.sub(r"<[^<>]*>", "", prototype).split()
+                return cause, Frame(match["file"], match["line"], "".join(words[-1:]))
+    return None
+
+
+def _last_words(crash: Crash, stderr: str) -> str:
+    """Why a solver ended itself. What it printed before a signal is only its log."""
+    last = "".join(stderr.strip().splitlines()[-1:])
+    aborted = crash.cause == "SIGABRT" and re.search("error|fatal", last, re.IGNORECASE)
+    return _without_values(last)[:80] if aborted or crash.cause.startswith("exit") else ""
+
+
+_FRAME = re.compile(r" *#(\d+) (?:0x[\da-f]+ +(?:in )?)?(.*?)(?: \(BuildId: \w+\))?$")
+_CANNOT_RUN = re.compile(
+    r"(ReserveShadowMemoryRange failed|Shadow memory range interleaves"
+    r"|ASan runtime does not come first|LeakSanitizer has encountered a fatal error"
+    r"|FATAL: \w+Sanitizer(: unexpected memory mapping| can not mmap)).*"
+)
+_DETAIL = re.compile(r": | on | for type | \(")
+_SHOWN = (8, 3, 3)  # frames of the fault itself, then of where its memory was freed or allocated
+
+Stack = tuple[str, list[tuple[Frame, str]]]  # its heading, and each frame with its text
+
+
+def reported(report: str) -> Crash:
+    """The crash in a sanitizer's report, which counts whatever the exit code and the answer."""
+    first = REPORT.match(report)
+    assert first is not None
+    rest = report[first.end() :].partition("\nSUMMARY: ")[0]
+    stacks = _stacks(rest[: other.start()] if (other := REPORT.search(rest)) else rest)
+    cause = _without_values(_DETAIL.split(first["error"] or first["undefined"])[0])
+    # A race's two accesses come in either order, and leaks by their size.
+    equals = {"data race": 2, "detected memory leaks": len(stacks)}.get(cause, 1)
+    places = [
+        _innermost([frame for frame, _ in frames], overflow=cause == "stack-overflow")
+        for _, frames in stacks[:equals]
+    ]
+    frame = min(filter(None, places), default=None)
+    if first["file"] and not (frame and frame.line):  # UBSan knows the line even without -g
+        frame = Frame(first["file"], first["line"] or "")
+    place = f"at {frame}" if frame else ""
+    lines = [first[0]]
+    for (heading, frames), count in zip(stacks, _SHOWN, strict=False):
+        own = [text for frame, text in frames if frame.own] or [text for _, text in frames]
+        lines += [heading, *(f"  {text}" for text in list(dict.fromkeys(own))[:count])]
+    tool = first["tool"] or "UndefinedBehaviorSanitizer"
+    return Crash(
+        cause,
+        f"has a report from {tool}: {cause} {place}".strip(),
+        place=place,
+        exact=frame is not None and frame.own,
+        stack="\n".join(filter(None, lines)),
+    )
+
+
+def require_working_sanitizer(stderr: str, name: str) -> None:
+    if trouble := _CANNOT_RUN.search(stderr):
+        fix = "Run it without ulimit -v and without a tracer"
+        if "come first" in trouble[1]:  # a library, loaded by Python, whose own leaks do not count
+            preload = "LD_PRELOAD=$(cc -print-file-name=libasan.so)"
+            fix = f"Put `{preload} ASAN_OPTIONS=detect_leaks=0` before the command"
+        raise ValueError(
+            f"the sanitizer in {name} cannot work here, which is no fault of the solver: "
+            f"{trouble[0][:200]!r}. {fix}, or test a plain build"
+        )
+
+
+def _stacks(text: str) -> list[Stack]:
+    stacks: list[Stack] = []
+    heading = ""
+    for line in text.splitlines():
+        if not (match := _FRAME.match(line[:2000])):
+            heading = re.sub(r"^==\d+==", "", line.strip())
+            continue
+        if match[1] == "0" or not stacks:
+            stacks.append((heading, []))
+        stacks[-1][1].append((_frame(match[2]), match[2]))
+    return stacks
+
+
+def _frame(text: str) -> Frame:
+    """From `FUNCTION FILE:LINE:COLUMN (MODULE+OFFSET)`, of which any part may be missing."""
+    module = re.search(r"\(([^()]*\+0x[\da-f]+)\)$", text)
+    text = text[: module.start()].strip() if module else text
+    source = re.search(r" (/.*?|\S+?):(\d+)(:\d+)?$", text)
+    function = text[: source.start()] if source else text.removesuffix(" <null>")
+    function = re.split(r"\(| /", function.replace("(anonymous namespace)::", ""))[0]
+    if source:
+        return Frame(source[1], source[2], function)
+    return Frame(module[1] if module else text.rpartition(" ")[2], "", function)

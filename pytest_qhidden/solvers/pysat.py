@@ -1,0 +1,139 @@
+"""PySAT's back ends as solvers."""
+
+import signal
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pytest_qhidden.arguments import one_of
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.incremental import Incremental, with_clauses
+
+_GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
+
+
+def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
+    """A PySAT back end as a solver. Its steps are conflicts.
+
+    `name` and `options` are those of `pysat.solvers.Solver`.
+    """
+    from pysat.solvers import Solver, SolverNames
+
+    known = {key: names for key, names in vars(SolverNames).items() if not key.startswith("_")}
+    backend = next((key for key in known if str(name).lower() in (key, *known[key])), None)
+    backend = backend or one_of("PySAT back end", name, list(known))
+    if backend == "cryptosat" and not find_spec("pycryptosat"):
+        raise ValueError(f"the PySAT back end {name!r} needs the package pycryptosat: install it")
+    alias = known[backend][-1]
+    try:
+        Solver(name=alias, **options).delete()
+    except Exception as error:
+        raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
+    return PySat(name, backend, alias, options)
+
+
+@cache
+def _solver_class() -> Any:
+    """PySAT's `Solver`, in which Ctrl-C is a `KeyboardInterrupt`."""
+    import pysolvers
+    from pysat import solvers
+
+    class Solver(solvers.Solver):  # type: ignore[misc]
+        def solve(self, assumptions: Iterable[int] = ()) -> Any:
+            with suppress(pysolvers.error):
+                return super().solve(assumptions=list(assumptions))
+            # PySAT turns Ctrl-C into that error, keeps its handler and leaves SIGINT blocked.
+            signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
+            if hasattr(signal, "pthread_sigmask"):
+                signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+            # It jumps out of the search at any point, so freeing the solver can crash or hang.
+            self.solver.delete = lambda: None
+            raise KeyboardInterrupt
+
+    return Solver
+
+
+def configure(solver: Any, options: Options) -> None:
+    """Set the options of an object with PySAT's `configure`."""
+    if type(solver).__module__ == "pysat.solvers":
+        _check_options(type(getattr(solver, "solver", solver)).__name__.lower(), options)
+    for name, value in options.items():
+        try:
+            solver.configure({name: value})  # Glucose 4.2 heeds only one in each call
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(
+                f"the option {name}={value!r} is rejected ({error}): correct it"
+            ) from None
+
+
+def _check_options(backend: str, names: Iterable[str]) -> None:
+    """PySAT itself ignores an option that a back end lacks."""
+    for name in names:
+        if backend == "glucose42":
+            one_of("option of glucose42", name, _GLUCOSE_OPTIONS)
+        elif backend == "cadical103" or not backend.startswith(("cadical", "ergo")):
+            raise ValueError(
+                f"PySAT's {backend} cannot be given the option {name!r}: "
+                "use a back end with `configure`, such as cadical195 or glucose42"
+            )
+        elif not _is_compiled_in(name):
+            raise ValueError(
+                f"PySAT's {backend} has no option {name!r}: take the name from that solver's help"
+            )
+
+
+@cache
+def _is_compiled_in(name: str) -> bool:
+    """PySAT cannot list CaDiCaL's options, but its library holds their names."""
+    import pysolvers
+
+    return name.encode() + b"\0" in Path(pysolvers.__file__).read_bytes()
+
+
+@dataclass(repr=False, eq=False)
+class PySat(Incremental):
+    name: str
+    backend: str
+    alias: str
+    arguments: dict[str, Any]  # of PySAT's constructor
+    reusable = known_fast = True
+
+    def __post_init__(self) -> None:
+        self.incremental = not self.backend.startswith("kissat")
+        self.rejects = ("unseen_assumptions",) if self.backend == "cryptosat" else ()
+
+    def __repr__(self) -> str:
+        arguments = "".join(f", {key}={value!r}" for key, value in self.arguments.items())
+        return f"pysat_solver({self.name!r}{arguments})"
+
+    def check_options(self, names: Collection[str]) -> None:
+        _check_options(self.backend, names)
+
+    def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
+        solver = _solver_class()(name=self.alias, **self.arguments)
+        if self.options:
+            with watch.blameless():
+                configure(solver, self.options)
+        with_clauses(solver.solver, clauses)
+        return solver
+
+    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
+        clauses = cnf.clauses
+        with watch.running(), self.new(clauses, cnf.n, seed, watch) as solver:
+            model = solver.get_model() if solver.solve() else None
+            try:
+                steps = solver.accum_stats()["conflicts"]
+            except NotImplementedError:
+                steps = None
+        if model is None:
+            return Claim("unsat", steps=steps)
+        return Claim("sat", [np.array(model, dtype=np.int64)], steps)

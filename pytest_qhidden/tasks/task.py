@@ -1,0 +1,237 @@
+"""A `Task` is what is asked, a `Case` is one run of it, and a `Finding` is what went wrong."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Set
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any, ClassVar, NamedTuple, cast
+
+from pytest_qhidden.arguments import integer
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.cnf.saved import Input, Options, Saved, checked_options
+from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.cnf.writer import saved_chunks
+from pytest_qhidden.fuzz.features import CHANCES, FEATURES, UNSAT_FEATURES, allowed_features
+from pytest_qhidden.fuzz.formulas import draw_formula
+from pytest_qhidden.fuzz.options import crippling
+from pytest_qhidden.process.job import Job
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.tasks import referee
+from pytest_qhidden.tasks.shrinker import FormulaShrinker, Shrinker, Triggers
+
+_SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
+
+
+class Verdict(StrEnum):
+    SOLVED = "solved"
+    REFUTED = "refuted"  # a right claim of UNSAT
+    GAVE_UP = "gave_up"
+    BUDGET_EXCEEDED = "budget_exceeded"
+    WRONG_MODEL = "wrong_model"
+    FALSE_UNSAT = "false_unsat"
+    WRONG_CORE = "wrong_core"
+    WRONG_COUNT = "wrong_count"
+    WRONG_PROOF = "wrong_proof"
+    CRASHED = "crashed"
+    UNREADABLE = "unreadable"
+    REFUSED = "refused"  # its options, with a usage error
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that repeats a run. The engine reads nothing else that was saved with the input."""
+
+    task: Task
+    input: Any  # a formula in its layout, or a trace
+    seed: int | None = None  # the solver's, or None for the default
+    options: Options = field(default_factory=dict, hash=False)
+    excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
+    drawn: frozenset[str] = frozenset()  # the options that fuzzing chose, and not the user
+    received: bool = False  # its options came with a file
+    # If it is so easy that even an incomplete solver must succeed: the other tries that it gets.
+    retries: tuple[Case, ...] = ()
+
+    @property
+    def formula(self) -> Cnf:
+        return self.trace.formula if self.trace else cast(Cnf, self.input)
+
+    @property
+    def trace(self) -> Trace | None:
+        return self.input if isinstance(self.input, Trace) else None
+
+    @property
+    def solver_seed(self) -> int:
+        return self.task.default_seed(self.input) if self.seed is None else self.seed
+
+    def with_drawn(self, names: Iterable[str]) -> Case:
+        """The case, given that fuzzing chose these options, less any that would cripple it."""
+        drawn = frozenset(self.options.keys() & names)
+        unfit = crippling(drawn, self.formula)
+        options = {name: value for name, value in self.options.items() if name not in unfit}
+        return replace(self, options=options, drawn=drawn - unfit)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A failure as plain data. A stage that learns more makes a new one."""
+
+    kind: Verdict | None  # None where no one run is at fault, as in statistics
+    summary: str
+    cause: str = ""  # tells it from others of its kind: an exception's type, a signal, a budget
+    case: Case | None = None
+    place: str = ""  # as in a `Crash`
+    exact: bool = False
+    # The evidence:
+    details: tuple[str, ...] = ()
+    stack: str = ""
+    stdout: str = ""
+    stderr: str = ""
+    reported: bool = False  # by a sanitizer, whose words are in `stack`
+    seconds: float = 0.0
+    call: int = 0  # the job's progress, which its task puts into words
+    asked: Cnf | None = None  # what a wrong answer was given for, if that is part of the input
+    seeded: bool = False  # the solver could have used its seed
+    shell_command: Callable[[Options, str, int], str] | None = None  # the adapter's
+    # From minimization:
+    settled: bool = False  # it has been tried
+    minimized: Case | None = None
+    remark: str = ""  # on `minimized`, or why there is none
+    triggers: Triggers = field(default_factory=Triggers)
+    # From a front:
+    saved: tuple[str, ...] = ()  # the files, the smallest last
+    unsaved: str = ""  # why there are none
+    rerun: str = ""
+
+    @property
+    def symptom(self) -> str:
+        """What one run shows of the signature. A smaller case must show the same."""
+        return f"{self.kind} {self.cause} {self.place}"
+
+    @property
+    def is_time_out(self) -> bool:
+        return self.kind is Verdict.BUDGET_EXCEEDED and self.cause == "time"
+
+    @property
+    def smallest(self) -> Case | None:
+        return self.minimized or self.case
+
+    @property
+    def size(self) -> list[int]:
+        """By this, the smallest failure of a cause is chosen."""
+        if (case := self.smallest) is None:
+            return []
+        cnf, length = case.formula, case.task.length(case)
+        others = len(cnf.literals), cnf.n, len(case.options), len(cnf.layout)
+        return [length, *others, int(self.minimized is None)]
+
+
+class Judgement(NamedTuple):
+    """What a task makes of the solver's reply."""
+
+    verdict: Verdict = Verdict.SOLVED  # if there is no fault
+    faults: Iterable[Finding] = ()  # the gravest first
+    claim: Claim = Claim("unknown")  # where the reply is one answer, with its steps and advice
+    model: Indices | None = None
+
+
+Question = tuple[Job, Callable[[Any], Judgement]]  # a worker's job, and the oracle for its result
+
+
+@dataclass(frozen=True)
+class Task(ABC):
+    """All that depends on what the solver is asked. The engine knows tasks only by this.
+
+    The defaults are for a task whose input is a formula, so that such a task needs only `ask`.
+    """
+
+    name = ""  # by which a saved formula names it
+    noun, unit = "formula", "clause"  # for its input, and for what that is made of
+    trivial: ClassVar[Any] = Formula([[1, -2, 3]], [1, 2, 3])
+    features: ClassVar[Collection[str]] = CHANCES.keys()
+    lists_calls = False  # its `source` takes a line for each
+    fresh_worker = False
+    small_only = False  # a campaign need not try whether large inputs suit
+
+    def case(self, given: Input, seed: int | None = None, options: Options | None = None) -> Case:
+        """Without a `seed` or `options`, the case has those that were saved with the input."""
+        saved = given.saved
+        seed = saved.seed if seed is None else integer("seed", seed)
+        chosen = dict(saved.options) if options is None else checked_options(options)
+        received = saved.received and options is None
+        return Case(self, given, seed, chosen, saved.excluded, received=received)
+
+    # One run
+
+    def adapt(self, solver: Adapter) -> Adapter:
+        return solver
+
+    def default_seed(self, given: Any) -> int:
+        """The clauses alone give it: a saved formula gets it again, and it reveals nothing more."""
+        return derive_seed("solver", given.digest)
+
+    @abstractmethod
+    def ask(self, solver: Adapter, case: Case, settings: Settings) -> Question:
+        """The job must not hold the hidden assignment."""
+
+    # A campaign
+
+    def suits(self, solver: Adapter, settings: Settings) -> bool:
+        """Whether a campaign gives the solver this task."""
+        return False
+
+    def allowed(self, named: Set[str] | None, excluded: Set[str]) -> list[str]:
+        """The features that a campaign tries: the `named` ones, or else the usual ones."""
+        return allowed_features([*FEATURES, *UNSAT_FEATURES] if named is None else named, excluded)
+
+    def draw(self, allowed: list[str], seed: int, index: int, max_n: int | None) -> Input:
+        return self.fitted(draw_formula(allowed, seed, index, max_n)[0], index)
+
+    def fitted(self, cnf: Cnf, seed: int) -> Cnf:
+        """A formula that was made to be solved, as an input of this task."""
+        return cnf
+
+    # A failure
+
+    def shrinker(self, case: Case, fails: Callable[[Any, Options], bool]) -> Shrinker[Any]:
+        cnf = case.formula
+        with suppress(referee.Undecided):  # with a model, it can be kept satisfiable
+            cnf = referee.with_model(cnf, 2.0) or cnf
+        return FormulaShrinker(cnf, case.options, case.excluded, fails)
+
+    def length(self, case: Case) -> int:
+        """The input's size, in the task's `unit`."""
+        return case.formula.m
+
+    def source(self, case: Case, call: int | None = None) -> str:
+        """Python that rebuilds the input, or makes its calls up to `call`, for a message."""
+        return case.formula.describe(_SOURCE_LIMIT)
+
+    def one_line(self, case: Case, limit: int) -> str:
+        """Python that rebuilds the input in about `limit` characters, or else its size."""
+        cnf = case.formula  # with large ids, it is the hidden assignment that takes the room
+        return (cnf.without_hidden() if cnf.n > 40 > cnf.m else cnf).describe(limit)
+
+    def when(self, case: Case, call: int) -> str:
+        """Words for how far the job had come, to follow a message's first line."""
+        return ""
+
+    def file(self, finding: Finding, case: Case) -> bytes:
+        """The file from which `case`, the finding's own or a smaller one, is replayed."""
+        cnf, seed = case.formula, case.solver_seed
+        differs = finding.seeded and seed != self.default_seed(cnf)
+        saved = Saved(seed if differs else None, case.options, self.name)
+        # Where the layout may be the cause, the file has just the lines that the program got.
+        hidden = not (finding.shell_command and cnf.layout)
+        bare = cnf.with_saved(**vars(Saved()))
+        return b"".join([*saved_chunks(saved), *bare.dimacs_chunks(hidden=hidden)])
+
+    def files(self, finding: Finding, case: Case) -> dict[str, bytes]:
+        """All that is saved of a finding and its `case`, by suffix, with the smallest last."""
+        cases = {".cnf": case, ".min.cnf": finding.minimized}
+        return {suffix: self.file(finding, each) for suffix, each in cases.items() if each}

@@ -1,0 +1,175 @@
+import array
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+from solvers import satisfies
+
+from pytest_qhidden import (
+    Answer,
+    Cnf,
+    FalseUnsat,
+    Formula,
+    GaveUp,
+    UnreadableAnswer,
+    WrongModel,
+    assert_satisfies,
+    assert_solves,
+    command_solver,
+    generate,
+    run_solver,
+)
+from pytest_qhidden.tasks import referee
+
+FORMULA = Formula([[1, 2], [-2], [3, -1], [4, -4]], [1, -2, 3, 4])
+UNSAT = Cnf([[1], [-1]])
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        [1, -2, 3, 4],
+        (3, 1, -2, -4),
+        {1, -2, 3},
+        [1, 1, -2, 3, 0],
+        np.array([1, -2, 3], dtype=np.int8),
+        [np.int64(1), np.int64(-2), np.int64(3)],
+        array.array("i", [1, -2, 3]),
+        {1: True, 2: False, 3: np.True_, 4: None},
+        [True, False, True, False],
+        [None, True, False, True, False],
+        [1, 0, 1, 0],
+        [0, 1, 0, 1, 1],
+        np.array([True, False, True, True]),
+        (True, [1, -2, 3]),
+        (True, {1: 1, 2: 0, 3: 1}),
+        Answer([1, -2, 3], steps=np.int64(7)),
+    ],
+    ids=repr,
+)
+def test_right_answer(answer):
+    assert_satisfies(FORMULA, answer)
+    assert assert_solves(lambda clauses: answer, FORMULA).model[:1] in ([1], [3])
+
+
+@pytest.mark.parametrize(
+    ("answer", "failure", "message"),
+    [
+        ([1, 2, 3], WrongModel, "leaves 1 of 4 clauses false\n  clause 2: -2   model: 2   hidden"),
+        ([1, -2], WrongModel, r"model: 3\? 1"),
+        ([], WrongModel, "the model is empty"),
+        ([1, -2, 3, -3], WrongModel, "has both 3 and -3"),
+        ([1, -2, 3, 5], WrongModel, "sets variable 5, but the formula has n=4"),
+        ([1, -2, 3, 2**80], WrongModel, "sets variable"),
+        ([1, -2, 3, -(2**63)], WrongModel, "sets variable"),
+        ([0, 0, 0, 0], WrongModel, "leaves 1 of"),
+        (False, FalseUnsat, "claims UNSAT"),
+        ("UNSAT", FalseUnsat, "claims UNSAT"),
+        ("UNSATISFIABLE", FalseUnsat, "claims UNSAT"),
+        ((False, [1, -2, 3]), FalseUnsat, "claims UNSAT"),
+        ((False, None), FalseUnsat, "claims UNSAT"),
+        (None, GaveUp, "None can also mean UNSAT"),
+        ("UNKNOWN", GaveUp, "gave up"),
+        (Answer(None, 5), GaveUp, "gave up"),
+        (True, UnreadableAnswer, "returned True but gave no model(.|\n)*signed literals"),
+        ((True, None), UnreadableAnswer, "no model"),
+        (1, UnreadableAnswer, "returned 1\na solver returns one of"),
+        ("1 -2 3", UnreadableAnswer, "returned '1 -2 3'"),
+        ([1.0, -2.0, 3.0], UnreadableAnswer, "returned"),
+        ([1, 0, -2, 3], UnreadableAnswer, "returned"),
+        ([True, False, True], UnreadableAnswer, "returned"),
+        ([[1, -2, 3]], UnreadableAnswer, "returned"),
+        ({1: "yes"}, UnreadableAnswer, "returned"),
+        ({-2: True}, UnreadableAnswer, "returned"),
+        ({1: True, 2: -1, 3: True}, UnreadableAnswer, "returned"),
+        ([1, 0, 1, -1], WrongModel, r"model: 2\?"),
+        (("SAT", "1 -2 3"), UnreadableAnswer, "returned"),
+        ("s SATISFIABLE\nv 1 x 0", UnreadableAnswer, "returned a model in which"),
+        ((None, None), GaveUp, r"returned \(None, None\)"),
+        (("UNKNOWN", [1, -2, 3], 5), GaveUp, "gave up"),
+        ("c tired\ns UNKNOWN", GaveUp, "returned 's UNKNOWN'"),
+        (itertools.count(1), UnreadableAnswer, "returned count"),
+        (Answer([1, -2, 3], steps=-1), UnreadableAnswer, "steps=-1"),
+    ],
+)
+def test_wrong_answer(answer, failure, message):
+    with pytest.raises(failure, match=message) as caught:
+        assert_satisfies(FORMULA, answer)
+    assert caught.value.formula is FORMULA
+    assert type(run_solver(lambda clauses: answer, FORMULA).failure) is failure
+
+
+def test_two_booleans_are_the_values_of_two_variables():
+    assert_satisfies(Formula([[-1], [2]], [-1, 2]), (False, True))
+    with pytest.raises(FalseUnsat):
+        assert_satisfies(FORMULA, (False, True))
+
+
+def test_a_solver_that_is_not_told_n_may_stop_at_the_last_variable_it_saw():
+    formula = Formula([[1], [-2], [3]], [1, -2, 3, 4])
+    for answer in ([True, False, True], [False, True, False, True], [True, False, True, False]):
+        assert_solves(lambda clauses, answer=answer: answer, formula)
+    assert not run_solver(lambda clauses, n: [False, True, False, True], formula).solved
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.lists(st.sampled_from([1, -1, 2, -2, 3, -3, 4, -4]), max_size=4), max_size=6),
+    st.tuples(*(st.sampled_from([v, -v, v, -v, 0]) for v in range(1, 5))),
+)
+def test_the_checker_agrees_with_an_independent_evaluator(clauses, values):
+    model = [x for x in values if x]
+    run = run_solver(lambda _: model, Cnf(clauses, 4), isolate=False)
+    assert run.solved == satisfies(clauses, model)
+
+
+def test_one_false_clause_is_found_anywhere_in_a_large_formula():
+    formula = generate(10_000)
+    assert_satisfies(formula, formula.hidden)
+    for extra in ([-x for x in formula.hidden[:3]], [-formula.hidden[0]]):
+        with pytest.raises(WrongModel, match="1 of 55001 clauses false\n  clause 55001"):
+            assert_satisfies(Cnf([*formula.clauses, extra]), formula.hidden)
+
+
+def test_pysat_referees_claims_about_a_bare_cnf():
+    assert assert_solves(lambda clauses: False, UNSAT).verdict == "refuted"
+    with pytest.raises(FalseUnsat, match="PySAT found a model"):
+        assert_solves(lambda clauses: False, Cnf([[1]]))
+    assert assert_solves(lambda clauses: True, Cnf([[1]]), require_model=False).solved
+    with pytest.raises(WrongModel, match="claims SAT"):
+        assert_solves(lambda clauses: True, UNSAT, require_model=False)
+
+
+def test_a_claim_that_the_referee_cannot_check_is_neither_passed_nor_blamed(monkeypatch):
+    monkeypatch.setattr(referee, "SECONDS", 0.1)
+    with pytest.raises(RuntimeError, match=r"cannot be checked: .* within 0\.1 s"):
+        assert_satisfies(Cnf(generate(2000, ratio=4.6).clauses), False)
+
+
+@pytest.mark.parametrize(
+    ("solver", "why"),
+    [
+        (command_solver("sh -c 'kill -SEGV $PPID'"), "was killed by SIGSEGV after"),
+        (command_solver("sh -c 'kill -KILL $PPID'"), "SIGKILL .* runs out of memory"),
+        (command_solver("sh -c 'echo std::bad_alloc >&2; kill -ABRT $PPID'"), "ran out of memory"),
+        (command_solver("echo v -1"), "gave a wrong model"),
+    ],
+)
+def test_the_referee_says_why_it_could_not_decide(monkeypatch, solver, why):
+    monkeypatch.setattr(referee, "pysat_solver", lambda: solver)
+    with pytest.raises(RuntimeError, match=why) as caught:
+        assert_satisfies(Cnf([[1]]), False)
+    assert "within" not in str(caught.value)
+
+
+def test_giving_up_can_be_allowed():
+    run = assert_solves(lambda clauses: Answer(None, 9), FORMULA, allow_give_up=True)
+    assert (run.verdict, run.solved, run.steps, run.model) == ("gave_up", False, 9, None)
+
+
+def test_a_failure_survives_pickling():
+    failure = run_solver(lambda clauses: False, FORMULA).failure
+    copy = pickle.loads(pickle.dumps(failure))
+    assert (type(copy), str(copy), copy.formula) == (FalseUnsat, str(failure), FORMULA)
