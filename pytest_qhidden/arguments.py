@@ -117,7 +117,7 @@ _BYTES = {"": 1, "b": 1} | {
 
 
 def parse_time(text: str) -> float:
-    """From `90`, `500ms`, `10m` or `1h30m`."""
+    """The seconds in `90`, `500ms`, `10m` or `1h30m`."""
     words = text.strip().lower().removeprefix("+")
     words += "s" if re.fullmatch(_NUMBER, words) else ""
     part = re.compile(rf"{_NUMBER}(ms|sec|s|min|m|h|d)\s*")
@@ -129,7 +129,7 @@ def parse_time(text: str) -> float:
 
 
 def parse_size(text: str) -> int:
-    """Bytes. `2G` and `2GiB` count in 1024s, as in ulimit and Docker, and `2GB` in 1000s."""
+    """The bytes in a size. `2G` and `2GiB` count in 1024s, as in ulimit, and `2GB` in 1000s."""
     match = re.fullmatch(rf"\+?{_NUMBER}([a-z]*)", text.strip().lower())
     if match and match[2] in _BYTES and math.isfinite(total := float(match[1]) * _BYTES[match[2]]):
         return round(total)

@@ -89,7 +89,7 @@ class Settings:
 
     @property
     def time_budget(self) -> float:
-        """The lesser of the two."""
+        """The lesser of the budgets for wall time and for CPU time."""
         return min(self.wall_budget, self.cpu_budget or self.wall_budget)
 
     def with_wall_budget(self, seconds: float) -> Self:

@@ -150,7 +150,7 @@ def fuzz_formulas(
 
 
 def _bound(max_n: object) -> int | None:
-    """None stands for "small", which no one bound gives: small cores with some large ids."""
+    """The checked `max_n`, or None for "small": small cores with some large ids."""
     checked = "small" if max_n is None else checked_max_n("max_n", max_n)
     return None if checked == "small" else checked
 

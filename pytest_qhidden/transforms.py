@@ -59,12 +59,12 @@ def require_formula(formula: object) -> Formula:
 
 
 def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> Formula:
-    """From clauses that `values` is known to satisfy."""
+    """A formula from clauses that `values` is known to satisfy."""
     return Cnf.from_packed(packed, len(values)).with_hidden(values).with_layout(*layout)
 
 
 class Builder:
-    """`purpose` gives each transformation its own random numbers from the same seed."""
+    """A formula being changed. `purpose` gives each transformation its own random numbers."""
 
     def __init__(self, formula: Formula, purpose: str, seed: int) -> None:
         self._formula, self.hidden = formula, require_formula(formula).hidden
@@ -92,7 +92,7 @@ class Builder:
         return self.hidden[-1] if literal_is_true else -self.hidden[-1]
 
     def true_literals(self, count: int) -> list[int]:
-        """Up to `count` of them, with distinct variables, and at least one."""
+        """Up to `count` true literals with distinct variables, and at least one."""
         if not self.true:
             self.true.append(self.fresh())
         return self.rng.sample(self.true, count)
@@ -121,7 +121,7 @@ class Builder:
         self.added.append(clause)
 
     def refuted(self) -> Cnf:
-        """In place of `done`, once the clauses are known to have no model."""
+        """The result, in place of `done`, once the clauses are known to have no model."""
         cnf = Cnf.from_packed(self._packed(), len(self.hidden))
         return cnf.with_layout(*self._formula.layout).as_refuted()
 
@@ -423,7 +423,7 @@ def _forcing(builder: Builder, formula: Formula, share: float, seed: int) -> lis
 
 
 def with_few_models(formula: Formula, most: int, seed: int) -> Formula:
-    """With only so much of `tighten` that at most `most` are left. Unused variables count."""
+    """Tighten the formula just enough to leave at most `most` models. Unused variables count."""
     unused = formula.n - len(used_variables(formula))
     if 4**unused > most:
         formula, unused = compact(formula), 0

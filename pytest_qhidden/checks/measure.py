@@ -102,7 +102,7 @@ class PairedRuns:
         return self.measured()
 
     def run_once(self, formula: Cnf) -> None:
-        """With a new seed, if the formula has come before."""
+        """Run each solver on the formula, with a new seed if it has come before."""
         if formula not in self._places:
             self._places[formula] = self._add(formula)
         self._run(self._places[formula])

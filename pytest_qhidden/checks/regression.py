@@ -31,8 +31,8 @@ from pytest_qhidden.stats.comparison import (
     estimate,
     figure,
     growing_samples,
-    mixed,
-    more_draws,
+    interleaved,
+    more_runs_needed,
 )
 from pytest_qhidden.stats.criteria import (
     UNITS,
@@ -91,7 +91,7 @@ def assert_no_slower(
     paired = PairedRuns([solver, baseline], seed, options, budget)
     if criteria.detect:
         sized = isinstance(formulas, Sized)
-        order = mixed(formula_list(formulas), int(seed)) if sized else each_formula(formulas)
+        order = interleaved(formula_list(formulas), int(seed)) if sized else each_formula(formulas)
         samples = growing_samples(
             paired.run_once, paired.measured, order, criteria, runs, max_runs or _MAX_RUNS
         )
@@ -249,7 +249,7 @@ def _slowdown(sample: Sample, result: Comparison) -> SolverFailure:
 
 
 def _undecided(sample: Sample, result: Comparison) -> Inconclusive:
-    ours, more = sample.ours, more_draws(sample)
+    ours, more = sample.ours, more_runs_needed(sample)
     if more is None:
         advice = "more runs like these would not decide: use easier formulas, or a live baseline"
     elif sample.repeats:

@@ -183,10 +183,8 @@ def minimize(
     """
     settings = from_keywords(allow_give_up=allow_give_up, **budget)
     seconds = duration("max_seconds", max_seconds)
-    settings, adapter = (
-        replace(settings, minimize=seconds / settings.time_scale),
-        as_adapter(solver),
-    )
+    settings = replace(settings, minimize=seconds / settings.time_scale)
+    adapter = as_adapter(solver)
     given = formula if isinstance(formula, Trace) else require_cnf(formula)
     case = task_for(given, enumerates=False).case(given, seed, options)
     finding = judge_case(adapter, case, settings).finding

@@ -66,7 +66,7 @@ def current_example() -> Example | None:
 
 @contextmanager
 def off_the_deadline() -> Iterator[Example | None]:
-    """Inside `@given`, the block also gets the test's own recursion limit back."""
+    """Keep the block's time off Hypothesis's deadline, and give it the test's recursion limit."""
     example = current_example()
     start, lowered = clock.now(), sys.getrecursionlimit()
     if (limit := example.recursion_limit if example else 0) > lowered:
@@ -96,7 +96,7 @@ class _Test:
 _local = threading.local()
 
 
-def forget() -> None:
+def start_test() -> None:
     _local.test, _local.limit = _Test(), sys.getrecursionlimit()
 
 

@@ -57,7 +57,7 @@ class Cnf(Input):
 
     @staticmethod
     def from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
-        """From parts that need no checking."""
+        """A formula from parts that need no checking."""
         return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -137,7 +137,7 @@ class Cnf(Input):
         return _restore(type(self), self.__getstate__() | fields)
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
-        """As many other literals, over 1..n. A `Formula` needs `values` that are a model."""
+        """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
         packed = replace(self._packed, literals=literals)
         return self._with(_packed=packed, _n=n, _values=values, _origin=None, _refuted=False)
 
@@ -153,7 +153,7 @@ class Cnf(Input):
         return _restore(Formula, self.__getstate__() | {"_values": values})
 
     def without_hidden(self) -> "Cnf":
-        """Also without the call that made it, which would give the assignment away."""
+        """The bare clauses, without the assignment or the call that would give it away."""
         return _restore(Cnf, {"_packed": self._packed, "_n": self._n, "_layout": self._layout})
 
     def to_dimacs(self) -> str:
@@ -168,7 +168,7 @@ class Cnf(Input):
         write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
 
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
-        """With `hidden`, also what a program must not get: a saved seed or options, and a model."""
+        """The DIMACS text. `hidden` adds what no program may get: the model, a seed, options."""
         if hidden:
             yield from saved_chunks(self._saved)
             if isinstance(self, Formula):

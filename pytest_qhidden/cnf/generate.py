@@ -51,11 +51,8 @@ def generate(
     """
     n, count, k = dimensions(n, ratio, m, k)
     patterns = pattern_weights(k, q, weights)
-    seed, distinct, unique = (
-        integer("seed", seed),
-        flag("distinct", distinct),
-        flag("unique", unique),
-    )
+    seed = integer("seed", seed)
+    distinct, unique = flag("distinct", distinct), flag("unique", unique)
     if unique:
         require_possible(n, patterns)
     if distinct and count > count_clauses(n, patterns):
@@ -133,7 +130,7 @@ def default_ratio(k: int) -> float:
 
 
 def dimensions(n: int, ratio: float | None, m: int | None, k: int) -> tuple[int, int, int]:
-    """n, m and k."""
+    """The checked numbers of variables, of clauses, and of literals in a clause."""
     n, k = integer("n", n, 1, MAX_VARIABLES), integer("k", k, 1, MAX_K)
     if k > n:
         raise ValueError(f"k={k} is above n={n}, but a clause has k distinct variables: raise n")
@@ -184,7 +181,7 @@ def count_clauses(n: int, weights: Weights) -> int:
 
 
 T = TypeVar("T")
-_SLICE = 10_000  # conflicts between looks at the clock
+_SLICE = 10_000  # conflicts between readings of the clock
 
 
 class _DenseIds(dict[int, int]):
@@ -255,7 +252,7 @@ def forcing_clauses(
 
 
 def has_at_most(most: int, clauses: list[list[int]], n: int) -> bool:
-    """So many models, over the variables that occur."""
+    """Whether the clauses have at most `most` models over the variables that occur."""
 
     def count(oracle: _Oracle) -> bool:
         for _ in range(most + 1):

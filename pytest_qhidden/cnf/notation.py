@@ -50,7 +50,7 @@ def is_integer(kind: type) -> bool:
 
 
 def _truth_values(values: Any) -> list[bool | None] | None:
-    """From booleans, 0 and 1, or -1 and 1. Beside -1, a 0 is unassigned, as None always is."""
+    """Read booleans, 0 and 1, or -1 and 1. Beside -1, a 0 is unassigned, as None always is."""
     plain = (NoneType, int, np.integer, np.bool_)
     if not all(isinstance(value, plain) and value in (None, -1, 0, 1) for value in values):
         return None

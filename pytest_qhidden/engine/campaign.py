@@ -78,7 +78,7 @@ class Campaign:
                 yield case, run
 
     def require_options_taken(self) -> None:
-        """If the solver refused them every time, a pass would say nothing of them."""
+        """Raise ValueError if the solver refused its options every time: a pass would be empty."""
         if self.tally.counts["refused"] == self.tally.counts["with options"] >= 10:
             raise ValueError(self._on_refusals())
 
@@ -97,7 +97,7 @@ class Campaign:
         return run
 
     def _is_only_slow(self, failure: SolverFailure) -> bool:
-        """Bad options may slow a right solver at will, but seldom, and on no small formula."""
+        """Whether drawn options explain a time-out, as they seldom may, and on no small formula."""
         tally, case = self.tally, failure.finding.case
         if not (case and failure.finding.is_time_out) or tally.hangs:
             return False
@@ -138,7 +138,7 @@ class Campaign:
             )
 
     def _on_refusals(self) -> str:
-        """What to say of them, if they are frequent."""
+        """The remark on refused options, if refusals are frequent."""
         refused, runs = self.tally.counts["refused"], self.tally.counts["runs"]
         if refused < max(5, runs / 10):
             return ""

@@ -23,14 +23,14 @@ _RISKY_NAME = re.compile(r"(?<!pro)file|path$|dir$|folder|command|cmd|exec|scrip
 def require_consent(solver: Adapter, options: Options, run: Callable[[Options], object]) -> None:
     """Raise ValueError for an option that needs it. `run` runs the solver with other options."""
     risks = {name: _risk(solver, name, value) for name, value in options.items()}
-    doubtful = [name for name, risk in risks.items() if risk is None]
-    needed = solver.required_options(options).intersection(doubtful)
+    unclear = [name for name, risk in risks.items() if risk is None]
+    needed = solver.required_options(options).intersection(unclear)
     cleared = {name: value for name, value in options.items() if risks[name] == ""}
     for name, risk in risks.items():
         if risk:
             raise _no_consent(name, options[name], risk)
     # An option may take effect only beside another, so each is tried before and after the rest.
-    for name in [*doubtful, *doubtful[:-1]]:
+    for name in [*unclear, *unclear[:-1]]:
         decoyed = {name, *needed} - (cleared.keys() - {name})
         if _touches_decoy(run, cleared, decoyed, options[name]):
             risk = f"{solver.name} takes it for a file to write or a command to run"

@@ -43,7 +43,7 @@ class SolverFailure(AssertionError):
 
     @property
     def signature(self) -> str:
-        """Equal for the same bug. Unless a crash has a place, the first access may minimize."""
+        """A text that is equal for the same bug. The first access may minimize."""
         finding = self.finding if self.finding.exact or self.finding.remark else self.shrunk()
         text = f": {finding.cause} {finding.place}".rstrip() if finding.cause else ""
         needed = [words for name, words in ODDITIES.items() if name in finding.triggers.oddities]

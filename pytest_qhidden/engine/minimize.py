@@ -42,7 +42,7 @@ def run_case(solver: Adapter, case: Case, settings: Settings) -> Run:
 
 
 @contextmanager
-def keeping(failure: SolverFailure) -> Iterator[None]:
+def preserving(failure: SolverFailure) -> Iterator[None]:
     """Trouble in the runs that follow a failure must not replace it."""
     try:
         yield
@@ -72,7 +72,7 @@ class Minimizer:
 
         if not failure.finding.settled:
             failure.carry(replace(failure.finding, settled=True))
-            with keeping(failure):
+            with preserving(failure):
                 failure.carry(self.minimized(failure.finding, step, brief=brief))
 
     def minimized(

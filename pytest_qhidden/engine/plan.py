@@ -90,12 +90,12 @@ class Stream:
                 yield from batch
 
     def _batch(self, start: int, watch: Stopwatch) -> list[Case]:
-        """It is no solver's work, so the stopwatch is not started and no budget applies."""
+        """The worker's job. It is no solver's work, so it starts no stopwatch and has no budget."""
         return [self[position] for position in range(start, start + _BATCH)]
 
 
 class Plan:
-    """What needs runs of the solver or its help is found out on first use.
+    """The choices of one campaign. Those that need runs of the solver are made on first use.
 
     `spelling` has the front's words for pinning "max_n", with {} for its value, and for giving
     "options". `remarks` gains what the user should know of each choice.

@@ -102,10 +102,8 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str
     advice = None
     for fault in faults:
         if fault.kind is not Verdict.GAVE_UP or not (finding or settings.allow_give_up):
-            finding, advice = (
-                fault,
-                claim.advice,
-            )  # even if it came late, which alone may be allowed
+            # A wrong answer counts even if it came late, which alone may be allowed.
+            finding, advice = fault, claim.advice
             break
         verdict = Verdict.GAVE_UP
     late = finding is not None and finding.is_time_out
@@ -164,7 +162,7 @@ def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding 
     else:
         text = f"ran for {outcome.seconds:.2f} s, {over_budget(budget.within)}"
     cause = "memory" if outcome.exceeded == "memory" else "time"
-    details = (f"  {outcome.doubt}",) if outcome.doubt else ()
+    details = (f"  {outcome.caveat}",) if outcome.caveat else ()
     return Finding(Verdict.BUDGET_EXCEEDED, f"{name} {text}", cause, details=details, stack=stack)
 
 
@@ -199,8 +197,8 @@ def _perform_in_worker(solver: Adapter, job: Job, case: Case, settings: Settings
     try:
         again = perform(spawn=True)
     except (CannotShip, CannotStart) as error:
-        doubt = f"it may wait for a thread that a fork lacks. That is unchecked, since {error}"
-        return replace(forked, doubt=doubt) if waited else forked
+        caveat = f"it may wait for a thread that a fork lacks. That is unchecked, since {error}"
+        return replace(forked, caveat=caveat) if waited else forked
     # After a busy run, a late answer shows only that the machine's speed varies.
     late = again.seconds > forked.seconds / 2 and not (forked.crash or waited)
     if again.crash or again.exceeded or late:

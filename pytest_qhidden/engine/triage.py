@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_qhidden.engine.failures import SolverFailure
-from pytest_qhidden.engine.minimize import Minimizer, Progress, keeping
+from pytest_qhidden.engine.minimize import Minimizer, Progress, preserving
 from pytest_qhidden.files import safe_name, write_atomically
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.shrinker import Triggers
@@ -149,7 +149,7 @@ class Triage:
         self._failures[symptom] += 1
         peers = [cause for cause in self._known if cause.symptom == symptom]
         if minimizer and peers:
-            with keeping(failure):
+            with preserving(failure):
                 peers = [cause for cause in peers if _may_share(minimizer, finding, cause)]
                 if (
                     peers
@@ -191,7 +191,7 @@ class Triage:
 
 
 def _may_share(minimizer: Minimizer, finding: Finding, cause: Cause) -> bool:
-    """Two closures or objects of the same code may differ in their bugs."""
+    """Whether the finding may have that cause. Two closures of one code may differ in bugs."""
     same = cause.solver is not None and cause.solver.source is minimizer.solver.source
     if same or finding.exact or finding.is_time_out or minimizer.why_not():
         return True

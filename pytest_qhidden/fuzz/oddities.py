@@ -34,7 +34,7 @@ _MANY = 100  # unused ids
 
 
 def formula_features(cnf: Cnf) -> set[str]:
-    """Its oddities, and the shapes that shrinking tends to make."""
+    """The formula's oddities, and those of its shapes that shrinking tends to make."""
     clauses = Counter(map(frozenset, cnf.clauses))
     widths = set(map(len, clauses))
     repeated = {len(clause) for clause, count in clauses.items() if count > 1}
@@ -86,7 +86,7 @@ def with_only(cnf: Cnf, kept: Set[str]) -> Cnf:
 
 
 def with_unused(cnf: Cnf, kept: Set[str]) -> Cnf:
-    """Renumbered, with only the `kept` kinds of unused variable, and few unless ids stay large."""
+    """Renumber the formula to leave only the `kept` kinds of unused variable, and few of them."""
     used = used_variables(cnf)
     if len(used) == cnf.n or kept >= UNUSED:
         return cnf

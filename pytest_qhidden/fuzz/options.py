@@ -71,7 +71,7 @@ Space = dict[str, Option]
 
 
 def space_of(mapping: Mapping[str, Any]) -> Space:
-    """From a user's ranges and lists."""
+    """The options in a user's mapping of ranges and lists."""
     space = {}
     for name, values in checked_options(mapping).items():
         if not isinstance(values, Sequence) or isinstance(values, str | bytes):
@@ -87,7 +87,7 @@ def space_of(mapping: Mapping[str, Any]) -> Space:
 
 
 def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str, Any]:
-    """`roll` gives a number from 0 to 1, where 0 always leaves defaults, and `rng` the rest."""
+    """Draw some options. `roll` gives 0 to 1, where 0 leaves defaults, and `rng` the rest."""
     if roll() < 0.1:
         return {}
     # Techniques must run early, and many in one run, to meet each other's leftovers.

@@ -32,7 +32,7 @@ def fuzz_trace(features: Set[str], size: int, seed: int, max_n: int | None = Non
 
 
 def _formula(features: Set[str], size: int, seed: int, max_n: int | None) -> tuple[Formula, bool]:
-    """Also whether it takes a search."""
+    """The formula of a trace, and whether solving it takes a search."""
     n = 22 + 6 * size // MAX_SIZE
     if "many_conflicts" in features and n <= (max_n or n):
         # With five literals to a clause, CDCL has hundreds of conflicts where DPLL is still quick.
@@ -115,7 +115,7 @@ class _Build:
         return self.rng.shuffled([first, *map(self.rng.signed, rest)])
 
     def extras(self) -> list[list[int]]:
-        """Each may contradict the model that the solver still holds from its last solve."""
+        """Clauses that may contradict the model which the solver holds from its last solve."""
         rng, true = self.rng, self.true(3)
         x, y = true[0], true[-1]
         often = 0.15 if self.hard else 0.6  # or it would soon be easy

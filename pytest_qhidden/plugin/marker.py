@@ -146,6 +146,6 @@ def build(recipe: Recipe, node: pytest.Item) -> Cnf:
 
 
 def name_in_file(item: pytest.Item) -> str:
-    """Such as `TestIt::test_a[x]`. Not from the node id, to which xdist may add `@group`."""
+    """The test's name, such as `TestIt::test_a[x]`. xdist may add `@group` to its node id."""
     outside = (pytest.Session, pytest.Directory, pytest.File)
     return "::".join(node.name for node in item.listchain() if not isinstance(node, outside))

@@ -28,7 +28,7 @@ from pytest_qhidden.tasks.task import Finding
 _FIXTURES = ("qhidden_formula", "qhidden_formulas", "qhidden_factory")
 
 
-class Failing:
+class Failures:
     """The failures in this process. Causes last for the run, and all else for one test."""
 
     def __init__(self, config: pytest.Config, options: PluginOptions) -> None:
@@ -84,7 +84,7 @@ class Failing:
         }
 
     def reported(self, *, failed: bool) -> None:
-        """An expected failure is not shown, so it cannot stand for later ones."""
+        """Enter the test's causes, unless its failure was expected and so was not shown."""
         for cause in self._concluded if failed else ():
             self.triage.enter(cause)
         self._concluded = []
@@ -118,7 +118,7 @@ def _within(error: BaseException | None, depth: int = 0) -> Iterator[BaseExcepti
 def gather(
     item: pytest.Item,
     call: pytest.CallInfo[None],
-    failing: Callable[[], Failing],
+    failures: Callable[[], Failures],
     measured: list[Any],
 ) -> dict[str, Any]:
     """What the controller needs to know of a test's phase, as plain data that can cross xdist."""
@@ -126,8 +126,8 @@ def gather(
     saved: list[Path] = []
     expected = (pytest.skip.Exception, pytest.xfail.Exception, *current().quitting)
     if call.excinfo and not call.excinfo.errisinstance(expected):
-        payload = failing().conclude(item, call.excinfo.value)
-        saved = failing().triage.corpus.kept
+        payload = failures().conclude(item, call.excinfo.value)
+        saved = failures().triage.corpus.kept
     baseline = (getattr(item, "funcargs", None) or {}).get("qhidden_baseline")
     written = getattr(baseline, "written", []) if call.when == "call" else []
     context, suite = current(), sys.modules.get("pytest_qhidden.suite")
@@ -141,7 +141,7 @@ def gather(
     context.counts.clear()
     for path in written:
         payload.setdefault("remarks", []).append(
-            f"saved a baseline to commit: {failing().near(path)}"
+            f"saved a baseline to commit: {failures().near(path)}"
         )
     if measured:
         payload["entries"] = _entries(item, measured)

@@ -16,7 +16,7 @@ from pytest_qhidden.plugin.results import SEEDS_KEY, Results
 from pytest_qhidden.settings import Context, in_context
 
 if TYPE_CHECKING:
-    from pytest_qhidden.plugin.outcome import Failing
+    from pytest_qhidden.plugin.outcome import Failures
 
 
 def _loaded(name: str) -> Any:
@@ -31,7 +31,7 @@ class Session:
         self.item: pytest.Item | None = None
         self.payload: dict[str, Any] = {}
         self.results: Results | None = None
-        self._failing: Failing | None = None
+        self._failures: Failures | None = None
         if hasattr(config, "workerinput"):
             self.seed, self.earlier_seeds = config.workerinput["qhidden"]
         else:
@@ -60,15 +60,15 @@ class Session:
             with suppress(OSError):
                 os.write(self._stderr, f"\nqhidden: {test}{line} ".encode(errors="replace"))
 
-    def failing(self) -> Failing:
-        from pytest_qhidden.plugin.outcome import Failing
+    def failures(self) -> Failures:
+        from pytest_qhidden.plugin.outcome import Failures
 
-        self._failing = self._failing or Failing(self.config, self.options)
-        return self._failing
+        self._failures = self._failures or Failures(self.config, self.options)
+        return self._failures
 
     def _notice(self, failure: Any, final: bool) -> None:
         if self.item:
-            self.failing().notice(self.item, failure, final)
+            self.failures().notice(self.item, failure, final)
         elif final:
             failure.shrunk()
 
@@ -95,7 +95,7 @@ class Session:
         if (seed := self.earlier_seeds.get(item.nodeid, self.seed)) != self.context.settings.seed:
             self.context.settings = replace(self.context.settings, seed=seed)
         if campaigns := _loaded("checks.under_hypothesis"):
-            campaigns.forget()
+            campaigns.start_test()
 
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         parametrized = "qhidden_formula" in getattr(getattr(item, "callspec", None), "params", ())
@@ -106,12 +106,12 @@ class Session:
 
     @pytest.hookimpl(specname="pytest_runtest_makereport")
     def pytest_runtest_gather_payload(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
-        """After unittest's error has been put in `call`, and before the report takes its text."""
+        """This runs after unittest's error is put in `call`, and before the report is written."""
         if _loaded("cnf.formula"):
             from pytest_qhidden.plugin.outcome import gather
 
             measured, self.measured = self.measured, []
-            self.payload = gather(item, call, self.failing, measured)
+            self.payload = gather(item, call, self.failures, measured)
             if relay := _loaded("process.coverage_relay"):
                 relay.flush()
 
@@ -119,22 +119,20 @@ class Session:
     def pytest_runtest_makereport(self) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if self.payload:
-            vars(report)["qhidden"], self.payload = (
-                self.payload,
-                {},
-            )  # unlike a global, it crosses xdist
+            vars(report)["qhidden"] = self.payload  # unlike a global, it crosses xdist
+            self.payload = {}
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if self._failing:
-            self._failing.reported(failed=report.failed)
+        if self._failures:
+            self._failures.reported(failed=report.failed)
 
     def pytest_runtest_logfinish(self) -> None:
         self.item = None
-        if self._failing:
-            self._failing.triage.tidy()
+        if self._failures:
+            self._failures.triage.tidy()
 
     def pytest_keyboard_interrupt(self) -> None:
-        if self.results and self._failing:
-            paths = map(self._failing.near, self._failing.triage.corpus.drafts)
+        if self.results and self._failures:
+            paths = map(self._failures.near, self._failures.triage.corpus.drafts)
             self.results.lines += [f"saved before the interrupt: {path}" for path in paths]

@@ -25,7 +25,7 @@ def current_options() -> dict[str, Any] | None:
 
 @contextmanager
 def measuring(options: dict[str, Any] | None, into: Lines) -> Iterator[None]:
-    """In the worker. It measures in memory, so that it leaves no data file behind."""
+    """Measure a job in its worker, in memory so that no data file is left behind."""
     if options is None:
         yield
         return

@@ -124,7 +124,7 @@ _AGAIN = 0.25  # seconds, for code that swallows the interrupt with a bare `exce
 
 
 class TimeIsUp(BaseException):
-    """Not an Exception, so that the interrupted code's `except Exception` lets it through."""
+    """The alarm. It is no Exception, so the interrupted code's `except Exception` lets it by."""
 
 
 @contextmanager

@@ -82,7 +82,7 @@ class Budget:
 
 @dataclass
 class Outcome:
-    """With neither `crash` nor `exceeded`, `result` is what the job returned."""
+    """How a job ended. With neither `crash` nor `exceeded`, `result` is what it returned."""
 
     result: Any = None
     crash: Crash | None = None
@@ -95,7 +95,7 @@ class Outcome:
     stdout: str = ""
     stderr: str = ""
     report: str = ""  # the first from a sanitizer
-    doubt: str = ""  # why running out of time may not be the job's fault
+    caveat: str = ""  # why running out of time may not be the job's fault
     drew: bool = True  # false if it is known to have left the random generators alone
     error: BaseException | None = None  # what the job raised, if it ran in this process
 
@@ -111,7 +111,7 @@ class Stopwatch:
 
     @contextmanager
     def running(self, *, program: bool = False) -> Iterator[None]:
-        """For a `program`, this process only waits, and its own use does not count."""
+        """Time the block. For a `program`, this process only waits, so its use does not count."""
         memory = reset_peak_memory() if self._memory else 0
         cpu = own_cpu(children_only=program)
         self.started = True
@@ -134,7 +134,7 @@ class Stopwatch:
         self.started = started
 
     def announce(self, step: int, *, aloud: bool = True) -> None:
-        """Unless `aloud`, the step is known only if the job lives to report."""
+        """Note the job's progress. Unless `aloud`, it is known only if the job lives to report."""
         self.outcome.progress = step
         if aloud:
             self._tell("progress", step)

@@ -50,7 +50,7 @@ class Launched:
     outputs: list[io.RawIOBase]
 
     def close(self, *, tidy: bool) -> None:
-        """Once the worker is gone. Unless it left `tidy`, a stray may still carry its mark."""
+        """Close the ends of a worker that is gone. Unless `tidy`, a stray may carry its mark."""
         self.channel.close()
         self.far_end.close()
         for output in self.outputs:
@@ -243,7 +243,7 @@ def _release_files(*kept: int) -> None:
 
 
 def renew_runtimes() -> None:
-    """In a new fork. Should these libraries change, the job is still tried in a new interpreter."""
+    """Repair two libraries in a new fork, which saves finding out that they need a spawn."""
     # The parent's fork server, the default from Python 3.14, answers only to the parent.
     if servers := sys.modules.get("multiprocessing.forkserver"):
         with suppress(LookupError, AttributeError):

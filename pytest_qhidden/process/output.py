@@ -45,7 +45,7 @@ class Output:
 
 
 def plain(text: bytes | str) -> str:
-    """Without colours."""
+    """The text without a terminal's colour codes."""
     return _COLOUR.sub("", text if isinstance(text, str) else text.decode(errors="replace"))
 
 

@@ -23,7 +23,7 @@ def start_of_paths() -> str:
 
 @contextmanager
 def folder() -> Iterator[str]:
-    """An empty one."""
+    """An empty temporary folder for the length of the block."""
     path = ""
     with suppress(IndexError):
         path = _spare.pop()

@@ -20,7 +20,7 @@ _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
-_PULSE = 0.05  # between looks at whether it lives, since a descendant may hold its channel open
+_PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
 
 
 class CannotStart(RuntimeError):
@@ -28,7 +28,7 @@ class CannotStart(RuntimeError):
 
 
 class Worker:
-    """It starts with its first request. Close it, whatever happens."""
+    """A worker process, which starts with its first request. Close it, whatever happens."""
 
     _ends: Launched
 
@@ -46,7 +46,7 @@ class Worker:
         return self._ends.process.poll() is not None
 
     def perform(self, request: Request, budget: Budget, size: int) -> Outcome:
-        """Afterwards the worker is open only if it is fit for another request."""
+        """Have the job done. Afterwards the worker is open only if it is fit for another."""
         self._tidy = False
         inherits = self.forked and not self._reused
         if not self._started:

@@ -98,7 +98,7 @@ def _start_clean() -> None:
 
 @functools.cache
 def standard_streams() -> tuple[TextIO, TextIO, TextIO]:
-    """In place of pytest's. They go by number, so those made before a fork serve each worker."""
+    """Streams to replace pytest's. They go by number, so one set serves every forked worker."""
     out, err = (open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False) for fd in (1, 2))  # noqa: SIM115
     return open(0, closefd=False), out, err
 

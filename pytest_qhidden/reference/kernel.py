@@ -96,7 +96,7 @@ class Problem:
         )
 
     def restricted(self, kept: Array) -> "Problem":
-        """With only the `kept` literal occurrences, and the clauses that have one."""
+        """The problem with only the `kept` occurrences, and the clauses that have one."""
         owners = np.unique(self.owners[kept], return_inverse=True)[1]
         return Problem(owners, self.literals[kept], self.count)
 

@@ -149,7 +149,7 @@ class Adapter(ABC):
         return ""
 
     def required_options(self, options: Options) -> set[str]:
-        """Those of `options` without which the solver cannot be called."""
+        """The names among `options` without which the solver cannot be called."""
         return set()
 
     def option_risk(self, name: str, value: Any) -> str | None:
@@ -169,7 +169,7 @@ class Adapter(ABC):
         return last_objection(summary[summary.index("ValueError") :], rf"\b({names})")
 
     def stack(self, outcome: Outcome) -> str:
-        """Where it was when it died or was stopped: the frames inside this package's last call."""
+        """The solver's Python frames at the moment when it died or was stopped."""
         ours, reference = (f'  File "{path}' for path in (PACKAGE, Path(PACKAGE, "reference")))
         frames = list(
             takewhile(lambda x: not x.startswith(ours) or x.startswith(reference), outcome.frames)

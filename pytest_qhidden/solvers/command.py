@@ -143,7 +143,7 @@ def _errors(watch: Stopwatch) -> Iterator[int | None]:
 
 @contextmanager
 def _read_by_thread(feed: Feed) -> Iterator[int]:
-    """Without polling, which Windows cannot do. A mark stands in for the end of file."""
+    """A pipe that a thread reads, since Windows cannot poll. A mark stands in for its end."""
     mark = b"\0" + secrets.token_hex(16).encode()
     read, write = os.pipe()
 

@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         return not (runtime or _NOT_THE_SOLVERS.search(self.file))
 
     def __str__(self) -> str:
-        """Without the folder, which differs between machines."""
+        """The place, without the file's folder, which differs between machines."""
         name = PureWindowsPath(self.file).name  # which knows both kinds of slash
         where = f"{name}:{self.line}" if self.line else name
         return f"{where} in {self.function}" if self.function else where
@@ -112,7 +112,7 @@ def _placed(known: Crash, cause: str, frame: Frame | None) -> Crash:
 
 
 def _python_frame(text: str, cause: str) -> Frame | None:
-    """In the exception that the last one was raised from, if there is one."""
+    """The innermost frame of a traceback, or of the exception that it was raised from."""
     last = text.rpartition("\nDuring handling of the above exception")[2]
     for part in last.split("\nThe above exception was the direct cause"):
         if frames := [Frame(*found) for found in _PYTHON_FRAME.findall(part)]:
@@ -222,7 +222,7 @@ def _stacks(text: str) -> list[Stack]:
 
 
 def _frame(text: str) -> Frame:
-    """From `FUNCTION FILE:LINE:COLUMN (MODULE+OFFSET)`, of which any part may be missing."""
+    """Read `FUNCTION FILE:LINE:COLUMN (MODULE+OFFSET)`, of which any part may be missing."""
     module = re.search(r"\(([^()]*\+0x[\da-f]+)\)$", text)
     text = text[: module.start()].strip() if module else text
     source = re.search(r" (/.*?|\S+?):(\d+)(:\d+)?$", text)

@@ -29,7 +29,7 @@ _FEW = 50  # items in a container that is searched
 
 @dataclass(frozen=True)
 class Generators:
-    """Those that a run seeds, beside the global ones."""
+    """The random generators that a run seeds, beside the global ones."""
 
     of_modules: tuple[tuple[str, Any], ...] = ()  # by name. Each follows the seed alone
     given: tuple[Any, ...] = ()  # in the solver itself. The seed is mixed into each
@@ -37,7 +37,7 @@ class Generators:
 
 
 def generators_of(solver: object, own_seed: bool) -> Generators:
-    """With the default seed, a generator that the user has put into the solver stays as it is."""
+    """Find the generators. One that the user put into the solver follows only an `own_seed`."""
     named: dict[int, tuple[str, Any]] = {}
     for name, namespace, key in _places(len(sys.modules), next(reversed(sys.modules))):
         for found in _within(namespace.get(key), 2):

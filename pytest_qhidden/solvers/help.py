@@ -217,7 +217,7 @@ def read_help(words: list[str]) -> Help:
 
 
 def _commands(words: list[str]) -> list[list[str]]:
-    """Without the files, then without more and more flags, since CaDiCaL wants --help alone."""
+    """Commands to ask for help: with fewer and fewer flags, since CaDiCaL wants --help alone."""
     bare = [word for word in words if not PLACEHOLDER.search(word)]
     end = bare.index(OPTIONS) if OPTIONS in bare else len(bare)
     cuts = [end, *(i for i in reversed(range(1, end)) if bare[i].startswith("-"))]

@@ -15,7 +15,7 @@ from pytest_qhidden.solvers.returned import read_answer, unrolled
 
 
 class Incremental(Adapter):
-    """An adapter that makes such objects: for a class, a PySAT back end or an IPASIR library."""
+    """An adapter that makes solver objects: for a class, a PySAT back end or an IPASIR library."""
 
     incremental = True
 

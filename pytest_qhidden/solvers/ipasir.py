@@ -41,7 +41,7 @@ def ipasir_solver(library: str | os.PathLike[str]) -> Adapter:
 
 @dataclass(repr=False, eq=False)
 class _Ipasir(Incremental):
-    """Not reusable: what a library does to the heap or its globals must not reach the next run."""
+    """A library. Each run has a new worker, which no earlier run's heap or globals reach."""
 
     name: str
     path: str
@@ -50,7 +50,7 @@ class _Ipasir(Incremental):
         return f"ipasir_solver({self.path!r})"
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        """With no formula, as a factory is called, a new object in this process."""
+        """Solve in this process, or without a formula make an object, as a factory does."""
         if arguments or keywords:
             return super().__call__(*arguments, **keywords)
         return _Instance(_load(self.path))

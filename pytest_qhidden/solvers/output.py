@@ -171,7 +171,7 @@ def interpret(
     *,
     enumerating: bool = False,
 ) -> Claim:
-    """`code` is None if it is not known. When `enumerating`, the claim is of all models."""
+    """The claim in a program's output and exit `code`, which is None if it is not known."""
     sources = [stdout, result] if result else [stdout]
     claim = _answer(sources, code, _EXIT_CODES | dict(exit_codes or {}), enumerating)
     steps, tries = stdout.effort()

@@ -34,7 +34,7 @@ _last: tuple[object, set[str], Parameters] | None = None
 
 
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
-    """Without evaluating annotations, whose names may exist only for a type checker."""
+    """The signature, with annotations unevaluated: only a type checker may know their names."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -113,7 +113,7 @@ def read_constructor(
 
 
 def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    """Native code may not show any."""
+    """The function's parameters by name, or none for native code that hides them."""
     try:
         return signature_of(function).parameters
     except (TypeError, ValueError):

@@ -107,7 +107,7 @@ class Program(Adapter):
         ]
 
     def option_space(self, given: Space | None, way_out: str) -> Space:
-        """Those in its help too, but for the ones that its command sets."""
+        """The `given` options and those in the help, but for the ones that the command sets."""
         self.check_options(given or ())
         listed = self.help.space() if self.takes_options else {}
         if self.takes_options and not self.help.options and given is None:

@@ -203,7 +203,7 @@ class _Function(_Python):
         return read_models(self._call(cnf, seed, watch, gather), cnf.n, self._top(cnf), most)
 
     def _call(self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]) -> Any:
-        """`unroll` runs an iterator that the function returns, which may be all of its work."""
+        """Call the function, and have `unroll` run an iterator, which may be all of its work."""
         with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
             arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
             with watch.running():
@@ -251,7 +251,7 @@ class _Function(_Python):
         return f"  {advice.condition}, use: {line}"
 
     def _advice_on(self, error: str) -> Advice | None:
-        """From the names of the exception and of the formula's parameter."""
+        """Advice after an exception, from its name and that of the formula's parameter."""
         if _MEANS_UNSAT.search(error):
             return Advice(f"if {error} means UNSAT", f"unsat={error}")
         name = next(name for name, gets in self.parameters.positional if gets == "formula")

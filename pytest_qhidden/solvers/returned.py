@@ -42,7 +42,7 @@ _CONVERT = Advice("to convert it with a function of yours", expression="to_liter
 
 @dataclass(repr=False)
 class _NoLiterals:
-    """In place of an iterator that does not end, or that yields whole models."""
+    """A stand-in for an iterator that does not end, or that yields whole models."""
 
     iterator: object
     advice: Advice
@@ -182,7 +182,7 @@ def _show(value: object) -> str:
 
 
 def proof_in(path: Path) -> bytes:
-    """A file that is missing counts as empty."""
+    """The proof in a file. One that is missing counts as empty."""
     if not path.is_file():
         return b""
     with path.open("rb") as file:
@@ -190,7 +190,7 @@ def proof_in(path: Path) -> bytes:
 
 
 def proof_of(value: object) -> bytes | None:
-    """From text, bytes, a path, or lines and clauses one by one. None if it is none of them."""
+    """The bytes of a proof given as text, bytes, a path, lines or clauses; else None."""
     if isinstance(value, os.PathLike):
         return proof_in(Path(value))
     if isinstance(value, str):

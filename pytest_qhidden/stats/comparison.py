@@ -102,7 +102,7 @@ _TO_PASS, _TO_FAIL = 2.5, 3.8  # standard errors, about
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Estimate):
-    """Its own figures are of the metric that failed, or else of the main one."""
+    """A comparison's result. Its figures are of the metric that failed, or else the main one."""
 
     p_value: float
     slower: bool
@@ -125,7 +125,7 @@ def compare(sample: Sample) -> Comparison:
     loss, criteria = strongest_loss(sample), sample.criteria
     slower = loss.p_value <= criteria.alpha
     metric = loss.what if slower and loss.what != "solved" else sample.metrics[0]
-    doubts = [] if slower else suspect_parts(sample)
+    suspects = [] if slower else suspect_parts(sample)
     ratios, sizes = sample.ratios(metric).tolist(), len(sample.sizes.labels)
     by_formula = zip(sample.digests, ratios[sizes:], strict=True)
     return Comparison(
@@ -137,8 +137,8 @@ def compare(sample: Sample) -> Comparison:
         by_formula=dict(sorted(by_formula, key=lambda item: -item[1])),
         by_size=dict(zip(sample.sizes.labels[1:], ratios[1:sizes], strict=True)),
         others=tuple(estimate(sample, other) for other in sample.metrics if other != metric),
-        notes=tuple(_notes(sample, doubts)),
-        inconclusive=bool(criteria.detect and not slower and (doubts or _open(sample))),
+        notes=tuple(_notes(sample, suspects)),
+        inconclusive=bool(criteria.detect and not slower and (suspects or _open(sample))),
     )
 
 
@@ -152,8 +152,8 @@ def is_ruled_out(sample: Sample) -> bool:
     return not _open(sample)
 
 
-def more_draws(sample: Sample) -> int | None:
-    """About how many would decide, if they went as these did. None if no number would."""
+def more_runs_needed(sample: Sample) -> int | None:
+    """About how many more runs like these would decide, or None if no number would."""
     criteria, needed = sample.criteria, 0.0
     count = len(sample.draws(sample.metrics[0]).formula)
     for metric in _open(sample):
@@ -170,20 +170,20 @@ def more_draws(sample: Sample) -> int | None:
         needed = max(needed, count * growth)
     if needed == math.inf:
         return None
-    more = max(needed - count, count / 4, 5) if needed else max(count, 20)  # else it is a doubt
+    more = max(needed - count, count / 4, 5) if needed else max(count, 20)  # else a part is suspect
     return int(float(f"{more:.2g}"))
 
 
-def _notes(sample: Sample, doubts: list[int]) -> Iterator[str]:
+def _notes(sample: Sample, suspects: list[int]) -> Iterator[str]:
     main = sample.metrics[0]
-    for doubt in doubts[:1]:
+    for part in suspects[:1]:
         counts = []
         for rows, costs in zip(sample.formulas, sample.costs(main), strict=True):
-            solved = costs.solved[sample.members(doubt)[rows]]
+            solved = costs.solved[sample.members(part)[rows]]
             counts.append(f"{solved.sum()} of {len(solved)}")
         yield (
-            f"too few runs to tell: {figure(sample.ratios(main)[doubt])}x the {UNITS[main]} "
-            f"{sample.parts[doubt] or 'overall'}, with {' solved against '.join(counts)}"
+            f"too few runs to tell: {figure(sample.ratios(main)[part])}x the {UNITS[main]} "
+            f"{sample.parts[part] or 'overall'}, with {' solved against '.join(counts)}"
         )
     if sample.criteria.metric:
         return
@@ -206,8 +206,8 @@ _BEFORE_MEAN = 100  # pairs, since an arithmetic mean may lie in runs that are r
 _IN_VAIN = 50  # formulas taken in a row that can add nothing
 
 
-def mixed(formulas: Sequence[Cnf], seed: int) -> list[Cnf]:
-    """In an order that starts with one of each size, and of which any stretch is like the whole."""
+def interleaved(formulas: Sequence[Cnf], seed: int) -> list[Cnf]:
+    """The formulas, one of each size first, and so that any stretch is like the whole."""
     shuffled = random.Random(seed).sample(list(formulas), len(formulas))
     classes = classify(shuffled).of_formula.tolist()
     totals, seen, places = Counter(classes), Counter[int](), []
@@ -229,24 +229,24 @@ def growing_samples(
     __tracebackhide__ = True
     schedule = (formula for formula in itertools.cycle(formulas) for _ in range(runs))
     tried = Counter[Cnf]()
-    doubted: list[Cnf] = []  # which get every other run, until they are cleared or convicted
-    first_look = _BEFORE_MEAN if criteria.average == "arithmetic" else 1
-    next_look = last_new = 0
+    suspects: list[Cnf] = []  # which get every other run, until they are cleared or convicted
+    first_test = _BEFORE_MEAN if criteria.average == "arithmetic" else 1
+    next_test = last_new = 0
     for count in range(1, max_runs + 1):
-        formula = min(doubted, key=tried.__getitem__) if doubted and count % 2 else next(schedule)
+        formula = min(suspects, key=tried.__getitem__) if suspects and count % 2 else next(schedule)
         last_new = last_new if tried[formula] else count
         tried[formula] += 1
         run_pair(formula)
-        if count < min(next_look, max_runs):
+        if count < min(next_test, max_runs):
             continue
-        next_look = count + 1 + count // 64  # so that all looks together take linear time
+        next_test = count + 1 + count // 64  # so that all tests together take linear time
         ours, baseline = measured()
         yield (sample := Sample(ours, baseline, criteria, "sequential"))
         if count >= _IN_VAIN * runs and not baseline.successes:
             return
         if sample.repeats and count - last_new >= _IN_VAIN * runs:
             return
-        if count < first_look:
+        if count < first_test:
             continue
         if strongest_loss(sample).p_value <= criteria.alpha:
             return
@@ -256,4 +256,4 @@ def growing_samples(
             return
         part = next(filter(None, parts), None)  # all formulas together need no extra runs
         digests = set(itertools.compress(sample.digests, sample.members(part) if part else ()))
-        doubted = [formula for formula in tried if formula.digest in digests]
+        suspects = [formula for formula in tried if formula.digest in digests]

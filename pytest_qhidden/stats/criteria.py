@@ -60,7 +60,7 @@ class Criteria:
         return cls(factor, check_level(alpha), metric, average, detect)
 
     def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
-        """Those that are watched, the main one first."""
+        """The metrics that are watched, the main one first."""
         missing = any(run.solved and run.steps is None for run in ours.runs + baseline.runs)
         if self.metric == "steps" and missing:
             raise ValueError(
@@ -87,7 +87,7 @@ def counts_last_try(baseline: Measurement, ours: Measurement) -> bool:
 
 
 def _needed(criteria: Criteria) -> int:
-    """With fewer pairs of runs, even losing all of them is too likely by chance."""
+    """The fewest pairs of runs of which losing all is unlikely enough by chance."""
     return 1 if criteria.detect else math.ceil(-math.log2(criteria.alpha) - 1e-9)
 
 

@@ -140,9 +140,9 @@ def suspect_parts(sample: Sample) -> list[int]:
 
     gaps = excess(blocks.scores(*sample.unsolved()))
     lost, changed = (sample.totals(blocks.formula, values) for values in (gaps, gaps**2))
-    doubted = (lost >= 2 * np.sqrt(changed)) & (lost >= np.where(single, 0.8, 0.25) * count)
+    suspect = (lost >= 2 * np.sqrt(changed)) & (lost >= np.where(single, 0.8, 0.25) * count)
     if gaps.min() >= 0:  # with no run won, luck is a poor reason for losing some twice
-        doubted |= (lost == count) & (count >= 2)
+        suspect |= (lost == count) & (count >= 2)
 
     if margin := sample.margin(metric):
         ours, theirs = sample.costs(metric)
@@ -154,5 +154,5 @@ def suspect_parts(sample: Sample) -> list[int]:
         seen = gaps[ended] if ended.any() else gaps
         luck = np.median(np.abs(seen - np.median(seen))) * np.log(100 * parts)
         bar = np.maximum(np.maximum(luck, math.log(10)) / np.sqrt(count), math.log(2))
-        doubted[1:] |= (sample.totals(blocks.formula, gaps) / count > bar)[1:]
-    return [int(part) for part in np.flatnonzero(doubted)]
+        suspect[1:] |= (sample.totals(blocks.formula, gaps) / count > bar)[1:]
+    return [int(part) for part in np.flatnonzero(suspect)]

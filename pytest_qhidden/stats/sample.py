@@ -133,7 +133,7 @@ class Blocks:
 
     @classmethod
     def of_runs(cls, ours: Numbers, theirs: Numbers) -> Self:
-        """From the formula of each run. Runs that have the same seed share a block."""
+        """Make blocks from the formula of each run. Runs with the same seed share a block."""
         if len(ours) > len(theirs):
             swapped = cls.of_runs(theirs, ours)
             return cls(swapped.formula, swapped.theirs, swapped.ours)
@@ -150,7 +150,7 @@ class Blocks:
 
     @classmethod
     def of_medians(cls, formulas: list[Numbers], sides: list[Costs]) -> Self:
-        """One pair for each formula."""
+        """Make one block for each formula, of its median run on each side."""
         medians = []
         for formula, costs in zip(formulas, sides, strict=True):
             counts = np.bincount(formula)
@@ -159,7 +159,7 @@ class Blocks:
         return cls(np.arange(len(medians[0])), *medians)
 
     def scores(self, ours: Floats, theirs: Floats) -> Floats:
-        """From a value for each run. A high first score speaks against the solver."""
+        """Each block's row of the runs' values. A high first one speaks against the solver."""
         if self.ours.shape[1] == 1:
             return np.hstack([ours[self.ours], theirs[self.theirs]])
         return -np.hstack([theirs[self.theirs], ours[self.ours]])
@@ -204,7 +204,7 @@ class Sample:
         return Blocks.of_medians(self.formulas, self.costs(metric)) if self.repeats else self.runs
 
     def margin(self, metric: Metric) -> Margin | None:
-        """None if the metric cannot be judged at all."""
+        """The allowance for noise, or None if the metric cannot be judged at all."""
         if metric == "steps" or self.criteria.metric:
             return Margin()
         if self.design != "earlier":

@@ -73,7 +73,7 @@ def all_models(cnf: Cnf) -> set[int]:
 
 
 def _free_variables(formula: Formula) -> int:
-    """So many can take any values while the others keep their hidden one."""
+    """How many variables can take any value while the others keep their hidden one."""
     true, needed = set(formula.hidden), set[int]()
     for choices in sorted(map(true.intersection, formula.clauses), key=len):
         if needed.isdisjoint(choices):
@@ -95,7 +95,7 @@ def _completions(model: Indices, n: int) -> Iterator[int]:
 
 
 def _judge_enumeration(claim: Claim, cnf: Cnf, name: str, models: set[int]) -> Finding | None:
-    """`models` are all that `cnf` has."""
+    """What is wrong with the claim, given all the `models` that `cnf` has."""
     if claim.kind == "unreadable":
         forms = () if claim.printed else (ENUMERATION_FORMS,)
         return Finding(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)

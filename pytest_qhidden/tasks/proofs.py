@@ -86,7 +86,7 @@ class ClauseDatabase:
             self.add(clause)
 
     def follows(self, lemma: list[int]) -> bool:
-        """By RUP, or by RAT on its first literal."""
+        """Whether the lemma follows by RUP, or by RAT on its first literal."""
         literals = self._inside(lemma)
         if self.refuted or self._conflicts(literals):
             return True
@@ -111,7 +111,7 @@ class ClauseDatabase:
             self._watches[free[1]].append(free)
 
     def delete(self, clause: list[int]) -> None:
-        """One copy. A clause that is not there is passed over."""
+        """Delete one copy of the clause. One that is not there is passed over."""
         if (key := frozenset(self._inside(clause))) in self._stored:
             self._copies[key] -= 1
             if not self._copies[key]:

@@ -145,7 +145,7 @@ def _tautologies(cnf: Cnf) -> Indices:
 
 
 def in_brief(literals: Sequence[int], most: int = _SHOWN_LITERALS) -> str:
-    """As a list in Python, which ends in an ellipsis if it is long."""
+    """The literals as a Python list, which ends in an ellipsis if it is long."""
     if len(literals) > most and len(set(literals)) == 1:
         return f"[{literals[0]}] * {len(literals)}"
     return f"[{', '.join([*map(str, literals[:most]), *['...'] * (len(literals) > most)])}]"

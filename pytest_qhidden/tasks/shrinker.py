@@ -155,19 +155,19 @@ Clauses = list[list[int]]
 _FEW = 6  # clauses
 _SMALL = 100  # clauses; up to here it pays to look for another model
 _PLAIN = Formula([[1, -2, 3]], [1, 2, 3])
-# An oddity changes a solver's search, so a fault of the search may seem to need it. Not so these.
-_TELLING = frozenset({*LAYOUTS, "wide_clauses"})
+# Most oddities change a solver's search, so a fault of the search may seem to need them by chance.
+_SEARCH_NEUTRAL = frozenset({*LAYOUTS, "wide_clauses"})
 
 
 class FormulaShrinker(Shrinker[Cnf]):
-    """Fewer oddities, clauses, variables and literals, and lower ids.
+    """Seeks a formula with fewer oddities, clauses, variables and literals, and lower ids.
 
     A smaller formula with a new oddity might fail for that, by another bug. So it gets none,
     except unused variables where the solver has shown that it can take them.
     """
 
     _barred: Set[str] = frozenset()  # the features that a candidate must not have
-    _sifted = False  # whether each oddity has been tried without
+    _oddities_tried = False  # whether the input has been run without each of them
     _base: Cnf  # `best` before it was renumbered, so that lists of clauses stay valid
 
     def trivial(self) -> Cnf:
@@ -193,7 +193,7 @@ class FormulaShrinker(Shrinker[Cnf]):
         self._drop_oddities()
         clauses = shrink_list(self._clauses(), self._fails_with, lambda kept: len(kept) <= _FEW)
         if len(clauses) > _FEW:
-            if self.brief and not self.oddities(self.best) & _TELLING:
+            if self.brief and not self.oddities(self.best) & _SEARCH_NEUTRAL:
                 self.stopped = True
             # The fault is not in a few clauses. Fixing variables makes the problem itself smaller.
             self._fix_variables()
@@ -221,12 +221,12 @@ class FormulaShrinker(Shrinker[Cnf]):
         return True
 
     def _drop_oddities(self) -> None:
-        """First of all, since large ids make every run slow."""
+        """Drop the oddities that the fault does not need. Large ids make every run slow."""
         base = self.best
         self._barred = self._excluded
         present = sorted(self.oddities(base))
         shrink_list(present, lambda kept: self.fails(with_only(base, set(kept))))
-        self._sifted = True
+        self._oddities_tried = True
         new = ODDITIES.keys() - formula_features(self.best)
         if new & UNUSED and self._takes_unused:
             new -= UNUSED
@@ -270,11 +270,11 @@ class FormulaShrinker(Shrinker[Cnf]):
         oddities = self.oddities(self.best)
         if finished and self.best.m <= _FEW:
             return Triggers(frozenset(oddities), self.loose_options())
-        if not self._sifted:
+        if not self._oddities_tried:
             return Triggers()
         # Until the end, a wide clause may be a leftover, unless the rest is just its units.
         settled = finished or self.best.m <= self.best.packed.widths.max(initial=0) + _FEW
-        return Triggers(frozenset(oddities & (_TELLING if settled else set(LAYOUTS))))
+        return Triggers(frozenset(oddities & (_SEARCH_NEUTRAL if settled else set(LAYOUTS))))
 
     def finish(self, triggers: Triggers) -> Triggers:
         layout = self.best.layout

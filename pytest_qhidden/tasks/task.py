@@ -123,7 +123,7 @@ class Finding:
 
     @property
     def size(self) -> list[int]:
-        """By this, the smallest failure of a cause is chosen."""
+        """The key by which the smallest failure of a cause is chosen."""
         if (case := self.smallest) is None:
             return []
         cnf, length = case.formula, case.task.length(case)
@@ -159,7 +159,7 @@ class Task(ABC):
     small_only = False  # a campaign need not try whether large inputs suit
 
     def case(self, given: Input, seed: int | None = None, options: Options | None = None) -> Case:
-        """Without a `seed` or `options`, the case has those that were saved with the input."""
+        """A case for the input. Without a `seed` or `options`, it has the saved ones."""
         saved = given.saved
         seed = saved.seed if seed is None else integer("seed", seed)
         chosen = dict(saved.options) if options is None else checked_options(options)
@@ -172,12 +172,12 @@ class Task(ABC):
         return solver
 
     def default_seed(self, given: Any) -> int:
-        """The clauses alone give it: a saved formula gets it again, and it reveals nothing more."""
+        """The seed that the clauses alone give, so that a saved formula gets it again."""
         return derive_seed("solver", given.digest)
 
     @abstractmethod
     def ask(self, solver: Adapter, case: Case, settings: Settings) -> Question:
-        """The job must not hold the hidden assignment."""
+        """The job for the worker, which must not hold the hidden assignment, and its oracle."""
 
     # A campaign
 

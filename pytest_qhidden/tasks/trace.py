@@ -163,7 +163,7 @@ class _Player:
             solver.add_clause(list(self.calls[call - 1][1]))
 
     def _solve(self, solver: Any, index: int, watch: Stopwatch) -> list[_Reply]:
-        """Each is read or copied at once: the solver may go on to change what it returned."""
+        """Make one solve. Each answer is read or copied at once, as the solver may change it."""
         _, _, top, assumed = self.queries[index]
         answer = self.adapter.search(solver, assumed)
         if is_true(answer):
@@ -195,7 +195,7 @@ def _read_model(model: object, top: int) -> Claim:
 
 
 def _core_of(solver: Any) -> tuple[int, ...] | Claim | None:
-    """None if it gives no cores. PySAT returns None for an empty one."""
+    """The solver's core, or None if it gives none. PySAT returns None for an empty one."""
     if not hasattr(solver, "get_core"):
         return None
     try:
@@ -215,12 +215,12 @@ def _faults(
 ) -> Iterator[Finding]:
     """The wrong answers, and then the wrong cores."""
     confirmed = _confirmed(answers, trace)
-    doubtful = [(query, claim) for query, claim in answers if query.call not in confirmed]
-    for query, claim in doubtful:
+    unchecked = [(query, claim) for query, claim in answers if query.call not in confirmed]
+    for query, claim in unchecked:
         cnf = trace.asked(query)
         if finding := judge_claim(claim, cnf, name, require_model, query.assumed)[0]:
             yield replace(finding, call=query.call, asked=cnf)
-    for query, claim in doubtful:
+    for query, claim in unchecked:
         if claim.core is not None and (finding := _judge_core(claim.core, query, trace, name)):
             yield replace(finding, call=query.call, asked=trace.asked(query))
 
@@ -235,8 +235,8 @@ def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace) -> set[int]:
         for query, claim in answers
         if claim.kind == "unsat" and claim.proof is None and not _strays(claim.core, query)
     )
-    doubtful = list(takewhile(lambda query: not trace.allows(query.assumed), claimed))
-    return {query.call for query in doubtful[: referee.refuted(trace.formula, doubtful)]}
+    unchecked = list(takewhile(lambda query: not trace.allows(query.assumed), claimed))
+    return {query.call for query in unchecked[: referee.refuted(trace.formula, unchecked)]}
 
 
 def _strays(core: tuple[int, ...] | None, query: Query) -> list[int]:
@@ -261,7 +261,7 @@ def _judge_core(core: tuple[int, ...], query: Query, trace: Trace, name: str) ->
 
 
 class _TraceShrinker(Shrinker[Trace]):
-    """Fewer oddities, calls and literals, and lower ids. A trace with a model keeps one."""
+    """Seeks fewer oddities, calls and literals, and lower ids. A trace with a model keeps one."""
 
     _kept: Set[str]  # the features that a candidate may have
 
@@ -319,7 +319,7 @@ class _TraceShrinker(Shrinker[Trace]):
         return False
 
     def _fix_variables(self) -> None:
-        """All but the free ones take their hidden value, or else are true."""
+        """Take variables out by giving them their hidden value, or without one true."""
         trace, hidden = self.best, self.best.hidden
 
         def fails(free: list[int]) -> bool:

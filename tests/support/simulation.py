@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from pytest_qhidden import Measurement, Verdict, generate
-from pytest_qhidden.stats.comparison import growing_samples, is_ruled_out, mixed
+from pytest_qhidden.stats.comparison import growing_samples, interleaved, is_ruled_out
 from pytest_qhidden.stats.criteria import Criteria
 from pytest_qhidden.stats.losses import strongest_loss, suspect_parts
 from pytest_qhidden.stats.measurement import MeasuredRun
@@ -130,7 +130,7 @@ class Scenario:
         def measured():
             return [made_up(kept, list(tried)) for kept in runs]
 
-        order = mixed(cnfs, int(rng.integers(2**32)))
+        order = interleaved(cnfs, int(rng.integers(2**32)))
         return deque(
             growing_samples(run_pair, measured, order, self.criteria, self.runs, max_runs), 1
         )[0]

@@ -84,7 +84,7 @@ class System(ABC):
         """The CPU time of this process's descendants: at least those that it has waited for."""
 
     def cpu(self, process: psutil.Process) -> tuple[float, float]:
-        """Its own CPU time, and that of the children that it has waited for."""
+        """The CPU time of the process, and that of the children that it has waited for."""
         times = process.cpu_times()
         return times.user + times.system, times.children_user + times.children_system
 
@@ -97,7 +97,7 @@ class System(ABC):
         """A descendant's memory, without what it shares with its parent."""
 
     def shared(self, process: psutil.Process) -> int:
-        """Its part of the memory that processes share on purpose."""
+        """The process's part of the memory that processes share on purpose."""
         return 0
 
     def reset_peak(self) -> None:  # noqa: B027
@@ -118,4 +118,4 @@ class System(ABC):
 
     @abstractmethod
     def quoted(self, words: list[str]) -> str:
-        """For the system's shell."""
+        """The words as a command line for the system's shell."""

@@ -133,7 +133,7 @@ def _reaped(pid: int) -> bool:
 
 
 class MacOS(Posix):
-    """Its system libraries may crash in a forked process. CPython spawns there too."""
+    """macOS, whose system libraries may crash in a fork. CPython spawns there too."""
 
     def forks(self) -> bool:
         return False

@@ -73,7 +73,7 @@ class _Job:
         return into
 
     def processes(self) -> set[psutil.Process]:
-        """Without this one."""
+        """The processes in the job, other than this one."""
         found = set()
         ids = self._query(_PROCESS_IDS, (ctypes.c_size_t * 1024)())
         for pid in filter(None, ids[8 // ctypes.sizeof(ctypes.c_size_t) :]):  # after two counts
