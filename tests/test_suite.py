@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from solvers import need
 
@@ -156,3 +158,32 @@ def test_an_incremental_class_gets_formulas_and_traces(project):
 def test_cryptominisat_gets_no_assumption_that_it_rejects(project):
     body = ["solver = pysat_solver('cryptosat')", f"exclude = [{OVERRUNS!r}]"]
     assert failed(project, body, "-k", "traces") == {}
+
+
+def test_an_attribute_that_looks_like_a_setting_gets_a_remark(project):
+    body = ["solver = right", "withn = 5", "Memory = '1G'", "allow_give_up = True", "folder = 'x'"]
+    project.makepyfile(HEADER + "".join(f"    {line}\n" for line in body))
+    out = project.runpytest("-k", "easy").stdout.str()
+    assert re.findall(r"TestIt: `(\w+)` is no setting of the suite: .*`(.*)`", out) == [
+        ("Memory", "memory"),
+        ("allow_give_up", "complete = False"),
+        ("withn", "within"),
+    ]
+
+
+def test_named_features_choose_the_tests_and_one_that_cannot_be_tried_gets_a_remark(project):
+    project.makepyfile(f"{HEADER}    solver, features = right, ['units', 'tabs', 'empty_formula']")
+    result = project.runpytest("-v", "-k", "edge or feature[ or unsat")
+    assert set(re.findall(r"\[(\S+)\] PASSED", result.stdout.str())) == {
+        "one_clause",
+        "empty_formula",
+        "units",
+    }
+    result.stdout.fnmatch_lines(["*TestIt: not tried: tabs. A layout needs a solver that reads*"])
+
+
+def test_a_wrong_setting_is_an_error_that_names_it(project):
+    project.makepyfile(f"{HEADER}    solver, memory = right, '2 lots'")
+    result = project.runpytest()
+    assert result.ret
+    result.stdout.fnmatch_lines(["*memory: cannot read '2 lots': use bytes, or a size such as 2G*"])

@@ -5,7 +5,7 @@ import time
 import pytest
 from solvers import all_true, right, spin
 
-from pytest_qhidden import BudgetExceeded, GaveUp, WrongModel, assert_solves, generate
+from pytest_qhidden import BudgetExceeded, GaveUp, WrongModel, assert_solves, generate, measure
 
 FORMULA = generate(12)
 
@@ -82,3 +82,8 @@ def test_a_campaign_in_which_every_run_times_out_fails(qhidden):
     assert code == 1
     assert "ran out of time in 3 of 3 runs and solved none" in out + err
     assert out.endswith("\n3 runs: 3 out of time\n")
+
+
+def test_a_measurement_says_that_it_cannot_forbid_giving_up():
+    with pytest.warns(UserWarning, match="allow_give_up=False has no effect"):
+        assert measure(lambda clauses: None, FORMULA, allow_give_up=False).successes == 0

@@ -54,3 +54,10 @@ def test_time_budget_keeps_an_outer_timer_and_the_blocks_own_error():
 
     with pytest.raises(BudgetExceeded, match=r"budget of 0\.3 s"), time_budget(0.3):
         nested()
+
+
+def test_it_takes_a_unit():
+    with pytest.raises(BudgetExceeded, match=r"budget of 0\.02 s"), time_budget("20ms"):
+        spin()
+    with pytest.raises(ValueError, match="cannot read 'soon': use seconds, or a time such as"):
+        time_budget("soon")

@@ -92,6 +92,35 @@ def test_fuzz_fails_a_program_that_always_gives_up(qhidden):
     assert "3 x GaveUp" in out
 
 
+def test_fuzz_starts_with_the_edge_cases_and_says_if_it_got_no_further(qhidden):
+    code, out, _ = qhidden("fuzz --first --exclude repeated_assumptions --solver maplesat")
+    assert (code, out.splitlines()[-1]) == (1, "1 run: 1 failed")
+    assert "only edge cases were tried" in qhidden("fuzz --count 5 --solver glucose4")[1]
+
+
+def test_features_are_all_that_fuzz_tries(qhidden):
+    need("picosat")
+    only_sat = "--max-n 9 -- sh -c 'picosat; test $? = 10 || kill -SEGV $$'"
+    assert qhidden(f"fuzz --count 30 --features units {only_sat}")[0] == 0
+    assert qhidden(f"fuzz --first --minimize 0 --features units,unsatisfiable {only_sat}")[0] == 1
+
+
+@pytest.mark.parametrize("command", ["fuzz --count 1", "replay f.cnf", "minimize f.cnf"])
+def test_a_program_gets_its_name_and_its_own_exit_codes(qhidden, command):
+    generate(5).write("f.cnf")
+    code, out, err = qhidden(f"{command} --name mine --exit-code 3=unsat -- sh -c 'exit 3'")
+    assert (code, "FalseUnsat: mine claims UNSAT" in out + err) == (1, True)
+
+
+def test_replay_minimizes_on_request_and_takes_the_task_and_the_time_scale(qhidden):
+    generate(12).write("f.cnf")
+    replay = "replay f.cnf --solver front_solvers:"
+    assert "minimized: Formula" not in qhidden(f"{replay}refutes")[1]
+    assert "minimized: Formula" in qhidden(f"{replay}refutes --minimize 1m")[1]
+    assert [qhidden(f"{replay}lists_models {x}")[0] for x in ("", "--enumerate")] == [1, 0]
+    assert [qhidden(f"{replay}sleeps --time-scale {x}")[0] for x in (0.003, 2)] == [1, 0]
+
+
 def test_sweep_shows_the_wall(qhidden, tmp_path):
     pytest.importorskip("matplotlib")
     code, out, err = qhidden(
@@ -120,6 +149,15 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("fuzz --exclude tab -- true", "did you mean 'tabs'"),
         ("fuzz --seed x -- true", "--seed x: give a whole number from 0, or random"),
         ("fuzz --jobs 0 -- true", "--jobs=0 is too small"),
+        ("fuzz --solver dpll -- true", "name one solver: drop true"),
+        ("fuzz --solver glucose", "did you mean 'glucose"),
+        ("fuzz --solver solvers:itertools", "is not callable"),
+        ("fuzz --solver dpll --exit-code 3=sat", "--exit-code is for a program"),
+        ("fuzz --exit-code 3 -- true", "as in 3=sat"),
+        ("fuzz --exit-code 3=yes -- true", "Choose from sat, unsat, unknown"),
+        ("fuzz --memory lots -- true", "--memory: cannot read 'lots'"),
+        ("fuzz --time-scale 0 -- true", "--time-scale=0 must be positive"),
+        ("minimize good.cnf --time 1 --minimize 2 -- true", "give one of them"),
         ("replay missing -- true", "missing does not exist"),
         ("replay good.cnf -- no-such-solver", "is missing"),
         ("minimize good.cnf -o good.cnf -- true", "would overwrite"),

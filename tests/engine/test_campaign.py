@@ -8,6 +8,7 @@ from solvers import need, python_program, right, spin
 from pytest_qhidden import (
     Answer,
     BudgetExceeded,
+    FalseUnsat,
     assert_solves,
     command_solver,
     generate,
@@ -150,3 +151,13 @@ def test_other_time_outs_with_options_fail_a_given_test(
 ):
     with pytest.raises(BudgetExceeded):
         fuzz_under_given(slow_from(slow_at), generate(100, m=550), strategy, slow_runs)
+
+
+def test_under_given_a_crippling_option_is_kept_from_a_large_formula_unless_it_was_chosen():
+    def solver(clauses, bump=1):
+        return bool(bump) and right(clauses)
+
+    fuzz_under_given(solver, generate(100), solver_options({"bump": [0]}), 10)
+    for n, strategy in ((20, solver_options({"bump": [0]})), (100, st.just({"bump": 0}))):
+        with pytest.raises(FalseUnsat):
+            fuzz_under_given(solver, generate(n), strategy, 10)

@@ -4,13 +4,18 @@ from functools import partial
 import pytest
 from faulty_cdcl import FAULTS, cdcl
 from hypothesis import given, strategies as st
-from solvers import hangs_on_positive_clause, python_program, right, satisfies
+from pysat.solvers import Glucose4
+from solvers import all_models, hangs_on_positive_clause, python_program, right, satisfies
 
 from pytest_qhidden import (
     Cnf,
     Formula,
+    Trace,
+    WrongCount,
     WrongModel,
+    assert_enumerates,
     assert_solves,
+    assert_solves_incrementally,
     command_solver,
     generate,
     minimize,
@@ -122,3 +127,26 @@ def test_a_solver_that_does_not_fail_is_a_wrong_call():
         minimize(right, Formula([[1]], [1]))
     with pytest.raises(TypeError, match="did you mean 'within'"):
         minimize(right, LARGE, witin=1)
+
+
+def test_a_trace_gives_a_smaller_trace():
+    class IgnoresAssumptions(Glucose4):
+        def solve(self, assumptions=()):
+            return super().solve()
+
+    calls = [("add_clause", [1, 2]), ("solve", []), ("add_clause", [3]), ("solve", [-3])]
+    small = minimize(IgnoresAssumptions, Trace(calls), max_seconds="1m")
+    assert len(small.calls) <= 2
+    with pytest.raises(WrongModel):
+        assert_solves_incrementally(IgnoresAssumptions, small)
+    with pytest.raises(ValueError, match="does not fail"):
+        minimize(Glucose4, small)
+
+
+def test_an_enumerator_keeps_its_fault_of_counting():
+    def loses_one(clauses, n):
+        return all_models(Cnf(clauses, n))[1:]
+
+    with pytest.raises(WrongCount):
+        assert_enumerates(loses_one, small := minimize(loses_one, generate(8, ratio=2)))
+    assert small.m <= 1
