@@ -1,5 +1,4 @@
 import os
-import pkgutil
 import shlex
 import shutil
 import textwrap
@@ -16,9 +15,10 @@ from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.process.isolation import close_idle_workers
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
-for module in pkgutil.walk_packages(pytest_qhidden.__path__, "pytest_qhidden."):
-    if not module.name.endswith("__main__"):
-        import_module(module.name)
+ROOT = Path(pytest_qhidden.__file__).parent
+for path in ROOT.rglob("[!_]*.py"):
+    if path.parent.name != "reference":
+        import_module(".".join(path.relative_to(ROOT.parent).with_suffix("").parts))
 
 # PyEDA installs a script named picosat, which renumbers the variables. The tests mean the program.
 if (found := shutil.which("picosat")) and Path(found).read_bytes().startswith(b"#!"):
@@ -35,6 +35,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("tests")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The reference solvers. They import Numba, which doubles the time of every later fork."""
+    return import_module("pytest_qhidden.reference")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: "reference" in item.fixturenames)
 
 
 @pytest.fixture

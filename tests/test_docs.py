@@ -15,6 +15,11 @@ from pytest_qhidden import Formula, generate, read_dimacs
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 ALL_PAGES = sorted((ROOT / "docs").rglob("*.md"))
+FEWER_EXAMPLES = """
+from hypothesis import settings
+settings.register_profile("few", max_examples=15)
+settings.load_profile("few")
+"""
 
 
 def blocks(page, language):
@@ -54,9 +59,10 @@ def test_python_examples(project, page):
     shutil.copy(ROOT / "examples" / "dpll.py", project.path)
     generate(5).write(project.mkdir("regressions") / "past.cnf")
     project.makepyfile(test_page=code + "\n\ndef test_the_page_was_imported(): assert __file__")
+    project.makeconftest(FEWER_EXAMPLES)
     if "qhidden_baseline" in code:
         project.runpytest_subprocess("--qhidden-save-baseline", "-k", "saved")
-    assert project.runpytest_subprocess("-W", "error").ret == 0
+    assert project.runpytest_subprocess("-W", "error", "-k", "not test_feature").ret == 0
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))

@@ -63,7 +63,7 @@ def through_pytest(project, solver, settings, which=PYTHON, formula="generate(12
     return results
 
 
-def through_the_command(qhidden, solver, settings, command="fuzz --count 8"):
+def through_the_command(qhidden, solver, settings, command="fuzz --count 6"):
     switches = {
         "complete": "--incomplete",
         "enumerates": "--enumerate",
@@ -178,9 +178,13 @@ def test_a_kind_of_solver_is_judged_alike_at_every_front(
         solver, words = KINDS[kind][faulty]
     # Maplesat crashes on a formula without clauses, and every other solver here on any.
     formula = Formula([], []) if kind == "pysat" else Formula([[1, -2], [2]], [1, 2])
-    settings = {"features": ["no_clauses", "units"]}
+    settings = {"features": ["no_clauses"]} if kind == "pysat" else {}
     texts = through_pytest(
-        project, solver, settings, formula=formula, suite="edge or traces and units"
+        project,
+        solver,
+        settings,
+        formula=formula,
+        suite="edge or traces and not together",
     )
     formula.write("case.cnf")
     texts["fuzz"] = through_the_command(qhidden, words, settings)

@@ -48,8 +48,9 @@ def follow(language, text):
 @pytest.mark.parametrize("name", ["python", "native", "local-search"])
 def test_following_it(project, monkeypatch, name):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    # So that no load cuts a minimization short.
-    monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:randomly --qhidden-time-scale=10")
+    # So that no load cuts a minimization short. A suite's longest tests are left to test_suite.py.
+    flags = "-p no:randomly --qhidden-time-scale=10 -k 'not test_feature'"
+    monkeypatch.setenv("PYTEST_ADDOPTS", flags)
     monkeypatch.delenv("PYTHONPATH")
     if name == "native":
         need("cc")

@@ -33,6 +33,7 @@ def signature(function):
     return str(inspect.Signature(bare)).replace("'", '"').replace("Ellipsis", "...")
 
 
+@pytest.mark.usefixtures("reference")
 @pytest.mark.parametrize("name", [f"pytest_qhidden{suffix}" for suffix in MODULES])
 def test_the_reference_has_each_public_name_with_its_signature(name):
     module, text = import_module(name), section("api.md", name)

@@ -43,6 +43,7 @@ def test_a_trace_keeps_its_options_and_needs_no_model():
     assert (dict(trace.options), trace.hidden) == ({"lazy": True}, None)
 
 
+@pytest.mark.usefixtures("reference")
 def test_a_report_keeps_every_field(project):
     project.makepyfile(
         """

@@ -15,6 +15,7 @@ class TestIt(SolverSuite):
 """
 # Given this, several back ends write outside their arrays. Whether they crash is up to the heap.
 OVERRUNS = "repeated_assumptions"
+NO_LONG_MIX = "-k", "not together"
 
 
 def failed(project, body, *arguments):
@@ -25,18 +26,21 @@ def failed(project, body, *arguments):
 
 
 def test_a_plain_function_passes(project):
-    assert failed(project, ["solver = cdcl"], "-k", "edge or unsat or together") == {}
+    assert (
+        failed(project, ["solver, max_n = cdcl, 'small'"], "-k", "edge or unsat or together") == {}
+    )
 
 
 def test_a_program_passes_in_every_layout(project):
     need("minisat")
-    assert failed(project, ["solver = command_solver('minisat {cnf} {out}')"]) == {}
+    assert failed(project, ["solver = command_solver('minisat {cnf} {out}')"], *NO_LONG_MIX) == {}
 
 
 def test_it_finds_the_maplesat_crash_unless_that_is_excluded(project):
     body = ["solver = pysat_solver('maplesat')"]
     assert "SIGSEGV" in failed(project, body, "-k", "edge")["test_edge_case[empty_formula]"]
-    assert failed(project, [*body, f"exclude = ['no_clauses', 'tautologies', {OVERRUNS!r}]"]) == {}
+    body.append("exclude = ['no_clauses', 'tautologies']")
+    assert failed(project, body, "-k", "edge or feature[ or no_clauses") == {}
 
 
 @pytest.mark.parametrize(
@@ -55,7 +59,8 @@ def test_a_named_edge_case_finds_the_fault(project, fault, case):
 
 def test_only_a_complete_solver_must_refute(project):
     body = ["def solver(clauses): return None if right(clauses) is False else right(clauses)"]
-    assert "GaveUp" in failed(project, body, "-k", "unsat-small")["test_family[unsat-small]"]
+    failures = failed(project, body, "-k", "unsat-small", "--qhidden-minimize=0")
+    assert "GaveUp" in failures["test_family[unsat-small]"]
     assert failed(project, [*body, "complete = False"], "-k", "unsat or opposite or naive") == {}
 
 
@@ -74,7 +79,7 @@ def test_a_missing_solver_is_explained(project):
 def test_options_find_a_fault_behind_a_default_interval(project):
     body = ["solver = staticmethod(partial(cdcl, fault='late_elimination_is_not_undone'))"]
     body += ["max_n = 60", "options = {'inprocess_interval': st.integers(1, 9), 'probe': [True]}"]
-    [message] = failed(project, body, "-k", "together").values()
+    [message] = failed(project, body, "-k", "together", "--qhidden-minimize=0").values()
     assert "options:   {'inprocess_interval': " in message
 
 
@@ -106,12 +111,12 @@ class TestPicky(SolverSuite):
 
 
 def test_a_solver_without_propagation_passes(project):
-    assert failed(project, ["solver = backtracking", "max_n = 20"]) == {}
+    assert failed(project, ["solver, max_n, isolate = backtracking, 20, False"]) == {}
 
 
 def test_clasp_passes(project):
     need("clasp")
-    assert failed(project, ["solver = command_solver('clasp {cnf}')"]) == {}
+    assert failed(project, ["solver = command_solver('clasp {cnf}')"], *NO_LONG_MIX) == {}
 
 
 def test_with_allow_timeout_a_solver_may_restart_for_ever_but_must_solve_something(project):
@@ -121,9 +126,8 @@ def test_with_allow_timeout_a_solver_may_restart_for_ever_but_must_solve_somethi
     ]
     assert failed(project, body, "-k", "opposite or unsat-small or easy_formula or naive") == {}
     body = ["allow_timeout, within = True, 0.05", "solver = spin"]
-    assert list(failed(project, body, "-k", "easy_formula or naive")) == [
-        "test_easy_formula_is_solved"
-    ]
+    failures = failed(project, body, "-k", "easy_formula or naive", "--qhidden-minimize=0")
+    assert list(failures) == ["test_easy_formula_is_solved"]
 
 
 def test_a_run_that_may_time_out_gets_little_time_by_default(project):
@@ -147,17 +151,17 @@ def test_only_an_incremental_solver_gets_traces(project):
 
 def test_an_incremental_class_gets_formulas_and_traces(project):
     body = ["from faulty_incremental import LastSignWins as solver", "max_n = 30"]
-    chosen = "-k", "contradictory or repeated or opposite"
+    chosen = "-k", "contradictory or repeated_a or opposite"
     [(name, message)] = failed(project, body, *chosen).items()
     assert name == "test_traces[contradictory_assumptions]"
     assert "solver.solve(assumptions=[" in message
     body.append("exclude = ['contradictory_assumptions', 'one_clause']")
-    assert failed(project, body, "-k", "traces and together") == {}
+    assert failed(project, [*body, "isolate = False"], "-k", "traces and together") == {}
 
 
 def test_cryptominisat_gets_no_assumption_that_it_rejects(project):
     body = ["solver = pysat_solver('cryptosat')", f"exclude = [{OVERRUNS!r}]"]
-    assert failed(project, body, "-k", "traces") == {}
+    assert failed(project, body, "-k", "traces and assumptions") == {}
 
 
 def test_an_attribute_that_looks_like_a_setting_gets_a_remark(project):

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from pytest_qhidden import Baseline, Inconclusive, SolverFailure, generate, measure
-from pytest_qhidden.reference import walksat
 from pytest_qhidden.stats.measurement import from_data, to_text
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1" / "baseline.json"
@@ -95,9 +94,9 @@ def test_an_xdist_group_changes_neither_the_baseline_nor_the_rerun_line(project,
 
 
 @pytest.fixture
-def current():
+def current(reference):
     formulas = [generate(20, seed=seed) for seed in range(12)]
-    return measure(partial(walksat, tries=1, steps=500), formulas, isolate=False)
+    return measure(partial(reference.walksat, tries=1, steps=500), formulas, isolate=False)
 
 
 def test_a_baseline_in_format_1_opens_whole(current):

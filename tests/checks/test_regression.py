@@ -15,7 +15,6 @@ from pytest_qhidden import (
     generate,
     measure,
 )
-from pytest_qhidden.reference import walksat
 
 SMALL = [generate(8, seed=seed) for seed in range(10)]
 LARGE = [generate(40, seed=seed) for seed in range(4)]
@@ -57,9 +56,9 @@ def test_without_steps_cpu_time_is_compared_and_the_sides_take_turns():
     )
 
 
-def test_real_walksat_passes_with_another_seed_and_fails_with_bad_noise():
+def test_real_walksat_passes_with_another_seed_and_fails_with_bad_noise(reference):
     formulas = [generate(50, ratio=4.2, seed=seed) for seed in range(30)]
-    good = partial(walksat, tries=2)
+    good = partial(reference.walksat, tries=2)
     baseline = measure(good, formulas)
     assert assert_no_slower(good, baseline, formulas, seed=1).metric == "steps"
     with pytest.raises(SolverFailure):

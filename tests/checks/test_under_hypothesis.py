@@ -18,9 +18,7 @@ from solvers import *
 """
 
 
-@pytest.mark.parametrize("ci", [True, False])
-def test_default_settings_trip_no_deadline_and_no_health_check(project, monkeypatch, ci):
-    monkeypatch.setenv("CI", "true") if ci else monkeypatch.delenv("CI", raising=False)
+def test_default_settings_trip_no_deadline_and_no_health_check(project):
     project.makepyfile(
         HEADER
         + """

@@ -121,6 +121,7 @@ def test_replay_minimizes_on_request_and_takes_the_task_and_the_time_scale(qhidd
     assert [qhidden(f"{replay}sleeps --time-scale {x}")[0] for x in (0.003, 2)] == [1, 0]
 
 
+@pytest.mark.usefixtures("reference")
 def test_sweep_shows_the_wall(qhidden, tmp_path):
     pytest.importorskip("matplotlib")
     code, out, err = qhidden(
@@ -149,10 +150,10 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("fuzz --exclude tab -- true", "did you mean 'tabs'"),
         ("fuzz --seed x -- true", "--seed x: give a whole number from 0, or random"),
         ("fuzz --jobs 0 -- true", "--jobs=0 is too small"),
-        ("fuzz --solver dpll -- true", "name one solver: drop true"),
+        ("fuzz --solver glucose4 -- true", "name one solver: drop true"),
         ("fuzz --solver glucose", "did you mean 'glucose"),
         ("fuzz --solver solvers:itertools", "is not callable"),
-        ("fuzz --solver dpll --exit-code 3=sat", "--exit-code is for a program"),
+        ("fuzz --solver glucose4 --exit-code 3=sat", "--exit-code is for a program"),
         ("fuzz --exit-code 3 -- true", "as in 3=sat"),
         ("fuzz --exit-code 3=yes -- true", "Choose from sat, unsat, unknown"),
         ("fuzz --memory lots -- true", "--memory: cannot read 'lots'"),
@@ -162,9 +163,9 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("replay good.cnf -- no-such-solver", "is missing"),
         ("minimize good.cnf -o good.cnf -- true", "would overwrite"),
         ("sweep", "name one solver"),
-        ("sweep --solver dpll -n 9:5:1", "FIRST:LAST:STEP"),
+        ("sweep --solver glucose4 -n 9:5:1", "FIRST:LAST:STEP"),
         ("sweep --solver nowhere:f", "cannot be imported"),
-        ("sweep --solver dpll -o x.txt", "name a file that ends in"),
+        ("sweep --solver glucose4 -o x.txt", "name a file that ends in"),
     ],
 )
 def test_a_wrong_call_exits_with_2(qhidden, tmp_path, command, message):

@@ -70,13 +70,14 @@ def test_jobs_run_at_once(qhidden):
     assert qhidden("fuzz --count 3 --max-n 9 -j 3 --within 1m -- sh -c", meets, "{cnf}")[0] == 0
 
 
-def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothing, monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 1)
+def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothing):
     qhidden("fuzz --count 1 --max-n 9 -- sh -c", "tee first | picosat")
     # The first case fails once another is under way, which would never end.
     script = "if cmp -s - first; then until [ -e other ]; do sleep 0.01; done; exit 3; fi"
     script += "; touch other; sleep 600"
-    code, out, _ = qhidden("fuzz --first --jobs 2 --max-n 9 --within 1h -- sh -c", script)
+    code, out, _ = qhidden(
+        "fuzz --first --minimize 0 --jobs 2 --max-n 9 --within 1h -- sh -c", script
+    )
     assert code == 1
     assert "1 failure, 1 cause" in out
     assert out.endswith("\n1 run: 1 failed\n")
@@ -84,16 +85,14 @@ def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothin
 
 def test_a_random_seed_is_printed_and_repeats_the_run(qhidden, tmp_path):
     def seen(seed):
-        out = qhidden(f"fuzz --count 3 --max-n 9 --seed {seed} -- sh -c", "cksum >> seen; exit 3")[
-            1
-        ]
-        first = (tmp_path / "seen").read_text().splitlines()[0]
+        flags = f"--count 4 --max-n 9 --features units --seed {seed}"
+        out = qhidden(f"fuzz {flags} -- sh -c", "tee -a seen | picosat")[1]
+        formulas = (tmp_path / "seen").read_text()
         (tmp_path / "seen").unlink()
-        return out, first
+        return out, formulas
 
-    out, first = seen("random")
-    assert seen(re.match(r"--seed (\d+) repeats", out)[1])[1] == first
-    assert seen("random")[0].split()[1] != out.split()[1]
+    out, formulas = seen("random")
+    assert seen(re.match(r"--seed (\d+) repeats", out)[1])[1] == formulas != seen("random")[1]
 
 
 def test_progress_is_one_line_on_a_terminal():
@@ -173,8 +172,10 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("way", "ending"),
+    [*((way, signal.SIGINT) for way in WAYS), ("fuzz", signal.SIGTERM), ("plain", signal.SIGTERM)],
+)
 def test_an_interrupted_minimization_leaves_files_that_fail(qhidden, tmp_path, way, ending):
     (tmp_path / "test_it.py").write_text(TEST)
     (tmp_path / "out").mkdir()

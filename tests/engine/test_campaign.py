@@ -2,7 +2,7 @@ import itertools
 from contextlib import closing
 
 import pytest
-from hypothesis import given, settings as hypothesis_settings, strategies as st
+from hypothesis import Phase, given, settings as hypothesis_settings, strategies as st
 from solvers import need, python_program, right, spin
 
 from pytest_qhidden import (
@@ -76,7 +76,7 @@ def slow_from(count):
 
 @pytest.fixture
 def quick_shrinking(monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 1.5)
+    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 1)
 
 
 def test_slowness_under_options_is_no_fault_unless_it_is_frequent(quick_shrinking):
@@ -122,7 +122,7 @@ def fuzz_under_given(solver, formula, strategy, slow_runs):
     """Gives `solver` its options in the first `slow_runs` examples."""
     runs = itertools.count()
 
-    @hypothesis_settings(max_examples=10)
+    @hypothesis_settings(max_examples=10, phases=[Phase.generate])
     @given(strategy.filter(bool), st.integers())
     def fuzz(options, _):
         assert_solves(

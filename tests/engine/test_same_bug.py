@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from faulty_cdcl import cdcl
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from solvers import all_true, right, satisfies
 
 from pytest_qhidden import (
@@ -67,12 +67,9 @@ def test_a_program_does_not_slip_to_another_complaint():
 
 @pytest.mark.parametrize("excluded", ["no_clauses", "one_variable", "units", "sparse_ids"])
 def test_it_brings_in_nothing_that_the_strategy_excludes(excluded):
-    seen = []
-
-    @settings(max_examples=5)
+    @settings(max_examples=5, phases=[Phase.generate])
     @given(fuzz_formulas(features=["repeated_clauses"], exclude=[excluded, "no_clauses"]))
     def test(formula):
-        seen.append(formula)
         assert_solves(lambda clauses: False, formula)
 
     with pytest.raises(FalseUnsat) as caught:

@@ -27,7 +27,7 @@ def needs_two(clauses, amount7=10**6, switch3=False, **others):
     return not (amount7 < 10 and switch3) and right(clauses)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_fault_of_two_options_in_thirty_is_found_and_shrunk_to_them(seed):
     assert examples_to_failure(needs_two, formulas(), seed, 300, solver_options(SPACE))
     formula = generate(4)

@@ -32,6 +32,7 @@ def solve(clauses):
 
 class TestIt(SolverSuite):
     solver, max_n = solve, "small"
+    features = ["repeated_literals", "repeated_units", "units", "one_variable", "tautologies"]
 """
 )
 ONE_BUG = (
@@ -95,7 +96,7 @@ def test_later_failures_are_saved_and_point_to_the_first(project, minimized):
     assert "minimized: no, it has the same cause as test_it.py::test_it[n10-0]\n" in last
 
 
-def test_a_look_at_later_failures_tells_wrong_answers_of_one_kind_apart(project, minimized):
+def test_a_few_runs_on_later_failures_tell_wrong_answers_of_one_kind_apart(project, minimized):
     project.makepyfile(
         HEADER
         + """
@@ -238,7 +239,8 @@ def test_own_assert(formula):
     assert len(list(project.path.glob("out/*"))) == 2
 
 
-def test_under_given_two_crashes_are_two_causes(project):
+def test_under_given_two_crashes_are_two_causes(project, monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.checks.under_hypothesis.SHRINK_SECONDS", 1)
     project.makepyfile(
         HEADER
         + """

@@ -30,6 +30,7 @@ def test_openmp_after_a_warm_up(project, script):
     assert script(NO_SPAWN + code).split() == ["3"] * 4
 
 
+@pytest.mark.usefixtures("reference")
 def test_parallel_numba_after_a_warm_up(script):
     pytest.importorskip("numba")
     code = """

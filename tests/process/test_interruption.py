@@ -36,6 +36,7 @@ def test_it():
         del os.fork
     assert_solves({solver}, generate(2000, ratio=4.6), within=600)
 """
+WAYS = [("native", 0), ("program", 0), ("program", 1)]
 
 
 def gone(process):
@@ -45,8 +46,14 @@ def gone(process):
         return True
 
 
-@pytest.mark.parametrize(("solver", "spawn"), [("native", 0), ("program", 0), ("program", 1)])
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL", "signal", "thread"])
+@pytest.mark.parametrize(
+    ("ending", "solver", "spawn"),
+    [
+        *((ending, *way) for ending in ("SIGINT", "SIGKILL") for way in WAYS),
+        ("signal", "native", 0),  # pytest-timeout's two methods
+        ("thread", "program", 1),
+    ],
+)
 def test_nothing_is_left(project, tmp_path, solver, spawn, ending):
     project.makepyfile(TEST.format(solver=solver, spawn=spawn))
     timeout = [] if ending.isupper() else ["--timeout=3", f"--timeout-method={ending}"]

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.usefixtures("reference")
 @pytest.mark.parametrize("full_size", [False, True])
 def test_each_solver_gets_the_ratios_of_the_overlap_table(monkeypatch, full_size):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")

@@ -87,7 +87,8 @@ def test_a_real_program_at_its_own_limit_gives_up(command):
     ],
 )
 def test_faulty_program(code, verdict, message):
-    run = run_solver(command_solver(python_program(code, "{cnf}")), UNIT, within=1)
+    within = 0.5 if verdict == "budget_exceeded" else 60
+    run = run_solver(command_solver(python_program(code, "{cnf}")), UNIT, within=within)
     assert run.verdict == verdict
     with pytest.raises(AssertionError, match=message):
         raise run.failure

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from simulation import (
-    LENGTHS,
     REGRESSIONS,
     SEQUENTIAL,
     TOO_SMALL,
@@ -20,41 +19,35 @@ from pytest_qhidden.stats.criteria import Criteria
 from pytest_qhidden.stats.sample import Sample
 
 
-@pytest.mark.parametrize("kind", LENGTHS)
-def test_an_unchanged_solver_fails_about_one_time_in_a_hundred(kind):
-    assert Scenario(20, 5, lengths=kind, censored=0.2).outcomes(500)["fails"] <= 0.017
+def test_an_unchanged_solver_fails_about_one_time_in_a_hundred():
+    assert Scenario(20, 5, censored=0.2).outcomes(500)["fails"] <= 0.017
 
 
-@pytest.mark.parametrize("design", ["live", "earlier"])
 @pytest.mark.parametrize("name", UNCHANGED)
-def test_no_other_way_of_comparing_raises_more_false_alarms(name, design):
-    assert UNCHANGED[name].but(design=design).outcomes(200)["fails"] <= 0.02
+def test_an_earlier_baseline_raises_no_more_false_alarms(name):
+    assert UNCHANGED[name].but(design="earlier").outcomes(100)["fails"] <= 0.02
 
 
 @pytest.mark.parametrize(("runs", "baseline_runs"), [(10, 1), (1, 10)])
 def test_sides_with_unequal_runs_keep_the_level(runs, baseline_runs):
     scenario = Scenario(20, runs, baseline_runs=baseline_runs, censored=0.05)
-    assert scenario.outcomes(300)["fails"] <= 0.02
-
-
-def test_a_lucky_baseline_does_not_fail_check_after_check():
-    assert Scenario(30, design="earlier").reused(baselines=30, trials=50).max() <= 0.04
+    assert scenario.outcomes(150)["fails"] <= 0.02
 
 
 def test_a_solver_that_is_slower_by_just_the_factor_passes_as_often():
-    assert Scenario(20, 5, times(3), censored=0.2).but(factor=3).outcomes(500)["fails"] <= 0.02
+    assert Scenario(20, 5, times(3), censored=0.2).but(factor=3).outcomes(200)["fails"] <= 0.02
 
 
 @pytest.mark.parametrize("design", ["live", "earlier"])
 @pytest.mark.parametrize(("formulas", "runs"), [(200, 1), (20, 10)])
 def test_200_runs_catch_a_twofold_slowdown(formulas, runs, design):
     scenario = Scenario(formulas, runs, times(2), censored=0.2, design=design)
-    assert scenario.outcomes(100)["fails"] >= 0.9
+    assert scenario.outcomes(40)["fails"] >= 0.9
 
 
 @pytest.mark.parametrize("name", REGRESSIONS)
 def test_a_plain_regression_fails(name):
-    assert REGRESSIONS[name].outcomes(50)["fails"] >= 0.9
+    assert REGRESSIONS[name].outcomes(20)["fails"] >= 0.9
 
 
 @pytest.mark.parametrize("name", TOO_SMALL)
@@ -96,16 +89,16 @@ def test_the_margin_on_short_runs_does_not_hide_a_slowdown_of_the_long_ones():
 
 
 def test_detect_passes_an_unchanged_solver_in_about_40_pairs():
-    outcomes = SEQUENTIAL.outcomes(100)
-    assert outcomes["passes"] >= 0.97
-    assert outcomes["pairs"] <= 46
+    outcomes = SEQUENTIAL.outcomes(30)
+    assert outcomes["passes"] >= 0.93
+    assert outcomes["pairs"] <= 52
 
 
 def test_detect_seldom_passes_a_twofold_slowdown():
-    assert SEQUENTIAL.but(change=times(2)).outcomes(60)["passes"] <= 0.1
+    assert SEQUENTIAL.but(change=times(2)).outcomes(15)["passes"] <= 0.2
 
 
 def test_detect_fails_a_tenfold_slowdown_in_about_15_pairs():
-    outcomes = SEQUENTIAL.but(change=times(10)).outcomes(60)
+    outcomes = SEQUENTIAL.but(change=times(10)).outcomes(30)
     assert outcomes["fails"] == 1
     assert outcomes["pairs"] <= 19

@@ -63,7 +63,7 @@ def burns(clauses):
 
 
 def hoards(clauses):
-    held = b"x" * 30_000_000 * (len(clauses) > EDGE)
+    held = b"x" * 60_000_000 * (len(clauses) > EDGE)
     return held is not None and right(clauses)
 
 

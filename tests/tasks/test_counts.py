@@ -201,7 +201,7 @@ def test_pycosat_with_one_model_dropped_or_repeated(change, signature):
         return change(list(pycosat.itersolve(clauses, vars=n)))
 
     with pytest.raises(WrongCount) as caught:
-        assert_enumerates(faulty, generate(30, ratio=4))
+        assert_enumerates(faulty, generate(10, ratio=3))
     assert caught.value.signature == f"WrongCount: {signature}"
     assert caught.value.minimized.m <= 2
     with pytest.raises(WrongCount):

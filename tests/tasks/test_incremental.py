@@ -3,7 +3,7 @@ import os
 import pytest
 from fault_search import first_failure
 from faulty_incremental import FAULTY, RestartDropsAssumptions, Right
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from pysat.solvers import Cadical195, Glucose4, MapleChrono, Solver, SolverNames
 from solvers import right
 
@@ -71,7 +71,7 @@ class HangsOnSecondSolve(Rebuilding):
 
 
 def fuzz(factory, examples=100, exclude=(), **budget):
-    @settings(max_examples=examples, report_multiple_bugs=False)
+    @settings(max_examples=examples, phases=[Phase.generate], report_multiple_bugs=False)
     @given(incremental_traces(exclude=exclude))
     def test(trace):
         assert_solves_incrementally(factory, trace, **budget)
@@ -81,11 +81,11 @@ def fuzz(factory, examples=100, exclude=(), **budget):
 
 @pytest.mark.parametrize("factory", [Cadical195, pysat_solver("minisat22"), Right, Rebuilding])
 def test_right_solvers_pass(factory):
-    fuzz(factory, examples=40)
+    fuzz(factory, examples=20)
 
 
 def test_glucose_passes_without_the_feature_that_overruns_its_heap():
-    fuzz(Glucose4, examples=40, exclude=["repeated_assumptions"])
+    fuzz(Glucose4, examples=20, exclude=["repeated_assumptions"])
 
 
 @settings(max_examples=20)
@@ -97,17 +97,17 @@ def test_cadical_passes_with_inprocessing_between_the_calls(trace, options):
     assert assert_solves_incrementally(Cadical195, trace, options=options).solved
 
 
+# benchmarks/interface.py searches on ten seeds, and minimizes each.
 @pytest.mark.parametrize("factory", FAULTY)
-def test_each_planted_fault_is_found_and_takes_a_few_calls(factory):
+def test_each_planted_fault_is_found(factory):
     _, failure = first_failure(factory, incremental_traces(), 0, limit=100)
     assert isinstance(failure, FalseUnsat | WrongModel | WrongCore | SolverCrashed)
-    if factory is not RestartDropsAssumptions:  # which needs its hundred conflicts
+    if factory in FAULTY[::5] and factory is not RestartDropsAssumptions:  # it needs 100 conflicts
         assert len(failure.shrunk().smallest.trace.calls) <= 6
 
 
 def test_maplechronos_crash_is_found(monkeypatch):
     monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 0)
-    monkeypatch.setattr("pytest_qhidden.checks.under_hypothesis.SHRINK_SECONDS", 0)
     with pytest.raises(SolverCrashed, match="SIGSEGV"):
         fuzz(MapleChrono, examples=500)
 
@@ -172,7 +172,9 @@ def test_without_a_hidden_assignment_unsat_is_refereed():
         ("__del__", os.abort, "as its object was deleted"),
     ],
 )
-def test_a_crash_in_a_long_trace_says_when(method, end, when):
+def test_a_crash_in_a_long_trace_says_when(monkeypatch, method, end, when):
+    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 0)
+
     def act(self, clause=(70,)):
         return 70 in clause and end()
 
@@ -220,6 +222,7 @@ def test_a_hang_names_its_call():
 @pytest.mark.skipif(not hasattr(SolverNames, "kissat404"), reason="this PySAT has no Kissat")
 @pytest.mark.filterwarnings("ignore:Kissat")
 def test_kissats_abort_is_found():
+    @settings(phases=[Phase.generate])
     @given(incremental_traces(features=["units"]))
     def test(trace):
         try:

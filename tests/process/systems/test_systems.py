@@ -84,7 +84,7 @@ def test_a_detached_descendant_ends_even_after_a_crash(start_method, tmp_path):
         assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
 
 
-def test_a_keeper_that_was_killed_is_replaced(leaves_nothing):
+def test_a_watchdog_that_was_killed_is_replaced(leaves_nothing):
     def watchdogs():
         assert run_solver(right, FORMULA).solved
         return psutil.Process().children()
