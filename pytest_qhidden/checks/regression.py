@@ -42,12 +42,7 @@ from pytest_qhidden.stats.criteria import (
     require_runs,
     require_sample_size,
 )
-from pytest_qhidden.stats.measurement import (
-    Measurement,
-    NewerFormat,
-    from_data,
-    to_text,
-)
+from pytest_qhidden.stats.measurement import Measurement, NewerFormat, from_data, to_text
 from pytest_qhidden.stats.sample import Sample, repeats_itself
 
 __tracebackhide__ = True

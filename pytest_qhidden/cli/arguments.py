@@ -87,12 +87,8 @@ def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
 
 
 def solver_of(args: argparse.Namespace) -> Adapter:
-    choices = {
-        "--solver": args.solver,
-        "--ipasir": args.ipasir,
-        "".join(args.program[:1]): args.program or None,
-    }
-    given = [name for name, value in choices.items() if value is not None]
+    flags = {"--solver": args.solver, "--ipasir": args.ipasir}
+    given = [flag for flag, value in flags.items() if value is not None] + args.program[:1]
     if len(given) != 1:
         raise ValueError(
             f"name one solver: drop {given[-1]}"

@@ -40,11 +40,7 @@ _MAX_JOBS = 256
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--count",
-        type=int,
-        help="runs, the edge cases among them (default: 200, unless --time is given)",
-    )
+    add("--count", type=int, help="runs, with the edge cases (default without --time: 200)")
     add("--time", help="stop after this long, as in 90, 10m or 1h")
     add("--first", action="store_true", help="stop at the first failure")
     add("-j", "--jobs", type=int, default=1, metavar="N", help="runs at once (default: 1)")

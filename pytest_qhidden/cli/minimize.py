@@ -33,11 +33,8 @@ def run(args: argparse.Namespace) -> int:
     if args.minimize is None:
         settings = replace(settings, minimize=duration("--time", args.time or 60))
     case = arguments.read_case(args.file, args)
-    if (
-        os.path.exists(args.output)
-        and args.file != "-"
-        and os.path.samefile(args.file, args.output)
-    ):
+    both_exist = args.file != "-" and os.path.exists(args.output)
+    if both_exist and os.path.samefile(args.file, args.output):
         raise ValueError(f"-o {args.output} would overwrite the original: name another file")
     result = run_case(solver, case, settings)
     if result.refusal:

@@ -41,11 +41,11 @@ _REPR_LIMIT = 160  # characters in a repr
 class Cnf(Input):
     """An immutable formula in conjunctive normal form over the variables 1..n."""
 
-    _packed: Packed
-    _n: int
+    packed: Packed
+    n: int  # the number of variables, used or not
+    layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
+    refuted = False  # it was made with a proof that it has no model, so it needs no referee
     _origin: str | None = None  # the call that made it, as Python
-    _layout: tuple[str, ...] = ()
-    _refuted = False
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -53,19 +53,19 @@ class Cnf(Input):
         n = top if n is None else integer("n", n, 0, MAX_VARIABLES)
         if n < top:
             raise ValueError(f"n={n} is below variable {top}: raise n or leave it out")
-        self.__setstate__({"_packed": packed, "_n": n})
+        self.__setstate__({"packed": packed, "n": n})
 
     @staticmethod
     def from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
         """A formula from parts that need no checking."""
-        return _restore(Cnf, {"_packed": packed, "_n": n, "_origin": origin})
+        return _restore(Cnf, {"packed": packed, "n": n, "_origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name.startswith("_")}
+        return {name: value for name, value in vars(self).items() if name != "digest"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._packed.literals.flags.writeable = False
+        self.packed.literals.flags.writeable = False
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable: cannot change {name!r}")
@@ -73,54 +73,35 @@ class Cnf(Input):
     __delattr__ = __setattr__
 
     @property
-    def n(self) -> int:
-        """The number of variables, used or not."""
-        return self._n
-
-    @property
     def m(self) -> int:
         """The number of clauses."""
-        return self._packed.m
+        return self.packed.m
 
     @property
     def clauses(self) -> list[list[int]]:
         """A fresh copy of the clauses at each access, since solvers change their input."""
-        return self._packed.to_lists()
+        return self.packed.to_lists()
 
     @property
     def literals(self) -> Ints:
         """All literals, clause after clause, as a read-only array."""
-        return self._packed.literals.view()
-
-    @property
-    def layout(self) -> tuple[str, ...]:
-        """How the DIMACS text departs from one clause a line."""
-        return self._layout
-
-    @property
-    def refuted(self) -> bool:
-        """Whether it was made with a proof that it has no model, so that it needs no referee."""
-        return self._refuted
+        return self.packed.literals.view()
 
     @property
     def top(self) -> int:
         """The largest variable that occurs."""
-        return self._packed.top()
-
-    @property
-    def packed(self) -> Packed:
-        return self._packed
+        return self.packed.top()
 
     def clause(self, index: int) -> list[int]:
-        return self._packed.part(index, index + 1).to_lists()[0]
+        return self.packed.part(index, index + 1).to_lists()[0]
 
     def false_clauses(self, truth: Bools) -> Indices:
-        return self._packed.false_clauses(truth)
+        return self.packed.false_clauses(truth)
 
     @cached_property
     def digest(self) -> str:
         """A hash of n and the clauses that is the same everywhere."""
-        packed = self._packed
+        packed = self.packed
         digest = hashlib.sha256(f"{self.n} {packed.m} {packed.width} ".encode())
         digest.update(packed.literals.astype("<i4", copy=False).data)
         if packed.cuts is not None:
@@ -130,23 +111,22 @@ class Cnf(Input):
     def with_layout(self, *names: str) -> Self:
         """The same formula, which programs get in an unusual but valid DIMACS layout."""
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
-        layout = tuple(name for name in LAYOUTS if name in chosen)
-        return self._with(_layout=layout)
+        return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
 
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | fields)
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
-        packed = replace(self._packed, literals=literals)
-        return self._with(_packed=packed, _n=n, _values=values, _origin=None, _refuted=False)
+        packed = replace(self.packed, literals=literals)
+        return self._with(packed=packed, n=n, _values=values, _origin=None, refuted=False)
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
-        return self._with(_packed=pack_clauses(clauses), _origin=None, _refuted=False)
+        return self._with(packed=pack_clauses(clauses), _origin=None, refuted=False)
 
     def as_refuted(self) -> Self:
-        return self._with(_refuted=True)
+        return self._with(refuted=True)
 
     def with_hidden(self, values: Bools) -> "Formula":
         """The same clauses with `values`, which the caller knows to be a model."""
@@ -154,7 +134,7 @@ class Cnf(Input):
 
     def without_hidden(self) -> "Cnf":
         """The bare clauses, without the assignment or the call that would give it away."""
-        return _restore(Cnf, {"_packed": self._packed, "_n": self._n, "_layout": self._layout})
+        return _restore(Cnf, {"packed": self.packed, "n": self.n, "layout": self.layout})
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""
@@ -173,7 +153,7 @@ class Cnf(Input):
             yield from saved_chunks(self._saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
-        yield from dimacs_chunks(self._packed, self.n, self._layout)
+        yield from dimacs_chunks(self.packed, self.n, self.layout)
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""
@@ -190,7 +170,7 @@ class Cnf(Input):
         return hash(self.digest)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.digest, self._layout
+        return self.digest, self.layout
 
     def _constructor(self) -> str:
         count = f", n={self.n}" if self.n != self.top else ""
@@ -201,9 +181,9 @@ class Cnf(Input):
         numbers = self.m + len(self.literals) + (self.n if isinstance(self, Formula) else 0)
         if self._origin or numbers < limit:
             source = self._origin or self._constructor()
-            if self._layout:
-                source += f".with_layout({', '.join(map(repr, self._layout))})"
-            if len(source) <= limit + 20 * len(self._layout):
+            if self.layout:
+                source += f".with_layout({', '.join(map(repr, self.layout))})"
+            if len(source) <= limit + 20 * len(self.layout):
                 return source
         return (
             f"<{type(self).__name__}: {counted(self.n, 'variable')}, {counted(self.m, 'clause')}>"
@@ -227,7 +207,7 @@ class Formula(Cnf):
         model = pack_literals(hidden, "hidden")
         super().__init__(clauses, n)
         count = max(self.n, len(model)) if n is None else self.n
-        vars(self).update(_n=count, _values=assignment(model, count))
+        vars(self).update(n=count, _values=assignment(model, count))
         require_model(self, self._values)
 
     @property

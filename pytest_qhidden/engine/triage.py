@@ -151,11 +151,8 @@ class Triage:
         if minimizer and peers:
             with preserving(failure):
                 peers = [cause for cause in peers if _may_share(minimizer, finding, cause)]
-                if (
-                    peers
-                    and not finding.settled
-                    and (known := self._match(minimizer, finding, peers))
-                ):
+                unsettled = peers and not finding.settled
+                if unsettled and (known := self._match(minimizer, finding, peers)):
                     remark = f"no, it has the same cause as {known.first}"
                     failure.carry(replace(finding, triggers=known.triggers[0], remark=remark))
                     return known

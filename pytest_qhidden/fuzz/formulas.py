@@ -165,12 +165,8 @@ class _Build:
             self.formula = transforms.add_component(self.formula, other)
 
     def oddities(self) -> None:
-        self.apply(
-            {
-                "tautologies": transforms.add_tautologies,
-                "repeated_literals": transforms.repeat_literals,
-            }
-        )
+        self.apply({"tautologies": transforms.add_tautologies})
+        self.apply({"repeated_literals": transforms.repeat_literals})
         # An oddity must not arise by chance: the user may have excluded it.
         self.formula = transforms.without_repeated_clauses(self.formula)
         if len(self.formula.literals) > self.formula.m:

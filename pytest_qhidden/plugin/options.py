@@ -17,10 +17,7 @@ _OPTIONS = {
     "seed": ("N|random", "seed of the fixtures' formulas (default: 0)"),
     "count": ("N", "formulas for each test whose marker gives no count (default: 10)"),
     "time-scale": ("X", "multiply every time budget by X (default: 1)"),
-    "minimize": (
-        "SECONDS",
-        "time to minimize the first failure of a cause (default: 10, 0 is off)",
-    ),
+    "minimize": ("TIME", "to minimize the first failure of a cause (default: 10s, 0 is off)"),
     "artifacts": ("DIR", "where failing formulas are saved (default: in pytest's cache)"),
     "report": ("FILE", "write measurements and failures to a .json, .csv or .html file"),
 }
@@ -45,9 +42,7 @@ class PluginOptions:
         self.seed = self._read("seed", _seed, _seed("0"))  # None for "random"
         self.count = self._read("count", _count, 10)
         self.settings = Settings(
-            default_within=self._read(
-                "within", partial(_positive, parse=parse_time), Settings.default_within
-            ),
+            default_within=self._read("within", _budget, Settings.default_within),
             time_scale=self._read("time_scale", _positive, Settings.time_scale),
             minimize=self._read("minimize", parse_time, Settings.minimize),
         )
@@ -107,3 +102,6 @@ def _positive(text: str, parse: Callable[[str], float] = float) -> float:
     with suppress(ValueError):
         return positive("", parse(text))
     raise ValueError("use a positive number" + ("" if parse is float else ", or a time as in 2m"))
+
+
+_budget = partial(_positive, parse=parse_time)

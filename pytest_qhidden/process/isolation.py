@@ -3,6 +3,7 @@
 import atexit
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from types import FrameType
@@ -15,18 +16,13 @@ from pytest_qhidden.process.supervise import Worker
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.worker import Request
 
-# By whether they are forks. `append` and `pop` are atomic, so threads need no lock.
-_idle: dict[bool, list[Worker]] = {True: [], False: []}
-_inherited: list[object] = []  # the parent's, which must not be finalized here
+# By the process that owns them, since a fork must not use its parent's, and by whether they are
+# forks. `append` and `pop` are atomic, so threads need no lock.
+_idle: defaultdict[tuple[int, bool], list[Worker]] = defaultdict(list)
 
 
 def perform_isolated(
-    job: Job,
-    budget: Budget,
-    *,
-    reusable: bool,
-    size: int,
-    spawn: bool = False,
+    job: Job, budget: Budget, *, reusable: bool, size: int, spawn: bool = False
 ) -> Outcome:
     """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
 
@@ -52,13 +48,13 @@ def perform_isolated(
         worker.close()
         raise
     if reused:
-        _idle[forked].append(worker)
+        _idle[os.getpid(), forked].append(worker)
     return _with_overrun(outcome, budget)
 
 
 def _take_idle(forked: bool) -> Worker | None:
     with suppress(IndexError):
-        while not (worker := _idle[forked].pop()).alive():
+        while not (worker := _idle[os.getpid(), forked].pop()).alive():
             worker.close()
         return worker
     return None
@@ -66,20 +62,10 @@ def _take_idle(forked: bool) -> Worker | None:
 
 @atexit.register
 def close_idle_workers() -> None:
-    for forked in _idle:
+    for forked in (True, False):
         while worker := _take_idle(forked):
             worker.close()
     close_idle_watchdogs()
-
-
-def _after_fork() -> None:
-    global _idle
-    _inherited.append(_idle)
-    _idle = {True: [], False: []}
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
 
 
 class _Interrupting(Stopwatch):

@@ -112,7 +112,10 @@ class Stopwatch:
     @contextmanager
     def running(self, *, program: bool = False) -> Iterator[None]:
         """Time the block. For a `program`, this process only waits, so its use does not count."""
-        memory = reset_peak_memory() if self._memory else 0
+        memory = 0
+        if self._memory:
+            system.reset_peak()
+            memory = system.resident(psutil.Process())
         cpu = own_cpu(children_only=program)
         self.started = True
         self._tell("started", cpu, memory, program)
@@ -122,8 +125,10 @@ class Stopwatch:
         finally:
             self.outcome.seconds = clock.now() - start
             self.outcome.cpu_seconds = own_cpu(children_only=program) - cpu
-            if self._memory:
-                self.outcome.memory = peak_memory_since(memory)
+            if self._memory:  # a lower bound on its peak, which may lie between two polls
+                own, children = system.freed()
+                added = system.resident(psutil.Process()) - memory
+                self.outcome.memory = max(added + own, children)
             self._tell("stopped", self.outcome.seconds)
 
     @contextmanager
@@ -165,17 +170,6 @@ class UsageAtStart(NamedTuple):
 def own_cpu(*, children_only: bool) -> float:
     """The CPU time of this process and of the children that it has waited for."""
     return system.children_cpu() + (0.0 if children_only else clock.process_time())
-
-
-def reset_peak_memory() -> int:
-    system.reset_peak()
-    return system.resident(psutil.Process())
-
-
-def peak_memory_since(start: int) -> int:
-    """A lower bound on the most memory that was added, which catches a peak between polls."""
-    own, children = system.freed()
-    return max(system.resident(psutil.Process()) - start + own, children)
 
 
 def poll_usage(worker: int, start: UsageAtStart, *, memory: bool) -> tuple[float, int]:

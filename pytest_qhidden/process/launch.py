@@ -9,6 +9,7 @@ import io
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import traceback
@@ -16,7 +17,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, TypeAlias
 
 import psutil
 
@@ -25,19 +26,7 @@ from pytest_qhidden.process.systems.base import Started, raw_signal
 from pytest_qhidden.process.watchdog import Watchdog, python_path
 from pytest_qhidden.process.worker import Request, standard_streams, work
 
-
-class Child(Protocol):
-    """What a worker has of `subprocess.Popen`."""
-
-    pid: int
-
-    def poll(self) -> int | None: ...
-
-    def kill(self) -> None: ...
-
-    def wait(self) -> int: ...
-
-
+Child: TypeAlias = "subprocess.Popen[bytes] | _Fork"
 Start = Callable[[socket.socket, Watchdog], tuple[Child, list[io.RawIOBase]]]
 
 
@@ -152,6 +141,8 @@ def stop_all() -> None:
 
 
 class _Fork:
+    """A forked process, with the methods of `subprocess.Popen` that a worker needs."""
+
     def __init__(self, pid: int) -> None:
         self.pid = pid
         self._code: int | None = None

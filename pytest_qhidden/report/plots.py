@@ -100,13 +100,9 @@ def _draw(ax: Any, points: Sequence[Point], x: str, value: Callable[[Measurement
         xs, ys = zip(*pairs, strict=True)
         [line] = ax.plot(xs, ys, marker=marker, markersize=4, label=label)
         beyond = [at for at, y in pairs if y == math.inf]
-        edge = {
-            "transform": ax.get_xaxis_transform(),
-            "clip_on": False,
-            "in_layout": False,
-            "markersize": 4,
-        }
-        ax.plot(beyond, [1 + 0.014 * row] * len(beyond), "^", color=line.get_color(), **edge)
+        edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "in_layout": False}
+        heights = [1 + 0.014 * row] * len(beyond)
+        ax.plot(beyond, heights, "^", color=line.get_color(), markersize=4, **edge)
     ax.set_xlabel(x)
     if len(lines) > 1:
         ax.legend(fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

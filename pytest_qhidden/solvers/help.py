@@ -13,6 +13,7 @@ from pytest_qhidden.fuzz.options import Option, Reals, Space
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.process.output import plain
 from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
 
@@ -97,7 +98,7 @@ class Help:
         self.text, self.trouble = text, trouble
         self.spellings: dict[str, Spelling] = {}
         self.options: Space = {}  # those whose values it gives
-        text = re.sub(r"\x1b\[[\d;]*m|\r", "", text)
+        text = plain(text).replace("\r", "")
         for entry in _ENTRY.finditer(text):
             name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
             self.spellings[name] = Spelling(entry["dashes"], entry["rest"].rstrip(), words)
@@ -194,7 +195,7 @@ FLAGS = ("--help", *_FULLER, "--range")
 def read_help(words: list[str]) -> Help:
     """The first help that gives options' values, or else what there is. A hang ends the search."""
     seconds = scaled(SECONDS)
-    plain = Help()
+    fallback = Help()
     for index, command in enumerate(_commands(words)):
         found = Help()
         # A program that was not given {options} gets no flag but the harmless one.
@@ -207,13 +208,13 @@ def read_help(words: list[str]) -> Help:
             printed = Help(f"{outcome.stdout}\n{outcome.stderr}", trouble)
             found = printed if printed.options else found
             # With flags cut off, the help may be an interpreter's, as for python -u mine.py.
-            if flag == "--help" and not plain.spellings and (index == 0 or command == words):
-                plain = printed
+            if flag == "--help" and not fallback.spellings and (index == 0 or command == words):
+                fallback = printed
             if trouble:
-                return found if found.options else Help(plain.text, trouble)
+                return found if found.options else Help(fallback.text, trouble)
         if found.options:
             return found
-    return plain
+    return fallback
 
 
 def _commands(words: list[str]) -> list[list[str]]:

@@ -206,9 +206,8 @@ def proof_of(value: object) -> bytes | None:
         if not isinstance(step, str | bytes):
             words = list(map(str, step))
             step = " ".join(words if words[-1:] == ["0"] else [*words, "0"])
-        data += (
-            step if isinstance(step, bytes) else step.encode(errors="replace")
-        ).rstrip() + b"\n"
+        line = step if isinstance(step, bytes) else step.encode(errors="replace")
+        data += line.rstrip() + b"\n"
         if len(data) > limits.MAX_PROOF_BYTES:
             break
     return bytes(data)
