@@ -4,7 +4,6 @@ import math
 import re
 import reprlib
 from collections.abc import Callable, Collection, Iterable
-from difflib import get_close_matches
 from numbers import Integral, Real
 
 
@@ -103,6 +102,8 @@ def require_callable(value: object, name: str, wanted: str) -> None:
 
 
 def suggestion(value: object, known: Collection[str]) -> str:
+    from difflib import get_close_matches  # which most pytest runs need not load
+
     close = get_close_matches(str(value), known, n=1)
     return f"did you mean {close[0]!r}? " if close else ""
 

@@ -39,7 +39,7 @@ def _setting(default: Any, check: Callable[[str, Any], Any] | None = None) -> An
     return field(default=default, metadata={"check": check})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Settings:
     """Every budget and rule. A check's keywords, the suite's attributes and flags all set these."""
 
@@ -67,6 +67,7 @@ class Settings:
 
     def changed(self, spelled: Callable[[str], str] = str, /, **given: Any) -> Self:
         """The same settings with a user's values. An error has the name as it is `spelled`."""
+        given = {name: value for name, value in given.items() if value is not getattr(self, name)}
         for name, value in given.items():
             known = self.__dataclass_fields__[name]
             unset = value is None and known.default is None
@@ -74,7 +75,7 @@ class Settings:
                 given[name] = check(spelled(name), value)
         if not given.get("complete", True):
             given["allow_give_up"] = True
-        result = replace(self, **given)
+        result = replace(self, **given) if given else self
         if result.memory is not None and not result.isolate:
             raise ValueError("memory= is measured in a worker: drop it, or drop isolate=False")
         return result
@@ -120,7 +121,7 @@ def from_keywords(**given: Any) -> Settings:
     return current().settings.changed(**given)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Context:
     """What the front in use sets for all checks, and where it hears of their results."""
 

@@ -85,7 +85,7 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str
     """The judged run, and the line in which the solver objects to its options, if it does."""
     task, seed = case.task, case.solver_seed
     isolated = bool(settings.isolate) and not under_debugger()
-    own_seed = seed != task.default_seed(case.input)
+    own_seed = case.seed is not None and seed != task.default_seed(case.input)
     solver = solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
     job, oracle = task.ask(solver, case, settings)
     job, budget = solver.seeded(job, seed), _budget(settings)
@@ -144,6 +144,8 @@ def _budget(settings: Settings) -> Budget:
 
 def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding | None:
     """A crash, a sanitizer's report, or a run over its budget."""
+    if not (outcome.crash or outcome.report or outcome.exceeded):
+        return None
     name, stack = solver.name, solver.stack(outcome)
     crash = reported(outcome.report) if outcome.report else None
     if outcome.crash and not crash:
@@ -151,8 +153,6 @@ def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding 
         crash = located(outcome.crash, stack, outcome.stderr)
     if crash:
         return Finding(Verdict.CRASHED, **vars(replace(crash, summary=f"{name} {crash.summary}")))
-    if outcome.exceeded is None:
-        return None
     if outcome.exceeded == "memory":
         used = f"{outcome.memory / 2**20:,.1f} MiB, over its budget of "
         text = f"took at least {used}{(budget.memory or 0) / 2**20:,.1f} MiB"

@@ -126,6 +126,8 @@ class Adapter(ABC):
 
     def for_run(self, options: Options, *, isolated: bool = True, own_seed: bool = False) -> Self:
         """The solver with these options. `own_seed` says that the seed is not the default."""
+        if not options:
+            return self
         self.check_options(options)
         prepared = copy.copy(self)
         prepared.options = dict(options)

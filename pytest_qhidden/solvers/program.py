@@ -1,5 +1,6 @@
 """Programs as solvers."""
 
+import copy
 import os
 import re
 import shutil
@@ -94,9 +95,10 @@ class Program(Adapter):
                 )
 
     def for_run(self, options: Options, **_: bool) -> Self:
-        prepared = super().for_run(options)
+        self.check_options(options)
+        prepared = copy.copy(self)
         vars(prepared).pop("help", None)  # which is large, and of no use in the worker
-        prepared.arguments = self._spelled(options)
+        prepared.options, prepared.arguments = dict(options), self._spelled(options)
         return prepared
 
     def _spelled(self, options: Options) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, cast
 
 from pytest_qhidden.arguments import integer
@@ -59,13 +60,13 @@ class Case:
 
     @property
     def formula(self) -> Cnf:
-        return self.trace.formula if self.trace else cast(Cnf, self.input)
+        return self.input.formula if isinstance(self.input, Trace) else cast(Cnf, self.input)
 
     @property
     def trace(self) -> Trace | None:
         return self.input if isinstance(self.input, Trace) else None
 
-    @property
+    @cached_property
     def solver_seed(self) -> int:
         return self.task.default_seed(self.input) if self.seed is None else self.seed
 
