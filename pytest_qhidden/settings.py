@@ -39,7 +39,7 @@ def _setting(default: Any, check: Callable[[str, Any], Any] | None = None) -> An
     return field(default=default, metadata={"check": check})
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)  # each method would cost every pytest run time
 class Settings:
     """Every budget and rule. A check's keywords, the suite's attributes and flags all set these."""
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
@@ -102,7 +102,7 @@ class SolverSuite:
         suite = type(self)
         given = {name: getattr(self, name) for name in _SETTINGS}
         # From the class, where a plain function is not bound as a method.
-        key = given | {"solver": suite.solver, "defaults": replace(current().settings, seed=0)}
+        key = given | {"solver": suite.solver, "defaults": vars(current().settings) | {"seed": 0}}
         if suite not in _plans or _plans[suite][0] != key:
             if self.options is not None:
                 given["options"] = sampled(self.options)
