@@ -80,16 +80,16 @@ class SolverSuite:
         self._run([self._plan().edge_case(name)])
 
     def test_family(self, family: str) -> None:
-        self._run(self._plan().family_cases(family, _seed(family)))
+        self._run(self._plan().family_cases(family, current().settings.seed))
 
     def test_feature(self, feature: str) -> None:
-        self._run(self._plan().feature_cases(feature, _seed(feature)))
+        self._run(self._plan().feature_cases(feature, current().settings.seed))
 
     def test_features_together(self) -> None:
         self._run(self._plan().mixed_cases(_seed("together")))
 
     def test_easy_formula_is_solved(self) -> None:
-        self._run([self._plan().easy_case(_seed("easy"))])
+        self._run([self._plan().easy_case(current().settings.seed)])
 
     def _play(self, feature: str) -> None:
         plan, together = self._plan(), feature == "together"

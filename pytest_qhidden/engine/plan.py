@@ -215,7 +215,7 @@ class Plan:
             self._case(
                 compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=x))
             )
-            for x in (derive_seed(seed, index) for index in range(_TRIES))
+            for x in (derive_seed("suite", seed, "easy", index) for index in range(_TRIES))
         )
         return _easy(first, *others)
 
@@ -231,13 +231,13 @@ class Plan:
         arguments, max_n = dict(_FAMILIES[family]), self.size.max_n
         times = 1 if family == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
         n = min(arguments.pop("n") * times, self._bound)
-        for each in (derive_seed(seed, index) for index in range(FEW)):
+        for each in (derive_seed("suite", seed, family, index) for index in range(FEW)):
             if family == "unsat-fuzzed":
                 formula = require_formula(draw_formula(self.single_features(), each, 0, n)[0])
             else:
                 formula = compact(generate(n, **arguments, distinct=True, seed=each))
             unsat = family.startswith("unsat")
-            yield self._fuzzed(unsatisfiable_twin(formula, seed=each) if unsat else formula, each)
+            yield self._fuzzed(unsatisfiable_twin(formula, seed=each) if unsat else formula, seed)
 
     def single_features(self) -> list[str]:
         """The features that a formula with a model can have."""
@@ -247,8 +247,8 @@ class Plan:
         # A fault shows best where one wrong step loses the only model.
         tight = {feature, "unique_model"}.intersection(self._allowed)
         for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight)):
-            each = derive_seed(seed, size)
-            yield self._fuzzed(fuzz_formula(features, size, each, self.size.max_n)[0], each)
+            each = derive_seed("suite", seed, feature, size)
+            yield self._fuzzed(fuzz_formula(features, size, each, self.size.max_n)[0], seed)
 
     def stream(self, seed: int, features: Mapping[Task, list[str]] | None = None) -> Stream:
         """Random cases, by default of all its tasks and with all their features."""
@@ -270,7 +270,7 @@ class Plan:
         return Case(self._task, self._task.fitted(cnf, seed), excluded=self._excluded)
 
     def _fuzzed(self, cnf: Cnf, seed: int) -> Case:
-        options = options_for(self.space, seed)
+        options = options_for(self.space, derive_seed("suite", seed, cnf.digest))
         return replace(self._case(cnf, seed), options=options).with_drawn(options)
 
 
