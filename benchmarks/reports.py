@@ -73,7 +73,7 @@ def faults(folder: Path) -> bool:
     clean = run_suite(folder, None, None)[0]
     print("| fault | failures | causes | times a clean run |\n|---|---|---|---|")
     for fault in ALL_FAULTS:
-        seconds, output = run_suite(folder, None, fault)
+        seconds, output = run_suite(folder, fault, fault)
         failures, causes = totals(output)
         print(f"| {fault} | {failures} | {causes} | {seconds / clean:.1f} |", flush=True)
     return True
