@@ -10,8 +10,7 @@ from weakref import WeakKeyDictionary
 import pytest
 
 from pytest_qhidden.checks.solves import reported_failure
-from pytest_qhidden.cnf.seeds import derive_seed
-from pytest_qhidden.engine.plan import FEW, Plan
+from pytest_qhidden.engine.plan import Plan
 from pytest_qhidden.settings import Isolate, Settings, current
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import sampled
@@ -86,17 +85,13 @@ class SolverSuite:
         self._run(self._plan().feature_cases(feature, current().settings.seed))
 
     def test_features_together(self) -> None:
-        self._run(self._plan().mixed_cases(_seed("together")))
+        self._run(self._plan().mixed_cases(current().settings.seed))
 
     def test_easy_formula_is_solved(self) -> None:
         self._run([self._plan().easy_case(current().settings.seed)])
 
     def _play(self, feature: str) -> None:
-        plan, together = self._plan(), feature == "together"
-        features = plan.features[TRACE] if together else [feature]
-        self._run(
-            plan.stream(_seed("traces", feature), {TRACE: features}).first(100 if together else FEW)
-        )
+        self._run(self._plan().task_cases(TRACE, feature, current().settings.seed))
 
     def _plan(self) -> Plan:
         suite = type(self)
@@ -132,10 +127,6 @@ class SolverSuite:
 
 
 _SETTINGS = [field.name for field in fields(Settings) if field.name in vars(SolverSuite)]
-
-
-def _seed(*parts: str) -> int:
-    return derive_seed("suite", current().settings.seed, *parts)
 
 
 def _misspellings(suite: type) -> Iterator[tuple[str, str]]:

@@ -35,7 +35,7 @@ _STEPS = 10_000  # on a probe: more show a search that does not learn
 _TAIL = 50
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
 _TRIES = 10  # that an incomplete solver gets where it must succeed
-FEW = 4  # cases for one family or feature
+_FEW = 4  # cases for one family or feature
 _BATCH = 10  # cases that are prefetched at a time
 _BATCHES = 8  # that are kept ready, since one twin can take as long to make as dozens of runs
 
@@ -215,7 +215,7 @@ class Plan:
             self._case(
                 compact(generate(n, ratio=1.5, k=min(3, n), q="naive", distinct=n > 1, seed=x))
             )
-            for x in (derive_seed("suite", seed, "easy", index) for index in range(_TRIES))
+            for x in (_test_seed(seed, "easy", index) for index in range(_TRIES))
         )
         return _easy(first, *others)
 
@@ -231,7 +231,7 @@ class Plan:
         arguments, max_n = dict(_FAMILIES[family]), self.size.max_n
         times = 1 if family == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
         n = min(arguments.pop("n") * times, self._bound)
-        for each in (derive_seed("suite", seed, family, index) for index in range(FEW)):
+        for each in (_test_seed(seed, family, index) for index in range(_FEW)):
             if family == "unsat-fuzzed":
                 formula = require_formula(draw_formula(self.single_features(), each, 0, n)[0])
             else:
@@ -247,7 +247,7 @@ class Plan:
         # A fault shows best where one wrong step loses the only model.
         tight = {feature, "unique_model"}.intersection(self._allowed)
         for size, features in ((1, {feature}), (5, tight), (10, {feature}), (16, tight)):
-            each = derive_seed("suite", seed, feature, size)
+            each = _test_seed(seed, feature, size)
             yield self._fuzzed(fuzz_formula(features, size, each, self.size.max_n)[0], seed)
 
     def stream(self, seed: int, features: Mapping[Task, list[str]] | None = None) -> Stream:
@@ -258,7 +258,15 @@ class Plan:
         """As many random formulas as a test can afford. Options and large ones need more."""
         number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else 40
         yield from self.size.failed
-        yield from self.stream(seed, {self._task: self._allowed}).first(number)
+        stream = self.stream(_test_seed(seed, "together"), {self._task: self._allowed})
+        yield from stream.first(number)
+
+    def task_cases(self, task: Task, feature: str, seed: int) -> Iterator[Case]:
+        """A few random cases of the task with one feature, or many with all "together"."""
+        together = feature == "together"
+        features = self.features[task] if together else [feature]
+        stream = self.stream(_test_seed(seed, f"{task.noun}s", feature), {task: features})
+        return stream.first(100 if together else _FEW)
 
     def all_cases(self, seed: int) -> Generator[Case, None, None]:
         """The edge cases, and then random ones without end."""
@@ -270,8 +278,13 @@ class Plan:
         return Case(self._task, self._task.fitted(cnf, seed), excluded=self._excluded)
 
     def _fuzzed(self, cnf: Cnf, seed: int) -> Case:
-        options = options_for(self.space, derive_seed("suite", seed, cnf.digest))
+        options = options_for(self.space, _test_seed(seed, cnf.digest))
         return replace(self._case(cnf, seed), options=options).with_drawn(options)
+
+
+def _test_seed(seed: int, *parts: int | str) -> int:
+    """The seed of one of the suite's tests or cases, from that of the whole run."""
+    return derive_seed("suite", seed, *parts)
 
 
 def _easy(case: Case, *others: Case) -> Case:
