@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         WrongProof as WrongProof,
     )
     from pytest_qhidden.engine.run import Run as Run
+    from pytest_qhidden.process.job import NotJudged as NotJudged
     from pytest_qhidden.solvers.adapter import Answer as Answer
     from pytest_qhidden.solvers.ipasir import ipasir_solver as ipasir_solver
     from pytest_qhidden.solvers.program import command_solver as command_solver
@@ -67,6 +68,7 @@ else:
         "engine.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
         "SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
         "engine.run": "Run",
+        "process.job": "NotJudged",
         "solvers.adapter": "Answer",
         "solvers.ipasir": "ipasir_solver",
         "solvers.program": "command_solver",

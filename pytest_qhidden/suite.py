@@ -121,7 +121,7 @@ class SolverSuite:
             for _, run in campaign.run(cases):
                 if run.failure:
                     raise reported_failure(run)
-            campaign.require_options_taken()
+            campaign.require_verdict()
         finally:
             current().remarks.update(plan.remarks)
 

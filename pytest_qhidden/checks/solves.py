@@ -3,7 +3,7 @@
 import reprlib
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from types import TracebackType
@@ -24,6 +24,7 @@ from pytest_qhidden.engine.failures import BudgetExceeded, SolverFailure, failur
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case, over_budget
 from pytest_qhidden.process.isolation import SPARED_MODULES, alarm
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import (
     RUN_SETTINGS,
     Isolate,
@@ -237,7 +238,9 @@ def _echo(run: Run) -> None:
         return
     for text, stream in zip(run.output, (sys.stdout, sys.stderr), strict=True):
         encoding = getattr(stream, "encoding", None) or "utf-8"
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        shown = printable(text.replace("\r\n", "\n")).encode(encoding, "backslashreplace")
+        with suppress(OSError, ValueError, AttributeError):  # it is full, closed or None
+            stream.write(shown.decode(encoding))
 
 
 SPARED_MODULES.add(__name__)

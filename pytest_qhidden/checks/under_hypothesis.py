@@ -11,10 +11,9 @@ from functools import cache
 from pytest_qhidden import clock
 from pytest_qhidden.engine.campaign import Campaign, Tally
 from pytest_qhidden.engine.run import Run
-from pytest_qhidden.process.job import AtBreakpoint
+from pytest_qhidden.process.job import AtBreakpoint, NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.referee import Undecided
 from pytest_qhidden.tasks.task import Case
 
 __tracebackhide__ = True
@@ -91,6 +90,8 @@ class _Test:
     example: object = None
     checks: int = 0  # so far in that example
     tally: Tally = field(default_factory=Tally)
+    campaign: Campaign | None = None  # of its last run
+    passed_over: bool = False  # an example whose run was not judged
 
 
 _local = threading.local()
@@ -98,6 +99,12 @@ _local = threading.local()
 
 def start_test() -> None:
     _local.test, _local.limit = _Test(), sys.getrecursionlimit()
+
+
+def end_test() -> None:
+    """A test may run out of examples early, with too few judged for those that were not."""
+    if (test := getattr(_local, "test", None)) and test.passed_over:
+        test.campaign.require_verdict()
 
 
 def note_drawn(options: Iterable[str]) -> None:
@@ -128,9 +135,10 @@ def run_example(example: Example, solver: Adapter, case: Case, settings: Setting
 
     def make_run() -> Run:
         slow = len(test.tally.slow)
-        [(_, run)] = Campaign(solver, settings, test.tally).run(
-            [case.with_drawn(drawn_in(example))]
-        )
+        test.campaign = Campaign(solver, settings, test.tally)
+        [(_, run)] = test.campaign.run([case.with_drawn(drawn_in(example))])
+        if run.trouble:
+            raise _as_rejection(test, run.trouble) if example.choices is not None else run.trouble
         if example.choices is not None and (run.refusal or len(test.tally.slow) > slow):
             hypothesis.event(
                 f"the solver {'refused' if run.refusal else 'was slow with'} its options"
@@ -162,14 +170,35 @@ def run_example(example: Example, solver: Adapter, case: Case, settings: Setting
     test.seen[key] = None
     try:
         run = make_run()
-    except (AtBreakpoint, Undecided) as error:
-        watch(error, error, 0)
+    except (AtBreakpoint, NotJudged) as error:
+        if not isinstance(error, hypothesis.errors.UnsatisfiedAssumption):
+            watch(error, error, 0)
         raise
     if failure := run.failure:
         # Hypothesis knows a bug by the type and line of the error and of its context.
         failure.__context__, failure.__suppress_context__ = _origin(failure.finding.symptom)(), True
         watch(failure, run, SHRINK_SECONDS)
     return run
+
+
+def _as_rejection(test: _Test, error: Exception) -> Exception:
+    """`error`, as one after which Hypothesis goes on, unless too few runs are judged."""
+    hypothesis, counts = sys.modules["hypothesis"], test.tally.counts
+    unjudged, planned = (
+        counts["not judged"],
+        max(counts["runs"], hypothesis.settings().max_examples),
+    )
+    if unjudged == counts["runs"] or 10 * unjudged > planned:
+        return error
+    kind = type("NotJudged", (type(error), hypothesis.errors.UnsatisfiedAssumption), {})
+    rejection: Exception = kind(*error.args)
+    vars(rejection)["reason"] = "the run was not judged"
+
+    def note_unless_caught() -> None:
+        test.passed_over |= sys.exception() is rejection
+
+    hypothesis.control.cleanup(note_unless_caught)
+    return rejection
 
 
 @cache

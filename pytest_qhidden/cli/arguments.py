@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TextIO, cast
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted, label, require_callable
@@ -20,7 +20,9 @@ from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX, read_trace
 from pytest_qhidden.cnf.writer import write_chunks
 from pytest_qhidden.engine.failures import SolverFailure, describe
-from pytest_qhidden.settings import Settings
+from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.output import printable
+from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.ipasir import ipasir_solver
 from pytest_qhidden.solvers.program import command_solver, require_installed
@@ -135,6 +137,8 @@ def number_or_name(text: str) -> Any:
 
 
 def standard_input() -> io.BufferedIOBase:
+    if sys.stdin is None:
+        raise ValueError("standard input is closed: name a file in place of -")
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
 
@@ -162,9 +166,36 @@ def shown(failure: SolverFailure) -> str:
     return f"{type(failure).__name__}: {describe(failure.finding, command=True)}"
 
 
+def reason(error: Exception) -> str:
+    """The error's text. For a run that is not judged, that is without any worker's output."""
+    return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
+
+
 def tell(text: str) -> None:
     """Print progress or an error, which stay out of the result on standard output."""
-    print(text, file=sys.stderr, flush=True)
+    _write_error(f"{printable(text)}\n")
+
+
+def _write_error(text: str) -> None:
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError:  # as on a full disk, where there is no way left to say so
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Send what the stream holds, and all that follows, nowhere."""
+    with open(os.devnull, "wb") as null:
+        os.dup2(null.fileno(), stream.fileno())
+
+
+def take_remarks() -> list[str]:
+    """The engine's remarks that have not been shown."""
+    remarks = [printable(remark) for remark in current().remarks.values() if remark]
+    current().remarks.clear()
+    return remarks
 
 
 class ProgressLine:
@@ -179,9 +210,9 @@ class ProgressLine:
         self._last, self._shown = clock.now(), self._terminal
         if self._terminal:  # a line that wraps could not be overwritten
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            self._write(f"\r{text()[: width - 1]}\x1b[K")
+            _write_error(f"\r{text()[: width - 1]}\x1b[K")
         else:
-            self._write(f"{text()}\n")
+            _write_error(f"{text()}\n")
 
     def minimizing(self, finding: Finding) -> None:
         if case := finding.smallest:
@@ -191,7 +222,4 @@ class ProgressLine:
         """Make room for other output."""
         if self._shown:
             self._shown = False
-            self._write("\r\x1b[K")
-
-    def _write(self, text: str) -> None:
-        print(text, end="", file=sys.stderr, flush=True)
+            _write_error("\r\x1b[K")

@@ -32,6 +32,7 @@ from pytest_qhidden.engine.plan import LARGE, Plan
 from pytest_qhidden.engine.triage import Corpus, Triage
 from pytest_qhidden.fuzz.formulas import core_size
 from pytest_qhidden.fuzz.options import Reals
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.report.causes import CauseSummary, occurrence_of
 from pytest_qhidden.settings import current
 
@@ -99,16 +100,22 @@ def run(args: argparse.Namespace) -> int:
         return 1
     finally:
         progress.clear()
-    if not counts["failed"]:
-        campaign.require_options_taken()
-    for remark in filter(None, current().remarks.values()):
+    unjudged = False
+    try:
+        if not counts["failed"]:
+            campaign.require_verdict()
+    except NotJudged:  # of which a remark says why
+        unjudged = True
+    for remark in arguments.take_remarks():
         print(remark)
     for finding in campaign.tally.slow[:3]:
         kept = triage.corpus.keep(finding, f"{plan.solver.name}-slow")
         print(f"  saved: {' '.join(kept.saved) or kept.unsaved}")
     took = f"it took {clock.now() - start:.0f} s; {_reach(counts, plan)}".removesuffix("; ")
     print(*causes.lines(), took, *summary(counts), sep="\n")
-    return int(counts["failed"] > 0 or not (counts["solved"] or counts["refuted"]))
+    return (
+        2 if unjudged else int(counts["failed"] > 0 or not (counts["solved"] or counts["refuted"]))
+    )
 
 
 def _plan(args: argparse.Namespace) -> Plan:

@@ -1,20 +1,21 @@
 """The entry point: parsing, and turning errors into exit codes."""
 
 import argparse
+import io
 import os
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from typing import TextIO
+from contextlib import ExitStack, redirect_stderr, suppress
 
 from pytest_qhidden import __version__
 from pytest_qhidden.cli import check, fuzz, generate, minimize, replay, sweep
-from pytest_qhidden.cli.arguments import settings_of, shown, tell
+from pytest_qhidden.cli.arguments import discard, reason, settings_of, shown, take_remarks, tell
 from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Context, in_context
-from pytest_qhidden.tasks.referee import Undecided
 
 _COMMANDS = {
     "generate": generate,
@@ -31,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="qhidden",
         description="Test SAT solvers on formulas with a hidden satisfying assignment.",
         epilog="example:\n  qhidden fuzz --count 500 -- cadical {cnf}\n\n"
-        "exit code: 0 for a pass, 1 for a solver's fault, 2 for a wrong call",
+        "exit code: 0 for a pass, 1 for a solver's fault, 2 for a wrong call or no verdict",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"qhidden {__version__}")
@@ -60,6 +61,14 @@ def _terminate(*_: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     with ExitStack() as stack:
+        if sys.stderr is None:  # it was closed
+            stack.enter_context(redirect_stderr(stack.enter_context(open(os.devnull, "w"))))
+        if sys.stdout is None:
+            tell(f"qhidden: error: standard output is closed: send it to {os.devnull} instead")
+            return 2
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # which may lack a solver's characters
+                stream.reconfigure(errors="backslashreplace")
         with suppress(ValueError):  # outside the main thread
             if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
                 stack.callback(
@@ -71,8 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             finally:
                 _flush()
         except BrokenPipeError:  # the reader has had enough, as `head` does
-            _discard(sys.stdout)
-            _discard(sys.stderr)
+            discard(sys.stdout)
+            discard(sys.stderr)
             return 141
 
 
@@ -83,11 +92,7 @@ def _flush() -> None:
     except BrokenPipeError:
         raise
     except OSError:  # as on a full disk, which `_run` has reported
-        _discard(sys.stdout)
-
-
-def _discard(stream: TextIO) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard(sys.stdout)
 
 
 def _run(words: list[str]) -> int:
@@ -103,16 +108,24 @@ def _run(words: list[str]) -> int:
     try:
         with warnings.catch_warnings(), in_context(Context(settings_of(args))):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
-            code: int = _COMMANDS[args.command].run(args)
+            try:
+                code: int = _COMMANDS[args.command].run(args)
+            except SolverFailure as failure:
+                print(shown(failure))
+                code = 1
+            for remark in take_remarks():
+                tell(remark)
         sys.stdout.flush()
         return code
-    except SolverFailure as failure:
-        print(shown(failure))
-        return 1
     except BrokenPipeError:
         raise
-    except (ValueError, TypeError, OSError, Undecided, MemoryError) as error:
-        tell(f"qhidden {args.command}: error: {str(error) or 'out of memory'}")
+    except (ValueError, TypeError, OSError, NotJudged, MemoryError) as error:
+        tell(f"qhidden {args.command}: error: {reason(error) or 'out of memory'}")
+        return 2
+    except Exception:  # Python would exit with 1, which blames the solver
+        tell(
+            f"{traceback.format_exc()}qhidden {args.command}: error: that is no fault of the solver"
+        )
         return 2
     except KeyboardInterrupt as interrupt:
         tell("qhidden: interrupted")

@@ -15,9 +15,9 @@ from pytest_qhidden.cli import arguments
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX
 from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.engine.run import Run
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.referee import Undecided
 
 _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
 
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     for file in files:
         try:
             result = _replay(file, solver, args)
-        except (ValueError, TypeError, OSError, Undecided) as error:
+        except (ValueError, TypeError, OSError, NotJudged) as error:
             counts["not judged"] += 1
             print(f"not judged   {file}: {str(error).removeprefix(file).lstrip(', ')}", flush=True)
             continue

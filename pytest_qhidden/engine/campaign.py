@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted
-from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case
 from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.process.launch import stop_all
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
@@ -22,7 +22,7 @@ __tracebackhide__ = True
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_OUTCOMES = ("solved", "refuted", "gave up", "out of time", "refused", "failed")
+_OUTCOMES = ("solved", "refuted", "gave up", "out of time", "refused", "failed", "not judged")
 _AHEAD = 32  # items for each thread, so that the others go on while one is slow
 
 
@@ -32,6 +32,7 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     refusal: str = ""  # the last one
+    trouble: Exception | None = None  # of the first run that was not judged
     slow: list[Finding] = field(default_factory=list)  # time-outs that their options explain
     hangs: bool = False  # one was not explained, so that none is from now on
 
@@ -72,47 +73,70 @@ class Campaign:
         """Each case with its run, in order. Closing the generator ends the runs under way."""
         with closing(in_parallel(self._attempt, cases, 0 if jobs == 1 else jobs)) as runs:
             for case, run in runs:
-                if run.failure and self._is_only_slow(run.failure):
-                    run = replace(run, failure=None)
+                if run.failure and run.failure.finding.is_time_out:
+                    run = _unless_trouble(self._judge_time_out, run)
                 self._count(case, run)
                 yield case, run
 
-    def require_options_taken(self) -> None:
-        """Raise ValueError if the solver refused its options every time: a pass would be empty."""
-        if self.tally.counts["refused"] == self.tally.counts["with options"] >= 10:
+    def require_verdict(self) -> None:
+        """Raise if a pass would be empty: too many runs were not judged, or all were refused."""
+        counts = self.tally.counts
+        if 10 * counts["not judged"] > counts["runs"]:
+            kind = type(self.tally.trouble)
+            raise (kind if issubclass(kind, NotJudged) else NotJudged)(self._on_trouble())
+        if counts["refused"] == counts["with options"] >= 10:
             raise ValueError(self._on_refusals())
 
     def _attempt(self, case: Case) -> Run:
-        for each in (case, *case.retries):
-            run = run_case(self._solver, each, self._usual)
-            if run.failure or run.verdict is not Verdict.GAVE_UP:
-                break
-        else:
-            if case.retries:
-                insisting = replace(self._settings, allow_give_up=False, allow_timeout=False)
-                return run_case(self._solver, case, insisting)
-        if run.refusal and case.drawn:  # the input is still to be tested
-            plain = run_case(self._solver, _without_drawn(case), self._usual)
+        run = _unless_trouble(self._with_retries, case)
+        if (run.refusal or run.trouble) and case.drawn:  # the input is still to be tested
+            plain = _unless_trouble(self._with_retries, _without_drawn(case))
             return plain if plain.failure else run
         return run
 
-    def _is_only_slow(self, failure: SolverFailure) -> bool:
-        """Whether drawn options explain a time-out, as they seldom may, and on no small formula."""
-        tally, case = self.tally, failure.finding.case
-        if not (case and failure.finding.is_time_out) or tally.hangs:
-            return False
-        tally.hangs = True
-        if not case.drawn or len(tally.slow) >= 2 + tally.counts["runs"] // 200:
-            return False
+    def _with_retries(self, case: Case) -> Run:
+        for each in (case, *case.retries):
+            run = run_case(self._solver, each, self._usual)
+            if run.failure or run.verdict is not Verdict.GAVE_UP:
+                return run
+        if not case.retries:
+            return run
+        insisting = replace(self._settings, allow_give_up=False, allow_timeout=False)
+        return run_case(self._solver, case, insisting)
+
+    def _judge_time_out(self, run: Run) -> Run:
+        """Drawn options may explain a time-out, if seldom, and if no small input shows one."""
+        tally, failure = self.tally, run.failure
+        case = failure.finding.case if failure else None
+        if not (failure and case and case.drawn) or tally.hangs:
+            tally.hangs = True
+            return run
         current().on_failure(failure, False)
-        if judge_case(self._solver, _without_drawn(case), self._usual).finding:
-            return False
+        frequent = len(tally.slow) >= 2 + tally.counts["runs"] // 200
+        if frequent or judge_case(self._solver, _without_drawn(case), self._usual).finding:
+            tally.hangs = True
+            return run
+        if tiny := self._failure_on_tiny(case):
+            tally.hangs = tiny.failure is not None and tiny.failure.finding.is_time_out
+            return tiny
         # For the default time, since the user's time to minimize must not change a verdict.
         failure.minimizer = Minimizer(self._solver, replace(self._usual, minimize=None))
-        if failure.minimized is None:
-            tally.hangs = False
-            tally.slow.append(failure.finding)
-        return not tally.hangs
+        if failure.minimized is not None:
+            tally.hangs = True
+            return run
+        tally.slow.append(failure.finding)
+        return replace(run, failure=None)
+
+    def _failure_on_tiny(self, case: Case) -> Run | None:
+        """A run in which the case's options fail on a tiny input, which passes without them."""
+        for given in case.task.tiny_inputs(case, self._settings):
+            tiny = replace(case, input=given, seed=case.solver_seed)
+            run = run_case(self._solver, tiny, self._usual)
+            if run.failure:
+                plain = judge_case(self._solver, _without_drawn(tiny), self._usual).run
+                # If it fails there too, other runs will show that, and each try may take long.
+                return run if plain.solved else None
+        return None
 
     def _count(self, case: Case, run: Run) -> None:
         stopped = run.late or run.verdict is Verdict.BUDGET_EXCEEDED
@@ -130,12 +154,20 @@ class Campaign:
         for counts in (tally.counts, context.counts):
             counts.update(name for name, true in applies.items() if true)
         tally.refusal = run.refusal or tally.refusal
+        tally.trouble = tally.trouble or run.trouble
         context.remarks["refusals"] = self._on_refusals()
+        if tally.trouble:
+            context.remarks["not judged"] = self._on_trouble()
         if tally.slow:
             context.remarks["slow"] = (
                 f"{len(tally.slow)} of {tally.counts['runs']} runs were out of time, but only with "
                 "their options and on no small formula: that counts as slow, not as a fault"
             )
+
+    def _on_trouble(self) -> str:
+        unjudged, runs = self.tally.counts["not judged"], self.tally.counts["runs"]
+        why = str(self.tally.trouble).partition("\n")[0]
+        return f"not judged in {unjudged:,} of {counted(runs, 'run')}: {why}"
 
     def _on_refusals(self) -> str:
         """The remark on refused options, if refusals are frequent."""
@@ -146,6 +178,13 @@ class Campaign:
             f"the solver refused its options in {refused} of {runs} runs, "
             f"as with {self.tally.refusal!r}: narrow those options, or leave them out"
         )
+
+
+def _unless_trouble(make: Callable[[Item], Run], given: Item) -> Run:
+    try:
+        return make(given)
+    except (NotJudged, OSError) as error:
+        return Run(Verdict.NOT_JUDGED, trouble=error)
 
 
 def _without_drawn(case: Case) -> Case:

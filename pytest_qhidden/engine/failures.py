@@ -8,6 +8,7 @@ from typing import Any
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.fuzz.oddities import ODDITIES
 from pytest_qhidden.process.job import PACKAGE
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Finding, Verdict
 
@@ -50,7 +51,7 @@ class SolverFailure(AssertionError):
         needed += [f"the option {name}" for name in sorted(finding.triggers.options)]
         if needed and not finding.exact:
             text += f", with {' and '.join(dict.fromkeys(needed))}"
-        return type(self).__name__ + text
+        return printable(type(self).__name__ + text)
 
     @property
     def minimized(self) -> Cnf | None:
@@ -119,7 +120,8 @@ class Inconclusive(SolverFailure):
 
 
 def failure_for(finding: Finding) -> SolverFailure:
-    failure = _CLASSES[finding.kind]("\n".join(filter(None, _account(finding, command=False))))
+    account = "\n".join(filter(None, _account(finding, command=False)))
+    failure = _CLASSES[finding.kind](printable(account))
     failure.carry(finding)
     return failure
 
@@ -130,7 +132,7 @@ def describe(finding: Finding, message: str | None = None, *, command: bool = Fa
     for label, text in _facts(finding).items():
         if text:
             lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
-    return "\n".join(filter(None, lines))
+    return printable("\n".join(filter(None, lines)))
 
 
 def _account(finding: Finding, command: bool) -> list[str]:
@@ -173,8 +175,7 @@ def _tail(text: str, count: int) -> str:
     lines = [
         line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
     ]
-    shown = "\n".join(lines[-count:])
-    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in shown)
+    return "\n".join(lines[-count:])
 
 
 def without_explanation(notes: Sequence[str]) -> list[str]:

@@ -11,10 +11,9 @@ from pytest_qhidden.cnf.formula import used_variables
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.engine.failures import SolverFailure, failure_for
 from pytest_qhidden.engine.run import Run, judge_case
-from pytest_qhidden.process.job import AtBreakpoint
+from pytest_qhidden.process.job import AtBreakpoint, NotJudged
 from pytest_qhidden.settings import Settings, under_debugger
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.referee import Undecided
 from pytest_qhidden.tasks.shrinker import HANG_VARIABLES, Stop, Triggers
 from pytest_qhidden.tasks.task import Case, Finding
 
@@ -128,7 +127,7 @@ class Minimizer:
         """Whether another `case` shows the symptom of `finding`."""
         try:
             again = judge_case(self.solver, case, _quick(self.settings, finding)).finding
-        except (TypeError, ValueError, Undecided):  # it does not take that case's options
+        except (TypeError, ValueError, NotJudged):  # it does not take that case's options
             return False
         return again is not None and again.symptom == finding.symptom
 
@@ -169,7 +168,7 @@ class _Search:
         left, each = self.deadline - clock.now(), self._each.wall_budget
         if left <= 0 or (self.shrinker.hang and left < each):
             raise Stop
-        with suppress(Undecided):
+        with suppress(NotJudged):
             return self._run(given, options, self._each.with_wall_budget(min(each, left)))[0]
         return False
 

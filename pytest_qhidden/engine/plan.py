@@ -1,7 +1,7 @@
 """What a campaign tries on a solver: its tasks, features, size and options, and so its cases."""
 
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count
@@ -20,7 +20,7 @@ from pytest_qhidden.fuzz.formulas import MAX_SIZE, SMALL_CORE, core_size, draw_f
 from pytest_qhidden.fuzz.options import Space, options_for, space_of
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
-from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
 from pytest_qhidden.settings import Settings, scaled
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks import TASKS
@@ -83,11 +83,13 @@ class Stream:
 
         def fetch(start: int) -> Any:
             job = partial(self._batch, start)
-            return perform_isolated(job, Budget(1), reusable=True, size=0).result
+            with suppress(NotJudged, OSError):
+                return perform_isolated(job, Budget(1), reusable=True, size=0).result
+            return None
 
         with closing(in_parallel(fetch, count(0, _BATCH), 1, _BATCHES)) as batches:
-            for _, batch in batches:
-                yield from batch
+            for start, batch in batches:
+                yield from batch or self._batch(start, Stopwatch())
 
     def _batch(self, start: int, watch: Stopwatch) -> list[Case]:
         """The worker's job. It is no solver's work, so it starts no stopwatch and has no budget."""
@@ -135,22 +137,27 @@ class Plan:
         settings = self.settings
         if not settings.allow_timeout or settings.within is not None:
             return None
-        start_up = judge_case(self.solver, self._case(self._task.trivial), settings).run
-        seconds = scaled(_BRIEF) + (3 * start_up.seconds if start_up.solved else 0)
+        seconds = scaled(_BRIEF)
+        with suppress(NotJudged, OSError):
+            start_up = judge_case(self.solver, self._case(self._task.trivial), settings).run
+            seconds += 3 * start_up.seconds if start_up.solved else 0
         return settings.with_wall_budget(min(settings.wall_budget, seconds))
 
     @cached_property
     def space(self) -> Space:
         given = None if self.settings.options is None else space_of(self.settings.options)
         space = self.solver.option_space(given, self._spelling["options"])
-        self.remarks["hint"] = self.solver.options_hint()
+        with suppress(NotJudged, OSError):
+            self.remarks["hint"] = self.solver.options_hint()
         return space
 
     @cached_property
     def size(self) -> Size:
         if (pinned := self.settings.max_n) is not None:
             return Size(None if pinned == "small" else pinned)
-        size = self._choose_size()
+        size = Size(None, "a run to choose the size was not judged")
+        with suppress(NotJudged, OSError):
+            size = self._choose_size()
         pin = self._spelling["max_n"].format(size.max_n or "small")
         words = "large" if size.max_n else "small"
         self.remarks["size"] = f"{words} formulas, since {size.reason} ({pin} pins this size)"

@@ -11,14 +11,27 @@ from pytest_qhidden.cnf.saved import Unsaved
 from pytest_qhidden.engine.consent import require_consent
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
-from pytest_qhidden.process.job import Budget, Job, Outcome
+from pytest_qhidden.process.job import (
+    Budget,
+    Job,
+    NotJudged,
+    NotJudgedAsCalled,
+    Outcome,
+    no_verdict,
+)
 from pytest_qhidden.process.launch import leaves_threads_behind
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.process.shipping import CannotShip
-from pytest_qhidden.process.supervise import CannotStart
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.settings import Settings, current, under_debugger
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.crashes import located, reported, require_working_sanitizer
+from pytest_qhidden.solvers.crashes import (
+    located,
+    machine_trouble,
+    reported,
+    require_working_sanitizer,
+)
+from pytest_qhidden.solvers.refusals import Objection
 from pytest_qhidden.tasks.task import Case, Finding, Judgement, Verdict
 
 _BLAMES_FORK = re.compile(
@@ -41,6 +54,8 @@ class Run:
     refusal: str = field(default="", repr=False)  # the solver's words, if the verdict is "refused"
     tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
     late: bool = field(default=False, repr=False, compare=False, kw_only=True)  # out of time
+    # Why a campaign's run is not judged.
+    trouble: Exception | None = field(default=None, repr=False, compare=False, kw_only=True)
     # What Python code printed on its two streams.
     output: tuple[str, str] = field(default=("", ""), repr=False, compare=False, kw_only=True)
 
@@ -74,15 +89,25 @@ def judge_case(solver: Adapter, case: Case, settings: Settings) -> Judged:
         require_consent(
             solver, case.options, lambda x: _judge(solver, replace(case, options=x), isolated)
         )
-    judged, refusal = _judge(solver, case, settings)
+    judged, objection = _judge(solver, case, settings)
     # A usage error does not depend on the input.
-    if refusal and _judge(solver, replace(case, input=case.task.trivial), settings)[1] == refusal:
-        return Judged(replace(judged.run, verdict=Verdict.REFUSED, refusal=refusal), None, None)
-    return judged
+    trivial = objection and replace(case, input=case.task.trivial)
+    if not (objection and trivial and _judge(solver, trivial, settings)[1] == objection):
+        return judged
+    if objection.certain:
+        refused = replace(judged.run, verdict=Verdict.REFUSED, refusal=objection.line)
+        return Judged(refused, None, None)
+    needed = {name: case.options[name] for name in solver.required_options(case.options)}
+    if _judge(solver, replace(trivial, options=needed), settings)[0].finding:
+        return judged
+    raise NotJudgedAsCalled(
+        f"{solver.name} stops with {objection.line!r} under the options {case.options!r:.300}, "
+        "which may be a usage error or a fault: change them, or have it print 'invalid option'"
+    )
 
 
-def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str]:
-    """The judged run, and the line in which the solver objects to its options, if it does."""
+def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Objection | None]:
+    """The judged run, and what the solver says against its options."""
     task, seed = case.task, case.solver_seed
     isolated = bool(settings.isolate) and not under_debugger()
     own_seed = case.seed is not None and seed != task.default_seed(case.input)
@@ -96,8 +121,9 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str
         if isinstance(outcome.error, current().quitting):
             raise outcome.error
 
+    outcome.crash = outcome.crash or solver.silent_crash(outcome)
     finding = _judge_ending(solver, outcome, budget)
-    answered = outcome.result is not None and not outcome.report
+    answered = outcome.result is not None and not (outcome.report or outcome.crash)
     verdict, faults, claim, model = oracle(outcome.result) if answered else Judgement()
     advice = None
     for fault in faults:
@@ -116,12 +142,14 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str
         verdict, *times, claim.steps, seed, None, model, "", claim.tries, late=late, output=output
     )
     if finding is None or (settings.censor and verdict is Verdict.BUDGET_EXCEEDED):
-        return Judged(run, None, None), ""
+        return Judged(run, None, None), None
 
-    refusal = ""
-    if case.options and not outcome.report:
-        ending = "exit" if verdict is Verdict.UNREADABLE else finding.cause
-        refusal = solver.refusal(ending, finding.summary, outcome)
+    objection = None
+    if not (outcome.report or verdict is Verdict.BUDGET_EXCEEDED):
+        _require_sound_machine(finding, outcome)
+        if case.options:
+            ending = "exit 0" if verdict is Verdict.UNREADABLE else finding.cause
+            objection = solver.objection(ending, outcome)
     line = solver.advice(finding.cause if verdict is Verdict.CRASHED else "", advice)
     finding = replace(
         finding,
@@ -135,7 +163,15 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, str
         seeded=solver.takes_seed or (solver.runs_python and outcome.drew),
         shell_command=solver.shell_command,
     )
-    return Judged(run, finding, outcome.error), refusal
+    return Judged(run, finding, outcome.error), objection
+
+
+def _require_sound_machine(finding: Finding, outcome: Outcome) -> None:
+    """A solver that lacks room or descriptors may be right, even if it could have used fewer."""
+    ended = finding.kind in (Verdict.CRASHED, Verdict.UNREADABLE)
+    said = ended and machine_trouble(f"{outcome.stderr}\n{finding.summary}")
+    if trouble := outcome.trouble or said:
+        raise NotJudged(printable(no_verdict(trouble)))
 
 
 def _budget(settings: Settings) -> Budget:
@@ -150,7 +186,9 @@ def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding 
     crash = reported(outcome.report) if outcome.report else None
     if outcome.crash and not crash:
         require_working_sanitizer(outcome.stderr, name)
-        crash = located(outcome.crash, stack, outcome.stderr)
+        crash = located(
+            outcome.crash, stack, outcome.stderr, "" if solver.runs_python else outcome.stdout
+        )
     if crash:
         return Finding(Verdict.CRASHED, **vars(replace(crash, summary=f"{name} {crash.summary}")))
     if outcome.exceeded == "memory":
@@ -196,7 +234,7 @@ def _perform_in_worker(solver: Adapter, job: Job, case: Case, settings: Settings
     _needs_spawn[solver.identity] = False
     try:
         again = perform(spawn=True)
-    except (CannotShip, CannotStart) as error:
+    except (CannotShip, NotJudged) as error:
         caveat = f"it may wait for a thread that a fork lacks. That is unchecked, since {error}"
         return replace(forked, caveat=caveat) if waited else forked
     # After a busy run, a late answer shows only that the machine's speed varies.

@@ -104,6 +104,11 @@ class Session:
 
             recipes_of(item, 1)  # a mistake in the marker is an error even where nothing uses it
 
+    @pytest.hookimpl(trylast=True)  # so only after a test that passed
+    def pytest_runtest_call(self) -> None:
+        if campaigns := _loaded("checks.under_hypothesis"):
+            campaigns.end_test()
+
     @pytest.hookimpl(specname="pytest_runtest_makereport")
     def pytest_runtest_gather_payload(self, item: pytest.Item, call: pytest.CallInfo[None]) -> None:
         """This runs after unittest's error is put in `call`, and before the report is written."""

@@ -28,6 +28,22 @@ class Crash:
     exact: bool = False  # the place is a line of the job's own, so it tells one bug from another
 
 
+class NotJudged(RuntimeError):
+    """The run is neither a pass nor a fault of the solver. The message says why, and what to do."""
+
+    __module__ = "pytest_qhidden"
+
+
+class NotJudgedAsCalled(NotJudged, ValueError):
+    """A run that is not judged because of what it was given, so that it is a wrong call too."""
+
+
+def no_verdict(trouble: object) -> str:
+    """The message for trouble of the machine."""
+    fix = "free some disk space, or check TMPDIR, ulimit and the solver's libraries"
+    return f"the machine is in trouble, so the solver is not judged ({trouble}): {fix}"
+
+
 class ProgramCrashed(RuntimeError):
     """A program ended in a way that no answer explains."""
 
@@ -96,6 +112,7 @@ class Outcome:
     stderr: str = ""
     report: str = ""  # the first from a sanitizer
     caveat: str = ""  # why running out of time may not be the job's fault
+    trouble: str = ""  # of the machine, which the job noticed and which may have spoilt its result
     drew: bool = True  # false if it is known to have left the random generators alone
     error: BaseException | None = None  # what the job raised, if it ran in this process
 

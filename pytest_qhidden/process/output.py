@@ -6,6 +6,7 @@ _KEPT = 2**16  # bytes
 _LINE = 1000  # bytes that may lie between the start of a report and the words that mark it
 _MARKS = (b"Sanitizer: ", b" runtime error: ")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_UNUSUAL = re.compile(r"[^\n\t -~]")
 _DUMP = re.compile(
     r"(?:(?:Fatal Python error|Windows fatal exception): .*\n\n)?"
     r"Stack \(most recent call first\):\n((?:  .*\n)*)"
@@ -47,6 +48,11 @@ class Output:
 def plain(text: bytes | str) -> str:
     """The text without a terminal's colour codes."""
     return _COLOUR.sub("", text if isinstance(text, str) else text.decode(errors="replace"))
+
+
+def printable(text: str) -> str:
+    """The text with an escape for each character that a terminal would act on or hide."""
+    return _UNUSUAL.sub(lambda x: x[0] if x[0].isprintable() else ascii(x[0])[1:-1], text)
 
 
 def split_dump(stderr: str) -> tuple[tuple[str, ...], str]:

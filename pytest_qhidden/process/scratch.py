@@ -44,6 +44,16 @@ def folder() -> Iterator[str]:
             shutil.rmtree(path, ignore_errors=True)
 
 
+def trouble_writing(folder: str) -> str:
+    """Why nothing more can be written in the folder, if that is so."""
+    try:
+        with open(os.path.join(folder, "probe"), "wb", 0) as file:
+            file.write(b"0")
+    except OSError as error:
+        return f"{error.strerror}: {os.path.dirname(folder)}"
+    return ""
+
+
 def remove_all(start: str) -> None:
     for path in glob.glob(glob.escape(start) + "*"):
         for pause in (0.01, 0.1, 1):  # a killed process may hold its files a little longer

@@ -8,9 +8,17 @@ from typing import Any
 
 from pytest_qhidden import clock
 from pytest_qhidden.process import coverage_relay
-from pytest_qhidden.process.job import Budget, Crash, Outcome, UsageAtStart, exit_crash, poll_usage
+from pytest_qhidden.process.job import (
+    Budget,
+    Crash,
+    NotJudged,
+    Outcome,
+    UsageAtStart,
+    exit_crash,
+    poll_usage,
+)
 from pytest_qhidden.process.launch import Launched, fork_worker, signals_held, spawn_worker
-from pytest_qhidden.process.output import Output, split_dump
+from pytest_qhidden.process.output import Output, printable, split_dump
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import clean_up
 from pytest_qhidden.process.worker import Channel, Request
@@ -21,10 +29,6 @@ _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
 _PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
-
-
-class CannotStart(RuntimeError):
-    """The worker ended or hung before the job's stopwatch started."""
 
 
 class Worker:
@@ -73,7 +77,7 @@ class Worker:
                     else spawn_worker(reused=self._reused)
                 )
             except OSError as error:
-                raise CannotStart(
+                raise NotJudged(
                     f"no worker could be started ({error}): mend that, or pass isolate=False"
                 ) from None
             self._ends, self._channel, self._started = ends, Channel(ends.channel), True
@@ -86,12 +90,14 @@ class Worker:
             self._pump(_PULSE)
         ends.far_end.close()
 
-    def _failed_start(self) -> CannotStart:
+    def _failed_start(self) -> NotJudged:
         code = self._ends.process.poll()
         self.close()
         how = f"hung for {_SET_UP:g} s" if code is None else exit_crash(code).summary
         output = "".join(tail.take()[0] for tail in self._tails)
-        return CannotStart(f"the worker {how} before the solver started\n{output}".strip())
+        last = "".join(f" ({line:.200})" for line in output.strip().splitlines()[-1:])
+        text = f"the worker {how} before the solver started{last}\n{output}"
+        return NotJudged(printable(text.strip()))
 
     def _pump(self, timeout: float) -> bool:
         """Read what arrives, waiting for at most `timeout`. False if nothing has."""

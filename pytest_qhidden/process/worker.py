@@ -16,7 +16,15 @@ from dataclasses import dataclass
 from typing import Any, TextIO
 
 from pytest_qhidden.process import coverage_relay, scratch
-from pytest_qhidden.process.job import AtBreakpoint, Job, Stopwatch, perform
+from pytest_qhidden.process.job import (
+    AtBreakpoint,
+    Job,
+    NotJudged,
+    NotJudgedAsCalled,
+    Stopwatch,
+    no_verdict,
+    perform,
+)
 from pytest_qhidden.process.shipping import CannotShip
 from pytest_qhidden.process.systems import system
 
@@ -137,8 +145,11 @@ def _carry_out(request: Request, wire: Channel) -> None:
             os.environ.update(request.surroundings[1])
         with coverage_relay.measuring(request.coverage, lines):
             outcome = perform(request.job, Stopwatch(tell, request.memory), (BaseException,))
+    except (OSError, MemoryError) as error:
+        tell("refused", NotJudged(no_verdict(str(error) or "out of memory")))
+        return
     except Exception as error:
-        wrong_call = type(error) in (ValueError, TypeError, CannotShip)
+        wrong_call = type(error) in (ValueError, TypeError, CannotShip, NotJudgedAsCalled)
         tell("refused", error if wrong_call else RuntimeError(traceback.format_exc()))
         return
     outcome.error = None

@@ -8,6 +8,7 @@ from typing import TypedDict
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.triage import Cause
+from pytest_qhidden.process.output import printable
 
 _SOURCE_LIMIT = 160  # characters
 
@@ -47,7 +48,7 @@ class CauseSummary:
             whose = f" ({best['solver']})" if best["solver"] and len(solvers) > 1 else ""
             lines.append(f"  {self.counts[cause]:>{width}} x {best['signature']}{whose}")
             lines += [" " * (width + 5) + text for text in (best["source"], best["path"]) if text]
-        return lines
+        return list(map(printable, lines))
 
 
 def occurrence_of(failure: SolverFailure, cause: Cause) -> Occurrence:

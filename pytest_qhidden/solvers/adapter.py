@@ -1,7 +1,6 @@
 """`Adapter`, through which every solver is called, and the `Claim` that it brings back."""
 
 import copy
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +13,8 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.fuzz.options import Space
-from pytest_qhidden.process.job import PACKAGE, Job, Outcome, Stopwatch
+from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
+from pytest_qhidden.solvers.refusals import Objection, raised_objection
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,6 @@ class Claim:
             return Answer(self.models[0].tolist(), self.steps)
         model = {"sat": True, "unsat": False, "unknown": None}[self.kind]
         return Answer(model, self.steps, self.proof)
-
-
-# How a usage error is worded.
-_USAGE_ERROR = re.compile(
-    r"usage|option|argument|parameter|\bflag|incompatible|mutually exclusive|out of range"
-    r"|\b(must|can ?not|can't|may not) (be|use|combine|exceed)|\brequires\b"
-    r"|not (allowed|supported)",
-    re.IGNORECASE,
-)
 
 
 class Adapter(ABC):
@@ -163,12 +154,15 @@ class Adapter(ABC):
     def read(self, reply: Any, cnf: Cnf) -> Claim:
         return cast(Claim, reply)
 
-    def refusal(self, cause: str, summary: str, outcome: Outcome) -> str:
-        """The line in which the solver objects to its options, if that is how the run ended."""
-        if cause != "ValueError":
-            return ""
-        names = "|".join(map(re.escape, self.options))
-        return last_objection(summary[summary.index("ValueError") :], rf"\b({names})")
+    def silent_crash(self, outcome: Outcome) -> Crash | None:
+        """The crash of a run that seemed to end well."""
+        return None
+
+    def objection(self, cause: str, outcome: Outcome) -> Objection | None:
+        """What the solver says against its options, in a run that ended for that `cause`."""
+        if cause != "ValueError" or not (crash := outcome.crash):
+            return None
+        return raised_objection(crash.summary.removeprefix("raised "), crash.stack, self.options)
 
     def stack(self, outcome: Outcome) -> str:
         """The solver's Python frames at the moment when it died or was stopped."""
@@ -203,9 +197,3 @@ class Adapter(ABC):
         """Solve in this process, with no budget."""
         cnf = Cnf(clauses, n)
         return self.read(self.solve(cnf, seed, Stopwatch()), cnf).as_answer(self.name)
-
-
-def last_objection(text: str, names: str) -> str:
-    """The last line that sounds like a usage error, or that matches the pattern `names`."""
-    lines = [x for x in text.splitlines() if _USAGE_ERROR.search(x) or re.search(rf"{names}\b", x)]
-    return lines[-1].strip()[:200] if lines else ""

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.process.output import Output
+from pytest_qhidden.process.output import Output, printable
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import kill_descendants
 
@@ -131,14 +131,21 @@ def _errors(watch: Stopwatch) -> Iterator[int | None]:
 
     def feed(data: bytes) -> None:
         output.add(data)
-        with suppress(OSError):
-            os.write(2, data)
+        pass_on(data, 2)
 
     try:
         with _read_by_thread(feed) as write:
             yield write
     finally:
         watch.outcome.stderr, watch.outcome.report = output.take()
+
+
+def pass_on(data: bytes, stream: int) -> None:
+    """Write a program's output to this process's own, which outside a worker may be a terminal."""
+    if not scratch.prefix:
+        data = printable(data.decode(errors="replace").replace("\r\n", "\n")).encode()
+    with suppress(OSError):
+        os.write(stream, data)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
-from pytest_qhidden.process.job import PACKAGE, Crash
+from pytest_qhidden.process.job import PACKAGE, Crash, NotJudgedAsCalled
 from pytest_qhidden.process.output import REPORT, plain
 
 _NOT_THE_SOLVERS = re.compile(
@@ -19,6 +19,7 @@ _NOT_THE_SOLVERS = re.compile(
     | (^{re.escape(sysconfig.get_path("stdlib"))}|/lib/python3[\d.]*)[/\\](?!\w+-packages)
     | -packages[/\\](numpy|scipy|numba|pysat)[/\\]
     | /libsanitizer/ | /compiler-rt/ | /sysdeps/ | /include/c\+\+/ | ^/usr/include/ | ^/rustc/
+    | ^node: | ^internal/.*\.js$
     | \blib(c|m|pthread|stdc\+\+|c\+\+|\w+san)[-.\d]*\.so""",
     re.VERBOSE,
 )
@@ -27,6 +28,10 @@ _RUNTIME = re.compile(
     | (m|c|re)alloc | free | abort | raise | mem(cpy|move|set|cmp) | strn?(cpy|cat|len|cmp|dup)
     | (javax?|jdk|sun|com\.sun|kotlin|scala)\..*""",
     re.VERBOSE,
+)
+_GO_LIBRARY = re.compile(
+    r"(runtime|internal|syscall|sync|reflect|os|io|bufio|fmt|log|errors|bytes|strings|strconv"
+    r"|sort|slices|maps|container|math|time|flag|regexp|unicode)[./]"
 )
 
 
@@ -38,7 +43,9 @@ class Frame(NamedTuple):
     @property
     def own(self) -> bool:
         """Whether it is the solver's, and not that of a language's runtime or a common library."""
-        native = not self.file.endswith(".py")
+        if self.file.endswith((".go", ".s")):
+            return not _GO_LIBRARY.match(self.function)
+        native = not self.file.endswith((".py", "js", ".ts"))
         runtime = native and _RUNTIME.fullmatch(self.function)
         return not (runtime or _NOT_THE_SOLVERS.search(self.file))
 
@@ -64,8 +71,20 @@ def _innermost(frames: Sequence[Frame], *, overflow: bool = False) -> Frame | No
 
 _PYTHON_FRAME = re.compile(r'^[ |]+File "(.*)", line (\d+),? in (.*)$', re.MULTILINE)
 _PYTHON_ERROR = re.compile(r'^ +File ".*\n(?: .*\n)*(?:[\w.<>]+\.)?(\w+)(?::|$)', re.MULTILINE)
-_JAVA_ERROR = re.compile(r'^(?:Exception in thread ".*?"|Caused by:) [\w.$]*?(\w+)(?::|$)', re.M)
+_JAVA_ERROR = re.compile(
+    r"""^(?:(?:Exception\ in\ thread\ ".*?"|Caused\ by:)\ [\w.$]*?(\w+)
+      | (?:\w+\.)*(?:\w+\$)*(\w*(?:Exception|Error))(?=(?::.*)?\n(?:.*\n){0,5}\tat\ )  # printed
+    )(?::|$)""",
+    re.MULTILINE | re.VERBOSE,
+)
 _JAVA_FRAME = re.compile(r"^\tat (?:\S*/)?(\S+)\((.*?)(?::(\d+))?\)", re.MULTILINE)
+_DEEP = 100  # frames
+_NODE_ERROR = re.compile(r"^(?:Uncaught |\s+\[cause\]: )?([A-Z]\w*)(?: \[\w+\])?(?::|$)", re.M)
+_NODE_FRAME = re.compile(r"^ +at (?:async )?(?:(.*?) \()?(.*?):(\d+):\d+\)?(?: \{)?$", re.MULTILINE)
+_NODE_THROW = re.compile(r"^(\S.*):(\d+)\n.*\n\s*\^+\n.*\n\(Use `node --trace-uncaught", re.M)
+_GO_ERROR = re.compile(r"^(panic|fatal error): (stack overflow|.*out of memory)?", re.MULTILINE)
+_GO_STACK = re.compile(r"^goroutine \d+ .*:\n((?:.+\n)+)", re.MULTILINE)
+_GO_FRAME = re.compile(r"^(\S+)\(.*\)\n\t(.*):(\d+)", re.MULTILINE)
 _THROWN = re.compile(r"(?:throwing an instance of '|uncaught exception of type )([\w:]*\w)")
 _FILE, _LINE = r"(?P<file>[^\s:]+)", r"(?P<line>\d+)"
 _ONE_LINE = [
@@ -77,26 +96,43 @@ _ONE_LINE = [
     ),
     ("panic", rf"panicked at ('.*', )?{_FILE}:{_LINE}:\d+"),
 ]
+_TAIL = 40  # lines, among which a solver states its error
+_STATES_ERROR = re.compile(
+    r"\b(error|fatal|panic|exception|assert(ion)?)\b|[a-z](?-i:Error)\b", re.I
+)
+_WARNING = re.compile(r"\bwarn|\berror (rate|count|bound)", re.IGNORECASE)
 _VALUE = re.compile(r"""(?<!\w)(['"`]).*?['"`]|\S*[\d/\\]\S*|\b(nan|inf)\b|(?<=: )\S$""")
 
 
-def located(crash: Crash, dump: str, stderr: str) -> Crash:
+def located(crash: Crash, dump: str, stderr: str, stdout: str = "") -> Crash:
     """`crash` with its place. `dump` is a worker's Python stack at the time of a signal."""
     known = replace(crash, stack=crash.stack or dump)
-    # Long lines are cut, since a pattern's time may grow with the square of a line's length.
-    stderr = "".join(f"{line[:1000]}\n" for line in plain(stderr).splitlines())
     if crash.stack and crash.cause != "PanicException":  # which is how Rust's panics reach Python
         return _placed(known, crash.cause, _python_frame(crash.stack, crash.cause))
-    if found := _one_line(stderr) or _java(stderr) or _python_program(stderr):
+    if found := runtime_error(stderr) or runtime_error(stdout):
         known = _placed(known, *found)
         return replace(known, summary=f"{known.summary}: {known.cause} {known.place}".strip())
-    if thrown := _THROWN.search(stderr):
+    if thrown := _THROWN.search(_cut(stderr)):
         known = replace(known, cause=thrown[1])
-    elif words := _last_words(crash, stderr):
+    elif words := _last_words(crash, stderr, stdout):
         return replace(known, place=f"after {words!r}")
     # All crashes in native code are under the same few lines of Python.
     frame = _python_frame(dump, "")
     return replace(known, place=f"under {frame}" if frame else "")
+
+
+Located = tuple[str, Frame | None]  # a cause, and where it arose
+
+
+def runtime_error(output: str) -> Located | None:
+    """The error that a language's runtime reports in a program's output, if there is one."""
+    text = _cut(output)
+    return _one_line(text) or _java(text) or _go(text) or _node(text) or _python_program(text)
+
+
+def _cut(output: str) -> str:
+    """Long lines are cut, since a pattern's time may grow with the square of a line's length."""
+    return "".join(f"{line[:1000]}\n" for line in plain(output).splitlines())
 
 
 def _without_values(text: str) -> str:
@@ -120,18 +156,45 @@ def _python_frame(text: str, cause: str) -> Frame | None:
     return None
 
 
-def _python_program(stderr: str) -> tuple[str, Frame | None] | None:
+def _python_program(stderr: str) -> Located | None:
     errors = _PYTHON_ERROR.findall(stderr)
     return (errors[-1], _python_frame(stderr, errors[-1])) if errors else None
 
 
-def _java(stderr: str) -> tuple[str, Frame | None] | None:
-    if not (errors := list(_JAVA_ERROR.finditer(stderr))):
+def _java(stderr: str) -> Located | None:
+    root = next(reversed(list(_JAVA_ERROR.finditer(stderr))), None)
+    found = _JAVA_FRAME.findall(stderr, root.end() if root else 0)
+    if not root and len(found) < _DEEP:
         return None
-    root = errors[-1]
-    found = _JAVA_FRAME.findall(stderr, root.end())
+    # Only the end of the output is kept, and an overflow's frames can fill that.
+    cause = root[1] or root[2] if root else "StackOverflowError"
     frames = [Frame(file, line, function) for function, file, line in found]
-    return root[1], _innermost(frames, overflow=root[1] == "StackOverflowError")
+    return cause, _innermost(frames, overflow=cause == "StackOverflowError")
+
+
+def _go(stderr: str) -> Located | None:
+    error = _GO_ERROR.search(stderr)
+    if not (error and (stack := _GO_STACK.search(stderr, error.end()))):
+        return None
+    if "memory" in (cause := error[2] or error[1]):
+        return "out of memory", None
+    # A panic that was recovered and raised again arose below the last call of `panic`.
+    found = _GO_FRAME.findall(stack[1].rpartition("\npanic(")[2])
+    frames = [Frame(file, line, function) for function, file, line in found]
+    return cause, _innermost(frames, overflow=cause == "stack overflow")
+
+
+def _node(stderr: str) -> Located | None:
+    if thrown := _NODE_THROW.search(stderr):  # what is no Error has no stack
+        return "throw", Frame(thrown[1], thrown[2])
+    if not (frames := list(_NODE_FRAME.finditer(stderr))):
+        return None
+    # The last error is the one that ended it, or that one's cause.
+    errors = list(_NODE_ERROR.finditer(stderr, 0, frames[-1].start()))
+    named = [error for error in errors if "Error" in error[0]] or errors
+    start, cause = (named[-1].end(), named[-1][1]) if named else (0, "Error")
+    own = [Frame(x[2], x[3], x[1] or "") for x in frames if x.start() > start]
+    return cause, _innermost(own, overflow="Maximum call stack size" in stderr[start:])
 
 
 def _one_line(stderr: str) -> tuple[str, Frame] | None:
@@ -146,11 +209,33 @@ def _one_line(stderr: str) -> tuple[str, Frame] | None:
     return None
 
 
-def _last_words(crash: Crash, stderr: str) -> str:
+def _last_words(crash: Crash, stderr: str, stdout: str) -> str:
     """Why a solver ended itself. What it printed before a signal is only its log."""
-    last = "".join(stderr.strip().splitlines()[-1:])
-    aborted = crash.cause == "SIGABRT" and re.search("error|fatal", last, re.IGNORECASE)
-    return _without_values(last)[:80] if aborted or crash.cause.startswith("exit") else ""
+    exited = crash.cause.startswith("exit")
+    if not (exited or crash.cause == "SIGABRT"):
+        return ""
+    errors, printed = (_cut(text).strip().splitlines()[-_TAIL:] for text in (stderr, stdout))
+    for lines in (errors, printed):
+        for index, line in enumerate(lines):
+            if _STATES_ERROR.search(line) and not _WARNING.search(line):
+                said = lines[index : index + 1 + line.rstrip().endswith(":")]
+                return " ".join(filter(None, map(_without_values, said)))[:80]
+    worded = [words for words in map(_without_values, errors) if words and exited]
+    unlogged = [words for words in worded if not words.startswith("c ")] or worded[-1:]
+    # A few lines are one message, of which the last may be the same for every error.
+    return "; ".join(words[:80] for words in unlogged[-1 if len(unlogged) > 3 else 0 :])
+
+
+_MACHINE = re.compile(
+    r"No space left on device|quota exceeded|File too large|File size limit exceeded|SIGXFSZ"
+    r"|Too many open files|error while loading shared libraries|\b(ENOSPC|EMFILE)\b",
+    re.IGNORECASE,
+)
+
+
+def machine_trouble(output: str) -> str:
+    """The last line in which the system denies room, descriptors or a library, if there is one."""
+    return next(filter(_MACHINE.search, reversed(_cut(output).splitlines())), "").strip()[:200]
 
 
 _FRAME = re.compile(r" *#(\d+) (?:0x[\da-f]+ +(?:in )?)?(.*?)(?: \(BuildId: \w+\))?$")
@@ -202,7 +287,7 @@ def require_working_sanitizer(stderr: str, name: str) -> None:
         if "come first" in trouble[1]:  # a library, loaded by Python, whose own leaks do not count
             preload = "LD_PRELOAD=$(cc -print-file-name=libasan.so)"
             fix = f"Put `{preload} ASAN_OPTIONS=detect_leaks=0` before the command"
-        raise ValueError(
+        raise NotJudgedAsCalled(
             f"the sanitizer in {name} cannot work here, which is no fault of the solver: "
             f"{trouble[0][:200]!r}. {fix}, or test a plain build"
         )

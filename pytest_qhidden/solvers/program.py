@@ -1,11 +1,11 @@
 """Programs as solvers."""
 
 import copy
+import errno
 import os
 import re
 import shutil
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,18 +16,24 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.job import Outcome, Stopwatch
+from pytest_qhidden.process.job import Crash, NotJudgedAsCalled, Outcome, Stopwatch, no_verdict
+from pytest_qhidden.process.output import plain
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind, last_objection
-from pytest_qhidden.solvers.command import OPTIONS, Command, fill, run_piped, shadowed_by, words_of
+from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind
+from pytest_qhidden.solvers.command import (
+    OPTIONS,
+    Command,
+    fill,
+    pass_on,
+    run_piped,
+    shadowed_by,
+    words_of,
+)
+from pytest_qhidden.solvers.crashes import machine_trouble, runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
 from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.solvers.refusals import Objection, printed_objection, shows_crash
 from pytest_qhidden.solvers.returned import proof_in
-
-_BUG = re.compile(
-    r"Traceback|assert|panicked|Exception in thread|Sanitizer|runtime error|internal error|\bbug\b",
-    re.IGNORECASE,
-)
 
 
 def command_solver(
@@ -68,6 +74,7 @@ class Program(Adapter):
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
+        self._writes = any("{out}" in word or "{proof}" in word for word in words)
 
     def __repr__(self) -> str:
         name = f", name={self.name!r}" if self.name != Path(self.words[0]).name else ""
@@ -134,13 +141,23 @@ class Program(Adapter):
         self.check_options([name])
         return self.help.risk(name, value)
 
-    def refusal(self, cause: str, summary: str, outcome: Outcome) -> str:
+    def silent_crash(self, outcome: Outcome) -> Crash | None:
+        """Java exits with 0 when a thread dies, and so may a handler that prints a stack."""
+        unreadable = outcome.result and outcome.result.kind == "unreadable"
+        if unreadable and (runtime_error(outcome.stderr) or runtime_error(outcome.stdout)):
+            return Crash("exit 0", "gave no answer")
+        return None
+
+    def objection(self, cause: str, outcome: Outcome) -> Objection | None:
         # Its help, or a table of its options, would have the same words, so only the end counts.
         text = outcome.stderr.strip() or "".join(outcome.stdout.strip().splitlines()[-1:])
-        # CryptoMiniSat does not catch its parser's exceptions.
-        if _BUG.search(text) or not (cause.startswith("exit") or "boost::program_options" in text):
-            return ""
-        return last_objection(text, f"-({'|'.join(map(re.escape, self.options))})")
+        if "boost::program_options" in text:  # CryptoMiniSat does not catch its parser's errors
+            return Objection(text.splitlines()[-1].strip()[:200], certain=True)
+        ending = re.fullmatch(r"exit (\d+)", cause)
+        # A shell adds 128 to the signal that killed its program.
+        if not ending or 128 < int(ending[1]) < 160 or shows_crash(plain(text)):
+            return None
+        return printed_objection(plain(text), self.options)
 
     def stack(self, outcome: Outcome) -> str:
         return ""  # its worker only waits
@@ -172,10 +189,16 @@ class Program(Adapter):
             stdout = Transcript(cnf.n, most or 1)
             with open(os.devnull if self._takes_file else formula, "rb") as stdin:
                 code = _run(words, stdin.fileno(), stdout, watch)
-            sources = stdout.close(), _read_result(out, cnf.n, most or 1)
-            claim = interpret(*sources, code, self.exit_codes, enumerating=most is not None)
+            with watch.blameless():
+                result = _read_result(out, cnf.n, most or 1)
+            if self._writes:  # few programs notice a write that fails
+                watch.outcome.trouble = scratch.trouble_writing(folder)
+            claim = interpret(
+                stdout.close(), result, code, self.exit_codes, enumerating=most is not None
+            )
             if claim.kind == "unsat" and any("{proof}" in word for word in self.words):
-                return replace(claim, proof=proof_in(proof))
+                with watch.blameless():
+                    return replace(claim, proof=proof_in(proof))
             return claim
 
 
@@ -190,13 +213,14 @@ def require_installed(program: str) -> None:
 def _run(words: list[str], stdin: int, stdout: Transcript, watch: Stopwatch) -> int:
     def feed(data: bytes) -> None:
         stdout.feed(data)
-        with suppress(OSError):
-            os.write(1, data)  # for the failure message
+        pass_on(data, 1)  # for the failure message
 
     try:
         return run_piped(words, stdin, feed, watch)
     except OSError as error:
         watch.started = False
+        if machine_trouble(str(error)) or error.errno in (errno.EAGAIN, errno.ENOMEM):
+            raise NotJudgedAsCalled(no_verdict(error)) from None
         require_installed(words[0])
         raise ValueError(
             f"the program {words[0]!r} cannot be started ({error.strerror}): "

@@ -11,6 +11,7 @@ from pytest_qhidden import limits
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
 from pytest_qhidden.cnf.packed import Indices, truth_table
 from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.process.job import NotJudgedAsCalled
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.returned import ENUMERATION_FORMS
@@ -54,10 +55,6 @@ class Enumerate(Task):
 ENUMERATE = Enumerate()
 
 
-class TooManyModels(referee.Undecided, ValueError):
-    """There is no verdict on a formula whose models cannot all be listed."""
-
-
 def all_models(cnf: Cnf) -> set[int]:
     if (formula := referee.with_model(cnf)) is None:
         return set()
@@ -66,7 +63,7 @@ def all_models(cnf: Cnf) -> set[int]:
         found = referee.models(cnf, most + 1)
         if len(found) <= most:
             return {full for model in found for full in _completions(model, cnf.n)}
-    raise TooManyModels(
+    raise NotJudgedAsCalled(
         f"{cnf!r} has more models than the limit of {limits.MAX_MODELS:,}: use more clauses or "
         "fewer variables, transforms.tighten(formula, share=0.8) or fuzz_formulas(max_models=1000)"
     )

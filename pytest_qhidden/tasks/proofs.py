@@ -10,9 +10,9 @@ from pytest_qhidden import limits
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.text import quoted
 from pytest_qhidden.process.isolation import perform_isolated
-from pytest_qhidden.process.job import Budget, Stopwatch
+from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
 from pytest_qhidden.settings import scaled
-from pytest_qhidden.tasks.referee import Undecided, in_brief
+from pytest_qhidden.tasks.referee import in_brief
 from pytest_qhidden.tasks.task import Finding, Verdict
 
 SECONDS = 60.0
@@ -22,7 +22,7 @@ _WAY_OUT = "Use a smaller formula, or give no proof, so that PySAT referees"
 def judge_proof(proof: bytes, cnf: Cnf, name: str, seconds: float | None = None) -> Finding | None:
     if len(proof) > limits.MAX_PROOF_BYTES:
         size = f"{limits.MAX_PROOF_BYTES / 2**20:g} MiB"
-        raise Undecided(
+        raise NotJudged(
             f"{name}'s proof is not checked: it is over the limit of {size}. {_WAY_OUT}"
         )
     budget = Budget(seconds or scaled(SECONDS))
@@ -31,7 +31,7 @@ def judge_proof(proof: bytes, cnf: Cnf, name: str, seconds: float | None = None)
     if outcome.crash or outcome.exceeded:
         late = f"took over {budget.within:g} s, which --qhidden-time-scale raises"
         why = outcome.crash.summary if outcome.crash else late
-        raise Undecided(f"{name}'s proof is not checked: the checker {why}. {_WAY_OUT}")
+        raise NotJudged(f"{name}'s proof is not checked: the checker {why}. {_WAY_OUT}")
     if outcome.result is None:
         return None
     cause, text = outcome.result

@@ -10,15 +10,11 @@ from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
 from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.process.isolation import perform_isolated
-from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch
+from pytest_qhidden.process.job import Budget, Job, NotJudged, Outcome, Stopwatch
 from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.pysat import pysat_solver
 
 SECONDS = 60.0
-
-
-class Undecided(RuntimeError):
-    """The referee could not check a claim, so there is no verdict on the solver."""
 
 
 def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
@@ -69,17 +65,17 @@ def _ask(job: Job, cnf: Cnf, seconds: float | None = None) -> Any:
     budget = Budget(seconds or scaled(SECONDS))
     outcome = perform_isolated(job, budget, reusable=True, size=cnf.n)
     if outcome.result is None:
-        raise _undecided(cnf, _trouble(outcome, budget))
+        raise _not_judged(cnf, _trouble(outcome, budget))
     return outcome.result
 
 
 def _require_models(models: Iterable[Indices], cnf: Cnf) -> None:
     if any(fault_in(model, cnf) for model in models):
-        raise _undecided(cnf, "gave a wrong model. Use a Formula")
+        raise _not_judged(cnf, "gave a wrong model. Use a Formula")
 
 
-def _undecided(cnf: Cnf, why: str) -> Undecided:
-    return Undecided(f"the answer for {cnf!r} cannot be checked: PySAT {why}")
+def _not_judged(cnf: Cnf, why: str) -> NotJudged:
+    return NotJudged(f"the answer for {cnf!r} cannot be checked: PySAT {why}")
 
 
 def _trouble(outcome: Outcome, budget: Budget) -> str:

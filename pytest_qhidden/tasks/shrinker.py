@@ -12,6 +12,7 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.oddities import ODDITIES, UNUSED, formula_features, with_only, with_unused
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.tasks import referee
 
 Item = TypeVar("Item")
@@ -304,6 +305,6 @@ def _with_clauses(base: Cnf, clauses: Clauses) -> Cnf | None:
     cnf = base.with_clauses(clauses)
     if isinstance(cnf, Formula) or not isinstance(base, Formula):
         return cnf
-    with suppress(referee.Undecided):
+    with suppress(NotJudged):
         return referee.with_model(cnf, 1.0) if cnf.m <= _SMALL else None
     return None

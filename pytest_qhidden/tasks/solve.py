@@ -7,6 +7,7 @@ from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings, scaled
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
@@ -91,11 +92,11 @@ def _judge_with_proof(proof: bytes, cnf: Cnf, name: str) -> Finding | None:
     """A proof that holds needs no referee. One that does not may hide a graver fault."""
     wrong = None
     if isinstance(cnf, Formula):
-        with suppress(referee.Undecided):
+        with suppress(NotJudged):
             wrong = judge_proof(proof, cnf, name, _BRIEF)
     elif (wrong := judge_proof(proof, cnf, name)) is None:
         return None
-    with suppress(referee.Undecided):
+    with suppress(NotJudged):
         if referee.with_model(cnf, scaled(_BRIEF)):
             details = (f"  {wrong.summary}",) if wrong else ()
             return replace(_false_unsat(cnf, name), details=details)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -17,15 +17,17 @@ from pytest_qhidden.cnf.saved import Input, Options, Saved, checked_options
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.cnf.writer import saved_chunks
+from pytest_qhidden.fuzz.edge_cases import EDGE_CASES
 from pytest_qhidden.fuzz.features import CHANCES, FEATURES, UNSAT_FEATURES, allowed_features
 from pytest_qhidden.fuzz.formulas import draw_formula
 from pytest_qhidden.fuzz.options import crippling
-from pytest_qhidden.process.job import Job
+from pytest_qhidden.process.job import Job, NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.shrinker import FormulaShrinker, Shrinker, Triggers
 
+_TINY = 20  # variables
 _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
 
 
@@ -42,6 +44,7 @@ class Verdict(StrEnum):
     CRASHED = "crashed"
     UNREADABLE = "unreadable"
     REFUSED = "refused"  # its options, with a usage error
+    NOT_JUDGED = "not_judged"  # in a campaign's counts. A check raises NotJudged instead
 
 
 @dataclass(frozen=True)
@@ -193,6 +196,18 @@ class Task(ABC):
     def draw(self, allowed: list[str], seed: int, index: int, max_n: int | None) -> Input:
         return self.fitted(draw_formula(allowed, seed, index, max_n)[0], index)
 
+    def tiny_inputs(self, case: Case, settings: Settings) -> Iterator[Input]:
+        """A few dozen inputs that take a right solver no time, whatever its options."""
+        named = settings.features and settings.features.intersection(self.features)
+        barred = {*case.excluded, *(UNSAT_FEATURES if isinstance(case.formula, Formula) else ())}
+        allowed = self.allowed(named, barred.intersection(self.features))
+        if isinstance(case.input, Cnf):
+            for name, (features, cnf) in EDGE_CASES.items():
+                if name not in barred and {*features.split()} <= {*allowed} and cnf.n <= _TINY:
+                    yield self.fitted(cnf, 0)
+        for index in range(2 * _TINY):
+            yield self.draw(allowed, 0, index, min(1 + index // 2, case.formula.n) or 1)
+
     def fitted(self, cnf: Cnf, seed: int) -> Cnf:
         """A formula that was made to be solved, as an input of this task."""
         return cnf
@@ -201,7 +216,7 @@ class Task(ABC):
 
     def shrinker(self, case: Case, fails: Callable[[Any, Options], bool]) -> Shrinker[Any]:
         cnf = case.formula
-        with suppress(referee.Undecided):  # with a model, it can be kept satisfiable
+        with suppress(NotJudged):  # with a model, it can be kept satisfiable
             cnf = referee.with_model(cnf, 2.0) or cnf
         return FormulaShrinker(cnf, case.options, case.excluded, fails)
 

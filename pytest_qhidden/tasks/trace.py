@@ -24,7 +24,7 @@ from pytest_qhidden.fuzz.oddities import (
     trace_of,
 )
 from pytest_qhidden.fuzz.traces import fuzz_trace
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.job import NotJudged, Stopwatch
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.incremental import is_true, require_method
@@ -313,7 +313,7 @@ class _TraceShrinker(Shrinker[Trace]):
         )
 
     def _fails_with_a_model(self, trace: Trace) -> bool:
-        with suppress(referee.Undecided):
+        with suppress(NotJudged):
             if formula := referee.with_model(trace.formula, 2.0):
                 return self.fails(Trace(trace.calls, formula.hidden, read_twice=trace.read_twice))
         return False

@@ -90,6 +90,16 @@ def test_a_hang_under_options_is_a_fault(quick_shrinking):
     assert fuzzed(slow_from(2), generate(9), x=1)[0].failure.options == {"x": 1}
 
 
+def test_a_hang_that_no_part_of_the_input_shows_is_found_on_tiny_ones(quick_shrinking):
+    formula = generate(100)
+
+    def solver(clauses, x=0):
+        return spin() if x and clauses in (formula.clauses, [[-1]]) else right(clauses)
+
+    [run] = fuzzed(solver, formula, x=1)
+    assert (run.failure.formula.clauses, run.failure.options) == ([[-1]], {"x": 1})
+
+
 def test_turning_minimization_off_does_not_pass_a_hang_as_slow(quick_shrinking, monkeypatch):
     monkeypatch.setattr(current(), "settings", Settings(minimize=0))
     assert fuzzed(slow_from(2), generate(9), x=1)[0].failure
