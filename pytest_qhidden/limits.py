@@ -8,6 +8,7 @@ MAX_LINE_BYTES = 64 * 2**20
 # Real formulas compress 3 to 50 times. Past FREE_BYTES, more than MAX_EXPANSION is refused.
 MAX_EXPANSION = 200
 FREE_BYTES = 8 * 2**20
+MAX_IMPLIED_VALUES = 5_000_000  # of a planted solution, for variables that no clause has
 
 MAX_UNIQUE_VARIABLES = 10_000
 UNIQUE_SECONDS = 20.0

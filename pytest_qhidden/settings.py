@@ -93,6 +93,23 @@ class Settings:
         """The lesser of the budgets for wall time and for CPU time."""
         return min(self.wall_budget, self.cpu_budget or self.wall_budget)
 
+    def as_flags(self) -> list[str]:
+        """The command's flags for the budgets and rules of one run."""
+        within = self.within or self.default_within
+        values = {
+            "within": within != Settings.default_within and within,
+            "cpu": self.cpu,
+            "memory": self.memory,
+            "time-scale": self.time_scale != 1 and self.time_scale,
+        }
+        switches = {
+            "incomplete": self.allow_give_up,
+            "allow-timeout": self.allow_timeout,
+            "no-model": not self.require_model,
+        }
+        flags = [f"--{name}={value:.12g}" for name, value in values.items() if value]
+        return flags + [f"--{name}" for name, on in switches.items() if on]
+
     def with_wall_budget(self, seconds: float) -> Self:
         return replace(self, within=seconds / self.time_scale)
 
@@ -136,6 +153,7 @@ class Context:
     on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
     # For the front's summary: the last line on each topic, and what the campaigns' runs came to.
     remarks: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)  # remarks that are made once for all tests
     counts: Counter[str] = field(default_factory=Counter)
 
 

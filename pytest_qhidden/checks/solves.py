@@ -197,7 +197,7 @@ def minimize(
             f"{adapter.name} does not fail on {formula!r}: "
             "pass the formula, budget, seed and options of the failure"
         )
-    small = Minimizer(adapter, settings).minimized(finding, asked=True).minimized
+    small = Minimizer(adapter, settings, on_request=True).minimized(finding, asked=True).minimized
     return cast(T, small.input) if small else formula
 
 

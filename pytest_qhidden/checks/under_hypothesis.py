@@ -190,9 +190,9 @@ def _as_rejection(test: _Test, error: Exception) -> Exception:
     )
     if unjudged == counts["runs"] or 10 * unjudged > planned:
         return error
-    kind = type("NotJudged", (type(error), hypothesis.errors.UnsatisfiedAssumption), {})
-    rejection: Exception = kind(*error.args)
-    vars(rejection)["reason"] = "the run was not judged"
+    assumption = hypothesis.errors.UnsatisfiedAssumption
+    rejection: Exception = type("NotJudged", (type(error), assumption), {})(*error.args)
+    vars(rejection).update(vars(assumption("the run was not judged")))
 
     def note_unless_caught() -> None:
         test.passed_over |= sys.exception() is rejection

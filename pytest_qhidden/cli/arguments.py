@@ -126,7 +126,9 @@ def _named(name: str) -> Adapter:
     except Exception as error:
         raise ValueError(f"--solver {name} cannot be imported: {error!r}") from None
     require_callable(found, f"--solver {name}", "a function, a class or an adapter")
-    return as_adapter(found)
+    solver = copy.copy(as_adapter(found))
+    solver.flags = "--solver", name
+    return solver
 
 
 def number_or_name(text: str) -> Any:
@@ -193,8 +195,9 @@ def discard(stream: TextIO) -> None:
 
 def take_remarks() -> list[str]:
     """The engine's remarks that have not been shown."""
-    remarks = [printable(remark) for remark in current().remarks.values() if remark]
-    current().remarks.clear()
+    context = current()
+    remarks = [printable(remark) for remark in (context.notes | context.remarks).values() if remark]
+    context.notes, context.remarks = {}, {}
     return remarks
 
 

@@ -15,7 +15,7 @@ from pytest_qhidden.cnf.text import UnreadableText, line_blocks
 from pytest_qhidden.engine.failures import failure_for
 from pytest_qhidden.solvers.output import Transcript, interpret
 from pytest_qhidden.solvers.returned import proof_in
-from pytest_qhidden.tasks.solve import SOLVE, judge_claim
+from pytest_qhidden.tasks.solve import SOLVE, judge_claim, note_irregular
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
     finding, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
     if finding:
         raise failure_for(replace(finding, case=SOLVE.case(cnf)))
+    note_irregular(claim, "the solver")
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
     elif claim.proof is not None:

@@ -17,6 +17,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from pytest_qhidden.arguments import duration, integer
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.arguments import ProgressLine
 from pytest_qhidden.cnf.saved import checked_options
+from pytest_qhidden.cnf.text import read_text
 from pytest_qhidden.engine.campaign import summary
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.plan import LARGE, Plan
@@ -100,12 +102,12 @@ def run(args: argparse.Namespace) -> int:
         return 1
     finally:
         progress.clear()
-    unjudged = False
+    code = 1 if counts["failed"] else 0 if counts["solved"] or counts["refuted"] else 2
     try:
-        if not counts["failed"]:
+        if code != 1:
             campaign.require_verdict()
     except NotJudged:  # of which a remark says why
-        unjudged = True
+        code = 2
     for remark in arguments.take_remarks():
         print(remark)
     for finding in campaign.tally.slow[:3]:
@@ -113,9 +115,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"  saved: {' '.join(kept.saved) or kept.unsaved}")
     took = f"it took {clock.now() - start:.0f} s; {_reach(counts, plan)}".removesuffix("; ")
     print(*causes.lines(), took, *summary(counts), sep="\n")
-    return (
-        2 if unjudged else int(counts["failed"] > 0 or not (counts["solved"] or counts["refuted"]))
-    )
+    return code
 
 
 def _plan(args: argparse.Namespace) -> Plan:
@@ -175,7 +175,7 @@ _FORMS = "write NAME = {min = 1, max = 1000} or NAME = [true, false], or NAME = 
 def read_space(path: str) -> dict[str, Any]:
     """The values of a solver's options, from TOML."""
     try:
-        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        table = tomllib.loads(read_text(path), parse_float=_number)
         if not table:
             raise ValueError("it has no option")
         return {name: _values(name, entry) for name, entry in checked_options(table).items()}
@@ -183,6 +183,13 @@ def read_space(path: str) -> dict[str, Any]:
         raise ValueError(f"--options {path}: {error.strerror}: name a TOML file") from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f"--options {path}: {error}: in UTF-8, {_FORMS}") from None
+
+
+def _number(text: str) -> int | float:
+    """Helps write large whole numbers as 2e9, which to TOML is a float."""
+    number = float(text)
+    whole = "e" in text.lower() and number.is_integer() and abs(number) < 2**63
+    return int(Decimal(text)) if whole else number
 
 
 def _values(name: str, entry: Any) -> Sequence[Any]:

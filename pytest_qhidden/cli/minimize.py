@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> int:
     solver, settings = arguments.solver_of(args), current().settings
     if args.time and args.minimize:
         raise ValueError("--time and --minimize both set the time to minimize: give one of them")
-    if args.minimize is None:
-        settings = replace(settings, minimize=duration("--time", args.time or 60))
+    if args.time:
+        settings = replace(settings, minimize=duration("--time", args.time))
     case = arguments.read_case(args.file, args)
     both_exist = args.file != "-" and os.path.exists(args.output)
     if both_exist and os.path.samefile(args.file, args.output):
@@ -42,9 +42,10 @@ def run(args: argparse.Namespace) -> int:
     if (failure := result.failure) is None:
         arguments.tell(f"ok: {solver.name} does not fail on the {case.task.unit}s of {args.file}")
         return 0
+    failure.carry(replace(failure.finding, read_from="" if args.file == "-" else args.file))
     progress = ProgressLine()
     try:
-        Minimizer(solver, settings)(failure, progress.minimizing)
+        Minimizer(solver, settings, on_request=True)(failure, progress.minimizing)
     finally:  # Ctrl-C leaves the best so far
         progress.clear()
         data = case.task.file(failure.finding, failure.finding.minimized or case)

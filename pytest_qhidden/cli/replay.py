@@ -9,6 +9,7 @@ examples:
 
 import argparse
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from pytest_qhidden.cli import arguments
@@ -16,10 +17,11 @@ from pytest_qhidden.cnf.trace import TRACE_SUFFIX
 from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
 
-_SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz"))
+_SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz", ".lzma"))
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +42,12 @@ def run(args: argparse.Namespace) -> int:
             result = _replay(file, solver, args)
         except (ValueError, TypeError, OSError, NotJudged) as error:
             counts["not judged"] += 1
-            print(f"not judged   {file}: {str(error).removeprefix(file).lstrip(', ')}", flush=True)
+            why = arguments.reason(error).removeprefix(file).lstrip(", ")
+            print(printable(f"not judged   {file}: {why}"), flush=True)
             continue
         state = "still fails" if result.failure else "fixed" if result.solved else "gave up"
         counts[state] += 1
-        print(f"{state:<12} {file}")
+        print(printable(f"{state:<12} {file}"))
         if failure := result.failure:
             lines = arguments.shown(failure).splitlines()
             symptom = failure.finding.symptom
@@ -62,13 +65,19 @@ def _files(name: str, solver: Adapter) -> list[str]:
         if name != "-" and not path.exists():
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
-    files = {str(file) for file in path.rglob("*") if file.is_file()}
-    traces = {file for file in files if file.endswith(TRACE_SUFFIX) and solver.incremental}
-    # The formulas beside a trace seldom show its fault, so they would pass for fixed.
-    files -= {
-        trace.removesuffix(TRACE_SUFFIX) + end for trace in traces for end in (".cnf", ".min.cnf")
-    }
-    found = traces | {file for file in files if file.lower().endswith(_SUFFIXES)}
+    files = {str(file) for file in path.rglob("*") if not file.is_dir()}
+    found = {file for file in files if file.lower().endswith(_SUFFIXES) and Path(file).is_file()}
+    passed_over = dict.fromkeys(files - found, "it is no .cnf, .dimacs or .trace.txt file")
+    for trace in (file for file in files if file.endswith(TRACE_SUFFIX)):
+        if not solver.incremental:
+            passed_over[trace] = f"{solver.name} is not incremental"
+            continue
+        # The formulas beside a trace seldom show its fault, so they would pass for fixed.
+        beside = found & {trace.removesuffix(TRACE_SUFFIX) + end for end in (".cnf", ".min.cnf")}
+        passed_over |= dict.fromkeys(beside, "its trace is played instead")
+        found = found - beside | {trace}
+    for file in sorted(files - found):
+        arguments.tell(f"passed over  {file}: {passed_over[file]}")
     if not found:
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
     return sorted(found)
@@ -78,6 +87,8 @@ def _replay(file: str, solver: Adapter, args: argparse.Namespace) -> Run:
     result = run_case(solver, arguments.read_case(file, args), current().settings)
     if result.refusal:
         raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
-    if result.failure and args.minimize:
-        result.failure.shrunk()
+    if failure := result.failure:
+        failure.carry(replace(failure.finding, read_from="" if file == "-" else file))
+        if args.minimize:
+            failure.shrunk()
     return result

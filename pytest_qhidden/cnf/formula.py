@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn, Self, TypeVar
 
@@ -119,7 +120,8 @@ class Cnf(Input):
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
         packed = replace(self.packed, literals=literals)
-        return self._with(packed=packed, n=n, _values=values, _origin=None, refuted=False)
+        other = self._with(packed=packed, n=n, _values=values, _origin=None, refuted=False)
+        return other.with_saved(projection=()) if self._saved.projection else other
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
@@ -141,11 +143,12 @@ class Cnf(Input):
         return b"".join(self.dimacs_chunks(hidden=False)).decode()
 
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
-        """Write DIMACS, compressed if `path` ends in .gz, .bz2 or .xz.
+        """Write DIMACS, compressed if `path` ends in .gz, .bz2, .xz or .lzma.
 
         The hidden assignment and a saved seed or options go in comments unless `hidden` is false.
         """
-        write_chunks(Path(path), self.dimacs_chunks(hidden=hidden))
+        projection = (f"{line}\n".encode() for line in self._saved.projection)
+        write_chunks(Path(path), chain(projection, self.dimacs_chunks(hidden=hidden)))
 
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         """The DIMACS text. `hidden` adds what no program may get: the model, a seed, options."""

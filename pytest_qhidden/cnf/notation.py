@@ -51,7 +51,7 @@ def is_integer(kind: type) -> bool:
 
 def _truth_values(values: Any) -> list[bool | None] | None:
     """Read booleans, 0 and 1, or -1 and 1. Beside -1, a 0 is unassigned, as None always is."""
-    plain = (NoneType, int, np.integer, np.bool_)
+    plain = (NoneType, int, float, np.integer, np.floating, np.bool_)
     if not all(isinstance(value, plain) and value in (None, -1, 0, 1) for value in values):
         return None
     signs = -1 in values

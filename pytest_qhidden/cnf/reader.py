@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -20,15 +21,16 @@ from pytest_qhidden.cnf.text import (
     BadToken,
     UnreadableText,
     line_blocks,
+    plain_spaces,
     quoted,
     read_integers,
 )
 from pytest_qhidden.cnf.writer import FORMAT, JSON_TYPES, LAYOUTS
-from pytest_qhidden.limits import MAX_LITERALS, MAX_VARIABLES
+from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
 
 
 def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
-    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2 or xz.
+    """Read a DIMACS CNF file, plain or compressed with gzip, bzip2, xz or lzma.
 
     Returns a `Formula` if comments carry the hidden assignment, and otherwise a `Cnf`.
     Raises ValueError, with the line and the cause, for a file that could be misread.
@@ -51,15 +53,19 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
     arguments = repr(name) if strict else f"{name!r}, strict=False"
     cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({arguments})")
     try:
-        if (hidden := reader.comments.hidden(n)) is not None:
+        if (hidden := reader.comments.hidden(n, len(packed.literals))) is not None:
             require_model(cnf, values := assignment(hidden, n))
             cnf = cnf.with_hidden(values)
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
-        reader.fail(reader.comments.hidden_line, f"{error}. {fix}")
+        reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     saved = reader.comments
     return cnf.with_layout(*saved.layout).with_saved(
-        seed=saved.seed, options=saved.options, task=saved.task, received=True
+        seed=saved.seed,
+        options=saved.options,
+        task=saved.task,
+        projection=tuple(saved.projection),
+        received=True,
     )
 
 
@@ -99,6 +105,12 @@ class Reader:
     def fail(self, line: int, problem: str) -> NoReturn:
         raise ValueError(f"{self.name}, line {line}: {problem}") from None
 
+    def reject_comment(self, line: int, problem: str) -> None:
+        """Until a file says that it is one of ours, what looks like our comment may be prose."""
+        if self.comments.binding:
+            self.fail(line, problem)
+        warnings.warn(f"{self.name}, line {line} is passed over: {problem}", stacklevel=2)
+
     def read(self, file: io.BufferedIOBase) -> Packed:
         try:
             for block in line_blocks(file):
@@ -116,7 +128,7 @@ class Reader:
         numbers: list[bytes] = []
         done, line = 0, self.line
         mixed = bool(block.translate(None, NUMERIC))
-        if mixed and not may_carry_data(block):
+        if mixed and not _MAY_CARRY_DATA.search(block.lower()):
             block = _COMMENT_LINE.sub(b"\n", b"\n" + block)[1:]
         while mixed and (match := _NOT_NUMERIC.search(block, done)):
             start, end = match.start(), block.index(b"\n", match.start())
@@ -129,7 +141,7 @@ class Reader:
                 try:
                     self.comments.read(text, line)
                 except ValueError as error:
-                    self.fail(line, str(error))
+                    self.reject_comment(line, str(error))
             elif before.strip():
                 numbers.append(text)  # for the tokenizer to name what is wrong with it
             else:
@@ -238,13 +250,12 @@ class Reader:
         )
 
 
-_OURS = re.compile(rb"c\s+qhidden\s+(format|hidden|layout|option|seed|task)\s+(.*)")
+_KEYS = ("hidden", "layout", "option", "seed", "task")
+_OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECASE)
 # The generator of the SAT Competition's qhid family lists the true variables.
-_PLANTED = re.compile(rb"c\s+the planted solution is\s*\{([\d,\s]*)\}")
-
-
-def may_carry_data(text: bytes) -> bool:
-    return b"qhidden" in text or b"planted" in text
+_PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
+_PROJECTION = re.compile(rb"c\s+(ind|p\s+show)(\s+\d+)+")
+_MAY_CARRY_DATA = re.compile(rb"qhidden|planted|ind\s+\d|show\s+\d")
 
 
 def _read_option(text: bytes) -> dict[str, Any]:
@@ -266,39 +277,45 @@ class Comments:
         self.options: dict[str, Any] = {}
         self.seed: int | None = None
         self.task = ""
-        self._format = 0
+        self.projection: list[str] = []
+        self.binding = False  # the file has named its format, or has a planted solution
         self._hidden: list[bytes] = []
         self._planted: Ints | None = None
 
     def read(self, comment: bytes, line: int) -> None:
-        if not comment.isascii():  # text from a web page has no-break spaces
-            comment = re.sub(r"\s", " ", comment.decode(errors="replace")).encode()
+        comment = comment if comment.isascii() else plain_spaces(comment).strip()
         if match := _PLANTED.match(comment):
+            self.binding, self.hidden_line = True, self.hidden_line or line
             self._planted = read_integers(match[1].replace(b",", b" "))[0]
-            self.hidden_line = self.hidden_line or line
+        elif _PROJECTION.fullmatch(comment):
+            self.projection.append(" ".join(comment.decode().split()))
         elif match := _OURS.match(comment):
-            key, value = match[1], match[2].strip()
-            if key == b"format" and value.isdigit():
-                if int(value) > FORMAT:
-                    raise ValueError(f"format {int(value)} is newer: upgrade pytest-qhidden")
-                self._format = max(self._format, int(value), 1)
-            elif key == b"layout" and self._format:
-                names = value.decode(errors="replace").split()
-                self.layout = [one_of("layout", name, LAYOUTS) for name in names]
-            elif key == b"option" and self._format >= 2:
-                self.options |= _read_option(value)
-            elif key == b"seed" and self._format >= 2:
-                if not value.isdigit():
-                    raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
-                self.seed = int(value)
-            elif key == b"task" and self._format >= 2:
-                self.task = one_of("task", value.decode(errors="replace"), ["enumerate"])
-            elif key == b"hidden" and self._format:
-                self._hidden.append(value)
-                self.hidden_line = self.hidden_line or line
+            self._read_ours(match[1].decode().lower(), match[2], line)
 
-    def hidden(self, n: int) -> Ints | None:
-        """The assignment as signed literals, if there is one."""
+    def _read_ours(self, key: str, value: bytes, line: int) -> None:
+        if key == "format" and value.isdigit():
+            self.binding = True
+            if int(value) > FORMAT:
+                raise ValueError(f"format {int(value)} is newer: upgrade pytest-qhidden")
+        elif key == "layout":
+            names = value.decode(errors="replace").replace(",", " ").split()
+            self.layout = [one_of("layout", name, LAYOUTS) for name in names]
+        elif key == "option":
+            self.options |= _read_option(value)
+        elif key == "seed":
+            if not value.isdigit():
+                raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
+            self.seed = int(value)
+        elif key == "task":
+            self.task = one_of("task", value.decode(errors="replace"), ["enumerate"])
+        elif key == "hidden":
+            self._hidden.append(value)
+            self.hidden_line = self.hidden_line or line
+        elif get_close_matches(key, _KEYS, cutoff=0.75) and re.match(rb'[-\d"]|\w+$', value):
+            one_of("comment of qhidden", key, _KEYS)
+
+    def hidden(self, n: int, size: int) -> Ints | None:
+        """The assignment as signed literals, if there is one. The clauses have `size` literals."""
         if self._hidden:
             batches = (self._hidden[i : i + 2048] for i in range(0, len(self._hidden), 2048))
             literals = np.concatenate([read_integers(b" ".join(batch))[0] for batch in batches])
@@ -309,6 +326,11 @@ class Comments:
             return None
         if not self._planted.all() or self._planted.max(initial=0) > n:
             raise ValueError(f"the planted solution has a variable outside 1 to {n}")
+        if n > size + MAX_IMPLIED_VALUES:
+            raise ValueError(
+                f"the planted solution implies values for {n:,} variables, of which over "
+                f"{MAX_IMPLIED_VALUES:,} are in no clause. Lower the header's count"
+            )
         literals = -np.arange(1, n + 1, dtype=np.int32)
         literals[self._planted - 1] = self._planted
         return literals

@@ -5,10 +5,12 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zlib
 from collections.abc import Iterator
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
+    b"]\0\0": lzma.open,  # the older .lzma
 }
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
 
@@ -46,6 +49,13 @@ def line_blocks(file: io.BufferedIOBase) -> Iterator[bytes]:
             raise UnreadableText(f"the line is above the limit of {limits.MAX_LINE_BYTES:,} bytes")
     if size:
         yield _unix_lines(b"".join([*pending, b"\n"]))
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A small file's text, from UTF-8, UTF-16 or UTF-32, and with line feeds for its line ends."""
+    data = Path(path).read_bytes()
+    text = data.decode(_wide_encoding(data) or "utf-8-sig")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unix_lines(block: bytes) -> bytes:
@@ -170,6 +180,12 @@ def _one_by_one(text: bytes) -> tuple[Ints, Indices]:
         values.append(int(token))
         ends.append(match.end())
     return np.array(values, dtype=np.int32), np.array(ends, dtype=np.int64)
+
+
+def plain_spaces(text: bytes) -> bytes:
+    """The text with a blank for each no-break or other unusual space, as web pages have them."""
+    decoded = text.decode(errors="surrogateescape")
+    return re.sub(r"[^\S\n\t]|\udca0", " ", decoded).encode(errors="surrogateescape")
 
 
 def quoted(text: bytes) -> str:

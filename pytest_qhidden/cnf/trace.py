@@ -7,7 +7,6 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from pytest_qhidden.arguments import flag, integer, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Packed, pack_literals
 from pytest_qhidden.cnf.saved import Input, Unsaved, checked_options
+from pytest_qhidden.cnf.text import read_text
 
 Call = tuple[str, tuple[int, ...]]
 _METHODS = ("add_clause", "solve")
@@ -120,7 +120,10 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
 
 
 TRACE_SUFFIX = ".trace.txt"
-_SETTING = re.compile(r"^# (options|seed)=(.*)", re.MULTILINE)
+# A comment that sets something, however it is spaced, and not one that only starts with that word.
+_SETTING = re.compile(
+    r"^[^#\n]*#+[ \t]*(option|seed)s?[ \t]*(?:[=:]|(?=[-+\d{]))(.*)", re.MULTILINE | re.IGNORECASE
+)
 _NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
 
 
@@ -148,7 +151,7 @@ def _as_python(options: Mapping[str, Any]) -> str:
 def read_trace(path: str | os.PathLike[str]) -> Trace:
     """A trace that a failure saved, with its options and seed. Nothing in the file is run."""
     try:
-        return _parse(Path(path).read_text("utf-8-sig"))
+        return _parse(read_text(path))
     except _NO_LITERAL as error:
         raise ValueError(
             f"{os.fspath(path)} is no saved trace ({error}): "
@@ -157,16 +160,25 @@ def read_trace(path: str | os.PathLike[str]) -> Trace:
 
 
 def _parse(text: str) -> Trace:
-    match ast.parse(text.strip(), "the file", "eval").body:
+    text = re.sub(r"[^\S\n\t]", " ", text)  # a saved value has an escape for any other space
+    match ast.parse(f"({text}\n)", "the file", "eval").body:  # in which any indent will do
         case ast.Call(ast.Name("Trace"), arguments, keywords):
             named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
             trace = Trace(*map(ast.literal_eval, arguments), **named)
         case _:
             raise ValueError("it is something else")
-    settings = {name: ast.literal_eval(value) for name, value in _SETTING.findall(text)}
-    options = checked_options(settings.get("options", {}))
+    options: dict[str, Any] = {}
+    seed = None
+    for name, value in _SETTING.findall(text):
+        try:
+            if name.lower() == "seed":
+                seed = integer("seed", ast.literal_eval(value.strip()))
+            else:
+                options |= checked_options(ast.literal_eval(value.strip()))
+        except _NO_LITERAL:
+            forms = "seed=7 or options={'restartint': 1}"
+            raise ValueError(f"its {name} {value.strip()!r:.60} must be as in {forms}") from None
     for name, value in options.items():
         if isinstance(value, tuple) and value[:1] == (...,):
             options[name] = Unsaved(value[-1])
-    seed = integer("seed", settings["seed"]) if "seed" in settings else None
     return trace.with_saved(seed=seed, options=options, received=True)

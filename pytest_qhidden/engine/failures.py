@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from itertools import takewhile
+from pathlib import Path
 from textwrap import indent
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.trace import TRACE_SUFFIX
 from pytest_qhidden.fuzz.oddities import ODDITIES
 from pytest_qhidden.process.job import PACKAGE
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Finding, Verdict
 
@@ -163,12 +166,32 @@ def _facts(finding: Finding) -> dict[str, str]:
     facts["minimized"] = task.source(small) if small else remark
     if small and remark:
         facts["minimized"] += f"\n# {remark}" if task.lists_calls else f"  # {remark}"
+    if finding.recurs:
+        facts["recurs"] = f"{finding.recurs}: the solver or its timing varies"
     facts["options"] = repr(options) if options else ""
     facts["saved"] = "\n".join(finding.saved) or finding.unsaved
-    if options and finding.shell_command:
-        path = finding.saved[-1] if finding.saved else "formula.cnf"
-        facts["command"] = finding.shell_command(options, path, (small or case).solver_seed)
-    return facts | {"rerun": finding.rerun}
+    path = finding.saved[-1] if finding.saved else finding.read_from
+    shown = case if path and not finding.saved else small or case  # the one that is in that file
+    if shown.options and finding.shell_command:
+        command = finding.shell_command(shown.options, path or "formula.cnf", shown.solver_seed)
+        facts["command"] = command
+    return facts | {"rerun": finding.rerun, "go on": _way_on(finding, path)}
+
+
+def _way_on(finding: Finding, path: str) -> str:
+    """The command that goes on with a minimization whose time ran out."""
+    if not (seconds := finding.more_seconds):
+        return ""
+    if path and finding.flags:
+        smaller = str(Path(path).with_name(f"smaller-{Path(path).name}"))
+        if not smaller.endswith((".cnf", TRACE_SUFFIX)):
+            smaller += ".cnf"
+        words = ["qhidden", "minimize", path, "-o", smaller, f"--minimize={seconds}s"]
+        return system.quoted([*words, *finding.flags])
+    if finding.rerun:
+        return f"{finding.rerun} --qhidden-minimize={seconds}s"
+    given = "trace" if finding.case and finding.case.trace else "minimized or failure.formula"
+    return f"minimize(solver, failure.{given}, max_seconds={seconds})"
 
 
 def _tail(text: str, count: int) -> str:

@@ -1,12 +1,14 @@
-"""From a finding to one with a smaller case: the time limit, and telling hangs from slowness."""
+"""From a finding to one with a smaller case: its time, failures that come and go, and hangs."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 from pytest_qhidden import clock
+from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import used_variables
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.engine.failures import SolverFailure, failure_for
@@ -15,11 +17,18 @@ from pytest_qhidden.process.job import AtBreakpoint, NotJudged
 from pytest_qhidden.settings import Settings, under_debugger
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.shrinker import HANG_VARIABLES, Stop, Triggers
-from pytest_qhidden.tasks.task import Case, Finding
+from pytest_qhidden.tasks.task import Case, Finding, Verdict
 
 SECONDS = 10.0  # unless the settings give another time
+_ON_REQUEST = 6  # times as long, where minimizing is all that the user waits for
+# By default a solver that is slow to start gets time for so many starts, up to a limit.
+_STARTS, _MOST_SECONDS = 200, 300.0
+# Runs in a row that must fail for a failure to count as steady. A chance pass looks like a need
+# for an oddity or an option, so a case with such needs gets more. A hang's runs are dear.
+_STEADY, _STEADY_WITH_TRIGGERS, _STEADY_HANG = 10, 20, 3
+_SAMPLE, _MOST_RUNS = 20, 100  # to count a failure that comes and goes, and to look for a rare one
 _SO_FAR = "the best so far"
-_FLAKY = "no, the failure did not recur in a second run: the solver or its timing varies"
+_GONE = "no, the failure did not recur"
 
 Progress = Callable[[Finding], object]
 
@@ -59,6 +68,7 @@ class Minimizer:
 
     solver: Adapter
     settings: Settings
+    on_request: bool = False
 
     def __call__(
         self, failure: SolverFailure, progress: Progress = lambda _: None, *, brief: bool = False
@@ -86,30 +96,24 @@ class Minimizer:
 
         A user who `asked` has just seen it fail, and gets back only an input, so options stay.
         """
-        if why := self.why_not():
+        if why := self.why_not(finding):
             return replace(finding, remark=why)
-        search, seconds = _Search(self, finding), self._seconds()
+        search = _Search(self, finding)
         shrinker = search.shrinker
         shrinker.brief = brief
         if asked:
             shrinker.fixed = shrinker.options.keys()
         if finding.is_time_out:
-            return search.for_hang(seconds, asked=asked)
-        if finding.seconds > seconds and not asked:
-            why = f"no, a run takes {finding.seconds:.2g} s: allow more time for it"
-            return replace(finding, remark=why)
-        search.deadline = clock.now() + seconds
-        if not (asked or search.recurs()):
-            return replace(finding, remark=_FLAKY)
+            return search.for_hang(asked=asked)
         shrinker.on_smaller = lambda: progress(search.result(_SO_FAR))
-        triggers, finished = shrinker.shrink()
-        remark = "" if finished else _SO_FAR if brief else f"the best found in {seconds:g} s"
-        return search.result(remark, triggers)
+        return search.for_fault(asked=asked)
 
-    def why_not(self) -> str:
+    def why_not(self, finding: Finding) -> str:
         if under_debugger():
             return "not under a debugger"
-        return "" if self._seconds() else "no, that is turned off"
+        if finding.kind is Verdict.UNREADABLE and not self.on_request:
+            return "no, since the answer cannot be read"
+        return "" if self.seconds() else "no, that is turned off"
 
     def explanation(self, finding: Finding, known: list[Triggers]) -> Triggers | None:
         """The first of `known` that is all that the case needs to fail. Each takes a run."""
@@ -123,6 +127,10 @@ class Minimizer:
                 return triggers
         return None
 
+    def is_steady(self, finding: Finding) -> bool:
+        assert finding.case is not None
+        return all(self.recurs_on(finding.case, finding) for _ in range(_STEADY))
+
     def recurs_on(self, case: Case, finding: Finding) -> bool:
         """Whether another `case` shows the symptom of `finding`."""
         try:
@@ -131,9 +139,13 @@ class Minimizer:
             return False
         return again is not None and again.symptom == finding.symptom
 
-    def _seconds(self) -> float:
-        chosen = self.settings.minimize
-        return (SECONDS if chosen is None else chosen) * self.settings.time_scale
+    def seconds(self, start_up: float = 0.0) -> float:
+        """The time for one failure of a solver that takes `start_up` seconds for any run."""
+        chosen, scale = self.settings.minimize, self.settings.time_scale
+        if chosen is not None:
+            return chosen * scale
+        usual = SECONDS * (_ON_REQUEST if self.on_request else 1) * scale
+        return max(usual, min(_STARTS * start_up, _MOST_SECONDS * scale))
 
 
 def _quick(settings: Settings, finding: Finding) -> Settings:
@@ -148,11 +160,14 @@ class _Search:
 
     def __init__(self, minimizer: Minimizer, finding: Finding) -> None:
         assert finding.case is not None
-        self._solver, self._finding, self._case = minimizer.solver, finding, finding.case
+        self._minimizer, self._finding, self._case = minimizer, finding, finding.case
+        self._solver, self._seconds = minimizer.solver, minimizer.seconds()
         self._each = _quick(minimizer.settings, finding)
         self._full = replace(self._each, within=minimizer.settings.within)
         self._seeded = finding.seeded
-        self.deadline = math.inf
+        self._deadline = math.inf
+        self._repeats = 1  # runs that a candidate gets to fail in
+        self._recurs = ""
         self.shrinker = self._case.task.shrinker(self._case, self._fails_in_time)
         self.shrinker.fixed = self._solver.required_options(self._case.options)
 
@@ -165,15 +180,69 @@ class _Search:
         return True, run
 
     def _fails_in_time(self, given: Any, options: Options) -> bool:
-        left, each = self.deadline - clock.now(), self._each.wall_budget
-        if left <= 0 or (self.shrinker.hang and left < each):
-            raise Stop
-        with suppress(NotJudged):
+        def fails() -> bool:
+            left, each = self._deadline - clock.now(), self._each.wall_budget
+            if left <= 0 or (self.shrinker.hang and left < each):
+                raise Stop
             return self._run(given, options, self._each.with_wall_budget(min(each, left)))[0]
+
+        with suppress(NotJudged):
+            # One that comes and goes must come twice, or the search would drift to a rare case.
+            times = range(min(2, self._repeats))
+            return all(any(fails() for _ in range(self._repeats)) for _ in times)
         return False
 
-    def recurs(self) -> bool:
-        return self._run(self.shrinker.start, self._case.options, self._full)[0]
+    def _recount(self, steady: int, settings: Settings, seconds: float) -> bool:
+        """Whether the best case fails again. Unless it does `steady` times, note how often."""
+        failed, runs, end = 0, 0, clock.now() + seconds
+        while not runs or (clock.now() < end and runs < _MOST_RUNS):
+            failed += self._run(self.shrinker.best, self.shrinker.options, settings)[0]
+            runs += 1
+            if runs >= steady if failed == runs else runs >= _SAMPLE and failed >= 3:
+                break
+        if failed < runs:
+            self._recurs = f"in {failed} of {counted(runs, 'run')}"
+            self._repeats = min(math.ceil(4 * runs / max(failed, 1)), _MOST_RUNS // 2)
+        elif runs >= _SAMPLE:  # what came and went in a large case may be steady in a small one
+            self._recurs = ""
+        return failed > 0
+
+    def for_fault(self, *, asked: bool) -> Finding:
+        finding, shrinker, start = self._finding, self.shrinker, clock.now()
+        if self._minimizer.settings.minimize is None:
+            with suppress(NotJudged):
+                run = self._run(self._case.task.trivial, shrinker.only(()), self._each)[1]
+                if run.verdict is not Verdict.BUDGET_EXCEEDED:
+                    self._seconds = self._minimizer.seconds(clock.now() - start)
+        if finding.seconds > self._seconds and not asked:
+            self._seconds = _SAMPLE * finding.seconds
+            why = f"no, a run takes {finding.seconds:.2g} s: allow more time for it"
+            return self._unfinished(replace(finding, remark=why))
+        self._deadline = clock.now() + self._seconds
+        if not (asked or self._recount(1, self._full, self._seconds / 3)):
+            return replace(finding, remark=_GONE, recurs=self._recurs)
+        while True:
+            repeated = self._repeats > 1
+            triggers, finished = shrinker.shrink()
+            doubtful = repeated or triggers != Triggers()
+            if (left := max(self._deadline - clock.now(), self._seconds / 10)) > finding.seconds:
+                self._recount(_STEADY_WITH_TRIGGERS if doubtful else _STEADY, self._each, left)
+            if repeated or not (finished and self._recurs):
+                break
+            shrinker.forget_passes()
+        if finished or shrinker.stopped:
+            return self.result("" if finished else _SO_FAR, triggers)
+        return self._unfinished(self.result(f"the best found in {self._seconds:.3g} s", triggers))
+
+    def _unfinished(self, finding: Finding) -> Finding:
+        """The finding, with what it takes to go on for longer."""
+        settings, flags = self._minimizer.settings, self._solver.flags
+        trust = ["--trust-options"] if (finding.smallest or self._case).options else []
+        return replace(
+            finding,
+            more_seconds=max(60, math.ceil(10 * self._seconds / settings.time_scale)),
+            flags=flags and (*settings.as_flags(), *trust, *flags),
+        )
 
     def result(self, remark: str, triggers: Triggers | None = None) -> Finding:
         """The finding with the best case so far, whose input carries a seed that matters."""
@@ -188,28 +257,47 @@ class _Search:
             minimized=replace(self._case, input=given, seed=seed, options=options),
             remark=remark,
             seeded=self._seeded,
-            triggers=triggers or Triggers(),
+            recurs=self._recurs,
+            # What a failure that comes and goes seems to need may be there by chance.
+            triggers=triggers if triggers and not self._recurs else Triggers(),
         )
 
-    def for_hang(self, seconds: float, *, asked: bool) -> Finding:
+    def for_hang(self, *, asked: bool) -> Finding:
         """Shrink with short budgets, then believe only a small input that outlasts a long one."""
         shrinker, scale, allowed = self.shrinker, self._full.time_scale, self._full.time_budget
-        longest, uncapped = max(seconds, SECONDS * scale), replace(self._full, cpu=None)
+        longest, uncapped = max(self._seconds, SECONDS * scale), replace(self._full, cpu=None)
         patience = min(max(allowed, scale), longest)
 
         trivial, fixed = shrinker.trivial(), shrinker.only(())
         hangs, start_up = self._run(trivial, fixed, uncapped.with_wall_budget(patience))
+        started = 0 if hangs else start_up.seconds
+        self._each = uncapped.with_wall_budget(max(0.1 * scale, 4 * started))
+        self._seconds = self._minimizer.seconds(started)
         if hangs:
             shrinker.best, shrinker.options = trivial, fixed
+            self._recount(_STEADY_HANG, self._each, self._seconds / 3)
             return self.result(f"still running after {patience:.3g} s")
-        self._each = uncapped.with_wall_budget(max(0.1 * scale, 4 * start_up.seconds))
-        self.deadline, shrinker.hang = clock.now() + seconds, True
-        triggers, _ = shrinker.shrink()
-        if len(used_variables(replace(self._case, input=shrinker.best).formula)) <= HANG_VARIABLES:
-            patience = min(max(patience, 10 * self._each.wall_budget), longest)
-            if self._run(shrinker.best, shrinker.options, uncapped.with_wall_budget(patience))[0]:
-                return self.result(f"still running after {patience:.3g} s", triggers)
-        if allowed <= longest and not (asked or self.recurs()):
-            return replace(self._finding, remark=_FLAKY)
+        brief = self._full.with_wall_budget(min(self._full.wall_budget, self._each.wall_budget))
+        if not self._recount(_STEADY_HANG, brief, self._seconds / 3):
+            return replace(self._finding, remark=_GONE, recurs=self._recurs)
+        self._deadline, shrinker.hang = clock.now() + self._seconds, True
+        triggers, finished = shrinker.shrink()
+        patience = min(max(patience, 10 * self._each.wall_budget), longest)
+        small = replace(self._case, input=shrinker.best).formula
+        if len(used_variables(small)) <= HANG_VARIABLES and self._fails_under(
+            uncapped.with_wall_budget(patience), shrinker.best, shrinker.options
+        ):
+            self._recount(_SAMPLE if self._recurs else _STEADY_HANG, self._each, self._seconds / 3)
+            hang = self.result(f"still running after {patience:.3g} s", triggers)
+            return hang if finished or shrinker.stopped else self._unfinished(hang)
+        checked = allowed > longest or asked or self._recurs
+        if not (checked or self._fails_under(self._full, shrinker.start, self._case.options)):
+            return replace(self._finding, remark=_GONE, recurs="in 0 of 1 run")
         slow = "no, the solver is slow here but hangs on no small part of the input"
-        return replace(self._finding, remark=slow)
+        return replace(self._finding, remark=slow, recurs=self._recurs)
+
+    def _fails_under(self, settings: Settings, given: Any, options: Options) -> bool:
+        """Whether it fails in one of its repeats, for which there is only so much time."""
+        end = clock.now() + self._seconds
+        tries = takewhile(lambda number: not number or clock.now() < end, range(self._repeats))
+        return any(self._run(given, options, settings)[0] for _ in tries)

@@ -104,8 +104,11 @@ class Plan:
     """
 
     def __init__(self, solver: Adapter, settings: Settings, spelling: Mapping[str, str]) -> None:
-        self.solver, self.settings, self._spelling = solver, settings, spelling
         self.remarks: dict[str, str] = {}
+        if settings.complete and not solver.complete:
+            settings = settings.changed(complete=False)
+            self.remarks["complete"] = f"{solver.name} is incomplete, so it may give up"
+        self.solver, self.settings, self._spelling = solver, settings, spelling
         tasks = [task for task in TASKS if task.suits(solver, settings)]
         self._task = tasks[0]  # for the fixed formulas
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES

@@ -12,7 +12,7 @@ from pytest_qhidden.engine.minimize import Minimizer, Progress, preserving
 from pytest_qhidden.files import safe_name, write_atomically
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.shrinker import Triggers
-from pytest_qhidden.tasks.task import Case, Finding
+from pytest_qhidden.tasks.task import Case, Finding, Verdict
 
 # Minimizing a later failure may only end at a known cause. So that a common bug does not take a
 # campaign's time, that may happen so often for a symptom, and once more in so many failures.
@@ -80,6 +80,7 @@ class Cause:
     solver: Adapter | None
     small: Case | None
     triggers: list[Triggers]  # each set that has led to the signature
+    recurs: str  # how often its first case fails, if not always
     rediscovered: int = 0  # by minimizing a later failure
     saved_size: list[int] | None = None  # of its smallest case that was kept
 
@@ -144,6 +145,8 @@ class Triage:
         solver = minimizer.solver if minimizer else None
         owner = "" if finding.exact else solver.identity if solver else scope
         symptom = f"{owner} {type(failure).__name__} {finding.symptom}"
+        if finding.kind is Verdict.UNREADABLE:  # whichever part of it is missing
+            symptom = f"{owner} {finding.kind}"
         if finding.reported and finding.exact:
             symptom = finding.place  # a wild index is one kind of error or another, by what it hits
         self._failures[symptom] += 1
@@ -168,12 +171,16 @@ class Triage:
                 return cause
         twins = sum((x.symptom, x.signature) == (symptom, signature) for x in self._known)
         key = symptom if finding.exact else f"{owner} {signature} {twins}"
-        return Cause(key, symptom, signature, where, solver, finding.minimized, [finding.triggers])
+        small, triggers = finding.minimized, [finding.triggers]
+        return Cause(key, symptom, signature, where, solver, small, triggers, finding.recurs)
 
     def _match(self, minimizer: Minimizer, finding: Finding, peers: list[Cause]) -> Cause | None:
         """A few runs: does the case still fail with only the triggers of a known cause?"""
-        if finding.exact or minimizer.why_not():
+        if finding.exact or minimizer.why_not(finding):
             return peers[0]
+        unsteady = next((cause for cause in peers if cause.recurs), None)
+        if unsteady and (finding.is_time_out or not minimizer.is_steady(finding)):
+            return unsteady
         known = {triggers: cause for cause in peers for triggers in cause.triggers}
         order = sorted(known, key=lambda x: len(x.oddities) + len(x.options))
         # If it fails with no oddity at all, it is not for one that it happens to have.
@@ -190,6 +197,6 @@ class Triage:
 def _may_share(minimizer: Minimizer, finding: Finding, cause: Cause) -> bool:
     """Whether the finding may have that cause. Two closures of one code may differ in bugs."""
     same = cause.solver is not None and cause.solver.source is minimizer.solver.source
-    if same or finding.exact or finding.is_time_out or minimizer.why_not():
+    if same or finding.exact or finding.is_time_out or minimizer.why_not(finding):
         return True
-    return cause.small is None or minimizer.recurs_on(cause.small, finding)
+    return cause.small is None or bool(cause.recurs) or minimizer.recurs_on(cause.small, finding)

@@ -20,6 +20,7 @@ from pytest_qhidden.engine.triage import Cause, Corpus, Triage
 from pytest_qhidden.plugin.marker import name_in_file
 from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.plugin.results import find_folder
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.report.causes import occurrence_of
 from pytest_qhidden.settings import current
 from pytest_qhidden.tasks.solve import SOLVE
@@ -130,15 +131,7 @@ def gather(
         saved = failures().triage.corpus.kept
     baseline = (getattr(item, "funcargs", None) or {}).get("qhidden_baseline")
     written = getattr(baseline, "written", []) if call.when == "call" else []
-    context, suite = current(), sys.modules.get("pytest_qhidden.suite")
-    in_suite = suite and isinstance(getattr(item, "instance", None), suite.SolverSuite)
-    owner = ((in_suite and item.getparent(pytest.Class)) or item).nodeid
-    if any(context.remarks.values()):
-        payload["remarks"] = [f"{owner}: {text}" for text in context.remarks.values() if text]
-    if context.counts:
-        payload["counts"] = {owner: dict(context.counts)}
-    context.remarks.clear()
-    context.counts.clear()
+    payload |= take_remarks(item)
     for path in written:
         payload.setdefault("remarks", []).append(
             f"saved a baseline to commit: {failures().near(path)}"
@@ -151,6 +144,22 @@ def gather(
         if files:
             payload["files"] = files
     return payload
+
+
+def take_remarks(item: pytest.Item) -> dict[str, Any]:
+    """The remarks, notes and counts that the test has added so far."""
+    context, suite = current(), sys.modules.get("pytest_qhidden.suite")
+    in_suite = suite and isinstance(getattr(item, "instance", None), suite.SolverSuite)
+    owner = ((in_suite and item.getparent(pytest.Class)) or item).nodeid
+    taken = {
+        "remarks": [printable(f"{owner}: {text}") for text in context.remarks.values() if text],
+        "notes": {topic: printable(text) for topic, text in context.notes.items()},
+        "counts": context.counts and {owner: dict(context.counts)},
+    }
+    taken = {key: value for key, value in taken.items() if value}
+    for each in (context.remarks, context.notes, context.counts):
+        each.clear()
+    return taken
 
 
 def _pack(folder: str, base: Path, path: Path) -> list[str]:

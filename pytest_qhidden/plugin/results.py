@@ -33,6 +33,7 @@ class Results:
         self.lines: list[str] = []
         self.counts: dict[str, Counter[str]] = {}  # for each suite or other campaign
         self.remarks: dict[str, None] = {}  # each once, though every xdist worker makes it
+        self.notes: dict[str, str] = {}
 
     def pytest_report_header(self) -> list[str]:
         chosen = self.options.seed != 0 or self.options.flag("seed")
@@ -45,15 +46,19 @@ class Results:
         if not (payload := getattr(report, "qhidden", None)):
             return
         self.entries += payload.get("entries", [])
-        self.remarks.update(dict.fromkeys(payload.get("remarks", [])))
-        for owner, counts in payload.get("counts", {}).items():
-            self.counts.setdefault(owner, Counter()).update(counts)
+        self.add_remarks(payload)
         if report.failed and "seed" in payload:
             self.failed_seeds[report.nodeid] = payload["seed"]
             self.failures += payload["failures"]
             self._shorten(report, payload)
         for folder, name, packed in payload.get("files", []):
             self._receive(folder, name, packed)
+
+    def add_remarks(self, payload: dict[str, Any]) -> None:
+        self.remarks.update(dict.fromkeys(payload.get("remarks", [])))
+        self.notes = payload.get("notes", {}) | self.notes
+        for owner, counts in payload.get("counts", {}).items():
+            self.counts.setdefault(owner, Counter()).update(counts)
 
     def _shorten(self, report: pytest.TestReport, payload: dict[str, Any]) -> None:
         """Cut short the message of a known cause. No xdist worker knows what the others showed."""
@@ -118,7 +123,7 @@ class Results:
                 session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        lines = [*self.remarks, *self.lines]
+        lines = [*sorted(self.notes.values()), *self.remarks, *self.lines]
         if self.occurrences:
             from pytest_qhidden.report.causes import CauseSummary
 

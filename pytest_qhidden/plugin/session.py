@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
@@ -22,6 +23,43 @@ if TYPE_CHECKING:
 def _loaded(name: str) -> Any:
     """A module of this package if something has imported it, since only then is there work."""
     return sys.modules.get(f"pytest_qhidden.{name}")
+
+
+_raw_signal = sys.modules["_signal"]  # whose `getsignal` is quicker, which counts in every fork
+
+
+class Termination(ExitStack):
+    """SIGTERM ends the run as Ctrl-C does, with its summary and reports, and then takes effect."""
+
+    _caught = _arrived = False
+
+    def catch(self) -> None:
+        """Catch it from now on. A run that does not use this plugin is left as it is."""
+        if not self._caught and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            self._caught = True
+            with suppress(ValueError):  # outside the main thread
+                signal.signal(signal.SIGTERM, self._handle)
+                self.callback(self._end)
+                if hasattr(os, "register_at_fork"):  # a pool ends its processes by SIGTERM
+                    os.register_at_fork(after_in_child=self._release)
+
+    def _handle(self, *_: object) -> None:
+        __tracebackhide__ = True
+        self._release()
+        self._arrived = True
+        raise KeyboardInterrupt("SIGTERM")
+
+    def _release(self) -> None:
+        if _raw_signal.getsignal(signal.SIGTERM) == self._handle:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def _end(self) -> None:
+        self._release()
+        if self._arrived:
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(Exception):
+                    stream.flush()
+            signal.raise_signal(signal.SIGTERM)
 
 
 class Session:
@@ -47,6 +85,9 @@ class Session:
             on_progress=self._show,
         )
         config.add_cleanup((stack := ExitStack()).close)
+        self._termination = stack.enter_context(Termination())
+        if self.options.report or self.options.seed is None:
+            self._termination.catch()
         stack.enter_context(in_context(self.context))
         stack.callback(lambda: (x := _loaded("process.isolation")) and x.close_idle_workers())
         self._stderr: int | None = None
@@ -92,6 +133,8 @@ class Session:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:
         self.item = item
+        if _loaded("cnf.formula"):
+            self._termination.catch()
         if (seed := self.earlier_seeds.get(item.nodeid, self.seed)) != self.context.settings.seed:
             self.context.settings = replace(self.context.settings, seed=seed)
         if campaigns := _loaded("checks.under_hypothesis"):
@@ -129,6 +172,8 @@ class Session:
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if hasattr(report, "qhidden"):  # which is how xdist's controller learns that it is in use
+            self._termination.catch()
         if self._failures:
             self._failures.reported(failed=report.failed)
 
@@ -138,6 +183,12 @@ class Session:
             self._failures.triage.tidy()
 
     def pytest_keyboard_interrupt(self) -> None:
+        if self.results and self.item and _loaded("cnf.formula"):
+            from pytest_qhidden.plugin.outcome import take_remarks
+
+            self.results.add_remarks(take_remarks(self.item))
+        if self.results and self.options.seed is None:  # since -q leaves out the header
+            self.results.lines.append(f"--qhidden-seed={self.seed} repeats this run")
         if self.results and self._failures:
             paths = map(self._failures.near, self._failures.triage.corpus.drafts)
             self.results.lines += [f"saved before the interrupt: {path}" for path in paths]

@@ -124,13 +124,13 @@ class Stopwatch:
         self.outcome = Outcome()
         self.started = False
         self._tell = tell
-        self._memory = memory
+        self.measures_memory = memory
 
     @contextmanager
     def running(self, *, program: bool = False) -> Iterator[None]:
         """Time the block. For a `program`, this process only waits, so its use does not count."""
         memory = 0
-        if self._memory:
+        if self.measures_memory:
             system.reset_peak()
             memory = system.resident(psutil.Process())
         cpu = own_cpu(children_only=program)
@@ -142,7 +142,7 @@ class Stopwatch:
         finally:
             self.outcome.seconds = clock.now() - start
             self.outcome.cpu_seconds = own_cpu(children_only=program) - cpu
-            if self._memory:  # a lower bound on its peak, which may lie between two polls
+            if self.measures_memory:  # a lower bound on its peak, which may lie between two polls
                 own, children = system.freed()
                 added = system.resident(psutil.Process()) - memory
                 self.outcome.memory = max(added + own, children)

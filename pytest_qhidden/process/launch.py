@@ -26,7 +26,7 @@ from pytest_qhidden.process.systems.base import Started, raw_signal
 from pytest_qhidden.process.watchdog import Watchdog, python_path
 from pytest_qhidden.process.worker import Request, standard_streams, work
 
-Child: TypeAlias = "subprocess.Popen[bytes] | _Fork"
+Child: TypeAlias = "subprocess.Popen[bytes] | Fork"
 Start = Callable[[socket.socket, Watchdog], tuple[Child, list[io.RawIOBase]]]
 
 
@@ -140,21 +140,24 @@ def stop_all() -> None:
             launched.process.kill()
 
 
-class _Fork:
-    """A forked process, with the methods of `subprocess.Popen` that a worker needs."""
+class Fork:
+    """A forked process, with the methods of `subprocess.Popen` that are needed here."""
+
+    peak = 0  # bytes of resident memory on Linux, once it has ended
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
-        self._code: int | None = None
+        self.returncode: int | None = None
 
     def _wait(self, flags: int) -> int | None:
-        if self._code is None:
+        if self.returncode is None:
             try:
-                pid, status = os.waitpid(self.pid, flags)
-                self._code = os.waitstatus_to_exitcode(status) if pid else None
+                pid, status, usage = os.wait4(self.pid, flags)
+                self.peak = 1024 * usage.ru_maxrss
+                self.returncode = os.waitstatus_to_exitcode(status) if pid else None
             except ChildProcessError:  # it was reaped already, or SIGCHLD is ignored
-                self._code = 0
-        return self._code
+                self.returncode = 0
+        return self.returncode
 
     def poll(self) -> int | None:
         return self._wait(os.WNOHANG)
@@ -163,7 +166,7 @@ class _Fork:
         return self._wait(0) or 0
 
     def kill(self) -> None:
-        if self._code is None:
+        if self.returncode is None:
             with suppress(OSError):
                 os.kill(self.pid, signal.SIGKILL)
 
@@ -174,7 +177,7 @@ def fork_worker(only: Request | None, handlers: dict[int, Any]) -> Launched:
     with suppress(OSError):  # if one is closed, the worker makes them
         standard_streams()
 
-    def start(channel: socket.socket, watchdog: Watchdog) -> tuple[_Fork, list[io.RawIOBase]]:
+    def start(channel: socket.socket, watchdog: Watchdog) -> tuple[Fork, list[io.RawIOBase]]:
         (out, far_out), (err, far_err) = os.pipe(), os.pipe()
         with io.FileIO(far_out, "w"), io.FileIO(far_err, "w"), channel:
             try:
@@ -185,7 +188,7 @@ def fork_worker(only: Request | None, handlers: dict[int, Any]) -> Launched:
                 raise
             if pid == 0:
                 _become_worker(channel, (far_out, far_err), watchdog, handlers, only)
-        return _Fork(pid), [io.FileIO(out), io.FileIO(err)]
+        return Fork(pid), [io.FileIO(out), io.FileIO(err)]
 
     return launch(start)
 
@@ -212,7 +215,8 @@ def _become_worker(
         for number, output in enumerate(outputs, 1):
             os.dup2(output, number)
         for number, handler in handlers.items():
-            raw_signal.signal(number, handler if only else raw_signal.SIG_DFL)
+            ours = str(getattr(handler, "__module__", "")).startswith("pytest_qhidden.")
+            raw_signal.signal(number, handler if only and not ours else raw_signal.SIG_DFL)
         if only is None:
             _release_files(0, 1, 2, channel.fileno())
         renew_runtimes()

@@ -5,17 +5,22 @@ import marshal
 import os
 import pickle
 import pkgutil
+import re
 import signal
 import site
 import sys
 import sysconfig
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from pytest_qhidden.process.job import PACKAGE, Job, Stopwatch
 
+_DEPENDENCIES = {"numpy", "pysat", "psutil", "cloudpickle", "pytest", "_pytest", "hypothesis"}
 _registry_lock = threading.Lock()
 
 
@@ -104,7 +109,28 @@ def _own_modules() -> list[ModuleType]:
         and file.endswith(".py")
         and not os.path.normcase(file).startswith(installed)
         and name == module.__name__
+        and name.partition(".")[0] not in _DEPENDENCIES
+        and not _is_installed(name, file)
     ]
+
+
+def _is_installed(name: str, file: str) -> bool:
+    """Whether an installer put the module there, as in a folder on PYTHONPATH or in a .pth file."""
+    depth = name.count(".") + file.endswith("__init__.py")
+    folders = Path(file).parents
+    return depth < len(folders) and name.partition(".")[0] in _installed_in(folders[depth])
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The top-level modules of the distributions in the folder."""
+    names = set[str]()
+    for record in folder.glob("*.dist-info/RECORD"):
+        with suppress(OSError):
+            names.update(re.findall(r"^\w+", record.read_text("latin-1"), re.MULTILINE))
+    if folder.name in ("site-packages", "dist-packages"):  # where a system may keep no records
+        names.update(path.name.partition(".")[0] for path in folder.glob("*"))
+    return names
 
 
 def _dumps(cargo: object, own: list[ModuleType]) -> bytes:

@@ -60,9 +60,10 @@ def occurrence_of(failure: SolverFailure, cause: Cause) -> Occurrence:
     # Many runs are at fault in statistics, and only the headline says how.
     vague = finding.kind is None and not finding.cause
     headline = "".join(finding.summary.splitlines()[:1])
+    signature = f"{cause.signature}: {headline}" if vague else cause.signature
     return Occurrence(
         cause=cause.key,
-        signature=f"{cause.signature}: {headline}" if vague else cause.signature,
+        signature=f"{signature}, which recurs {cause.recurs}" if cause.recurs else signature,
         solver=cause.solver.name if cause.solver and not finding.exact else "",
         size=finding.size,
         source=source,

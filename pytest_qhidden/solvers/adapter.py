@@ -58,6 +58,8 @@ class Claim:
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
     proof: bytes | None = None  # of "unsat", in DRAT
     only: bool = False  # it went on to say UNSAT, which for an enumerator means no other model
+    or_unsat: bool = False  # its model may also be its sign for UNSAT, which counts if it is right
+    irregular: str = ""  # why the SAT Competition would reject what it printed
     # When it is asked for all models: each way to read them, and their number, as far as given.
     listings: list[list[Indices]] = field(default_factory=list)
     count: int | None = None
@@ -71,6 +73,13 @@ class Claim:
         return Answer(model, self.steps, self.proof)
 
 
+def not_incremental(name: str) -> TypeError:
+    return TypeError(
+        f"{name} is not incremental: a trace needs a class, "
+        "a PySAT back end other than Kissat, or an IPASIR library"
+    )
+
+
 class Adapter(ABC):
     """A solver of any kind. Its attributes say what it can do."""
 
@@ -79,11 +88,13 @@ class Adapter(ABC):
     takes_seed = False
     takes_assumptions = True  # where it plays a trace at all
     incremental = False  # it is known to take clauses between solves
+    complete = True  # unless it is known that it may give up
     reads_dimacs = False  # so it sees a formula's layout
     reusable = False  # it is plain data, and one worker may solve formula after formula with it
     runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
     known_fast = False  # it suits large formulas, with no need to try some first
     rejects: tuple[str, ...] = ()  # features, on purpose
+    flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
     # From options, a formula's file and a seed, the command line that repeats a run.
     shell_command: Callable[[Options, str, int], str] | None = None
 
@@ -100,10 +111,7 @@ class Adapter(ABC):
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         """An object with PySAT's incremental methods, which has been given the clauses."""
         with watch.blameless():
-            raise TypeError(
-                f"{self.name} is not incremental: a trace needs a class, "
-                "a PySAT back end or an IPASIR library"
-            )
+            raise not_incremental(self.name)
 
     def search(self, solver: Any, assumed: Sequence[int]) -> Any:
         """What an object from `new` answers under the assumptions."""

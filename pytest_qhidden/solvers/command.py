@@ -13,10 +13,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.launch import Child
 from pytest_qhidden.process.output import Output, printable
+from pytest_qhidden.process.peak import CANNOT_EXECUTE, start_measured
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import kill_descendants
 
@@ -72,8 +75,8 @@ _BATCH = 10  # milliseconds for which a trickle of output gathers in the pipe
 _ALL = 2**16  # bytes: as much as a pipe holds on most systems
 
 
-def run_piped(words: list[str], stdin: int, feed: Feed, watch: Stopwatch) -> int:
-    """The exit code, once `feed` has had all that the program wrote."""
+def run_piped(words: list[str], stdin: str, feed: Feed, watch: Stopwatch) -> int:
+    """The exit code, once `feed` has had all that the program wrote. `stdin` names a file."""
     if not hasattr(select, "poll"):
         with _read_by_thread(feed) as write, _started(words, stdin, write, watch) as process:
             return process.wait()
@@ -101,15 +104,14 @@ def run_piped(words: list[str], stdin: int, feed: Feed, watch: Stopwatch) -> int
 
 
 @contextmanager
-def _started(
-    words: list[str], stdin: int, stdout: int, watch: Stopwatch
-) -> Iterator[subprocess.Popen[bytes]]:
+def _started(words: list[str], stdin: str, stdout: int, watch: Stopwatch) -> Iterator[Child]:
     environment, start = _environment(), time.time()
     with _errors(watch) as stderr:
         with watch.running(program=True):
-            process = subprocess.Popen(
-                words, stdin=stdin, stdout=stdout, stderr=stderr, env=environment
-            )
+            streams: dict[str, Any] = {"stdout": stdout, "stderr": stderr, "env": environment}
+            measures = watch.measures_memory and system.adopts
+            measured = start_measured(words, stdin, **streams) if measures else None
+            process = measured or _start(words, stdin, **streams)
             try:
                 yield process
             finally:
@@ -117,8 +119,18 @@ def _started(
                     kill_descendants(process.pid)
                     process.kill()
                     process.wait()
+        if measured:
+            watch.outcome.memory = max(watch.outcome.memory, measured.peak)
+            if measured.returncode in CANNOT_EXECUTE:  # if that is why, this raises the reason
+                with _start(words, os.devnull, stdout=subprocess.DEVNULL) as again:
+                    again.kill()
         if report := _logged_report(process.pid, start):
             os.write(stderr or 2, report)
+
+
+def _start(words: list[str], stdin: str, **arguments: Any) -> subprocess.Popen[bytes]:
+    with open(stdin, "rb", 0) as file:
+        return subprocess.Popen(words, stdin=file, **arguments)
 
 
 @contextmanager

@@ -35,13 +35,15 @@ _SWITCH = re.compile(r", --?no-\S+ \(default: (on|off)\)(.*)")
 _BOOST = re.compile(r"arg (?:\(=([^\s)]+)\)|(?=\{))(.*)")
 _RANGE = re.compile(r"^([A-Za-z][\w-]*) +(-?\d{1,19}) +(-?\d{1,19}) +(-?\d{1,19}) *$", re.MULTILINE)
 
-# Options that change the output, end the search or write files, by name and by description.
+# Options that change the output, skip or end the search or write files, by name and by description.
 _UNSAFE_NAME = re.compile(
     r"quiet|silent|verb|print|report|profil|colou?r|debug|dump|output|proof|terminat|thread"
     r"|^(no-?)?(witness|model|binary|partial|stats|statistics|log\w*|realtime|help|version)$"
     r"|^(conflicts|decisions|flips|tries|cutoff|time|timeout|nonstop|incremental)$"
     r"|^max[-_]?(confl|decision|flip|tries|step|time|sol|mem)"
     r"|^(conflicts?|decisions?|flips?|steps?|time|cpu|mem|memory)[-_]?(lim|budget)"
+    r"|^(no-?|do[-_]?)?(solve|solving|search)$|dry[-_]?run"
+    r"|(parse|preproc|simp)\w*[-_]?only|only[-_]?(parse|preproc|simp)"
     # CryptoMiniSat exits after `cardfind`, and shows a fraction for the switch `ternbincreate`.
     r"|^(cardfind|ternbincreate)$",
     re.IGNORECASE,
@@ -49,6 +51,9 @@ _UNSAFE_NAME = re.compile(
 _UNSAFE_ABOUT = re.compile(
     r"\b(print\w*|verbos\w*|messages|writ(e|es|ing)|files?|output|proofs?|dru?a?[pt]|witness"
     r"|seconds|stop|give up|abort|solutions|limit (on |the )*(number of )?(conflicts|decisions))\b"
+    r"|\b(exit|quit)s? (after|before|once)|\b(then|and) (exit|quit)|on/off solving"
+    r"|\b(without|skip|no|not|disable) (the |any )?(solv(e|ing)|search(ing)?)\b(?! \w)"
+    r"|^(only|just) (parse|preprocess|simplify)\b(?! (if|when|at|in|on|during|before)\b)"
     r"|^(the )?(conflict|decision|time|memory) limit",
     re.IGNORECASE,
 )

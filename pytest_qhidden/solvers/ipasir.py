@@ -46,6 +46,9 @@ class _Ipasir(Incremental):
     name: str
     path: str
 
+    def __post_init__(self) -> None:
+        self.flags = "--ipasir", self.path
+
     def __repr__(self) -> str:
         return f"ipasir_solver({self.path!r})"
 
@@ -95,6 +98,7 @@ class _Instance:
     def __init__(self, library: ctypes.CDLL) -> None:
         self._library, self._handle = library, c_void_p(library.ipasir_init())
         self._literals = set[int]()
+        self._clauses: list[list[int]] = []
         self._assumed: list[int] = []
 
     def __del__(self) -> None:
@@ -106,6 +110,7 @@ class _Instance:
             add(handle, literal)
         add(handle, 0)
         self._literals.update(clause)
+        self._clauses.append(clause)
 
     def solve(self, assumptions: Iterable[int] = ()) -> bool | Claim:
         self._assumed = list(assumptions)
@@ -126,7 +131,15 @@ class _Instance:
             elif value:
                 shown = f"returned {value} from ipasir_val for {v}, not {v}, {-v} or 0"
                 return Claim("unreadable", shown=shown, printed=True)
-        return model
+        return model + self._unneeded(model)
+
+    def _unneeded(self, model: list[int]) -> list[int]:
+        """The assumptions for which it gave 0, as it may where no clause needs their value."""
+        true = set(model)
+        if unset := {x for x in self._assumed if x not in true and -x not in true}:
+            for clause in filter(true.isdisjoint, self._clauses):
+                unset.difference_update(() if any(-x in clause for x in clause) else clause)
+        return sorted(unset)
 
     def get_core(self) -> list[int]:
         failed = self._library.ipasir_failed

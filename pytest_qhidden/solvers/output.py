@@ -1,15 +1,17 @@
 """What solver programs print: read as it arrives, in bounded memory, and taken as a claim."""
 
+import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.cnf.text import BadToken, read_integers
+from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
 from pytest_qhidden.solvers.adapter import Claim, Kind
 
@@ -54,6 +56,8 @@ _LINE = re.compile(
     % {b"status": b"|".join(map(re.escape, _STATUS))},
     re.MULTILINE | re.VERBOSE,
 )
+_OTHER_LINE = re.compile(rb"\n(?!c|v[ \t]|v?[ \t]*$)(.*)", re.MULTILINE)  # no comment, no values
+_LONGEST = 4096  # characters in a line of values, by the SAT Competition's rules
 _COLOUR = re.compile(rb"\x1b\[[\d;]*m")
 _UNASSIGNED = re.compile(rb"\(\d+\)")
 
@@ -68,6 +72,8 @@ class Transcript:
         self.statuses: dict[Kind, str] = {}
         self.values: list[bytes] = []
         self.numbers: list[bytes] = []
+        self._wrapped: list[bytes] = []  # the values, with bare numbers that may go on with them
+        self._other_lines: list[str] = []  # the first few
         self.counts: dict[str, int] = {}  # by their names in _LINE
         self.total: int | None = None  # the number of models, if it gives that
         self.exhausted = False  # it says, after its models, that there are no more
@@ -76,7 +82,7 @@ class Transcript:
         self.overflowed = False
         self.silent = True
         self.clasp = False
-        self._file = file
+        self.n, self._file = n, file
         self._room = models * (32 * n + 8) + 2**20
         self._partial = bytearray()
 
@@ -107,7 +113,12 @@ class Transcript:
 
     def _scan(self, text: bytes) -> None:
         self.silent = self.silent and not text.strip()
-        for match in _LINE.finditer(_COLOUR.sub(b"", text.removeprefix(b"\xef\xbb\xbf"))):
+        text = _COLOUR.sub(b"", text.removeprefix(b"\xef\xbb\xbf"))
+        if not text.isascii():
+            text = plain_spaces(text)
+        for other in islice(_OTHER_LINE.finditer(b"\n" + text), 3 - len(self._other_lines)):
+            self._other_lines.append(other[1].rstrip()[:60].decode(errors="replace"))
+        for match in _LINE.finditer(text):
             group = match.lastgroup
             if group == "status":
                 self._note(_STATUS[match[group]], match[0].strip().decode())
@@ -131,9 +142,13 @@ class Transcript:
             elif group in ("each_try", "last_try", "models"):
                 self.counts[group] = int(match[group])
             elif group == "values":
-                self._keep(self.values, match[group])
-            elif self._file or "sat" in self.statuses:
-                self._keep(self.numbers, _UNASSIGNED.sub(b" ", match["numbers"]))
+                self._keep(match[group], self.values, self._wrapped)
+            else:
+                places = [self.numbers] if self._file or "sat" in self.statuses else []
+                if self._wrapped and not _is_closed(self._wrapped):
+                    places.append(self._wrapped)
+                if places:
+                    self._keep(_UNASSIGNED.sub(b" ", match["numbers"]), *places)
 
     def _note(self, kind: Kind, line: str) -> None:
         self.announced += kind == "sat"
@@ -142,11 +157,59 @@ class Transcript:
         else:
             self.statuses[kind] = line
 
-    def _keep(self, lines: list[bytes], line: bytes) -> None:
+    def _keep(self, line: bytes, *places: list[bytes]) -> None:
         self._room -= len(line) + 1
         self.overflowed = self._room < 0
-        if not self.overflowed:
+        for lines in () if self.overflowed else places:
             lines.append(line)
+
+    def reread(self) -> "Transcript":
+        """Itself, or a copy in which `v` lines that are wrapped or hold bits are plain ones."""
+        values = self._from_bits() or self._wrapped
+        if self.overflowed or values == self.values:
+            return self
+        other = copy.copy(self)
+        other.values, other.numbers = values, []
+        return other
+
+    def _from_bits(self) -> list[bytes]:
+        """A line of literals for each model, if the values can be a 0 or a 1 for each variable."""
+        if not self.n or any(line.translate(None, b"01 \t") for line in self._wrapped):
+            return []
+        words = b" ".join(self._wrapped).split()
+        if self.n <= 2 and words == [b"1", b"0"] * (len(words) // 2):  # the literal 1
+            return []
+        bits = b"".join(words)
+        if len(bits) % self.n and len(words) > 1 and words[-1] == b"0":
+            bits, words = bits[:-1], words[:-1]
+        # It may stop at the last variable that it saw, and is then known by being no literal.
+        short = len(words) == 1 and 1 < len(bits) < self.n
+        if len(bits) % self.n and not (short and (bits[:1] == b"0" or int(bits[:10]) > self.n)):
+            return []
+        return [
+            b" ".join(b"%d" % (v if bit & 1 else -v) for v, bit in enumerate(model, 1)) + b" 0"
+            for model in (bits[start : start + self.n] for start in range(0, len(bits), self.n))
+        ]
+
+    def irregularity(self, kind: Kind) -> str:
+        """The first thing for which the SAT Competition would reject an answer of that kind."""
+        wanted = "s SATISFIABLE" if kind == "sat" else "s UNSATISFIABLE"
+        if stray := next((x for x in self._other_lines if not x.startswith("s ")), None):
+            return f"the line {stray!r} does not start with c, s or v"
+        if not self._other_lines:
+            return f"it lacks the line {wanted!r}"
+        if self._other_lines != [wanted]:
+            return f"it has {' and '.join(map(repr, self._other_lines))} in place of {wanted!r}"
+        if kind == "unsat" or not self.values:
+            return ""
+        if not _is_closed(self.values) or (self.n > 1 and self._from_bits()):
+            return "its v lines are no list of literals that ends in 0"
+        long = max(map(len, self.values)) >= _LONGEST
+        return f"it has a v line of over {_LONGEST:,} characters" if long else ""
+
+
+def _is_closed(lines: list[bytes]) -> bool:
+    return next((x.rsplit(None, 1)[-1] for x in reversed(lines) if x.strip()), b"") == b"0"
 
 
 def transcript_of(text: str | bytes, n: int, models: int = 1) -> Transcript:
@@ -175,7 +238,12 @@ def interpret(
     sources = [stdout, result] if result else [stdout]
     claim = _answer(sources, code, _EXIT_CODES | dict(exit_codes or {}), enumerating)
     steps, tries = stdout.effort()
-    return claim if claim.kind == "unreadable" else replace(claim, steps=steps, tries=tries)
+    if claim.kind == "unreadable":
+        return claim
+    # A program that is given a file for its result makes no claim to the competition's form.
+    regular = result or enumerating or claim.kind == "unknown"
+    irregular = "" if regular else stdout.irregularity(claim.kind)
+    return replace(claim, steps=steps, tries=tries, irregular=irregular)
 
 
 def _answer(
@@ -196,14 +264,16 @@ def _answer(
     if kind in ("unsat", "unknown"):
         return _printed(kind, shown=shown, count=total)
     try:
-        models = _listing(sources) if enumerating else _models(sources)
+        readings = _readings(sources, _listing if enumerating else _models)
     except _Garbled as error:
         return _printed("unreadable", shown=f"printed {error}")
-    if enumerating and (models or total is not None):
-        return _printed("sat", listings=[models] if models else [], count=total)
-    if models:
-        only = exhausted and total is None and len(models) == 1
-        return _printed("sat", models[:1], more_models=models[1:], only=only)
+    if enumerating and (readings or total is not None):
+        return _printed("sat", listings=readings, count=total)
+    if readings:
+        first, *more = readings[0]
+        models = [first] if more else [each[0] for each in readings if len(each) == 1]
+        only = exhausted and total is None and not more
+        return _printed("sat", models, more_models=more, only=only)
     if kind == "sat" and enumerating:
         return _printed("unreadable", shown=f"{shown}, but neither its models nor their number")
     if kind == "sat":
@@ -229,6 +299,22 @@ def _check_exit_code(
 
 class _Garbled(ValueError):
     """What was printed in place of a model."""
+
+
+def _readings(
+    sources: list[Transcript], read: Callable[[list[Transcript]], list[Indices]]
+) -> list[list[Indices]]:
+    """Each way to read the models, the likeliest first."""
+    if (others := [source.reread() for source in sources]) == sources:
+        return list(filter(None, [read(sources)]))
+    readings = []
+    for each in (others, sources):
+        with suppress(_Garbled):
+            readings.append(read(each))
+    return sorted(
+        readings or [read(sources)],  # which says what is garbled
+        key=lambda models: any(abs(model).max(initial=0) > sources[0].n for model in models),
+    )
 
 
 def _models(sources: list[Transcript]) -> list[Indices]:

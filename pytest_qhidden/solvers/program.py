@@ -74,6 +74,8 @@ class Program(Adapter):
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
+        codes = (f"--exit-code={code}={meaning}" for code, meaning in exit_codes.items())
+        self.flags = (*codes, "--", *words)
         self._writes = any("{out}" in word or "{proof}" in word for word in words)
 
     def __repr__(self) -> str:
@@ -187,8 +189,7 @@ class Program(Adapter):
                 file.writelines(cnf.dimacs_chunks(hidden=False))
             words = fill(self.words, self.arguments, cnf=formula, out=out, proof=proof, seed=seed)
             stdout = Transcript(cnf.n, most or 1)
-            with open(os.devnull if self._takes_file else formula, "rb") as stdin:
-                code = _run(words, stdin.fileno(), stdout, watch)
+            code = _run(words, os.devnull if self._takes_file else str(formula), stdout, watch)
             with watch.blameless():
                 result = _read_result(out, cnf.n, most or 1)
             if self._writes:  # few programs notice a write that fails
@@ -210,7 +211,7 @@ def require_installed(program: str) -> None:
         ) from None
 
 
-def _run(words: list[str], stdin: int, stdout: Transcript, watch: Stopwatch) -> int:
+def _run(words: list[str], stdin: str, stdout: Transcript, watch: Stopwatch) -> int:
     def feed(data: bytes) -> None:
         stdout.feed(data)
         pass_on(data, 1)  # for the failure message

@@ -15,7 +15,7 @@ from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
 from pytest_qhidden.solvers.incremental import Incremental, with_clauses
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
@@ -60,6 +60,17 @@ def _solver_class() -> Any:
             raise KeyboardInterrupt
 
     return Solver
+
+
+def is_kissat(maker: object) -> bool:
+    """Whether it is PySAT's class for Kissat, or its `Solver` with that name bound."""
+    kind, named = getattr(maker, "func", maker), getattr(maker, "keywords", None) or {}
+    if getattr(kind, "__module__", None) != "pysat.solvers":
+        return False
+    name = named.get("name") or next(
+        iter(getattr(maker, "args", ())), getattr(kind, "__name__", "")
+    )
+    return str(name).lower().startswith(("kissat", "ks"))
 
 
 def configure(solver: Any, options: Options) -> None:
@@ -109,11 +120,17 @@ class PySat(Incremental):
 
     def __post_init__(self) -> None:
         self.incremental = not self.backend.startswith("kissat")
+        self.flags = () if self.arguments else ("--solver", self.name)
         self.rejects = ("unseen_assumptions",) if self.backend == "cryptosat" else ()
 
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.arguments.items())
         return f"pysat_solver({self.name!r}{arguments})"
+
+    def as_factory(self) -> Adapter:
+        if not self.incremental:
+            raise not_incremental(self.name)
+        return self
 
     def check_options(self, names: Collection[str]) -> None:
         _check_options(self.backend, names)

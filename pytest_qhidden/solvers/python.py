@@ -18,7 +18,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Job, Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Advice, Answer, Claim
+from pytest_qhidden.solvers.adapter import Adapter, Advice, Answer, Claim, not_incremental
 from pytest_qhidden.solvers.generators import Generators, generators_of, perform_seeded
 from pytest_qhidden.solvers.incremental import Incremental, require_method, with_clauses
 from pytest_qhidden.solvers.parameters import (
@@ -29,7 +29,7 @@ from pytest_qhidden.solvers.parameters import (
     read_parameters,
     required_by,
 )
-from pytest_qhidden.solvers.pysat import configure
+from pytest_qhidden.solvers.pysat import configure, is_kissat
 from pytest_qhidden.solvers.returned import gathered, is_plain, read_answer, read_models, unrolled
 
 Solver = Callable[..., Any]
@@ -39,6 +39,7 @@ _INPUTS = {
     "path": re.compile(r"file|path|fname", re.IGNORECASE),
     "text": re.compile(r"text|dimacs|string|content", re.IGNORECASE),
 }
+_REFERENCE = "pytest_qhidden.reference."
 _MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)
 
 
@@ -103,6 +104,8 @@ class _Python(Adapter):
         self.function, self.takes, self.unsat = function, takes, unsat
         self.name = name or _name_of(function)
         self.reads_dimacs = takes != "clauses"
+        ours = str(getattr(inner := _unbound(function), "__module__", "")).startswith(_REFERENCE)
+        self.complete = not ours or inner.__name__ == "dpll"
 
     def __repr__(self) -> str:
         return f"python_solver({', '.join([_name_of(self.function), *self._keywords()])})"
@@ -272,7 +275,13 @@ class _Class(_Python, Incremental):
         solve = getattr(_unbound(self.function), "solve", None)
         # Without assumptions, nothing says that it can solve a second time.
         self.incremental = solve is None or accepts(solve, ["assumptions"], unknown=True)
+        self.incremental &= not is_kissat(self.function)  # which has the parameter, and ignores it
         self.takes_assumptions = self.incremental
+
+    def as_factory(self) -> Adapter:
+        if is_kissat(self.function):
+            raise not_incremental(self.name)
+        return self
 
     def _parameters(self, options: Collection[str]) -> Parameters:
         return read_constructor(self.function, self.name, options)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 from pytest_qhidden import limits
@@ -95,10 +96,11 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
     if isinstance(value, str | bytes) and (printed := _printed(value, n)):
         return printed
     # Two or three booleans are the values of variables, where the formula has room for that.
-    flagged = isinstance(value, tuple) and _has_status(value) and value[1] is None
-    if (not flagged or isinstance(value[-1], BOOLEANS)) and (models := read_model(value, n, top)):
-        empty = not len(models[0])
-        return Claim("sat", models, advice=_as_unsat(value) if empty else None)
+    has_status = isinstance(value, tuple) and _has_status(value)
+    no_model = has_status and (value[1] is None or _is_false(value[0], value[1]))
+    if (not no_model or isinstance(value[-1], BOOLEANS)) and (models := read_model(value, n, top)):
+        advice = None if len(models[0]) else _as_unsat(value)
+        return Claim("sat", models, advice=advice, or_unsat=no_model and _is_false(value[0]))
     if _has_status(value):
         return _with_status(value, n, top)
     kind = _status(value)
@@ -116,11 +118,17 @@ def _status(value: object) -> Kind:
     return "unreadable"
 
 
+def _is_false(*values: object) -> bool:
+    return all(isinstance(value, BOOLEANS) and not value for value in values)
+
+
 def _has_status(value: object) -> bool:
     if not (isinstance(value, tuple | list) and len(value) in (2, 3)):
         return False
     if isinstance(value[1], (*BOOLEANS, int)):  # values by position, if too few of them
-        return len(value) == 2 and isinstance(value[0], BOOLEANS)
+        # From `return ok, ok and model, steps`.
+        refutes = _is_false(*value[:2]) and not isinstance(value[-1], (*BOOLEANS, NoneType))
+        return refutes or (len(value) == 2 and isinstance(value[0], BOOLEANS))
     return _status(value[0]) != "unreadable"
 
 
@@ -146,7 +154,8 @@ def _printed(text: str | bytes, n: int) -> Claim | None:
     claim = interpret(transcript := transcript_of(text, n), None, None)
     if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
         return None
-    return replace(claim, shown=claim.shown.replace("printed", "returned", 1), printed=False)
+    shown = claim.shown.replace("printed", "returned", 1)
+    return replace(claim, shown=shown, printed=False, irregular="")
 
 
 def _advice(value: Any, n: int, top: int) -> Advice:

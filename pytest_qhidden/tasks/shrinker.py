@@ -108,6 +108,10 @@ class Shrinker(ABC, Generic[T]):
             self.on_smaller()
         return True
 
+    def forget_passes(self) -> None:
+        """Try those candidates again that passed, since they may have done so by chance."""
+        self._tried = {key: True for key, failed in self._tried.items() if failed}
+
     def shrink(self) -> tuple[Triggers, bool]:
         """Step until nothing changes. Also says whether that was before it was stopped."""
         triggers, seen = None, set()

@@ -8,7 +8,7 @@ from typing import Any
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.process.job import NotJudged
-from pytest_qhidden.settings import Settings, scaled
+from pytest_qhidden.settings import Settings, current, scaled
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 from pytest_qhidden.tasks import referee
@@ -24,7 +24,9 @@ class Solve(Task):
         def judge(reply: Any) -> Judgement:
             claim = solver.read(reply, case.formula)
             wrong, model = judge_claim(claim, case.formula, solver.name, settings.require_model)
-            refuted = claim.kind == "unsat" and model is None
+            refuted = (claim.kind == "unsat" or claim.or_unsat) and model is None
+            if not wrong:
+                note_irregular(claim, solver.name)
             verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
             return Judgement(verdict, [wrong] if wrong else [], claim, model)
 
@@ -35,6 +37,12 @@ class Solve(Task):
 
 
 SOLVE = Solve()
+
+
+def note_irregular(claim: Claim, name: str) -> None:
+    if claim.irregular:
+        text = f"{name} answers rightly, but the SAT Competition would reject its output"
+        current().notes.setdefault(f"output of {name}", f"{text}: {claim.irregular}")
 
 
 def judge_model(
@@ -60,6 +68,8 @@ def judge_claim(
         if (finding := judge_model(model, cnf, name, assumed)) is None:
             return _judge_as_only(model, cnf, name) if claim.only else None, model
         findings.append(finding)
+    if claim.or_unsat and referee.with_model(cnf) is None:
+        return None, None
     if findings and claim.kind == "sat":
         return findings[0], claim.models[0]
     return _judge_without_model(claim, cnf, name, require_model), None

@@ -22,7 +22,7 @@ from pytest_qhidden.fuzz.features import CHANCES, FEATURES, UNSAT_FEATURES, allo
 from pytest_qhidden.fuzz.formulas import draw_formula
 from pytest_qhidden.fuzz.options import crippling
 from pytest_qhidden.process.job import Job, NotJudged
-from pytest_qhidden.settings import Settings
+from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.shrinker import FormulaShrinker, Shrinker, Triggers
@@ -107,7 +107,13 @@ class Finding:
     minimized: Case | None = None
     remark: str = ""  # on `minimized`, or why there is none
     triggers: Triggers = field(default_factory=Triggers)
+    recurs: str = ""  # how often, if not always, as in "in 7 of 20 runs"
+    more_seconds: int = 0  # to allow next, if its time ran out
+    flags: tuple[
+        str, ...
+    ] = ()  # the command's words for the settings and the solver, if it has any
     # From a front:
+    read_from: str = ""  # the file of `case`
     saved: tuple[str, ...] = ()  # the files, the smallest last
     unsaved: str = ""  # why there are none
     rerun: str = ""
@@ -165,6 +171,11 @@ class Task(ABC):
     def case(self, given: Input, seed: int | None = None, options: Options | None = None) -> Case:
         """A case for the input. Without a `seed` or `options`, it has the saved ones."""
         saved = given.saved
+        if saved.projection:
+            current().notes["projection"] = (
+                "a file's `c ind` or `c p show` lines are not given to the solver, nor saved with "
+                "a failure: its answer is judged on all variables"
+            )
         seed = saved.seed if seed is None else integer("seed", seed)
         chosen = dict(saved.options) if options is None else checked_options(options)
         received = saved.received and options is None

@@ -82,7 +82,7 @@ def test_hang(formula):
     )
     result = project.runpytest()
     result.stdout.fnmatch_lines(["E*BudgetExceeded*", "E*minimized: Formula(*still running after*"])
-    assert len((project.path / "calls").read_text().split()) == 2
+    assert len((project.path / "calls").read_text().split()) == 5  # of which three are brief
 
 
 def test_a_time_out_that_does_not_recur_is_reported_with_its_formula(project):

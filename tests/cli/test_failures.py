@@ -204,8 +204,7 @@ def test_an_interrupted_minimization_leaves_files_that_fail(qhidden, tmp_path, w
     assert len(files) == (1 if way in ("minimize", "given") else 2)
     if way != "given":  # where Hypothesis was still shrinking
         assert read_dimacs(files[-1]).m < (545 if way == "minimize" else read_dimacs(files[0]).m)
-    if ending == signal.SIGINT or way in ("fuzz", "minimize"):
-        assert f"out/{files[-1].name}" in output
+    assert f"out/{files[-1].name}" in output
     code, out, _ = qhidden("replay out -- sh -c", SLOWING.replace("-gt 6", "-lt 0"), "{cnf}")
     assert (code, out.count("still fails  ")) == (1, len(files))
 
@@ -242,3 +241,16 @@ def test_times_and_sizes_as_people_type_them(qhidden):
     ):
         code, _, err = qhidden(f"fuzz {flag} -- picosat")
         assert (code, f"cannot read {flag.split('=')[1]!r}: use " in err) == (2, True)
+
+
+def test_replay_names_what_it_passes_over_and_the_file_in_its_command(qhidden, tmp_path):
+    (folder := tmp_path / "saved").mkdir()
+    generate(5).with_options({"x": 1}).write(folder / "a.cnf.lzma")
+    for name in ("b.trace.txt", "c\x1b.cnf.zst"):
+        (folder / name).write_text("Trace([])")
+    code, out, err = qhidden("replay saved --minimize 1 -- sh -c 'exit 3' {options} {cnf}")
+    assert (code, "command:   sh -c 'exit 3' --x=1 saved/a.cnf.lzma\n" in out) == (1, True)
+    assert err.splitlines() == [
+        "passed over  saved/b.trace.txt: sh is not incremental",
+        "passed over  saved/c\\x1b.cnf.zst: it is no .cnf, .dimacs or .trace.txt file",
+    ]

@@ -73,6 +73,14 @@ def test_the_forms_of_the_file(tmp_path):
     assert values == {"a": range(1, 10), "b.c": Reals(0, 0.5), "d": [True, "x y"]}
 
 
+def test_a_number_with_an_exponent_is_whole_if_it_can_be(tmp_path):
+    text = "a = {min = 1, max = 2e9}\nb = [1.5E3, 1e-1, 2.0]\nc = {min = 0.0, max = 1e1}"
+    (tmp_path / "o.toml").write_text(text, encoding="utf-16")
+    values = read_space(tmp_path / "o.toml")
+    assert (values["a"], values["c"]) == (range(1, 2 * 10**9 + 1), Reals(0, 10))
+    assert str(values["b"]) == "[1500, 0.1, 2.0]"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

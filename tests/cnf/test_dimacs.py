@@ -224,3 +224,51 @@ def test_files_in_format_1_still_open():
     laid_out = read_dimacs(folder / "layout.cnf")
     assert laid_out.clauses == CLAUSES
     assert laid_out.to_dimacs().encode() == (folder / "layout.cnf").read_bytes()
+
+
+@pytest.mark.parametrize("start", ["c qhidden format 2\n", "c qhidden format = 1\n", ""])
+@pytest.mark.parametrize(
+    "form", ["c qhidden {} = {}", "c\tqhidden  {}={} ", "cQHidden {}: {}", "  c qhidden: {} {}"]
+)
+def test_settings_are_read_however_they_are_typed(start, form):
+    settings = {"Seed": 7, "option": '"x" : 1', "layout": "tabs, crlf", "hidden": "1 -2 0"}
+    lines = "".join(form.format(*setting) + "\n" for setting in settings.items())
+    formula = parse(f"{start}{lines}p cnf 2 1\n1 2 0\n".encode())
+    assert (formula.solver_seed, formula.options) == (7, {"x": 1})
+    assert (formula.layout, formula.hidden) == (("tabs", "crlf"), [1, -2])
+
+
+@pytest.mark.parametrize(
+    ("line", "why"),
+    [
+        ("seed seven", "seed 'seven'"),
+        ("sead 7", "did you mean 'seed'"),
+        ("hidden -1 0", "no.* model"),
+    ],
+)
+def test_a_setting_that_cannot_be_read_is_an_error_or_in_a_strangers_file_a_warning(line, why):
+    text = f"c qhidden {line}\nc qhidden formula for testing\np cnf 1 1\n1 0\n".encode()
+    with pytest.raises(ValueError, match=f"line 2: .*{why}"):
+        parse(b"c qhidden format 2\n" + text)
+    with pytest.warns(UserWarning, match=f"line 1 is passed over: .*{why}"):
+        assert parse(text) == Cnf([[1]])
+
+
+def test_lzma_is_read_and_written(tmp_path):
+    formula = generate(9)
+    formula.write(path := tmp_path / "f.cnf.lzma")
+    assert lzma.decompress(path.read_bytes(), lzma.FORMAT_ALONE).endswith(b" 0\n")
+    assert read_dimacs(path) == formula
+
+
+def test_a_projection_is_kept_in_the_file_and_a_check_says_that_it_is_left_out(qhidden, tmp_path):
+    lines = "c ind 1 0\nc p show 1 2 0\n"
+    formula = parse(f"c index 1\np cnf 2 1\n{lines}1 2 0\n".encode())
+    formula.write("f.cnf")
+    assert (tmp_path / "f.cnf").read_text() == lines + formula.to_dimacs()
+    assert "`c ind` or `c p show` lines are not given" in qhidden("replay f.cnf --solver g4")[2]
+
+
+def test_a_tiny_file_cannot_plant_a_huge_solution():
+    with pytest.raises(ValueError, match="line 1: the planted solution implies values for 100,0"):
+        parse(b"c the planted solution is {1}\np cnf 100000000 1\n1 0\n")

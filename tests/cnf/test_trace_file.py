@@ -66,3 +66,20 @@ def test_anything_else_is_refused_and_not_run(tmp_path, monkeypatch, data):
     with pytest.raises(ValueError, match=r"bad\.txt is no saved trace"):
         read_trace("bad.txt")
     assert not Path("made").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("form", ["# {} = {}", "#{}={}", "  ## {}: {} ", "#\u00a0{}\t{}"])
+def test_settings_are_read_however_they_are_typed(tmp_path, encoding, form):
+    lines = ["# seeds matter", form.format("Seed", 7), "  Trace([('solve', [])])"]
+    lines[-1] += form.format("options", {"x": "# seed=1"})
+    (tmp_path / "t").write_bytes("\r".join(lines).encode(encoding))
+    trace = read_trace(tmp_path / "t")
+    assert (trace.solver_seed, trace.options) == (7, {"x": "# seed=1"})
+
+
+@pytest.mark.parametrize("line", ["# seed = seven", "# seed 7 or 8", "# options: x=1"])
+def test_a_setting_that_cannot_be_read_is_an_error(tmp_path, line):
+    (tmp_path / "t").write_text(f"{line}\nTrace([])")
+    with pytest.raises(ValueError, match=r"its (seed|option) '.*' must be as in seed=7"):
+        read_trace(tmp_path / "t")

@@ -2,14 +2,19 @@
 
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
+import venv
+from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from solvers import right
 
+import pytest_qhidden
 from pytest_qhidden import assert_solves, generate, pysat_solver, run_solver
 from pytest_qhidden.process import launch
 
@@ -89,3 +94,26 @@ def test_a_worker_that_cannot_start_says_why_and_blames_no_solver(monkeypatch, l
     monkeypatch.setattr(os, "fork", fork)
     with pytest.raises(RuntimeError, match=r"too many processes.*isolate=False"):
         run_solver(right, FORMULA)
+
+
+@pytest.mark.parametrize("way", ["PYTHONPATH", ".pth"])
+def test_a_new_interpreter_imports_dependencies_from_wherever_they_are(tmp_path, way):
+    """A module that an installer has put anywhere is imported, and is not sent by value."""
+    venv.create(tmp_path / "bare")
+    (tmp_path / "deps" / "dep-1.dist-info").mkdir(parents=True)
+    (tmp_path / "deps" / "dep-1.dist-info" / "RECORD").write_text("dep.py,,\n")
+    (tmp_path / "deps" / "dep.py").write_text("import os\npid = os.getpid()\n")
+    (tmp_path / "own.py").write_text("sign = -1\n")
+    folders = [str(Path(x.__file__).parents[1]) for x in (np, pytest_qhidden)]
+    folders.append(str(tmp_path / "deps"))
+    if way == ".pth":
+        site = next(tmp_path.glob("bare/**/site-packages"))
+        (site / "deps.pth").write_text("\n".join(folders))
+    code = """import os, dep, own, numpy
+from pytest_qhidden import Formula, assert_solves
+own.sign = 1
+solver = lambda c: dep.pid == os.getpid() and numpy.array([own.sign])
+assert_solves(solver, Formula([[1]], [1]), isolate="spawn")"""
+    [python] = [*tmp_path.glob("bare/bin/python"), *tmp_path.glob("bare/Scripts/python.exe")]
+    path = {"PYTHONPATH": os.pathsep.join(folders) if way == "PYTHONPATH" else ""}
+    subprocess.run([python, "-c", code], env=os.environ | path, cwd=tmp_path, check=True)

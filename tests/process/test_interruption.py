@@ -1,6 +1,7 @@
 """Whatever ends pytest in the middle of a solve, no process or temporary file is left."""
 
 import gc
+import json
 import os
 import signal
 import subprocess
@@ -19,6 +20,7 @@ from pytest_qhidden import (
     generate,
     pysat_solver,
 )
+from pytest_qhidden.files import replacing
 
 TEST = """
 import os, subprocess
@@ -153,3 +155,50 @@ except KeyboardInterrupt:
     print("interrupted")
 """
     assert subprocess.check_output([sys.executable, "-c", code], timeout=100) == b"interrupted\n"
+
+
+TERMINATED = """
+import multiprocessing, os, signal, time
+from pytest_qhidden import *
+
+def test_fails(qhidden_formula):
+    assert_solves(lambda clauses: False, qhidden_formula)
+
+def test_a_fork_still_dies_of_it():
+    child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60])
+    child.start()
+    time.sleep(0.1)
+    child.terminate()
+    child.join()
+    assert child.exitcode == -signal.SIGTERM
+
+def test_is_ended():
+    time.sleep(0.3)  # for the reports to reach the controller
+    os.kill(int(os.environ["CONTROLLER"]), signal.SIGTERM)
+    time.sleep(3)
+"""
+
+
+@pytest.mark.parametrize("workers", ["-n0", "-n1"])
+def test_sigterm_keeps_the_summary_the_report_and_the_seed(project, workers):
+    project.makeconftest("import os; os.environ.setdefault('CONTROLLER', str(os.getpid()))")
+    project.makepyfile(TERMINATED)
+    flags = "--qhidden-seed=random", "--qhidden-count=1", "--qhidden-report=r.json"
+    result = project.runpytest_subprocess("-q", workers, *flags)
+    assert result.ret == -signal.SIGTERM
+    seed = json.loads((project.path / "r.json").read_text())["seed"]
+    result.stdout.fnmatch_lines([f"--qhidden-seed={seed} repeats this run", "1 failure, 1 cause"])
+    result.stdout.fnmatch_lines(["1 failed, 1 passed*"])
+
+
+def test_a_run_that_does_not_use_the_plugin_keeps_its_sigterm(project):
+    project.makepyfile("from signal import *\ndef test(): assert getsignal(SIGTERM) is SIG_DFL")
+    project.runpytest_subprocess().assert_outcomes(passed=1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there can a file have no name")
+def test_a_file_that_is_being_written_leaves_nothing_for_sigkill(tmp_path):
+    with replacing(tmp_path / "case.cnf") as file:
+        file.write(b"p cnf 0 0")
+        assert not list(tmp_path.iterdir())
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["p cnf 0 0"]

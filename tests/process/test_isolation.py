@@ -4,6 +4,7 @@ import ctypes
 import functools
 import itertools
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -267,3 +268,13 @@ def test_a_long_answer_is_read_whole_even_if_the_worker_has_long_ended(monkeypat
     monkeypatch.setattr(supervise.Worker, "_pump", lambda *a: time.sleep(0.2) or pump(*a))
     formula = generate(22_000, m=1)
     assert assert_solves(lambda clauses: formula.hidden, formula).solved
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc gives its heap back")
+def test_memory_that_the_test_has_freed_does_not_hide_the_solvers():
+    kept = [b"x" * 50_000 for _ in range(1000)][::50]
+    run = run_solver(
+        lambda c: [b"x" * 50_000 for _ in range(600)] and right(c), FORMULA, memory=10**7
+    )
+    assert kept
+    assert run.verdict == "budget_exceeded"

@@ -137,3 +137,10 @@ def test_decimation_says_how_it_ended_and_whether_the_surveys_helped(
     result = reference.surveys.decimate(clauses, None, 0, 0.05, sweeps, 0.01, flips)
     assert (result.ending, result.fixed > 0) == (ending, fixes)
     assert (result.answer.model is not None) == (ending == "solved")
+
+
+def test_a_campaign_knows_which_are_incomplete(reference, qhidden):
+    for name in ("walksat", "dpll"):
+        code, out, _ = qhidden("fuzz --count 24 --max-n 9 --solver", name)
+        assert code == 0
+        assert ("is incomplete" in out, "refuted" in out) == (name != "dpll", name == "dpll")

@@ -1,6 +1,7 @@
 """The PySAT and program adapters, on real solvers."""
 
 import os
+import sys
 from itertools import islice
 
 import psutil
@@ -151,3 +152,23 @@ def test_a_file_that_cannot_be_started_is_a_wrong_call(tmp_path):
 def test_a_wrapped_program_that_is_killed_leaves_no_file():
     program = command_solver("sleep 60")
     assert run_solver(lambda c: program(c), UNIT, within=0.3).verdict == "budget_exceeded"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is only polled")
+def test_a_brief_program_is_held_to_its_memory_however_large_the_test_is(monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.process.supervise._POLL", 60)
+    solver = command_solver(python_program(f"import sys; sys.stdin.read(); b'x' * 2**25; {ANSWER}"))
+    assert run_solver(solver, UNIT, memory="30M").verdict == "budget_exceeded"
+    assert run_solver(solver, UNIT, memory="60M").solved
+
+
+def test_a_program_that_is_measured_runs_like_any_other(tmp_path):
+    need("picosat")
+    assert run_solver(command_solver("picosat"), generate(20), memory="1G").solved
+    for script, cause in (("kill -SEGV $$", "SIGSEGV"), ("exit 127", "exit 127")):
+        run = run_solver(command_solver(["sh", "-c", script]), UNIT, memory="1G")
+        assert run.failure.finding.cause == cause
+    (broken := tmp_path / "broken").write_text("#!/no/such/shell\n")
+    broken.chmod(0o755)
+    with pytest.raises(ValueError, match="cannot be started"):
+        run_solver(command_solver(broken), UNIT, memory="1G")

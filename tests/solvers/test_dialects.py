@@ -1,8 +1,10 @@
 import pytest
 from hypothesis import given, settings, strategies as st
+from solvers import need
 
+from pytest_qhidden import Formula, WrongCount, assert_enumerates, run_solver
 from pytest_qhidden.process.job import ProgramCrashed
-from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.solvers.output import Transcript, interpret, transcript_of
 
 
 def read(stdout, code=0, result=None, step=2**16):
@@ -138,3 +140,81 @@ PIECES = [b"s ", b"SAT", b"UNSAT", b"v ", b"1 ", b"-2", b"0", b"\n", b"\r", b"\x
 )
 def test_any_output_reads_the_same_however_it_arrives(stdout, step):
     assert read(stdout, step=step) == read(stdout)
+
+
+ONLY_MODEL = Formula([[-1], [2], [3]], [-1, 2, 3])
+
+
+def verdict(output, formula=ONLY_MODEL):
+    return run_solver(lambda clauses: f"s SATISFIABLE\n{output}\n", formula, isolate=False).verdict
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "v -1\n2 3 0",
+        "v\n-1\nc more\n2\nv 3",
+        "v -1 2 3\n42",
+        "v 011",
+        "v 01\nv 1",
+        "v 0 1 1",
+        "v 011 0",
+        "v\u00a0-1\u00a02\nv 3 0",
+    ],
+)
+def test_a_model_is_right_in_any_common_form_and_wrong_if_a_value_is(model):
+    assert verdict(model) == "solved"
+    assert verdict(model, Formula([[-1], [2], [-3]], [-1, 2, -3])) == "wrong_model"
+
+
+def test_bits_may_end_at_the_last_used_variable_but_literals_are_not_taken_for_bits():
+    assert verdict("v 011", Formula(ONLY_MODEL.clauses, [-1, 2, 3, 4, 5])) == "solved"
+    assert verdict("v 1\nv 0", Formula([[1]], [1])) == "solved"
+    assert verdict("v 1 0", Formula([[1], [-2]], [1, -2])) == "wrong_model"
+    assert verdict("v 10", Formula([[1], [-2]], [1, -2, *range(3, 12)])) == "wrong_model"
+
+
+@pytest.mark.parametrize("models", ["v 1\n2 0\nv 1\n-2 0", "v 11\nv 10"])
+def test_an_enumerator_may_use_those_forms(models):
+    assert_enumerates(lambda clauses: models, Formula([[1]], [1, 2]), isolate=False)
+    with pytest.raises(WrongCount):
+        assert_enumerates(lambda clauses: models, Formula([[1, 2]], [1, 2]), isolate=False)
+
+
+@pytest.mark.parametrize(
+    ("output", "code", "why"),
+    [
+        ("c fine\n\ns SATISFIABLE\r\nv -1 2\nv 3 0\nc\n", 10, ""),
+        ("s UNSATISFIABLE\n", 20, ""),
+        ("s SATISFAIBLE\nv -1 2 3 0\n", 10, "it has 's SATISFAIBLE' in place of 's SATISFIABLE'"),
+        ("s SATISFIABLE\ns SATISFIABLE\nv 1 0\n", 10, "it has 's SATISFIABLE' and 's SATIS"),
+        ("v -1 2 3 0\n", 0, "it lacks the line 's SATISFIABLE'"),
+        ("", 20, "it lacks the line 's UNSATISFIABLE'"),
+        ("s SATISFIABLE\nv -1 2 3\n", 10, "its v lines are no list of literals that ends in 0"),
+        ("s SATISFIABLE\nv 011 0\n", 10, "its v lines are no list"),
+        ("solving\ns SATISFIABLE\nv 1 0\n", 10, "the line 'solving' does not start with c, s or v"),
+        ("s SATISFIABLE\nv" + " 2" * 2048 + " 0\n", 10, "it has a v line of over 4,096"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_the_sat_competition_would_reject(output, code, why):
+    found = interpret(transcript_of(output, 3), None, code).irregular
+    assert found.startswith(why)
+    assert bool(found) == bool(why)
+
+
+def test_such_output_passes_with_one_remark(project, qhidden, monkeypatch):
+    monkeypatch.chdir(project.path)
+    words = ["sh", "-c", "picosat | grep -v ^s; exit 0"]
+    need("picosat")
+    project.makepyfile(f"""
+        from pytest_qhidden import *
+        def test_it(qhidden_formula): assert_solves(command_solver({words}), qhidden_formula)
+    """)
+    code, out, _ = qhidden("fuzz --count 9 --max-n 9 --features units --", *words)
+    result = project.runpytest()
+    assert (code, result.parseoutcomes()) == (0, {"passed": 10})
+    assert [text.count("SAT Competition would reject") for text in (result.stdout.str(), out)] == [
+        1,
+        1,
+    ]

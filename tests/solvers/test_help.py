@@ -38,12 +38,23 @@ def test_each_form_gives_values_a_default_and_a_spelling(text, values, default, 
         "--conflicts=0..9  at most [1]",
         "--trace=bool  write a file [false]",
         "--cap=0..9  conflict limit [1]",
+        "-solve, -no-solve (default: on)\n    Go on once it is simplified.",
+        "-go, -no-go (default: on)\n    Completely turn on/off solving after preprocessing.",
+        "--parse-only=bool  for debugging [false]",
+        "--lazy=bool  simplify without solving [false]",
+        "--early=bool  exit after probing [false]",
+        "--hasty=bool  only preprocess the formula [false]",
         "-cpu-lim = <int32> [ 0 .. imax] (default: 9)",
     ],
 )
 def test_what_changes_the_output_ends_the_search_or_writes_is_left_out(line):
     assert Help(line).options
     assert not Help(line).space()
+
+
+@pytest.mark.parametrize("about", ["initial local search", "only simplify in stable mode"])
+def test_a_technique_is_not_taken_for_a_switch_that_skips_the_search(about):
+    assert Help(f"--walk=bool  {about} [false]").space()
 
 
 @given(st.lists(st.sampled_from(["--x", "=", "1", "..", "e9", "^", "[", "]", " ", "\n", "arg (="])))

@@ -161,3 +161,13 @@ def test_the_command_fuzzes_minimizes_and_replays(qhidden, cadical, faulty, monk
 def test_a_wrong_call_of_the_command(qhidden, command, message):
     code, _, error = qhidden(command)
     assert (code, message in error) == (2, True)
+
+
+def test_an_assumed_variable_may_have_no_value_unless_a_clause_needs_it(faulty, monkeypatch):
+    monkeypatch.setenv("FAULT", "unset")
+    calls = [("add_clause", [1]), ("add_clause", [1, -3]), ("add_clause", [3, -3]), ("solve", [-3])]
+    assert assert_solves_incrementally(ipasir_solver(faulty), Trace(calls)).solved
+    with pytest.raises(WrongModel):
+        assert_solves_incrementally(
+            ipasir_solver(faulty), Trace([("add_clause", [-1, -3]), *calls])
+        )

@@ -38,6 +38,7 @@ int ipasir_solve(void *solver) {
 
 int ipasir_val(void *solver, int literal) {
   int value = ccadical_val(solver, literal);
+  if (fault("unset") && abs(literal) == 3) return 0;
   return fault("value") ? value / abs(value) : fault("model") ? literal : value;
 }
 

@@ -173,3 +173,25 @@ def test_a_failure_survives_pickling():
     failure = run_solver(lambda clauses: False, FORMULA).failure
     copy = pickle.loads(pickle.dumps(failure))
     assert (type(copy), str(copy), copy.formula) == (FalseUnsat, str(failure), FORMULA)
+
+
+@pytest.mark.parametrize(
+    "spins", [[1.0, -1.0], np.array([1, 0], np.float32), {1: 1.0, 2: np.float64(-1)}]
+)
+def test_values_may_be_floats(spins):
+    assert_satisfies(Formula([[1], [-2]], [1, -2]), spins)
+    with pytest.raises(WrongModel):
+        assert_satisfies(Formula([[1], [2]], [1, 2]), spins)
+    with pytest.raises(UnreadableAnswer):
+        assert_satisfies(Formula([[1], [-2]], [1, -2]), [0.9, -1.0])
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4])
+@pytest.mark.parametrize("rest", [(), (0,), (1,), (17,), (0.0,), ({"flips": 3},)])
+def test_false_in_place_of_the_model_is_unsat(n, rest):
+    def solver(clauses):
+        return False, False, *rest
+
+    assert run_solver(solver, Cnf([[n], [-n]]), isolate=False).verdict == "refuted"
+    verdict = run_solver(solver, Formula([[-n]], range(-n, 0)), isolate=False).verdict
+    assert verdict == ("solved" if n <= 2 and not rest else "false_unsat")

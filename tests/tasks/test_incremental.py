@@ -1,5 +1,7 @@
 import os
+from functools import partial
 
+import pysat.solvers
 import pytest
 from fault_search import first_failure
 from faulty_incremental import FAULTY, RestartDropsAssumptions, Right
@@ -9,14 +11,17 @@ from solvers import right
 
 from pytest_qhidden import (
     BudgetExceeded,
+    Cnf,
     FalseUnsat,
     GaveUp,
     SolverCrashed,
     SolverFailure,
+    SolverSuite,
     Trace,
     UnreadableAnswer,
     WrongCore,
     WrongModel,
+    assert_solves,
     assert_solves_incrementally,
     command_solver,
     pysat_solver,
@@ -255,3 +260,12 @@ def test_wrong_calls():
         Trace([("add", [1])])
     with pytest.raises(ValueError, match="'tabs'"):
         incremental_traces(features=["tabs"])
+
+
+@pytest.mark.skipif(not hasattr(SolverNames, "kissat404"), reason="this PySAT has no Kissat")
+def test_kissat_is_given_no_trace_where_it_is_known():
+    for kissat in (pysat_solver("kissat"), pysat.solvers.Kissat404, partial(Solver, name="ks")):
+        with pytest.raises(TypeError, match="is not incremental"):
+            assert_solves_incrementally(kissat, Trace([("solve", [])]))
+        assert type("Suite", (SolverSuite,), {"solver": kissat}).test_traces is ...
+        assert assert_solves(kissat, Cnf([[1, 2], [-1]])).solved

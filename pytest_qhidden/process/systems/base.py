@@ -22,6 +22,7 @@ class System(ABC):
     """A `mark` is a large random number that stands for one worker and its descendants."""
 
     stack_signal: int | None = None  # makes a worker print its stack and die, even in native code
+    adopts = False  # a worker becomes the parent of its descendants' orphans
 
     # Starting
 

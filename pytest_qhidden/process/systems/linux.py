@@ -32,6 +32,8 @@ _PAUSE_SOFT = 1
 
 
 class Linux(Posix):
+    adopts = True
+
     def __init__(self) -> None:
         self.stack_signal = signal.SIGRTMAX - 3  # which no solver is likely to use
         self._threads_seen: list[str] = []
@@ -90,6 +92,8 @@ class Linux(Posix):
         return _sizes(f"/proc/{process.pid}/smaps_rollup").get("Pss_Shmem", 0)
 
     def reset_peak(self) -> None:
+        with suppress(AttributeError):  # or else a job could fill the test's freed heap unseen
+            ctypes.CDLL(None).malloc_trim(0)
         with suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")
 

@@ -1,0 +1,222 @@
+"""The table in support/endings.py, through each front, and what campaigns make of doubt."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from endings import ENDINGS, TRACE, UNSAT
+from solvers import need
+
+from pytest_qhidden import NotJudged, SolverFailure, Verdict
+
+TESTS = """
+from hypothesis import Phase, given, settings, strategies as st
+from pytest_qhidden import *
+from endings import ENDINGS, TRACE
+
+ending = ENDINGS[{name!r}]
+keywords = dict(ending.settings)
+keywords["allow_give_up"] = not keywords.pop("complete", True)
+keywords["options"] = dict.fromkeys(keywords.get("options", ()), 1)
+check = assert_solves_incrementally if ending.given is TRACE else assert_solves
+check = assert_enumerates if keywords.pop("enumerates", False) else check
+
+def test_check():
+    run = check(ending.solver, ending.given, **keywords)
+    print("1 run: 1", "out of time" if run.late else run.verdict.replace("_", " "))
+
+@settings(max_examples=1, phases=[Phase.generate], database=None)
+@given(st.just(ending.given))
+def test_given(case):
+    check(ending.solver, case, **keywords)
+
+TestSuite = type("TestSuite", (SolverSuite,), dict(ending.settings, solver=ending.solver, max_n=9))
+"""
+FAILURES = {kind.__name__ for kind in SolverFailure.__subclasses__()} - {"Inconclusive"}
+
+
+@pytest.fixture(autouse=True)
+def cadical():
+    need("cadical")
+
+
+def outcome_in(text):
+    """The error that a front's text names, or else the last of its counts."""
+    if found := re.search(rf"\b({'|'.join(FAILURES)}|NotJudged|ValueError)\w*: ", text):
+        return {"NotJudged": "not judged", "ValueError": "refused"}.get(found[1], found[1])
+    return re.findall(r"\d+ runs?: .*?\d+ ([a-z ]+)$", text, re.MULTILINE)[-1]
+
+
+def test_the_table_has_every_verdict():
+    words = {"solved", "refuted", "gave up", "out of time", "refused", "not judged"}
+    assert {ending.outcome for ending in ENDINGS.values()} == words | FAILURES
+    assert len(words | FAILURES) == len(Verdict) + 2  # giving up and time-outs may be allowed
+    assert not issubclass(NotJudged, AssertionError)
+
+
+@pytest.mark.parametrize("name", ENDINGS)
+def test_an_ending_in_pytest(project, name):
+    outcome, code, _, _, given = ENDINGS[name]
+    project.makepyfile(test_it=TESTS.format(name=name))
+    suite = (
+        "traces and together" if given is TRACE else "unsat-small" if given is UNSAT else "naive"
+    )
+    run = project.inline_run(
+        "-k", f"check or given or {suite}", "--qhidden-minimize=0", "--tb=line"
+    )
+    reports = [x for x in run.getreports("pytest_runtest_logreport") if x.when == "call"]
+    for report, chose_options in zip(reports, (True, True, False), strict=True):
+        [counts] = getattr(report, "qhidden", {}).get("counts", {"": {}}).values()
+        if report.failed:
+            assert outcome_in(report.longreprtext) == outcome
+        else:
+            assert counts.get(outcome) or outcome_in(report.capstdout) == outcome
+        # To refuse options that the user chose is no fault, but makes the call a wrong one.
+        assert report.failed == bool(code or (outcome == "refused" and chose_options))
+
+
+@pytest.mark.parametrize("name", ENDINGS)
+def test_an_ending_in_the_command(qhidden, name):
+    outcome, code, _, settings, given = ENDINGS[name]
+    switches = {"complete": "incomplete", "require_model": "no-model", "enumerates": "enumerate"}
+    flags = ["--solver", f"endings:{name}", "--minimize=0"]
+    for key, value in settings.items():
+        flag = "--" + switches.get(key, key.replace("_", "-"))
+        flags += (
+            [] if key == "options" else [flag if isinstance(value, bool) else f"{flag}={value}"]
+        )
+    Path("space.toml").write_text("x = [1]")
+    options = {"x": 1} if "options" in settings else {}
+    fuzz = "fuzz --first --max-n 9 --options space.toml" if options else "fuzz --first --max-n 9"
+    fuzz += {UNSAT: " --count 2 --features unsatisfiable", TRACE: " --features units"}.get(
+        given, " --count 3 --features pure_literals"
+    )
+    ended, out, _ = qhidden(fuzz, *flags)
+    assert (ended, outcome_in(out)) == (code, outcome)
+
+    file = "case.trace.txt" if given is TRACE else "case.cnf"
+    Path(file).write_text(repr(given)) if given is TRACE else given.with_options(options).write(
+        file
+    )
+    for command in ("replay", "minimize"):
+        ended, out, err = qhidden(command, file, "--trust-options", *flags)
+        assert ended == (2 if outcome == "refused" else code)
+        assert (outcome in out + err) or code != 1
+        assert code != 2 or (out + err).count("\n") <= 2
+
+
+SOMETIMES = """
+import errno, os
+from solvers import right
+
+def solver(clauses):
+    with open("runs", "a") as file:
+        file.write("x")
+    if os.path.getsize("runs") % {period} == 3:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    return right(clauses)
+"""
+CAMPAIGNS = """
+from hypothesis import given, settings, strategies as st
+from pytest_qhidden import *
+from sometimes import solver
+
+@settings(max_examples=30, database=None)
+@given(st.integers(0))
+def test_given(seed):
+    assert_solves(solver, generate(5, seed=seed))
+
+class TestSuite(SolverSuite):
+    solver, max_n = solver, 5
+"""
+
+
+@pytest.mark.parametrize(("period", "passes"), [(20, True), (4, False)])
+def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
+    project, qhidden, monkeypatch, period, passes
+):
+    monkeypatch.chdir(project.path)
+    monkeypatch.delitem(sys.modules, "sometimes", raising=False)
+    project.makepyfile(sometimes=SOMETIMES.format(period=period), test_it=CAMPAIGNS)
+    result = project.runpytest("-k", "given or together")
+    result.assert_outcomes(passed=2 * passes, failed=2 * (not passes))
+    result.stdout.fnmatch_lines(["*TestSuite: 40 runs: *, * not judged"])
+    result.stdout.fnmatch_lines(["*test_given: not judged in * runs: *No space left on device*"])
+    code, out, _ = qhidden("fuzz --count 40 --max-n 5 --solver sometimes:solver")
+    assert code == (0 if passes else 2)
+    assert re.search(rf"\n40 runs: .*, {40 // period} not judged\n$", out)
+
+
+def test_under_given_a_few_examples_do_not_hide_doubt_and_a_test_can_catch_it(project):
+    project.makepyfile("""
+        import os, pytest
+        from hypothesis import given, strategies as st
+        from pytest_qhidden import *
+
+        def check(full):
+            def solver(clauses):
+                if full:
+                    raise OSError(28, os.strerror(28))
+                return [1]
+            assert_solves(solver, Formula([[1]], [1]))
+
+        @given(st.booleans())
+        def test_two_examples(full):
+            check(full)
+
+        @given(st.booleans())
+        def test_caught(full):
+            check(False)
+            with pytest.raises(RuntimeError):
+                check(True)
+    """)
+    result = project.runpytest()
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["FAILED *two_examples*NotJudged*"])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "code", "said"),
+    [
+        ("ulimit -f 0", "", 2, "no worker could be started"),
+        ("ulimit -f 1", "", 2, "File too large"),
+        ("ulimit -n 9", "", 2, "Too many open files"),
+        ("", ">&-", 2, "standard output is closed"),
+        ("", ">/dev/full", 2, "No space left on device"),
+        ("", "<&- 2>&-", 0, "30 runs: "),
+        ("", "2>/dev/full", 0, "30 runs: "),
+    ],
+)
+def test_trouble_of_the_machine_is_one_line_and_no_verdict(tmp_path, before, after, code, said):
+    command = [sys.executable, "-B", "-m", "pytest_qhidden", "fuzz", "--count=30", "--max-n=99"]
+    words = ["sh", "-c", f'{before}\nexec "$@" {after}', "sh", *command, "--", "cadical", "{cnf}"]
+    run = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert run.returncode == code
+    assert (run.stdout + run.stderr).count(said) == 1
+    assert "Traceback" not in run.stderr
+
+
+def test_a_result_that_a_full_disk_cut_short_is_not_judged(qhidden, monkeypatch):
+    command = "fuzz --count 1 --max-n 9 -- sh -c 'echo SAT 1 > $0' {out}"
+    assert qhidden(command)[0] == 1
+    monkeypatch.setattr("pytest_qhidden.process.scratch.trouble_writing", lambda _: "no room")
+    code, out, _ = qhidden(command.replace("--count 1", "--count 1 --memory 1G"))  # a new worker
+    assert (code, "no room" in out) == (2, True)
+
+
+def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    solver = ["sh", "-c", "echo c \u2713; echo s UNSATISFIABLE"]
+    words = [sys.executable, "-m", "pytest_qhidden", "fuzz", "--first", "--max-n=9", "--", *solver]
+    run = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert (run.returncode, run.stderr) == (1, "")
+    assert "c \\u2713" in run.stdout
+
+
+def test_an_error_of_ours_does_not_blame_the_solver(qhidden, monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.cli.fuzz.summary", lambda _: {}[0])
+    code, _, err = qhidden("fuzz --count 1 --solver cadical195")
+    assert code == 2
+    assert err.endswith("that is no fault of the solver\n")
