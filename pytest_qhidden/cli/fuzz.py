@@ -153,7 +153,11 @@ def _reach(counts: Counter[str], plan: Plan) -> str:
     """How far the runs got into the solver's search, and how to get further."""
     if counts["runs"] <= len(plan.edge_cases()):
         return "" if counts["failed"] else "only edge cases were tried: raise --count or --time"
-    if not plan.settings.complete or plan.settings.enumerates:
+    if (
+        not plan.settings.complete
+        or plan.settings.enumerates
+        or counts["not judged"] == counts["runs"]
+    ):
         return ""
     if not counts["with steps"]:
         program = plan.solver.shell_command is not None

@@ -78,7 +78,8 @@ class Worker:
                 )
             except OSError as error:
                 raise NotJudged(
-                    f"no worker could be started ({error}): mend that, or pass isolate=False"
+                    f"no worker could be started ({error}): "
+                    "mend that, or in Python pass isolate=False"
                 ) from None
             self._ends, self._channel, self._started = ends, Channel(ends.channel), True
             self._open = {ends.channel: None, **dict(zip(ends.outputs, self._tails, strict=True))}

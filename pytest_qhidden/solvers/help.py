@@ -16,6 +16,7 @@ from pytest_qhidden.process.job import Budget, Stopwatch
 from pytest_qhidden.process.output import plain
 from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
+from pytest_qhidden.solvers.crashes import machine_trouble
 
 _INT_MAX = 2**31 - 1
 _ENTRY = re.compile(
@@ -237,5 +238,10 @@ def _print_help(command: list[str], flag: str, watch: Stopwatch) -> None:
         (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
         files = {name: Path(folder, name) for name in ("out", "proof")}
         words = fill(command, [flag], cnf=formula, seed=1, **files)
-        with watch.running(program=True), suppress(OSError):  # a run explains that error
-            subprocess.run(words, stdin=subprocess.DEVNULL, check=False)
+        try:
+            with watch.running(program=True):
+                subprocess.run(words, stdin=subprocess.DEVNULL, check=False)
+        except OSError as error:
+            if machine_trouble(str(error)):  # a run explains any other error
+                watch.started = False
+                raise

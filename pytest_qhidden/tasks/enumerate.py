@@ -59,7 +59,8 @@ def all_models(cnf: Cnf) -> set[int]:
     if (formula := referee.with_model(cnf)) is None:
         return set()
     most = limits.MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
-    if limits.MAX_MODELS >> _free_variables(formula):  # or else that model alone shows too many
+    # Its unused variables, or the one model, may show that there are too many.
+    if most and limits.MAX_MODELS >> _free_variables(formula):
         found = referee.models(cnf, most + 1)
         if len(found) <= most:
             return {full for model in found for full in _completions(model, cnf.n)}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact, used_variables
 from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
 from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.process.isolation import perform_isolated
@@ -15,6 +15,7 @@ from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.pysat import pysat_solver
 
 SECONDS = 60.0
+_UNUSED = 1_000_000  # variables
 
 
 def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
@@ -23,11 +24,21 @@ def with_model(cnf: Cnf, seconds: float | None = None) -> Formula | None:
         return cnf
     if cnf.refuted:
         return None
-    claim = _ask(partial(pysat_solver().solve, cnf.without_hidden(), 0), cnf, seconds)
+    sparse = is_huge_and_sparse(cnf)
+    asked = compact(cnf.without_hidden()) if sparse else cnf.without_hidden()
+    claim = _ask(partial(pysat_solver().solve, asked, 0), cnf, seconds)
     if claim.kind == "unsat":
         return None
-    _require_models(claim.models, cnf)
-    return cnf.with_hidden(truth_table(claim.models[0], cnf.n)[cnf.n + 1 :])
+    model = claim.models[0]
+    if sparse:
+        model = np.sign(model) * np.array([0, *used_variables(cnf)])[np.abs(model)]
+    _require_models([model], cnf)
+    return cnf.with_hidden(truth_table(model, cnf.n)[cnf.n + 1 :])
+
+
+def is_huge_and_sparse(cnf: Cnf) -> bool:
+    """Whether whatever takes room for each variable, as PySAT does, would dwarf the formula."""
+    return cnf.n > _UNUSED + len(cnf.literals)
 
 
 def models(cnf: Cnf, most: int) -> list[Indices]:
@@ -51,6 +62,15 @@ def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch
     from pysat.solvers import Cadical195
 
     clauses, done = packed.to_lists(), 0
+    ids: dict[
+        int, int
+    ] = {}  # without gaps, since PySAT takes room for each variable up to the last
+
+    def dense(literals: list[int]) -> list[int]:
+        return [ids.setdefault(abs(x), len(ids) + 1) * (1 if x > 0 else -1) for x in literals]
+
+    if max(packed.top(), *(abs(x) for _, assumed in asked for x in (0, *assumed))) > _UNUSED:
+        clauses, asked = list(map(dense, clauses)), [(m, dense(xs)) for m, xs in asked]
     with watch.running(), Cadical195() as solver:
         for index, (m, assumed) in enumerate(asked):
             for clause in clauses[done:m]:

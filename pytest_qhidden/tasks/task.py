@@ -228,7 +228,7 @@ class Task(ABC):
     def shrinker(self, case: Case, fails: Callable[[Any, Options], bool]) -> Shrinker[Any]:
         cnf = case.formula
         with suppress(NotJudged):  # with a model, it can be kept satisfiable
-            cnf = referee.with_model(cnf, 2.0) or cnf
+            cnf = cnf if referee.is_huge_and_sparse(cnf) else referee.with_model(cnf, 2.0) or cnf
         return FormulaShrinker(cnf, case.options, case.excluded, fails)
 
     def length(self, case: Case) -> int:

@@ -255,7 +255,8 @@ def _judge_core(core: tuple[int, ...], query: Query, trace: Trace, name: str) ->
             return None
         fault = "is too short: the clauses have a model with it"
         source = "hidden" if isinstance(cnf, Formula) else "from PySAT"
-        details.append(f"  model, {source}: {in_brief(formula.hidden, 100)}")
+        start = [formula.hidden_literal(v) for v in range(1, min(formula.n, 101) + 1)]
+        details.append(f"  model, {source}: {in_brief(start, 100)}")
     summary = f"{name}'s core {in_brief(core)} {fault}"
     return Finding(Verdict.WRONG_CORE, summary, details=tuple(details))
 
@@ -313,6 +314,8 @@ class _TraceShrinker(Shrinker[Trace]):
         )
 
     def _fails_with_a_model(self, trace: Trace) -> bool:
+        if referee.is_huge_and_sparse(trace.formula):
+            return False
         with suppress(NotJudged):
             if formula := referee.with_model(trace.formula, 2.0):
                 return self.fails(Trace(trace.calls, formula.hidden, read_twice=trace.read_twice))

@@ -1,6 +1,7 @@
 import array
 import itertools
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -195,3 +196,24 @@ def test_false_in_place_of_the_model_is_unsat(n, rest):
     assert run_solver(solver, Cnf([[n], [-n]]), isolate=False).verdict == "refuted"
     verdict = run_solver(solver, Formula([[-n]], range(-n, 0)), isolate=False).verdict
     assert verdict == ("solved" if n <= 2 and not rest else "false_unsat")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units elsewhere")
+def test_a_tiny_input_with_a_huge_variable_takes_no_gigabytes(script):
+    peak = script("""
+        import psutil, pytest, resource
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**32,) * 2)
+
+        class Refutes:
+            def add_clause(self, clause): pass
+            def solve(self, assumptions=()): return False
+
+        huge = Cnf([[10**8], [-1, -10**8]])
+        assert run_solver(Refutes, huge).failure.minimized.n <= 1
+        with pytest.raises(ValueError, match="more models"):
+            assert_enumerates(Refutes, huge)
+        assert_solves_incrementally(Refutes, Trace([("add_clause", [10**8]), ("solve", [-10**8])]))
+        assert minimize(Refutes, Trace([("add_clause", [10**8]), ("solve", [])])).formula.n <= 1
+        print(max(resource.getrusage(who).ru_maxrss for who in (0, -1)))
+    """)
+    assert int(peak) < 2**20
