@@ -194,7 +194,8 @@ class Transcript:
     def irregularity(self, kind: Kind) -> str:
         """The first thing for which the SAT Competition would reject an answer of that kind."""
         wanted = "s SATISFIABLE" if kind == "sat" else "s UNSATISFIABLE"
-        if stray := next((x for x in self._other_lines if not x.startswith("s ")), None):
+        if strays := [line for line in self._other_lines if not line.startswith("s ")]:
+            stray = max(strays, key=lambda line: sum(map(str.isdigit, line)))  # it may be values
             return f"the line {stray!r} does not start with c, s or v"
         if not self._other_lines:
             return f"it lacks the line {wanted!r}"

@@ -161,7 +161,7 @@ def _quantile(costs: list[float], p: float) -> float:
 
 
 BASELINE_FORMAT = 1
-_VERDICTS = [Verdict.SOLVED, Verdict.REFUTED, Verdict.GAVE_UP, Verdict.BUDGET_EXCEEDED]
+_VERDICTS = ["solved", "refuted", "gave_up", "budget_exceeded"]
 
 
 class NewerFormat(ValueError):

@@ -71,7 +71,11 @@ def judge_claim(
     if claim.or_unsat and referee.with_model(cnf) is None:
         return None, None
     if findings and claim.kind == "sat":
-        return findings[0], claim.models[0]
+        finding, model = findings[0], claim.models[0]
+        if claim.irregular and len(model) < cnf.top:
+            hint = f"  values may have been lost, since {claim.irregular}"
+            finding = replace(finding, details=(*finding.details, hint))
+        return finding, model
     return _judge_without_model(claim, cnf, name, require_model), None
 
 

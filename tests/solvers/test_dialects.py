@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from solvers import need
 
-from pytest_qhidden import Formula, WrongCount, assert_enumerates, run_solver
+from pytest_qhidden import Formula, WrongCount, assert_enumerates, command_solver, run_solver
 from pytest_qhidden.process.job import ProgramCrashed
 from pytest_qhidden.solvers.output import Transcript, interpret, transcript_of
 
@@ -218,3 +218,9 @@ def test_such_output_passes_with_one_remark(project, qhidden, monkeypatch):
         1,
         1,
     ]
+
+
+@pytest.mark.parametrize("lines", ["s SATISFIABLE\nv -1\nV 2 3 0", "SAT\n-1\n2, 3, 0"])
+def test_a_line_of_values_that_is_not_read_is_named(lines):
+    failure = run_solver(command_solver(["printf", lines]), ONLY_MODEL).failure
+    assert f"may have been lost, since the line {lines.splitlines()[-1]!r}" in str(failure)
