@@ -220,3 +220,8 @@ def test_an_error_of_ours_does_not_blame_the_solver(qhidden, monkeypatch):
     code, _, err = qhidden("fuzz --count 1 --solver cadical195")
     assert code == 2
     assert err.endswith("that is no fault of the solver\n")
+
+
+def test_a_script_whose_streams_are_closed_can_judge():
+    code = "from pytest_qhidden import *; assert_solves(lambda c: print(1) or [1], Cnf([[1]]))"
+    subprocess.run(["sh", "-c", '"$@" <&- >&- 2>&-', "sh", sys.executable, "-c", code], check=True)

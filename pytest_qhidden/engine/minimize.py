@@ -23,10 +23,8 @@ SECONDS = 10.0  # unless the settings give another time
 _ON_REQUEST = 6  # times as long, where minimizing is all that the user waits for
 # By default a solver that is slow to start gets time for so many starts, up to a limit.
 _STARTS, _MOST_SECONDS = 200, 300.0
-# Runs in a row that must fail for a failure to count as steady. A chance pass looks like a need
-# for an oddity or an option, so a case with such needs gets more. A hang's runs are dear.
-_STEADY, _STEADY_WITH_TRIGGERS, _STEADY_HANG = 10, 20, 3
-_SAMPLE, _MOST_RUNS = 20, 100  # to count a failure that comes and goes, and to look for a rare one
+# Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
+_SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _SO_FAR = "the best so far"
 _GONE = "no, the failure did not recur"
 
@@ -129,7 +127,7 @@ class Minimizer:
 
     def is_steady(self, finding: Finding) -> bool:
         assert finding.case is not None
-        return all(self.recurs_on(finding.case, finding) for _ in range(_STEADY))
+        return all(self.recurs_on(finding.case, finding) for _ in range(_SAMPLE))
 
     def recurs_on(self, case: Case, finding: Finding) -> bool:
         """Whether another `case` shows the symptom of `finding`."""
@@ -195,17 +193,17 @@ class _Search:
     def _recount(self, steady: int, settings: Settings, seconds: float) -> bool:
         """Whether the best case fails again. Unless it does `steady` times, note how often."""
         failed, runs, end = 0, 0, clock.now() + seconds
-        while not runs or (clock.now() < end and runs < _MOST_RUNS):
-            failed += self._run(self.shrinker.best, self.shrinker.options, settings)[0]
-            runs += 1
-            if runs >= steady if failed == runs else runs >= _SAMPLE and failed >= 3:
-                break
+        with suppress(NotJudged):
+            while not runs or clock.now() < end:
+                failed += self._run(self.shrinker.best, self.shrinker.options, settings)[0]
+                runs += 1
+                # A rare failure is counted until it has come a few times.
+                if runs >= (steady if failed == runs else _SAMPLE if failed >= 3 else _MOST_RUNS):
+                    break
         if failed < runs:
             self._recurs = f"in {failed} of {counted(runs, 'run')}"
             self._repeats = min(math.ceil(4 * runs / max(failed, 1)), _MOST_RUNS // 2)
-        elif runs >= _SAMPLE:  # what came and went in a large case may be steady in a small one
-            self._recurs = ""
-        return failed > 0
+        return failed > 0 or not runs
 
     def for_fault(self, *, asked: bool) -> Finding:
         finding, shrinker, start = self._finding, self.shrinker, clock.now()
@@ -224,9 +222,8 @@ class _Search:
         while True:
             repeated = self._repeats > 1
             triggers, finished = shrinker.shrink()
-            doubtful = repeated or triggers != Triggers()
             if (left := max(self._deadline - clock.now(), self._seconds / 10)) > finding.seconds:
-                self._recount(_STEADY_WITH_TRIGGERS if doubtful else _STEADY, self._each, left)
+                self._recount(_SAMPLE, self._full, left)
             if repeated or not (finished and self._recurs):
                 break
             shrinker.forget_passes()
@@ -275,10 +272,10 @@ class _Search:
         self._seconds = self._minimizer.seconds(started)
         if hangs:
             shrinker.best, shrinker.options = trivial, fixed
-            self._recount(_STEADY_HANG, self._each, self._seconds / 3)
+            self._recount(_SAMPLE_OF_HANGS, self._each, self._seconds / 3)
             return self.result(f"still running after {patience:.3g} s")
         brief = self._full.with_wall_budget(min(self._full.wall_budget, self._each.wall_budget))
-        if not self._recount(_STEADY_HANG, brief, self._seconds / 3):
+        if not self._recount(_SAMPLE_OF_HANGS, brief, self._seconds / 3):
             return replace(self._finding, remark=_GONE, recurs=self._recurs)
         self._deadline, shrinker.hang = clock.now() + self._seconds, True
         triggers, finished = shrinker.shrink()
@@ -287,7 +284,9 @@ class _Search:
         if len(used_variables(small)) <= HANG_VARIABLES and self._fails_under(
             uncapped.with_wall_budget(patience), shrinker.best, shrinker.options
         ):
-            self._recount(_SAMPLE if self._recurs else _STEADY_HANG, self._each, self._seconds / 3)
+            # One chance pass is enough to make a hang seem to need an oddity or an option.
+            sample = _SAMPLE if triggers != Triggers() else _SAMPLE_OF_HANGS
+            self._recount(sample, self._each, self._seconds / 3)
             hang = self.result(f"still running after {patience:.3g} s", triggers)
             return hang if finished or shrinker.stopped else self._unfinished(hang)
         checked = allowed > longest or asked or self._recurs

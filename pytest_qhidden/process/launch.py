@@ -98,6 +98,10 @@ def signals_held() -> Iterator[dict[int, Any]]:
 
 def launch(start: Start) -> Launched:
     with _lock:
+        # A closed standard stream would lend its number to a pipe, which the worker then replaces.
+        while (null := os.open(os.devnull, os.O_RDWR)) <= 2:
+            pass
+        os.close(null)
         watchdog = _take_watchdog()
         channel, far_end = socket.socketpair()
         try:
