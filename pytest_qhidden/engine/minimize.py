@@ -205,6 +205,10 @@ class _Search:
             self._repeats = min(math.ceil(4 * runs / max(failed, 1)), _MOST_RUNS // 2)
         return failed > 0 or not runs
 
+    def _recount_at_the_end(self) -> None:
+        if (left := max(self._deadline - clock.now(), self._seconds / 10)) > self._finding.seconds:
+            self._recount(_SAMPLE, self._full, left)
+
     def for_fault(self, *, asked: bool) -> Finding:
         finding, shrinker, start = self._finding, self.shrinker, clock.now()
         if self._minimizer.settings.minimize is None:
@@ -219,14 +223,17 @@ class _Search:
         self._deadline = clock.now() + self._seconds
         if not (asked or self._recount(1, self._full, self._seconds / 3)):
             return replace(finding, remark=_GONE, recurs=self._recurs)
-        while True:
-            repeated = self._repeats > 1
-            triggers, finished = shrinker.shrink()
-            if (left := max(self._deadline - clock.now(), self._seconds / 10)) > finding.seconds:
-                self._recount(_SAMPLE, self._full, left)
-            if repeated or not (finished and self._recurs):
-                break
+        repeated = self._repeats > 1
+        triggers, finished = shrinker.shrink()
+        self._recount_at_the_end()
+        # A pass by chance may have left it too large, or with an oddity that it does not need.
+        if finished and not repeated and (self._recurs or triggers != Triggers()):
+            before = shrinker.best, shrinker.options
             shrinker.forget_passes()
+            again = shrinker.shrink()
+            if before != (shrinker.best, shrinker.options):
+                triggers, finished = again
+                self._recount_at_the_end()
         if finished or shrinker.stopped:
             return self.result("" if finished else _SO_FAR, triggers)
         return self._unfinished(self.result(f"the best found in {self._seconds:.3g} s", triggers))

@@ -50,6 +50,18 @@ def test_one_that_seldom_passes_is_noticed_too(tmp_path):
     assert re.search(r"recurs: +in 1[78] of 20 runs", str(failure))
 
 
+def test_one_pass_by_chance_invents_no_cause(tmp_path):
+    def solver(clauses, x=0):
+        if x or len(clauses) > 1 or (tmp_path / "passed").exists():
+            return False
+        (tmp_path / "passed").touch()
+        return right(clauses)
+
+    assert (
+        run_solver(solver, Formula([[1]], [1]), options={"x": 1}).failure.signature == "FalseUnsat"
+    )
+
+
 def test_so_is_a_hang(tmp_path):
     solver = every(5, tmp_path / "runs", spin, lambda clauses: [1, 1] in clauses)
     formula = Formula([[-2], [1, 1]], [1, -2])
