@@ -47,6 +47,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: "reference" in item.fixturenames)
 
 
+@pytest.fixture(autouse=True)
+def few_repeats(monkeypatch):
+    """Most failures here are steady, and hundreds are minimized."""
+    monkeypatch.setattr("pytest_qhidden.engine.minimize._SAMPLE", 3)
+
+
 @pytest.fixture
 def project(pytester, monkeypatch):
     """A user's project, which can import the solvers in support/."""

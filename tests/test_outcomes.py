@@ -12,27 +12,38 @@ from solvers import need
 from pytest_qhidden import NotJudged, SolverFailure, Verdict
 
 TESTS = """
+import pytest
 from hypothesis import Phase, given, settings, strategies as st
 from pytest_qhidden import *
-from endings import ENDINGS, TRACE
+from endings import ENDINGS, TRACE, UNSAT
 
-ending = ENDINGS[{name!r}]
-keywords = dict(ending.settings)
-keywords["allow_give_up"] = not keywords.pop("complete", True)
-keywords["options"] = dict.fromkeys(keywords.get("options", ()), 1)
-check = assert_solves_incrementally if ending.given is TRACE else assert_solves
-check = assert_enumerates if keywords.pop("enumerates", False) else check
+def check(name, case):
+    keywords = dict(ENDINGS[name].settings)
+    keywords["allow_give_up"] = not keywords.pop("complete", True)
+    keywords["options"] = dict.fromkeys(keywords.get("options", ()), 1)
+    one = assert_solves_incrementally if case is TRACE else assert_solves
+    one = assert_enumerates if keywords.pop("enumerates", False) else one
+    return one(ENDINGS[name].solver, case, **keywords)
 
-def test_check():
-    run = check(ending.solver, ending.given, **keywords)
+@pytest.mark.parametrize("name", ENDINGS)
+def test_check(name):
+    run = check(name, ENDINGS[name].given)
     print("1 run: 1", "out of time" if run.late else run.verdict.replace("_", " "))
 
+@pytest.mark.parametrize("name", ENDINGS)
 @settings(max_examples=1, phases=[Phase.generate], database=None)
-@given(st.just(ending.given))
-def test_given(case):
-    check(ending.solver, case, **keywords)
+@given(st.none())
+def test_given(name, _):
+    check(name, ENDINGS[name].given)
 
-TestSuite = type("TestSuite", (SolverSuite,), dict(ending.settings, solver=ending.solver, max_n=9))
+@pytest.mark.parametrize("name", ENDINGS)
+def test_suite(name):
+    _, _, solver, attributes, case = ENDINGS[name]
+    suite = type("Suite", (SolverSuite,), dict(attributes, solver=solver, max_n=9))()
+    if case is TRACE:
+        suite.test_traces("together")
+    else:
+        suite.test_family("unsat-small" if case is UNSAT else "naive")
 """
 FAILURES = {kind.__name__ for kind in SolverFailure.__subclasses__()} - {"Inconclusive"}
 
@@ -56,25 +67,19 @@ def test_the_table_has_every_verdict():
     assert not issubclass(NotJudged, AssertionError)
 
 
-@pytest.mark.parametrize("name", ENDINGS)
-def test_an_ending_in_pytest(project, name):
-    outcome, code, _, _, given = ENDINGS[name]
-    project.makepyfile(test_it=TESTS.format(name=name))
-    suite = (
-        "traces and together" if given is TRACE else "unsat-small" if given is UNSAT else "naive"
-    )
-    run = project.inline_run(
-        "-k", f"check or given or {suite}", "--qhidden-minimize=0", "--tb=line"
-    )
+@pytest.mark.parametrize("front", ["check", "given", "suite"])
+def test_each_ending_in_pytest(project, front):
+    project.makepyfile(test_it=TESTS)
+    run = project.inline_run("-k", f"test_{front}", "--qhidden-minimize=0", "--tb=line")
     reports = [x for x in run.getreports("pytest_runtest_logreport") if x.when == "call"]
-    for report, chose_options in zip(reports, (True, True, False), strict=True):
+    for report, (name, (outcome, code, *_)) in zip(reports, ENDINGS.items(), strict=True):
         [counts] = getattr(report, "qhidden", {}).get("counts", {"": {}}).values()
         if report.failed:
-            assert outcome_in(report.longreprtext) == outcome
+            assert outcome_in(report.longreprtext) == outcome, name
         else:
-            assert counts.get(outcome) or outcome_in(report.capstdout) == outcome
+            assert counts.get(outcome) or outcome_in(report.capstdout) == outcome, name
         # To refuse options that the user chose is no fault, but makes the call a wrong one.
-        assert report.failed == bool(code or (outcome == "refused" and chose_options))
+        assert report.failed == bool(code or (outcome == "refused" and front != "suite")), name
 
 
 @pytest.mark.parametrize("name", ENDINGS)
@@ -140,7 +145,7 @@ def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
     monkeypatch.chdir(project.path)
     monkeypatch.delitem(sys.modules, "sometimes", raising=False)
     project.makepyfile(sometimes=SOMETIMES.format(period=period), test_it=CAMPAIGNS)
-    result = project.runpytest("-k", "given or together")
+    result = project.runpytest("-k", "given or together", "--tb=line")
     result.assert_outcomes(passed=2 * passes, failed=2 * (not passes))
     result.stdout.fnmatch_lines(["*TestSuite: 40 runs: *, * not judged"])
     result.stdout.fnmatch_lines(["*test_given: not judged in * runs: *No space left on device*"])

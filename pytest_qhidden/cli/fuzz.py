@@ -102,9 +102,9 @@ def run(args: argparse.Namespace) -> int:
         return 1
     finally:
         progress.clear()
-    code = 1 if counts["failed"] else 0 if counts["solved"] or counts["refuted"] else 2
+    code = int(counts["failed"] > 0 or not (counts["solved"] or counts["refuted"]))
     try:
-        if code != 1:
+        if not counts["failed"]:
             campaign.require_verdict()
     except NotJudged:  # of which a remark says why
         code = 2

@@ -22,6 +22,11 @@ from pytest_qhidden.engine import minimize as minimization
 ODD = transforms.repeat_literals(generate(12)).with_layout("tabs", "blanks_after_header")
 
 
+@pytest.fixture
+def few_repeats():
+    """Here there are as many as a user gets."""
+
+
 def every(period, log, fault=lambda: False, needs=lambda clauses: True):
     """A solver whose fault shows in one of so many runs, the first among them."""
 

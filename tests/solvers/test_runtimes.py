@@ -162,7 +162,8 @@ def test_other_runtimes(expected):
     for value in (7, 40_000):
         text = PRINTED[expected].format(value, value)
         solver = command_solver(["sh", "-c", 'printf %s "$0" >&2; exit 3', text])
-        assert run_solver(solver, generate(3)).failure.signature == f"SolverCrashed: {expected}"
+        finding = run_solver(solver, generate(3)).failure.finding
+        assert f"{finding.cause} {finding.place}".strip() == expected
 
 
 @pytest.mark.parametrize("ending", [">&2; exit 0", "; exit 0", "; exit 1"])
