@@ -184,11 +184,8 @@ def run_example(example: Example, solver: Adapter, case: Case, settings: Setting
 def _as_rejection(test: _Test, error: Exception) -> Exception:
     """`error`, as one after which Hypothesis goes on, unless too few runs are judged."""
     hypothesis, counts = sys.modules["hypothesis"], test.tally.counts
-    unjudged, planned = (
-        counts["not judged"],
-        max(counts["runs"], hypothesis.settings().max_examples),
-    )
-    if unjudged == counts["runs"] or 10 * unjudged > planned:
+    planned = max(counts["runs"], hypothesis.settings().max_examples)
+    if counts["not judged"] == counts["runs"] or 10 * counts["not judged"] > planned:
         return error
     assumption = hypothesis.errors.UnsatisfiedAssumption
     rejection: Exception = type("NotJudged", (type(error), assumption), {})(*error.args)

@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         if failure := triage.latest:
             triage.keep(failure, name(failure))
             show(failure)
-        print(*causes.lines(), *summary(counts), sep="\n")
+        print(*arguments.take_remarks(), *causes.lines(), *summary(counts), sep="\n")
         if not counts["failed"]:
             raise
         return 1

@@ -123,9 +123,8 @@ def _run(words: list[str]) -> int:
         tell(f"qhidden {args.command}: error: {reason(error) or 'out of memory'}")
         return 2
     except Exception:  # Python would exit with 1, which blames the solver
-        tell(
-            f"{traceback.format_exc()}qhidden {args.command}: error: that is no fault of the solver"
-        )
+        tell(traceback.format_exc().rstrip())
+        tell(f"qhidden {args.command}: error: that is no fault of the solver")
         return 2
     except KeyboardInterrupt as interrupt:
         tell("qhidden: interrupted")

@@ -132,10 +132,13 @@ class Campaign:
         for given in case.task.tiny_inputs(case, self._settings):
             tiny = replace(case, input=given, seed=case.solver_seed)
             run = run_case(self._solver, tiny, self._usual)
-            if run.failure:
-                plain = judge_case(self._solver, _without_drawn(tiny), self._usual).run
-                # If it fails there too, other runs will show that, and each try may take long.
-                return run if plain.solved else None
+            if (
+                run.failure
+                and judge_case(self._solver, _without_drawn(tiny), self._usual).run.solved
+            ):
+                return run
+            if run.late:  # with or without them, so each further try may take as long
+                break
         return None
 
     def _count(self, case: Case, run: Run) -> None:

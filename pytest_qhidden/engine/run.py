@@ -186,9 +186,8 @@ def _judge_ending(solver: Adapter, outcome: Outcome, budget: Budget) -> Finding 
     crash = reported(outcome.report) if outcome.report else None
     if outcome.crash and not crash:
         require_working_sanitizer(outcome.stderr, name)
-        crash = located(
-            outcome.crash, stack, outcome.stderr, "" if solver.runs_python else outcome.stdout
-        )
+        stdout = "" if solver.runs_python else outcome.stdout
+        crash = located(outcome.crash, stack, outcome.stderr, stdout)
     if crash:
         return Finding(Verdict.CRASHED, **vars(replace(crash, summary=f"{name} {crash.summary}")))
     if outcome.exceeded == "memory":

@@ -94,6 +94,7 @@ def test_a_hang_that_no_part_of_the_input_shows_is_found_on_tiny_ones(quick_shri
     formula = generate(100)
 
     def solver(clauses, x=0):
+        assert clauses  # which is no fault of the option, and must not end the search
         return spin() if x and clauses in (formula.clauses, [[-1]]) else right(clauses)
 
     [run] = fuzzed(solver, formula, x=1)
