@@ -159,3 +159,5 @@ def _carry_out(request: Request, wire: Channel) -> None:
     # A thread of the job's could yet start a process.
     busy = system.has_children() or (not scratch.reused and threading.active_count() > 1)
     tell("done", vars(outcome), lines, not busy)
+    if busy:  # wait to be ended, or its children would fall to a process that may not reap them
+        wire.receive()
