@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO, cast
 
@@ -20,7 +21,6 @@ from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX, read_trace
 from pytest_qhidden.cnf.writer import write_chunks
 from pytest_qhidden.engine.failures import SolverFailure, describe
-from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
@@ -154,7 +154,8 @@ def read_case(name: str, args: argparse.Namespace) -> Case:
     """The case in a file that a failure saved, or in any DIMACS file."""
     given = read_trace(name) if name.endswith(TRACE_SUFFIX) else read_formula(name, args)
     task = task_for(given, enumerates=args.enumerates or given.enumerated)
-    return task.case(given, args.seed, given.options if args.trust_options else None)
+    case = task.case(given, args.seed, given.options if args.trust_options else None)
+    return replace(case, file="" if name == "-" else name)
 
 
 def write_output(chunks: Iterable[bytes], name: str) -> None:
@@ -166,11 +167,6 @@ def write_output(chunks: Iterable[bytes], name: str) -> None:
 
 def shown(failure: SolverFailure) -> str:
     return f"{type(failure).__name__}: {describe(failure.finding, command=True)}"
-
-
-def reason(error: Exception) -> str:
-    """The error's text. For a run that is not judged, that is without any worker's output."""
-    return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
 
 
 def tell(text: str) -> None:

@@ -190,7 +190,7 @@ def read_space(path: str) -> dict[str, Any]:
 
 
 def _number(text: str) -> int | float:
-    """Helps write large whole numbers as 2e9, which to TOML is a float."""
+    """A solver's help writes a large whole number as 2e9, which to TOML is a float."""
     number = float(text)
     whole = "e" in text.lower() and number.is_integer() and abs(number) < 2**63
     return int(Decimal(text)) if whole else number

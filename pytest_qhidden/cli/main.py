@@ -12,9 +12,9 @@ from contextlib import ExitStack, redirect_stderr, suppress
 
 from pytest_qhidden import __version__
 from pytest_qhidden.cli import check, fuzz, generate, minimize, replay, sweep
-from pytest_qhidden.cli.arguments import discard, reason, settings_of, shown, take_remarks, tell
+from pytest_qhidden.cli.arguments import discard, settings_of, shown, take_remarks, tell
 from pytest_qhidden.engine.failures import SolverFailure
-from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.settings import Context, in_context
 
 _COMMANDS = {

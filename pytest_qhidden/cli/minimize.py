@@ -42,7 +42,6 @@ def run(args: argparse.Namespace) -> int:
     if (failure := result.failure) is None:
         arguments.tell(f"ok: {solver.name} does not fail on the {case.task.unit}s of {args.file}")
         return 0
-    failure.carry(replace(failure.finding, read_from="" if args.file == "-" else args.file))
     progress = ProgressLine()
     try:
         Minimizer(solver, settings, on_request=True)(failure, progress.minimizing)

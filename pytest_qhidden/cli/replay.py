@@ -9,14 +9,13 @@ examples:
 
 import argparse
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX
 from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.engine.run import Run
-from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
@@ -42,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
             result = _replay(file, solver, args)
         except (ValueError, TypeError, OSError, NotJudged) as error:
             counts["not judged"] += 1
-            why = arguments.reason(error).removeprefix(file).lstrip(", ")
+            why = reason(error).removeprefix(file).lstrip(", ")
             print(printable(f"not judged   {file}: {why}"), flush=True)
             continue
         state = "still fails" if result.failure else "fixed" if result.solved else "gave up"
@@ -87,8 +86,6 @@ def _replay(file: str, solver: Adapter, args: argparse.Namespace) -> Run:
     result = run_case(solver, arguments.read_case(file, args), current().settings)
     if result.refusal:
         raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
-    if failure := result.failure:
-        failure.carry(replace(failure.finding, read_from="" if file == "-" else file))
-        if args.minimize:
-            failure.shrunk()
+    if result.failure and args.minimize:
+        result.failure.shrunk()
     return result

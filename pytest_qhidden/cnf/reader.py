@@ -128,7 +128,7 @@ class Reader:
         numbers: list[bytes] = []
         done, line = 0, self.line
         mixed = bool(block.translate(None, NUMERIC))
-        if mixed and not _MAY_CARRY_DATA.search(block.lower()):
+        if mixed and not _may_carry_data(block):
             block = _COMMENT_LINE.sub(b"\n", b"\n" + block)[1:]
         while mixed and (match := _NOT_NUMERIC.search(block, done)):
             start, end = match.start(), block.index(b"\n", match.start())
@@ -255,7 +255,12 @@ _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECAS
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
 _PROJECTION = re.compile(rb"c\s+(ind|p\s+show)(\s+\d+)+")
-_MAY_CARRY_DATA = re.compile(rb"qhidden|planted|ind\s+\d|show\s+\d")
+
+
+def _may_carry_data(block: bytes) -> bool:
+    """Each word is sought on its own, which is many times as fast as one pattern for all."""
+    text = block.lower()
+    return any(re.search(x, text) for x in (b"qhidden", b"planted", rb"ind\s+\d", rb"show\s+\d"))
 
 
 def _read_option(text: bytes) -> dict[str, Any]:

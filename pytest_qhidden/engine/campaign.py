@@ -12,7 +12,7 @@ from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case
 from pytest_qhidden.process.isolation import close_idle_workers
-from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.launch import stop_all
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
@@ -80,10 +80,10 @@ class Campaign:
 
     def require_verdict(self) -> None:
         """Raise if a pass would be empty: too many runs were not judged, or all were refused."""
-        counts = self.tally.counts
-        if 10 * counts["not judged"] > counts["runs"]:
-            kind = type(self.tally.trouble)
-            raise (kind if issubclass(kind, NotJudged) else NotJudged)(self._on_trouble())
+        counts, trouble = self.tally.counts, self.tally.trouble
+        if trouble and 10 * counts["not judged"] > counts["runs"]:
+            kind = type(trouble) if isinstance(trouble, NotJudged) else NotJudged
+            raise kind(self._on_trouble(trouble))
         if counts["refused"] == counts["with options"] >= 10:
             raise ValueError(self._on_refusals())
 
@@ -160,17 +160,16 @@ class Campaign:
         tally.trouble = tally.trouble or run.trouble
         context.remarks["refusals"] = self._on_refusals()
         if tally.trouble:
-            context.remarks["not judged"] = self._on_trouble()
+            context.remarks["not judged"] = self._on_trouble(tally.trouble)
         if tally.slow:
             context.remarks["slow"] = (
                 f"{len(tally.slow)} of {tally.counts['runs']} runs were out of time, but only with "
                 "their options and on no small formula: that counts as slow, not as a fault"
             )
 
-    def _on_trouble(self) -> str:
+    def _on_trouble(self, trouble: Exception) -> str:
         unjudged, runs = self.tally.counts["not judged"], self.tally.counts["runs"]
-        why = str(self.tally.trouble).partition("\n")[0]
-        return f"not judged in {unjudged:,} of {counted(runs, 'run')}: {why}"
+        return f"not judged in {unjudged:,} of {counted(runs, 'run')}: {reason(trouble)}"
 
     def _on_refusals(self) -> str:
         """The remark on refused options, if refusals are frequent."""

@@ -7,7 +7,6 @@ from textwrap import indent
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX
 from pytest_qhidden.fuzz.oddities import ODDITIES
 from pytest_qhidden.process.job import PACKAGE
 from pytest_qhidden.process.output import printable
@@ -170,7 +169,7 @@ def _facts(finding: Finding) -> dict[str, str]:
         facts["recurs"] = f"{finding.recurs}: the solver or its timing varies"
     facts["options"] = repr(options) if options else ""
     facts["saved"] = "\n".join(finding.saved) or finding.unsaved
-    path = finding.saved[-1] if finding.saved else finding.read_from
+    path = finding.saved[-1] if finding.saved else case.file
     shown = case if path and not finding.saved else small or case  # the one that is in that file
     if shown.options and finding.shell_command:
         command = finding.shell_command(shown.options, path or "formula.cnf", shown.solver_seed)
@@ -184,14 +183,12 @@ def _way_on(finding: Finding, path: str) -> str:
         return ""
     if path and finding.flags:
         smaller = str(Path(path).with_name(f"smaller-{Path(path).name}"))
-        if not smaller.endswith((".cnf", TRACE_SUFFIX)):
-            smaller += ".cnf"
         words = ["qhidden", "minimize", path, "-o", smaller, f"--minimize={seconds}s"]
         return system.quoted([*words, *finding.flags])
     if finding.rerun:
         return f"{finding.rerun} --qhidden-minimize={seconds}s"
-    given = "trace" if finding.case and finding.case.trace else "minimized or failure.formula"
-    return f"minimize(solver, failure.{given}, max_seconds={seconds})"
+    given = "failure.trace or failure.minimized or failure.formula"
+    return f"minimize(solver, {given}, max_seconds={seconds})"
 
 
 def _tail(text: str, count: int) -> str:

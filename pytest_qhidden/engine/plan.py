@@ -14,7 +14,7 @@ from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.campaign import Campaign, in_parallel
 from pytest_qhidden.engine.run import judge_case
-from pytest_qhidden.fuzz.edge_cases import EDGE_CASES
+from pytest_qhidden.fuzz.edge_cases import EDGE_CASES, edge_cases_within
 from pytest_qhidden.fuzz.features import UNSAT_FEATURES, feature_set
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, SMALL_CORE, core_size, draw_formula, fuzz_formula
 from pytest_qhidden.fuzz.options import Space, options_for, space_of
@@ -206,13 +206,7 @@ class Plan:
 
     def edge_cases(self) -> list[str]:
         named = self.settings.features or ()
-        return [
-            name
-            for name, (features, cnf) in EDGE_CASES.items()
-            if (name in named or {*features.split()} <= {*self._allowed})
-            and self._excluded.isdisjoint([name, *features.split()])
-            and cnf.n <= self._bound
-        ]
+        return edge_cases_within(self._allowed, self._excluded, self._bound, named)
 
     def edge_case(self, name: str) -> Case:
         case = self._case(cnf := EDGE_CASES[name][1])

@@ -1,5 +1,7 @@
 """Tiny formulas on which real solvers have failed, or easily could."""
 
+from collections.abc import Collection, Set
+
 from pytest_qhidden.cnf.formula import Cnf, Formula
 
 # Each has the features, separated by spaces, that a solver must accept to be given it.
@@ -54,3 +56,16 @@ EDGE_CASES: dict[str, tuple[str, Cnf]] = {
         Cnf([x, y, z] for x in (1, -1) for y in (2, -2) for z in (3, -3)),
     ),
 }
+
+
+def edge_cases_within(
+    allowed: Collection[str], excluded: Set[str], max_n: int, named: Collection[str] = ()
+) -> list[str]:
+    """The edge cases that need only `allowed` features or are `named`, less any `excluded`."""
+    return [
+        name
+        for name, (features, cnf) in EDGE_CASES.items()
+        if (name in named or {*features.split()} <= {*allowed})
+        and excluded.isdisjoint([name, *features.split()])
+        and cnf.n <= max_n
+    ]

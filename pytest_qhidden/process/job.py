@@ -38,6 +38,11 @@ class NotJudgedAsCalled(NotJudged, ValueError):
     """A run that is not judged because of what it was given, so that it is a wrong call too."""
 
 
+def reason(error: Exception) -> str:
+    """The error's text. For a run that is not judged, that is without any worker's output."""
+    return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
+
+
 def no_verdict(trouble: object) -> str:
     """The message for trouble of the machine."""
     fix = "free some disk space, or check TMPDIR, ulimit and the solver's libraries"

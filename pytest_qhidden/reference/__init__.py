@@ -9,3 +9,6 @@ from pytest_qhidden.reference.local_search import walksat
 from pytest_qhidden.reference.surveys import survey_propagation
 
 __all__ = ["dpll", "survey_propagation", "unit_clause", "walksat"]
+
+for _solver in (survey_propagation, unit_clause, walksat):
+    vars(_solver)["_qhidden_complete"] = False  # so that a campaign lets it give up

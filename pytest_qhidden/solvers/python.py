@@ -39,7 +39,6 @@ _INPUTS = {
     "path": re.compile(r"file|path|fname", re.IGNORECASE),
     "text": re.compile(r"text|dimacs|string|content", re.IGNORECASE),
 }
-_REFERENCE = "pytest_qhidden.reference."
 _MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)
 
 
@@ -104,8 +103,7 @@ class _Python(Adapter):
         self.function, self.takes, self.unsat = function, takes, unsat
         self.name = name or _name_of(function)
         self.reads_dimacs = takes != "clauses"
-        ours = str(getattr(inner := _unbound(function), "__module__", "")).startswith(_REFERENCE)
-        self.complete = not ours or inner.__name__ == "dpll"
+        self.complete = getattr(_unbound(function), "_qhidden_complete", True)
 
     def __repr__(self) -> str:
         return f"python_solver({', '.join([_name_of(self.function), *self._keywords()])})"

@@ -62,9 +62,7 @@ def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch
     from pysat.solvers import Cadical195
 
     clauses, done = packed.to_lists(), 0
-    ids: dict[
-        int, int
-    ] = {}  # without gaps, since PySAT takes room for each variable up to the last
+    ids: dict[int, int] = {}  # without gaps, as PySAT takes room for each variable up to the last
 
     def dense(literals: list[int]) -> list[int]:
         return [ids.setdefault(abs(x), len(ids) + 1) * (1 if x > 0 else -1) for x in literals]

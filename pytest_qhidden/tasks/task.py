@@ -17,7 +17,7 @@ from pytest_qhidden.cnf.saved import Input, Options, Saved, checked_options
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.cnf.writer import saved_chunks
-from pytest_qhidden.fuzz.edge_cases import EDGE_CASES
+from pytest_qhidden.fuzz.edge_cases import EDGE_CASES, edge_cases_within
 from pytest_qhidden.fuzz.features import CHANCES, FEATURES, UNSAT_FEATURES, allowed_features
 from pytest_qhidden.fuzz.formulas import draw_formula
 from pytest_qhidden.fuzz.options import crippling
@@ -58,6 +58,7 @@ class Case:
     excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
     drawn: frozenset[str] = frozenset()  # the options that fuzzing chose, and not the user
     received: bool = False  # its options came with a file
+    file: str = ""  # from which the command read it
     # If it is so easy that even an incomplete solver must succeed: the other tries that it gets.
     retries: tuple[Case, ...] = ()
 
@@ -109,11 +110,8 @@ class Finding:
     triggers: Triggers = field(default_factory=Triggers)
     recurs: str = ""  # how often, if not always, as in "in 7 of 20 runs"
     more_seconds: int = 0  # to allow next, if its time ran out
-    flags: tuple[
-        str, ...
-    ] = ()  # the command's words for the settings and the solver, if it has any
+    flags: tuple[str, ...] = ()  # the command's words for the settings and the solver, if any
     # From a front:
-    read_from: str = ""  # the file of `case`
     saved: tuple[str, ...] = ()  # the files, the smallest last
     unsaved: str = ""  # why there are none
     rerun: str = ""
@@ -165,6 +163,7 @@ class Task(ABC):
     trivial: ClassVar[Any] = Formula([[1, -2, 3]], [1, 2, 3])
     features: ClassVar[Collection[str]] = CHANCES.keys()
     lists_calls = False  # its `source` takes a line for each
+    takes_edge_cases = True
     fresh_worker = False
     small_only = False  # a campaign need not try whether large inputs suit
 
@@ -212,10 +211,8 @@ class Task(ABC):
         named = settings.features and settings.features.intersection(self.features)
         barred = {*case.excluded, *(UNSAT_FEATURES if isinstance(case.formula, Formula) else ())}
         allowed = self.allowed(named, barred.intersection(self.features))
-        if isinstance(case.input, Cnf):
-            for name, (features, cnf) in EDGE_CASES.items():
-                if name not in barred and {*features.split()} <= {*allowed} and cnf.n <= _TINY:
-                    yield self.fitted(cnf, 0)
+        for name in edge_cases_within(allowed, barred, _TINY) if self.takes_edge_cases else ():
+            yield self.fitted(EDGE_CASES[name][1], 0)
         for index in range(2 * _TINY):
             yield self.draw(allowed, 0, index, min(1 + index // 2, case.formula.n) or 1)
 

@@ -48,6 +48,7 @@ class PlayTrace(Task):
     trivial = Trace([("add_clause", [1]), ("solve", [])], [1])
     features = TRACE_CHANCES.keys()
     lists_calls = True
+    takes_edge_cases = False
     fresh_worker = True  # a trace can corrupt the heap of a solver that is safe with any formula
 
     def adapt(self, solver: Adapter) -> Adapter:
