@@ -69,7 +69,7 @@ ENDINGS = {
     "giving_up": Ending("GaveUp", 1, lambda c: None),
     "wall_time": Ending("BudgetExceeded", 1, SLEEPER, BRIEF),
     "cpu_time": Ending("BudgetExceeded", 1, spin, {"cpu": 0.02}),
-    "memory": Ending("BudgetExceeded", 1, lambda c: len(b"x" * 2**25), {"memory": 2**23}),
+    "memory": Ending("BudgetExceeded", 1, lambda c: b"x" * 2**25 and right(c), {"memory": 2**23}),
     "exception": Ending("SolverCrashed", 1, raising(KeyError())),
     "exit": Ending("SolverCrashed", 1, lambda c: os._exit(0)),
     "signal": Ending("SolverCrashed", 1, sh("kill -SEGV $$")),
