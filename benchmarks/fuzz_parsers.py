@@ -13,10 +13,12 @@ import atheris
 import numpy  # noqa: F401  (imported first, so that it is not instrumented)
 
 with atheris.instrument_imports(include=["pytest_qhidden"]):
+    from pytest_qhidden.cnf.formula import Cnf
     from pytest_qhidden.cnf.reader import parse_dimacs
     from pytest_qhidden.process.job import ProgramCrashed
+    from pytest_qhidden.proofs.checker import check_proof
+    from pytest_qhidden.proofs.reader import BadProof, NotRead
     from pytest_qhidden.solvers.output import Transcript, interpret
-    from pytest_qhidden.tasks.proofs import fault_in_proof
 
 # Regular expressions give the fuzzer no gradient, so high bytes stand for whole words.
 WORDS = {
@@ -24,7 +26,7 @@ WORDS = {
     "c the planted solution is {|}| 0\n|1 -2 3 |%\n|\r|99999999|p wcnf|\nc ",
     "output": "s SATISFIABLE\n|UNSAT|SAT\n|s UNKNOWN\n|\nv |1 -2 3 | 0\n|c conflicts: |c UNKNOWN|"
     " flips,|ASSIGNMENT FOUND|99999999|\r|s SOLUTIONS ",
-    "proof": "d |1 -2 |-3 | 0\n|\nc |a\2|d\5|\0|99999999",
+    "proof": "d |1 -2 |-3 | 0\n|\nc |a\2|d\5|\0|99999999|5 |6 0 |1 2 3 0\n|4 d |a\12|\2\4\6\0",
 }
 
 
@@ -57,7 +59,11 @@ def output(data: bytes) -> None:
 
 
 def proof(data: bytes) -> None:
-    assert fault_in_proof(data, [[1], [-1, 2], [-2, 3, 4], [-3, -4]])  # which has a model
+    try:
+        check_proof(io.BytesIO(data), Cnf([[1], [-1, 2], [-2, 3, 4], [-3, -4]]))
+    except (BadProof, NotRead):
+        return
+    raise AssertionError("a formula that has a model is refuted")
 
 
 if __name__ == "__main__":

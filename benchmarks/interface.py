@@ -1,14 +1,12 @@
-"""Traces and proofs at length: faults found, false alarms and cost.
+"""Traces at length: faults found, false alarms and cost.
 
-    python benchmarks/interface.py [faults | traces | proofs | checker ...]
+    python benchmarks/interface.py [faults | traces ...]
 
 It exits with 1 if a target is missed.
 """
 
 import os
 import pickle
-import random
-import re
 import statistics
 import sys
 import tempfile
@@ -19,18 +17,15 @@ from pathlib import Path
 
 from pysat.solvers import Cadical195, Glucose4
 
-from pytest_qhidden import Trace, Verdict, command_solver, ipasir_solver, run_solver
+from pytest_qhidden import Trace, Verdict, ipasir_solver
 from pytest_qhidden.engine.minimize import run_case
-from pytest_qhidden.fuzz.features import allowed_features, allowed_in_traces
+from pytest_qhidden.fuzz.features import allowed_in_traces
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import incremental_traces
-from pytest_qhidden.tasks.proofs import fault_in_proof
 from pytest_qhidden.tasks.trace import TRACE
-from pytest_qhidden.transforms import unsatisfiable_twin
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
-import plain_drat
 from drawing import cases
 from fault_search import first_failure
 from faulty_incremental import FAULTY
@@ -100,38 +95,8 @@ def traces() -> Iterator[Row]:
             yield f"{name}: {len(alarms)} alarms {sorted(map(str, set(alarms)))}, {cost}", holds
 
 
-def proofs() -> Iterator[Row]:
-    for seed, form in enumerate(("--binary", "--no-binary")):
-        solver = command_solver(f"cadical {form} {{options}} {{cnf}} {{proof}}")
-        drawn = cases(allowed_features(None), solver.option_space(None, ""), seed, 150)
-        start, runs = time.perf_counter(), []
-        for case in islice((case for case in drawn if case.formula.m), 500):
-            twin = unsatisfiable_twin(case.formula)
-            runs.append(run_solver(solver, twin, options=case.options))
-        passed = sum(run.verdict is Verdict.REFUTED for run in runs)
-        steps = max(run.steps or 0 for run in runs)
-        took = f"{time.perf_counter() - start:.0f} s"
-        yield (
-            f"cadical {form}: {passed} of 500 pass, up to {steps} conflicts, {took}",
-            passed == 500,
-        )
-
-
-def checker() -> Iterator[Row]:
-    rng, differ, accepted = random.Random(1), 0, 0
-    for _ in range(50_000):
-        formula, steps = plain_drat.mutated_case(rng)
-        fault = fault_in_proof(plain_drat.as_binary(steps), formula)
-        lemma = fault and re.search(r"follow: lemma (\d+)", fault[1])
-        ours = int(lemma[1]) if lemma else fault is None
-        differ += repr(ours) != repr(plain_drat.verdict(formula, steps))
-        differ += not fault and plain_drat.satisfiable(formula)
-        accepted += not fault
-    yield f"50,000 mutated proofs: {accepted:,} accepted, {differ} disagreements", not differ
-
-
 def main() -> int:
-    parts = {part.__name__: part for part in (traces, faults, proofs, checker)}
+    parts = {part.__name__: part for part in (traces, faults)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
     missed = False

@@ -14,4 +14,4 @@ MAX_UNIQUE_VARIABLES = 10_000
 UNIQUE_SECONDS = 20.0
 
 MAX_MODELS = 10_000  # of a formula whose enumeration is judged
-MAX_PROOF_BYTES = 16 * 2**20
+MAX_PROOF_BYTES = 4 * 2**30

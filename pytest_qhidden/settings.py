@@ -143,6 +143,7 @@ class Context:
     """What the front in use sets for all checks, and where it hears of their results."""
 
     settings: Settings = field(default_factory=Settings)
+    front: Literal["pytest", "command", "script"] = "script"  # whose flags advice may name
     debugging: bool = False
     quitting: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     # Called with a measurement, and with its baseline and their comparison or None for both.
@@ -175,6 +176,12 @@ def in_context(context: Context) -> Iterator[None]:
 
 def scaled(seconds: float) -> float:
     return seconds * current().settings.time_scale
+
+
+def or_more_time() -> str:
+    """The end of a sentence of advice, for a check that ran out of its own time."""
+    flag = {"pytest": "--qhidden-time-scale", "command": "--time-scale"}.get(current().front, "")
+    return flag and f", or allow more time with {flag}"
 
 
 def under_debugger() -> bool:

@@ -13,7 +13,7 @@ LAYERS = [
     {"fuzz"},
     {"process"},
     {"solvers"},
-    {"reference"},
+    {"reference", "proofs"},
     {"tasks"},
     {"engine"},
     {"stats"},

@@ -23,6 +23,7 @@ from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.engine.failures import BudgetExceeded, SolverFailure, failure_for
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case, over_budget
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import SPARED_MODULES, alarm
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import (
@@ -54,7 +55,7 @@ def assert_satisfies(formula: Cnf, answer: object) -> None:
     Any model is right, also a partial one. For a `Cnf` with no model, so is a claim of UNSAT.
     """
     cnf = require_cnf(formula)
-    with off_the_deadline():
+    with off_the_deadline(), scratch.sharing():
         claim = read_answer(answer, cnf.n, cnf.top)
         finding = judge_claim(claim, cnf, "the solver")[0]
     if finding:

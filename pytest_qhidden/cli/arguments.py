@@ -25,7 +25,7 @@ from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.ipasir import ipasir_solver
-from pytest_qhidden.solvers.program import command_solver, require_installed
+from pytest_qhidden.solvers.program import checker_words, command_solver, require_installed
 from pytest_qhidden.solvers.pysat import pysat_solver
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.tasks import task_for
@@ -48,6 +48,7 @@ _FLAGS = {
     "max_n": ("--max-n N|small", "the largest variable (default: what suits the solver)"),
 }
 BUDGET = ("within", "cpu", "memory", "time_scale", "allow_timeout", "require_model")
+CHECKER = "a program to judge the proof, as in 'drat-trim {cnf} {proof}'"
 JUDGING = (*BUDGET, "complete", "enumerates", "minimize")
 
 
@@ -86,6 +87,7 @@ def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
     add("--name", help="for messages and files")
     text = "what a program's own code means: sat, unsat or unknown"
     add("--exit-code", action="append", default=[], metavar="CODE=MEANING", help=text)
+    add("--checker", metavar="COMMAND", help=CHECKER)
 
 
 def solver_of(args: argparse.Namespace) -> Adapter:
@@ -99,16 +101,25 @@ def solver_of(args: argparse.Namespace) -> Adapter:
             "--solver or --ipasir"
         )
     if args.program:
-        solver = command_solver(args.program, exit_codes=dict(map(_exit_code, args.exit_code)))
+        codes = dict(map(_exit_code, args.exit_code))
+        solver = command_solver(args.program, exit_codes=codes, checker=checker_of(args) or None)
         require_installed(args.program[0])
-    elif args.exit_code:
-        raise ValueError(f"--exit-code is for a program: drop it, or drop {given[0]}")
+    elif args.exit_code or args.checker is not None:
+        flag = "--exit-code" if args.exit_code else "--checker"
+        raise ValueError(f"{flag} is for a program: drop it, or drop {given[0]}")
     else:
         solver = ipasir_solver(args.ipasir) if args.solver is None else _named(args.solver)
     if args.name is not None:
         solver = copy.copy(solver)
         solver.name = label("--name", args.name)
     return solver
+
+
+def checker_of(args: argparse.Namespace) -> tuple[str, ...]:
+    if args.checker is None:
+        return ()
+    require_installed((words := checker_words(args.checker))[0])
+    return words
 
 
 def _exit_code(text: str) -> tuple[int, str]:

@@ -106,7 +106,7 @@ def _run(words: list[str]) -> int:
     if unknown:
         parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
     try:
-        with warnings.catch_warnings(), in_context(Context(settings_of(args))):
+        with warnings.catch_warnings(), in_context(Context(settings_of(args), "command")):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
             try:
                 code: int = _COMMANDS[args.command].run(args)

@@ -1,6 +1,7 @@
 """The ways to write down a model, read as signed literals."""
 
 import array
+from collections.abc import Sequence
 from types import NoneType
 from typing import Any
 
@@ -95,3 +96,10 @@ def _by_variable(pairs: list[Any]) -> list[Indices]:
 def _signed(pairs: Any) -> Indices:
     literals = [key if value else -key for key, value in pairs if value is not None]
     return np.array(literals, dtype=np.int64)
+
+
+def in_brief(literals: Sequence[int], most: int = 12) -> str:
+    """The literals as a Python list, which ends in an ellipsis if it is long."""
+    if len(literals) > most and len(set(literals)) == 1:
+        return f"[{literals[0]}] * {len(literals)}"
+    return f"[{', '.join([*map(str, literals[:most]), *['...'] * (len(literals) > most)])}]"

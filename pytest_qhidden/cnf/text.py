@@ -33,11 +33,19 @@ class UnreadableText(Exception):
     """The bytes after the last block cannot be had."""
 
 
+class DamagedText(UnreadableText):
+    """The reason is a fault in the file, and no limit of the reader."""
+
+
 def line_blocks(file: io.BufferedIOBase) -> Iterator[bytes]:
+    return in_lines(decompressed(file))
+
+
+def in_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Blocks that each end in a line feed, in an encoding that keeps ASCII as it is."""
     pending: list[bytes] = []
     size = 0
-    for chunk in _decoded(_decompressed(file)):
+    for chunk in decoded(chunks):
         # A final carriage return waits for the next chunk, which may start with its line feed.
         cut = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
         if cut:
@@ -54,7 +62,7 @@ def line_blocks(file: io.BufferedIOBase) -> Iterator[bytes]:
 def read_text(path: str | os.PathLike[str]) -> str:
     """A small file's text, from UTF-8, UTF-16 or UTF-32, and with line feeds for its line ends."""
     data = Path(path).read_bytes()
-    text = data.decode(_wide_encoding(data) or "utf-8-sig")
+    text = data.decode(wide_encoding(data) or "utf-8-sig")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,33 +87,39 @@ class _Counted(io.RawIOBase):
         return True
 
 
-def _decompressed(file: io.BufferedIOBase) -> Iterator[bytes]:
+def decompressed(file: io.BufferedIOBase, *, bounded: bool = True) -> Iterator[bytes]:
+    """The file's content, up to any damage. If `bounded`, it may expand only so far."""
     head = file.read(8)
     for magic, name in _ARCHIVES.items():
         if head.startswith(magic):
             raise UnreadableText(f"this is a {name} file: unpack it, or use gzip, bzip2 or xz")
     source = _Counted(head, file)
     opener = next((o for magic, o in _DECOMPRESSORS.items() if head.startswith(magic)), None)
-    total = 0
+    total, chunk = 0, b""
     try:
         with opener(source) if opener else source as stream:
-            while chunk := stream.read(_CHUNK):
-                total += len(chunk)
-                if total > max(limits.FREE_BYTES, limits.MAX_EXPANSION * source.count):
+            read = getattr(stream, "read1", stream.read)  # `read` loses what precedes damage
+            while piece := read(_CHUNK - len(chunk)):
+                total, chunk = total + len(piece), chunk + piece
+                if bounded and total > max(limits.FREE_BYTES, limits.MAX_EXPANSION * source.count):
                     raise UnreadableText(
                         f"the file expands more than {limits.MAX_EXPANSION} times, which is "
                         "above the limit: if it really is a formula, decompress it first"
                     )
-                yield chunk
+                if len(chunk) == _CHUNK:
+                    yield chunk
+                    chunk = b""
     except (EOFError, OSError, MemoryError, lzma.LZMAError, zlib.error) as error:
         if opener is None:
             raise
-        raise UnreadableText(f"the compressed data is truncated or damaged ({error})") from None
+        yield chunk
+        raise DamagedText(f"the compressed data is truncated or damaged ({error})") from None
+    yield chunk
 
 
-def _decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
     first = next(chunks, b"")
-    encoding = _wide_encoding(first)
+    encoding = wide_encoding(first)
     if encoding is None:
         yield first.removeprefix(codecs.BOM_UTF8)
         yield from chunks
@@ -114,10 +128,10 @@ def _decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
         for text in codecs.iterdecode(chain([first], chunks), encoding):
             yield text.encode()
     except UnicodeError as error:
-        raise UnreadableText(f"the {encoding} text is truncated or damaged ({error})") from None
+        raise DamagedText(f"the {encoding} text is truncated or damaged ({error})") from None
 
 
-def _wide_encoding(start: bytes) -> str | None:
+def wide_encoding(start: bytes) -> str | None:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -139,10 +153,10 @@ class BadToken(ValueError):
         self.position = position
 
 
-def read_integers(text: bytes) -> tuple[Ints, Indices]:
-    """The integers in `text`, and the position just past each."""
+def read_integers(text: bytes, limit: int = MAX_VARIABLES) -> tuple[Ints, Indices]:
+    """The integers in `text`, and the position just past each. A `limit` has 9 digits or more."""
     if text.translate(None, NUMERIC):
-        return _one_by_one(text)
+        return _one_by_one(text, limit)
     padded = b" " * 8 + text + b" "
     characters = np.frombuffer(padded, dtype=np.uint8)
     blank = characters <= ord(" ")
@@ -152,7 +166,7 @@ def read_integers(text: bytes) -> tuple[Ints, Indices]:
     digits = ends - starts - negative
     stray_minus = np.count_nonzero(characters == ord("-")) != np.count_nonzero(negative)
     if stray_minus or digits.max(initial=0) > 8:
-        return _one_by_one(text)
+        return _one_by_one(text, limit)
     # Take the last eight bytes of each token as one word, and add up pairs, fours and eights.
     windows = np.ndarray(len(text) + 1, dtype="<u8", buffer=padded, strides=1)
     words = windows[ends] & _DIGITS.take(digits, mode="clip")
@@ -162,24 +176,24 @@ def read_integers(text: bytes) -> tuple[Ints, Indices]:
         words &= np.uint64(mask)
     values = words.astype(np.int32)
     if (negative & (values == 0)).any():
-        return _one_by_one(text)
+        return _one_by_one(text, limit)
     values *= 1 - 2 * negative.view(np.int8)
     return values, ends
 
 
-def _one_by_one(text: bytes) -> tuple[Ints, Indices]:
+def _one_by_one(text: bytes, limit: int) -> tuple[Ints, Indices]:
     values, ends = [], []
     for match in re.finditer(rb"\S+", text):
         token = match[0]
         if not _LITERAL.fullmatch(token):
             raise BadToken(match.start(), f"{quoted(token)} is not a literal such as 3 or -3")
-        if len(token) > 40 or abs(int(token)) > MAX_VARIABLES:
+        if len(token) > 40 or abs(int(token)) > limit:
             raise BadToken(
-                match.start(), f"{quoted(token)} is above the limit of {MAX_VARIABLES:,} variables"
+                match.start(), f"{quoted(token)} is above the limit of {limit:,} variables"
             )
         values.append(int(token))
         ends.append(match.end())
-    return np.array(values, dtype=np.int32), np.array(ends, dtype=np.int64)
+    return np.array(values, np.int32 if limit < 2**31 else np.int64), np.array(ends, dtype=np.int64)
 
 
 def plain_spaces(text: bytes) -> bytes:

@@ -96,7 +96,7 @@ class WrongCount(SolverFailure, kind=Verdict.WRONG_COUNT):
 
 
 class WrongProof(SolverFailure, kind=Verdict.WRONG_PROOF):
-    """The proof is empty, cut off or garbled, or has a lemma that does not follow."""
+    """The proof is empty, cut off or garbled, or has a wrong lemma, hint or id."""
 
 
 class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):

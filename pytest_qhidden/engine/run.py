@@ -10,6 +10,7 @@ from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Unsaved
 from pytest_qhidden.engine.consent import require_consent
 from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import (
     Budget,
@@ -106,6 +107,7 @@ def judge_case(solver: Adapter, case: Case, settings: Settings) -> Judged:
     )
 
 
+@scratch.sharing()
 def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Objection | None]:
     """The judged run, and what the solver says against its options."""
     task, seed = case.task, case.solver_seed

@@ -78,6 +78,7 @@ class Session:
             config.pluginmanager.register(self.results, "qhidden-results")
         self.context = Context(
             replace(self.options.settings, seed=self.seed),
+            front="pytest",
             debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
             quitting=(*Context.quitting, pytest.exit.Exception),
             on_measured=lambda *measured: self.measured.append(measured),

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from types import FrameType
 
-from pytest_qhidden.process import coverage_relay
+from pytest_qhidden.process import coverage_relay, scratch
 from pytest_qhidden.process.job import Budget, Job, Outcome, Stopwatch, perform
 from pytest_qhidden.process.launch import close_idle_watchdogs
 from pytest_qhidden.process.shipping import ship
@@ -28,7 +28,7 @@ def perform_isolated(
 
     A result of a larger `size`, in items, may take longer to read.
     """
-    request = Request(job, memory=budget.memory is not None)
+    request = Request(job, budget.memory is not None, scratch.shared.get())
     forked = system.forks() and not spawn
     # Memory that a used worker has freed would hide part of the job's growth.
     reused = reusable and budget.memory is None

@@ -7,11 +7,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from pytest_qhidden import clock
 
 prefix: str | None = None  # in a worker: how the paths that are removed after it start
 reused = False  # whether that worker goes on to another job
+shared = ContextVar("shared", default="")  # a folder that is made once a job needs it
+_OURS = secrets.token_hex(4)
 _spare: list[str] = []
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_spare.clear)
@@ -41,6 +44,26 @@ def folder() -> Iterator[str]:
             else:
                 os.rmdir(path)
         except OSError:
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def start_of_shared() -> str:
+    """How this process's shared folders start, which a watchdog removes if the process dies."""
+    return f"{start_of_paths()}{_OURS}-{os.getpid()}-"
+
+
+@contextmanager
+def sharing() -> Iterator[None]:
+    """Let the jobs in the block leave files in `shared`, which outlast their workers but not it."""
+    path = ""
+    with suppress(OSError):  # there is no temporary folder, which a worker's start reports
+        path = start_of_shared() + secrets.token_hex(6)
+    token = shared.set(path)
+    try:
+        yield
+    finally:
+        shared.reset(token)
+        if os.path.isdir(path):
             shutil.rmtree(path, ignore_errors=True)
 
 

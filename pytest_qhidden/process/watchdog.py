@@ -39,8 +39,9 @@ worker = b""
 for worker in sys.stdin.buffer: pass
 if worker.strip():
     {python_path()}
-    from {__name__} import clean_up
-    with clean_up(int(worker), {self.mark}, {self.prefix!a}): pass"""
+    from {__name__} import clean_up, scratch
+    with clean_up(int(worker), {self.mark}, {self.prefix!a}): pass
+    scratch.remove_all({scratch.start_of_shared()!a})"""
         null = subprocess.DEVNULL
         root = os.path.abspath(os.sep)  # so as to hold no folder of the test's
         self.process = system.start_python(code, "-S", "-E", stdout=null, stderr=null, cwd=root)

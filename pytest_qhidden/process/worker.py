@@ -69,6 +69,7 @@ class Channel:
 class Request:
     job: Job
     memory: bool = False
+    shared: str = ""  # the folder for files that outlast the worker
     coverage: dict[str, Any] | None = None
     surroundings: tuple[str, dict[str, str]] | None = None  # a new directory and environment
 
@@ -138,6 +139,7 @@ def _carry_out(request: Request, wire: Channel) -> None:
         wire.send(*message)
 
     lines: coverage_relay.Lines = {}
+    scratch.shared.set(request.shared)
     try:
         if request.surroundings:
             os.chdir(request.surroundings[0])

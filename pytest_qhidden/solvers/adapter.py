@@ -14,6 +14,7 @@ from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
+from pytest_qhidden.solvers.proofs import Proof
 from pytest_qhidden.solvers.refusals import Objection, raised_objection
 
 
@@ -22,7 +23,7 @@ class Answer:
     """A solver's answer with its count of flips, decisions or conflicts.
 
     `model` is a model in any form, None for no answer, or False for unsatisfiable.
-    With False, a DRAT `proof` is checked: text, bytes, a `Path`, or a list of lines or clauses.
+    With False, a `proof` in DRAT or LRAT is checked: text, bytes, a `Path`, or lines or clauses.
     """
 
     model: Any
@@ -56,7 +57,7 @@ class Claim:
     tries: int | None = None  # if the steps were added up over tries
     more_models: list[Indices] = field(default_factory=list)  # that it gave too: all must be right
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
-    proof: bytes | None = None  # of "unsat", in DRAT
+    proof: Proof | None = None  # of "unsat"
     only: bool = False  # it went on to say UNSAT, which for an enumerator means no other model
     or_unsat: bool = False  # its model may also be its sign for UNSAT, which counts if it is right
     irregular: str = ""  # why the SAT Competition would reject what it printed
@@ -70,7 +71,8 @@ class Claim:
         if self.models and self.kind == "sat":
             return Answer(self.models[0].tolist(), self.steps)
         model = {"sat": True, "unsat": False, "unknown": None}[self.kind]
-        return Answer(model, self.steps, self.proof)
+        proof = self.proof.content() if self.proof and self.proof.asked else None
+        return Answer(model, self.steps, proof)
 
 
 def not_incremental(name: str) -> TypeError:

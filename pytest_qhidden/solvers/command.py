@@ -28,11 +28,12 @@ PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
 _MISTAKEN = re.compile(
     r"\{(|file|path|input|output|dimacs|formula|drat|CNF|OUT|PROOF|SEED|option|opts|args|OPTIONS)\}"
 )
+_EXAMPLES = {"command": "cadical {cnf}", "checker": "drat-trim {cnf} {proof}"}
 
 Command = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
-def words_of(command: Command) -> list[str]:
+def words_of(command: Command, name: str = "command") -> list[str]:
     try:
         if isinstance(command, str):
             words = system.split(command)
@@ -41,10 +42,10 @@ def words_of(command: Command) -> list[str]:
             words = [os.fsdecode(word) for word in listed]
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"command={command!r} is not a command line or a list of strings: {error}"
+            f"{name}={command!r} is not a command line or a list of strings: {error}"
         ) from None
     if not words or words[0] == OPTIONS:
-        raise ValueError(f"command={command!r} is empty: name a program, as in 'cadical {{cnf}}'")
+        raise ValueError(f"{name}={command!r} is empty: name a program, as in {_EXAMPLES[name]!r}")
     for word in words:
         if _MISTAKEN.fullmatch(word):
             raise ValueError(

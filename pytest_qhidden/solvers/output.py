@@ -14,6 +14,7 @@ from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
 from pytest_qhidden.solvers.adapter import Claim, Kind
+from pytest_qhidden.solvers.proofs import PrintedProof
 
 _STATUS: dict[bytes, Kind] = {
     b"SAT": "sat",
@@ -85,8 +86,12 @@ class Transcript:
         self.n, self._file = n, file
         self._room = models * (32 * n + 8) + 2**20
         self._partial = bytearray()
+        self.printed = PrintedProof()
 
     def feed(self, data: bytes) -> None:
+        self._take(self.printed.feed(data))
+
+    def _take(self, data: bytes) -> None:
         whole, newline, rest = data.replace(b"\r", b"\n").rpartition(b"\n")
         if newline:
             self._scan(bytes(self._partial) + whole)
@@ -95,7 +100,7 @@ class Transcript:
             self._partial += rest
 
     def close(self) -> "Transcript":
-        self.feed(b"\n")
+        self._take(self.printed.feed(b"\n") + self.printed.held)
         return self
 
     def effort(self) -> tuple[int | None, int | None]:
@@ -244,7 +249,8 @@ def interpret(
     # A program that is given a file for its result makes no claim to the competition's form.
     regular = result or enumerating or claim.kind == "unknown"
     irregular = "" if regular else stdout.irregularity(claim.kind)
-    return replace(claim, steps=steps, tries=tries, irregular=irregular)
+    proof = stdout.printed.proof() if claim.kind == "unsat" and not enumerating else None
+    return replace(claim, steps=steps, tries=tries, irregular=irregular, proof=proof)
 
 
 def _answer(

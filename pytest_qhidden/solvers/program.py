@@ -22,6 +22,7 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind
 from pytest_qhidden.solvers.command import (
     OPTIONS,
+    PLACEHOLDER,
     Command,
     fill,
     pass_on,
@@ -32,25 +33,46 @@ from pytest_qhidden.solvers.command import (
 from pytest_qhidden.solvers.crashes import machine_trouble, runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
 from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.solvers.proofs import proof_in
 from pytest_qhidden.solvers.refusals import Objection, printed_objection, shows_crash
-from pytest_qhidden.solvers.returned import proof_in
 
 
 def command_solver(
-    command: Command, *, name: str | None = None, exit_codes: Mapping[int, str] | None = None
+    command: Command,
+    *,
+    name: str | None = None,
+    exit_codes: Mapping[int, str] | None = None,
+    checker: Command | None = None,
 ) -> Adapter:
     """A program as a solver. It runs without a shell.
 
     `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed,
     and `{options}` the solver's options. Without `{cnf}`, the formula goes to standard input.
-    `{proof}` becomes a file for a DRAT proof, which is checked if the answer is UNSAT.
+    `{proof}` becomes a file for a proof in DRAT or LRAT, which is checked if the answer is UNSAT.
 
     Args:
         name: For messages and reports; by default the program's.
         exit_codes: What the program's own codes mean: "sat", "unsat" or "unknown".
+        checker: A program to judge the proof, in any format: `"drat-trim {cnf} {proof}"`.
     """
-    words = words_of(command)
-    return Program(words, None if name is None else label("name", name), _meanings(exit_codes))
+    words, named = words_of(command), None if name is None else label("name", name)
+    judge = () if checker is None else checker_words(checker)
+    if judge and not any("{proof}" in word for word in words):
+        raise ValueError(
+            f"the checker has no proof to judge: put {{proof}} in the command {words!r}"
+        )
+    return Program(words, named, _meanings(exit_codes), judge)
+
+
+def checker_words(checker: Command) -> tuple[str, ...]:
+    words = words_of(checker, "checker")
+    used = set(PLACEHOLDER.findall(" ".join(words)))
+    if OPTIONS in words or used - {"cnf"} != {"proof"}:
+        raise ValueError(
+            f"the checker {words!r} must have {{proof}}, and no other placeholder but {{cnf}}, "
+            "as in 'drat-trim {cnf} {proof}'"
+        )
+    return tuple(words)
 
 
 def _meanings(exit_codes: object) -> dict[int, Kind]:
@@ -68,20 +90,28 @@ class Program(Adapter):
     reads_dimacs = reusable = True
     arguments: Sequence[str] = ()  # the options as words, which go at {options}
 
-    def __init__(self, words: list[str], name: str | None, exit_codes: dict[int, Kind]) -> None:
-        self.words, self.exit_codes = words, exit_codes
+    def __init__(
+        self,
+        words: list[str],
+        name: str | None,
+        exit_codes: dict[int, Kind],
+        checker: tuple[str, ...],
+    ) -> None:
+        self.words, self.exit_codes, self.checker = words, exit_codes, checker
         self.name = name or Path(words[0]).name
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
         codes = (f"--exit-code={code}={meaning}" for code, meaning in exit_codes.items())
-        self.flags = (*codes, "--", *words)
+        judge = [f"--checker={system.quoted(list(checker))}"] if checker else []
+        self.flags = (*codes, *judge, "--", *words)
         self._writes = any("{out}" in word or "{proof}" in word for word in words)
 
     def __repr__(self) -> str:
         name = f", name={self.name!r}" if self.name != Path(self.words[0]).name else ""
         codes = f", exit_codes={self.exit_codes}" if self.exit_codes else ""
-        return f"command_solver({self.words!r}{name}{codes})"
+        checker = f", checker={list(self.checker)!r}" if self.checker else ""
+        return f"command_solver({self.words!r}{name}{codes}{checker})"
 
     @cached_property
     def help(self) -> Help:
@@ -198,8 +228,10 @@ class Program(Adapter):
                 stdout.close(), result, code, self.exit_codes, enumerating=most is not None
             )
             if claim.kind == "unsat" and any("{proof}" in word for word in self.words):
-                with watch.blameless():
-                    return replace(claim, proof=proof_in(proof))
+                with watch.blameless():  # `{proof}.gz` is how some are told to compress it
+                    written = proof_in(min(Path(folder).glob(f"{proof.name}*"), default=proof))
+                    found = written if written.size or not claim.proof else claim.proof
+                return replace(claim, proof=replace(found, checker=self.checker, asked=True))
             return claim
 
 

@@ -194,24 +194,32 @@ class _Function(_Python):
         return _Class(self.function, unsat=self.unsat, name=self.name)
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-        answer = self._call(cnf, seed, watch, lambda answer: unrolled(answer, cnf.n))
-        return answer if is_plain(answer) else self.read(answer, cnf)
+        with self._call(cnf, seed, watch, lambda answer: unrolled(answer, cnf.n)) as answer:
+            return answer if is_plain(answer) else self.read(answer, cnf)
 
     def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
         def gather(answer: object) -> object:
             return False if self._says_unsat(answer) else gathered(answer, most)
 
-        return read_models(self._call(cnf, seed, watch, gather), cnf.n, self._top(cnf), most)
+        with self._call(cnf, seed, watch, gather) as answer:
+            return read_models(answer, cnf.n, self._top(cnf), most)
 
-    def _call(self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]) -> Any:
-        """Call the function, and have `unroll` run an iterator, which may be all of its work."""
+    @contextmanager
+    def _call(
+        self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
+    ) -> Iterator[Any]:
+        """Call the function, and have `unroll` run an iterator, which may be all of its work.
+
+        The formula's folder lasts through the block, since a proof may have been written there.
+        """
         with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
             arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
             with watch.running():
                 try:
-                    return unroll(self.function(*arguments, **{**keywords, **self.options}))
+                    answer = unroll(self.function(*arguments, **{**keywords, **self.options}))
                 except self._raises():
-                    return False
+                    answer = False
+            yield answer
 
     @contextmanager
     def _dimacs(self, cnf: Cnf) -> Iterator[Any]:

@@ -1,22 +1,20 @@
-"""Reading what Python code returns: an answer, its proof, or all models."""
+"""Reading what Python code returns: an answer, or all models."""
 
 import ast
 import copy
-import os
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Integral
-from pathlib import Path
 from types import NoneType
 from typing import Any
 
-from pytest_qhidden import limits
 from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
 from pytest_qhidden.solvers.adapter import Advice, Answer, Claim, Kind
 from pytest_qhidden.solvers.output import interpret, transcript_of
+from pytest_qhidden.solvers.proofs import proof_of
 
 ACCEPTED_FORMS = """\
 a solver returns one of:
@@ -188,38 +186,6 @@ def _show(value: object) -> str:
         return short.repr(value)
     except Exception:
         return f"a {type(value).__name__}"
-
-
-def proof_in(path: Path) -> bytes:
-    """The proof in a file. One that is missing counts as empty."""
-    if not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        return file.read(limits.MAX_PROOF_BYTES + 1)
-
-
-def proof_of(value: object) -> bytes | None:
-    """The bytes of a proof given as text, bytes, a path, lines or clauses; else None."""
-    if isinstance(value, os.PathLike):
-        return proof_in(Path(value))
-    if isinstance(value, str):
-        value = value.encode(errors="replace")
-    if isinstance(value, bytes | bytearray):
-        return bytes(value[: limits.MAX_PROOF_BYTES + 1])
-    if not isinstance(value, Iterable):
-        return None
-    data = bytearray()
-    for step in value:
-        if not isinstance(step, Iterable):
-            return None
-        if not isinstance(step, str | bytes):
-            words = list(map(str, step))
-            step = " ".join(words if words[-1:] == ["0"] else [*words, "0"])
-        line = step if isinstance(step, bytes) else step.encode(errors="replace")
-        data += line.rstrip() + b"\n"
-        if len(data) > limits.MAX_PROOF_BYTES:
-            break
-    return bytes(data)
 
 
 ENUMERATION_FORMS = """\

@@ -9,6 +9,7 @@ import numpy as np
 
 from pytest_qhidden import limits
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
+from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Indices, truth_table
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import NotJudgedAsCalled
@@ -16,7 +17,6 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.returned import ENUMERATION_FORMS
 from pytest_qhidden.tasks import referee
-from pytest_qhidden.tasks.referee import in_brief
 from pytest_qhidden.tasks.shrinker import Shrinker
 from pytest_qhidden.tasks.solve import judge_claim, judge_model
 from pytest_qhidden.tasks.task import Case, Finding, Judgement, Question, Task, Verdict

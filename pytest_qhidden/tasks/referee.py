@@ -1,6 +1,6 @@
 """The referee, which checks a model against a formula, and asks PySAT where none is known."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
 from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Job, NotJudged, Outcome, Stopwatch
-from pytest_qhidden.settings import scaled
+from pytest_qhidden.settings import or_more_time, scaled
 from pytest_qhidden.solvers.pysat import pysat_solver
 
 SECONDS = 60.0
@@ -100,7 +100,7 @@ def _trouble(outcome: Outcome, budget: Budget) -> str:
     fix = "Use a Formula or a smaller Cnf"
     if not (crash := outcome.crash):
         late = f"did not decide the formula within {budget.within:g} s"
-        return f"{late}. Use a Formula, a smaller Cnf or a larger --qhidden-time-scale"
+        return f"{late}. {fix}{or_more_time()}"
     if crash.cause == "MemoryError" or "bad_alloc" in outcome.stderr:
         return f"ran out of memory after {outcome.seconds:.1f} s. {fix}"
     likely = ", as happens when the machine runs out of memory" if crash.cause == "SIGKILL" else ""
@@ -156,13 +156,6 @@ def _tautologies(cnf: Cnf) -> Indices:
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
     return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))
-
-
-def in_brief(literals: Sequence[int], most: int = _SHOWN_LITERALS) -> str:
-    """The literals as a Python list, which ends in an ellipsis if it is long."""
-    if len(literals) > most and len(set(literals)) == 1:
-        return f"[{literals[0]}] * {len(literals)}"
-    return f"[{', '.join([*map(str, literals[:most]), *['...'] * (len(literals) > most)])}]"
 
 
 def _words(values: Iterable[int | str]) -> str:

@@ -6,17 +6,17 @@ from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings, current, scaled
 from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.proofs import Proof
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 from pytest_qhidden.tasks import referee
-from pytest_qhidden.tasks.proofs import judge_proof
-from pytest_qhidden.tasks.referee import fault_in, in_brief
+from pytest_qhidden.tasks.proofs import BRIEF, judge_proof
+from pytest_qhidden.tasks.referee import fault_in
 from pytest_qhidden.tasks.task import Case, Finding, Judgement, Question, Task, Verdict
-
-_BRIEF = 2.0  # seconds for what only adds to a fault that is certain
 
 
 class Solve(Task):
@@ -102,18 +102,24 @@ def _judge_without_model(claim: Claim, cnf: Cnf, name: str, require_model: bool)
     return None
 
 
-def _judge_with_proof(proof: bytes, cnf: Cnf, name: str) -> Finding | None:
+def _judge_with_proof(proof: Proof, cnf: Cnf, name: str) -> Finding | None:
     """A proof that holds needs no referee. One that does not may hide a graver fault."""
-    wrong = None
-    if isinstance(cnf, Formula):
-        with suppress(NotJudged):
-            wrong = judge_proof(proof, cnf, name, _BRIEF)
-    elif (wrong := judge_proof(proof, cnf, name)) is None:
+    wrong = doubt = None
+    try:
+        wrong = judge_proof(proof, cnf, name, BRIEF if isinstance(cnf, Formula) else None)
+    except NotJudged as error:
+        doubt = error
+    if not (wrong or doubt or proof.checker or isinstance(cnf, Formula)):
         return None
+    if doubt and not proof.asked:
+        current().notes.setdefault(f"proof of {name}", str(doubt))
+        return _false_unsat(cnf, name) if referee.with_model(cnf) else None
     with suppress(NotJudged):
-        if referee.with_model(cnf, scaled(_BRIEF)):
+        if referee.with_model(cnf, scaled(BRIEF)):
             details = (f"  {wrong.summary}",) if wrong else ()
             return replace(_false_unsat(cnf, name), details=details)
+    if doubt:
+        raise doubt
     return wrong
 
 

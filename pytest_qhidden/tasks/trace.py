@@ -10,7 +10,7 @@ from typing import Any
 
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Formula
-from pytest_qhidden.cnf.notation import is_integer
+from pytest_qhidden.cnf.notation import in_brief, is_integer
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX, Call, Query, Trace, trace_text
@@ -30,7 +30,6 @@ from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.incremental import is_true, require_method
 from pytest_qhidden.solvers.returned import is_plain, read_answer
 from pytest_qhidden.tasks import referee
-from pytest_qhidden.tasks.referee import in_brief
 from pytest_qhidden.tasks.shrinker import Shrinker, Triggers, shrink_list
 from pytest_qhidden.tasks.solve import SOLVE, judge_claim
 from pytest_qhidden.tasks.task import Case, Finding, Judgement, Question, Task, Verdict

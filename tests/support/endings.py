@@ -27,6 +27,10 @@ def sh(script):
     return command_solver(["sh", "-c", script, "{cnf}", "{proof}"])
 
 
+def checked_by(script):
+    return command_solver("cadical {cnf} {proof}", checker=["sh", "-c", script, "{proof}"])
+
+
 def with_option(ending):
     return command_solver(["sh", "-c", f"[ $# = 0 ] && exec cadical; {ending}", "sh", "{options}"])
 
@@ -66,6 +70,7 @@ ENDINGS = {
     "wrong_core": Ending("WrongCore", 1, EmptyCores, given=TRACE),
     "wrong_count": Ending("WrongCount", 1, lambda c: 1000, {"enumerates": True}),
     "wrong_proof": Ending("WrongProof", 1, lambda c: Answer(right(c), proof="x"), given=UNSAT),
+    "checker_rejects": Ending("WrongProof", 1, checked_by("echo s NOT VERIFIED"), given=UNSAT),
     "giving_up": Ending("GaveUp", 1, lambda c: None),
     "wall_time": Ending("BudgetExceeded", 1, SLEEPER, BRIEF),
     "cpu_time": Ending("BudgetExceeded", 1, spin, {"cpu": 0.02}),
@@ -86,8 +91,15 @@ ENDINGS = {
     "limit_on_files": Ending("not judged", 2, sh("ulimit -f 0; echo 0 > $1")),
     "no_descriptors": Ending("not judged", 2, sh("ulimit -n 3; cadical $0")),
     "proof_over_the_limit": Ending(
-        "not judged", 2, lambda c: Answer(right(c), proof=bytes(2**24 + 1)), given=UNSAT
+        "not judged",
+        2,
+        sh("truncate -s 5G $1; cadical $0"),
+        given=UNSAT,
     ),
+    "proof_in_another_format": Ending(
+        "not judged", 2, lambda c: Answer(right(c), proof="o 1 1 0\n"), given=UNSAT
+    ),
+    "checker_crashes": Ending("not judged", 2, checked_by("kill -SEGV $$"), given=UNSAT),
     "sanitizer_cannot_start": Ending(
         "not judged", 2, sh("echo ReserveShadowMemoryRange failed >&2; exit 1")
     ),

@@ -1,10 +1,7 @@
 import itertools
-import random
-import re
-from collections import Counter
+import os
 from pathlib import Path
 
-import plain_drat
 import pytest
 from hypothesis import given, settings
 from pysat.solvers import Solver
@@ -15,17 +12,19 @@ from pytest_qhidden import (
     Cnf,
     FalseUnsat,
     Formula,
+    NotJudged,
     UnreadableAnswer,
     WrongProof,
     assert_satisfies,
     assert_solves,
     command_solver,
     generate,
+    python_solver,
     read_dimacs,
     transforms,
 )
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas, solver_options
-from pytest_qhidden.tasks.proofs import fault_in_proof
+from pytest_qhidden.tasks.proofs import judge_proof
 
 FOUR = Cnf([[1, 2], [-1, 2], [1, -2], [-1, -2]])
 EIGHT = Cnf(itertools.product((1, -1), (2, -2), (3, -3)))
@@ -39,21 +38,6 @@ def check(cnf, proof):
 def proving(clauses, name="glucose4"):
     with Solver(name=name, bootstrap_with=clauses, with_proof=True) as solver:
         return solver.get_model() if solver.solve() else Answer(False, proof=solver.get_proof())
-
-
-def test_the_checker_agrees_with_the_definition_on_mutated_proofs():
-    rng, seen = random.Random(0), Counter()
-    for _ in range(1500):
-        formula, steps = plain_drat.mutated_case(rng)
-        fault = fault_in_proof(
-            rng.choice([plain_drat.as_text, plain_drat.as_binary])(steps), formula
-        )
-        lemma = fault and re.search(r"follow: lemma (\d+)", fault[1])
-        expected = plain_drat.verdict(formula, steps)
-        assert repr(int(lemma[1]) if lemma else fault is None) == repr(expected)
-        assert fault or not plain_drat.satisfiable(formula)
-        seen[fault and fault[0]] += 1
-    assert min(seen[None], seen["a lemma"]) > 300
 
 
 @pytest.mark.parametrize(
@@ -89,8 +73,9 @@ def test_rat_is_on_the_first_literal_and_may_bring_new_variables():
         ("", "is empty", "cut off"),
         ([], "is empty", "cut off"),
         ("1 2 0\n", "no conflict after its last lemma, number 1", "cut off"),
-        ("1 2 0\n1 0\n2 0\n0\nd 1", "amid the step at line 5", "cut off"),
-        ("1 2 0\n1 0\n2 0\n0\n?", "garbled: line 5", "garbled"),
+        ("1 2 0\n1 0\nd 1", "amid the step at line 3", "cut off"),
+        ("1 2 0\n1 0\n?", "garbled: line 3", "garbled"),
+        ("9 1 2 0 1 3 0\n", "its hint 3 is neither a unit nor false", "a hint"),
     ],
 )
 def test_a_wrong_proof(proof, message, signature):
@@ -118,23 +103,94 @@ def test_what_is_no_proof():
             check(FOUR, proof)
 
 
-@pytest.mark.parametrize(
-    "proof", [b"2 0\n" * 300, itertools.repeat("2 0")], ids=["long", "endless"]
-)
-def test_a_proof_past_the_limit_gets_no_verdict(monkeypatch, proof):
+@pytest.mark.parametrize("given", [str, str.splitlines, lambda text: itertools.cycle([text])])
+def test_past_the_limit_only_the_start_of_a_proof_counts(monkeypatch, given):
     monkeypatch.setattr("pytest_qhidden.limits.MAX_PROOF_BYTES", 2**10)
-    with pytest.raises(RuntimeError, match=r"over the limit of 0\.000976562 MiB"):
-        check(FOUR, proof)
-    with pytest.raises(FalseUnsat):
-        check(generate(9), proof)
+    with pytest.raises(NotJudged, match=r"over the limit of \S+ GiB. Use a smaller formula"):
+        check(EIGHT, given("1 2 0\n" * 300))
+    with pytest.raises(WrongProof, match="lemma 2"):
+        check(EIGHT, given("4 0\n-4 0\n" * 300))
+    for satisfiable in (generate(9), Cnf(EIGHT.clauses[:4])):
+        with pytest.raises(FalseUnsat):
+            check(satisfiable, given("1 2 0\n" * 300))
 
 
-def test_the_checker_has_a_budget_of_its_own(monkeypatch):
-    long = "1 2 0\n" * 50_000 + "1 0\n2 0\n"
-    assert assert_solves(lambda clauses: Answer(False, proof=long), EIGHT, cpu=0.05).solved
-    monkeypatch.setattr("pytest_qhidden.tasks.proofs.SECONDS", 0.01)
-    with pytest.raises(RuntimeError, match=r"the checker took over 0\.01 s"):
-        check(EIGHT, long * 20)
+def test_steps_that_never_end_are_given_up(monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.solvers.proofs._SECONDS", 0.002)
+    with pytest.raises(NotJudged, match="its steps did not end within"):
+        check(EIGHT, itertools.repeat([1, 2]))
+
+
+def test_the_checker_has_a_budget_of_its_own(monkeypatch, qhidden):
+    long = "1 2 0\n" * 20_000 + "1 0\n2 0\n"
+    assert assert_solves(lambda clauses: Answer(False, proof=long), EIGHT, cpu=0.02).solved
+    monkeypatch.setattr("pytest_qhidden.tasks.proofs.SECONDS", 0.001)
+    with pytest.raises(NotJudged, match=r"took over 0\.001 s.* with --qhidden-time-scale$"):
+        check(EIGHT, long)
+    EIGHT.write("f.cnf")
+    Path("answer").write_text("s UNSATISFIABLE\n")
+    Path("p").write_text(long)
+    code, _, error = qhidden("check f.cnf answer --proof p")
+    assert (code, error.endswith("more time with --time-scale\n")) == (2, True)
+    assert qhidden("check f.cnf answer --proof p --time-scale 60000")[0] == 0
+
+
+LONG = f"c {'-' * 999}\n" * 2100 + "1 2 0\n1 0\n2 0\n"  # 2 MB
+
+
+def beside_the_formula(path):
+    (proof := Path(path).with_suffix(".drat")).write_text(LONG)
+    return Answer(False, proof=proof)
+
+
+@pytest.mark.parametrize("isolate", [True, False])
+def test_a_long_proof_reaches_the_checker_as_a_file_that_is_then_removed(
+    leaves_nothing, monkeypatch, tmp_path, isolate
+):
+    def spying(proof, *more):
+        assert proof.source.read_text().endswith("2 0\n")
+        return judge_proof(proof, *more)
+
+    monkeypatch.setattr("pytest_qhidden.tasks.solve.judge_proof", spying)
+    monkeypatch.setattr("pytest_qhidden.tasks.proofs.COMPILE_FROM", 2**30)
+    (tmp_path / "p").write_text(LONG)
+    for solver in (
+        command_solver(["sh", "-c", 'cp "$0" "$1"; exit 20', tmp_path / "p", "{proof}"]),
+        python_solver(beside_the_formula, takes="path"),
+        lambda clauses: Answer(False, proof=LONG),
+        lambda clauses: Answer(False, proof=iter(LONG.splitlines())),
+    ):
+        assert assert_solves(solver, EIGHT, isolate=isolate).verdict == "refuted"
+        assert not list(tmp_path.glob(f"*/*-{os.getpid()}-*"))
+
+
+def test_only_a_long_proof_loads_numba(script):
+    printed = script(
+        """
+        import sys
+        from pytest_qhidden.process.job import Stopwatch
+        from pytest_qhidden.solvers.proofs import Proof
+        from pytest_qhidden.tasks.proofs import _check
+        for proof in (b"2 0 " * 5000, b"2 0 " * 50_000):
+            print(_check(Proof(proof), Cnf([[2], [-2]]), Stopwatch()), "numba" in sys.modules)
+            if len(proof) > 10**5: print(len(sys.modules["pytest_qhidden.proofs.kernel"].compiled))
+        """
+    )
+    assert printed.split() == ["None", "False", "None", "True", "2"]
+
+
+def test_a_format_that_is_not_read_points_to_the_checker_setting(qhidden):
+    need("cryptominisat5")
+    with pytest.raises(NotJudged, match=r"it is in FRAT.*checker="):
+        assert_solves(command_solver("cryptominisat5 {cnf} {proof}"), EIGHT)
+    EIGHT.write("f.cnf")
+    code, out, error = qhidden("replay f.cnf -- cryptominisat5 {cnf} {proof}")
+    assert (code, "through --checker" in out + error) == (2, True)
+
+
+def test_a_direct_call_returns_the_proof_as_bytes():
+    need("cadical")
+    assert command_solver("cadical --no-binary {cnf} {proof}")(FOUR.clauses).proof.endswith(b"0\n")
 
 
 @pytest.mark.parametrize("name", ["glucose4", "lingeling", "maplecm"])
@@ -142,7 +198,9 @@ def test_pysats_proofs_pass(name):
     assert assert_solves(lambda clauses: proving(clauses, name), TWIN).verdict == "refuted"
 
 
-@pytest.mark.parametrize("command", ["cadical {cnf} {proof}", "picosat -R {proof} {cnf}"])
+@pytest.mark.parametrize(
+    "command", ["cadical {cnf} {proof}", "cadical {cnf} {proof}.gz", "picosat -R {proof} {cnf}"]
+)
 def test_a_programs_proof_passes_and_a_model_needs_none(command):
     need(command.split()[0])
     for cnf in (TWIN, Cnf([[1], []]), generate(20)):

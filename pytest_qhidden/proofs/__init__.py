@@ -1,0 +1,1 @@
+"""Checking a proof that a formula has no model."""

@@ -1,0 +1,170 @@
+"""Bringing a proof out of the solver's worker: from a file, from Python or from its output."""
+
+import io
+import os
+import re
+import secrets
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pytest_qhidden import clock, limits
+from pytest_qhidden.process import scratch
+
+_SMALL = 2**20  # bytes that travel in memory, and that are looked at in a proof past the limit
+_SECONDS = 8.0  # to write down a list or a generator, which is within a worker's time for reading
+
+
+@dataclass(frozen=True)
+class Proof:
+    source: bytes | Path
+    checker: tuple[str, ...] = ()  # the command of the user's own
+    asked: bool = True  # or else it only turned up on standard output
+    partial: str = ""  # why `source` is no more than its start
+
+    def open(self) -> io.BufferedIOBase:
+        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
+
+    @property
+    def size(self) -> int:
+        return len(self.source) if isinstance(self.source, bytes) else self.source.stat().st_size
+
+    def content(self, size: int = -1) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+    def only_start(self, why: str) -> "Proof":
+        return Proof(self.content(_SMALL), partial=why)
+
+    def within_limit(self) -> "Proof":
+        limit = f"it is over the limit of {limits.MAX_PROOF_BYTES / 2**30:g} GiB"
+        return self.only_start(limit) if self.size > limits.MAX_PROOF_BYTES else self
+
+
+class _Spool:
+    """Gathers a proof in memory while it is small, and then in a file that outlasts the worker."""
+
+    def __init__(self) -> None:
+        self.buffer, self.size = bytearray(), 0
+        self._folder = scratch.shared.get()
+        self._path: Path | None = None
+
+    def write(self, data: bytes) -> None:
+        if self.size <= limits.MAX_PROOF_BYTES:
+            self.buffer += data
+            self.size += len(data)
+        if len(self.buffer) > _SMALL and self._folder:
+            self._flush()
+
+    def _flush(self) -> Path:
+        self._path = self._path or _new_file(self._folder)
+        with self._path.open("ab") as file:
+            file.write(self.buffer)
+        self.buffer.clear()
+        return self._path
+
+    def proof(self) -> Proof:
+        return Proof(self._flush() if self._path else bytes(self.buffer)).within_limit()
+
+
+def _new_file(folder: str) -> Path:
+    Path(folder).mkdir(0o700, exist_ok=True)
+    return Path(folder, secrets.token_hex(6))
+
+
+def proof_in(path: Path) -> Proof:
+    """The proof in a file, which may then be removed. One that is missing counts as empty."""
+    proof = Proof(path if path.is_file() else b"").within_limit()
+    if proof.size > _SMALL and (folder := scratch.shared.get()):
+        with suppress(OSError):  # as between two file systems
+            os.link(path.resolve(), link := _new_file(folder))
+            return Proof(link)
+    return proof if isinstance(proof.source, bytes) else _copied(proof)
+
+
+def _copied(proof: Proof) -> Proof:
+    spool = _Spool()
+    with proof.open() as file:
+        while spool.size <= limits.MAX_PROOF_BYTES and (data := file.read(_SMALL)):
+            spool.write(data)
+    return spool.proof()
+
+
+def proof_of(value: object) -> Proof | None:
+    """The proof that is given as text, bytes, a path, lines or clauses; else None."""
+    if isinstance(value, os.PathLike):
+        return proof_in(Path(value))
+    if isinstance(value, str):
+        value = value.encode(errors="replace")
+    if isinstance(value, bytes | bytearray):
+        return _copied(Proof(bytes(value)))
+    if not isinstance(value, Iterable):
+        return None
+    spool, deadline = _Spool(), clock.now() + _SECONDS
+    for step in value:
+        if not isinstance(step, str | bytes):
+            if not isinstance(step, Iterable):
+                return None
+            words = list(map(str, step))
+            step = " ".join(words if words[-1:] == ["0"] else [*words, "0"])
+        line = step if isinstance(step, bytes) else step.encode(errors="replace")
+        spool.write(line.rstrip() + b"\n")
+        if spool.size > limits.MAX_PROOF_BYTES:
+            break
+        if clock.now() > deadline:
+            return spool.proof().only_start(f"its steps did not end within {_SECONDS:g} s")
+    return spool.proof()
+
+
+_BINARY_START = re.compile(rb"(?:c.*\n)*+[ad](?:(?!SAT|\nv )[^\0])*+\0")
+_STEP = re.compile(rb"\n(?:d )?-?[1-9][-\dd ]* 0[ \r]*\n")
+# The empty clause, and a step and a comment that cut each other: in text, and in binary.
+# Kissat and Glucose give the proof a buffer of its own, which they write out at any byte.
+_SIGNS = [
+    [
+        re.compile(rb"\n(?:\d+ 0 [\d ]+ )?0[ \r]*\n"),
+        re.compile(rb"\n(?:[-\dd][-\dd ]*+c|c.*\d 0\r?\n)"),
+    ],
+    [re.compile(rb"[\0\n]a(?:[\x80-\xff]*[^\0])?\0"), re.compile(rb"\0(?![cs])[^\0]*?c [ -~]{16}")],
+]
+_OVERLAP = 1024  # bytes that are searched again, for what lies across two pieces of output
+
+
+class PrintedProof:
+    """Looks for a proof in standard output: steps, text or binary, and the empty clause."""
+
+    def __init__(self) -> None:
+        self._spool, self._recent = _Spool(), b"\n"
+        self._binary = self._begun = self._ended = self._mixed = self._has_null = False
+        self.held = b""  # what follows the last binary step so far, which may be part of the next
+
+    def feed(self, data: bytes) -> bytes:
+        """Take in output, and return what is left of it for the answer."""
+        if not self._begun and self._spool.size + len(data) > _SMALL and self._spool.size:
+            return data
+        if not (self._begun or self._has_null) and b"\0" in data:
+            self._has_null = True
+            start = _BINARY_START.match(self._spool.buffer + data)
+            self._binary = self._begun = bool(start)
+        self._spool.write(data)
+        recent = self._recent + data
+        self._recent = recent[-_OVERLAP:]
+        self._begun = self._begun or bool(_STEP.search(recent))
+        if self._begun:
+            empty_clause, mixed = _SIGNS[self._binary]
+            self._ended = self._ended or bool(empty_clause.search(recent))
+            self._mixed = self._mixed or bool(mixed.search(recent))
+        if not self._binary:
+            return data
+        _, null, rest = (self.held + data).rpartition(b"\0")
+        rest = b"\n" + rest if null else rest
+        self.held, rest = (b"", rest) if len(rest) > _SMALL else (rest, b"")
+        return rest
+
+    def proof(self) -> Proof | None:
+        if not self._ended:
+            return None
+        if self._mixed:
+            return Proof(b"", asked=False, partial="other output cuts into it")
+        return replace(self._spool.proof(), asked=False)
