@@ -70,7 +70,7 @@ def speed(paths: argparse.Namespace) -> Iterator[Row]:
                     peer, _ = timed(paths.drat_trim, "f.cnf", "proof", "-f")
                     holds = ours <= min(1.5 * peer, 3 * solving)
                 else:
-                    peer, _ = timed(paths.lrat_trim, "--no-trim", "f.cnf", "proof")
+                    peer, _ = timed(paths.lrat_trim, "--forward", "f.cnf", "proof")
                     holds = ours < solving
                 kind = f"{'DRAT' if form == DRAT else 'LRAT'} {binary}, {len(proof) / 1e6:.1f} MB"
                 ratios = f"{ours / peer:.2f} of the peer's, {ours / solving:.2f} of CaDiCaL's"
@@ -106,7 +106,7 @@ def memory(paths: argparse.Namespace) -> Iterator[Row]:
 
 
 def peak_of(*words: str) -> float:
-    """In MiB. A small process starts the program, whose peak would otherwise begin at this one's."""
+    """In MiB. A small process starts the program, whose peak begins at that of its parent."""
     code = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
@@ -129,7 +129,8 @@ def solvers(paths: argparse.Namespace) -> Iterator[Row]:
         for seed, form in enumerate(([], [switch])):
             solver = command_solver([program, *form, *words])
             space = solver.option_space(None, "")
-            space.pop("vbyte", None)
+            for option in ("vbyte", "firstReduceDB", "rcheck"):  # two are bugs in Glucose 4.2.1
+                space.pop(option, None)
             drawn = (
                 case for case in cases(allowed_features(None), space, seed, 150) if case.formula.m
             )
@@ -184,7 +185,7 @@ def corrupted(paths: argparse.Namespace) -> Iterator[Row]:
     rng = random.Random(0)
     peers = {
         DRAT: [paths.drat_trim, "f.cnf", "proof", "-f"],
-        LRAT: [paths.lrat_trim, "--no-trim", "f.cnf", "proof"],
+        LRAT: [paths.lrat_trim, "--forward", "f.cnf", "proof"],
     }
     for form, peer in peers.items():
         seen = Counter[tuple[bool, bool]]()

@@ -13,7 +13,7 @@ from pytest_qhidden.proofs import kernel
 from pytest_qhidden.proofs.kernel import Vector
 from pytest_qhidden.proofs.reader import BadProof, NotRead, Reader, Steps
 
-_NOT_RISING = -1  # an ending beside the kernel's: a lemma's id is not above the last
+_ID_TAKEN, _ID_FALLS = -1, -2  # how else a step of LRAT may end
 
 
 def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
@@ -24,7 +24,7 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
     ending = kernel.VALID
     while ending == kernel.VALID and not reader.ended:
         steps = reader.read(_block_size(len(database.literals)))
-        ending, step, hint = database.check(steps)
+        ending, step, culprit = database.check(steps)
         if ending == kernel.REFUTED:
             return
         deletes = steps.deletes if ending == kernel.VALID else steps.deletes[: step + 1]
@@ -35,21 +35,37 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
         name = "LPR" if reader.lrat else "DPR"
         raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
     if ending != kernel.VALID:
-        place = reader.where(int(steps.offsets[step]))
-        if deletes[-1]:
-            raise BadProof(
-                "an id", f"deletes {steps.hints[hint]} at {place}, which is no live clause"
-            )
-        start, end = _starts(steps.literals)[len(is_lemma) - 1 :][:2]
-        literals = steps.literals[start : end - 1].tolist()
-        lemma = f"lemma {lemmas:,}, {in_brief(literals)} at {place}"
-        raise database.fault(ending, lemma, literals, steps, hint)
+        literals = None
+        if not deletes[-1]:
+            start, end = _starts(steps.literals)[len(is_lemma) - 1 :][:2]
+            literals = steps.literals[start : end - 1].tolist()
+        raise _fault(ending, lemmas, literals, reader.where(int(steps.offsets[step])), culprit)
     if reader.trouble:
         raise reader.trouble
     if cnf.packed.widths.all():  # or else the empty clause is given
         lacks = "no empty clause by" if reader.lrat else "no conflict after"
         text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
         raise BadProof("cut off", "is empty or missing" if empty else text)
+
+
+def _fault(ending: int, count: int, lemma: list[int] | None, place: str, culprit: int) -> Exception:
+    """What is wrong with a step, which is a deletion or lemma number `count`."""
+    if ending == _ID_FALLS:
+        return NotRead(f"its id at {place} is out of order, and LRAT is read only with rising ids")
+    if lemma is None:
+        return BadProof("an id", f"deletes {culprit} at {place}, which is no live clause")
+    named = f"lemma {count:,}, {in_brief(lemma)} at {place}"
+    if ending == _ID_TAKEN:
+        return BadProof("an id", f"gives {named} the id {culprit}, which is taken")
+    if ending == kernel.NOT_IMPLIED:
+        rules = f"is neither RUP nor RAT on {lemma[0]}" if lemma else "is not RUP"
+        return BadProof("a lemma", f"has a lemma that does not follow: {named}, {rules}")
+    why = {
+        kernel.NO_CLAUSE: f"its hint {culprit} is no live clause",
+        kernel.NOT_UNIT: f"its hint {culprit} is neither a unit nor false by then",
+        kernel.NO_CONFLICT: "its hints end in no conflict",
+    }[ending]
+    return BadProof("a hint", f"has a lemma that its hints do not prove: {named}: {why}")
 
 
 def _block_size(literals: int) -> int:
@@ -72,6 +88,10 @@ def _starts(literals: Indices) -> Indices:
     return np.append(0, np.flatnonzero(literals == 0) + 1)
 
 
+def _run(loop: kernel.Loop, *arguments: Any) -> tuple[int, int, int]:
+    return kernel.compiled.get(loop, loop)(*arguments)
+
+
 def _vector(values: ArrayLike) -> Vector:
     array: Any = np.asarray(values, np.uint32)
     return array if kernel.compiled else array.tolist()
@@ -82,7 +102,10 @@ def _zeros(count: int) -> Vector:
 
 
 class _Database:
-    """The live clauses, as `literals` in which each ends in 0."""
+    """The live clauses, as `literals` in which each ends in 0.
+
+    `check` takes a block. It returns how its last step ended, that step, and any id at fault.
+    """
 
     def __init__(self, cnf: Cnf) -> None:
         self.literals = np.insert(cnf.literals.astype(np.int64), np.cumsum(cnf.packed.widths), 0)
@@ -118,50 +141,36 @@ class _Drat(_Database):
         firsts = np.cumsum(sizes) - sizes
         vectors = _vector(deletes), _zeros(sizes.sum()), _vector(firsts), _vector(firsts)
         drat = kernel.Drat(*vectors, _zeros(room), _zeros(2 * count))
-        result = kernel.compiled.get(kernel.check_drat, kernel.check_drat)(clauses, drat, given)
+        result = _run(kernel.check_drat, clauses, drat, given)
         self._keep_live(clauses)
         fixed = np.flatnonzero(clauses.true)
         units = self._variables[fixed >> 1] * (1 - 2 * (fixed & 1))
         self.literals = np.append(np.column_stack([units, 0 * units]), self.literals)
         return result
 
-    def fault(
-        self, ending: int, lemma: str, literals: list[int], steps: Steps, _: int
-    ) -> Exception:
-        rules = f"is neither RUP nor RAT on {literals[0]}" if literals else "is not RUP"
-        return BadProof("a lemma", f"has a lemma that does not follow: {lemma}, {rules}")
-
 
 class _Lrat(_Database):
     def __init__(self, cnf: Cnf) -> None:
         super().__init__(cnf)
-        self._ids, self._last = np.arange(1, cnf.m + 1), cnf.m  # of the live clauses, and of all
+        self._ids, self._m = np.arange(1, cnf.m + 1), cnf.m  # of the live clauses
+        self._last = 0  # the largest id of a step
 
     def check(self, steps: Steps) -> tuple[int, int, int]:
         clauses, given = self._take_in(steps)[0], len(self._ids)
-        rising = np.append(np.diff(steps.ids, prepend=self._last) > 0, False).argmin()
-        count = np.append(np.flatnonzero(~steps.deletes), len(steps.deletes))[rising]
-        ids, named = np.append(self._ids, steps.ids[:rising]), np.abs(steps.hints)
+        # As for lrat-trim, ids must not fall. Other checkers let each deletion have the id 1.
+        last = np.maximum.accumulate(np.append(self._last, steps.ids))
+        unfallen = (steps.ids >= last[:-1]) | (steps.ids == 1)
+        rises = steps.ids > np.maximum(last[:-1], self._m)
+        count = int(np.append(np.where(steps.deletes, unfallen, rises), False).argmin())
+        deletes, named = steps.deletes[:count], np.abs(steps.hints)
+        ids = np.append(self._ids, steps.ids[:count][~deletes])
         found = np.searchsorted(ids, named)
         found[np.append(ids, 0)[found] != named] = len(self._lengths)  # which is never live
         hints = (2 * found + 2 + (steps.hints < 0)) * (named > 0)
-        vectors = _vector(steps.deletes[:count]), _vector(hints), _zeros(len(clauses.live))
-        loop = kernel.compiled.get(kernel.check_lrat, kernel.check_lrat)
-        result = loop(clauses, kernel.Lrat(*vectors), given)
-        self._ids = ids[self._keep_live(clauses)[: len(ids)]]
-        self._last = steps.ids.max(initial=self._last)
-        if result[0] == kernel.VALID and rising < len(steps.ids):
-            return _NOT_RISING, int(count), int(rising)
-        return result
-
-    def fault(self, ending: int, lemma: str, _: list[int], steps: Steps, at: int) -> Exception:
-        if ending == _NOT_RISING:
-            if steps.ids[at] in self._ids:
-                return BadProof("an id", f"gives {lemma} the id {steps.ids[at]}, which is taken")
-            return NotRead(f"its ids do not rise at {lemma}, and only such LRAT is read")
-        why = {
-            kernel.NO_CLAUSE: f"its hint {steps.hints[at]} is no live clause",
-            kernel.NOT_UNIT: f"its hint {steps.hints[at]} is neither a unit nor false by then",
-            kernel.NO_CONFLICT: "its hints end in no conflict",
-        }[ending]
-        return BadProof("a hint", f"has a lemma that its hints do not prove: {lemma}: {why}")
+        lrat = kernel.Lrat(_vector(deletes), _vector(hints), _zeros(len(clauses.live)))
+        ending, step, hint = _run(kernel.check_lrat, clauses, lrat, given)
+        self._ids, self._last = ids[self._keep_live(clauses)[: len(ids)]], last[-1]
+        if ending == kernel.VALID and count < len(steps.ids):
+            taken = steps.ids[count] in self._ids and not steps.deletes[count]
+            return _ID_TAKEN if taken else _ID_FALLS, count, int(steps.ids[count])
+        return ending, step, int(steps.hints[hint : hint + 1].sum())

@@ -247,7 +247,7 @@ def check_lrat(clauses: Clauses, lrat: Lrat, given: int) -> tuple[int, int, int]
         first = last = last + 1
         while hints[last]:
             named = (hints[last] >> 1) - 1
-            if not live[named]:
+            if not live[named] or (lrat.deletes[step] and hints[last] & 1):
                 return NO_CLAUSE, step, last
             if lrat.deletes[step]:
                 live[named] = 0

@@ -63,7 +63,7 @@ class Steps(NamedTuple):
     deletes: Bools
     offsets: Indices  # for `Reader.where`
     literals: Indices  # a clause for each step, or in LRAT for each lemma. Each ends in 0
-    ids: Indices  # in LRAT: of each lemma
+    ids: Indices  # of each step, or 1 where it has none
     hints: Indices  # in LRAT: a list for each step, of hints or of what it deletes. Each ends in 0
 
 
@@ -195,21 +195,19 @@ def _text_numbers(data: bytes, lrat: bool) -> _Numbers:
     except BadToken as error:
         garbled, letters = error.position, letters[letters < error.position]
         values, ends = read_integers(text[:garbled], _LARGEST)
-    # A d starts a step. In LRAT it follows a number of no meaning, which is dropped.
+    # A d starts a step, or in LRAT follows its id, which for a deletion may even be 0.
     after = np.searchsorted(ends, letters)
     starts = after - lrat
     fits = (np.append(values, [0, 0])[starts - 1] == 0) & (starts > np.append(-1, after[:-1]))
     if not fits.all():
         first = int(fits.argmin())
         garbled, values = int(letters[first]), values[: after[first]]
-        after, starts = after[:first], starts[:first]
+        starts = starts[:first]
     deletes = np.zeros(len(values) + 1, np.bool_)
-    deletes[after] = True
-    kept = np.ones(len(values), np.bool_)
-    kept[starts[: lrat * len(starts)]] = False
-    return _Numbers(
-        values[kept].astype(np.int64), ends[: len(kept)][kept], deletes[:-1][kept], garbled
-    )
+    deletes[starts] = True
+    if lrat:
+        values[starts] += values[starts] == 0
+    return _Numbers(values.astype(np.int64), ends, deletes, garbled)
 
 
 def _binary_numbers(data: bytes) -> _Numbers:
@@ -245,8 +243,9 @@ def _in_steps(numbers: _Numbers, binary: bool, lrat: bool) -> tuple[Steps, int, 
         lemmas &= (places - np.maximum.accumulate(np.where(lemmas, 0, places + 1))) % 2 == 0
         hinted[1:] = lemmas[:-1]
     wrong = ~(hinted | lemmas | deletes) if binary else hinted & deletes
-    if lrat:
-        wrong |= lemmas & (values[np.minimum(firsts + binary, zeros)] <= 0)
+    numbered = (lemmas if binary else ~hinted) & lrat
+    ids = np.where(numbered, values[np.minimum(firsts + binary, zeros)], 1)
+    wrong |= ids <= 0
     count = len(zeros)
     if wrong.any():
         garbled = int(offsets[count := int(wrong.argmax())])
@@ -255,7 +254,6 @@ def _in_steps(numbers: _Numbers, binary: bool, lrat: bool) -> tuple[Steps, int, 
     heads = ~hinted[:count]
     is_hint = np.repeat(~lemmas & lrat, zeros - firsts + 1)
     values, plain = values[: len(is_hint)], np.ones(len(is_hint), np.bool_)
-    ids = (firsts + binary)[lemmas & lrat]
-    plain[firsts[heads & binary]] = plain[ids] = False
-    parts = values[plain & ~is_hint], values[ids], values[plain & is_hint]
+    plain[firsts[heads & binary]] = plain[(firsts + binary)[numbered[:count]]] = False
+    parts = values[plain & ~is_hint], ids[:count][heads], values[plain & is_hint]
     return Steps(deletes[heads], offsets[:count][heads], *parts), int(offsets[count]), garbled

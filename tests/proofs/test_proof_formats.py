@@ -28,7 +28,7 @@ def read(data, n=9000, m=60):
 @pytest.mark.parametrize("write", [as_text, as_binary])
 def test_both_forms_of_drat_read_alike(write):
     literals = [x for _, clause in STEPS for x in (*clause, 0)]
-    assert read(write(STEPS)) == [[True, False, False, False], literals, [], []]
+    assert read(write(STEPS)) == [[True, False, False, False], literals, [1] * 4, []]
 
 
 @pytest.mark.parametrize("write", [plain_lrat.as_text, plain_lrat.as_binary])
@@ -36,7 +36,7 @@ def test_both_forms_of_drat_read_alike(write):
 def test_both_forms_of_lrat_read_alike(write, hint):
     steps = [(61, [-48, 50], [hint, 3]), (None, [], [50]), (70, [], [50, 61])]
     hints = [hint, 3, 0, 50, 0, 50, 61, 0]
-    assert read(write(steps)) == [[False, True, False], [-48, 50, 0, 0], [61, 70], hints]
+    assert read(write(steps)) == [[False, True, False], [-48, 50, 0, 0], [61, 1, 70], hints]
 
 
 def test_the_bytes_of_the_binary_form():
