@@ -52,10 +52,10 @@ def timed(*words: str) -> tuple[float, bool]:
 def speed(paths: argparse.Namespace) -> Iterator[Row]:
     kernel.compile_loops()
     formulas = {
-        "random, n = 230": random_cnf(230, ratio=4.4, seed=1),
-        "random, n = 260": random_cnf(260, ratio=4.4, seed=1),
-        "random, n = 290": random_cnf(290, ratio=4.6, seed=1),
-        "random 5-SAT, n = 70": random_cnf(70, k=5, ratio=23, seed=1),
+        "3-SAT, n = 250": random_cnf(250, ratio=4.5, seed=2),
+        "3-SAT, n = 260": random_cnf(260, ratio=4.4, seed=1),
+        "3-SAT, n = 300": random_cnf(300, ratio=4.7, seed=2),
+        "7-SAT, n = 36": random_cnf(36, k=7, ratio=110, seed=1),
         "10 pigeons": pigeons(9),
     }
     for name, cnf in formulas.items():

@@ -15,9 +15,9 @@ from pytest_qhidden.process.output import plain, printable
 from pytest_qhidden.proofs.reader import BadProof, NotRead
 from pytest_qhidden.solvers.command import fill
 
-_ACCEPTS = re.compile(r"[sc] VERIFIED(?: UNSAT| UNSATISFIABLE)?|Verification succeeded\.")
+_ACCEPTS = re.compile(r"s VERIFIED(?: UNSAT| UNSATISFIABLE)?|Verification succeeded\.")
 _REJECTS = re.compile(
-    r"""[sc]\ NOT\ VERIFIED | s\ DERIVATION                              # drat-trim and its kin
+    r"""s\ NOT\ VERIFIED | s\ DERIVATION                                 # drat-trim, dpr-trim
       | lrat-trim:\ (?!.*not\ supported) .*\ while\ checking\ clause\ .*
       | lrat-trim:\ parse\ error\ in\ '.*proof'.* | c\ no\ empty\ clause\ found\ and\ checked
       | c\ Checking\ failed\ at\ line:.* | c\ empty\ clause\ not\ derived.*          # cake_lpr
