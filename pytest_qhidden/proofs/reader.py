@@ -31,8 +31,11 @@ _OTHER_FORMATS = {
 # Comments, a status line, and the headers of Glucose 4.0 and PicoSAT.
 _REMARK = re.compile(rb"^(?:c|s |UNSAT|o proof DRUP|%RUP).*|(?<!\S)c(?!\S).*", re.MULTILINE)
 _COMMENTS = rb"(?:c(?: [ -~]*)?\r?\n)"  # between binary steps, as on standard output
-_BINARY = re.compile(_COMMENTS + rb"*+(?!d(?: +-?\d+)+ +0\s)[adoi][\t-\r -~]*[^\t-\r -~]")
-_UNDECIDED = re.compile(rb"\s*\Z|(?:d[^\0]*\0)*+(?:a[^\0]*\0)?[^\0]*\Z")
+# A binary step starts with a letter, and a control character is soon to follow.
+_BINARY = re.compile(
+    _COMMENTS + rb"*+(?!d(?:\s+-?\d+)+\s+0\s|o proof)[adoi].*?[\0-\10\16-\37]", re.S
+)
+_NO_LEMMA_YET = re.compile(rb"(?:d[^\0]*\0)*+(?:a[^\0]*\0)?[^\0]*")
 # In binary DRAT each 0 is followed by a or d. In LRAT, the 0 after a lemma is followed by a hint.
 _BINARY_LRAT = re.compile(
     rb"(?:d[^\0]*\0|a[^\0]+\0[ad][^\0]*\0(?!\Z))*+"
@@ -85,10 +88,9 @@ class Reader:
         self._drained = self.binary = False
         self._blocks = self._in_blocks(decompressed(file, bounded=False))
         self._fill(_HEAD)
-        while (
-            _UNDECIDED.match(self._data) and (self.binary or self._data.isspace()) and self._grow()
-        ):
-            pass
+        while (_NO_LEMMA_YET.fullmatch if self.binary else bytes.isspace)(self._data):
+            if not self._grow():
+                break
         self._fill(len(self._data) + _HEAD)
         self.lrat = _is_lrat(self._data, self.binary, n, m)
 

@@ -78,6 +78,19 @@ def test_nothing_is_left(project, tmp_path, solver, spawn, ending):
     assert {"SIGINT": "KeyboardInterrupt", "SIGKILL": ""}.get(ending, "Timeout") in output
 
 
+def test_sigkill_while_a_long_proof_is_checked_leaves_no_file(tmp_path):
+    code = """from pytest_qhidden import *
+solver = ["sh", "-c", "head -c 2000000 /dev/zero > $0; exit 20", "{proof}"]
+checker = ["sh", "-c", "touch started; sleep 99", "{proof}"]
+run_solver(command_solver(solver, checker=checker), Cnf([[]]))"""
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, env=environment) as run:
+        wait_until((tmp_path / "started").exists)
+        assert list(tmp_path.glob(f"qhidden-*-{run.pid}-*/*"))
+        run.kill()
+    wait_until(lambda: not list(tmp_path.glob("qhidden*")))
+
+
 def test_a_timeout_during_minimization_does_not_hide_the_failure(project):
     project.makepyfile(
         """

@@ -72,7 +72,9 @@ def test_each_format_in_each_form(form):
         assert fault(FORMS[form](proof), [[9, 8, 7], *formula[1:]])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 @pytest.mark.parametrize(("space", "end"), [(" ", "\r\n"), ("\xa0", "\r")])
 def test_text_in_any_encoding(encoding, space, end):
     for proof, formula in ((TEXT, EIGHT), (plain_lrat.as_text(LRAT), FOUR)):
@@ -81,7 +83,7 @@ def test_text_in_any_encoding(encoding, space, end):
 
 
 def test_headers_and_comments_between_steps():
-    assert fault(b"o proof DRUP\ns UNSATISFIABLE\n" + TEXT, EIGHT) is None
+    assert fault(b"o proof DRUP\ns UNSATISFIABLE\n" + TEXT + b"\0", EIGHT) is None
     assert fault(b"c one\na\2\4\0c two\nc\na\2\0a\4\0c three\n", EIGHT) is None
     assert fault(b"a\0", [[1], [-1]]) is None  # which is not UTF-16
 
