@@ -6,7 +6,7 @@ import re
 import reprlib
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -194,32 +194,31 @@ class _Function(_Python):
         return _Class(self.function, unsat=self.unsat, name=self.name)
 
     def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-        with self._call(cnf, seed, watch, lambda answer: unrolled(answer, cnf.n)) as answer:
+        with self._formula(cnf) as formula:  # beside whose file a proof may be written
+            answer = self._call(formula, cnf.n, seed, watch, lambda x: unrolled(x, cnf.n))
             return answer if is_plain(answer) else self.read(answer, cnf)
 
     def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
         def gather(answer: object) -> object:
             return False if self._says_unsat(answer) else gathered(answer, most)
 
-        with self._call(cnf, seed, watch, gather) as answer:
+        with self._formula(cnf) as formula:
+            answer = self._call(formula, cnf.n, seed, watch, gather)
             return read_models(answer, cnf.n, self._top(cnf), most)
 
-    @contextmanager
     def _call(
-        self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
-    ) -> Iterator[Any]:
-        """Call the function, and have `unroll` run an iterator, which may be all of its work.
+        self, formula: Any, n: int, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
+    ) -> Any:
+        """Call the function, and have `unroll` run an iterator, which may be all of its work."""
+        arguments, keywords = self.parameters.bind(formula=formula, n=n, seed=seed)
+        with watch.running():
+            try:
+                return unroll(self.function(*arguments, **{**keywords, **self.options}))
+            except self._raises():
+                return False
 
-        The formula's folder lasts through the block, since a proof may have been written there.
-        """
-        with nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf) as formula:
-            arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
-            with watch.running():
-                try:
-                    answer = unroll(self.function(*arguments, **{**keywords, **self.options}))
-                except self._raises():
-                    answer = False
-            yield answer
+    def _formula(self, cnf: Cnf) -> AbstractContextManager[Any]:
+        return nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf)
 
     @contextmanager
     def _dimacs(self, cnf: Cnf) -> Iterator[Any]:
