@@ -81,7 +81,7 @@ def memory(paths: argparse.Namespace) -> Iterator[Row]:
     """The peak of the largest process, for a program's proof that keeps one lemma at a time."""
     kernel.compile_loops()
     Cnf([[1, 2], [-1, 2], [1, -2], [-1, -2]]).write("f.cnf")
-    solver = ["sh", "-c", 'cp proof "$0"; exit 20', "{proof}"]
+    solver = ["sh", "-c", 'cp proof "$0"; echo s UNSATISFIABLE', "{proof}"]
     forms = {
         "DRAT": (lambda i: f"2 {i} 0\nd 2 {i} 0\n", lambda i: "2 0\n"),
         "LRAT": (

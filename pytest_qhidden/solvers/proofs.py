@@ -14,6 +14,7 @@ from pytest_qhidden.process import scratch
 
 _SMALL = 2**20  # bytes that travel in memory, and that are looked at in a proof past the limit
 _SECONDS = 8.0  # to write down a list or a generator, which is within a worker's time for reading
+OWN_FILE = "Have it written to a file such as {proof}, and not to standard output"
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Proof:
     source: bytes | Path
     checker: tuple[str, ...] = ()  # the command of the user's own
     asked: bool = True  # or else it only turned up on standard output
-    partial: str = ""  # why `source` is no more than its start
+    partial: str = ""  # why `source` is no more than its start, and what to do
 
     def open(self) -> io.BufferedIOBase:
         return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
@@ -35,7 +36,7 @@ class Proof:
             return file.read(size)
 
     def only_start(self, why: str) -> "Proof":
-        return Proof(self.content(_SMALL), partial=why)
+        return Proof(self.content(_SMALL), partial=f"{why}. Use a smaller formula")
 
     def within_limit(self) -> "Proof":
         limit = f"it is over the limit of {limits.MAX_PROOF_BYTES / 2**30:g} GiB"
@@ -141,7 +142,7 @@ class PrintedProof:
 
     def feed(self, data: bytes) -> bytes:
         """Take in output, and return what is left of it for the answer."""
-        if not self._begun and self._spool.size + len(data) > _SMALL and self._spool.size:
+        if not self._begun and self._spool.size > _SMALL // 2:  # too late for one to start
             return data
         if not (self._begun or self._has_null) and b"\0" in data:
             self._has_null = True
@@ -166,5 +167,5 @@ class PrintedProof:
         if not self._ended:
             return None
         if self._mixed:
-            return Proof(b"", asked=False, partial="other output cuts into it")
+            return Proof(b"", asked=False, partial=f"other output cuts into it. {OWN_FILE}")
         return replace(self._spool.proof(), asked=False)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process.isolation import perform_isolated
-from pytest_qhidden.process.job import Budget, NotJudged, NotJudgedAsCalled, Stopwatch
+from pytest_qhidden.process.job import Budget, NotJudged, NotJudgedAsCalled, Outcome, Stopwatch
 from pytest_qhidden.proofs import external, kernel
 from pytest_qhidden.proofs.checker import check_proof
 from pytest_qhidden.proofs.reader import BadProof, NotRead
 from pytest_qhidden.settings import current, or_more_time, scaled
-from pytest_qhidden.solvers.proofs import Proof
+from pytest_qhidden.solvers.proofs import OWN_FILE, Proof
 from pytest_qhidden.tasks.task import Finding, Verdict
 
 SECONDS = 60.0
@@ -23,14 +23,14 @@ COMPILE_FROM = 150_000
 
 def judge_proof(proof: Proof, cnf: Cnf, name: str, seconds: float | None = None) -> Finding | None:
     """The fault in the proof, or None if it refutes `cnf`. Raises NotJudged if that stays open."""
-    unchecked, smaller = f"{name}'s proof is not checked", "Use a smaller formula"
+    unchecked = f"{name}'s proof is not checked"
     if proof.checker and not shutil.which(proof.checker[0]):
         raise NotJudgedAsCalled(
             f"{unchecked}: the checker {proof.checker[0]!r} is missing or not executable: "
             "install it, or give its path"
         )
     if proof.checker and proof.partial:
-        raise NotJudged(f"{unchecked}: {proof.partial}. {smaller}")
+        raise NotJudged(f"{unchecked}: {proof.partial}")
     budget = Budget(seconds or scaled(BRIEF if proof.partial else SECONDS))
     job = partial(_check, proof, cnf.without_hidden())
     outcome = perform_isolated(job, budget, reusable=True, size=0)
@@ -44,21 +44,21 @@ def judge_proof(proof: Proof, cnf: Cnf, name: str, seconds: float | None = None)
         result = NotRead(f"it {result.text}")
     if result is None and not (outcome.crash or outcome.exceeded):
         return None
-    if not proof.asked:
-        advice = "Have it written to {proof}, and not to standard output"
-    elif proof.partial:
-        advice = smaller
-    elif result is None:
-        fast = proof.checker or find_spec("numba")
-        advice = f"{smaller if fast else 'Install the extra `fast`'}{or_more_time()}"
-    elif proof.checker:
-        advice = "Make sure that it reads this format, and prints `s VERIFIED` or `s NOT VERIFIED`"
-    else:
-        setting = "--checker" if current().front == "command" else "command_solver's checker="
-        advice = f"Have a program of yours judge it, through {setting}"
     ending = outcome.crash.summary if outcome.crash else f"took over {budget.within:g} s"
-    why = proof.partial or result or f"the checker {ending}"
-    raise NotJudged(f"{unchecked}: {why}. {advice}")
+    why = f"{result or f'the checker {ending}'}. {_advice(proof, outcome)}"
+    raise NotJudged(f"{unchecked}: {proof.partial or why}")
+
+
+def _advice(proof: Proof, outcome: Outcome) -> str:
+    if outcome.exceeded or (outcome.crash and not proof.checker):
+        fast = proof.checker or find_spec("numba")
+        return ("Use a smaller formula" if fast else "Install the extra `fast`") + or_more_time()
+    if proof.checker:
+        return "Make sure that it reads this format, and prints `s VERIFIED` or `s NOT VERIFIED`"
+    if not proof.asked:
+        return OWN_FILE
+    setting = "--checker" if current().front == "command" else "command_solver's checker="
+    return f"Have a program of yours judge it, through {setting}"
 
 
 def _check(proof: Proof, cnf: Cnf, watch: Stopwatch) -> BadProof | NotRead | int | None:

@@ -63,6 +63,14 @@ def test_binary_steps_are_not_taken_for_the_answer(size):
     assert interpret(transcript.close(), None, 10).models[0].tolist() == [1, -2]
 
 
+def test_a_proof_is_not_taken_up_in_its_middle():
+    transcript = Transcript(3)
+    for data in (b"c\n" * 2**18, b"c\n" * 2**19 + b"1 2 0\n", b"1 0\n2 0\n0\n" + UNSAT):
+        transcript.feed(data)
+    proof = interpret(transcript.close(), None, 20).proof
+    assert proof is None or proof.content().endswith(RIGHT + UNSAT + b"\n")
+
+
 def test_a_stray_null_byte_loses_no_answer():
     transcript = Transcript(2)
     transcript.feed(b"decisions: 1\ns SATISFIABLE\nv 1 -2 0\n\0")
