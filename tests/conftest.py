@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import shutil
@@ -15,6 +16,8 @@ from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.process.isolation import close_idle_workers
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
+for part in ("fft", "ma", "random"):
+    import_module(f"numpy.{part}")
 ROOT = Path(pytest_qhidden.__file__).parent
 for path in ROOT.rglob("[!_]*.py"):
     if path.parent.name != "reference":
@@ -43,8 +46,15 @@ def reference():
     return import_module("pytest_qhidden.reference")
 
 
+@pytest.fixture(scope="session")
+def stats():
+    """SciPy's, whose import slows every later fork too."""
+    return import_module("scipy.stats")
+
+
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: "reference" in item.fixturenames)
+    items.sort(key=lambda item: not {"reference", "stats"}.isdisjoint(item.fixturenames))
+    gc.freeze()  # an inner pytest run ends with full collections, which can pass over all this
 
 
 @pytest.fixture(autouse=True)

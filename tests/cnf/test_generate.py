@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.stats import chisquare
 from solvers import all_models, satisfies
 
 from pytest_qhidden import Cnf, Formula, generate, limits, random_cnf
@@ -17,14 +16,18 @@ def truths(formula):
     return np.array(formula.hidden)[np.abs(literals) - 1] == literals
 
 
-def fits(counts, weights):
-    weights = np.array(weights, dtype=float)
-    return chisquare(counts, weights / weights.sum() * sum(counts)).pvalue > 0.001
+@pytest.fixture
+def fits(stats):
+    def test(counts, weights):
+        weights = np.array(weights, dtype=float)
+        return stats.chisquare(counts, weights / weights.sum() * sum(counts)).pvalue > 0.001
+
+    return test
 
 
 @pytest.mark.parametrize("k", [3, 4, 5, 7])
 @pytest.mark.parametrize("q", ["balanced", 0.3, 1, 2])
-def test_each_sign_pattern_has_weight_q_to_the_t(k, q):
+def test_each_sign_pattern_has_weight_q_to_the_t(k, q, fits):
     patterns = truths(generate(40, m=200_000, k=k, q=q, seed=k)) @ (1 << np.arange(k))
     counts = np.bincount(patterns, minlength=2**k)
     q = balanced_q(k) if q == "balanced" else q
@@ -33,13 +36,13 @@ def test_each_sign_pattern_has_weight_q_to_the_t(k, q):
 
 
 @pytest.mark.parametrize("k", [3, 4, 5])
-def test_every_ordered_choice_of_distinct_variables_is_as_likely(k):
+def test_every_ordered_choice_of_distinct_variables_is_as_likely(k, fits):
     chosen = Counter(tuple(map(abs, c)) for c in generate(6, m=60_000, k=k).clauses)
     assert set(chosen) == set(itertools.permutations(range(1, 7), k))
     assert fits(list(chosen.values()), [1] * len(chosen))
 
 
-def test_variables_stay_uniform_where_n_does_not_divide_the_random_words():
+def test_variables_stay_uniform_where_n_does_not_divide_the_random_words(fits):
     n = 95_000_000  # 2^32 / n = 45.2, so without redrawing a fifth of them would be 2% likelier
     variables = np.abs(random_cnf(n, m=4_000_000, k=1).literals).astype(np.int64)
     words = -(-variables * 2**32 // n) + (-(variables - 1) * 2**32 // n)
@@ -57,13 +60,13 @@ def test_deceptive_formulas_have_the_competitions_mix():
     assert counts == pytest.approx([0, 0.752, 0.226, 0.023], abs=0.002)
 
 
-def test_two_hidden_also_hides_the_complement():
+def test_two_hidden_also_hides_the_complement(fits):
     formula = generate(50, m=6000, weights="2-hidden")
     assert satisfies(formula.clauses, [-x for x in formula.hidden])
     assert fits(np.bincount(truths(formula) @ [1, 2, 4])[1:7], [1] * 6)
 
 
-def test_zero_hidden_has_every_sign_pattern():
+def test_zero_hidden_has_every_sign_pattern(fits):
     cnf = random_cnf(50, m=8000)
     assert type(cnf) is Cnf
     assert fits(np.bincount((cnf.literals.reshape(-1, 3) > 0) @ [1, 2, 4]), [1] * 8)

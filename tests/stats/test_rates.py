@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
 from solvers import counting, right
 
 from pytest_qhidden import (
@@ -25,7 +24,7 @@ def test_success_rate():
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 5), (7, 20), (20, 20), (900, 1000)])
-def test_the_interval_is_clopper_and_pearsons(successes, trials):
+def test_the_interval_is_clopper_and_pearsons(successes, trials, stats):
     expected = stats.binomtest(successes, trials).proportion_ci()
     assert Rate(successes / trials, trials).interval(0.95) == pytest.approx(expected, abs=1e-9)
 

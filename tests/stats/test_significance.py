@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from pytest_qhidden import generate
 from pytest_qhidden.stats.sample import classify
@@ -20,14 +19,14 @@ def test_the_chance_is_that_of_trying_every_order(blocks, width):
 
 
 @pytest.mark.parametrize(("lost", "won"), [(7, 0), (30, 2), (5200, 4800), (3, 50)])
-def test_with_equal_gaps_it_is_the_sign_test(lost, won):
+def test_with_equal_gaps_it_is_the_sign_test(lost, won, stats):
     scores = np.array([[1.0, 0]] * lost + [[0, 1]] * won + [[3, 3]] * 9)
     expected = stats.binom.sf(lost - 1, lost + won, 0.5)
     assert by_permutation(scores) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("chance", [by_betting, by_bold_betting])
-def test_betting_keeps_its_level_though_one_looks_after_every_pair(chance):
+def test_betting_keeps_its_level_though_one_looks_after_every_pair(chance, stats):
     def ever_low(test):
         pairs = np.random.default_rng(0).pareto(0.5, size=(300, 60, 2))
         return np.mean([any(test(row[:n]) <= 0.1 for n in range(1, 61)) for row in np.log(pairs)])
