@@ -20,6 +20,7 @@ from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
     UnreadableText,
+    decompressed,
     line_blocks,
     plain_spaces,
     quoted,
@@ -113,7 +114,7 @@ class Reader:
 
     def read(self, file: io.BufferedIOBase) -> Packed:
         try:
-            for block in line_blocks(file):
+            for block in line_blocks(decompressed(file)):
                 self._feed(block)
         except UnreadableText as error:
             self.fail(self.line, str(error))

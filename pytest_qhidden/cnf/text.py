@@ -37,11 +37,7 @@ class DamagedText(UnreadableText):
     """The reason is a fault in the file, and no limit of the reader."""
 
 
-def line_blocks(file: io.BufferedIOBase) -> Iterator[bytes]:
-    return in_lines(decompressed(file))
-
-
-def in_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Blocks that each end in a line feed, in an encoding that keeps ASCII as it is."""
     pending: list[bytes] = []
     size = 0

@@ -28,7 +28,9 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
         if ending == kernel.REFUTED:
             return
         deletes = steps.deletes if ending == kernel.VALID else steps.deletes[: step + 1]
-        is_lemma = ~deletes[~deletes] if reader.lrat else ~deletes  # for each clause
+        is_lemma = ~deletes
+        if reader.lrat:  # whose deletions have no clause
+            is_lemma = is_lemma[is_lemma]
         lemmas, empty = lemmas + int(is_lemma.sum()), empty and not len(deletes)
         witnessed = witnessed or _has_witness(steps.literals, is_lemma)
     if witnessed:
@@ -114,8 +116,9 @@ class _Database:
         """Add a block's clauses. Returns all for the kernel, and its literals as an array."""
         self.literals = np.append(self.literals, steps.literals)
         variables, starts = np.abs(self.literals), _starts(self.literals)
-        self._variables = np.arange(min(variables.max(initial=0), len(variables)) + 1)
-        if variables.max(initial=0) > len(variables):  # too sparse to have room for each
+        if (top := variables.max(initial=0)) <= len(variables):
+            self._variables = np.arange(top + 1)
+        else:  # too sparse to have room for each
             self._variables, variables = np.unique(variables, return_inverse=True)
         self._lengths, room = np.diff(starts), 2 * len(self._variables)
         codes = 2 * variables + (self.literals < 0)

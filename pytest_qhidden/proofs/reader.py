@@ -16,7 +16,7 @@ from pytest_qhidden.cnf.text import (
     DamagedText,
     UnreadableText,
     decompressed,
-    in_lines,
+    line_blocks,
     plain_spaces,
     quoted,
     read_integers,
@@ -102,7 +102,7 @@ class Reader:
         if self.binary:
             yield from chain([first], chunks)
             return
-        for block in in_lines(chain([first], chunks)):
+        for block in line_blocks(chain([first], chunks)):
             block = block if block.isascii() else plain_spaces(block)
             yield _REMARK.sub(b"", block) if block.translate(None, NUMERIC + b"d") else block
 

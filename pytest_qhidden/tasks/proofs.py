@@ -1,6 +1,5 @@
 """Judging a proof, in a worker and under a budget of its own."""
 
-import shutil
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +11,7 @@ from pytest_qhidden.proofs import external, kernel
 from pytest_qhidden.proofs.checker import check_proof
 from pytest_qhidden.proofs.reader import BadProof, NotRead
 from pytest_qhidden.settings import current, or_more_time, scaled
+from pytest_qhidden.solvers.program import require_installed
 from pytest_qhidden.solvers.proofs import OWN_FILE, Proof
 from pytest_qhidden.tasks.task import Finding, Verdict
 
@@ -24,13 +24,13 @@ COMPILE_FROM = 150_000
 def judge_proof(proof: Proof, cnf: Cnf, name: str, seconds: float | None = None) -> Finding | None:
     """The fault in the proof, or None if it refutes `cnf`. Raises NotJudged if that stays open."""
     unchecked = f"{name}'s proof is not checked"
-    if proof.checker and not shutil.which(proof.checker[0]):
-        raise NotJudgedAsCalled(
-            f"{unchecked}: the checker {proof.checker[0]!r} is missing or not executable: "
-            "install it, or give its path"
-        )
-    if proof.checker and proof.partial:
-        raise NotJudged(f"{unchecked}: {proof.partial}")
+    if proof.checker:
+        try:
+            require_installed(proof.checker[0])
+        except ValueError as error:
+            raise NotJudgedAsCalled(f"{unchecked}: {error}") from None
+        if proof.partial:
+            raise NotJudged(f"{unchecked}: {proof.partial}")
     budget = Budget(seconds or scaled(BRIEF if proof.partial else SECONDS))
     job = partial(_check, proof, cnf.without_hidden())
     outcome = perform_isolated(job, budget, reusable=True, size=0)
