@@ -1,6 +1,6 @@
 """Traces at length: faults found, false alarms and cost.
 
-    python benchmarks/interface.py [faults | traces ...]
+    python benchmarks/interface.py [faults | traces | length ...]
 
 It exits with 1 if a target is missed.
 """
@@ -12,14 +12,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from timeit import repeat
 
 from pysat.solvers import Cadical195, Glucose4
 
-from pytest_qhidden import Trace, Verdict, ipasir_solver
+from pytest_qhidden import Trace, Verdict, generate, ipasir_solver
 from pytest_qhidden.engine.minimize import run_case
-from pytest_qhidden.fuzz.features import allowed_in_traces
+from pytest_qhidden.fuzz.features import EXTRAS, allowed_in_traces
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import incremental_traces
@@ -80,7 +82,8 @@ def traces() -> Iterator[Row]:
         ):
             ours = theirs = 0.0
             alarms = []
-            for case in islice(cases(allowed_in_traces(None, exclude), task=TRACE), 5000):
+            allowed = allowed_in_traces(None, [*exclude, *EXTRAS])  # which the bare fork lacks
+            for case in islice(cases(allowed, task=TRACE), 5000):
                 start = time.perf_counter()
                 run = run_case(as_adapter(factory), case, Settings())
                 middle = time.perf_counter()
@@ -95,8 +98,23 @@ def traces() -> Iterator[Row]:
             yield f"{name}: {len(alarms)} alarms {sorted(map(str, set(alarms)))}, {cost}", holds
 
 
+def length() -> Iterator[Row]:
+    """A solve after every 20 clauses. Ten times the calls have a hundred times the values."""
+    ratios = []
+    for m in (2_000, 20_000):
+        formula, calls = generate(m // 3, m=m, q="naive"), []
+        for index, clause in enumerate(formula.clauses, 1):
+            calls += [("add_clause", clause), *[("solve", formula.hidden[:2])] * (index % 20 == 0)]
+        case = TRACE.case(Trace(calls, formula.hidden))
+        ours = min(repeat(partial(run_case, as_adapter(Glucose4), case, Settings()), number=1))
+        bare = min(repeat(partial(_bare_fork, Glucose4, case.trace), number=1))
+        ratios.append(ours / bare)
+        text = f"{len(calls):,} calls: {ours:.3f} s, {ratios[-1]:.2f}x a bare fork's {bare:.3f} s"
+        yield text, ratios[-1] <= 1.25 * ratios[0]
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (traces, faults)}
+    parts = {part.__name__: part for part in (traces, faults, length)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
     missed = False

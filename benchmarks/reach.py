@@ -1,10 +1,13 @@
 """What `qhidden fuzz` reaches in production solvers, and at what cost.
 
-    python benchmarks/reach.py [counters] [loop] [memory] [alarms]
+    python benchmarks/reach.py [counters] [loop] [memory] [alarms] [threads] [--cadical PATH] ...
 
-It needs cadical, and for `alarms` minisat and cryptominisat5. A missed target exits with 1.
+It needs cadical, and for the last two minisat and cryptominisat5. `counters` is meant for CaDiCaL
+2.2 or later, and `--kissat PATH` adds that solver to it and to `alarms`. `--library PATH` adds
+traces on that CaDiCaL's shared library to `alarms`. A missed target exits with 1.
 """
 
+import argparse
 import re
 import subprocess
 import sys
@@ -12,56 +15,64 @@ import tempfile
 import time
 from itertools import islice
 from pathlib import Path
+from statistics import mean
 
 import psutil
 
-from pytest_qhidden import command_solver, generate
+from pytest_qhidden import command_solver
 from pytest_qhidden.engine.plan import LARGE, Plan
 from pytest_qhidden.settings import Settings
 
 FUZZ = [sys.executable, "-m", "pytest_qhidden", "fuzz"]
-COUNTERS = [
-    "eliminated",
-    "vivified",
-    "ternary",
-    "substituted",
-    "strengthened",
-    "rephased",
-    "walked",
-    "reduced",
-    "restarts",
-]
-SEEDS = 5
+CRYPTOMINISAT = ["--exclude=tabs,split_clauses,joined_clauses", "--", "cryptominisat5"]
+# What each technique's counter is called in the statistics of CaDiCaL, and of Kissat.
+COUNTERS = {
+    "vivification": ("vivified", "vivified"),
+    "sweeping": ("sweep equivs", "sweep_equivalences"),
+    "congruence closure": (" +congruent", "congruent"),
+    "variable addition": ("factored", "factored"),
+    "elimination": ("eliminated", "eliminated"),
+    "substitution": ("substituted", "substituted"),
+    "strengthening": ("strengthened", "strengthened"),
+    "local search": ("walked", "walks"),
+    "reduction": ("reduced", "reductions"),
+    "restarts": ("restarts", "restarts"),
+}
+SEEDS = 3
 
 
-def shares(log: Path, runs: int) -> list[float]:
-    """For each counter, the share of the last `runs` in which it is above zero."""
-    ends = log.read_text().split("[ statistics ]")[1:][-runs:]
-    assert len(ends) == runs
-    log.unlink()
-    return [sum(bool(re.search(rf"\nc {c}: +[1-9]", end)) for end in ends) / runs for c in COUNTERS]
+def count(name: str, output: str) -> int:
+    found = re.search(rf"\nc {name}: +(\d+)", output)
+    return int(found[1]) if found else 0
 
 
-def counters(folder: Path) -> bool:
-    log, runs = folder / "log", 500
-    logging = ["sh", "-c", 'cadical "$@" | tee -a "$0"', str(log)]
+def counters(folder: Path, args: argparse.Namespace) -> bool:
+    """The share of 500 runs in which each counter is above zero."""
+    log, runs, held = folder / "log", 500, True
 
-    def fuzzed(seed: int, *words: str) -> list[float]:
-        command = [*FUZZ, f"--count={runs}", f"--seed={seed}", "--", *logging, *words, "{cnf}"]
+    def shares(column: int, program: list[str], seed: int) -> list[float]:
+        logging = ["sh", "-c", '{ "$@"; echo "c end"; } | tee -a "$0"', str(log), *program]
+        command = [*FUZZ, f"--count={runs}", f"--seed={seed}", "--", *logging, "{cnf}"]
         subprocess.run(command, cwd=folder, capture_output=True, check=True)
-        return shares(log, runs)
+        outputs = log.read_text().split("c end\n")[-runs - 1 : -1]
+        log.unlink()
+        refuted = [count("conflicts", x) for x in outputs if "\ns UNSATISFIABLE" in x]
+        active = [mean(count(x[column], out) > 0 for out in outputs) for x in COUNTERS.values()]
+        return [*active, mean(conflicts >= 100 for conflicts in refuted)]
 
-    for seed in range(runs):
-        generate(150, seed=seed).write(folder / "plain.cnf", hidden=False)
-        subprocess.run([*logging, "plain.cnf"], cwd=folder, capture_output=True, check=True)
-    plain, without = shares(log, runs), fuzzed(0)
-    seeds = list(zip(*(fuzzed(seed, "{options}") for seed in range(SEEDS)), strict=True))
-    print(f"| counter | `generate(150)` | fuzzed | with `{{options}}`, {SEEDS} seeds |")
-    print("|---|---|---|---|")
-    for name, *others, found in zip(COUNTERS, plain, without, seeds, strict=True):
-        cells = [*(f"{share:.0%}" for share in others), f"{min(found):.0%} to {max(found):.0%}"]
-        print(f"| `{name}` | {' | '.join(cells)} |")
-    return min(map(min, seeds)) >= 0.02
+    table = {}
+    for column, program in enumerate([[args.cadical, "--stats=1"], [args.kissat, "-s"]]):
+        for words in ([], ["{options}"]) if program[0] else ():
+            rows = zip(*(shares(column, [*program, *words], x) for x in range(SEEDS)), strict=True)
+            table[" ".join([Path(program[0]).name, *words])] = found = list(map(sorted, rows))
+            if words and not column:
+                held = min(row[0] for row in found[:4]) >= 0.05 and found[-1][0] >= 0.25
+    print("| |", *(f"`{name}` |" for name in table))
+    for index, name in enumerate([*COUNTERS, "UNSAT after 100 conflicts or more"]):
+        print(
+            f"| {name} |", *(f"{x[index][0]:.0%} to {x[index][-1]:.0%} |" for x in table.values())
+        )
+    return held
 
 
 def timed(command: list[str], folder: Path) -> tuple[float, str]:
@@ -70,7 +81,7 @@ def timed(command: list[str], folder: Path) -> tuple[float, str]:
     return time.perf_counter() - start, output
 
 
-def loop(folder: Path) -> bool:
+def loop(folder: Path, args: argparse.Namespace) -> bool:
     """The whole command, with its start-up, against a shell that has the same files ready."""
     runs, ratios = 1000, []
     for words in (["cadical", "{options}", "{cnf}"], ["cadical", "{cnf}"]):
@@ -94,7 +105,7 @@ def loop(folder: Path) -> bool:
     return max(ratios) <= 1.6
 
 
-def memory(folder: Path) -> bool:
+def memory(folder: Path, args: argparse.Namespace) -> bool:
     """Of the command, its watchdogs and its workers, whenever it reports its progress."""
     command = [*FUZZ, "--count=10500", "--", "cadical", "{options}", "{cnf}"]
     sizes = {}
@@ -102,7 +113,7 @@ def memory(folder: Path) -> bool:
     with psutil.Popen(command, cwd=folder, text=True, **streams) as process:
         for line in process.stderr:
             for mark in (1_000, 10_000):
-                if int(line.split()[0]) >= mark and mark not in sizes:
+                if int(line.split()[0].replace(",", "")) >= mark and mark not in sizes:
                     tree = [process, *process.children()]
                     sizes[mark] = sum(each.memory_info().rss for each in tree) / 2**20
     first, last = sizes.values()
@@ -110,24 +121,39 @@ def memory(folder: Path) -> bool:
     return last <= 1.05 * first
 
 
-def alarms(folder: Path) -> bool:
+def alarms(folder: Path, args: argparse.Namespace) -> bool:
     """A failure here is to be confirmed with the command that it prints: it may be a real bug."""
-    codes = []
-    for words in (
-        "-- cadical {options} {cnf}",
-        "-- minisat {options} {cnf} {out}",
-        "--exclude tabs,split_clauses,joined_clauses -- cryptominisat5 {options} {cnf}",
-    ):
-        print(f"qhidden fuzz --count 5000 {words}", flush=True)
-        command = [*FUZZ, "--count=5000", *words.split()]
-        codes.append(subprocess.run(command, stderr=subprocess.DEVNULL, check=False).returncode)
-    return not any(codes)
+    campaigns = [
+        ["--count=5000", "--", args.cadical, "{options}", "{cnf}"],
+        ["--count=5000", "--", "minisat", "{options}", "{cnf}", "{out}"],
+    ]
+    if args.kissat:
+        campaigns.append(["--count=5000", "--", args.kissat, "{options}", "{cnf}"])
+    if args.library:  # every other case is a trace
+        options = ["--options-env=CADICAL_{NAME}", f"--options-from={args.cadical}"]
+        campaigns.append(["--count=10040", "--ipasir", args.library, *options])
+    return sum(map(fuzz, campaigns)) == 0
+
+
+def threads(folder: Path, args: argparse.Namespace) -> bool:
+    """Debian's CryptoMiniSat 5.11 aborts now and then if it has many threads."""
+    return fuzz(["--count=3000", *CRYPTOMINISAT, "{options}", "{cnf}"]) == 1
+
+
+def fuzz(words: list[str]) -> int:
+    print("qhidden fuzz", *words, flush=True)
+    return subprocess.run([*FUZZ, *words], stderr=subprocess.DEVNULL, check=False).returncode
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (counters, loop, memory, alarms)}
+    parts = {part.__name__: part for part in (counters, loop, memory, alarms, threads)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    for flag, default in (("--cadical", "cadical"), ("--kissat", None), ("--library", None)):
+        parser.add_argument(flag, default=default, metavar="PATH")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        held = [parts[name](Path(folder)) for name in sys.argv[1:] or parts]
+        held = [parts[name](Path(folder), args) for name in args.parts or parts]
     return int(not all(held))
 
 

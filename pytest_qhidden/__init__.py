@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         assert_no_slower as assert_no_slower,
     )
     from pytest_qhidden.checks.solves import (
+        assert_deterministic as assert_deterministic,
         assert_enumerates as assert_enumerates,
         assert_satisfies as assert_satisfies,
         assert_solves as assert_solves,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
         FalseUnsat as FalseUnsat,
         GaveUp as GaveUp,
         Inconclusive as Inconclusive,
+        NotDeterministic as NotDeterministic,
         SolverCrashed as SolverCrashed,
         SolverFailure as SolverFailure,
         UnreadableAnswer as UnreadableAnswer,
@@ -59,14 +61,14 @@ else:
     _HOMES = {
         "checks.measure": "assert_success_rate measure",
         "checks.regression": "Baseline assert_no_slower",
-        "checks.solves": "assert_enumerates assert_satisfies assert_solves "
+        "checks.solves": "assert_deterministic assert_enumerates assert_satisfies assert_solves "
         "assert_solves_incrementally minimize run_solver time_budget",
         "cnf.formula": "Cnf Formula",
         "cnf.generate": "generate random_cnf",
         "cnf.reader": "read_dimacs",
         "cnf.trace": "Trace read_trace",
-        "engine.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive SolverCrashed "
-        "SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
+        "engine.failures": "BudgetExceeded FalseUnsat GaveUp Inconclusive NotDeterministic "
+        "SolverCrashed SolverFailure UnreadableAnswer WrongCore WrongCount WrongModel WrongProof",
         "engine.run": "Run",
         "process.job": "NotJudged",
         "solvers.adapter": "Answer",

@@ -51,7 +51,9 @@ class Settings:
     allow_timeout: bool = _setting(False, flag)
     require_model: bool = _setting(True, flag)
     isolate: bool | Literal["spawn"] = _setting(True, _isolation)
+    deterministic: bool = _setting(False, flag)  # it is repeated, and must give the same again
     censor: bool = False  # running out of budget is a result, as in statistics, and no failure
+    shares_worker: bool = False  # with earlier runs of the same library, as in a campaign
     # A campaign
     complete: bool = _setting(True, flag)
     enumerates: bool = _setting(False, flag)
@@ -106,6 +108,7 @@ class Settings:
             "incomplete": self.allow_give_up,
             "allow-timeout": self.allow_timeout,
             "no-model": not self.require_model,
+            "deterministic": self.deterministic,
         }
         flags = [f"--{name}={value:.12g}" for name, value in values.items() if value]
         return flags + [f"--{name}" for name, on in switches.items() if on]

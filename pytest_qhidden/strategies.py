@@ -37,6 +37,7 @@ from pytest_qhidden.fuzz.traces import fuzz_trace
 from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.ipasir import Ipasir
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
@@ -179,7 +180,8 @@ def solver_options(
     """Options for `assert_solves`: many at once, with amounts near their lowest, or none.
 
     `space` maps each name to a `range`, a list or a strategy. Or it is a program with
-    `{options}`, whose help is read when the first example is drawn. They shrink to none.
+    `{options}` or a library with `options_from`, whose help is read when the first example is
+    drawn. They shrink to none.
     """
     left_out = [exclude] if isinstance(exclude, str) else list(exclude)
 
@@ -190,14 +192,16 @@ def solver_options(
     if isinstance(space, Mapping):
         listed = {k: [v] if isinstance(v, st.SearchStrategy) else v for k, v in space.items()}
         return strategy(space_of(listed), space)
-    if not (isinstance(space, Program) and space.takes_options):
+    program = space.lister if isinstance(space, Ipasir) else space
+    if not (isinstance(program, Program) and program.takes_options):
         raise TypeError(
             f"space={reprlib.repr(space)} has no options to read: pass a command_solver with "
-            "{options} in its command, or a mapping such as {'restartint': range(1, 1000)}"
+            "{options} in its command, an ipasir_solver with options_from, or a mapping such as "
+            "{'restartint': range(1, 1000)}"
         )
     way_out = "pass solver_options a mapping of ranges and lists"
     # Not at import, where a missing program could not be skipped.
-    return st.deferred(lambda: strategy(space.option_space(None, way_out), space.help.spellings))
+    return st.deferred(lambda: strategy(space.option_space(None, way_out), program.help.spellings))
 
 
 def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:

@@ -38,6 +38,8 @@ class SolverSuite:
     """If false, there are no UNSAT tests, and the solver may give up on all but easy formulas."""
     enumerates: ClassVar[bool] = False
     """If true, the solver must give all models or their number, in place of one."""
+    deterministic: ClassVar[bool] = False
+    """If true, each run is made three times, as by `assert_deterministic`."""
     features: ClassVar[Collection[str] | None] = None
     """If set, no other features are tried."""
     exclude: ClassVar[Collection[str]] = ()

@@ -299,6 +299,19 @@ def _add_supersets(builder: Builder, *, negate: bool) -> Formula:
     return builder.done()
 
 
+def add_common_factors(formula: Formula, *, seed: int = 0) -> Formula:
+    """Add each of a few literals to each of a few clauses, which variable addition undoes."""
+    builder = Builder(formula, "common_factors", seed)
+    rng, true = builder.rng, builder.true_literals(len(builder.true) or 1)
+    count = min(rng.between(3, 4), len(true) // 2)
+    factors, others = list(map(rng.signed, true[:count])), true[count:]
+    for first in others[: rng.between(3, 5)]:
+        rest = [first, *(rng.signed(x) for x in rng.sample(others, 1) if x != first)]
+        for factor in factors:
+            builder.insert(rng.shuffled([factor, *rest]))
+    return builder.done()
+
+
 def add_equivalences(formula: Formula, *, count: int = 3, seed: int = 0) -> Formula:
     """Add `count` variables, each equal to an old literal and taking half of its occurrences."""
     builder = Builder(formula, "equivalences", seed)

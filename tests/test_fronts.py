@@ -45,9 +45,10 @@ def through_pytest(project, solver, settings, which=PYTHON, formula="generate(12
     options = keywords.pop("options", {})
     if enumerates := keywords.pop("enumerates", False):
         strategy["max_models"] = 50
+    check = "assert_enumerates" if enumerates else "assert_solves"
+    check = "assert_deterministic" if keywords.pop("deterministic", False) else check
     project.makepyfile(
         TESTS.format(
-            check="assert_enumerates" if enumerates else "assert_solves",
             chosen={name: values[0] for name, values in options.items()},
             examples=25 if "features" in settings or "max_n" in settings else 5,
             **locals(),
@@ -67,6 +68,7 @@ def through_the_command(qhidden, solver, settings, command="fuzz --count 6"):
     switches = {
         "complete": "--incomplete",
         "enumerates": "--enumerate",
+        "deterministic": "--deterministic",
         "require_model": "--no-model",
         "allow_timeout": "--allow-timeout",
     }
@@ -114,6 +116,7 @@ SETTINGS = {
     "complete": ("gives_up", {"complete": False}, {}, "GaveUp"),
     "require_model": ("says_only_sat", {"require_model": False}, {}, "UnreadableAnswer"),
     "enumerates": ("lists_models", {"enumerates": True}, {}, "UnreadableAnswer"),
+    "deterministic": ("dithers", {}, {"deterministic": True}, "NotDeterministic"),
     "options": ("breaks_at_2", {"options": {"x": [1]}}, {"options": {"x": [2]}}, "FalseUnsat"),
     "features": ("rejects_tautologies", {}, ODD, "SolverCrashed"),
     "exclude": ("rejects_tautologies", ODD | {"exclude": ["tautologies"]}, ODD, "SolverCrashed"),

@@ -54,7 +54,8 @@ def test_the_reference_has_each_fixture_flag_and_command(project, qhidden):
 
 
 def test_each_feature_has_a_line_and_an_example():
-    assert {*examples("Oddities", "Shapes", "Tightness", "Scrambling", "Layouts")} == {*CHANCES}
+    headings = "Oddities", "Shapes", "Tightness", "Structure", "Scrambling", "Layouts"
+    assert {*examples(*headings)} == {*CHANCES}
     assert set(TRACE_CHANCES) - set(CHANCES) <= set(examples("Traces"))
     assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(TRACE_CHANCES)
 

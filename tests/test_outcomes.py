@@ -23,6 +23,7 @@ def check(name, case):
     keywords["options"] = dict.fromkeys(keywords.get("options", ()), 1)
     one = assert_solves_incrementally if case is TRACE else assert_solves
     one = assert_enumerates if keywords.pop("enumerates", False) else one
+    one = assert_deterministic if keywords.pop("deterministic", False) else one
     return one(ENDINGS[name].solver, case, **keywords)
 
 @pytest.mark.parametrize("name", ENDINGS)

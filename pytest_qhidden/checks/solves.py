@@ -10,7 +10,7 @@ from types import TracebackType
 from typing import Any, Unpack, cast
 
 from pytest_qhidden import clock
-from pytest_qhidden.arguments import duration, require_callable
+from pytest_qhidden.arguments import duration, integer, require_callable
 from pytest_qhidden.checks.under_hypothesis import (
     current_example,
     drawn_in,
@@ -22,7 +22,8 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.engine.failures import BudgetExceeded, SolverFailure, failure_for
 from pytest_qhidden.engine.minimize import Minimizer, run_case
-from pytest_qhidden.engine.run import Run, judge_case, over_budget
+from pytest_qhidden.engine.run import RUNS, Run, judge_case, over_budget
+from pytest_qhidden.limits import MAX_RUNS
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import SPARED_MODULES, alarm
 from pytest_qhidden.process.output import printable
@@ -164,6 +165,28 @@ def assert_enumerates(
     """
     settings = from_keywords(allow_give_up=allow_give_up, **budget)
     case = ENUMERATE.case(require_cnf(formula), seed, options)
+    return require(as_adapter(solver), case, settings)
+
+
+def assert_deterministic(
+    solver: Solver,
+    formula: Cnf | Trace,
+    *,
+    runs: int = RUNS,
+    seed: int | None = None,
+    options: Options | None = None,
+    allow_give_up: bool = False,
+    **budget: Unpack[Keywords],
+) -> Run:
+    """Raise `NotDeterministic` unless all `runs` give the same answer, model and steps.
+
+    Each has the same input, seed and options, and is judged as by `assert_solves`, or for a trace
+    as by `assert_solves_incrementally`. The budget is for each run.
+    """
+    settings = from_keywords(allow_give_up=allow_give_up, **budget)
+    given = formula if isinstance(formula, Trace) else require_cnf(formula)
+    case = task_for(given, enumerates=False).case(given, seed, options)
+    case = replace(case, runs=integer("runs", runs, 2, MAX_RUNS))
     return require(as_adapter(solver), case, settings)
 
 

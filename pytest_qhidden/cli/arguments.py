@@ -42,6 +42,7 @@ _FLAGS = {
     "require_model": ("--no-model", "accept SAT without a model"),
     "complete": ("--incomplete", "allow giving up, and fuzz no UNSAT formulas"),
     "enumerates": ("--enumerate", "ask for all models or their number, in place of one"),
+    "deterministic": ("--deterministic", "make each run three times, and expect the same"),
     "minimize": ("--minimize TIME", "to minimize a failure (fuzz: 10s, minimize: 1m, replay: 0)"),
     "features": ("--features A,B", "try only these features"),
     "exclude": ("--exclude A,B", "leave these features or edge cases out"),
@@ -49,7 +50,7 @@ _FLAGS = {
 }
 BUDGET = ("within", "cpu", "memory", "time_scale", "allow_timeout", "require_model")
 CHECKER = "a program to judge the proof, as in 'drat-trim {cnf} {proof}'"
-JUDGING = (*BUDGET, "complete", "enumerates", "minimize")
+JUDGING = (*BUDGET, "complete", "enumerates", "deterministic", "minimize")
 
 
 def declare_settings(parser: argparse.ArgumentParser, *names: str) -> None:
@@ -84,6 +85,9 @@ def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
     ).add_argument
     add("--solver", help=f"MODULE:OBJECT, a PySAT back end, {', '.join(_REFERENCE)}")
     add("--ipasir", metavar="LIBRARY", help="a shared library")
+    text = "the variable from which it reads an option, as in 'CADICAL_{NAME}'"
+    add("--options-env", metavar="TEMPLATE", help=text)
+    add("--options-from", metavar="PROGRAM", help="whose help lists that library's options")
     add("--name", help="for messages and files")
     text = "what a program's own code means: sat, unsat or unknown"
     add("--exit-code", action="append", default=[], metavar="CODE=MEANING", help=text)
@@ -100,6 +104,9 @@ def solver_of(args: argparse.Namespace) -> Adapter:
             else "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
             "--solver or --ipasir"
         )
+    options = {"options_env": args.options_env, "options_from": args.options_from}
+    for name in (name for name in options if options[name] is not None and args.ipasir is None):
+        raise ValueError(f"--{name.replace('_', '-')} is for --ipasir: drop it, or drop {given[0]}")
     if args.program:
         codes = dict(map(_exit_code, args.exit_code))
         solver = command_solver(args.program, exit_codes=codes, checker=checker_of(args) or None)
@@ -107,8 +114,10 @@ def solver_of(args: argparse.Namespace) -> Adapter:
     elif args.exit_code or args.checker is not None:
         flag = "--exit-code" if args.exit_code else "--checker"
         raise ValueError(f"{flag} is for a program: drop it, or drop {given[0]}")
+    elif args.solver is None:
+        solver = ipasir_solver(args.ipasir, **options)
     else:
-        solver = ipasir_solver(args.ipasir) if args.solver is None else _named(args.solver)
+        solver = _named(args.solver)
     if args.name is not None:
         solver = copy.copy(solver)
         solver.name = label("--name", args.name)

@@ -6,6 +6,7 @@ examples:
   qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
   qhidden fuzz --solver mysat:solve      (a function or a class in mysat.py)
   qhidden fuzz --ipasir ./libmysat.so    (every other case is a trace of incremental calls)
+  qhidden fuzz --ipasir ./libcadical.so --options-env 'CADICAL_{NAME}' --options-from cadical
 """
 
 import argparse

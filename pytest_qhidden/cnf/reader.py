@@ -26,8 +26,8 @@ from pytest_qhidden.cnf.text import (
     quoted,
     read_integers,
 )
-from pytest_qhidden.cnf.writer import FORMAT, JSON_TYPES, LAYOUTS
-from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
+from pytest_qhidden.cnf.writer import JSON_TYPES, LAYOUTS, require_known_format
+from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_RUNS, MAX_VARIABLES
 
 
 def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
@@ -65,6 +65,7 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         seed=saved.seed,
         options=saved.options,
         task=saved.task,
+        runs=saved.runs,
         projection=tuple(saved.projection),
         received=True,
     )
@@ -251,7 +252,7 @@ class Reader:
         )
 
 
-_KEYS = ("hidden", "layout", "option", "seed", "task")
+_KEYS = ("hidden", "layout", "option", "runs", "seed", "task")
 _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECASE)
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
@@ -283,6 +284,7 @@ class Comments:
         self.options: dict[str, Any] = {}
         self.seed: int | None = None
         self.task = ""
+        self.runs = 1
         self.projection: list[str] = []
         self.binding = False  # the file has named its format, or has a planted solution
         self._hidden: list[bytes] = []
@@ -301,8 +303,11 @@ class Comments:
     def _read_ours(self, key: str, value: bytes, line: int) -> None:
         if key == "format" and value.isdigit():
             self.binding = True
-            if int(value) > FORMAT:
-                raise ValueError(f"format {int(value)} is newer: upgrade pytest-qhidden")
+            require_known_format(int(value))
+        elif key == "runs":
+            if not (value.isdigit() and 1 <= int(value) <= MAX_RUNS):
+                raise ValueError(f"runs {quoted(value)} is damaged: write 1 to {MAX_RUNS}")
+            self.runs = int(value)
         elif key == "layout":
             names = value.decode(errors="replace").replace(",", " ").split()
             self.layout = [one_of("layout", name, LAYOUTS) for name in names]

@@ -19,6 +19,7 @@ class Saved:
     seed: int | None = None  # the solver's
     options: Options = field(default_factory=dict)
     task: str = ""  # on which the solver failed, unless that was to solve it
+    runs: int = 1  # on it, which must agree
     excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
     projection: tuple[str, ...] = ()  # a file's `c ind` and `c p show` lines, which no solver gets
     received: bool = False  # the options were read from a file, so some need the user's consent

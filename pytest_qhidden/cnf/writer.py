@@ -36,6 +36,7 @@ LAYOUTS = (
     "spaced_header",
     "trailing_blanks",
     "empty_lines",
+    "empty_lines_before_header",
 )
 _LONG = 70_000  # bytes: above 64 KiB, the largest of the usual line buffers
 _EACH_CLAUSE = {
@@ -49,7 +50,16 @@ _EACH_CLAUSE = {
 
 # Comments that start like this carry data: see docs/formats.md.
 MARK = "c qhidden"
-FORMAT = 2  # the newest. A file names the oldest format that holds it: 2 for a seed or options
+FORMAT = 3  # the newest. A file names the oldest format that holds it
+
+
+class NewerFormat(ValueError):
+    """A file that a later release wrote."""
+
+
+def require_known_format(version: int) -> None:
+    if version > FORMAT:
+        raise NewerFormat(f"format {version} is newer: upgrade pytest-qhidden")
 
 
 def lay_out(text: str, n: int, layout: Collection[str]) -> str:
@@ -61,7 +71,9 @@ def lay_out(text: str, n: int, layout: Collection[str]) -> str:
     if "long_line" in layout and clauses:
         first, _, rest = clauses[0].partition(gap)
         clauses[0] = first + " " * _LONG + gap + rest if rest else " " * _LONG + first
-    lines = [f"{MARK} format 1", f"{MARK} layout {' '.join(layout)}"]
+    early = "empty_lines_before_header" in layout
+    lines = [f"{MARK} format {3 if early else 1}", f"{MARK} layout {' '.join(layout)}"]
+    lines = ["", *lines, ""] if early else lines
     if "header_comment" in layout:
         lines.append("c p cnf 1 1")
     if "long_comment" in layout:
@@ -181,7 +193,9 @@ JSON_TYPES = (bool, int, float, str, type(None))
 
 def saved_chunks(saved: Saved) -> Iterator[bytes]:
     """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
-    if saved.options or saved.seed is not None or saved.task:
+    if saved.runs > 1:
+        yield f"{MARK} format 3\n{MARK} runs {saved.runs}\n".encode()
+    elif saved.options or saved.seed is not None or saved.task:
         yield f"{MARK} format 2\n".encode()
     if saved.task:
         yield f"{MARK} task {saved.task}\n".encode()

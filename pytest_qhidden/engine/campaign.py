@@ -5,12 +5,14 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from os import cpu_count
 from typing import TypeVar
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case
+from pytest_qhidden.fuzz.options import THREADS
 from pytest_qhidden.process.isolation import close_idle_workers
 from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.launch import stop_all
@@ -24,6 +26,7 @@ Result = TypeVar("Result")
 
 _OUTCOMES = ("solved", "refuted", "gave up", "out of time", "refused", "failed", "not judged")
 _AHEAD = 32  # items for each thread, so that the others go on while one is slow
+_kept_apart: set[str] = set()  # libraries that failed in a shared worker, and not alone
 
 
 @dataclass
@@ -96,13 +99,35 @@ class Campaign:
 
     def _with_retries(self, case: Case) -> Run:
         for each in (case, *case.retries):
-            run = run_case(self._solver, each, self._usual)
+            run = self._run(each)
             if run.failure or run.verdict is not Verdict.GAVE_UP:
                 return run
         if not case.retries:
             return run
         insisting = replace(self._settings, allow_give_up=False, allow_timeout=False)
         return run_case(self._solver, case, insisting)
+
+    def _run(self, case: Case) -> Run:
+        """A library's runs share a worker, which saves most of their cost, until one fails."""
+        solver, settings = self._solver, _allowing_for_threads(self._usual, case)
+        library = solver.library() if settings.isolate and settings.memory is None else ""
+        if not library or library in _kept_apart or "several_instances" in case.excluded:
+            return run_case(solver, case, settings)
+        shared = run_case(solver, case, replace(settings, shares_worker=True))
+        if shared.failure is None:
+            return shared
+        close_idle_workers(only_libraries=True)
+        alone = run_case(solver, case, settings)
+        if alone.failure:
+            return alone
+        _kept_apart.add(library)
+        if shared.late:
+            return alone
+        raise NotJudged(
+            f"{shared.failure.finding.summary} after other runs in its worker, but not alone. Each "
+            "run now gets a new worker: look for a stray write, chance, or state that outlives "
+            "ipasir_release"
+        )
 
     def _judge_time_out(self, run: Run) -> Run:
         """Drawn options may explain a time-out, if seldom, and if no small input shows one."""
@@ -187,6 +212,20 @@ def _unless_trouble(make: Callable[[Item], Run], given: Item) -> Run:
         return make(given)
     except (NotJudged, OSError) as error:
         return Run(Verdict.NOT_JUDGED, trouble=error)
+
+
+def _allowing_for_threads(settings: Settings, case: Case) -> Settings:
+    """Each of a drawn number of threads gets the CPU time and the memory of one run.
+
+    Those that wait for a core get more wall time too, but not so much that a hang takes minutes.
+    """
+    counts = [case.options[name] for name in filter(THREADS.search, case.drawn)]
+    if (threads := max([1, *(x for x in counts if isinstance(x, int))])) == 1:
+        return settings
+    for_each_core = min(max(1, threads / (cpu_count() or 1)), 5)
+    longer = settings.with_wall_budget(settings.wall_budget * for_each_core)
+    cpu, memory = settings.cpu, settings.memory
+    return replace(longer, cpu=cpu and cpu * threads, memory=memory and memory * threads)
 
 
 def _without_drawn(case: Case) -> Case:

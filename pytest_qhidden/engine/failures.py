@@ -96,7 +96,14 @@ class WrongCount(SolverFailure, kind=Verdict.WRONG_COUNT):
 
 
 class WrongProof(SolverFailure, kind=Verdict.WRONG_PROOF):
-    """The proof is empty, cut off or garbled, or has a wrong lemma, hint or id."""
+    """The proof is empty, cut off or garbled, or has a wrong lemma, hint or id.
+
+    Or the solver learnt a clause, or propagated a literal, that does not follow.
+    """
+
+
+class NotDeterministic(SolverFailure, kind=Verdict.NOT_DETERMINISTIC):
+    """Runs with the same input, seed and options differ in their answer, model or steps."""
 
 
 class GaveUp(SolverFailure, kind=Verdict.GAVE_UP):

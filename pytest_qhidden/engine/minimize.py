@@ -35,7 +35,7 @@ def run_case(solver: Adapter, case: Case, settings: Settings) -> Run:
     """A judged run. Its failure, if it has one, is minimized when that is first asked for."""
     __tracebackhide__ = True
     try:
-        run, finding, error = judge_case(solver, case, settings)
+        run, finding, error, *_ = judge_case(solver, case, settings)
     except AtBreakpoint as stop:
         raise stop.with_traceback(None) from None
     if finding is None:
@@ -171,7 +171,7 @@ class _Search:
 
     def _run(self, given: Any, options: Options, settings: Settings) -> tuple[bool, Run]:
         case = replace(self._case, input=given, seed=self._case.solver_seed, options=options)
-        run, finding, _ = judge_case(self._solver, case, settings)
+        run, finding, *_ = judge_case(self._solver, case, settings)
         if finding is None or finding.symptom != self._finding.symptom:
             return False, run
         self._seeded |= finding.seeded
@@ -254,6 +254,8 @@ class _Search:
         seed = self._case.solver_seed if self._seeded else self._case.seed
         if self._seeded:
             given = given.with_seed(seed)
+        if self._case.runs > 1:
+            given = given.with_saved(runs=self._case.runs)
         if given.options:
             given = given.with_saved(options=options)
         return replace(

@@ -15,9 +15,9 @@ from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.campaign import Campaign, in_parallel
 from pytest_qhidden.engine.run import judge_case
 from pytest_qhidden.fuzz.edge_cases import EDGE_CASES, edge_cases_within
-from pytest_qhidden.fuzz.features import UNSAT_FEATURES, feature_set
+from pytest_qhidden.fuzz.features import EXTRAS, UNSAT_FEATURES, feature_set
 from pytest_qhidden.fuzz.formulas import MAX_SIZE, SMALL_CORE, core_size, draw_formula, fuzz_formula
-from pytest_qhidden.fuzz.options import Space, options_for, space_of
+from pytest_qhidden.fuzz.options import THREADS, Space, options_for, space_of
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
@@ -38,6 +38,11 @@ _TRIES = 10  # that an incomplete solver gets where it must succeed
 _FEW = 4  # cases for one family or feature
 _BATCH = 10  # cases that are prefetched at a time
 _BATCHES = 8  # that are kept ready, since one twin can take as long to make as dozens of runs
+# With options, a solver does on a small input what it would otherwise do only on a large one. So
+# max_n takes these values in turn. The cheaper a run, the smaller the inputs that find the most.
+_MIX = 150, MAX_VARIABLES, 110, MAX_VARIABLES
+_LIBRARY_MIX = *(60, 75, 45, 90, 60, 75, 110) * 2, MAX_VARIABLES
+_REPEATS = 4  # sets of options for each input of a library, whose run costs less than drawing it
 
 _FAMILIES: dict[str, dict[str, Any]] = {
     "naive": {"n": 30, "q": "naive"},
@@ -60,40 +65,52 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Stream:
-    """Endless random cases, of each task in turn. It is plain data, so a worker can draw them."""
+    """Endless random cases, of each task in turn."""
 
     features: Mapping[Task, list[str]]
     space: Space
     seed: int
-    max_n: int | None
+    bounds: tuple[int | None, ...]  # values for max_n, in turn
     excluded: frozenset[str]
 
     def __getitem__(self, position: int) -> Case:
-        index, turn = divmod(position, len(self.features))
-        task, allowed = list(self.features.items())[turn]
-        given = task.draw(allowed, self.seed, index, self.max_n)
-        options = options_for(self.space, self.seed, index)
-        return Case(task, given, None, options, self.excluded).with_drawn(options)
+        return self._with_options(self._inputs(position, 1)[0], position)
 
     def first(self, number: int) -> Iterator[Case]:
         return map(self.__getitem__, range(number))
 
-    def prefetched(self) -> Generator[Case, None, None]:
-        """All cases, drawn in a worker while the solver runs on earlier ones."""
+    def prefetched(self, repeats: int = 1) -> Generator[Case, None, None]:
+        """All cases, whose inputs a worker draws while the solver runs on earlier ones.
+
+        Each input comes `repeats` times, with other options.
+        """
+        plain = replace(self, space={})  # which is sent with each job
 
         def fetch(start: int) -> Any:
-            job = partial(self._batch, start)
+            job = partial(plain._inputs, start, _BATCH)
             with suppress(NotJudged, OSError):
                 return perform_isolated(job, Budget(1), reusable=True, size=0).result
             return None
 
-        with closing(in_parallel(fetch, count(0, _BATCH), 1, _BATCHES)) as batches:
+        positions = count()
+        with closing(in_parallel(fetch, count(0, _BATCH), 1, _BATCHES // repeats)) as batches:
             for start, batch in batches:
-                yield from batch or self._batch(start, Stopwatch())
+                for case in (batch or self._inputs(start, _BATCH)) * repeats:
+                    yield self._with_options(case, next(positions))
 
-    def _batch(self, start: int, watch: Stopwatch) -> list[Case]:
-        """The worker's job. It is no solver's work, so it starts no stopwatch and has no budget."""
-        return [self[position] for position in range(start, start + _BATCH)]
+    def _inputs(self, start: int, number: int, *_: Stopwatch) -> list[Case]:
+        """Cases without options. As a job it is no solver's work, so it starts no stopwatch."""
+        cases = []
+        for position in range(start, start + number):
+            index, turn = divmod(position, len(self.features))
+            task, allowed = list(self.features.items())[turn]
+            given = task.draw(allowed, self.seed, index, self.bounds[index % len(self.bounds)])
+            cases.append(Case(task, given, excluded=self.excluded))
+        return cases
+
+    def _with_options(self, case: Case, position: int) -> Case:
+        options = options_for(self.space, self.seed, position)
+        return replace(case, options=options).with_drawn(options)
 
 
 class Plan:
@@ -113,14 +130,15 @@ class Plan:
         self._task = tasks[0]  # for the fixed formulas
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         unfit = {*solver.rejects, *(() if solver.reads_dimacs else LAYOUTS)}
-        unfit.update(() if settings.complete else UNSAT_FEATURES)
+        unfit.update(() if settings.complete else UNSAT_FEATURES, EXTRAS.keys() - solver.extras)
         self._excluded = frozenset(feature_set(settings.exclude, also=EDGE_CASES) | unfit)
         named = settings.features
         known = [*dict.fromkeys(name for task in tasks for name in task.features), *EDGE_CASES]
         if left_out := [x for x in sorted(named or ()) if one_of("feature", x, known) in unfit]:
             self.remarks["features"] = (
                 f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
-                "formula with no model a complete one, and a PySAT back end may reject a feature"
+                "formula with no model a complete one, a call the method for it, and a PySAT back "
+                "end may reject a feature"
             )
         self.features = {
             task: task.allowed(
@@ -150,8 +168,10 @@ class Plan:
     def space(self) -> Space:
         given = None if self.settings.options is None else space_of(self.settings.options)
         space = self.solver.option_space(given, self._spelling["options"])
+        if self.settings.deterministic:  # which threads seldom are
+            space = {x: space[x] for x in space if not THREADS.search(x) or x in (given or ())}
         with suppress(NotJudged, OSError):
-            self.remarks["hint"] = self.solver.options_hint()
+            self.remarks["hint"] = "" if space else self.solver.options_hint()
         return space
 
     @cached_property
@@ -256,7 +276,10 @@ class Plan:
 
     def stream(self, seed: int, features: Mapping[Task, list[str]] | None = None) -> Stream:
         """Random cases, by default of all its tasks and with all their features."""
-        return Stream(features or self.features, self.space, seed, self.size.max_n, self._excluded)
+        space, max_n = self.space, self.size.max_n
+        mix = _LIBRARY_MIX if self.solver.library() else _MIX
+        bounds = tuple(min(max_n, x) for x in mix) if max_n and space else (max_n,)
+        return Stream(features or self.features, space, seed, bounds, self._excluded)
 
     def mixed_cases(self, seed: int) -> Iterator[Case]:
         """As many random formulas as a test can afford. Options and large ones need more."""
@@ -276,7 +299,8 @@ class Plan:
         """The edge cases, and then random ones without end."""
         yield from map(self.edge_case, self.edge_cases())
         yield from self.size.failed
-        yield from self.stream(seed).prefetched()
+        repeats = _REPEATS if self.space and self.solver.library() else 1
+        yield from self.stream(seed).prefetched(repeats)
 
     def _case(self, cnf: Cnf, seed: int = 0) -> Case:
         return Case(self._task, self._task.fitted(cnf, seed), excluded=self._excluded)

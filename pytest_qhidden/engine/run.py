@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
+from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Unsaved
 from pytest_qhidden.engine.consent import require_consent
@@ -38,6 +39,7 @@ from pytest_qhidden.tasks.task import Case, Finding, Judgement, Verdict
 _BLAMES_FORK = re.compile(
     r"fork\(\) called from|forked (sub)?process|after (a )?fork", re.IGNORECASE
 )
+RUNS = 3  # on each input, to see whether a solver is deterministic
 _needs_spawn: dict[str, bool] = {}  # by solver, once it has been checked
 
 
@@ -75,11 +77,57 @@ class Judged(NamedTuple):
     run: Run  # as yet without its failure
     finding: Finding | None
     error: BaseException | None  # what the solver raised, if it ran in this process
+    answer: object = None  # as in a `Judgement`
+    seeded: bool = False  # the solver could have used its seed
 
 
 def judge_case(solver: Adapter, case: Case, settings: Settings) -> Judged:
-    """Run the solver, and judge its ending and its answer."""
+    """Run the solver as often as the case asks, and judge its endings and its answers."""
     solver = case.task.adapt(solver)
+    case = case.task.narrowed(case, solver)
+    if settings.deterministic:
+        case = replace(case, runs=max(case.runs, RUNS))
+    first = _judge_once(solver, case, settings)
+    for number in range(2, case.runs + 1):
+        if first.finding or first.run.refusal or first.run.late:
+            break
+        again = _judge_once(solver, replace(case, received=False), settings)
+        if again.finding:
+            return again
+        if not again.run.late and (finding := _difference(solver, first, again, number)):
+            finding = replace(
+                finding,
+                case=replace(case, received=False),
+                seconds=first.run.seconds,
+                seeded=first.seeded,
+                shell_command=solver.shell_command,
+            )
+            return Judged(replace(again.run, verdict=Verdict.NOT_DETERMINISTIC), finding, None)
+    return first
+
+
+def _difference(solver: Adapter, first: Judged, again: Judged, number: int) -> Finding | None:
+    """How two right runs on one case differ."""
+    one, other = first.run, again.run
+    if one.verdict != other.verdict:
+        what = f"ends as {one.verdict} and then as {other.verdict}"
+    elif differing := set(one.model or ()) ^ set(other.model or ()):
+        what = (
+            f"gives models that differ in the variables {in_brief(sorted({*map(abs, differing)}))}"
+        )
+    elif first.answer != again.answer:
+        what = "gives other answers"
+    elif one.steps != other.steps:
+        what = f"takes {one.steps} steps and then {other.steps}"
+    else:
+        return None
+    summary = f"{solver.name} {what}, in runs 1 and {number} with the same input, seed and options"
+    unseeded = solver.shell_command and not solver.takes_seed
+    hint = "  if it takes a seed, put {seed} in its command"
+    return Finding(Verdict.NOT_DETERMINISTIC, summary, details=(hint,) if unseeded else ())
+
+
+def _judge_once(solver: Adapter, case: Case, settings: Settings) -> Judged:
     for option, value in case.options.items():
         if isinstance(value, Unsaved):
             raise ValueError(
@@ -115,7 +163,7 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Obj
     own_seed = case.seed is not None and seed != task.default_seed(case.input)
     solver = solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
     job, oracle = task.ask(solver, case, settings)
-    job, budget = solver.seeded(job, seed), _budget(settings)
+    job, budget = solver.wrapped(job, seed), _budget(settings)
     if isolated:
         outcome = _perform_in_worker(solver, job, case, settings)
     else:
@@ -123,10 +171,11 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Obj
         if isinstance(outcome.error, current().quitting):
             raise outcome.error
 
+    current().notes.update(outcome.notes)
     outcome.crash = outcome.crash or solver.silent_crash(outcome)
     finding = _judge_ending(solver, outcome, budget)
     answered = outcome.result is not None and not (outcome.report or outcome.crash)
-    verdict, faults, claim, model = oracle(outcome.result) if answered else Judgement()
+    verdict, faults, claim, model, answer = oracle(outcome.result) if answered else Judgement()
     advice = None
     for fault in faults:
         if fault.kind is not Verdict.GAVE_UP or not (finding or settings.allow_give_up):
@@ -143,8 +192,9 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Obj
     run = Run(
         verdict, *times, claim.steps, seed, None, model, "", claim.tries, late=late, output=output
     )
+    seeded = solver.takes_seed or (solver.runs_python and outcome.drew)
     if finding is None or (settings.censor and verdict is Verdict.BUDGET_EXCEEDED):
-        return Judged(run, None, None), None
+        return Judged(run, None, None, answer, seeded), None
 
     objection = None
     if not (outcome.report or verdict is Verdict.BUDGET_EXCEEDED):
@@ -162,7 +212,7 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Obj
         reported=bool(outcome.report),
         seconds=outcome.seconds,
         call=finding.call or outcome.progress,
-        seeded=solver.takes_seed or (solver.runs_python and outcome.drew),
+        seeded=seeded,
         shell_command=solver.shell_command,
     )
     return Judged(run, finding, outcome.error), objection
@@ -212,11 +262,12 @@ def over_budget(seconds: float | None) -> str:
 
 def _perform_in_worker(solver: Adapter, job: Job, case: Case, settings: Settings) -> Outcome:
     """A failure that may be the fork's doing is checked in a new interpreter."""
-    reusable = solver.reusable and not case.task.fresh_worker
+    library = solver.library() if settings.shares_worker else ""
+    reusable = bool(library) or (solver.reusable and not case.task.fresh_worker)
     size = case.formula.n + case.task.length(case)
     perform = partial(perform_isolated, job, _budget(settings), reusable=reusable, size=size)
     if reusable or settings.isolate == "spawn" or not system.forks():
-        return perform(spawn=settings.isolate == "spawn")
+        return perform(spawn=settings.isolate == "spawn", library=library)
     known = _needs_spawn.get(solver.identity) if _needs_spawn else None
     if known:
         with suppress(CannotShip):

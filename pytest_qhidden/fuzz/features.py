@@ -7,6 +7,7 @@ from pytest_qhidden.cnf.writer import LAYOUTS
 
 ODDS = 32
 
+STRUCTURED = {"pigeonhole": 2, "parity": 3, "miters": 4, "equivalence_cycles": 1}
 # In ODDS. Each example gets a few features, since together they hide each other's faults.
 CHANCES = {
     "repeated_literals": 7,
@@ -26,6 +27,7 @@ CHANCES = {
     "pure_literals": 6,
     "subsumed_clauses": 6,
     "nearly_subsumed_clauses": 6,
+    "common_factors": 16,
     "equivalences": 6,
     "and_gates": 4,
     "xor_gates": 4,
@@ -37,6 +39,7 @@ CHANCES = {
     "unique_model": 10,
     "hard_core": 14,
     "circuits": 9,
+    **STRUCTURED,
     "permuted_variables": 16,
     "flipped_polarities": 16,
     "shuffled_clauses": 16,
@@ -60,8 +63,18 @@ TRACE_SHAPES = {
     "xor_gates": 9,
     "ite_gates": 4,
     "few_models": 6,
-    "hard_core": 4,
-    "circuits": 4,
+    "hard_core": 6,
+    "circuits": 12,
+    **dict.fromkeys(STRUCTURED, 1),
+}
+# Each is tried only on a solver whose interface has it.
+EXTRAS = {
+    "limited_solves": 10,
+    "propagation": 6,
+    "negative_values": 6,
+    "early_assumptions": 6,
+    "several_instances": 2,
+    "learnt_clauses": 4,
 }
 TRACE_CHANCES = {
     "repeated_assumptions": 8,
@@ -79,10 +92,12 @@ TRACE_CHANCES = {
     "tautologies": 6,
     "repeated_clauses": 6,
     "sparse_ids": 8,
-    "many_conflicts": 4,
+    "many_conflicts": 2,
     "unsatisfiable": 8,
     "empty_clause": 3,
-} | TRACE_SHAPES
+    **TRACE_SHAPES,
+    **EXTRAS,
+}
 # Borderline assumptions crash Glucose, and so what is built on it. They have to be asked for.
 TRACE_FEATURES = tuple(name for name in TRACE_CHANCES if name != "borderline_assumptions")
 
@@ -120,4 +135,9 @@ def pick_features(allowed: list[str], roll: Callable[[], int], *, trace: bool = 
     """A random subset. `roll` gives a number below ODDS, and 0 always means "off"."""
     chances = TRACE_CHANCES if trace else CHANCES
     least = ODDS // (len(allowed) + 1)  # so that a short list is not mostly off
-    return {name for name in allowed if roll() >= ODDS - max(chances[name], least)}
+    rolls = {name: ODDS - roll() for name in allowed}
+    picked = {name for name in allowed if rolls[name] <= max(chances[name], least)}
+    # Refuting them is what structured formulas are for.
+    if not picked.isdisjoint(STRUCTURED) and rolls.get("unsatisfiable", ODDS) <= 2 * ODDS // 3:
+        picked.add("unsatisfiable")
+    return picked

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Set
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.fuzz.features import ODDS, UNSAT_FEATURES, pick_features
+from pytest_qhidden.fuzz.structures import STRUCTURES
 
 MAX_SIZE = 20
 SMALL_CORE = 50  # variables that a simple solver can search
@@ -32,9 +34,11 @@ _CONSTRAINING: dict[str, Step] = {
     "subsumed_clauses": transforms.add_subsumed_clauses,
     "nearly_subsumed_clauses": transforms.add_nearly_subsumed_clauses,
 }
-_SCRAMBLING: dict[str, Step] = {
+_RENUMBERING: dict[str, Step] = {
     "permuted_variables": transforms.permute_variables,
     "flipped_polarities": transforms.flip_polarities,
+}
+_SHUFFLING: dict[str, Step] = {
     "shuffled_clauses": transforms.shuffle_clauses,
     "shuffled_literals": transforms.shuffle_literals,
 }
@@ -61,7 +65,7 @@ def fuzz_formula(
     if build.wants("empty_clause"):
         return transforms.add_empty_clause(formula, seed=seed), build.applied
     if build.wants("unsatisfiable"):
-        return transforms.unsatisfiable_twin(formula, seed=seed), build.applied
+        return build.refuted(formula), build.applied
     return formula, build.applied
 
 
@@ -85,6 +89,7 @@ class _Build:
     def __init__(self, features: Set[str], seed: int, max_n: int | None) -> None:
         self.features, self.seed, self.max_n = set(features), seed, max_n
         self.applied: list[str] = []
+        self.forced: list[int] = []  # true literals, of which a structure allows none to be false
 
     def wants(self, name: str, room: int = 0) -> bool:
         """Whether to apply `name` now, which needs `room` for so many new variables."""
@@ -104,8 +109,21 @@ class _Build:
             if self.wants(name):
                 self.formula = step(self.formula, seed=self.seed)
 
+    def renumber(self, step: Step, **arguments: Any) -> None:
+        step = partial(step, **arguments)
+        if self.forced:
+            [self.forced] = step(Formula([self.forced], self.formula.hidden)).clauses
+        self.formula = step(self.formula)
+
+    def refuted(self, formula: Formula) -> Cnf:
+        if not self.forced:
+            return transforms.unsatisfiable_twin(formula, seed=self.seed)
+        builder = transforms.Builder(formula, "refuted", self.seed)
+        builder.insert([-literal for literal in self.forced])
+        return builder.refuted()
+
     def core(self, size: int) -> None:
-        rng = Rng("core", self.seed)
+        rng, most = Rng("core", self.seed), core_size(self.max_n)
         if self.wants("no_clauses"):
             # Its twin would need thousands of clauses to force the unused variables.
             self.features &= _ANYWHERE - {"unsatisfiable"} | {"unused_variables"}
@@ -113,7 +131,12 @@ class _Build:
         elif self.wants("one_variable"):
             self.features &= _REPEATING | _ANYWHERE
             self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
-        elif (most := core_size(self.max_n)) >= 30 and self.features & {"hard_core", "circuits"}:
+        elif most >= core_size(20) and (named := STRUCTURES.keys() & self.features):
+            self.wants(name := rng.choice(sorted(named)))
+            self.features -= {"few_models", "unique_model", *(_EASING if rng.chance(0.8) else ())}
+            room = round(most * (0.6 + 0.4 * size / MAX_SIZE))
+            self.structure(*STRUCTURES[name](room, rng), rng)
+        elif most >= 30 and self.features & {"hard_core", "circuits"}:
             if rng.chance(0.8):
                 self.features -= _EASING
             if most > SMALL_CORE and rng.chance(0.9):  # proving them takes several solves
@@ -131,6 +154,13 @@ class _Build:
             ratio = rng.between(5, min(55, 16 * size))
             self.formula = self.random_core(n, ratio, rng.choice([1, 0.6, 0.6, 0.3]))
 
+    def structure(self, clauses: list[list[int]], hidden: list[int], rng: Rng) -> None:
+        """Plant the assignment: the one clause that it leaves false gains a true literal."""
+        [false] = filter(set(hidden).isdisjoint, clauses)
+        self.forced = [-literal for literal in false]
+        false.append(rng.choice([x for x in hidden if x not in self.forced]))
+        self.formula = Formula(clauses, hidden)
+
     def random_core(self, n: int, tenths: int, q: float) -> Formula:
         return compact(generate(n, m=max(1, n * tenths // 10), k=min(3, n), q=q, seed=self.seed))
 
@@ -147,6 +177,8 @@ class _Build:
             if self.formula.n >= 3 and self.wants(name, room=1):
                 self.formula = step(self.formula, count=self.amount(name, 1, most), seed=self.seed)
         self.apply(_CONSTRAINING)
+        if self.formula.n >= 6:
+            self.apply({"common_factors": transforms.add_common_factors})
         unique = self.wants("unique_model")
         if unique or self.wants("few_models"):
             self.formula = transforms.tighten(
@@ -171,16 +203,19 @@ class _Build:
         self.formula = transforms.without_repeated_clauses(self.formula)
         if len(self.formula.literals) > self.formula.m:
             self.apply({"repeated_clauses": transforms.repeat_clauses})
-        self.apply({"repeated_units": transforms.repeat_units} | _SCRAMBLING)
+        self.apply({"repeated_units": transforms.repeat_units})
+        for name in filter(self.wants, _RENUMBERING):
+            self.renumber(_RENUMBERING[name], seed=self.seed)
+        self.apply(_SHUFFLING)
 
     def numbering(self) -> None:
         n = self.formula.n
         if self.wants("large_ids", room=max(1, 257 - n)):
             extra = self.amount("large_ids", max(1, 257 - n), 70_000 if self.max_n else 600)
-            self.formula = transforms.spread_variables(self.formula, n=n + extra, seed=self.seed)
+            self.renumber(transforms.spread_variables, n=n + extra, seed=self.seed)
         elif self.wants("sparse_ids", room=1):
             extra = self.amount("sparse_ids", 1, 2 * n)
-            self.formula = transforms.spread_variables(self.formula, n=n + extra, seed=self.seed)
+            self.renumber(transforms.spread_variables, n=n + extra, seed=self.seed)
         if self.wants("unused_variables", room=1):
             many = Rng("header", self.seed).chance(0.3) and self.formula.n < 300
             extra = self.amount("unused_variables", *((20, 500) if many else (1, 4)))
@@ -188,7 +223,7 @@ class _Build:
                 self.formula, count=extra, seed=self.seed
             )
         if (value := self.wants("all_true")) or self.wants("all_false"):
-            self.formula = transforms.hide_constant(self.formula, value=value)
+            self.renumber(transforms.hide_constant, value=value)
 
 
 def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:

@@ -7,7 +7,7 @@ from itertools import chain
 from pytest_qhidden.cnf.formula import Cnf, Formula, renumber, used_variables
 from pytest_qhidden.cnf.trace import Call, Trace
 from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.fuzz.features import TRACE_CHANCES
+from pytest_qhidden.fuzz.features import EXTRAS, TRACE_CHANCES
 
 # Each oddity that a fault may need, in words.
 ODDITIES = {
@@ -27,6 +27,12 @@ ODDITIES = {
     "contradictory_assumptions": "contradictory assumptions",
     "unseen_assumptions": "an assumption on a new variable",
     "model_read_twice": "a model read twice",
+    "limited_solves": "a solve under a budget",
+    "propagation": "a call of propagate",
+    "negative_values": "the value of a negative literal",
+    "early_assumptions": "a clause after an assumption",
+    "several_instances": "a second instance",
+    "learnt_clauses": "a callback for learnt clauses",
 }
 UNUSED = frozenset({"large_ids", "sparse_ids", "unused_variables"})
 _WIDE = 8  # literals
@@ -107,20 +113,27 @@ REMOVABLE = ODD_IN_TRACES | {"units", "consecutive_solves", "same_assumptions"}
 
 def trace_features(trace: Trace) -> set[str]:
     calls = list(trace.calls)
-    found = {name for name in REMOVABLE if list(_tidied(calls, REMOVABLE - {name})) != calls}
+    in_calls = REMOVABLE - EXTRAS.keys()
+    found = {name for name in in_calls if list(_tidied(calls, REMOVABLE - {name})) != calls}
+    found |= trace.extras
     seen = {"sparse_ids": _has_gaps(calls), "model_read_twice": trace.read_twice}
     return found | {name for name, present in seen.items() if present}
 
 
-def trace_of(calls: Iterable[Call], hidden: Sequence[int] | None, kept: Set[str]) -> Trace:
+def trace_of(
+    calls: Iterable[Call],
+    hidden: Sequence[int] | None,
+    kept: Set[str],
+    budgets: Iterable[int | None] = (),
+) -> Trace:
     """Much the same calls, with no feature but the `kept` ones."""
     listed = list(_tidied(calls, kept))
     order = list(dict.fromkeys(map(abs, chain.from_iterable(xs for _, xs in listed))))
     if "sparse_ids" not in kept and _has_gaps(listed):
         # With lower ids, assumptions may come to outnumber the variables.
-        return trace_of(*renumbered(listed, hidden, order), kept)
+        return trace_of(*renumbered(listed, hidden, order), kept, budgets)
     hidden = None if hidden is None else hidden[: max(order, default=0)]
-    return Trace(listed, hidden, read_twice="model_read_twice" in kept)
+    return Trace(listed, hidden, read_twice="model_read_twice" in kept).with_extras(kept, budgets)
 
 
 def renumbered(

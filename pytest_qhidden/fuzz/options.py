@@ -12,14 +12,27 @@ from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.seeds import Rng
 
 _FEW = 8  # a range of up to this many values is a list of modes, not an amount
-# By an option's name and description. When a technique runs:
-_INTERVAL = re.compile(
-    r"^\S*(int|init|first|everyn) |interval|period|\bevery\b|(many|of) conflicts", re.IGNORECASE
+# By an option's name, a blank and its description. The first that fits an amount gives its kind.
+_AMOUNTS = {
+    "seed": r"^(rnd|random)?[-_]?seed |^\S+ (\S+ )?random seed",
+    "threads": r"^(n|nb|num)?[-_]?threads ",
+    # How much a technique may do for each unit of search, which on a small formula is very little.
+    "effort": r"^(?!walk)\S*effort |^(?!walk)\S*(?<!max)(?<!min)eff ",
+    "tuning": r"base limit|^factordelay ",  # at their lowest, their techniques do least
+    "delay": r"delay",  # for how long a technique is put off
+    "interval": r"^\S*(int|init|first|everyn) |interval|period|\bevery\b|(many|of) conflicts",
+}
+# A low value comes close to switching its technique off.
+_LIMIT = re.compile(
+    r"^\S*eff |effic|effort|max|time|ticks|rounds|occ|size|length|environment", re.I
 )
-# How much it may do, so that a low value comes close to switching it off:
-_EFFORT = re.compile(r"^\S*eff |effic|effort|max|time|ticks|rounds|occ|size|length", re.IGNORECASE)
+_SELF_CHECK = re.compile(r"^(self|sanity)?[-_]?checks? |(internal|sanity|self).check", re.I)
+_SHORTCUT = re.compile(r"^lucky |initial preprocessing \(")
+THREADS = re.compile(_AMOUNTS["threads"].strip() + "$", re.IGNORECASE)
+_MOST_THREADS = 40
+_FAR = {"interval": 0.1, "delay": 0.1}  # the share of values from all the range
 # These can leave a right solver searching a large formula for minutes, so only small ones get them.
-_CRIPPLING = re.compile(r"^bump$|decay|^rnd-freq$|complete$")
+_CRIPPLING = re.compile(rf"^bump$|decay|^rnd-freq$|complete$|{THREADS.pattern}", re.IGNORECASE)
 _LARGE = 400  # clauses
 
 
@@ -43,25 +56,39 @@ class Option:
 
     @cached_property
     def kind(self) -> str:
+        words = f"{self.name} {self.about}"
         if isinstance(self.values, Reals):
             return "tuning"
+        if self.name == "profile" and self.default is not None:
+            return "profiling"
         if _amounts(self.values):
-            words = f"{self.name} {self.about}"
-            if _INTERVAL.search(words):
-                return "interval"
-            return "tuning" if _EFFORT.search(words) else "threshold"
-        return "choice" if self.default is None else "tuning" if self.default else "dormant"
+            kinds = (kind for kind, x in _AMOUNTS.items() if re.search(x, words, re.IGNORECASE))
+            return next(kinds, "tuning" if _LIMIT.search(words) else "threshold")
+        if self.default is None:
+            return "choice"
+        if not self.default and _SELF_CHECK.search(words):
+            return "check"
+        return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
 
     def value(self, uniform: float, near: int | None) -> Any:
-        """An amount is log-uniform, from its lowest value to the one `near` steps above."""
+        """Most amounts are log-uniform, from the lowest value to the one `near` steps above."""
         values, default = self.values, self.default
         if isinstance(values, Reals):
             span = min(values.high - values.low, max(4 * abs(default or values.high), 1))
             return values.low + float(f"{0.99 * span * 1000 ** (uniform - 1):.3g}")
+        # Profiling can take two thirds of a run that checks itself.
+        if self.kind == "profiling" or (self.kind == "delay" and near):
+            return values[0]
         if not _amounts(values):
             others = [x for x in values if x != default or default is None] or values
             return others[int(uniform * len(others))]
         top = (values[-1] - values[0]) // values.step
+        if self.kind == "seed":
+            return values[int(uniform * (top + 1))]
+        if self.kind == "threads" and default is not None:
+            return max(values[0], min(values[-1], 2 + int((_MOST_THREADS - 1) * uniform**2)))
+        if self.kind == "effort" and default and near:
+            return min(values[-1], int(default * 100**uniform))
         if near is None and default is not None:  # far above it, a right solver may take hours
             near = max(4 * (default - values[0]), 30)
         return values[int((min(top, near or top) + 2) ** uniform) - 1]
@@ -93,14 +120,21 @@ def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str,
     # Techniques must run early, and many in one run, to meet each other's leftovers.
     chances = {
         "interval": rng.choice([0.6, 0.9, 1]),
-        "threshold": rng.choice([0.2, 0.5, 0.8]),
-        "dormant": rng.choice([0.2, 0.5]),
-        "tuning": rng.choice([0.05, 0.15, 0.3]),
+        "threshold": rng.choice([0.3, 0.6, 0.9]),
+        "dormant": rng.choice([0.3, 0.6]),
+        "tuning": rng.choice([0.05, 0.2, 0.3]),
+        "effort": rng.choice([0.3, 0.9]),
+        "check": 0.9,
+        "profiling": 0.97,
+        "shortcut": 0.85,
+        "seed": 0.8,
+        "threads": 0.2,
     }
+    chances["delay"] = chances["interval"]
     chances["choice"] = 2 * chances["dormant"]  # half of these draws may only name the default
-    near, drawn = rng.choice([4, 30, 30, 100]), {}
+    near, drawn = rng.choice([1, 4, 4, 30, 100]), {}
     for name, option in space.items():
-        uniform, far = rng.uniform(), rng.uniform() < (0.1 if option.kind == "interval" else 0.4)
+        uniform, far = rng.uniform(), rng.uniform() < _FAR.get(option.kind, 0.25)
         if roll() > 1 - chances[option.kind]:
             drawn[name] = option.value(uniform, None if far else near)
     return drawn

@@ -28,7 +28,7 @@ def fuzz_trace(features: Set[str], size: int, seed: int, max_n: int | None = Non
         kept.add("units")
     calls, hidden = build.spread() if "sparse_ids" in features else (build.calls, build.hidden)
     calls = build.lengthened(calls)
-    return trace_of(calls, None if build.doomed else hidden, kept)
+    return trace_of(calls, None if build.doomed else hidden, kept, build.budgets())
 
 
 def _formula(features: Set[str], size: int, seed: int, max_n: int | None) -> tuple[Formula, bool]:
@@ -58,7 +58,8 @@ class _Build:
 
     def rounds(self) -> None:
         rng = self.rng
-        count = rng.between(10, 30) if self.hard else rng.between(2, 8)
+        fewest, most = (10, 30) if "many_conflicts" in self.features else (4, 12)
+        count = rng.between(fewest, most) if self.hard else rng.between(2, 8)
         clauses, ending, doom = self.plan(count)
         # A hard formula brings conflicts only once most of it is there.
         start = len(clauses) * 4 // 5 if self.hard else 0
@@ -178,6 +179,11 @@ class _Build:
                 count = 1 + top * self.rng.between(low, high) // 10
                 calls[at] = "solve", calls[at][1][:1] * count
         return calls
+
+    def budgets(self) -> list[int | None]:
+        """A few that stop a search early, and after each stop often a solve without one."""
+        limits = [self.rng.choice([1, 1, 3, 10, 30]) for _ in range(self.rng.between(1, 2))]
+        return self.rng.shuffled([*limits, *[None] * self.rng.between(1, 2)])
 
     def spread(self) -> tuple[list[Call], list[int]]:
         """The calls and the hidden assignment, with ids in random order and with gaps."""

@@ -16,16 +16,18 @@ from pytest_qhidden.process.supervise import Worker
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.worker import Request
 
-# By the process that owns them, since a fork must not use its parent's, and by whether they are
-# forks. `append` and `pop` are atomic, so threads need no lock.
-_idle: defaultdict[tuple[int, bool], list[Worker]] = defaultdict(list)
+# By the process that owns them, since a fork must not use its parent's, by whether they are forks,
+# and by whether they hold a library. `append` and `pop` are atomic, so threads need no lock.
+_idle: defaultdict[tuple[int, bool, bool], list[Worker]] = defaultdict(list)
+_LIBRARY_JOBS = 300  # for one worker, so that what a library leaks does not add up
 
 
 def perform_isolated(
-    job: Job, budget: Budget, *, reusable: bool, size: int, spawn: bool = False
+    job: Job, budget: Budget, *, reusable: bool, size: int, spawn: bool = False, library: str = ""
 ) -> Outcome:
     """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
 
+    If it does, in a `library`, its worker serves that library alone, in one environment.
     A result of a larger `size`, in items, may take longer to read.
     """
     request = Request(job, budget.memory is not None, scratch.shared.get())
@@ -36,36 +38,42 @@ def perform_isolated(
         request.coverage = coverage_relay.current_options()
         if not forked:
             request.job = ship(job)
-    worker = (_take_idle(forked) if reused else None) or Worker(forked=forked, reused=reused)
+    idle = _idle[os.getpid(), forked, bool(library)]
+    # Decoding the environment takes as long as a small job, so compare it undecoded.
+    here = (os.getcwd(), dict(getattr(os.environ, "_data", os.environ)), library) if reused else ()
+    worker = _take(idle, here if library else None) if reused else None
+    worker = worker or Worker(forked=forked, reused=reused)
     try:
-        if reused:
-            # Decoding the environment takes as long as a small job, so compare it undecoded.
-            here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ))
-            if here != worker.surroundings:
-                worker.surroundings, request.surroundings = here, (here[0], dict(os.environ))
+        if here and here != worker.surroundings:
+            worker.surroundings, request.surroundings = here, (here[0], dict(os.environ))
         outcome = worker.perform(request, budget, size)
     except BaseException:
         worker.close()
         raise
     if reused:
-        _idle[os.getpid(), forked].append(worker)
+        idle.append(worker)
     return _with_overrun(outcome, budget)
 
 
-def _take_idle(forked: bool) -> Worker | None:
+def _take(idle: list[Worker], surroundings: object = None) -> Worker | None:
+    """An idle worker, and for a library one that has had these `surroundings` from its start."""
     with suppress(IndexError):
-        while not (worker := _idle[os.getpid(), forked].pop()).alive():
+        while True:
+            worker = idle.pop()
+            stale = surroundings != worker.surroundings or worker.jobs >= _LIBRARY_JOBS
+            if worker.alive() and not (surroundings and stale):
+                return worker
             worker.close()
-        return worker
     return None
 
 
 @atexit.register
-def close_idle_workers() -> None:
-    for forked in (True, False):
-        while worker := _take_idle(forked):
+def close_idle_workers(*, only_libraries: bool = False) -> None:
+    for (owner, _, library), idle in list(_idle.items()):
+        while owner == os.getpid() and (library or not only_libraries) and (worker := _take(idle)):
             worker.close()
-    close_idle_watchdogs()
+    if not only_libraries:
+        close_idle_watchdogs()
 
 
 class _Interrupting(Stopwatch):

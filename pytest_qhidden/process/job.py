@@ -7,13 +7,14 @@ import signal
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import psutil
 
 from pytest_qhidden import clock
+from pytest_qhidden.process import scratch
 from pytest_qhidden.process.systems import system
 
 PACKAGE = str(Path(__file__).parents[1])
@@ -118,6 +119,7 @@ class Outcome:
     report: str = ""  # the first from a sanitizer
     caveat: str = ""  # why running out of time may not be the job's fault
     trouble: str = ""  # of the machine, which the job noticed and which may have spoilt its result
+    notes: dict[str, str] = field(default_factory=dict)  # of the job's, for the user, by topic
     drew: bool = True  # false if it is known to have left the random generators alone
     error: BaseException | None = None  # what the job raised, if it ran in this process
 
@@ -161,9 +163,12 @@ class Stopwatch:
         self.started = started
 
     def announce(self, step: int, *, aloud: bool = True) -> None:
-        """Note the job's progress. Unless `aloud`, it is known only if the job lives to report."""
+        """Note the job's progress. Unless `aloud`, it is known only if the job lives to report.
+
+        A worker that is reused saves that time, since a job that fails there is done again alone.
+        """
         self.outcome.progress = step
-        if aloud:
+        if aloud and not scratch.reused:
             self._tell("progress", step)
 
 

@@ -42,6 +42,7 @@ class Worker:
         self._open: dict[Any, Output | None] = {}  # the ends that may still bring something
         self._started = self._closed = self._tidy = False
         self.surroundings: object = None  # the directory and environment that it was last sent
+        self.jobs = 0
 
     def alive(self) -> bool:
         return not (self._closed or self._ended())
@@ -52,6 +53,7 @@ class Worker:
     def perform(self, request: Request, budget: Budget, size: int) -> Outcome:
         """Have the job done. Afterwards the worker is open only if it is fit for another."""
         self._tidy = False
+        self.jobs += 1
         inherits = self.forked and not self._reused
         if not self._started:
             self._start(request if inherits else None)

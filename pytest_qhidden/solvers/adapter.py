@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -96,6 +96,7 @@ class Adapter(ABC):
     runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
     known_fast = False  # it suits large formulas, with no need to try some first
     rejects: tuple[str, ...] = ()  # features, on purpose
+    extras: frozenset[str] = frozenset()  # the parts of an interface that its objects may have
     flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
     # From options, a formula's file and a seed, the command line that repeats a run.
     shell_command: Callable[[Options, str, int], str] | None = None
@@ -115,8 +116,14 @@ class Adapter(ABC):
         with watch.blameless():
             raise not_incremental(self.name)
 
-    def search(self, solver: Any, assumed: Sequence[int]) -> Any:
-        """What an object from `new` answers under the assumptions."""
+    def instances(self, extras: Set[str], n: int, seed: int, watch: Stopwatch) -> list[Any]:
+        """The new objects that a trace with these extras is played to, side by side."""
+        return [self.new([], n, seed, watch)]
+
+    def search(self, solver: Any, assumed: Sequence[int], limited: bool = False) -> Any:
+        """What an object from `new` answers under the assumptions, or within its budget."""
+        if limited:
+            return solver.solve_limited(assumptions=list(assumed))
         return solver.solve(assumptions=list(assumed))
 
     # Before a run
@@ -134,8 +141,12 @@ class Adapter(ABC):
         prepared.options = dict(options)
         return prepared
 
-    def seeded(self, job: Job, seed: int) -> Job:
-        """The job, in which the random generators that the solver may use follow `seed`."""
+    def library(self) -> str:
+        """The build of a shared library that it loads, whose runs may share a worker of its own."""
+        return ""
+
+    def wrapped(self, job: Job, seed: int) -> Job:
+        """The job, with what the solver needs around it: seeded generators, or its environment."""
         return job
 
     def as_factory(self) -> "Adapter":

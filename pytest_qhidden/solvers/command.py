@@ -28,7 +28,11 @@ PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
 _MISTAKEN = re.compile(
     r"\{(|file|path|input|output|dimacs|formula|drat|CNF|OUT|PROOF|SEED|option|opts|args|OPTIONS)\}"
 )
-_EXAMPLES = {"command": "cadical {cnf}", "checker": "drat-trim {cnf} {proof}"}
+_EXAMPLES = {
+    "command": "cadical {cnf}",
+    "checker": "drat-trim {cnf} {proof}",
+    "options_from": "cadical",
+}
 
 Command = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -21,7 +21,7 @@ from pytest_qhidden.solvers.crashes import machine_trouble
 _INT_MAX = 2**31 - 1
 _ENTRY = re.compile(
     r"""^(?:c\ )?[ \t]{0,8}
-    (?:-\w\ \[\ |-\w(?:\ [^\s,]+)?,\ (?=--))?                 # a short name before the long one
+    (?:(?P<short>-\w)(?:\ \[\ |(?:\ [^\s,]+)?,\ (?=--)))?     # a short name before the long one
     (?P<dashes>--?)(?P<name>[A-Za-z][\w.-]*)(?:\ \])?(?P<rest>.*)
     (?P<more>(?:\n(?:(?![ \t]{0,8}--?[A-Za-z])[ \t].*)?)*)    # indented lines go on describing it
     """,
@@ -34,11 +34,13 @@ _MINISAT = re.compile(
 )
 _SWITCH = re.compile(r", --?no-\S+ \(default: (on|off)\)(.*)")
 _BOOST = re.compile(r"arg (?:\(=([^\s)]+)\)|(?=\{))(.*)")
+_ROUNDS = re.compile(r"<rounds> (.*preprocessing \(default '0' rounds\))")
 _RANGE = re.compile(r"^([A-Za-z][\w-]*) +(-?\d{1,19}) +(-?\d{1,19}) +(-?\d{1,19}) *$", re.MULTILINE)
 
 # Options that change the output, skip or end the search or write files, by name and by description.
 _UNSAFE_NAME = re.compile(
-    r"quiet|silent|verb|print|report|profil|colou?r|debug|dump|output|proof|terminat|thread"
+    r"quiet|silent|verb|print|report|profil(?!e$)|colou?r|debug|dump|output|proof|terminat"
+    r"|^(?!(n|nb|num)?[-_]?threads$).*thread"
     r"|^(no-?)?(witness|model|binary|partial|stats|statistics|log\w*|realtime|help|version)$"
     r"|^(conflicts|decisions|flips|tries|cutoff|time|timeout|nonstop|incremental)$"
     r"|^max[-_]?(confl|decision|flip|tries|step|time|sol|mem)"
@@ -75,6 +77,7 @@ class Spelling:
     dashes: str = "--"
     rest: str = "=bool"
     entry: str = ""  # all that the help says of the option
+    short: str | None = None  # its other flag, such as -t
 
     @property
     def takes_no_value(self) -> bool:
@@ -107,7 +110,9 @@ class Help:
         text = plain(text).replace("\r", "")
         for entry in _ENTRY.finditer(text):
             name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
-            self.spellings[name] = Spelling(entry["dashes"], entry["rest"].rstrip(), words)
+            self.spellings[name] = Spelling(
+                entry["dashes"], entry["rest"].rstrip(), words, entry["short"]
+            )
             with suppress(ValueError, OverflowError):  # it only looked like one of the forms
                 self.options |= {option.name: option for option in _read(name, words)}
         for name, *numbers in _RANGE.findall(text):
@@ -128,6 +133,12 @@ class Help:
             return f"the help says {spelling.entry!r:.120}" if risky else ""
         risky = _FILE_OR_COMMAND.search(spelling.entry)
         return f"the help says {spelling.entry!r:.120}" if risky else None
+
+    def set_by(self, words: list[str]) -> set[str]:
+        """The names of the options that a command sets, also as in -P2 or by a short flag."""
+        flags = {re.sub(r"=.*|(?<=^-\w)(\d+|\{seed\})$", "", x) for x in words if x[:1] == "-"}
+        aliased = {name for name, spelling in self.spellings.items() if spelling.short in flags}
+        return aliased | {re.sub(r"^--?(no-)?", "", flag) for flag in flags}
 
     def space(self) -> Space:
         """The options that leave a program's answer as it is."""
@@ -152,21 +163,24 @@ def _read(name: str, words: str) -> Iterator[Option]:
         first, last, usual = map(read, match.group(2, 3, 4))
         values = _reals(first, last, usual) if read is float else _integers(first, last)
         yield Option(name, values, usual, match[5].strip())
+    elif match := _ROUNDS.match(words):
+        yield Option(name, range(4), 0, match[1])
     elif match := _BOOST.match(words):
         yield from _from_default(name, match[1] or "", match[2].strip())
 
 
 def _from_default(name: str, default: str, about: str) -> Iterator[Option]:
-    """With no range given, values stay between 0 and the default, where they are likely valid."""
+    """With no range given, whole numbers run from 1 to well above the default."""
+    amount = Option(name, range(1, _INT_MAX), None, about)
     if listed := re.search(r"\{([\w, ]+)\}|Allowed values: ([\w, ]+)", about):
         choices = re.findall(r"\w+", listed[1] or listed[2])
         yield Option(name, choices, default or None, about)
-    elif default == "1" and re.search("multipl|ratio|how m", about, re.IGNORECASE):
-        yield Option(name, range(1, 3), 1, about)
-    elif default in ("0", "1"):
-        yield Option(name, range(2), int(default), about)
+    elif default in ("0", "1") and amount.kind not in ("seed", "threads"):
+        factor = default == "1" and re.search(r"\b(multipl|ratio\b|how m)", about, re.IGNORECASE)
+        yield Option(name, range(1, 5) if factor else range(2), int(default), about)
     elif default.isdigit():
-        yield Option(name, range(1, int(default) + 1), int(default), about)
+        top = _INT_MAX if amount.kind in ("seed", "threads") else 2 * int(default)
+        yield Option(name, range(1, top + 1), int(default), about)
     elif (number := float(default)) > 0:
         # A factor above 1 makes something grow, and must go on doing so.
         yield Option(name, _reals(float(number > 1), number, number), number, about)

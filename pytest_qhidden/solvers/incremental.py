@@ -11,7 +11,10 @@ from pytest_qhidden.cnf.notation import BOOLEANS
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.parameters import parameters_of
 from pytest_qhidden.solvers.returned import read_answer, unrolled
+
+PYSAT_EXTRAS = frozenset({"limited_solves", "propagation"})
 
 
 class Incremental(Adapter):
@@ -52,6 +55,26 @@ class Incremental(Adapter):
         if is_true(answer) and hasattr(solver, "get_model"):
             answer = model if isinstance(model := solver.get_model(), Claim) else (True, model)
         return unrolled(answer, n)
+
+
+def pysat_extras(kind: Any) -> frozenset[str]:
+    """The extras for which a class has PySAT's methods, and does not just inherit them past a
+    `solve` of its own. Many a solver has another `propagate`, which is not for its callers.
+    """
+
+    def has(name: str, *parameters: str) -> bool:
+        for base in getattr(kind, "__mro__", ()):
+            if name in vars(base) or "solve" in vars(base):
+                return name in vars(base) and {*parameters} <= {*parameters_of(getattr(kind, name))}
+        return False
+
+    limited = has("solve_limited", "assumptions") and hasattr(kind, "conf_budget")
+    like_pysat = hasattr(kind, "solve_limited") or has("propagate", "phase_saving")
+    found = {
+        "limited_solves": limited,
+        "propagation": like_pysat and has("propagate", "assumptions"),
+    }
+    return frozenset(name for name, present in found.items() if present)
 
 
 def with_clauses(solver: Any, clauses: list[list[int]]) -> Any:

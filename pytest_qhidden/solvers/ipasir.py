@@ -1,34 +1,43 @@
-"""Shared libraries with the IPASIR functions as solvers."""
+"""Shared libraries with the IPASIR functions as solvers, and their options."""
 
-import ctypes
+import copy
 import os
+import re
 import reprlib
-from collections.abc import Collection, Iterable
-from ctypes import c_int, c_int32, c_void_p
+from collections.abc import Collection, Set
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.arguments import label
+from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.fuzz.features import EXTRAS
+from pytest_qhidden.fuzz.options import Space
+from pytest_qhidden.process.job import Job, Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.command import OPTIONS, Command, words_of
 from pytest_qhidden.solvers.incremental import Incremental, with_clauses
+from pytest_qhidden.solvers.library import Instance, load, why_not
+from pytest_qhidden.solvers.program import Program
 
-# The result and the arguments of each function that is called.
-_FUNCTIONS: dict[str, tuple[Any, ...]] = {
-    "ipasir_init": (c_void_p,),
-    "ipasir_release": (None, c_void_p),
-    "ipasir_add": (None, c_void_p, c_int32),
-    "ipasir_assume": (None, c_void_p, c_int32),
-    "ipasir_solve": (c_int, c_void_p),
-    "ipasir_val": (c_int32, c_void_p, c_int32),
-    "ipasir_failed": (c_int, c_void_p, c_int32),
-}
+_TEMPLATE = re.compile(r"[^={}]*\{(NAME|name)\}[^={}]*")
 
 
-def ipasir_solver(library: str | os.PathLike[str]) -> Adapter:
+def ipasir_solver(
+    library: str | os.PathLike[str],
+    *,
+    options_env: str | None = None,
+    options_from: Command | None = None,
+) -> Adapter:
     """A shared library as a solver, and as the factory of `assert_solves_incrementally`.
 
-    `library` is a path, or a name for the system's loader to find. Only the worker loads it.
+    Args:
+        library: A path, or a name for the system's loader to find. Only the worker loads it.
+        options_env: The environment variable for each option, such as "CADICAL_{NAME}".
+            `{NAME}` is the option in capitals, and `{name}` as it is.
+        options_from: A program whose help lists those options, so that they are fuzzed.
     """
     path = os.fspath(library) if isinstance(library, str | os.PathLike) else None
     if not isinstance(path, str):
@@ -36,113 +45,128 @@ def ipasir_solver(library: str | os.PathLike[str]) -> Adapter:
     if not path or "\0" in path:
         raise ValueError(f"library={path!r} names no file: give the path of a shared library")
     here = isinstance(library, os.PathLike) or os.path.dirname(path) or os.path.exists(path)
-    return _Ipasir(Path(path).name, os.path.abspath(path) if here else path)
+    if options_env is not None and not _TEMPLATE.fullmatch(label("options_env", options_env)):
+        raise ValueError(
+            f"options_env={options_env!r} must name a variable for each option, with one {{NAME}} "
+            "or {name} and no =, as in 'CADICAL_{NAME}'"
+        )
+    lister = None
+    if options_from is not None:
+        if options_env is None:
+            raise ValueError(
+                f"the options of {options_from!r} have no way into the library: name their "
+                "environment variables with options_env or --options-env, as in 'CADICAL_{NAME}'"
+            )
+        lister = Program([*words_of(options_from, "options_from"), OPTIONS], None, {}, ())
+    return Ipasir(Path(path).name, os.path.abspath(path) if here else path, options_env, lister)
 
 
 @dataclass(repr=False, eq=False)
-class _Ipasir(Incremental):
-    """A library. Each run has a new worker, which no earlier run's heap or globals reach."""
-
+class Ipasir(Incremental):
     name: str
     path: str
+    options_env: str | None
+    lister: Program | None  # whose help has its options
+    extras = frozenset(EXTRAS) - {"propagation"}
 
     def __post_init__(self) -> None:
-        self.flags = "--ipasir", self.path
+        variables = [f"--options-env={self.options_env}"] if self.options_env else []
+        self.flags = *variables, "--ipasir", self.path
 
     def __repr__(self) -> str:
-        return f"ipasir_solver({self.path!r})"
+        variables = f", options_env={self.options_env!r}" if self.options_env else ""
+        program = f", options_from={self.lister.words[:-1]!r}" if self.lister else ""
+        return f"ipasir_solver({self.path!r}{variables}{program})"
+
+    def library(self) -> str:
+        with suppress(OSError):
+            return f"{self.path} {os.stat(self.path).st_mtime_ns}"
+        return self.path
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """Solve in this process, or without a formula make an object, as a factory does."""
         if arguments or keywords:
             return super().__call__(*arguments, **keywords)
-        return _Instance(_load(self.path))
+        return Instance(load(self.path), {})
 
     def check_options(self, names: Collection[str]) -> None:
-        for name in names:
+        for name in () if self.options_env else names:
             raise ValueError(
-                f"{self.name} cannot be given the option {name!r}, since IPASIR has none: drop it"
+                f"{self.name} cannot be given the option {name!r}, since IPASIR has none: drop it, "
+                "or name its environment variable with options_env or --options-env"
             )
+        if self.lister:
+            self.lister.check_options(names)
+
+    def for_run(self, options: Options, **_: bool) -> Self:
+        self.check_options(options)
+        prepared = copy.copy(self)
+        prepared.options, prepared.lister = dict(options), None  # its help is large
+        return prepared
+
+    def option_space(self, given: Space | None, way_out: str) -> Space:
+        if self.lister and not self.lister.help.options:
+            raise ValueError(
+                f"the help of {self.lister.name} lists no values of options: name another program, "
+                f"or drop it and {way_out}"
+            )
+        listed = self.lister.option_space(None, way_out) if self.lister else {}
+        # CaDiCaL's -P has no variable. Its other two hold a caller to rules beyond IPASIR's, and
+        # where one of them exists, variable addition needs each variable to be declared.
+        unfit = {"P", "checkfrozen", "factorcheck", "factor" if "factorcheck" in listed else ""}
+        fit = {name: option for name, option in listed.items() if name not in unfit}
+        return super().option_space(fit | (given or {}), way_out)
+
+    def options_hint(self) -> str:
+        if self.lister or not (self.options_env or "cadical" in self.name.lower()):
+            return ""
+        return (
+            f"{self.name} gets no options, which would reach far more of its code: pass them as in "
+            "--options-env 'CADICAL_{NAME}' --options-from cadical, or as keywords of ipasir_solver"
+        )
+
+    def option_risk(self, name: str, value: Any) -> str | None:
+        self.check_options([name])
+        if self.options_env in ("{NAME}", "{name}") and not self.lister:
+            return f"{self.options_env} lets it set any environment variable"
+        return self.lister.option_risk(name, value) if self.lister else None
+
+    def wrapped(self, job: Job, seed: int) -> Job:
+        template = self.options_env or ""
+        before, _, after = template.replace("{name}", "{NAME}").partition("{NAME}")
+        spelled = str.upper if "{NAME}" in template else str
+        variables = {
+            before + spelled(name) + after: str(int(value) if isinstance(value, bool) else value)
+            for name, value in self.options.items()
+        }
+        for name in (name for name, text in variables.items() if "\0" in text):
+            raise ValueError(f"the value {variables[name]!r} of {name} has a NUL: take that out")
+        return partial(_with_variables, job, variables)
 
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         with watch.blameless():
-            library = _load(self.path)
-        return with_clauses(_Instance(library), clauses)
+            library = load(self.path)
+        return with_clauses(Instance(library, watch.outcome.notes), clauses)
+
+    def instances(self, extras: Set[str], n: int, seed: int, watch: Stopwatch) -> list[Any]:
+        with watch.blameless():
+            library = load(self.path)
+        for extra in extras:
+            if why := why_not(library, extra):
+                watch.outcome.notes[f"{extra} of {self.name}"] = f"{self.name} {why}"
+                extras = extras - {extra}
+        signs = (1, -1) if "several_instances" in extras else (1,)
+        return [Instance(library, watch.outcome.notes, extras, sign) for sign in signs]
 
 
-def _load(path: str) -> ctypes.CDLL:
-    if os.path.isabs(path) and not os.path.isfile(path):
-        raise ValueError(f"the library {path!r} is missing: build it, or correct the path")
+def _with_variables(job: Job, variables: dict[str, str], watch: Stopwatch) -> Any:
+    """The job in an environment with these variables, which only native code sees."""
     try:
-        library = ctypes.CDLL(path)
-    except OSError as error:
-        static = "make a shared one with g++ -shared -Wl,--whole-archive"
-        fix = (
-            static if path.endswith(".a") else "give the path of a shared library for this machine"
-        )
-        raise ValueError(f"the library {path!r} cannot be loaded ({error}): {fix}") from None
-    if missing := [name for name in _FUNCTIONS if not hasattr(library, name)]:
-        raise ValueError(
-            f"the library {path!r} lacks {', '.join(missing)}: export each IPASIR function, "
-            'in C++ as extern "C" and in Rust with no_mangle'
-        )
-    for name, (result, *arguments) in _FUNCTIONS.items():
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
-    return library
-
-
-class _Instance:
-    """One solver of a library, with PySAT's methods."""
-
-    def __init__(self, library: ctypes.CDLL) -> None:
-        self._library, self._handle = library, c_void_p(library.ipasir_init())
-        self._literals = set[int]()
-        self._clauses: list[list[int]] = []
-        self._assumed: list[int] = []
-
-    def __del__(self) -> None:
-        self._library.ipasir_release(self._handle)
-
-    def add_clause(self, clause: list[int]) -> None:
-        add, handle = self._library.ipasir_add, self._handle
-        for literal in clause:
-            add(handle, literal)
-        add(handle, 0)
-        self._literals.update(clause)
-        self._clauses.append(clause)
-
-    def solve(self, assumptions: Iterable[int] = ()) -> bool | Claim:
-        self._assumed = list(assumptions)
-        for literal in self._assumed:
-            self._library.ipasir_assume(self._handle, literal)
-        self._literals.update(self._assumed)
-        if (code := self._library.ipasir_solve(self._handle)) in (10, 20):
-            return bool(code == 10)
-        shown = f"returned {code} from ipasir_solve" + (", not 10, 20 or 0" if code else "")
-        return Claim("unreadable" if code else "unknown", shown=shown, printed=True)
-
-    def get_model(self) -> list[int] | Claim:
-        """Only variables that it was given are asked for, since IPASIR promises no others."""
-        model, read, handle = [], self._library.ipasir_val, self._handle
-        for v in sorted(set(map(abs, self._literals))):
-            if abs(value := read(handle, v)) == v:
-                model.append(value)
-            elif value:
-                shown = f"returned {value} from ipasir_val for {v}, not {v}, {-v} or 0"
-                return Claim("unreadable", shown=shown, printed=True)
-        return model + self._unneeded(model)
-
-    def _unneeded(self, model: list[int]) -> list[int]:
-        """The assumptions for which it gave 0, as it may where no clause needs their value."""
-        true = set(model)
-        if unset := {x for x in self._assumed if x not in true and -x not in true}:
-            for clause in filter(true.isdisjoint, self._clauses):
-                unset.difference_update(() if any(-x in clause for x in clause) else clause)
-        return sorted(unset)
-
-    def get_core(self) -> list[int]:
-        failed = self._library.ipasir_failed
-        return [
-            literal for literal in dict.fromkeys(self._assumed) if failed(self._handle, literal)
-        ]
+        for name, value in variables.items():
+            os.putenv(name, value)
+        return job(watch)
+    finally:
+        for name in variables:
+            os.unsetenv(name)
+        for name in variables.keys() & os.environ.keys():
+            os.putenv(name, os.environ[name])

@@ -157,7 +157,7 @@ class Program(Adapter):
                 f"the options of {self.name} cannot be read from its help ({seen}): "
                 f"{way_out}, or drop {OPTIONS}"
             )
-        fixed = {re.sub(r"^--?(no-)?|=.*", "", word) for word in self.words if word[:1] == "-"}
+        fixed = self.help.set_by(self.words) if listed else set()
         free = {name: option for name, option in listed.items() if name not in fixed}
         return super().option_space(free | (given or {}), way_out)
 

@@ -1,7 +1,7 @@
 """PySAT's back ends as solvers."""
 
 import signal
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -16,7 +16,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
-from pytest_qhidden.solvers.incremental import Incremental, with_clauses
+from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, Incremental, with_clauses
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
 
@@ -49,8 +49,17 @@ def _solver_class() -> Any:
 
     class Solver(solvers.Solver):  # type: ignore[misc]
         def solve(self, assumptions: Iterable[int] = ()) -> Any:
+            return self._call(super().solve, assumptions)
+
+        def solve_limited(self, assumptions: Iterable[int] = ()) -> Any:
+            return self._call(super().solve_limited, assumptions)
+
+        def propagate(self, assumptions: Iterable[int] = ()) -> Any:
+            return self._call(super().propagate, assumptions)
+
+        def _call(self, method: Callable[..., Any], assumptions: Iterable[int]) -> Any:
             with suppress(pysolvers.error):
-                return super().solve(assumptions=list(assumptions))
+                return method(assumptions=list(assumptions))
             # PySAT turns Ctrl-C into that error, keeps its handler and leaves SIGINT blocked.
             signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
             if hasattr(signal, "pthread_sigmask"):
@@ -117,6 +126,7 @@ class PySat(Incremental):
     alias: str
     arguments: dict[str, Any]  # of PySAT's constructor
     reusable = known_fast = True
+    extras = PYSAT_EXTRAS
 
     def __post_init__(self) -> None:
         self.incremental = not self.backend.startswith("kissat")

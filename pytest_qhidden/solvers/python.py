@@ -20,7 +20,13 @@ from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Job, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Advice, Answer, Claim, not_incremental
 from pytest_qhidden.solvers.generators import Generators, generators_of, perform_seeded
-from pytest_qhidden.solvers.incremental import Incremental, require_method, with_clauses
+from pytest_qhidden.solvers.incremental import (
+    PYSAT_EXTRAS,
+    Incremental,
+    pysat_extras,
+    require_method,
+    with_clauses,
+)
 from pytest_qhidden.solvers.parameters import (
     Parameters,
     accepts,
@@ -139,7 +145,7 @@ class _Python(Adapter):
         prepared.generators = generators_of(self.function, own_seed) if isolated else None
         return prepared
 
-    def seeded(self, job: Job, seed: int) -> Job:
+    def wrapped(self, job: Job, seed: int) -> Job:
         return functools.partial(perform_seeded, job, seed, self.generators)
 
     def required_options(self, options: Options) -> set[str]:
@@ -282,6 +288,8 @@ class _Class(_Python, Incremental):
         self.incremental = solve is None or accepts(solve, ["assumptions"], unknown=True)
         self.incremental &= not is_kissat(self.function)  # which has the parameter, and ignores it
         self.takes_assumptions = self.incremental
+        # What a function makes is known only in the worker.
+        self.extras = pysat_extras(_unbound(self.function)) if solve else PYSAT_EXTRAS
 
     def as_factory(self) -> Adapter:
         if is_kissat(self.function):
@@ -311,9 +319,11 @@ class _Class(_Python, Incremental):
                 configure(solver, self.options)
         return solver if self.parameters.takes("formula") else with_clauses(solver, clauses)
 
-    def search(self, solver: Any, assumed: Sequence[int]) -> Any:
+    def search(self, solver: Any, assumed: Sequence[int], limited: bool = False) -> Any:
         try:
-            answer = super().search(solver, assumed) if self.takes_assumptions else solver.solve()
+            assumes = self.takes_assumptions
+            answer = super().search(solver, assumed, limited) if assumes else solver.solve()
         except self._raises():
             return False
-        return False if self._says_unsat(answer) else answer
+        stopped = limited and answer is None
+        return False if self._says_unsat(answer) and not stopped else answer

@@ -35,7 +35,8 @@ class Enumerate(Task):
         def judge(claim: Claim) -> Judgement:
             wrong = _judge_enumeration(claim, cnf, solver.name, models)
             verdict = Verdict.SOLVED if models else Verdict.REFUTED
-            return Judgement(verdict, [wrong] if wrong else [], claim)
+            listed = [model.tolist() for listing in claim.listings for model in listing]
+            return Judgement(verdict, [wrong] if wrong else [], claim, answer=listed)
 
         most = len(models) + 1  # among so many, an enumerator must have a fault
         return partial(solver.enumerate, cnf.without_hidden(), case.solver_seed, most), judge

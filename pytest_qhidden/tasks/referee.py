@@ -1,13 +1,13 @@
 """The referee, which checks a model against a formula, and asks PySAT where none is known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact, used_variables
-from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
+from pytest_qhidden.cnf.packed import Indices, Ints, Packed, truth_table
 from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Job, NotJudged, Outcome, Stopwatch
@@ -105,6 +105,31 @@ def _trouble(outcome: Outcome, budget: Budget) -> str:
         return f"ran out of memory after {outcome.seconds:.1f} s. {fix}"
     likely = ", as happens when the machine runs out of memory" if crash.cause == "SIGKILL" else ""
     return f"{crash.summary} after {outcome.seconds:.1f} s{likely}. {fix}"
+
+
+def plainly_right(cnf: Cnf, models: list[tuple[Query, Ints]]) -> Iterator[bool]:
+    """Whether each list of literals satisfies its query. If not, `fault_in` has the last word.
+
+    One pass over the clauses serves 64 models: for each literal, a word has a bit for each.
+    """
+    n = cnf.n
+    for start in range(0, len(models), 64):
+        block = models[start : start + 64]
+        packed = cnf.packed.part(0, block[-1][0].m)
+        if not (packed.m and packed.widths.all()) or is_huge_and_sparse(cnf):
+            yield from [False] * len(block)
+            continue
+        truth, right = np.zeros(2 * n + 1, np.uint64), 0
+        for bit, (query, model) in enumerate(block):
+            if -query.top <= model.min() and model.max() <= query.top:
+                truth[model + n] |= np.uint64(1 << bit)
+                assumed = np.array(query.assumed, np.int64) + n
+                right |= int(np.bitwise_and.reduce(truth[assumed])) & 1 << bit
+        right &= ~int(np.bitwise_or.reduce(truth & truth[::-1]))  # of those with x and -x, or 0
+        satisfied = np.bitwise_or.reduceat(truth[packed.literals + n], packed.starts)
+        so_far = np.bitwise_and.accumulate(satisfied)
+        for bit, (query, _) in enumerate(block):
+            yield bool(query.m and (right & int(so_far[query.m - 1])) >> bit & 1)
 
 
 _SHOWN_CLAUSES = 4

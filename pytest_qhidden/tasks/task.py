@@ -41,6 +41,7 @@ class Verdict(StrEnum):
     WRONG_CORE = "wrong_core"
     WRONG_COUNT = "wrong_count"
     WRONG_PROOF = "wrong_proof"
+    NOT_DETERMINISTIC = "not_deterministic"
     CRASHED = "crashed"
     UNREADABLE = "unreadable"
     REFUSED = "refused"  # its options, with a usage error
@@ -57,6 +58,7 @@ class Case:
     options: Options = field(default_factory=dict, hash=False)
     excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
     drawn: frozenset[str] = frozenset()  # the options that fuzzing chose, and not the user
+    runs: int = 1  # that must agree with each other
     received: bool = False  # its options came with a file
     file: str = ""  # from which the command read it
     # If it is so easy that even an incomplete solver must succeed: the other tries that it gets.
@@ -77,7 +79,7 @@ class Case:
     def with_drawn(self, names: Iterable[str]) -> Case:
         """The case, given that fuzzing chose these options, less any that would cripple it."""
         drawn = frozenset(self.options.keys() & names)
-        unfit = crippling(drawn, self.formula)
+        unfit = crippling(drawn, self.formula) | (drawn & self.task.unfit_options)
         options = {name: value for name, value in self.options.items() if name not in unfit}
         return replace(self, options=options, drawn=drawn - unfit)
 
@@ -146,6 +148,7 @@ class Judgement(NamedTuple):
     faults: Iterable[Finding] = ()  # the gravest first
     claim: Claim = Claim("unknown")  # where the reply is one answer, with its steps and advice
     model: Indices | None = None
+    answer: Any = None  # where it is more than the model: plain data that two runs can agree on
 
 
 Question = tuple[Job, Callable[[Any], Judgement]]  # a worker's job, and the oracle for its result
@@ -162,6 +165,7 @@ class Task(ABC):
     noun, unit = "formula", "clause"  # for its input, and for what that is made of
     trivial: ClassVar[Any] = Formula([[1, -2, 3]], [1, 2, 3])
     features: ClassVar[Collection[str]] = CHANCES.keys()
+    unfit_options: ClassVar[frozenset[str]] = frozenset()  # which fuzzing does not give it
     lists_calls = False  # its `source` takes a line for each
     takes_edge_cases = True
     fresh_worker = False
@@ -178,12 +182,16 @@ class Task(ABC):
         seed = saved.seed if seed is None else integer("seed", seed)
         chosen = dict(saved.options) if options is None else checked_options(options)
         received = saved.received and options is None
-        return Case(self, given, seed, chosen, saved.excluded, received=received)
+        return Case(self, given, seed, chosen, saved.excluded, runs=saved.runs, received=received)
 
     # One run
 
     def adapt(self, solver: Adapter) -> Adapter:
         return solver
+
+    def narrowed(self, case: Case, solver: Adapter) -> Case:
+        """The case without the calls for which the solver has no method."""
+        return case
 
     def default_seed(self, given: Any) -> int:
         """The seed that the clauses alone give, so that a saved formula gets it again."""
@@ -249,7 +257,7 @@ class Task(ABC):
         """The file from which `case`, the finding's own or a smaller one, is replayed."""
         cnf, seed = case.formula, case.solver_seed
         differs = finding.seeded and seed != self.default_seed(cnf)
-        saved = Saved(seed if differs else None, case.options, self.name)
+        saved = Saved(seed if differs else None, case.options, self.name, case.runs)
         # Where the layout may be the cause, the file has just the lines that the program got.
         hidden = not (finding.shell_command and cnf.layout)
         bare = cnf.with_saved(**vars(Saved()))

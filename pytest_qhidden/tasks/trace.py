@@ -1,19 +1,20 @@
-"""The task of playing a trace of incremental calls: its job, its oracle and its shrinker."""
+"""The task of playing a trace of incremental calls: its oracle and its shrinker."""
 
-import reprlib
-from collections.abc import Callable, Iterable, Iterator, Set
+from collections.abc import Callable, Iterator, Set
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import count, takewhile
 from typing import Any
+
+import numpy as np
 
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Formula
-from pytest_qhidden.cnf.notation import in_brief, is_integer
+from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX, Call, Query, Trace, trace_text
+from pytest_qhidden.cnf.trace import TRACE_SUFFIX, USES, Call, Query, Trace, trace_text
 from pytest_qhidden.fuzz.features import ODDS, TRACE_CHANCES, allowed_in_traces, pick_features
 from pytest_qhidden.fuzz.formulas import MAX_SIZE
 from pytest_qhidden.fuzz.oddities import (
@@ -24,20 +25,16 @@ from pytest_qhidden.fuzz.oddities import (
     trace_of,
 )
 from pytest_qhidden.fuzz.traces import fuzz_trace
-from pytest_qhidden.process.job import NotJudged, Stopwatch
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter, Claim
-from pytest_qhidden.solvers.incremental import is_true, require_method
-from pytest_qhidden.solvers.returned import is_plain, read_answer
+from pytest_qhidden.solvers.returned import read_answer
 from pytest_qhidden.tasks import referee
+from pytest_qhidden.tasks.player import Player, Reply
 from pytest_qhidden.tasks.shrinker import Shrinker, Triggers, shrink_list
 from pytest_qhidden.tasks.solve import SOLVE, judge_claim
 from pytest_qhidden.tasks.task import Case, Finding, Judgement, Question, Task, Verdict
 
-# The index of a query, its answer and any core. What is plain is read outside the worker,
-# since that is slow in a new fork.
-_Reply = tuple[int, Claim | list[int] | bool, tuple[int, ...] | None]
-_SHORT_TRACE = 50  # calls, up to which each is announced
 _FEW_CALLS = 12
 _SHOWN_CALLS = 30
 
@@ -46,12 +43,20 @@ class PlayTrace(Task):
     noun, unit = "trace", "call"
     trivial = Trace([("add_clause", [1]), ("solve", [])], [1])
     features = TRACE_CHANCES.keys()
+    # With these, CaDiCaL wants to be told which variables later clauses will name.
+    unfit_options = frozenset({"factor", "factorcheck", "checkfrozen"})
     lists_calls = True
     takes_edge_cases = False
     fresh_worker = True  # a trace can corrupt the heap of a solver that is safe with any formula
 
     def adapt(self, solver: Adapter) -> Adapter:
         return solver.as_factory()
+
+    def narrowed(self, case: Case, solver: Adapter) -> Case:
+        trace: Trace = case.input
+        if trace.extras <= solver.extras:
+            return case
+        return replace(case, input=trace.with_extras(trace.extras & solver.extras, trace.budgets))
 
     def default_seed(self, given: Trace) -> int:
         return 0
@@ -65,12 +70,13 @@ class PlayTrace(Task):
             calls = [(method, () if method == "solve" else xs) for method, xs in trace.calls]
             trace = Trace(calls, trace.hidden, read_twice=trace.read_twice)
 
-        def judge(replies: list[_Reply]) -> Judgement:
-            answers = [_read(reply, trace.solves) for reply in replies]
-            return Judgement(faults=_faults(answers, trace, solver.name, settings.require_model))
+        def judge(replies: list[Reply]) -> Judgement:
+            faults = _faults(replies, trace, solver.name, settings.require_model)
+            return Judgement(faults=faults, answer=list(map(_comparable, replies)))
 
-        played = trace.calls, trace.solves, trace.read_twice, trace.formula.n
-        return _Player(solver, case.solver_seed, *played), judge
+        cnf, budgets = trace.formula, list(map(trace.budget, range(len(trace.solves))))
+        played = cnf.n, cnf.packed, trace.solves, budgets, trace.extras, trace.read_twice
+        return Player(solver, case.solver_seed, *played), judge
 
     def suits(self, solver: Adapter, settings: Settings) -> bool:
         return solver.incremental and not settings.enumerates
@@ -90,14 +96,19 @@ class PlayTrace(Task):
         return len(case.input.calls)
 
     def source(self, case: Case, call: int | None = None) -> str:
-        lines = [
-            f"solver.{method}({'assumptions=' if method == 'solve' else ''}{in_brief(xs, 30)})"
-            for method, xs in case.input.calls[: None if call is None else abs(call)]
-        ]
+        trace: Trace = case.input
+        budgets = map(trace.budget, count())
+        lines = []
+        for method, xs in trace.calls[: None if call is None else abs(call)]:
+            if method == "solve" and (budget := next(budgets)):
+                method = f"conf_budget({budget}); solver.solve_limited"
+            named = "" if method == "add_clause" else "assumptions="
+            lines.append(f"solver.{method}({named}{in_brief(xs, 30)})")
         if len(lines) > _SHOWN_CALLS:
             lines[:-_SHOWN_CALLS] = [f"# after {len(lines) - _SHOWN_CALLS} calls:"]
-        if case.input.read_twice:
+        if trace.read_twice:
             lines.append("# with get_model() called twice for each model")
+        lines += [f"# with {USES[name]}" for name in trace.uses]
         return "\n".join(lines) or "# no call"
 
     def one_line(self, case: Case, limit: int) -> str:
@@ -112,7 +123,8 @@ class PlayTrace(Task):
 
     def file(self, finding: Finding, case: Case, before: Trace | None = None) -> bytes:
         seed = case.solver_seed if finding.seeded else None
-        return trace_text(case.input.with_saved(seed=seed, options=case.options), before).encode()
+        trace = case.input.with_saved(seed=seed, options=case.options, runs=case.runs)
+        return trace_text(trace, before).encode()
 
     def files(self, finding: Finding, case: Case) -> dict[str, bytes]:
         """Beside the trace go its clauses, which other tools can read."""
@@ -127,95 +139,19 @@ class PlayTrace(Task):
 TRACE = PlayTrace()
 
 
-@dataclass(frozen=True)
-class _Player:
-    """The job that plays a trace to a new object. Its progress is the number of calls begun.
-
-    A negative one is the end of a batch of clauses, and one past the last call is the deletion.
-    """
-
-    adapter: Adapter
-    seed: int
-    calls: tuple[Call, ...]
-    queries: tuple[Query, ...]
-    read_twice: bool
-    n: int
-
-    def __call__(self, watch: Stopwatch) -> list[_Reply]:
-        replies: list[_Reply] = []
-        with watch.running():
-            solver, done = self.adapter.new([], self.n, self.seed, watch), 0
-            for index, query in enumerate(self.queries):
-                self._add(solver, done, query.call - 1, watch)
-                watch.announce(done := query.call)
-                replies += self._solve(solver, index, watch)
-            self._add(solver, done, len(self.calls), watch)
-            watch.announce(len(self.calls) + 1)
-            del solver  # its destructor may be where it crashes or hangs
-        return replies
-
-    def _add(self, solver: Any, start: int, stop: int, watch: Stopwatch) -> None:
-        """Announcing each of many clauses would cost more than adding them."""
-        if together := stop - start > 1 and len(self.calls) > _SHORT_TRACE:
-            watch.announce(-stop)
-        for call in range(start + 1, stop + 1):
-            watch.announce(call, aloud=not together)
-            solver.add_clause(list(self.calls[call - 1][1]))
-
-    def _solve(self, solver: Any, index: int, watch: Stopwatch) -> list[_Reply]:
-        """Make one solve. Each answer is read or copied at once, as the solver may change it."""
-        _, _, top, assumed = self.queries[index]
-        answer = self.adapter.search(solver, assumed)
-        if is_true(answer):
-            with watch.blameless():
-                require_method(solver, "get_model", self.adapter.name)
-            models = (solver.get_model() for _ in range(1 + self.read_twice))
-            return [
-                (index, model[:] if is_plain(model) else _read_model(model, top), None)
-                for model in models
-            ]
-        if is_plain(answer):
-            return [(index, answer[:], None)]
-        claim = answer if answer is False else read_answer(answer, top, top)
-        if not (assumed and (claim is False or claim.kind == "unsat")):
-            return [(index, claim, None)]
-        core = _core_of(solver)
-        return [(index, core, None) if isinstance(core, Claim) else (index, claim, core)]
-
-
-def _read(reply: _Reply, queries: tuple[Query, ...]) -> tuple[Query, Claim]:
-    index, answer, core = reply
-    query = queries[index]
-    claim = Claim("unsat") if answer is False else read_answer(answer, query.top, query.top)
-    return query, claim if core is None else replace(claim, core=core)
-
-
-def _read_model(model: object, top: int) -> Claim:
-    return model if isinstance(model, Claim) else read_answer((True, model), top, top)
-
-
-def _core_of(solver: Any) -> tuple[int, ...] | Claim | None:
-    """The solver's core, or None if it gives none. PySAT returns None for an empty one."""
-    if not hasattr(solver, "get_core"):
-        return None
-    try:
-        core = solver.get_core()
-    except NotImplementedError:
-        return None
-    if core is None:
-        return ()
-    if isinstance(core, Iterable) and all(map(is_integer, set(map(type, listed := list(core))))):
-        return tuple(map(int, listed))
-    shown = f"returned {reprlib.repr(core)} from get_core, where a list of literals goes"
-    return Claim("unreadable", shown=shown, printed=True)
+def _comparable(reply: Reply) -> object:
+    if not isinstance(claim := reply[2], Claim):
+        return reply
+    return claim.kind, [model.tolist() for model in claim.models], claim.core, claim.steps
 
 
 def _faults(
-    answers: list[tuple[Query, Claim]], trace: Trace, name: str, require_model: bool
+    replies: list[Reply], trace: Trace, name: str, require_model: bool
 ) -> Iterator[Finding]:
-    """The wrong answers, and then the wrong cores."""
+    """The wrong answers, then the wrong cores, and then what else it wrongly derived."""
+    answers = _answers_in_doubt(replies, trace)
     confirmed = _confirmed(answers, trace)
-    unchecked = [(query, claim) for query, claim in answers if query.call not in confirmed]
+    unchecked = [answer for index, answer in enumerate(answers) if index not in confirmed]
     for query, claim in unchecked:
         cnf = trace.asked(query)
         if finding := judge_claim(claim, cnf, name, require_model, query.assumed)[0]:
@@ -223,20 +159,78 @@ def _faults(
     for query, claim in unchecked:
         if claim.core is not None and (finding := _judge_core(claim.core, query, trace, name)):
             yield replace(finding, call=query.call, asked=trace.asked(query))
+    yield from _wrongly_implied(replies, trace, name)
+    yield from _wrongly_learnt(replies, trace, name)
+
+
+def _answers_in_doubt(replies: list[Reply], trace: Trace) -> list[tuple[Query, Claim]]:
+    """The answers to the solves, but for the lists of literals that are plainly right."""
+    models = [
+        (trace.solves[index], np.frombuffer(data, np.intc))
+        for index, kind, data in replies
+        if kind == "model"
+    ]
+    checked = zip(models, referee.plainly_right(trace.formula, models), strict=True)
+    answers = []
+    for index, kind, value in replies:
+        query = trace.solves[index]
+        if kind == "model":
+            (_, model), right = next(checked)
+            if not right:
+                answers.append((query, read_answer(model.tolist(), query.top, query.top)))
+        elif kind in ("unsat", "claim"):
+            answers.append((query, Claim("unsat", core=value) if kind == "unsat" else value))
+    return answers
 
 
 def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace) -> set[int]:
-    """The calls whose UNSAT and core are right, up to the first that is not, in one referee's run.
+    """The indices of the answers whose UNSAT and core are right, up to the first that is not.
 
     A core that is right shows that UNSAT is right too.
     """
-    claimed = (
-        query if claim.core is None else query._replace(assumed=claim.core)
-        for query, claim in answers
+    claimed = {
+        index: query if claim.core is None else query._replace(assumed=claim.core)
+        for index, (query, claim) in enumerate(answers)
         if claim.kind == "unsat" and claim.proof is None and not _strays(claim.core, query)
-    )
-    unchecked = list(takewhile(lambda query: not trace.allows(query.assumed), claimed))
-    return {query.call for query in unchecked[: referee.refuted(trace.formula, unchecked)]}
+    }
+    return set(list(claimed)[: _refuted(list(claimed.values()), trace)])
+
+
+def _refuted(queries: list[Query], trace: Trace) -> int:
+    """How many of the queries have no model, before the first that has, in one referee's run."""
+    in_doubt = takewhile(lambda query: not trace.allows(query.assumed), queries)
+    return referee.refuted(trace.formula, list(in_doubt))
+
+
+def _wrongly_implied(replies: list[Reply], trace: Trace, name: str) -> Iterator[Finding]:
+    """What `propagate` gives holds if the clauses and assumptions have no model without it."""
+    claims: list[tuple[Query, str]] = []
+    for index, _, implied in (reply for reply in replies if reply[1] == "implied"):
+        query = trace.solves[index]
+        assumed = tuple(dict.fromkeys(query.assumed))
+        if implied is None:
+            claims.append((query, "finds a conflict"))
+        for x in sorted(set(implied or ()).difference(assumed)):
+            if not 0 < abs(x) <= query.top:
+                summary = f"{name}'s propagate implies {x}, which is no literal that it was given"
+                yield Finding(Verdict.WRONG_PROOF, summary, "propagate", call=query.call)
+                return
+            claims.append((query._replace(assumed=(*assumed, -x)), f"implies {x}"))
+    if (right := _refuted([query for query, _ in claims], trace)) < len(claims):
+        query, what = claims[right]
+        shown = in_brief(list(dict.fromkeys(query.assumed)))
+        summary = f"{name}'s propagate {what}, but the clauses have a model with {shown}"
+        yield Finding(Verdict.WRONG_PROOF, summary, "propagate", call=query.call)
+
+
+def _wrongly_learnt(replies: list[Reply], trace: Trace, name: str) -> Iterator[Finding]:
+    if (learnt := [reply for reply in replies if reply[1] == "learnt"]) and trace.hidden:
+        true = set(trace.hidden)
+        for index, _, clauses in learnt:
+            for clause in filter(true.isdisjoint, clauses):
+                summary = f"{name} learns {in_brief(clause)}, which the hidden model leaves false"
+                call = trace.solves[index].call
+                yield Finding(Verdict.WRONG_PROOF, summary, "a learnt clause", call=call)
 
 
 def _strays(core: tuple[int, ...] | None, query: Query) -> list[int]:
@@ -273,7 +267,7 @@ class _TraceShrinker(Shrinker[Trace]):
         return trace_features(candidate)
 
     def with_only(self, candidate: Trace, kept: Set[str]) -> Trace:
-        return trace_of(candidate.calls, candidate.hidden, self._allowed(kept))
+        return trace_of(candidate.calls, candidate.hidden, self._allowed(kept), candidate.budgets)
 
     def _allowed(self, oddities: Set[str]) -> Set[str]:
         return REMOVABLE - ODD_IN_TRACES - self._excluded | oddities
@@ -283,6 +277,7 @@ class _TraceShrinker(Shrinker[Trace]):
         # First of all, since large ids make every run slow.
         shrink_list(sorted(self.oddities(base)), lambda xs: self.fails(self.with_only(base, {*xs})))
         self._renumber()
+        self._simplify_budgets()
         if self.best.hidden is None:  # so that it does not come to need the loss of every model
             self._fails_with_a_model(self.best)
         self._kept = self._allowed(self.oddities(self.best))
@@ -304,13 +299,26 @@ class _TraceShrinker(Shrinker[Trace]):
             calls[index] = method, tuple(kept)
         self._renumber()
 
+    def _simplify_budgets(self) -> None:
+        """With one budget for all solves, dropping one solve leaves the others theirs."""
+        trace = self.best
+        limits = list(dict.fromkeys(filter(None, trace.budgets)))
+        simpler = [
+            *((x,) for x in limits),
+            *((x, None) for x in limits),
+            *((None, x) for x in limits),
+        ]
+        for budgets in simpler:
+            if budgets == trace.budgets or self.fails(trace.with_extras(trace.extras, budgets)):
+                return
+
     def _fails_with(self, hidden: list[int] | None, calls: list[Call]) -> bool:
         true = set(hidden or ())
         clauses = (literals for method, literals in calls if method == "add_clause")
         if hidden is None or not any(map(true.isdisjoint, clauses)):
-            return self.fails(trace_of(calls, hidden, self._kept))
+            return self.fails(trace_of(calls, hidden, self._kept, self.best.budgets))
         return len(calls) <= _FEW_CALLS and self._fails_with_a_model(
-            trace_of(calls, None, self._kept)
+            trace_of(calls, None, self._kept, self.best.budgets)
         )
 
     def _fails_with_a_model(self, trace: Trace) -> bool:
@@ -318,7 +326,8 @@ class _TraceShrinker(Shrinker[Trace]):
             return False
         with suppress(NotJudged):
             if formula := referee.with_model(trace.formula, 2.0):
-                return self.fails(Trace(trace.calls, formula.hidden, read_twice=trace.read_twice))
+                planted = Trace(trace.calls, formula.hidden, read_twice=trace.read_twice)
+                return self.fails(planted.with_extras(trace.extras, trace.budgets))
         return False
 
     def _fix_variables(self) -> None:
@@ -339,7 +348,7 @@ class _TraceShrinker(Shrinker[Trace]):
     def _renumber(self) -> None:
         trace = self.best
         calls, hidden = renumbered(trace.calls, trace.hidden, _variables(trace))
-        self.fails(trace_of(calls, hidden, self._allowed(self.oddities(trace))))
+        self.fails(trace_of(calls, hidden, self._allowed(self.oddities(trace)), trace.budgets))
 
     def triggers(self, *, finished: bool) -> Triggers:
         if finished and len(self.best.calls) <= _FEW_CALLS:

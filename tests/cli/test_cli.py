@@ -70,7 +70,7 @@ def test_fuzz_runs_clean_on_cadical(qhidden, tmp_path):
 def test_fuzz_catches_a_faulty_wrapper_and_minimize_shrinks_its_file(qhidden, tmp_path):
     need("cadical")
     wrapper = ["sh", "-c", FAULTY, "{cnf}"]
-    code, out, _ = qhidden("fuzz --count 60 --", *wrapper)
+    code, out, _ = qhidden("fuzz --count 40 --features tabs,tautologies,units --", *wrapper)
     assert code == 1
     assert ", 2 causes\n" in out, out
     [crash] = tmp_path.glob("qhidden-failures/sh-SolverCrashed-*.min.cnf")

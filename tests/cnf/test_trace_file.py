@@ -83,3 +83,16 @@ def test_a_setting_that_cannot_be_read_is_an_error(tmp_path, line):
     (tmp_path / "t").write_text(f"{line}\nTrace([])")
     with pytest.raises(ValueError, match=r"its (seed|option) '.*' must be as in seed=7"):
         read_trace(tmp_path / "t")
+
+
+def test_only_a_trace_with_new_calls_has_the_new_format(tmp_path):
+    assert "format" not in trace_text(TRACE)
+    limited = TRACE.with_extras({"limited_solves"}, [1])
+    (path := tmp_path / "a.trace.txt").write_text(trace_text(limited))
+    assert path.read_text().startswith("# format=3\n")
+    assert read_trace(path) == limited != TRACE
+    path.write_text("# format=4\nTrace([], more=1)")
+    with pytest.raises(ValueError, match="format 4 is newer: upgrade"):
+        read_trace(path)
+    path.write_text(f"# format: as before\n# runs: 7 of 10 fail\n{TRACE}")
+    assert read_trace(path).saved.runs == 1

@@ -122,7 +122,7 @@ def test_an_input_whose_options_are_refused_is_tested_without_them():
 
 def test_cases_that_are_prefetched_are_those_of_the_seed(start_method):
     features = {SOLVE: ["units", "tabs"], TRACE: ["units"]}
-    stream = Stream(features, space_of({"x": range(99)}), 3, 9, frozenset())
+    stream = Stream(features, space_of({"x": range(99)}), 3, (9,), frozenset())
     with closing(stream.prefetched()) as cases:
         fetched = list(itertools.islice(cases, 70))
     assert fetched == list(stream.first(70))

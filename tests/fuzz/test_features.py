@@ -101,6 +101,7 @@ def test_hard_cores_often_take_dozens_of_conflicts_and_more_on_request(max_n, le
         ("blanks_after_header", r"\np cnf \d+ \d+ +\n"),
         ("spaced_header", r"\np cnf  +\d+  +\d+\n"),
         ("trailing_blanks", r" 0 \n"),
+        ("empty_lines_before_header", r"\A\n(?s:.*)\n\np cnf"),
         ("empty_lines", r"0\n\n-?\d(?s:.*)\n\n\Z"),
     ],
 )

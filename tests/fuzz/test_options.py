@@ -1,10 +1,16 @@
+import time
 from collections import Counter
 
 import pytest
 from hypothesis import find, given, strategies as st
+from solvers import right
 
 from pytest_qhidden import command_solver, generate
+from pytest_qhidden.engine.campaign import Campaign
 from pytest_qhidden.fuzz.options import Option, Reals, options_for, space_of
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.help import Help
+from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import solver_options
 from pytest_qhidden.tasks.solve import SOLVE
 
@@ -33,6 +39,55 @@ def test_intervals_are_tiny_and_many_at_once():
 
 def test_techniques_are_switched_on_more_often_than_off():
     assert share(lambda o: o.get("cover")) > 0.25 > share(lambda o: o.get("vivify") is False) > 0.05
+
+
+HELP = """
+  -P<rounds>     initial preprocessing (default '0' rounds)
+  --check=bool               enable internal checking [false]
+  --lucky=bool               lucky phases [true]
+  --profile=0..4             profiling level [2]
+  --vivifythresh=0..100      delay if ticks smaller thresh*clauses [20]
+  --vivifyeffort=0..1e5      overall efficiency per mille [50]
+  --preprocessinit=0..2e9    initial preprocessing base limit [2e6]
+  -r [ --random ] arg (=0)   [0..] Random seed
+  -t [ --threads ] arg (=1)  Number of threads
+  --cut arg (=6)             Glue value
+"""
+READ = [options_for(Help(HELP).space(), seed) for seed in range(1000)]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "low", "high"),
+    [
+        ("P", range(1, 4), 0.4, 0.9),
+        ("check", [True], 0.7, 0.9),
+        ("lucky", [False], 0.4, 0.9),
+        ("profile", [0], 0.8, 0.95),
+        ("vivifythresh", [0], 0.5, 0.9),
+        ("vivifyeffort", range(100, 10**5), 0.3, 0.8),
+        ("preprocessinit", range(10**4), 0, 0.3),
+        ("random", range(10**6, 2**31), 0.6, 0.9),
+        ("threads", range(2, 12), 0.05, 0.2),
+        ("threads", range(12, 41), 0.04, 0.2),
+        ("cut", range(7, 13), 0.02, 0.3),
+    ],
+)
+def test_each_kind_of_option_gets_the_values_that_reach_most(name, values, low, high):
+    assert low < sum(name in drawn and drawn[name] in values for drawn in READ) / len(READ) < high
+
+
+def test_drawn_threads_are_for_small_formulas_and_get_a_larger_budget():
+    def solver(clauses, threads=1):
+        start = time.process_time()
+        while time.process_time() < start + 0.1:
+            pass
+        return right(clauses)
+
+    chosen = [SOLVE.case(generate(n), options={"threads": 30}) for n in (9, 150)]
+    small, large = (case.with_drawn(["threads"]) for case in chosen)
+    assert (small.options, large.options) == ({"threads": 30}, {})
+    campaign = Campaign(as_adapter(solver), Settings(cpu=0.03, minimize=0))
+    assert [run.solved for _, run in campaign.run([small, chosen[0]])] == [True, False]
 
 
 def test_some_runs_keep_the_defaults():

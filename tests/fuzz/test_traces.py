@@ -53,7 +53,7 @@ def observed(trace):
                 last, refuted = literals, not solver.solve()
             found |= {name for name, present in signs.items() if present}
             seen, previous = seen | variables, method
-    return found
+    return found | {*trace.uses, *(["limited_solves"] if any(trace.budgets) else [])}
 
 
 SEEN = sorted({*REMOVABLE, "unsatisfiable", "many_conflicts"})

@@ -19,7 +19,9 @@ from pytest_qhidden.strategies import fuzz_formulas, solver_options
         ("  -x, -no-x   (default: on)\n\n      a technique", (False, True), True, False, ["-no-x"]),
         ("  -x  = <int32>  [   1 .. imax] (default: 9)", range(1, 2**31), 9, 5, ["-x=5"]),
         ("  -x  = <double> (   0 ..    1) (default: 0.9)", Reals(0, 1), 0.9, 0.5, ["-x=0.5"]),
-        ("  --x arg (=40)   how often", range(1, 41), 40, 5, ["--x=5"]),
+        ("  --x arg (=40)   how often", range(1, 81), 40, 5, ["--x=5"]),
+        ("  --x arg (=1)   Turn aspiration on/off", range(2), 1, 0, ["--x=0"]),
+        ("  --x arg (=1)   How many rounds", range(1, 5), 1, 2, ["--x=2"]),
         ("  -y [ --x ] arg (=a)   one of {a, b}", ["a", "b"], "a", "b", ["--x=b"]),
     ],
 )
@@ -35,6 +37,7 @@ def test_each_form_gives_values_a_default_and_a_spelling(text, values, default, 
     [
         "--quiet=bool  hush [false]",
         "--terminateint=0..9  how often [1]",
+        "--maxnbthreads=0..9  at most [4]",
         "--conflicts=0..9  at most [1]",
         "--trace=bool  write a file [false]",
         "--cap=0..9  conflict limit [1]",
@@ -65,11 +68,12 @@ def test_any_text_is_read_without_an_error(pieces):
 @pytest.mark.parametrize(
     ("command", "among", "left_out"),
     [
-        ("cadical {options} {cnf}", {"elimint", "cover"}, {"quiet", "binary", "terminateint"}),
-        ("cadical -q --no-elim {options} {cnf}", {"elimint"}, {"elim"}),
+        ("cadical {options} {cnf}", {"elimint", "cover", "P"}, {"quiet", "binary", "L", "O"}),
+        ("cadical -q -P2 --no-elim {options} {cnf}", {"elimint"}, {"elim", "P"}),
+        ("cryptominisat5 -t 2 -r{seed} {options} {cnf}", {"restart"}, {"threads", "random"}),
         ("""sh -c 'exec cadical "$@"' sh {options} {cnf}""", {"elimint"}, {"verbose"}),
         ("minisat {options} {cnf} {out}", {"rfirst", "asymm", "gc-frac"}, {"verb", "cpu-lim"}),
-        ("cryptominisat5 {options} {cnf}", {"everylev1", "restart"}, {"maxconfl", "printsol"}),
+        ("cryptominisat5 {options} {cnf}", {"restart", "threads"}, {"maxconfl", "printsol"}),
     ],
 )
 def test_real_programs(command, among, left_out):

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -20,8 +21,13 @@ from pytest_qhidden import (
     generate,
     ipasir_solver,
     read_trace,
+    run_solver,
 )
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.strategies import incremental_traces
+from pytest_qhidden.tasks.solve import SOLVE
+from pytest_qhidden.tasks.trace import TRACE as PLAY
 
 TRACE = Trace([("add_clause", [1, 2]), ("solve", [-1, -2]), ("add_clause", [3]), ("solve", [])])
 
@@ -156,7 +162,19 @@ def test_the_command_fuzzes_minimizes_and_replays(qhidden, cadical, faulty, monk
 
 @pytest.mark.parametrize(
     ("command", "message"),
-    [("fuzz --ipasir ./gone.so", "gone.so' is missing"), ("fuzz --ipasir x -- y", "drop y")],
+    [
+        ("fuzz --ipasir ./gone.so", "gone.so' is missing"),
+        ("fuzz --ipasir x -- y", "drop y"),
+        ("fuzz --ipasir x --options-env MY_", "with one {NAME}"),
+        ("fuzz --ipasir x --options-env A={NAME}", "and no ="),
+        ("fuzz --solver dpll --options-env MY_{NAME}", "is for --ipasir"),
+        ("fuzz --ipasir x --options-from cadical", "--options-env"),
+        (
+            "fuzz --ipasir x --options-env MY_{NAME} --options-from true",
+            "lists no values",
+        ),
+        ("fuzz --solver minisat22 --options-from cadical", "is for --ipasir"),
+    ],
 )
 def test_a_wrong_call_of_the_command(qhidden, command, message):
     code, _, error = qhidden(command)
@@ -171,3 +189,172 @@ def test_an_assumed_variable_may_have_no_value_unless_a_clause_needs_it(faulty, 
         assert_solves_incrementally(
             ipasir_solver(faulty), Trace([("add_clause", [-1, -3]), *calls])
         )
+
+
+def campaign(qhidden, library, *more):
+    return qhidden("fuzz --first --max-n 45 --count 60", *more, "--ipasir", library)
+
+
+@pytest.mark.parametrize(
+    ("fault", "feature", "failure"),
+    [
+        ("negative", "negative_values", "WrongModel, with the value of a negative literal"),
+        ("early", "early_assumptions", "WrongModel, with a clause after an assumption"),
+        ("twice", "several_instances", "WrongModel, with a second instance"),
+        ("stop", "limited_solves", "FalseUnsat, with a solve under a budget"),
+        ("learn", "learnt_clauses", "WrongProof: a learnt clause, with a callback for learnt"),
+    ],
+)
+def test_each_part_of_the_interface_is_tried_unless_excluded(
+    qhidden, faulty, monkeypatch, fault, feature, failure
+):
+    monkeypatch.setenv("FAULT", fault)
+    features = (
+        f"--features={feature},many_conflicts" if fault == "stop" else f"--features={feature}"
+    )
+    assert campaign(qhidden, faulty, features, f"--exclude={feature}", "--count=12")[0] == 0
+    code, out, _ = campaign(qhidden, faulty, features)
+    assert (code, f"1 x {failure}" in out) == (1, True), out
+    [saved] = Path("qhidden-failures").glob("*.trace.txt")
+    assert read_trace(saved).extras == {feature}
+    assert len(read_trace(saved).calls) <= 4
+    assert qhidden(f"replay {saved} --ipasir", faulty)[0] == 1
+    monkeypatch.delenv("FAULT")
+    assert qhidden(f"replay {saved} --ipasir", faulty)[0] == 0
+
+
+NEGATIVE = Trace([("add_clause", [1]), ("solve", [])], uses=["negative_values"])
+
+
+@pytest.mark.parametrize("release", ["sc2021", "1.9.5", "2.0.0", "2.1.3", "3.0.1"])
+def test_the_releases_that_negate_a_value_get_a_remark(qhidden, faulty, monkeypatch, release):
+    monkeypatch.setenv("FAULT", "negative")
+    monkeypatch.setenv("SIGNATURE", f"cadical-{release}")
+    Path("a.trace.txt").write_text(repr(NEGATIVE))
+    code, out, err = qhidden("replay a.trace.txt --ipasir", faulty)
+    known = release in ("sc2021", "1.9.5", "2.0.0")
+    assert (code, "so negative_values is not tried" in out + err) == (int(not known), known)
+
+
+@pytest.mark.parametrize(("release", "code"), [("sc2021", 0), ("3.0.1", 1)])
+def test_a_release_that_gives_minus_one_for_false_gets_a_remark(
+    qhidden, faulty, monkeypatch, release, code
+):
+    monkeypatch.setenv("FAULT", "value")
+    monkeypatch.setenv("SIGNATURE", f"cadical-{release}")
+    Cnf([[1], [-2]]).write("a.cnf")
+    ended, out, err = qhidden("replay a.cnf --ipasir", faulty)
+    assert (ended, "so that is read as false" in out + err) == (code, not code)
+
+
+def test_a_function_that_is_missing_is_not_called(qhidden, tmp_path):
+    need("gcc")
+    names = ("init", "release", "add", "assume", "val", "failed")
+    source = "".join(f"long ipasir_{name}() {{ return 1; }}" for name in names)
+    Path("bare.c").write_text(source + "int ipasir_solve() { return 10; }")
+    subprocess.run(["gcc", "-shared", "bare.c", "-o", "bare.so"], check=True)
+    trace = Trace([("add_clause", [1]), ("solve", [])], budgets=[1], uses=["learnt_clauses"])
+    Path("a.trace.txt").write_text(repr(trace))
+    code, out, err = qhidden("replay a.trace.txt --ipasir ./bare.so")
+    assert (code, (out + err).count("bare.so has no ipasir_set_")) == (0, 2)
+
+
+def test_it_may_give_up_only_once_it_is_told_to(faulty, monkeypatch):
+    monkeypatch.setenv("FAULT", "unknown")
+    with pytest.raises(GaveUp):
+        assert_solves_incrementally(ipasir_solver(faulty), Trace([("solve", [])], budgets=[1]))
+
+
+@pytest.mark.parametrize(("template", "name"), [("MY_{NAME}", "sweep"), ("MY_{name}", "SWEEP")])
+@pytest.mark.parametrize("isolate", [True, "spawn"])
+def test_options_reach_it_through_its_environment(faulty, template, name, isolate):
+    solver = ipasir_solver(faulty, options_env=template)
+    verdicts = [
+        run_solver(solver, generate(9), options={name: value}, isolate=isolate).verdict
+        for value in (True, 0)
+    ]
+    assert verdicts == ["crashed", "solved"]
+
+
+def test_a_runs_options_do_not_reach_the_next(qhidden, faulty, monkeypatch):
+    monkeypatch.setenv("MY_SWEEP", "1")
+    solver = ipasir_solver(faulty, options_env="MY_{NAME}")
+    cases = [SOLVE.case(generate(9), options=x) for x in ({"sweep": 0}, {}, {"sweep": 0})]
+    runs = [run.verdict for _, run in Campaign(solver, Settings()).run(cases)]
+    assert runs == ["solved", "crashed", "solved"]
+
+
+def test_the_options_come_from_a_programs_help_and_are_minimized(qhidden, faulty):
+    Path("help.sh").write_text("echo '  --sweep=bool  it [false]'; echo '  --x=1..99  it [9]'")
+    words = ["--options-env=MY_{NAME}", "--options-from=sh help.sh"]
+    code, out, _ = campaign(qhidden, faulty, *words)
+    assert (code, "options:   {'sweep': True}" in out) == (1, True)
+    assert qhidden("replay qhidden-failures --options-env=MY_{NAME} --ipasir", faulty)[0] == 1
+    assert "--options-env" in qhidden("replay qhidden-failures --ipasir", faulty)[1]
+    Path("space.toml").write_text("sweep = []")
+    assert campaign(qhidden, faulty, *words, "--options=space.toml")[0] == 0
+
+
+def test_cadical_passes_with_its_own_options_and_checks(project, cadical):
+    need("cadical")
+    options = {"options_env": "CADICAL_{NAME}", "options_from": "cadical"}
+    project.makepyfile(f"""
+        from hypothesis import given, settings
+        from pytest_qhidden import *
+        from pytest_qhidden.strategies import *
+        class TestIt(SolverSuite):
+            solver = ipasir_solver({cadical!r}, **{options})
+            max_n = 45
+        @settings(max_examples=20)
+        @given(incremental_traces(), solver_options(TestIt.solver))
+        def test_given(trace, options):
+            assert_solves_incrementally(TestIt.solver, trace, options=options)
+    """)
+    result = project.runpytest("-k", "test_traces[together] or given")
+    result.assert_outcomes(passed=2)
+    result.stdout.fnmatch_lines(["*ipasir_val is known to be wrong*"])
+
+
+def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, faulty):
+    for template, options in (("MY_{NAME}", {"log": 7}), ("{NAME}", {"lang": 1})):
+        generate(9).with_options(options).write("a.cnf")
+        code, out, _ = qhidden(f"replay a.cnf --options-env={template} --ipasir", faulty)
+        assert (code, "needs your consent" in out, Path("7").exists()) == (2, True, False)
+
+
+def test_a_campaigns_runs_share_a_worker_but_a_failure_must_recur_alone(
+    qhidden, faulty, monkeypatch, leaves_nothing
+):
+    monkeypatch.setattr("pytest_qhidden.engine.campaign._kept_apart", set())
+    monkeypatch.setenv("FAULT", "global")
+    words = ["--features=units", "--count=20"]
+    assert (
+        "20 runs: 20 solved" in campaign(qhidden, faulty, *words, "--exclude=several_instances")[1]
+    )
+    code, out, _ = campaign(qhidden, faulty, *words)
+    assert (code, out.splitlines()[-1]) == (0, "20 runs: 19 solved, 1 not judged")
+    assert "SIGABRT after other runs in its worker, but not alone" in out
+
+
+def test_a_library_that_is_built_again_is_loaded_again(cadical, faulty, tmp_path, monkeypatch):
+    monkeypatch.setenv("FAULT", "model")
+    library, solved = tmp_path / "lib.so", []
+    for source in (cadical, faulty):
+        library.unlink(missing_ok=True)
+        shutil.copy2(source, library)
+        campaign = Campaign(ipasir_solver(library), Settings())
+        solved += [run.solved for _, run in campaign.run([SOLVE.case(Cnf([[-1]]))])]
+    assert solved == [True, False]
+
+
+def test_options_that_bind_a_caller_to_more_than_ipasir_are_not_drawn():
+    def drawn(*names):
+        lines = "".join(f"--{name}=bool  it [false]\n" for name in ("checkfrozen", *names))
+        solver = ipasir_solver("x", options_env="X_{NAME}", options_from=["printf", "%s", lines])
+        return list(solver.option_space(None, ""))
+
+    assert drawn("factor") == ["factor"]
+    assert drawn("factor", "factorcheck", "cover") == ["cover"]
+    assert PLAY.case(TRACE, options={"factor": 1, "x": 1}).with_drawn(["factor", "x"]).options == {
+        "x": 1
+    }

@@ -13,5 +13,5 @@ def fuzz_stream(allowed, seed, max_n=None):
 
 
 def cases(allowed, space=None, seed=0, max_n=None, task=SOLVE):
-    stream = Stream({task: allowed}, space or {}, seed, max_n, frozenset())
+    stream = Stream({task: allowed}, space or {}, seed, (max_n,), frozenset())
     return (stream[index] for index in count())

@@ -5,6 +5,7 @@ import os
 import time
 from typing import Any, NamedTuple
 
+from front_solvers import dithers
 from pysat.solvers import Glucose4
 from solvers import right, spin
 
@@ -71,6 +72,7 @@ ENDINGS = {
     "wrong_count": Ending("WrongCount", 1, lambda c: 1000, {"enumerates": True}),
     "wrong_proof": Ending("WrongProof", 1, lambda c: Answer(right(c), proof="x"), given=UNSAT),
     "checker_rejects": Ending("WrongProof", 1, checked_by("echo s NOT VERIFIED"), given=UNSAT),
+    "dithering": Ending("NotDeterministic", 1, dithers, {"deterministic": True}),
     "giving_up": Ending("GaveUp", 1, lambda c: None),
     "wall_time": Ending("BudgetExceeded", 1, SLEEPER, BRIEF),
     "cpu_time": Ending("BudgetExceeded", 1, spin, {"cpu": 0.02}),

@@ -10,7 +10,7 @@ from pysat.formula import CNF
 from pysat.solvers import Glucose4, Minisat22
 from solvers import right, spin
 
-from pytest_qhidden import python_solver
+from pytest_qhidden import Answer, python_solver
 
 EDGE = 8  # clauses
 
@@ -99,3 +99,7 @@ def breaks_at_2(clauses, x=0):
 
 def needs_the_tests_process(clauses):
     return os.getpid() == int(os.environ["TEST_PROCESS"]) and right(clauses)
+
+
+def dithers(clauses):
+    return Answer(plain(clauses), steps=int.from_bytes(os.urandom(4)))

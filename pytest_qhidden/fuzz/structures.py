@@ -1,0 +1,105 @@
+"""Formulas that take reasoning to refute: pigeonholes, parities, miters and equivalence cycles.
+
+Each function gives clauses over about `room` variables that have no model, and an assignment
+that leaves just one of them false. With one more literal in that clause, it is a hidden model.
+"""
+
+from collections.abc import Callable
+from itertools import combinations, pairwise, product
+
+from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.cnf.seeds import Rng
+from pytest_qhidden.transforms import GATES
+
+NearMiss = tuple[list[list[int]], list[int]]
+
+
+def pigeonhole(room: int, rng: Rng) -> NearMiss:
+    """One pigeon more than there are holes, and no two in a hole."""
+    holes = 3 + (room >= 25) + (room >= 45) + (room >= 110)  # each takes six times the conflicts
+    seats = [range(1 + pigeon * holes, 1 + (pigeon + 1) * holes) for pigeon in range(holes + 1)]
+    clauses = [list(row) for row in seats]
+    clauses += [[-x, -y] for hole in zip(*seats, strict=True) for x, y in combinations(hole, 2)]
+    taken = {row[hole] for row, hole in zip(seats, rng.shuffled(range(holes)), strict=False)}
+    return clauses, [x if x in taken else -x for row in seats for x in row]
+
+
+def parity(room: int, rng: Rng) -> NearMiss:
+    """Tseitin's formula: each node of a graph sets the parity of its edges, and the sum is odd."""
+    nodes = max(4, min(room // 6, 14))
+    edges: list[list[int]] = [[] for _ in range(nodes)]
+    hidden: list[int] = []
+    for _ in range(2):  # each round trip through all nodes gives each two edges
+        trip = rng.shuffled(edges)
+        for one, other in pairwise([*trip, trip[0]]):
+            hidden.append(rng.signed(len(hidden) + 1))
+            one.append(hidden[-1])
+            other.append(hidden[-1])
+    clauses = [
+        [sign * x for sign, x in zip(signs, true, strict=True)]
+        for node, true in enumerate(edges)
+        for signs in product((1, -1), repeat=len(true))
+        if signs.count(1) % 2 == (node > 0)
+    ]
+    return clauses, hidden
+
+
+def miter(room: int, rng: Rng) -> NearMiss:
+    """Two copies of a circuit, with some gates built in another way, and outputs that differ."""
+    inputs = max(3, min(room // 8, 12))
+    hidden = [rng.signed(v) for v in range(1, inputs + 1)]
+    clauses: list[list[int]] = []
+
+    def gate(kind: str, a: int, b: int, c: int = 1) -> int:
+        out, true = len(hidden) + 1, (hidden[abs(x) - 1] == x for x in (a, b, c))
+        hidden.append(out if GATES[kind].value(*true) else -out)
+        clauses.extend(GATES[kind].clauses(out, a, b, c))
+        return out
+
+    def rebuilt(kind: str, a: int, b: int, c: int) -> int:
+        if kind == "and":
+            return gate("and", a, gate("xor", -a, b))
+        chosen, otherwise = (-b, b) if kind == "xor" else (b, c)
+        return -gate("and", -gate("and", a, chosen), -gate("and", -a, otherwise))
+
+    pairs, share = [(v, v) for v in range(1, inputs + 1)], rng.choice([0.2, 0.5, 0.8])
+    outputs = max(2, inputs // 2)
+    while len(hidden) + 4 + outputs <= room or len(pairs) < 2 * inputs:
+        kind = rng.choice(["and", "xor", "xor", "ite"])
+        wires = [pairs[-inputs], *rng.sample(pairs[:-inputs] + pairs[1 - inputs :], 2)]
+        ones, others = zip(
+            *((x, y) if rng.chance(0.5) else (-x, -y) for x, y in wires), strict=True
+        )
+        pairs.append((gate(kind, *ones), (rebuilt if rng.chance(share) else gate)(kind, *others)))
+    differences = [gate("xor", x, y) for x, y in pairs[-outputs:]]
+    return [*clauses, differences], hidden
+
+
+def equivalence_cycles(room: int, rng: Rng) -> NearMiss:
+    """A random core whose variables are cycles of implications. One more has both x and -x."""
+    n = max(3, min(room // 3, 60))
+    core = generate(n, ratio=4.3 if n > 9 else 2, q=0.6, seed=rng.between(0, 2**31))
+    hidden, clauses = core.hidden, list[list[int]]()
+
+    def chain(first: int, count: int, last: int) -> list[int]:
+        """New variables by which `first` implies `last`. Each has the value of `first`."""
+        sign = 1 if hidden[abs(first) - 1] == first else -1
+        hidden.extend(rng.signed(v) for v in range(len(hidden) + 1, len(hidden) + 1 + count))
+        links = [first, *(sign * x for x in hidden[len(hidden) - count :])]
+        clauses.extend([-x, y] for x, y in pairwise([*links, last]))
+        return links
+
+    cycles = {v: chain(v, rng.between(1, 2), v) for v in range(1, n + 1)}
+    clauses += [[rng.choice(cycles[abs(x)]) * (x // abs(x)) for x in c] for c in core.clauses]
+    hidden.append(pivot := rng.signed(len(hidden) + 1))
+    chain(-pivot, rng.between(1, 3), pivot)
+    chain(pivot, rng.between(1, 3), -pivot)
+    return clauses, hidden
+
+
+STRUCTURES: dict[str, Callable[[int, Rng], NearMiss]] = {
+    "pigeonhole": pigeonhole,
+    "parity": parity,
+    "miters": miter,
+    "equivalence_cycles": equivalence_cycles,
+}

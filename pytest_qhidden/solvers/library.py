@@ -1,0 +1,199 @@
+"""The IPASIR functions of a shared library, behind the methods of a PySAT solver."""
+
+import ctypes
+import math
+import os
+import re
+from collections.abc import Iterable, Set
+from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_int32, c_void_p
+from itertools import compress, repeat, takewhile
+from operator import neg
+from types import SimpleNamespace
+from typing import Any
+
+from pytest_qhidden.solvers.adapter import Claim
+
+_TERMINATE = CFUNCTYPE(c_int, c_void_p)
+_LEARN = CFUNCTYPE(None, c_void_p, POINTER(c_int32))
+# The result and the arguments of each function. Those that are called for each literal name no
+# arguments, since ctypes would take as long to check them as the call takes.
+_REQUIRED: dict[str, tuple[Any, ...]] = {
+    "ipasir_init": (c_void_p,),
+    "ipasir_release": (None, c_void_p),
+    "ipasir_add": (None,),
+    "ipasir_assume": (None,),
+    "ipasir_solve": (c_int, c_void_p),
+    "ipasir_val": (c_int32,),
+    "ipasir_failed": (c_int,),
+}
+_OPTIONAL: dict[str, tuple[Any, ...]] = {
+    "ipasir_signature": (c_char_p,),
+    "ipasir_set_terminate": (None, c_void_p, c_void_p, _TERMINATE),
+    "ipasir_set_learn": (None, c_void_p, c_void_p, c_int, _LEARN),
+}
+_NEEDS = {"limited_solves": "ipasir_set_terminate", "learnt_clauses": "ipasir_set_learn"}
+# Before 2.1, ipasir_val negates the value of a negative literal. Up to 1.5.3, it also gives -1
+# for a false variable that inprocessing has removed.
+_OLD_CADICAL = re.compile(r"cadical-(s[cr](20)?(1\d|2[0-4])|[01]\.|2\.0\.)")
+_LEARNT_LENGTH, _LEARNT_KEPT = 30, 1000  # literals, and clauses for each solve
+_loaded: dict[str, ctypes.CDLL] = {}
+
+
+def load(path: str) -> ctypes.CDLL:
+    if os.path.isabs(path) and not os.path.isfile(path):
+        raise ValueError(f"the library {path!r} is missing: build it, or correct the path")
+    if path in _loaded:
+        return _loaded[path]
+    try:
+        library = ctypes.CDLL(path)
+    except OSError as error:
+        static = "make a shared one with g++ -shared -Wl,--whole-archive"
+        fix = (
+            static if path.endswith(".a") else "give the path of a shared library for this machine"
+        )
+        raise ValueError(f"the library {path!r} cannot be loaded ({error}): {fix}") from None
+    if missing := [name for name in _REQUIRED if not hasattr(library, name)]:
+        raise ValueError(
+            f"the library {path!r} lacks {', '.join(missing)}: export each IPASIR function, "
+            'in C++ as extern "C" and in Rust with no_mangle'
+        )
+    for name, (result, *arguments) in (_REQUIRED | _OPTIONAL).items():
+        if function := getattr(library, name, None):
+            function.restype, function.argtypes = result, arguments or None
+    return _loaded.setdefault(path, library)
+
+
+def why_not(library: ctypes.CDLL, extra: str) -> str:
+    """Why this feature is not tried, to follow the library's name; or "" if it is."""
+    if extra in _NEEDS and not hasattr(library, _NEEDS[extra]):
+        return f"has no {_NEEDS[extra]}, so {extra} is not tried"
+    if extra == "negative_values" and (release := _old_cadical(library)):
+        return (
+            f"is {release}, whose ipasir_val is known to be wrong for negative literals, "
+            f"so {extra} is not tried: CaDiCaL 2.1 mends that"
+        )
+    return ""
+
+
+def _old_cadical(library: ctypes.CDLL) -> str:
+    """Its signature, if that is of a release whose ipasir_val is known to be faulty."""
+    signature = hasattr(library, "ipasir_signature") and library.ipasir_signature()
+    text = (signature or b"").decode(errors="replace")
+    return text[:40] if _OLD_CADICAL.match(text) else ""
+
+
+class Instance:
+    """One solver of a library. With the `sign` -1, the library sees each literal negated.
+
+    `notes` gains what the user should know, by topic.
+    """
+
+    def __init__(
+        self,
+        library: ctypes.CDLL,
+        notes: dict[str, str],
+        extras: Set[str] = frozenset(),
+        sign: int = 1,
+    ) -> None:
+        self._library, self._handle = library, c_void_p(library.ipasir_init())
+        self._notes, self._extras, self._sign = notes, extras, sign
+        self._literals = set[int]()
+        self._clauses: list[list[int]] = []
+        self._assumed: list[int] = []
+        self._has_assumed = False  # for the next solve
+        # The callbacks must not hold this object, or it would not be released when it is deleted.
+        self._budget = budget = SimpleNamespace(left=math.inf)
+        self._learnt = learnt = list[list[int]]()
+
+        def terminate(_: object) -> bool:
+            budget.left -= 1
+            return bool(budget.left <= 0)
+
+        def learn(_: object, clause: Any) -> None:
+            if len(learnt) < _LEARNT_KEPT:
+                learnt.append(list(takewhile(bool, clause)))
+
+        self._callbacks = _TERMINATE(terminate), _LEARN(learn)
+        if "limited_solves" in extras:
+            library.ipasir_set_terminate(self._handle, None, self._callbacks[0])
+        if "learnt_clauses" in extras:
+            library.ipasir_set_learn(self._handle, None, _LEARNT_LENGTH, self._callbacks[1])
+
+    def __del__(self) -> None:
+        self._library.ipasir_release(self._handle)
+
+    def _call(self, function: Any, literals: Iterable[int]) -> list[int]:
+        signed = literals if self._sign > 0 else map(neg, literals)
+        return list(map(function, repeat(self._handle), signed))
+
+    def add_clause(self, clause: list[int]) -> None:
+        add, handle, sign = self._library.ipasir_add, self._handle, self._sign
+        for literal in map(int, clause):
+            add(handle, sign * literal)
+        add(handle, 0)
+        self._literals.update(clause)
+        self._clauses.append(clause)
+
+    def assume(self, assumptions: Iterable[int]) -> None:
+        """Give the next solve's assumptions now."""
+        self._assumed, self._has_assumed = list(map(int, assumptions)), True
+        self._call(self._library.ipasir_assume, self._assumed)
+        self._literals.update(self._assumed)
+
+    def solve(self, assumptions: Iterable[int] = ()) -> bool | Claim:
+        if not self._has_assumed:
+            self.assume(assumptions)
+        self._has_assumed = False
+        if (code := self._library.ipasir_solve(self._handle)) in (10, 20):
+            return bool(code == 10)
+        shown = f"returned {code} from ipasir_solve" + (", not 10, 20 or 0" if code else "")
+        return Claim("unreadable" if code else "unknown", shown=shown, printed=True)
+
+    def conf_budget(self, polls: int) -> None:
+        """IPASIR counts no conflicts, so it is told to stop when it asks for the `polls`th time."""
+        if "limited_solves" not in self._extras:
+            raise NotImplementedError
+        self._budget.left = polls
+
+    def solve_limited(self, assumptions: Iterable[int] = ()) -> bool | Claim | None:
+        answer = self.solve(assumptions)
+        told, self._budget.left = self._budget.left <= 0, math.inf
+        return None if told and isinstance(answer, Claim) and answer.kind == "unknown" else answer
+
+    def get_model(self) -> list[int] | Claim:
+        """Only variables that it was given are asked for, since IPASIR promises no others."""
+        variables = sorted(set(map(abs, self._literals)))
+        asked = list(map(neg, variables)) if "negative_values" in self._extras else variables
+        values = list(map(self._library.ipasir_val, repeat(self._handle), asked))
+        if list(map(abs, values)) == variables:
+            return values if self._sign > 0 else list(map(neg, values))
+        model = []
+        for x, value in zip(asked, values, strict=True):
+            if value == -1 != -x and (release := _old_cadical(self._library)):
+                known = "is known to give -1 for some false variables, so that is read as false"
+                self._notes["ipasir_val"] = f"ipasir_val of {release} {known}"
+                value = -x
+            if value not in (x, -x, 0):
+                shown = f"returned {value} from ipasir_val for {x}, not {x}, {-x} or 0"
+                return Claim("unreadable", shown=shown, printed=True)
+            model += [self._sign * value] if value else []
+        return model + self._unneeded(model)
+
+    def _unneeded(self, model: list[int]) -> list[int]:
+        """The assumptions for which it gave 0, as it may where no clause needs their value."""
+        true = set(model)
+        if unset := {x for x in self._assumed if x not in true and -x not in true}:
+            for clause in filter(true.isdisjoint, self._clauses):
+                unset.difference_update(() if any(-x in clause for x in clause) else clause)
+        return sorted(unset)
+
+    def get_core(self) -> list[int]:
+        assumed = list(dict.fromkeys(self._assumed))
+        return list(compress(assumed, self._call(self._library.ipasir_failed, assumed)))
+
+    def take_learnt(self) -> list[list[int]]:
+        """The clauses learnt since the last call, but for those with variables of its own."""
+        given = {*self._literals, *map(neg, self._literals)} if self._learnt else set()
+        clauses = [[self._sign * x for x in c] for c in self._learnt if given.issuperset(c)]
+        self._learnt.clear()
+        return clauses

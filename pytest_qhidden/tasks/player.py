@@ -1,0 +1,169 @@
+"""The job that plays a trace to a solver's objects in the worker, and what it brings back."""
+
+import reprlib
+from array import array
+from collections.abc import Iterable, Set
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from pytest_qhidden.cnf.notation import BOOLEANS, is_integer
+from pytest_qhidden.cnf.packed import Packed
+from pytest_qhidden.cnf.trace import Query
+from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, is_true, pysat_extras, require_method
+from pytest_qhidden.solvers.returned import read_answer
+
+# The index of a query, what came of it, and that in built-in types where it can be, since others
+# are slow in a new fork: the bytes of a model's integers, a core or None, a `Claim`, the literals
+# that propagation implies or None for a conflict, or learnt clauses.
+Reply = tuple[int, Literal["model", "unsat", "claim", "implied", "learnt"], Any]
+_SHORT_TRACE = 50  # calls, up to which each is announced
+
+
+@dataclass(frozen=True)
+class Player:
+    """Its progress is the number of calls begun.
+
+    A negative one is the end of a batch of clauses, and one past the last call is the deletion.
+    """
+
+    adapter: Adapter
+    seed: int
+    n: int
+    clauses: Packed
+    queries: tuple[Query, ...]
+    budgets: list[int | None]  # for each query
+    extras: Set[str]
+    read_twice: bool
+
+    def __call__(self, watch: Stopwatch) -> list[Reply]:
+        replies: list[Reply] = []
+        clauses, calls = self.clauses.to_lists(), self.clauses.m + len(self.queries)
+        with watch.running():
+            solvers, done = self.adapter.instances(self.extras, self.n, self.seed, watch), 0
+            extras = self.extras
+            if extras & PYSAT_EXTRAS:
+                extras = extras - (PYSAT_EXTRAS - pysat_extras(type(solvers[0])))
+            for index, query in enumerate(self.queries):
+                if "early_assumptions" in extras:
+                    _each(solvers, "assume", query.assumed)
+                self._add(solvers, clauses[done - index : query.m], done, watch)
+                watch.announce(done := query.call)
+                replies += self._solve(solvers, index, extras, watch)
+            self._add(solvers, clauses[done - len(self.queries) :], done, watch)
+            watch.announce(calls + 1)
+            solvers.clear()  # a destructor may be where it crashes or hangs
+        return replies
+
+    def _add(
+        self, solvers: list[Any], clauses: list[list[int]], done: int, watch: Stopwatch
+    ) -> None:
+        """Announcing each of many clauses would cost more than adding them."""
+        if together := len(clauses) > 1 and self.clauses.m + len(self.queries) > _SHORT_TRACE:
+            watch.announce(-done - len(clauses))
+        for call, clause in enumerate(clauses, done + 1):
+            watch.announce(call, aloud=not together)
+            for solver in solvers:
+                solver.add_clause(clause)
+
+    def _solve(
+        self, solvers: list[Any], index: int, extras: Set[str], watch: Stopwatch
+    ) -> list[Reply]:
+        """Make one solve on each object, and only then read their answers."""
+        assumed, replies = self.queries[index].assumed, []
+        if "propagation" in extras and assumed:  # with none, PySAT's CaDiCaL finds a conflict
+            replies += _propagated(solvers[0], index, assumed)
+        answers = []
+        if "limited_solves" in extras and (budget := self.budgets[index]):
+            with suppress(NotImplementedError):
+                _each(solvers, "conf_budget", budget)
+                answers = [self.adapter.search(solver, assumed, limited=True) for solver in solvers]
+        limited = bool(answers)
+        answers = answers or [self.adapter.search(solver, assumed) for solver in solvers]
+        for solver, answer in zip(solvers, answers, strict=True):
+            if answer is not None or not limited:
+                replies += self._read(solver, answer, index, watch)
+            if "learnt_clauses" in extras:
+                replies.append((index, "learnt", solver.take_learnt()))
+        return replies
+
+    def _read(self, solver: Any, answer: Any, index: int, watch: Stopwatch) -> list[Reply]:
+        """Each answer is read or copied at once, as the solver may change it."""
+        _, _, top, assumed = self.queries[index]
+        if is_true(answer):
+            with watch.blameless():
+                require_method(solver, "get_model", self.adapter.name)
+            return [_model(index, solver.get_model(), top) for _ in range(1 + self.read_twice)]
+        if data := _as_bytes(answer):
+            return [(index, "model", data)]
+        if answer is not False and (claim := read_answer(answer, top, top)).kind != "unsat":
+            return [(index, "claim", claim)]
+        if isinstance(core := _core_of(solver) if assumed else None, Claim):
+            return [(index, "claim", core)]
+        return [
+            (index, "unsat", core)
+            if answer is False
+            else (index, "claim", replace(claim, core=core))
+        ]
+
+
+def _model(index: int, model: object, top: int) -> Reply:
+    if data := _as_bytes(model):
+        return index, "model", data
+    return (
+        index,
+        "claim",
+        read_answer(model if isinstance(model, Claim) else (True, model), top, top),
+    )
+
+
+def _each(solvers: list[Any], method: str, argument: object) -> None:
+    for solver in solvers:
+        getattr(solver, method)(argument)
+
+
+def _as_bytes(model: object) -> bytes:
+    """The integers of a plain list, or nothing for any other value."""
+    if type(model) is list and set(map(type, model)) == {int}:
+        with suppress(OverflowError):
+            return array("i", model).tobytes()
+    return b""
+
+
+def _literals(value: object) -> tuple[int, ...] | None:
+    if isinstance(value, Iterable) and all(map(is_integer, set(map(type, listed := list(value))))):
+        return tuple(map(int, listed))
+    return None
+
+
+def _unreadable(value: object, method: str, wanted: str) -> Claim:
+    shown = f"returned {reprlib.repr(value)} from {method}, where {wanted} goes"
+    return Claim("unreadable", shown=shown, printed=True)
+
+
+def _core_of(solver: Any) -> tuple[int, ...] | Claim | None:
+    """The solver's core, or None if it gives none. PySAT returns None for an empty one."""
+    if not hasattr(solver, "get_core"):
+        return None
+    try:
+        core = solver.get_core()
+    except NotImplementedError:
+        return None
+    literals = () if core is None else _literals(core)
+    return _unreadable(core, "get_core", "a list of literals") if literals is None else literals
+
+
+def _propagated(solver: Any, index: int, assumed: tuple[int, ...]) -> list[Reply]:
+    """PySAT's `propagate` asks that no assumption is repeated."""
+    try:
+        result = solver.propagate(assumptions=list(dict.fromkeys(assumed)))
+    except NotImplementedError:
+        return []
+    match result:
+        case (status, _) if isinstance(status, BOOLEANS) and not status:
+            return [(index, "implied", None)]
+        case (status, implied) if is_true(status) and (literals := _literals(implied)) is not None:
+            return [(index, "implied", literals)]
+    return [(index, "claim", _unreadable(result, "propagate", "a status with literals"))]
