@@ -37,8 +37,6 @@ from pytest_qhidden.fuzz.traces import fuzz_trace
 from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.ipasir import Ipasir
-from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
 
@@ -192,8 +190,7 @@ def solver_options(
     if isinstance(space, Mapping):
         listed = {k: [v] if isinstance(v, st.SearchStrategy) else v for k, v in space.items()}
         return strategy(space_of(listed), space)
-    program = space.lister if isinstance(space, Ipasir) else space
-    if not (isinstance(program, Program) and program.takes_options):
+    if not (isinstance(space, Adapter) and space.lists_options):
         raise TypeError(
             f"space={reprlib.repr(space)} has no options to read: pass a command_solver with "
             "{options} in its command, an ipasir_solver with options_from, or a mapping such as "
@@ -201,7 +198,7 @@ def solver_options(
         )
     way_out = "pass solver_options a mapping of ranges and lists"
     # Not at import, where a missing program could not be skipped.
-    return st.deferred(lambda: strategy(space.option_space(None, way_out), program.help.spellings))
+    return st.deferred(lambda: strategy(space.option_space(None, way_out), space.option_names()))
 
 
 def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:

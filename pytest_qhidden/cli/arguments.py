@@ -104,9 +104,9 @@ def solver_of(args: argparse.Namespace) -> Adapter:
             else "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
             "--solver or --ipasir"
         )
-    options = {"options_env": args.options_env, "options_from": args.options_from}
-    for name in (name for name in options if options[name] is not None and args.ipasir is None):
-        raise ValueError(f"--{name.replace('_', '-')} is for --ipasir: drop it, or drop {given[0]}")
+    if args.ipasir is None and (args.options_env, args.options_from) != (None, None):
+        flag = "--options-from" if args.options_env is None else "--options-env"
+        raise ValueError(f"{flag} is for --ipasir: drop it, or drop {given[0]}")
     if args.program:
         codes = dict(map(_exit_code, args.exit_code))
         solver = command_solver(args.program, exit_codes=codes, checker=checker_of(args) or None)
@@ -115,7 +115,9 @@ def solver_of(args: argparse.Namespace) -> Adapter:
         flag = "--exit-code" if args.exit_code else "--checker"
         raise ValueError(f"{flag} is for a program: drop it, or drop {given[0]}")
     elif args.solver is None:
-        solver = ipasir_solver(args.ipasir, **options)
+        solver = ipasir_solver(
+            args.ipasir, options_env=args.options_env, options_from=args.options_from
+        )
     else:
         solver = _named(args.solver)
     if args.name is not None:

@@ -95,6 +95,7 @@ class Adapter(ABC):
     reusable = False  # it is plain data, and one worker may solve formula after formula with it
     runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
     known_fast = False  # it suits large formulas, with no need to try some first
+    lists_options = False  # a program's help has their names and values
     rejects: tuple[str, ...] = ()  # features, on purpose
     extras: frozenset[str] = frozenset()  # the parts of an interface that its objects may have
     flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
@@ -157,6 +158,10 @@ class Adapter(ABC):
         """The options to fuzz. One that is `given` no values is left out."""
         self.check_options(given or ())
         return {name: option for name, option in (given or {}).items() if option.values}
+
+    def option_names(self) -> Collection[str]:
+        """All that the help lists, also those that are not fuzzed."""
+        return ()
 
     def options_hint(self) -> str:
         """Advice, if it has options that could be fuzzed and are not."""

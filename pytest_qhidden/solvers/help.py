@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.fuzz.options import Option, Reals, Space
+from pytest_qhidden.fuzz.options import THREADS, Option, Reals, Space
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
@@ -40,7 +40,7 @@ _RANGE = re.compile(r"^([A-Za-z][\w-]*) +(-?\d{1,19}) +(-?\d{1,19}) +(-?\d{1,19}
 # Options that change the output, skip or end the search or write files, by name and by description.
 _UNSAFE_NAME = re.compile(
     r"quiet|silent|verb|print|report|profil(?!e$)|colou?r|debug|dump|output|proof|terminat"
-    r"|^(?!(n|nb|num)?[-_]?threads$).*thread"
+    rf"|^(?!{THREADS.pattern}).*thread"
     r"|^(no-?)?(witness|model|binary|partial|stats|statistics|log\w*|realtime|help|version)$"
     r"|^(conflicts|decisions|flips|tries|cutoff|time|timeout|nonstop|incremental)$"
     r"|^max[-_]?(confl|decision|flip|tries|step|time|sol|mem)"

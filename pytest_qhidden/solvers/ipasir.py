@@ -58,11 +58,11 @@ def ipasir_solver(
                 "environment variables with options_env or --options-env, as in 'CADICAL_{NAME}'"
             )
         lister = Program([*words_of(options_from, "options_from"), OPTIONS], None, {}, ())
-    return Ipasir(Path(path).name, os.path.abspath(path) if here else path, options_env, lister)
+    return _Ipasir(Path(path).name, os.path.abspath(path) if here else path, options_env, lister)
 
 
 @dataclass(repr=False, eq=False)
-class Ipasir(Incremental):
+class _Ipasir(Incremental):
     name: str
     path: str
     options_env: str | None
@@ -72,6 +72,7 @@ class Ipasir(Incremental):
     def __post_init__(self) -> None:
         variables = [f"--options-env={self.options_env}"] if self.options_env else []
         self.flags = *variables, "--ipasir", self.path
+        self.lists_options = self.lister is not None
 
     def __repr__(self) -> str:
         variables = f", options_env={self.options_env!r}" if self.options_env else ""
@@ -90,7 +91,8 @@ class Ipasir(Incremental):
         return Instance(load(self.path), {})
 
     def check_options(self, names: Collection[str]) -> None:
-        for name in () if self.options_env else names:
+        if names and not self.options_env:
+            name = next(iter(names))
             raise ValueError(
                 f"{self.name} cannot be given the option {name!r}, since IPASIR has none: drop it, "
                 "or name its environment variable with options_env or --options-env"
@@ -98,10 +100,9 @@ class Ipasir(Incremental):
         if self.lister:
             self.lister.check_options(names)
 
-    def for_run(self, options: Options, **_: bool) -> Self:
-        self.check_options(options)
-        prepared = copy.copy(self)
-        prepared.options, prepared.lister = dict(options), None  # its help is large
+    def for_run(self, options: Options, **how: bool) -> Self:
+        prepared = copy.copy(super().for_run(options, **how))
+        prepared.lister = None  # whose help is large, and of no use in the worker
         return prepared
 
     def option_space(self, given: Space | None, way_out: str) -> Space:
@@ -116,6 +117,9 @@ class Ipasir(Incremental):
         unfit = {"P", "checkfrozen", "factorcheck", "factor" if "factorcheck" in listed else ""}
         fit = {name: option for name, option in listed.items() if name not in unfit}
         return super().option_space(fit | (given or {}), way_out)
+
+    def option_names(self) -> Collection[str]:
+        return self.lister.option_names() if self.lister else ()
 
     def options_hint(self) -> str:
         if self.lister or not (self.options_env or "cadical" in self.name.lower()):
@@ -139,8 +143,9 @@ class Ipasir(Incremental):
             before + spelled(name) + after: str(int(value) if isinstance(value, bool) else value)
             for name, value in self.options.items()
         }
-        for name in (name for name, text in variables.items() if "\0" in text):
-            raise ValueError(f"the value {variables[name]!r} of {name} has a NUL: take that out")
+        for name, text in variables.items():
+            if "\0" in text:
+                raise ValueError(f"the value {text!r} of {name} has a NUL: take that out")
         return partial(_with_variables, job, variables)
 
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:

@@ -100,7 +100,7 @@ class Program(Adapter):
         self.words, self.exit_codes, self.checker = words, exit_codes, checker
         self.name = name or Path(words[0]).name
         self.takes_seed = any("{seed}" in word for word in words)
-        self.takes_options = OPTIONS in words
+        self.takes_options = self.lists_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
         codes = (f"--exit-code={code}={meaning}" for code, meaning in exit_codes.items())
         judge = [f"--checker={system.quoted(list(checker))}"] if checker else []
@@ -160,6 +160,9 @@ class Program(Adapter):
         fixed = self.help.set_by(self.words) if listed else set()
         free = {name: option for name, option in listed.items() if name not in fixed}
         return super().option_space(free | (given or {}), way_out)
+
+    def option_names(self) -> Collection[str]:
+        return self.help.spellings
 
     def options_hint(self) -> str:
         if self.takes_options or not (space := self.help.space()):

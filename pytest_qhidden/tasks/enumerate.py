@@ -35,7 +35,8 @@ class Enumerate(Task):
         def judge(claim: Claim) -> Judgement:
             wrong = _judge_enumeration(claim, cnf, solver.name, models)
             verdict = Verdict.SOLVED if models else Verdict.REFUTED
-            listed = [model.tolist() for listing in claim.listings for model in listing]
+            compared = claim.listings if case.runs > 1 else []
+            listed = [model.tolist() for listing in compared for model in listing]
             return Judgement(verdict, [wrong] if wrong else [], claim, answer=listed)
 
         most = len(models) + 1  # among so many, an enumerator must have a fault

@@ -102,21 +102,16 @@ class Player:
             return [(index, "claim", claim)]
         if isinstance(core := _core_of(solver) if assumed else None, Claim):
             return [(index, "claim", core)]
-        return [
-            (index, "unsat", core)
-            if answer is False
-            else (index, "claim", replace(claim, core=core))
-        ]
+        if answer is False:
+            return [(index, "unsat", core)]
+        return [(index, "claim", replace(claim, core=core))]
 
 
 def _model(index: int, model: object, top: int) -> Reply:
     if data := _as_bytes(model):
         return index, "model", data
-    return (
-        index,
-        "claim",
-        read_answer(model if isinstance(model, Claim) else (True, model), top, top),
-    )
+    answer = model if isinstance(model, Claim) else (True, model)
+    return index, "claim", read_answer(answer, top, top)
 
 
 def _each(solvers: list[Any], method: str, argument: object) -> None:

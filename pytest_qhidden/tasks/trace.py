@@ -72,7 +72,8 @@ class PlayTrace(Task):
 
         def judge(replies: list[Reply]) -> Judgement:
             faults = _faults(replies, trace, solver.name, settings.require_model)
-            return Judgement(faults=faults, answer=list(map(_comparable, replies)))
+            compared = replies if case.runs > 1 else []
+            return Judgement(faults=faults, answer=list(map(_comparable, compared)))
 
         cnf, budgets = trace.formula, list(map(trace.budget, range(len(trace.solves))))
         played = cnf.n, cnf.packed, trace.solves, budgets, trace.extras, trace.read_twice
