@@ -1,6 +1,7 @@
 """Checking arguments and reading times and sizes, with errors that name the value and the fix."""
 
 import math
+import os
 import re
 import reprlib
 from collections.abc import Callable, Collection, Iterable
@@ -63,6 +64,14 @@ def names(name: str, value: object) -> frozenset[str]:
     if not isinstance(value, Iterable):
         raise TypeError(f"{name}={reprlib.repr(value)} must be a list of names")
     return frozenset(filter(None, value.split(",")) if isinstance(value, str) else value)
+
+
+def paths(name: str, value: object) -> tuple[str, ...]:
+    """A path or a glob, or several."""
+    given = list(value) if isinstance(value, list | tuple | set) else [value] if value else []
+    if not all(isinstance(each, str | os.PathLike) and each != "" for each in given):
+        raise TypeError(f"{name}={reprlib.repr(value)} must be a path or a glob, or a list of them")
+    return tuple(map(str, given))
 
 
 def probability(name: str, value: object) -> float:

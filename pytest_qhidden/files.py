@@ -1,5 +1,6 @@
-"""Naming and writing the files that users keep."""
+"""Naming, finding and writing the files that users keep."""
 
+import glob
 import hashlib
 import os
 import re
@@ -22,6 +23,19 @@ def distinct_name(text: str) -> str:
     if name == text.lower():
         return name
     return f"{name}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def matching(pattern: str, folder: Path = Path()) -> list[str]:
+    """The one path that has this very name, or else those that match it as a glob, in order."""
+    if (folder / pattern).exists():
+        return [pattern]
+    return sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove what `replacing` leaves when its process is killed."""
+    for path in folder.glob("." + "[0-9a-f]" * 12 + ".tmp"):
+        path.unlink(missing_ok=True)
 
 
 @contextmanager

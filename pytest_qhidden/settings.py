@@ -13,7 +13,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypedDict
 
 from pytest_qhidden import clock
-from pytest_qhidden.arguments import byte_count, duration, flag, integer, names, one_of, positive
+from pytest_qhidden.arguments import (
+    byte_count,
+    duration,
+    flag,
+    integer,
+    names,
+    one_of,
+    paths,
+    positive,
+)
 from pytest_qhidden.limits import MAX_VARIABLES
 
 Isolate = bool | Literal["spawn"]
@@ -62,6 +71,8 @@ class Settings:
     exclude: Collection[str] = field(default=(), metadata={"check": names})
     max_n: int | Literal["small"] | None = _setting(None, checked_max_n)
     options: Mapping[str, Any] | None = None  # the values to try for each
+    known: tuple[str, ...] = _setting((), paths)  # of the saved cases whose causes are accepted
+    time: float | None = _setting(None, _time_or_zero)  # for which it goes on
     # A whole pytest run, or one call of the command
     seed: int = 0
     default_within: float = 10.0
@@ -167,10 +178,15 @@ class Context:
     on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
     on_progress_end: Callable[[], None] = lambda: None
     quiet: tuple[float, float] = 5.0, 60.0  # seconds before the first line, and at most between two
+    # For the suite: the running test, when the run began, and the run's `Triage` if there is one.
+    test: str = ""
+    started: float = field(default_factory=clock.now)
+    triage: Callable[[], Any] = lambda: None
     # For the front's summary: the last line on each topic, and what the campaigns' runs came to.
     remarks: dict[str, str] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # remarks that are made once for all tests
     counts: Counter[str] = field(default_factory=Counter)
+    occurrences: dict[str, Any] = field(default_factory=dict)  # of failures that are not raised
 
 
 _contexts = [Context()]  # a stack, since pytest can run inside pytest

@@ -1,16 +1,30 @@
 """`SolverSuite`: a ready-made set of tests for any solver."""
 
 import inspect
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import fields
+import math
+import os
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 from weakref import WeakKeyDictionary
 
 import pytest
 
+from pytest_qhidden import clock
 from pytest_qhidden.checks.solves import reported_failure
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.plan import Plan
+from pytest_qhidden.engine.replay import Known, known_files
+from pytest_qhidden.engine.run import Run
+from pytest_qhidden.engine.triage import Cause, Corpus, Triage
+from pytest_qhidden.plugin.schedule import Part, Schedule
+from pytest_qhidden.report.causes import CauseSummary, occurrence_of
 from pytest_qhidden.settings import Isolate, Settings, current
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.strategies import sampled
@@ -25,8 +39,42 @@ _ELSEWHERE = {
     "time_scale": "pass --qhidden-time-scale",
     "minimize": "pass --qhidden-minimize",
 }
-# What is found out about a suite's solver lasts until one of its attributes changes.
-_plans: WeakKeyDictionary[type, tuple[dict[str, Any], Plan]] = WeakKeyDictionary()
+
+
+@dataclass
+class _State:
+    """What is found out about a suite's solver. It lasts while the `key` stays the same."""
+
+    key: dict[str, Any]
+    plan: Plan
+    known_files: list[str]
+
+    @cached_property
+    def triage(self) -> Triage:
+        return current().triage() or Triage(Corpus(lambda: None, ""))
+
+    @cached_property
+    def known(self) -> Known:
+        return Known(self.plan, self.triage, self.known_files)
+
+    @cached_property
+    def long_campaign(self) -> Campaign:
+        return self.plan.campaign()
+
+    def runs(
+        self, campaign: Campaign, cases: Iterable[Case], name: str
+    ) -> Generator[tuple[Run, Cause | None], None, None]:
+        files, where = self.known.files, current().test
+        return campaign.with_causes(cases, self.triage, files, lambda _: name, where)
+
+    def count(self, failure: SolverFailure, cause: Cause) -> str:
+        """Count a failure that is not raised, and return why it is expected."""
+        known = self.known.files.get(cause.key, "")
+        CauseSummary(current().occurrences).add(occurrence_of(failure, cause, known))
+        return f"known: {known}" if known else f"same cause as {cause.first}"
+
+
+_states: WeakKeyDictionary[type, _State] = WeakKeyDictionary()
 
 
 class SolverSuite:
@@ -56,15 +104,29 @@ class SolverSuite:
     """A range, list or strategy for each option. Those in a program's help need none."""
     max_n: ClassVar[int | Literal["small"] | None] = None
     """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
+    known: ClassVar[str | os.PathLike[str] | Sequence[str | os.PathLike[str]]] = ()
+    """A glob of saved cases, relative to the test's file, whose causes are expected to fail."""
+    time: ClassVar[float | str | None] = None
+    """If set, random cases follow the other tests until this time has passed, as in "10m"."""
 
     test_traces: ClassVar[Any] = ...
     """A test if the solver is incremental. None leaves it out."""
+    test_known: ClassVar[Any] = ...
+    """A test for each `known` case."""
+    test_campaign: ClassVar[Any] = ...
+    """The tests that fill the `time`."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        if cls.test_traces in (..., SolverSuite._play):
-            plays = TRACE.suits(as_adapter(cls.solver), Settings(enumerates=cls.enumerates))
-            cls.test_traces = SolverSuite._play if plays else ...
+        time = cls.time if current().settings.time is None else current().settings.time
+        plays = TRACE.suits(as_adapter(cls.solver), Settings(enumerates=cls.enumerates))
+        for name, test, wanted in (
+            ("test_traces", SolverSuite._play, plays),
+            ("test_known", SolverSuite._replay, cls.known),
+            ("test_campaign", SolverSuite._fuzz, time),
+        ):
+            if getattr(cls, name) in (..., test):
+                setattr(cls, name, test if wanted else ...)
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         plan = self._plan()
@@ -76,6 +138,13 @@ class SolverSuite:
         }
         if metafunc.function in parameters:
             metafunc.parametrize(*parameters[metafunc.function])
+        elif metafunc.function is SolverSuite._replay:
+            files = self._state().known_files
+            metafunc.parametrize("file", files, ids=[Path(file).name for file in files])
+        elif metafunc.function is SolverSuite._fuzz:
+            suite, seconds = metafunc.definition.getparent(pytest.Class), plan.settings.time
+            parts = Schedule.of(metafunc.config).parts(suite, seconds) if seconds else []
+            metafunc.parametrize("part", parts, ids=str)
 
     def test_edge_case(self, name: str) -> None:
         self._run([self._plan().edge_case(name)])
@@ -95,37 +164,101 @@ class SolverSuite:
     def _play(self, feature: str) -> None:
         self._run(self._plan().task_cases(TRACE, feature, current().settings.seed))
 
+    def _replay(self, request: pytest.FixtureRequest, file: str) -> None:
+        """A known case is expected to fail, so pytest reports one that is fixed as XPASS."""
+        with self._running() as state:
+            case = state.known.replays[file]
+        if case.run.trouble:
+            raise case.run.trouble
+        if case.cause:
+            pytest.xfail(case.cause.signature)
+        if not case.run.solved:
+            pytest.skip(str(case))
+        request.applymarker(pytest.mark.xfail(reason=state.known.remarks[f"known {case.file}"]))
+
+    def _fuzz(self, request: pytest.FixtureRequest, part: Part) -> None:
+        """It fails for each new cause, at once unless its worker would then have nothing to do."""
+        schedule, name = Schedule.of(request.config), request.node.name
+        end = schedule.end_of(part) if part.seconds else math.inf
+        if clock.now() >= end:
+            pytest.skip("the other tests have taken all the time")
+        goes_on = schedule.is_last and not request.config.getoption("maxfail")
+        new, expected = [], set()
+        with self._running() as state:
+            but = TRACE if self.test_traces is None else None
+            cases = state.plan.endless_cases(current().settings.seed, part.start, but)
+            campaign, number = state.long_campaign, None if part.seconds else 1
+            with closing(state.runs(campaign, islice(cases, number), name)) as runs:
+                for run, cause in runs:
+                    if run.failure and cause:
+                        if cause.reported or cause.key in state.known.files:
+                            expected.add(state.count(run.failure, cause))
+                        else:
+                            state.triage.keep(run.failure, name)
+                            state.triage.enter(cause)
+                            new.append(reported_failure(run))
+                    if (new and not goes_on) or clock.now() >= end:
+                        break
+            if new:
+                raise new[0] if len(new) == 1 else ExceptionGroup(f"{len(new)} causes", new)
+            campaign.require_verdict()
+        if expected:
+            pytest.xfail("; ".join(sorted(expected)))
+
+    def _run(self, cases: Iterable[Case]) -> None:
+        """It fails at the first failure that is not known."""
+        expected = set()
+        with self._running() as state:
+            campaign = state.plan.campaign()
+            for run, cause in state.runs(campaign, cases, current().test.rpartition("::")[2]):
+                if run.failure and cause:
+                    if cause.key not in state.known.files:
+                        raise reported_failure(run)
+                    expected.add(state.count(run.failure, cause))
+            campaign.require_verdict()
+        if expected:
+            pytest.xfail("; ".join(sorted(expected)))
+
+    @contextmanager
+    def _running(self) -> Iterator[_State]:
+        state = self._state()
+        try:
+            if type(self).solver is None:
+                raise TypeError(
+                    f"{type(self).__name__} has no solver: set `solver = ...` in the class"
+                )
+            current().remarks.update(state.known.remarks)
+            yield state
+        finally:
+            current().remarks.update(state.plan.remarks)
+
     def _plan(self) -> Plan:
-        suite = type(self)
+        return self._state().plan
+
+    def _state(self) -> _State:
+        suite, context = type(self), current()
         given = {name: getattr(self, name) for name in _SETTINGS}
+        if context.settings.time is not None:  # the flag comes before the attribute
+            del given["time"]
         # From the class, where a plain function is not bound as a method.
-        key = given | {"solver": suite.solver, "defaults": vars(current().settings) | {"seed": 0}}
-        if suite not in _plans or _plans[suite][0] != key:
+        key = given | {"solver": suite.solver, "context": context}
+        key["defaults"] = vars(context.settings) | {"seed": 0}
+        if suite not in _states or _states[suite].key != key:
             if self.options is not None:
                 given["options"] = sampled(self.options)
             spelling = {
                 "max_n": "max_n = {!r}",
                 "options": f"set `options = {{...}}` in {suite.__name__}",
             }
-            plan = Plan(as_adapter(suite.solver), current().settings.changed(**given), spelling)
+            plan = Plan(as_adapter(suite.solver), context.settings.changed(**given), spelling)
             plan.remarks.update(_misspellings(suite))
-            _plans[suite] = key, plan
-        return _plans[suite][1]
-
-    def _run(self, cases: Iterable[Case]) -> None:
-        plan = self._plan()
-        try:
-            if type(self).solver is None:
-                raise TypeError(
-                    f"{type(self).__name__} has no solver: set `solver = ...` in the class"
-                )
-            campaign = plan.campaign()
-            for _, run in campaign.run(cases):
-                if run.failure:
-                    raise reported_failure(run)
-            campaign.require_verdict()
-        finally:
-            current().remarks.update(plan.remarks)
+            patterns, owner = (
+                plan.settings.known,
+                next(x for x in suite.__mro__ if "known" in vars(x)),
+            )
+            files = known_files(patterns, plan.solver, Path(inspect.getfile(owner)).parent)
+            _states[suite] = _State(key, plan, files)
+        return _states[suite]
 
 
 _SETTINGS = [field.name for field in fields(Settings) if field.name in vars(SolverSuite)]

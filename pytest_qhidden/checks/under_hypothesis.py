@@ -134,12 +134,12 @@ def run_example(example: Example, solver: Adapter, case: Case, settings: Setting
     test.example = example.identity
 
     def make_run() -> Run:
-        slow = len(test.tally.slow)
+        slow = test.tally.counts["slow"]
         test.campaign = Campaign(solver, settings, test.tally)
         [(_, run)] = test.campaign.run([case.with_drawn(drawn_in(example))])
         if run.trouble:
             raise _as_rejection(test, run.trouble) if example.choices is not None else run.trouble
-        if example.choices is not None and (run.refusal or len(test.tally.slow) > slow):
+        if example.choices is not None and (run.refusal or test.tally.counts["slow"] > slow):
             hypothesis.event(
                 f"the solver {'refused' if run.refusal else 'was slow with'} its options"
             )

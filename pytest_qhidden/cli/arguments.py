@@ -18,9 +18,9 @@ from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted, label, require_callable
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX, read_trace
 from pytest_qhidden.cnf.writer import write_chunks
 from pytest_qhidden.engine.failures import SolverFailure, describe
+from pytest_qhidden.engine.replay import read_input, saved_case
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.adapter import Adapter
@@ -28,7 +28,6 @@ from pytest_qhidden.solvers.ipasir import ipasir_solver
 from pytest_qhidden.solvers.program import checker_words, command_solver, require_installed
 from pytest_qhidden.solvers.pysat import pysat_solver
 from pytest_qhidden.solvers.python import as_adapter
-from pytest_qhidden.tasks import task_for
 from pytest_qhidden.tasks.task import Case, Finding
 
 _REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
@@ -43,7 +42,7 @@ _FLAGS = {
     "complete": ("--incomplete", "allow giving up, and fuzz no UNSAT formulas"),
     "enumerates": ("--enumerate", "ask for all models or their number, in place of one"),
     "deterministic": ("--deterministic", "make each run three times, and expect the same"),
-    "minimize": ("--minimize TIME", "to minimize a failure (fuzz: 10s, minimize: 1m, replay: 0)"),
+    "minimize": ("--minimize TIME", "for each cause (default: 10s, for minimize 1m; 0 is off)"),
     "features": ("--features A,B", "try only these features"),
     "exclude": ("--exclude A,B", "leave these features or edge cases out"),
     "max_n": ("--max-n N|small", "the largest variable (default: what suits the solver)"),
@@ -74,6 +73,11 @@ def declare_reading(parser: argparse.ArgumentParser, *, options: bool = True) ->
     if options:
         text = "let a file's options choose files to write and commands to run"
         parser.add_argument("--trust-options", action="store_true", help=text)
+
+
+def declare_output(parser: argparse.ArgumentParser) -> None:
+    text = "folder for failing cases (default: qhidden-failures)"
+    parser.add_argument("-o", "--output", default="qhidden-failures", help=text)
 
 
 def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
@@ -193,9 +197,8 @@ def read_formula(name: str, args: argparse.Namespace) -> Cnf:
 
 def read_case(name: str, args: argparse.Namespace) -> Case:
     """The case in a file that a failure saved, or in any DIMACS file."""
-    given = read_trace(name) if name.endswith(TRACE_SUFFIX) else read_formula(name, args)
-    task = task_for(given, enumerates=args.enumerates or given.enumerated)
-    case = task.case(given, args.seed, given.options if args.trust_options else None)
+    given = read_formula(name, args) if name == "-" else read_input(name, strict=not args.lenient)
+    case = saved_case(given, enumerates=args.enumerates, seed=args.seed, trusted=args.trust_options)
     return replace(case, file="" if name == "-" else name)
 
 

@@ -13,7 +13,6 @@ exit code: 0 for a pass, 1 for slower or wrong, 125 for undecided, 2 for a wrong
 """
 
 import argparse
-import glob
 import re
 import shutil
 from contextlib import suppress
@@ -23,13 +22,14 @@ from typing import Any
 
 from pytest_qhidden.checks.measure import PairedRuns, calibrated
 from pytest_qhidden.checks.regression import assert_no_slower, save_baseline
-from pytest_qhidden.cli import arguments
+from pytest_qhidden.cli import arguments, reports
 from pytest_qhidden.engine.failures import Inconclusive, SolverFailure
 from pytest_qhidden.engine.triage import Corpus
+from pytest_qhidden.files import matching
 from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.report.report_file import check_report_path, write_junit, write_report
+from pytest_qhidden.report.report_file import write_junit, write_report
 from pytest_qhidden.report.tables import Entry, entry_table
 from pytest_qhidden.settings import current, spelled
 from pytest_qhidden.solvers.adapter import Adapter
@@ -67,10 +67,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("-q", "--q", help="a number, balanced (default), deceptive or naive")
     add("--files", action="append", metavar="GLOB", help="your own DIMACS files, in quotes")
     arguments.declare_reading(parser, options=False)
-    add = parser.add_argument_group("reports").add_argument
-    add("--report", action="append", default=[], metavar="FILE", help="in .json, .csv or .html")
-    add("--junit", metavar="FILE", help="the verdict as JUnit XML")
-    add("-o", "--output", default="qhidden-failures", help="folder (default: qhidden-failures)")
+    arguments.declare_output(parser)
+    reports.declare(parser, ".json, .csv or .html")
     arguments.declare_program(parser.add_argument_group("for programs").add_argument)
     budget = (name for name in arguments.BUDGET if name != "allow_timeout")
     arguments.declare_settings(parser, *budget, "minimize")
@@ -79,11 +77,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     solvers, context, line = _solvers(args), current(), arguments.ProgressLine()
     asked = _criteria(args)
-    for name in args.report:
-        try:
-            check_report_path(Path(name))
-        except ValueError as error:
-            raise ValueError(f"--report {name}: {error}") from None
+    reports.check(args, measurements=True)
     test = " against ".join([*args.solvers[::-1], *filter(None, [args.baseline])])
     entries: list[Entry] = []
 
@@ -174,8 +168,7 @@ def _numbers(flag: str, text: str | None, kind: type) -> list[Any]:
 def _files(args: argparse.Namespace) -> Calibration:
     names = []
     for pattern in args.files:
-        found = [pattern] if Path(pattern).is_file() else glob.glob(pattern, recursive=True)
-        if not (found := sorted(name for name in found if Path(name).is_file())):
+        if not (found := [name for name in matching(pattern) if Path(name).is_file()]):
             raise ValueError(f"--files {pattern} matches no file: give one such as 'bench/*.cnf'")
         names += found
     return Calibration(arguments.read_formula(name, args) for name in dict.fromkeys(names))

@@ -12,6 +12,7 @@ from pytest_qhidden.arguments import duration
 from pytest_qhidden.cli import arguments
 from pytest_qhidden.cli.arguments import ProgressLine
 from pytest_qhidden.engine.minimize import Minimizer, run_case
+from pytest_qhidden.engine.replay import repeated
 from pytest_qhidden.settings import current
 
 
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     both_exist = args.file != "-" and os.path.exists(args.output)
     if both_exist and os.path.samefile(args.file, args.output):
         raise ValueError(f"-o {args.output} would overwrite the original: name another file")
-    result = run_case(solver, case, settings)
+    result = repeated(lambda each: run_case(solver, each, settings), case)[0]
     if result.refusal:
         raise ValueError(f"{solver.name} refuses the options in {args.file}: {result.refusal}")
     if (failure := result.failure) is None:

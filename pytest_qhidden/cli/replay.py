@@ -1,61 +1,72 @@
-"""Run a solver on saved failures, and say which are fixed and which still fail.
+"""Run a solver on saved failures, say which are fixed, and group the others by cause.
 
 examples:
   qhidden replay qhidden-failures -- ./mysat {options} {cnf}
   qhidden replay crash.min.cnf -- ./mysat {cnf}
   qhidden replay qhidden-failures --ipasir ./libmysat.so
   qhidden replay .pytest_cache/d/qhidden --solver mysat:solve
+  qhidden replay --prune --junit replay.xml merged-folders -- ./mysat {cnf}
 """
 
 import argparse
+import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-from pytest_qhidden.cli import arguments
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX
+from pytest_qhidden.arguments import counted, integer
+from pytest_qhidden.cli import arguments, reports
+from pytest_qhidden.engine import checkpoint
 from pytest_qhidden.engine.minimize import run_case
+from pytest_qhidden.engine.replay import (
+    Replayed,
+    beside,
+    cases_among,
+    files_in,
+    group,
+    repeated,
+    replay,
+)
 from pytest_qhidden.engine.run import Run
-from pytest_qhidden.process.job import NotJudged, reason
+from pytest_qhidden.engine.triage import Corpus, Triage
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.report.causes import CauseSummary
 from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
 
-_SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2", ".xz", ".lzma"))
+_IN_JUNIT = {"fixed": "", "gave up": "skipped", "not judged": "error"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
     add("--seed", type=int, help="the solver's seed (default: the saved one)")
+    add("--repeat", type=int, metavar="N", help="a case is fixed only after at least N passes")
+    add("--prune", action="store_true", help="delete each cause's cases but for the smallest")
     arguments.declare_reading(parser)
+    reports.declare(parser)
     arguments.declare_solver(parser, "PATH ... ")
     arguments.declare_settings(parser, *arguments.JUDGING)
 
 
 def run(args: argparse.Namespace) -> int:
     solver = arguments.solver_of(args)
-    files = dict.fromkeys(file for path in args.paths for file in _files(path, solver))
-    counts, shown = Counter[str](), set[str]()
-    for file in files:
-        try:
-            result = _replay(file, solver, args)
-        except (ValueError, TypeError, OSError, NotJudged) as error:
-            counts["not judged"] += 1
-            why = reason(error).removeprefix(file).lstrip(", ")
-            print(printable(f"not judged   {file}: {why}"), flush=True)
-            continue
-        state = "still fails" if result.failure else "fixed" if result.solved else "gave up"
-        counts[state] += 1
-        print(printable(f"{state:<12} {file}"))
-        if failure := result.failure:
-            lines = arguments.shown(failure).splitlines()
-            symptom = failure.finding.symptom
-            print(*(f"  {line}" for line in (lines[:1] if symptom in shown else lines)), sep="\n")
-            shown.add(symptom)
-        print(end="", flush=True)
+    least = 0 if args.repeat is None else integer("--repeat", args.repeat, 1)
+    reports.check(args)
+    files: dict[str, str] = {}  # each once, however it is named
+    for file in (file for path in args.paths for file in _files(path, solver)):
+        files.setdefault(os.path.realpath(file), file)
+    replays = [_replay(file, solver, least, args) for file in files.values()]
+    causes, spare = _causes(replays, solver)
+    counts = Counter(each.state for each in replays)
     failing = counts["still fails"]
     parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
-    print(*parts, *(f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]), sep=", ")
+    parts += [f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]]
+    lines = [*causes.lines(), *(_prune(spare) if args.prune else ()), ", ".join(parts)]
+    print(*lines, sep="\n")
+    others = [(x.file, _IN_JUNIT[x.state], printable(str(x))) for x in replays if not x.cause]
+    lines[:0] = [text for *_, text in others]
+    reports.write(args, causes, others, counts, lines, args.seed)
     return 1 if failing else 2 if counts["not judged"] else 0
 
 
@@ -64,28 +75,59 @@ def _files(name: str, solver: Adapter) -> list[str]:
         if name != "-" and not path.exists():
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
-    files = {str(file) for file in path.rglob("*") if not file.is_dir()}
-    found = {file for file in files if file.lower().endswith(_SUFFIXES) and Path(file).is_file()}
-    passed_over = dict.fromkeys(files - found, "it is no .cnf, .dimacs or .trace.txt file")
-    for trace in (file for file in files if file.endswith(TRACE_SUFFIX)):
-        if not solver.incremental:
-            passed_over[trace] = f"{solver.name} is not incremental"
-            continue
-        # The formulas beside a trace seldom show its fault, so they would pass for fixed.
-        beside = found & {trace.removesuffix(TRACE_SUFFIX) + end for end in (".cnf", ".min.cnf")}
-        passed_over |= dict.fromkeys(beside, "its trace is played instead")
-        found = found - beside | {trace}
-    for file in sorted(files - found):
-        arguments.tell(f"passed over  {file}: {passed_over[file]}")
+    found, passed_over = cases_among(files_in(path), solver)
+    for file, why in passed_over.items():
+        if Path(file).name != checkpoint.NAME:
+            arguments.tell(f"passed over  {file}: {why}")
     if not found:
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
-    return sorted(found)
+    return found
 
 
-def _replay(file: str, solver: Adapter, args: argparse.Namespace) -> Run:
-    result = run_case(solver, arguments.read_case(file, args), current().settings)
-    if result.refusal:
-        raise ValueError(f"{solver.name} refuses its options: {result.refusal}")
-    if result.failure and args.minimize:
-        result.failure.shrunk()
+def _replay(file: str, solver: Adapter, least: int, args: argparse.Namespace) -> Replayed:
+    def runs() -> tuple[Run, int]:
+        case = arguments.read_case(file, args)
+        return repeated(lambda each: run_case(solver, each, current().settings), case, least)
+
+    result = replay(file, solver, runs)
+    print(printable(str(result)), flush=True)
+    if failure := result.run.failure:
+        print(f"  {arguments.shown(failure).splitlines()[0]}", flush=True)
     return result
+
+
+def _causes(replays: list[Replayed], solver: Adapter) -> tuple[CauseSummary, list[Replayed]]:
+    """Show the smallest case of each cause. Also returns the other cases that fail."""
+    progress, causes, spare = arguments.ProgressLine(), CauseSummary(), []
+    failures = [each.run.failure for each in replays if each.run.failure]
+    asked = current().settings.minimize is not None
+    if len(failures) == 1 and not asked:  # so there is nothing to tell apart
+        failures[0].carry(replace(failures[0].finding, settled=True))
+    failing = group(replays, Triage(Corpus(lambda: None, ""), progress.minimizing))
+    progress.clear()
+    for each in failing:
+        failure, cause = each.run.failure, each.cause
+        assert failure is not None
+        assert cause is not None
+        if asked and cause.first == each.file:
+            failure.shrunk()
+        occurrence = reports.occurrence(reports.with_rerun(failure, solver), cause)
+        if cause.first == each.file:
+            print(f"\n{arguments.shown(failure)}")
+            occurrence["path"] = each.file
+        else:
+            spare.append(each)
+        causes.add(occurrence)
+    print(end="\n" if failing else "")
+    return causes, spare
+
+
+def _prune(spare: list[Replayed]) -> list[str]:
+    files = {name for x in spare if x.file != "-" for name in (x.file, *beside(x.file))}
+    files = set(filter(os.path.isfile, files))
+    for file in files:
+        os.unlink(file)
+    lines = [f"pruned {counted(len(files), 'file')}"]
+    if vague := sum(bool(each.cause and each.cause.vague) for each in spare):
+        lines[0] += f". Only the kind of failure tied {counted(vague, 'case')} to a cause"
+    return lines

@@ -15,7 +15,7 @@ import numpy as np
 from pytest_qhidden.arguments import flag, one_of
 from pytest_qhidden.cnf.formula import Cnf, assignment, require_model
 from pytest_qhidden.cnf.packed import Indices, Ints, Packed
-from pytest_qhidden.cnf.saved import Unsaved
+from pytest_qhidden.cnf.saved import Recurrence, Unsaved
 from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
@@ -66,6 +66,7 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         options=saved.options,
         task=saved.task,
         runs=saved.runs,
+        recurs=saved.recurs,
         projection=tuple(saved.projection),
         received=True,
     )
@@ -252,7 +253,7 @@ class Reader:
         )
 
 
-_KEYS = ("hidden", "layout", "option", "runs", "seed", "task")
+_KEYS = ("hidden", "layout", "option", "recurs", "runs", "seed", "task")
 _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECASE)
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
@@ -285,6 +286,7 @@ class Comments:
         self.seed: int | None = None
         self.task = ""
         self.runs = 1
+        self.recurs: Recurrence | None = None
         self.projection: list[str] = []
         self.binding = False  # the file has named its format, or has a planted solution
         self._hidden: list[bytes] = []
@@ -308,6 +310,8 @@ class Comments:
             if not (value.isdigit() and 1 <= int(value) <= MAX_RUNS):
                 raise ValueError(f"runs {quoted(value)} is damaged: write 1 to {MAX_RUNS}")
             self.runs = int(value)
+        elif key == "recurs":
+            self.recurs = Recurrence.from_saved(value.decode(errors="replace"))
         elif key == "layout":
             names = value.decode(errors="replace").replace(",", " ").split()
             self.layout = [one_of("layout", name, LAYOUTS) for name in names]

@@ -5,7 +5,9 @@ import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
+
+from pytest_qhidden.arguments import counted
 
 Options = Mapping[str, Any]
 
@@ -14,12 +16,33 @@ class Unsaved(str):
     """The repr of an option's value that was an object, which no file can bring back."""
 
 
+class Recurrence(NamedTuple):
+    """How often a failure that comes and goes has shown on one case."""
+
+    failed: int
+    runs: int
+
+    def __str__(self) -> str:
+        return f"in {self.failed} of {counted(self.runs, 'run')}"
+
+    def as_saved(self) -> str:
+        return f"{self.failed} of {self.runs}"
+
+    @classmethod
+    def from_saved(cls, text: str) -> Self:
+        match = re.fullmatch(r"(\d{1,9})\s*(?:of|/)\s*(\d{1,9})", text.strip(), re.IGNORECASE)
+        if not match or int(match[1]) >= int(match[2]):
+            raise ValueError(f"recurs {text!r:.60} is damaged: write it as in 7 of 20")
+        return cls(int(match[1]), int(match[2]))
+
+
 @dataclass(frozen=True)
 class Saved:
     seed: int | None = None  # the solver's
     options: Options = field(default_factory=dict)
     task: str = ""  # on which the solver failed, unless that was to solve it
     runs: int = 1  # on it, which must agree
+    recurs: Recurrence | None = None  # if its failure comes and goes
     excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
     projection: tuple[str, ...] = ()  # a file's `c ind` and `c p show` lines, which no solver gets
     received: bool = False  # the options were read from a file, so some need the user's consent

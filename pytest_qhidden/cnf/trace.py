@@ -15,7 +15,7 @@ import numpy as np
 from pytest_qhidden.arguments import flag, integer, names, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Packed, pack_literals
-from pytest_qhidden.cnf.saved import Input, Unsaved, checked_options
+from pytest_qhidden.cnf.saved import Input, Recurrence, Unsaved, checked_options
 from pytest_qhidden.cnf.text import read_text
 from pytest_qhidden.cnf.writer import NewerFormat, require_known_format
 from pytest_qhidden.limits import MAX_RUNS
@@ -167,7 +167,7 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
 TRACE_SUFFIX = ".trace.txt"
 # A comment that sets something, however it is spaced, and not one that only starts with that word.
 _SETTING = re.compile(
-    r"^[^#\n]*#+[ \t]*(option|seed|format|run)s?[ \t]*(?:[=:]|(?=[-+\d{]))(.*)",
+    r"^[^#\n]*#+[ \t]*(option|seed|format|run|recur)s?[ \t]*(?:[=:]|(?=[-+\d{]))(.*)",
     re.MULTILINE | re.IGNORECASE,
 )
 _NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
@@ -175,9 +175,10 @@ _NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
 
 def trace_text(trace: Trace, before: Trace | None = None) -> str:
     """A saved trace is the Python that makes it, after comments with the options and the seed."""
-    runs = trace.saved.runs
-    lines = ["# format=3"] if trace.extras or runs > 1 else []
+    runs, recurs = trace.saved.runs, trace.saved.recurs
+    lines = ["# format=3"] if trace.extras or runs > 1 or recurs else []
     lines += [f"# runs={runs}"] if runs > 1 else []
+    lines += [f"# recurs={recurs.as_saved()}"] if recurs else []
     lines += [f"# options={_as_python(trace.options)}"] if trace.options else []
     lines += [] if trace.solver_seed is None else [f"# seed={trace.solver_seed}"]
     lines += [f"# before it was minimized: {before!r}"] if before else []
@@ -223,7 +224,7 @@ def _parse(text: str) -> Trace:
         case _:
             raise ValueError("it is something else")
     options: dict[str, Any] = {}
-    seed, runs = None, 1
+    seed, runs, recurs = None, 1, None
     for name, value in found:
         try:
             if name == "seed":
@@ -232,10 +233,12 @@ def _parse(text: str) -> Trace:
                 options |= checked_options(ast.literal_eval(value))
             elif name == "run" and version >= 3:
                 runs = integer("runs", ast.literal_eval(value), 1, MAX_RUNS)
+            elif name == "recur" and version >= 3:
+                recurs = Recurrence.from_saved(value)
         except _NO_LITERAL:
-            forms = "seed=7, runs=3 or options={'restartint': 1}"
+            forms = "seed=7, runs=3, recurs=7 of 20 or options={'restartint': 1}"
             raise ValueError(f"its {name} {value!r:.60} must be as in {forms}") from None
     for name, value in options.items():
         if isinstance(value, tuple) and value[:1] == (...,):
             options[name] = Unsaved(value[-1])
-    return trace.with_saved(seed=seed, options=options, runs=runs, received=True)
+    return trace.with_saved(seed=seed, options=options, runs=runs, recurs=recurs, received=True)

@@ -193,10 +193,14 @@ JSON_TYPES = (bool, int, float, str, type(None))
 
 def saved_chunks(saved: Saved) -> Iterator[bytes]:
     """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
-    if saved.runs > 1:
-        yield f"{MARK} format 3\n{MARK} runs {saved.runs}\n".encode()
+    if saved.runs > 1 or saved.recurs:
+        yield f"{MARK} format 3\n".encode()
     elif saved.options or saved.seed is not None or saved.task:
         yield f"{MARK} format 2\n".encode()
+    if saved.runs > 1:
+        yield f"{MARK} runs {saved.runs}\n".encode()
+    if saved.recurs:
+        yield f"{MARK} recurs {saved.recurs.as_saved()}\n".encode()
     if saved.task:
         yield f"{MARK} task {saved.task}\n".encode()
     if saved.seed is not None:

@@ -1,7 +1,7 @@
 """The one loop behind every front: it runs cases, counts their outcomes and yields them."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Collection, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -10,8 +10,10 @@ from typing import TypeVar
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted
+from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer, run_case
 from pytest_qhidden.engine.run import Run, judge_case
+from pytest_qhidden.engine.triage import Cause, Triage
 from pytest_qhidden.fuzz.options import THREADS
 from pytest_qhidden.process.isolation import close_idle_workers
 from pytest_qhidden.process.job import NotJudged, reason
@@ -25,6 +27,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _OUTCOMES = ("solved", "refuted", "gave up", "out of time", "refused", "failed", "not judged")
+_SLOW_SHOWN = 3
 _AHEAD = 32  # items for each thread, so that the others go on while one is slow
 _kept_apart: set[str] = set()  # libraries that failed in a shared worker, and not alone
 
@@ -36,15 +39,18 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     refusal: str = ""  # the last one
     trouble: Exception | None = None  # of the first run that was not judged
-    slow: list[Finding] = field(default_factory=list)  # time-outs that their options explain
+    slow: list[Finding] = field(default_factory=list)  # the first that their options explain
     hangs: bool = False  # one was not explained, so that none is from now on
 
 
 def summary(counts: Counter[str]) -> list[str]:
     """A campaign's last lines: a warning if few answers were checked, and then its counts."""
-    outcomes = ", ".join(f"{counts[name]:,} {name}" for name in _OUTCOMES if counts[name])
+    known = {"failed": f" ({counts['known']:,} known)"} if counts["known"] else {}
+    outcomes = ", ".join(f"{counts[x]:,} {x}{known.get(x, '')}" for x in _OUTCOMES if counts[x])
     lines = [f"{counted(counts['runs'], 'run')}: {outcomes}".removesuffix(": ")]
     unanswered, drawn = counts["gave up"] + counts["out of time"], counts["runs"] - counts["easy"]
+    if 2 * counts["known"] > counts["runs"]:
+        lines[:0] = ["known bugs ended most runs, so few answers were checked"]
     if 2 * unanswered > drawn:
         some = counts["solved"] or counts["refuted"]
         lines[:0] = [
@@ -56,30 +62,57 @@ def summary(counts: Counter[str]) -> list[str]:
     return lines
 
 
+@dataclass(frozen=True)
 class Campaign:
     """Runs on cases that this package chose, so that not every bad ending is the solver's fault.
 
     A run that may time out gets the `brief` settings, if there are any.
     """
 
-    def __init__(
-        self,
-        solver: Adapter,
-        settings: Settings,
-        tally: Tally | None = None,
-        brief: Settings | None = None,
-    ) -> None:
-        self._solver, self._settings, self._usual = solver, settings, brief or settings
-        self.tally = tally or Tally()
+    solver: Adapter
+    settings: Settings
+    tally: Tally = field(default_factory=Tally)
+    brief: Settings | None = None
+
+    @property
+    def _usual(self) -> Settings:
+        return self.brief or self.settings
 
     def run(self, cases: Iterable[Case], jobs: int = 1) -> Generator[tuple[Case, Run], None, None]:
         """Each case with its run, in order. Closing the generator ends the runs under way."""
-        with closing(in_parallel(self._attempt, cases, 0 if jobs == 1 else jobs)) as runs:
+        with closing(in_parallel(self.attempt, cases, 0 if jobs == 1 else jobs)) as runs:
             for case, run in runs:
                 if run.failure and run.failure.finding.is_time_out:
                     run = _unless_trouble(self._judge_time_out, run)
                 self._count(case, run)
                 yield case, run
+
+    def with_causes(
+        self,
+        cases: Iterable[Case],
+        triage: Triage,
+        known: Collection[str],
+        name: Callable[[SolverFailure], str],
+        where: str = "",
+        jobs: int = 1,
+    ) -> Generator[tuple[Run, Cause | None], None, None]:
+        """Each run with the cause of its failure, whose files go unless the caller keeps them.
+
+        `known` has the keys of the causes that are accepted, and `name` starts a file's name.
+        """
+        hangs = self.tally.hangs
+        with closing(self.run(cases, jobs)) as runs:
+            for case, run in runs:
+                cause = None
+                if failure := run.failure:
+                    place = where or f"{case.task.noun} {self.tally.counts['runs']}"
+                    cause = triage.examine(failure, name(failure), place)
+                    if cause.key in known:
+                        self._add(["known"])
+                        self.tally.hangs = hangs  # a known hang makes no slow run a fault
+                hangs = self.tally.hangs
+                yield run, cause
+                triage.tidy()
 
     def require_verdict(self) -> None:
         """Raise if a pass would be empty: too many runs were not judged, or all were refused."""
@@ -90,7 +123,8 @@ class Campaign:
         if counts["refused"] == counts["with options"] >= 10:
             raise ValueError(self._on_refusals())
 
-    def _attempt(self, case: Case) -> Run:
+    def attempt(self, case: Case) -> Run:
+        """A run that is not counted, with the further tries that its case gets."""
         run = _unless_trouble(self._with_retries, case)
         if (run.refusal or run.trouble) and case.drawn:  # the input is still to be tested
             plain = _unless_trouble(self._with_retries, _without_drawn(case))
@@ -104,12 +138,12 @@ class Campaign:
                 return run
         if not case.retries:
             return run
-        insisting = replace(self._settings, allow_give_up=False, allow_timeout=False)
-        return run_case(self._solver, case, insisting)
+        insisting = replace(self.settings, allow_give_up=False, allow_timeout=False)
+        return run_case(self.solver, case, insisting)
 
     def _run(self, case: Case) -> Run:
         """A library's runs share a worker, which saves most of their cost, until one fails."""
-        solver, settings = self._solver, _allowing_for_threads(self._usual, case)
+        solver, settings = self.solver, _allowing_for_threads(self._usual, case)
         library = solver.library() if settings.isolate and settings.memory is None else ""
         if not library or library in _kept_apart or "several_instances" in case.excluded:
             return run_case(solver, case, settings)
@@ -137,29 +171,30 @@ class Campaign:
             tally.hangs = True
             return run
         current().on_failure(failure, False)
-        frequent = len(tally.slow) >= 2 + tally.counts["runs"] // 200
-        if frequent or judge_case(self._solver, _without_drawn(case), self._usual).finding:
+        frequent = tally.counts["slow"] >= 2 + tally.counts["runs"] // 200
+        if frequent or judge_case(self.solver, _without_drawn(case), self._usual).finding:
             tally.hangs = True
             return run
         if tiny := self._failure_on_tiny(case):
             tally.hangs = tiny.failure is not None and tiny.failure.finding.is_time_out
             return tiny
         # For the default time, since the user's time to minimize must not change a verdict.
-        failure.minimizer = Minimizer(self._solver, replace(self._usual, minimize=None))
+        failure.minimizer = Minimizer(self.solver, replace(self._usual, minimize=None))
         if failure.minimized is not None:
             tally.hangs = True
             return run
-        tally.slow.append(failure.finding)
+        self._add(["slow"])
+        tally.slow = [*tally.slow, failure.finding][:_SLOW_SHOWN]
         return replace(run, failure=None)
 
     def _failure_on_tiny(self, case: Case) -> Run | None:
         """A run in which the case's options fail on a tiny input, which passes without them."""
-        for given in case.task.tiny_inputs(case, self._settings):
+        for given in case.task.tiny_inputs(case, self.settings):
             tiny = replace(case, input=given, seed=case.solver_seed)
-            run = run_case(self._solver, tiny, self._usual)
+            run = run_case(self.solver, tiny, self._usual)
             if (
                 run.failure
-                and judge_case(self._solver, _without_drawn(tiny), self._usual).run.solved
+                and judge_case(self.solver, _without_drawn(tiny), self._usual).run.solved
             ):
                 return run
             if run.late:  # with or without them, so each further try may take as long
@@ -178,19 +213,22 @@ class Campaign:
             "searched": bool(run.steps),
             "hard": (run.steps or 0) >= 100,
         }
+        self._add([name for name, true in applies.items() if true])
         tally, context = self.tally, current()
-        for counts in (tally.counts, context.counts):
-            counts.update(name for name, true in applies.items() if true)
         tally.refusal = run.refusal or tally.refusal
         tally.trouble = tally.trouble or run.trouble
         context.remarks["refusals"] = self._on_refusals()
         if tally.trouble:
             context.remarks["not judged"] = self._on_trouble(tally.trouble)
-        if tally.slow:
+        if slow := tally.counts["slow"]:
             context.remarks["slow"] = (
-                f"{len(tally.slow)} of {tally.counts['runs']} runs were out of time, but only with "
+                f"{slow} of {tally.counts['runs']} runs were out of time, but only with "
                 "their options and on no small formula: that counts as slow, not as a fault"
             )
+
+    def _add(self, names: list[str]) -> None:
+        for counts in (self.tally.counts, current().counts):
+            counts.update(names)
 
     def _on_trouble(self, trouble: Exception) -> str:
         unjudged, runs = self.tally.counts["not judged"], self.tally.counts["runs"]

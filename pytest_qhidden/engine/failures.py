@@ -135,10 +135,15 @@ def failure_for(finding: Finding) -> SolverFailure:
     return failure
 
 
-def describe(finding: Finding, message: str | None = None, *, command: bool = False) -> str:
-    """What happened, or else `message`, then labelled facts. For the `command` it names flags."""
+def describe(
+    finding: Finding, message: str | None = None, *, command: bool = False, whole: bool = False
+) -> str:
+    """What happened, or else `message`, then labelled facts.
+
+    For the `command` it names flags. The `whole` has a program's command line even if it is plain.
+    """
     lines = _account(finding, command) if message is None else [message]
-    for label, text in _facts(finding).items():
+    for label, text in _facts(finding, whole).items():
         if text:
             lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
     return printable("\n".join(filter(None, lines)))
@@ -159,7 +164,7 @@ def _account(finding: Finding, command: bool) -> list[str]:
     return lines
 
 
-def _facts(finding: Finding) -> dict[str, str]:
+def _facts(finding: Finding, whole: bool) -> dict[str, str]:
     case, small, remark = finding.case, finding.minimized, finding.remark
     facts = {}
     if case is None:
@@ -176,9 +181,9 @@ def _facts(finding: Finding) -> dict[str, str]:
         facts["recurs"] = f"{finding.recurs}: the solver or its timing varies"
     facts["options"] = repr(options) if options else ""
     facts["saved"] = "\n".join(finding.saved) or finding.unsaved
-    path = finding.saved[-1] if finding.saved else case.file
+    path = finding.file
     shown = case if path and not finding.saved else small or case  # the one that is in that file
-    if finding.shell_command and (shown.options or finding.kind is None):
+    if finding.shell_command and (whole or shown.options or finding.kind is None):
         command = finding.shell_command(shown.options, path or "formula.cnf", shown.solver_seed)
         facts["command"] = command
     return facts | {"rerun": finding.rerun, "go on": _way_on(finding, path)}

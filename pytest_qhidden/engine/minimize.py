@@ -8,9 +8,8 @@ from itertools import takewhile
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import used_variables
-from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.cnf.saved import Options, Recurrence
 from pytest_qhidden.engine.failures import SolverFailure, failure_for
 from pytest_qhidden.engine.run import Run, judge_case
 from pytest_qhidden.process.job import AtBreakpoint, NotJudged
@@ -165,7 +164,7 @@ class _Search:
         self._seeded = finding.seeded
         self._deadline = math.inf
         self._repeats = 1  # runs that a candidate gets to fail in
-        self._recurs = ""
+        self._recurs: Recurrence | None = None  # of the best case
         self.shrinker = self._case.task.shrinker(self._case, self._fails_in_time)
         self.shrinker.fixed = self._solver.required_options(self._case.options)
 
@@ -201,9 +200,14 @@ class _Search:
                 if runs >= (steady if failed == runs else _SAMPLE if failed >= 3 else _MOST_RUNS):
                     break
         if failed < runs:
-            self._recurs = f"in {failed} of {counted(runs, 'run')}"
+            self._note(Recurrence(failed, runs))
             self._repeats = min(math.ceil(4 * runs / max(failed, 1)), _MOST_RUNS // 2)
         return failed > 0 or not runs
+
+    def _note(self, recurs: Recurrence) -> None:
+        """The first figure is the nearest to the original case, so it is saved with that."""
+        original = self._finding.case if self._recurs else replace(self._case, recurs=recurs)
+        self._finding, self._recurs = replace(self._finding, case=original, recurs=recurs), recurs
 
     def _recount_at_the_end(self) -> None:
         if (left := max(self._deadline - clock.now(), self._seconds / 10)) > self._finding.seconds:
@@ -222,7 +226,7 @@ class _Search:
             return self._unfinished(replace(finding, remark=why))
         self._deadline = clock.now() + self._seconds
         if not (asked or self._recount(1, self._full, self._seconds / 3)):
-            return replace(finding, remark=_GONE, recurs=self._recurs)
+            return replace(self._finding, remark=_GONE)
         repeated = self._repeats > 1
         triggers, finished = shrinker.shrink()
         self._recount_at_the_end()
@@ -260,10 +264,11 @@ class _Search:
             given = given.with_saved(options=options)
         return replace(
             self._finding,
-            minimized=replace(self._case, input=given, seed=seed, options=options),
+            minimized=replace(
+                self._case, input=given, seed=seed, options=options, recurs=self._recurs
+            ),
             remark=remark,
             seeded=self._seeded,
-            recurs=self._recurs,
             # What a failure that comes and goes seems to need may be there by chance.
             triggers=triggers if triggers and not self._recurs else Triggers(),
         )
@@ -285,7 +290,7 @@ class _Search:
             return self.result(f"still running after {patience:.3g} s")
         brief = self._full.with_wall_budget(min(self._full.wall_budget, self._each.wall_budget))
         if not self._recount(_SAMPLE_OF_HANGS, brief, self._seconds / 3):
-            return replace(self._finding, remark=_GONE, recurs=self._recurs)
+            return replace(self._finding, remark=_GONE)
         self._deadline, shrinker.hang = clock.now() + self._seconds, True
         triggers, finished = shrinker.shrink()
         patience = min(max(patience, 10 * self._each.wall_budget), longest)
@@ -300,9 +305,10 @@ class _Search:
             return hang if finished or shrinker.stopped else self._unfinished(hang)
         checked = allowed > longest or asked or self._recurs
         if not (checked or self._fails_under(self._full, shrinker.start, self._case.options)):
-            return replace(self._finding, remark=_GONE, recurs="in 0 of 1 run")
+            self._note(Recurrence(0, 1))
+            return replace(self._finding, remark=_GONE)
         slow = "no, the solver is slow here but hangs on no small part of the input"
-        return replace(self._finding, remark=slow, recurs=self._recurs)
+        return replace(self._finding, remark=slow)
 
     def _fails_under(self, settings: Settings, given: Any, options: Options) -> bool:
         """Whether it fails in one of its repeats, for which there is only so much time."""

@@ -29,7 +29,7 @@ from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
 
 LARGE = 1000
 # The same for every campaign. Each takes a CDCL solver several hundred conflicts.
-_PROBES = (("hard_core", 0), ("circuits", 0), ("hard_core", 1), ("circuits", 1))
+_PROBES = {1: ("hard_core", 0), 2: ("circuits", 0), 3: ("hard_core", 1), 4: ("circuits", 1)}
 _STEPS = 10_000  # on a probe: more show a search that does not learn
 # The hardest formula of a long campaign takes up to this many times as long as a probe.
 _TAIL = 50
@@ -60,7 +60,7 @@ _FAMILIES: dict[str, dict[str, Any]] = {
 class Size(NamedTuple):
     max_n: int | None  # None for small
     reason: str = ""  # if it was chosen here
-    failed: tuple[Case, ...] = ()  # probes that showed a fault, which a campaign must run again
+    failed: tuple[int, ...] = ()  # probes that showed a fault, which a campaign must run again
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class Stream:
     seed: int
     bounds: tuple[int | None, ...]  # values for max_n, in turn
     excluded: frozenset[str]
+    repeats: int = 1  # in an endless run: each batch of inputs comes so often, with other options
 
     def __getitem__(self, position: int) -> Case:
         return self._with_options(self._inputs(position, 1)[0], position)
@@ -79,24 +80,23 @@ class Stream:
     def first(self, number: int) -> Iterator[Case]:
         return map(self.__getitem__, range(number))
 
-    def prefetched(self, repeats: int = 1) -> Generator[Case, None, None]:
-        """All cases, whose inputs a worker draws while the solver runs on earlier ones.
-
-        Each input comes `repeats` times, with other options.
-        """
+    def endless(self, start: int = 0, *, prefetch: bool = False) -> Generator[Case, None, None]:
+        """The cases from a position on. With `prefetch`, a worker draws while the solver runs."""
         plain = replace(self, space={})  # which is sent with each job
 
-        def fetch(start: int) -> Any:
-            job = partial(plain._inputs, start, _BATCH)
+        def fetch(first: int) -> Any:
+            job = partial(plain._inputs, first, _BATCH)
             with suppress(NotJudged, OSError):
-                return perform_isolated(job, Budget(1), reusable=True, size=0).result
+                return prefetch and perform_isolated(job, Budget(1), reusable=True, size=0).result
             return None
 
-        positions = count()
-        with closing(in_parallel(fetch, count(0, _BATCH), 1, _BATCHES // repeats)) as batches:
-            for start, batch in batches:
-                for case in (batch or self._inputs(start, _BATCH)) * repeats:
+        skipped, done = divmod(start, _BATCH * self.repeats)
+        firsts, positions = count(skipped * _BATCH, _BATCH), count(start)
+        with closing(in_parallel(fetch, firsts, prefetch, _BATCHES // self.repeats)) as batches:
+            for first, batch in batches:
+                for case in ((batch or self._inputs(first, _BATCH)) * self.repeats)[done:]:
                     yield self._with_options(case, next(positions))
+                done = 0
 
     def _inputs(self, start: int, number: int, *_: Stopwatch) -> list[Case]:
         """Cases without options. As a job it is no solver's work, so it starts no stopwatch."""
@@ -131,7 +131,7 @@ class Plan:
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         unfit = {*solver.rejects, *(() if solver.reads_dimacs else LAYOUTS)}
         unfit.update(() if settings.complete else UNSAT_FEATURES, EXTRAS.keys() - solver.extras)
-        self._excluded = frozenset(feature_set(settings.exclude, also=EDGE_CASES) | unfit)
+        self.excluded = frozenset(feature_set(settings.exclude, also=EDGE_CASES) | unfit)
         named = settings.features
         known = [*dict.fromkeys(name for task in tasks for name in task.features), *EDGE_CASES]
         if left_out := [x for x in sorted(named or ()) if one_of("feature", x, known) in unfit]:
@@ -143,7 +143,7 @@ class Plan:
         self.features = {
             task: task.allowed(
                 named and named.intersection(task.features),
-                self._excluded.intersection(task.features),
+                self.excluded.intersection(task.features),
             )
             for task in tasks
         }
@@ -160,7 +160,7 @@ class Plan:
             return None
         seconds = scaled(_BRIEF)
         with suppress(NotJudged, OSError):
-            start_up = judge_case(self.solver, self._case(self._task.trivial), settings).run
+            start_up = judge_case(self.solver, self._probe(0), settings).run
             seconds += 3 * start_up.seconds if start_up.solved else 0
         return settings.with_wall_budget(min(settings.wall_budget, seconds))
 
@@ -189,7 +189,7 @@ class Plan:
     def _choose_size(self) -> Size:
         """Go by what the solver can do, then by its steps and time on a few large formulas."""
         solver, settings, name = self.solver, self.settings, self.solver.name
-        probes = [(feature, seed) for feature, seed in _PROBES if feature in self._allowed]
+        probes = [number for number, (feature, _) in _PROBES.items() if feature in self._allowed]
         if settings.allow_give_up or settings.allow_timeout:
             return Size(None, f"{name} is incomplete")
         if self._task.small_only:
@@ -200,20 +200,19 @@ class Plan:
             return Size(LARGE, f"{name} is a PySAT back end")
         # A generous budget is a guard against a busy machine, and no wish for a long campaign.
         budget = min(settings.time_budget, scaled(10))
-        start_up = judge_case(solver, trivial := self._case(self._task.trivial), settings).run
+        start_up = judge_case(solver, self._probe(0), settings).run
         if not start_up.solved:
-            return Size(None, f"{name} does not solve a single clause", (trivial,))
+            return Size(None, f"{name} does not solve a single clause", (0,))
         # CPU time beyond its start-up, which neither a busy machine nor a slow interpreter adds to.
         left = len(probes) * budget / _TAIL
-        failed: tuple[Case, ...] = ()
-        for feature, seed in probes:
-            case = self._case(fuzz_formula({feature}, MAX_SIZE, seed, LARGE)[0])
+        failed: tuple[int, ...] = ()
+        for probe in probes:
             cpu = (2 * start_up.cpu_seconds + left) / settings.time_scale
-            run = judge_case(solver, case, replace(settings, cpu=cpu)).run
+            run = judge_case(solver, self._probe(probe), replace(settings, cpu=cpu)).run
             left -= max(0, run.cpu_seconds - start_up.cpu_seconds) * (2 if run.steps is None else 1)
             stopped = run.verdict in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP)
             if not (run.solved or stopped):
-                failed += (case,)
+                failed += (probe,)
             if (run.steps or 0) > _STEPS:
                 return Size(None, f"{name} takes {run.steps:,} steps on a large one", failed)
             if stopped or left <= 0:
@@ -222,16 +221,27 @@ class Plan:
             return Size(None, f"{name} fails on large ones", failed[:1])
         return Size(LARGE, f"{name} solves them quickly", failed)
 
+    def _probe(self, number: int) -> Case:
+        """One of the large formulas that choose the size, or for 0 a single clause."""
+        if not number:
+            return self._case(self._task.trivial)
+        feature, seed = _PROBES[number]
+        return self._case(fuzz_formula({feature}, MAX_SIZE, seed, LARGE)[0])
+
     # The cases
 
     def edge_cases(self) -> list[str]:
         named = self.settings.features or ()
-        return edge_cases_within(self._allowed, self._excluded, self._bound, named)
+        return edge_cases_within(self._allowed, self.excluded, self._bound, named)
 
     def edge_case(self, name: str) -> Case:
-        case = self._case(cnf := EDGE_CASES[name][1])
+        return self.insisting(self._case(EDGE_CASES[name][1]))
+
+    def insisting(self, case: Case) -> Case:
+        """A tiny case, as one that even an incomplete solver must solve."""
         # A local search that may time out cannot refute, and searches for ever.
-        return case if self.settings.allow_timeout and not isinstance(cnf, Formula) else _easy(case)
+        futile = self.settings.allow_timeout and not isinstance(case.input, Formula)
+        return case if futile else _easy(case)
 
     def easy_case(self, seed: int) -> Case:
         n = min(12, self._bound)
@@ -279,14 +289,21 @@ class Plan:
         space, max_n = self.space, self.size.max_n
         mix = _LIBRARY_MIX if self.solver.library() else _MIX
         bounds = tuple(min(max_n, x) for x in mix) if max_n and space else (max_n,)
-        return Stream(features or self.features, space, seed, bounds, self._excluded)
+        repeats = _REPEATS if space and self.solver.library() else 1
+        return Stream(features or self.features, space, seed, bounds, self.excluded, repeats)
 
     def mixed_cases(self, seed: int) -> Iterator[Case]:
         """As many random formulas as a test can afford. Options and large ones need more."""
         number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else 40
-        yield from self.size.failed
+        yield from map(self._probe, self.size.failed)
         stream = self.stream(_test_seed(seed, "together"), {self._task: self._allowed})
         yield from stream.first(number)
+
+    def endless_cases(self, seed: int, start: int, but: Task | None) -> Iterator[Case]:
+        """A long campaign's random cases from a position on, of all tasks `but` one."""
+        features = {task: names for task, names in self.features.items() if task is not but}
+        cases = self.stream(_test_seed(seed, "campaign"), features).endless(start)
+        return (replace(case, position=number) for number, case in enumerate(cases, start))
 
     def task_cases(self, task: Task, feature: str, seed: int) -> Iterator[Case]:
         """A few random cases of the task with one feature, or many with all "together"."""
@@ -295,15 +312,14 @@ class Plan:
         stream = self.stream(_test_seed(seed, f"{task.noun}s", feature), {task: features})
         return stream.first(100 if together else _FEW)
 
-    def all_cases(self, seed: int) -> Generator[Case, None, None]:
-        """The edge cases, and then random ones without end."""
-        yield from map(self.edge_case, self.edge_cases())
-        yield from self.size.failed
-        repeats = _REPEATS if self.space and self.solver.library() else 1
-        yield from self.stream(seed).prefetched(repeats)
+    def all_cases(self, seed: int, start: int = 0) -> Generator[Case, None, None]:
+        """The edge cases, and then random ones without end, less the first `start` of them all."""
+        fixed = [*map(self.edge_case, self.edge_cases()), *map(self._probe, self.size.failed)]
+        yield from fixed[start:]
+        yield from self.stream(seed).endless(max(0, start - len(fixed)), prefetch=True)
 
     def _case(self, cnf: Cnf, seed: int = 0) -> Case:
-        return Case(self._task, self._task.fitted(cnf, seed), excluded=self._excluded)
+        return Case(self._task, self._task.fitted(cnf, seed), excluded=self.excluded)
 
     def _fuzzed(self, cnf: Cnf, seed: int) -> Case:
         options = options_for(self.space, _test_seed(seed, cnf.digest))

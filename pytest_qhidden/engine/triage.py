@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pytest_qhidden.cnf.saved import Recurrence
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer, Progress, preserving
 from pytest_qhidden.files import safe_name, write_atomically
@@ -14,7 +15,7 @@ from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.shrinker import Triggers
 from pytest_qhidden.tasks.task import Case, Finding, Verdict
 
-# Minimizing a later failure may only end at a known cause. So that a common bug does not take a
+# Minimizing a later failure may only end at an earlier cause. So that a common bug does not take a
 # campaign's time, that may happen so often for a symptom, and once more in so many failures.
 _SPARE, _SHARE = 3, 20
 _TINY = 10  # clauses; a case of this size costs so little that it is always minimized
@@ -30,12 +31,16 @@ class Corpus:
         self.drafts: list[Path] = []
         self.kept: list[Path] = []
         self._new: set[Path] = set()  # drafts that no earlier run has left
+        # In a campaign that may have been killed: the files that are no drafts of its own.
+        self.lasting: set[str] | None = None
 
     def keep(self, finding: Finding, name: str) -> Finding:
         """Save the finding's case for good. Trouble with that must not hide the failure."""
         paths, trouble = self.draft(finding, name)
         self._new.difference_update(paths)
         self.kept += paths
+        if self.lasting is not None:
+            self.lasting.update(path.name for path in paths)
         return replace(finding, saved=tuple(map(self._shown, paths)), unsaved=trouble)
 
     def tidy(self) -> None:
@@ -51,14 +56,15 @@ class Corpus:
             return [], ""
         files = case.task.files(finding, case)
         # Named by what was found: no failure overwrites another, and a smaller case the last.
-        digest = hashlib.sha256(files[".cnf"] + ascii((finding.symptom, case.trace)).encode())
+        plain = case.task.files(finding, replace(case, recurs=None)) if case.recurs else files
+        digest = hashlib.sha256(plain[".cnf"] + ascii((finding.symptom, case.trace)).encode())
         stem = f"{safe_name(name)}-{digest.hexdigest()[:8]}"
         try:
             if (folder := self._folder()) is None:
                 return [], f"no, pytest's cache is off: pass {self._flag}"
             paths = {folder / (stem + suffix): data for suffix, data in files.items()}
             for path, data in paths.items():
-                if not path.exists():
+                if not path.exists() or not (self.lasting is None or path.name in self.lasting):
                     self._new.add(path)
                 if not path.exists() or path.read_bytes() != data:
                     write_atomically(path, data)
@@ -80,18 +86,21 @@ class Cause:
     solver: Adapter | None
     small: Case | None
     triggers: list[Triggers]  # each set that has led to the signature
-    recurs: str  # how often its first case fails, if not always
+    recurs: Recurrence | None  # how often its first case fails, if not always
+    vague: bool  # only the kind of failure sets it apart, so it may stand for several bugs
+    known: bool = False  # a saved case that the user accepts shows it
+    reported: bool = False
     rediscovered: int = 0  # by minimizing a later failure
     saved_size: list[int] | None = None  # of its smallest case that was kept
 
 
 class Triage:
-    """Saves each failure at once, and minimizes it unless it has a cause that is known."""
+    """Saves each failure at once, and minimizes it unless it has an earlier one's cause."""
 
     def __init__(self, corpus: Corpus, progress: Progress = lambda _: None) -> None:
         self.corpus, self._progress = corpus, progress
-        self._known: list[Cause] = []
-        self._failures = Counter[str]()  # by symptom
+        self.causes: list[Cause] = []
+        self.failures = Counter[str]()  # by symptom
         self._examined: dict[SolverFailure, Cause] = {}
         self._drafted: set[str] = set()
         self.latest: SolverFailure | None = None  # the one that an interrupt would cut short
@@ -104,7 +113,7 @@ class Triage:
             self.corpus.draft(failure.finding, name)
 
     def examine(self, failure: SolverFailure, name: str, where: str, scope: str = "") -> Cause:
-        """The known cause of `failure`, or else a new one, with `failure` minimized.
+        """The cause of `failure`: an earlier one, or else a new one, with `failure` minimized.
 
         Where the solver is not known, failures share a cause only if they share the `scope`.
         """
@@ -118,6 +127,15 @@ class Triage:
             self._examined[failure] = self._cause(failure, where, scope, step)
         return self._examined[failure]
 
+    def classify(self, failure: SolverFailure, file: str) -> Cause:
+        """Enter the cause of a failure that was saved before, and save nothing.
+
+        It is minimized only if its signature depends on that.
+        """
+        cause = self._cause(failure, file, "", self._progress, not failure.finding.exact)
+        self.enter(cause, reported=False)
+        return cause
+
     def keep(self, failure: SolverFailure, name: str, if_smallest_of: Cause | None = None) -> None:
         """Save the failure for good, or only if no smaller case of that cause has been kept."""
         if cause := if_smallest_of:
@@ -126,11 +144,11 @@ class Triage:
             cause.saved_size = failure.finding.size
         failure.carry(self.corpus.keep(failure.finding, name))
 
-    def enter(self, cause: Cause) -> bool:
-        """Know the cause from now on, as its failure was reported and not caught. Is it new?"""
-        if new := cause not in self._known:
-            self._known.append(cause)
-        return new
+    def enter(self, cause: Cause, *, reported: bool = True) -> None:
+        """Compare later failures with the cause, whose own was not caught by a test."""
+        if cause not in self.causes:
+            self.causes.append(cause)
+        cause.reported |= reported
 
     def tidy(self) -> None:
         """Forget all but the causes, and remove the files that were not kept."""
@@ -139,7 +157,9 @@ class Triage:
         self._drafted.clear()
         self.latest = None
 
-    def _cause(self, failure: SolverFailure, where: str, scope: str, step: Progress) -> Cause:
+    def _cause(
+        self, failure: SolverFailure, where: str, scope: str, step: Progress, minimize: bool = True
+    ) -> Cause:
         finding = failure.finding
         minimizer = failure.minimizer if isinstance(failure.minimizer, Minimizer) else None
         solver = minimizer.solver if minimizer else None
@@ -149,18 +169,20 @@ class Triage:
             symptom = f"{owner} {finding.kind}"
         if finding.reported and finding.exact:
             symptom = finding.place  # a wild index is one kind of error or another, by what it hits
-        self._failures[symptom] += 1
-        peers = [cause for cause in self._known if cause.symptom == symptom]
+        self.failures[symptom] += 1
+        peers = [cause for cause in self.causes if cause.symptom == symptom]
         if minimizer and peers:
             with preserving(failure):
                 peers = [cause for cause in peers if _may_share(minimizer, finding, cause)]
                 unsettled = peers and not finding.settled
-                if unsettled and (known := self._match(minimizer, finding, peers)):
-                    remark = f"no, it has the same cause as {known.first}"
-                    failure.carry(replace(finding, triggers=known.triggers[0], remark=remark))
-                    return known
+                if unsettled and (same := self._match(minimizer, finding, peers)):
+                    remark = f"no, it has the same cause as {same.first}"
+                    case = finding.case and replace(finding.case, recurs=same.recurs)
+                    triggers = same.triggers[0]
+                    failure.carry(replace(finding, case=case, triggers=triggers, remark=remark))
+                    return same
         step(failure.finding)
-        if minimizer:
+        if minimizer and minimize:
             minimizer(failure, step, brief=any(Triggers() in cause.triggers for cause in peers))
         finding, signature = failure.finding, failure.signature
         for cause in peers:
@@ -169,29 +191,32 @@ class Triage:
                 if finding.triggers not in cause.triggers:
                     cause.triggers.append(finding.triggers)
                 return cause
-        twins = sum((x.symptom, x.signature) == (symptom, signature) for x in self._known)
+        twins = sum((x.symptom, x.signature) == (symptom, signature) for x in self.causes)
         key = symptom if finding.exact else f"{owner} {signature} {twins}"
-        small, triggers = finding.minimized, [finding.triggers]
-        return Cause(key, symptom, signature, where, solver, small, triggers, finding.recurs)
+        small, needs = finding.minimized, [finding.triggers]
+        vague = finding.is_time_out or not (finding.exact or finding.triggers != Triggers())
+        return Cause(key, symptom, signature, where, solver, small, needs, finding.recurs, vague)
 
     def _match(self, minimizer: Minimizer, finding: Finding, peers: list[Cause]) -> Cause | None:
-        """A few runs: does the case still fail with only the triggers of a known cause?"""
+        """A few runs: does the case still fail with only the triggers of an earlier cause?"""
         if finding.exact or minimizer.why_not(finding):
             return peers[0]
         unsteady = next((cause for cause in peers if cause.recurs), None)
         if unsteady and (finding.is_time_out or not minimizer.is_steady(finding)):
             return unsteady
-        known = {triggers: cause for cause in peers for triggers in cause.triggers}
-        order = sorted(known, key=lambda x: len(x.oddities) + len(x.options))
+        causes = {triggers: cause for cause in peers for triggers in cause.triggers}
+        order = sorted(causes, key=lambda x: len(x.oddities) + len(x.options))
         # If it fails with no oddity at all, it is not for one that it happens to have.
         order = order[::-1] if finding.is_time_out else list(dict.fromkeys([Triggers(), *order]))
-        if (triggers := minimizer.explanation(finding, order)) in known:
-            return known[triggers]
-        spare = _SPARE + self._failures[peers[0].symptom] // _SHARE
+        if (triggers := minimizer.explanation(finding, order)) in causes:
+            return causes[triggers]
+        spare = _SPARE + self.failures[peers[0].symptom] // _SHARE
         tiny = finding.case is not None and finding.case.formula.m <= _TINY
         if tiny or sum(cause.rediscovered for cause in peers) < spare:
             return None
-        return max(peers, key=lambda cause: cause.rediscovered)
+        # This is a guess. It may excuse a failure only where the summary warns of that.
+        likely = (cause for cause in peers if cause.vague or not cause.known)
+        return max(likely, key=lambda cause: cause.rediscovered, default=None)
 
 
 def _may_share(minimizer: Minimizer, finding: Finding, cause: Cause) -> bool:

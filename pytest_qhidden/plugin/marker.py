@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import glob
 import itertools
 import os
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pytest
 
 from pytest_qhidden.arguments import flag, integer, one_of
+from pytest_qhidden.files import matching
 from pytest_qhidden.settings import current
 
 if TYPE_CHECKING:
@@ -110,11 +110,9 @@ def _word(name: str, value: Any, position: int) -> str:
 def _files(patterns: Any, folder: Path, strict: bool) -> list[Recipe]:
     names: list[str] = []
     for pattern in map(os.fspath, _values("files", patterns)):
-        literal = (folder / pattern).is_file()
-        found = [pattern] if literal else glob.glob(pattern, root_dir=folder, recursive=True)
-        if not (found := [name for name in found if (folder / name).is_file()]):
+        if not (found := [x for x in matching(pattern, folder) if (folder / x).is_file()]):
             raise ValueError(f"files={pattern!r} matches no file in {folder}: correct the pattern")
-        names += sorted(found)
+        names += found
     paths = {name: Path(name) for name in names}
     ambiguous = len({path.name for path in paths.values()}) < len(paths)
     return [

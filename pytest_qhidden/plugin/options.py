@@ -17,6 +17,7 @@ _OPTIONS = {
     "seed": ("N|random", "seed of the fixtures' formulas (default: 0)"),
     "count": ("N", "formulas for each test whose marker gives no count (default: 10)"),
     "time-scale": ("X", "multiply every time budget by X (default: 1)"),
+    "time": ("TIME", "let each SolverSuite fuzz on, until the run has taken this long, as in 10m"),
     "minimize": ("TIME", "to minimize the first failure of a cause (default: 10s, 0 is off)"),
     "artifacts": ("DIR", "where failing formulas are saved (default: in pytest's cache)"),
     "report": ("FILE", "write measurements and failures to a .json, .csv or .html file"),
@@ -45,6 +46,7 @@ class PluginOptions:
             default_within=self._read("within", _budget, Settings.default_within),
             time_scale=self._read("time_scale", _positive, Settings.time_scale),
             minimize=self._read("minimize", parse_time, Settings.minimize),
+            time=self._read("time", parse_time, Settings.time),
         )
         self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
         self.report = self._read("report", self._report, None)

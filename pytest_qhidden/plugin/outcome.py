@@ -20,6 +20,7 @@ from pytest_qhidden.engine.triage import Cause, Corpus, Triage
 from pytest_qhidden.plugin.marker import name_in_file
 from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.plugin.results import find_folder
+from pytest_qhidden.plugin.schedule import Part, in_long_campaign, part_of
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report.causes import occurrence_of
 from pytest_qhidden.settings import current
@@ -65,7 +66,8 @@ class Failures:
         def completed(finding: Finding, formula: object) -> Finding:
             if finding.case is None and isinstance(formula, Cnf):
                 finding = replace(finding, case=SOLVE.case(formula))
-            return replace(self.triage.corpus.keep(finding, item.name), rerun=self._rerun(item))
+            rerun = self._rerun(item, finding.case.position if finding.case else None)
+            return replace(self.triage.corpus.keep(finding, item.name), rerun=rerun)
 
         given = values.get("qhidden_formula")
         self._concluded = [self._examine(item, failure) for failure in failures]
@@ -90,11 +92,14 @@ class Failures:
             self.triage.enter(cause)
         self._concluded = []
 
-    def _rerun(self, item: pytest.Item) -> str:
-        test = f"{self.near(item.path)}::{name_in_file(item)}"
+    def _rerun(self, item: pytest.Item, position: int | None) -> str:
+        """The command for the test, or for the case at a `position` of a long campaign."""
+        test, flags = f"{self.near(item.path)}::{name_in_file(item)}", ["count", "time_scale"]
+        if position is not None:
+            test, flags = f"{test.rpartition('[')[0]}[{Part(position)}]", [*flags, "time"]
         quoted = shlex.quote(test) if re.search(r'["$`\\!]', test) else f'"{test}"'
         words = ["pytest", quoted, f"--qhidden-seed={current().settings.seed}"]
-        for name in ("count", "time_scale"):
+        for name in flags:
             if value := self._options.flag(name):
                 words.append(f"--qhidden-{name.replace('_', '-')}={value}")
         return " ".join(words)
@@ -133,12 +138,13 @@ def gather(
     written = getattr(baseline, "written", []) if call.when == "call" else []
     payload |= take_remarks(item)
     for path in written:
-        payload.setdefault("remarks", []).append(
-            f"saved a baseline to commit: {failures().near(path)}"
-        )
+        remark = f"saved a baseline to commit: {failures().near(path)}"
+        payload.setdefault("remarks", {})[remark] = remark
     if measured:
         payload["entries"] = _entries(item, measured)
-    if hasattr(item.config, "workerinput"):
+    if call.when == "call" and in_long_campaign(item):
+        payload["long"] = "part" if part_of(item) else "fixed"
+    if hasattr(item.config, "workerinput") or "long" in payload:
         files = [_pack("root", item.config.rootpath, path) for path in written]
         files += [_pack("artifacts", path.parent, path) for path in saved]
         if files:
@@ -151,13 +157,17 @@ def take_remarks(item: pytest.Item) -> dict[str, Any]:
     context, suite = current(), sys.modules.get("pytest_qhidden.suite")
     in_suite = suite and isinstance(getattr(item, "instance", None), suite.SolverSuite)
     owner = ((in_suite and item.getparent(pytest.Class)) or item).nodeid
+    remarks = {x: printable(f"{owner}: {text}") for x, text in context.remarks.items() if text}
+    # The parts of a long campaign bring a remark up to date, where other tests add one.
+    part = part_of(item)
     taken = {
-        "remarks": [printable(f"{owner}: {text}") for text in context.remarks.values() if text],
+        "remarks": {f"{owner} {x}" if part else text: text for x, text in remarks.items()},
+        "expected": list(context.occurrences.values()),
         "notes": {topic: printable(text) for topic, text in context.notes.items()},
         "counts": context.counts and {owner: dict(context.counts)},
     }
     taken = {key: value for key, value in taken.items() if value}
-    for each in (context.remarks, context.notes, context.counts):
+    for each in (context.remarks, context.notes, context.counts, context.occurrences):
         each.clear()
     return taken
 

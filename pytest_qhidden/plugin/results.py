@@ -2,12 +2,15 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.settings import under_debugger
+
+if TYPE_CHECKING:
+    from pytest_qhidden.report.causes import CauseSummary
 
 SEEDS_KEY = "qhidden/failed-seeds"
 
@@ -26,13 +29,14 @@ class Results:
         self.config, self.options, self.seed = config, options, seed
         self.entries: list[dict[str, Any]] = []
         self.failures: list[dict[str, str]] = []
-        self.occurrences: list[Any] = []
+        self.occurrences: dict[str, Any] = {}  # as in a `CauseSummary`
+        self.had_campaign = False  # a long one
         self.shown: dict[str, str] = {}  # for each cause, the test that shows it in full
         self.failed_seeds: dict[str, int] = {}
         self.passed: set[str] = set()
         self.lines: list[str] = []
         self.counts: dict[str, Counter[str]] = {}  # for each suite or other campaign
-        self.remarks: dict[str, None] = {}  # each once, though every xdist worker makes it
+        self.remarks: dict[str, str] = {}
         self.notes: dict[str, str] = {}
 
     def pytest_report_header(self) -> list[str]:
@@ -47,30 +51,51 @@ class Results:
             return
         self.entries += payload.get("entries", [])
         self.add_remarks(payload)
-        if report.failed and "seed" in payload:
-            self.failed_seeds[report.nodeid] = payload["seed"]
-            self.failures += payload["failures"]
-            self._shorten(report, payload)
+        self.had_campaign |= "long" in payload
+        wanted = self._enter(report, payload) if report.failed and "seed" in payload else True
         for folder, name, packed in payload.get("files", []):
-            self._receive(folder, name, packed)
+            self._receive(folder, name, packed, wanted=wanted)
 
     def add_remarks(self, payload: dict[str, Any]) -> None:
-        self.remarks.update(dict.fromkeys(payload.get("remarks", [])))
+        self.remarks |= payload.get("remarks", {})
+        if expected := payload.get("expected"):
+            self._causes().add(*expected)
         self.notes = payload.get("notes", {}) | self.notes
         for owner, counts in payload.get("counts", {}).items():
             self.counts.setdefault(owner, Counter()).update(counts)
 
-    def _shorten(self, report: pytest.TestReport, payload: dict[str, Any]) -> None:
-        """Cut short the message of a known cause. No xdist worker knows what the others showed."""
+    def _causes(self) -> "CauseSummary":
+        from pytest_qhidden.report.causes import CauseSummary
+
+        return CauseSummary(self.occurrences)
+
+    def _enter(self, report: pytest.TestReport, payload: dict[str, Any]) -> bool:
+        """Count a failure, and say whether its files are wanted.
+
+        No xdist worker knows what the others have shown, so it is here that a repeated cause gets
+        a short message. A long campaign keeps no second case of it, and fails no second part.
+        """
         occurrences = payload["occurrences"]
-        self.occurrences += occurrences
-        known = occurrences and all(seen["cause"] in self.shown for seen in occurrences)
+        repeats = occurrences and payload["plain"] and not under_debugger()
+        repeats = repeats and all(seen["cause"] in self.shown for seen in occurrences)
+        wanted = not (repeats and "long" in payload)
         for seen in occurrences:
             self.shown.setdefault(seen["cause"], report.nodeid)
-        if not (known and payload["plain"]) or under_debugger():
-            return
+            seen["path"] = seen["path"] if wanted else ""
+        self._causes().add(*occurrences)
+        if repeats:
+            self._shorten(report, payload)
+        if repeats and payload.get("long") == "part":
+            reason = str(report.longrepr).splitlines()[-1]
+            vars(report).update(outcome="skipped", wasxfail=reason)
+        else:
+            self.failed_seeds[report.nodeid] = payload["seed"]
+            self.failures += payload["failures"]
+        return wanted
+
+    def _shorten(self, report: pytest.TestReport, payload: dict[str, Any]) -> None:
         lines = []
-        for failure, seen in zip(payload["failures"], occurrences, strict=True):
+        for failure, seen in zip(payload["failures"], payload["occurrences"], strict=True):
             first = self.shown[seen["cause"]].removeprefix(report.nodeid.split("::")[0] + "::")
             lines.append(f"{failure['kind']}: {failure['message']}".splitlines()[0])
             lines.append(
@@ -78,8 +103,8 @@ class Results:
             )
         report.longrepr, report.sections = "\n".join(lines), []
 
-    def _receive(self, folder: str, name: str, packed: str) -> None:
-        """Keep a file that an xdist worker wrote, perhaps on another machine."""
+    def _receive(self, folder: str, name: str, packed: str, *, wanted: bool) -> None:
+        """Keep a file that a worker wrote, perhaps on another machine, or else remove it here."""
         import base64
         import zlib
 
@@ -90,8 +115,11 @@ class Results:
             base = find_folder(self.config, self.options, folder)
             if base is None or ".." in Path(name).parts:
                 return
-            if not (base / name).is_file() or (base / name).read_bytes() != data:
+            here = (base / name).is_file() and (base / name).read_bytes() == data
+            if wanted and not here:
                 write_atomically(base / name, data)
+            elif here and not wanted:
+                (base / name).unlink()
         except (OSError, Warning) as error:
             self.lines.append(f"could not keep {name} from a worker: {error}")
 
@@ -113,26 +141,38 @@ class Results:
         entries = sorted(map(Entry.from_data, self.entries), key=lambda entry: entry.test)
         self.lines[:0] = entry_table(entries) if entries else []
         if (path := self.options.report) and not self.config.getoption("collectonly"):
+            failures = sorted(self.failures, key=lambda failure: failure["test"])
+            counts = sum(self.counts.values(), Counter[str]())
             try:
                 write_report(
-                    path, entries, sorted(self.failures, key=lambda f: f["test"]), self.seed
+                    path, entries, failures, self.seed, self._causes(), counts, self._last_lines()
                 )
                 self.lines.append(f"report: {path}")
             except OSError as error:
                 self.lines.append(f"could not write the report {path}: {error}")
                 session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        lines = [*sorted(self.notes.values()), *self.remarks, *self.lines]
-        if self.occurrences:
-            from pytest_qhidden.report.causes import CauseSummary
+    def _remarks(self) -> list[str]:
+        """Each once, though every xdist worker makes it."""
+        lines = [*sorted(self.notes.values()), *dict.fromkeys(self.remarks.values())]
+        if self.had_campaign:
+            if (mode := self.config.getoption("dist", "")) in ("each", "loadscope", "loadfile"):
+                lines.append(f"--dist={mode} does not share a long campaign out: use --dist=load")
+        elif self.options.settings.time and self.options.flag("time") and self.passed:
+            lines.append("--qhidden-time had no effect, since no SolverSuite ran")
+        return lines
 
-            lines += CauseSummary(self.occurrences).lines()
+    def _last_lines(self) -> list[str]:
+        lines = self._causes().lines() if self.occurrences else []
         if self.counts:
             from pytest_qhidden.engine.campaign import summary
 
             for owner in sorted(self.counts):
                 lines += [f"{owner}: {line}" for line in summary(self.counts[owner])]
+        return lines
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        lines = [*self._remarks(), *self.lines, *self._last_lines()]
         if lines:
             terminalreporter.section("qhidden")
             for line in lines:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from pytest_qhidden import clock
 from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.plugin.results import SEEDS_KEY, Results
 from pytest_qhidden.settings import Context, in_context
@@ -70,8 +71,9 @@ class Session:
         self.payload: dict[str, Any] = {}
         self.results: Results | None = None
         self._failures: Failures | None = None
+        elapsed = 0.0  # which a worker is told, since its machine has a clock of its own
         if hasattr(config, "workerinput"):
-            self.seed, self.earlier_seeds = config.workerinput["qhidden"]
+            self.seed, self.earlier_seeds, elapsed = config.workerinput["qhidden"]
         else:
             self.seed, self.earlier_seeds = self._choose_seeds()
             self.results = Results(config, self.options, self.seed)
@@ -84,6 +86,8 @@ class Session:
             on_measured=lambda *measured: self.measured.append(measured),
             on_failure=self._notice,
             on_progress=self._show,
+            started=clock.now() - elapsed,
+            triage=lambda: self.failures().triage,
         )
         config.add_cleanup((stack := ExitStack()).close)
         self._termination = stack.enter_context(Termination())
@@ -129,11 +133,12 @@ class Session:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
-        node.workerinput["qhidden"] = self.seed, self.earlier_seeds
+        elapsed = clock.now() - self.context.started
+        node.workerinput["qhidden"] = self.seed, self.earlier_seeds, elapsed
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:
-        self.item = item
+        self.item, self.context.test = item, item.nodeid
         if _loaded("cnf.formula"):
             self._termination.catch()
         if (seed := self.earlier_seeds.get(item.nodeid, self.seed)) != self.context.settings.seed:

@@ -9,44 +9,64 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from pytest_qhidden.files import write_atomically
+from pytest_qhidden.report.causes import CauseSummary
 from pytest_qhidden.report.plots import render, require_matplotlib, run_length_figure
 from pytest_qhidden.report.tables import COLUMNS, Entry, csv_text
 from pytest_qhidden.stats.measurement import BASELINE_FORMAT, to_data
 
 _RUN_FIELDS = ["seed", "verdict", "steps", "seconds", "cpu_seconds", "overlap"]
+_CAUSE_FIELDS = ["signature", "kind", "count", "source", "path", "known", "vague"]
+Test = tuple[str, str, str]  # its name, then "failure", "error", "skipped" or "", and its text
 
 
-def check_report_path(path: Path) -> None:
-    if path.suffix.lower() not in (".json", ".csv", ".html") or path.is_dir():
-        raise ValueError("name a file that ends in .json, .csv or .html")
-    if path.suffix.lower() == ".html":
+def check_report_path(path: Path, *, measurements: bool = True) -> None:
+    """A CSV file and the plots of a page show `measurements` alone."""
+    suffixes = (".json", ".csv", ".html") if measurements else (".json", ".html")
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise ValueError(f"name a file that ends in {', '.join(suffixes[:-1])} or .html")
+    if path.suffix.lower() == ".html" and measurements:
         require_matplotlib("an HTML report")
 
 
 def write_report(
-    path: Path, entries: Sequence[Entry], failures: Sequence[Mapping[str, str]], seed: int
+    path: Path,
+    entries: Sequence[Entry],
+    failures: Sequence[Mapping[str, str]],
+    seed: int | None,
+    causes: CauseSummary | None = None,
+    counts: Mapping[str, int] | None = None,
+    lines: Sequence[str] = (),
 ) -> None:
+    """`lines` are the summary that a terminal gets."""
     if path.suffix.lower() == ".html":
-        text = _page(entries, failures, seed)
+        text = _page(entries, failures, seed, lines)
     elif path.suffix.lower() == ".csv":
         text = _runs_csv(entries)
     else:
-        data = {"measurements": [entry.to_data() for entry in entries], "failures": failures}
-        text = json.dumps({"format": BASELINE_FORMAT, "seed": seed} | data, indent=1) + "\n"
+        found = map(dict, causes.causes(known=False) + causes.causes(known=True) if causes else ())
+        data = {
+            "format": BASELINE_FORMAT,
+            "seed": seed,
+            "measurements": [entry.to_data() for entry in entries],
+            "failures": failures,
+            "causes": [{name: cause[name] for name in _CAUSE_FIELDS} for cause in found],
+            "counts": {name: number for name, number in (counts or {}).items() if number},
+            "summary": lines,
+        }
+        text = json.dumps(data, indent=1) + "\n"
     write_atomically(path, text.encode(errors="backslashreplace"))
 
 
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_junit(path: Path, suite: str, tests: Sequence[tuple[str, str, str]]) -> None:
-    """Each test is its name, then "failure", "error" or "" for a pass, and its text."""
-
+def write_junit(path: Path, suite: str, tests: Sequence[Test]) -> None:
     def legal(text: str) -> str:
         return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], text)
 
     root = ElementTree.Element("testsuites")
-    counts = {f"{x}s": str(sum(test[1] == x for test in tests)) for x in ("failure", "error")}
+    outcomes = {"failures": "failure", "errors": "error", "skipped": "skipped"}
+    counts = {name: str(sum(test[1] == x for test in tests)) for name, x in outcomes.items()}
     parent = ElementTree.SubElement(root, "testsuite", counts, name=suite, tests=str(len(tests)))
     for name, outcome, text in tests:
         case = ElementTree.SubElement(parent, "testcase", classname=suite, name=legal(name))
@@ -85,12 +105,18 @@ pre { background: #f6f6f6; padding: .8rem; white-space: pre-wrap; overflow-wrap:
 """
 
 
-def _page(entries: Sequence[Entry], failures: Sequence[Mapping[str, str]], seed: int) -> str:
-    parts = [
-        _HEAD,
-        f"<p>Seed {seed}. Measurements: {len(entries)}. Failures: {len(failures)}. "
-        "A run that gave up or ran out of budget counts as never ending.</p>",
-    ]
+def _page(
+    entries: Sequence[Entry],
+    failures: Sequence[Mapping[str, str]],
+    seed: int | None,
+    lines: Sequence[str],
+) -> str:
+    facts = [] if seed is None else [f"Seed {seed}."]
+    facts += [f"Measurements: {len(entries)}."] * bool(entries) + [f"Failures: {len(failures)}."]
+    facts += ["A run that gave up or ran out of budget counts as never ending."] * bool(entries)
+    parts = [_HEAD, f"<p>{' '.join(facts)}</p>"]
+    if summary := "\n".join(lines):
+        parts.append(f"<pre>{escape(summary)}</pre>")
     for entry in entries:
         rows = [_row("th", ["", "name", *COLUMNS, "vs baseline"])]
         for role, side in entry.sides().items():

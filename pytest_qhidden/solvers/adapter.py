@@ -147,6 +147,10 @@ class Adapter(ABC):
         """The build of a shared library that it loads, whose runs may share a worker of its own."""
         return ""
 
+    def code_files(self) -> list[str]:
+        """The files that hold its code, as far as they are known. Another build changes one."""
+        return []
+
     def wrapped(self, job: Job, seed: int) -> Job:
         """The job, with what the solver needs around it: seeded generators, or its environment."""
         return job

@@ -79,6 +79,9 @@ class _Ipasir(Incremental):
         program = f", options_from={self.lister.words[:-1]!r}" if self.lister else ""
         return f"ipasir_solver({self.path!r}{variables}{program})"
 
+    def code_files(self) -> list[str]:
+        return [self.path]
+
     def library(self) -> str:
         with suppress(OSError):
             return f"{self.path} {os.stat(self.path).st_mtime_ns}"

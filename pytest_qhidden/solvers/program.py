@@ -93,6 +93,9 @@ def checker_words(checker: Command) -> tuple[str, ...]:
     return tuple(words)
 
 
+_SCRIPT = re.compile(r"\.(py|jar|[cm]?js|sh|pl|rb|jl|lua|exe|dll)$")
+
+
 def _meanings(exit_codes: object) -> dict[int, Kind]:
     if not isinstance(exit_codes, Mapping | None):
         raise TypeError(f'exit_codes={exit_codes!r} must be a mapping, such as {{1: "unknown"}}')
@@ -133,6 +136,10 @@ class Program(Adapter):
         checker = f", checker={list(self.checker)!r}" if self.checker else ""
         steps = f", steps={self.steps.pattern!r}" if self.steps else ""
         return f"command_solver({self.words!r}{name}{codes}{steps}{checker})"
+
+    def code_files(self) -> list[str]:
+        scripts = filter(_SCRIPT.search, self.words[1:])
+        return [shutil.which(self.words[0]) or self.words[0], *scripts]
 
     @cached_property
     def help(self) -> Help:

@@ -4,6 +4,7 @@ import copy
 import functools
 import re
 import reprlib
+import sys
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -126,6 +127,10 @@ class _Python(Adapter):
         inner = _unbound(self.function)
         line = getattr(getattr(inner, "__code__", None), "co_firstlineno", "")
         return f"{getattr(inner, '__module__', '')}:{line} {self.name}"
+
+    def code_files(self) -> list[str]:
+        module = sys.modules.get(getattr(_unbound(self.function), "__module__", ""))
+        return list(filter(None, [getattr(module, "__file__", None)]))
 
     @property
     def source(self) -> object:

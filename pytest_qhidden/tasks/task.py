@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.cnf.saved import Input, Options, Saved, checked_options
+from pytest_qhidden.cnf.saved import Input, Options, Recurrence, Saved, checked_options
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.cnf.writer import saved_chunks
@@ -59,8 +59,10 @@ class Case:
     excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
     drawn: frozenset[str] = frozenset()  # the options that fuzzing chose, and not the user
     runs: int = 1  # that must agree with each other
+    recurs: Recurrence | None = None  # if its failure comes and goes
     received: bool = False  # its options came with a file
     file: str = ""  # from which the command read it
+    position: int | None = None  # in a long campaign of the suite, by which it is run again
     # If it is so easy that even an incomplete solver must succeed: the other tries that it gets.
     retries: tuple[Case, ...] = ()
 
@@ -110,7 +112,7 @@ class Finding:
     minimized: Case | None = None
     remark: str = ""  # on `minimized`, or why there is none
     triggers: Triggers = field(default_factory=Triggers)
-    recurs: str = ""  # how often, if not always, as in "in 7 of 20 runs"
+    recurs: Recurrence | None = None  # how often, if not always
     more_seconds: int = 0  # to allow next, if its time ran out
     flags: tuple[str, ...] = ()  # the command's words for the settings and the solver, if any
     # From a front:
@@ -130,6 +132,11 @@ class Finding:
     @property
     def smallest(self) -> Case | None:
         return self.minimized or self.case
+
+    @property
+    def file(self) -> str:
+        """The smallest file that was saved of it, or else the one that it came from."""
+        return self.saved[-1] if self.saved else self.case.file if self.case else ""
 
     @property
     def size(self) -> list[int]:
@@ -182,7 +189,8 @@ class Task(ABC):
         seed = saved.seed if seed is None else integer("seed", seed)
         chosen = dict(saved.options) if options is None else checked_options(options)
         received = saved.received and options is None
-        return Case(self, given, seed, chosen, saved.excluded, runs=saved.runs, received=received)
+        case = Case(self, given, seed, chosen, saved.excluded, received=received)
+        return replace(case, runs=saved.runs, recurs=saved.recurs)
 
     # One run
 
@@ -257,7 +265,7 @@ class Task(ABC):
         """The file from which `case`, the finding's own or a smaller one, is replayed."""
         cnf, seed = case.formula, case.solver_seed
         differs = finding.seeded and seed != self.default_seed(cnf)
-        saved = Saved(seed if differs else None, case.options, self.name, case.runs)
+        saved = Saved(seed if differs else None, case.options, self.name, case.runs, case.recurs)
         # Where the layout may be the cause, the file has just the lines that the program got.
         hidden = not (finding.shell_command and cnf.layout)
         bare = cnf.with_saved(**vars(Saved()))

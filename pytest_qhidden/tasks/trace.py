@@ -124,7 +124,9 @@ class PlayTrace(Task):
 
     def file(self, finding: Finding, case: Case, before: Trace | None = None) -> bytes:
         seed = case.solver_seed if finding.seeded else None
-        trace = case.input.with_saved(seed=seed, options=case.options, runs=case.runs)
+        trace = case.input.with_saved(
+            seed=seed, options=case.options, runs=case.runs, recurs=case.recurs
+        )
         return trace_text(trace, before).encode()
 
     def files(self, finding: Finding, case: Case) -> dict[str, bytes]:

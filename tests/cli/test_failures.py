@@ -115,10 +115,11 @@ def test_replay_says_what_is_fixed_and_what_still_fails(qhidden, tmp_path):
     (tmp_path / "saved" / "notes.txt").write_text("no formula")
     code, out, _ = qhidden("replay saved -- sh -c", FAULTY, "{cnf}")
     assert code == 1
-    assert [line for line in out.splitlines() if line[0] != " "] == [
+    assert re.findall(r"(?m)^(?:fixed|still fails|\d+ fail|\d+ fixed).*", out) == [
         "fixed        saved/fixed.cnf",
         "still fails  saved/more/unit.cnf.gz",
         "still fails  saved/tabs.cnf",
+        "2 failures, 2 causes",
         "1 fixed, 2 still fail",
     ]
     assert "unit.cnf.gz\n  FalseUnsat: sh claims UNSAT" in out
@@ -200,7 +201,7 @@ def test_an_interrupted_minimization_leaves_files_that_fail(qhidden, tmp_path, w
         run.send_signal(ending)
         output = run.communicate(timeout=60)[0]
     assert not psutil.wait_procs(descendants, timeout=30)[1]
-    files = sorted((tmp_path / "out").iterdir())
+    files = sorted((tmp_path / "out").glob("[!.]*"))
     assert len(files) == (1 if way in ("minimize", "given") else 2)
     if way != "given":  # where Hypothesis was still shrinking
         assert read_dimacs(files[-1]).m < (545 if way == "minimize" else read_dimacs(files[0]).m)

@@ -1,4 +1,5 @@
 import itertools
+from collections import defaultdict
 from contextlib import closing
 
 import pytest
@@ -65,9 +66,10 @@ def test_kind_and_steps_decide_before_time():
 
 
 def test_a_fault_that_shows_while_sizing_is_not_lost():
-    chosen = size(lambda clauses: len(clauses) < 100 and right(clauses))
-    assert chosen.max_n is None
-    assert [case.formula.m >= 100 for case in chosen.failed] == [True]
+    plan = Plan(as_adapter(lambda c: len(c) < 100 and right(c)), Settings(), defaultdict(str))
+    assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
+    assert next(plan.mixed_cases(0)).formula.m >= 100
+    assert next(plan.all_cases(0, len(plan.edge_cases()))).formula.m >= 100
 
 
 def slow_from(count):
@@ -123,10 +125,18 @@ def test_an_input_whose_options_are_refused_is_tested_without_them():
 def test_cases_that_are_prefetched_are_those_of_the_seed(start_method):
     features = {SOLVE: ["units", "tabs"], TRACE: ["units"]}
     stream = Stream(features, space_of({"x": range(99)}), 3, (9,), frozenset())
-    with closing(stream.prefetched()) as cases:
+    with closing(stream.endless(prefetch=True)) as cases:
         fetched = list(itertools.islice(cases, 70))
     assert fetched == list(stream.first(70))
     assert [case.task for case in fetched] == [SOLVE, TRACE] * 35
+
+
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_a_stream_can_start_anywhere(repeats):
+    stream = Stream({SOLVE: ["units"]}, space_of({"x": range(99)}), 3, (9,), frozenset(), repeats)
+    cases = list(itertools.islice(stream.endless(), 100))
+    for start in (7, 40, 53):
+        assert list(itertools.islice(stream.endless(start), 100 - start)) == cases[start:]
 
 
 def fuzz_under_given(solver, formula, strategy, slow_runs):

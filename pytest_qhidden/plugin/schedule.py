@@ -1,0 +1,91 @@
+"""A suite's long campaign as short tests, which xdist hands to its workers like any others.
+
+Each of these parts has cases of its own, and takes its share of the time that its worker has left.
+So no worker needs to know of another, and one that dies takes only its part along.
+"""
+
+import math
+import re
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Self
+
+import pytest
+
+from pytest_qhidden import clock
+from pytest_qhidden.settings import current
+
+_NAME = "qhidden-schedule"
+_SECONDS = 10  # for a part, as far as their number for each worker stays within these bounds
+_FEWEST, _MOST = 4, 100
+_APART = 10**9  # cases from the start of one part to that of the next
+_ONE_CASE = re.compile(r"::test_campaign\[case(\d+)\]$")  # as in a failure's `rerun` line
+
+
+@dataclass(frozen=True)
+class Part:
+    start: int  # the position of its first case
+    seconds: float = 0.0  # its share of one worker's time, or 0 for that case alone
+
+    def __str__(self) -> str:
+        return str(self.start // _APART) if self.seconds else f"case{self.start}"
+
+
+def part_of(item: pytest.Item | None) -> Part | None:
+    part = getattr(getattr(item, "callspec", None), "params", {}).get("part")
+    return part if isinstance(part, Part) else None
+
+
+def in_long_campaign(item: pytest.Item) -> bool:
+    """Whether the test is of a suite that has parts, be it one of those or not."""
+    schedule = item.config.pluginmanager.get_plugin(_NAME)
+    return schedule is not None and item.getparent(pytest.Class) in schedule.times
+
+
+class Schedule:
+    """The parts of all suites in one process."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._workers: int = getattr(config, "workerinput", {}).get("workercount", 1)
+        self.times: dict[pytest.Collector | None, float] = {}  # of each suite
+        self._deadline = self._share = 0.0  # the latter is what this worker has yet to run
+        self.is_last = True  # no part follows the running test in this worker
+
+    @classmethod
+    def of(cls, config: pytest.Config) -> Self:
+        if not (schedule := config.pluginmanager.get_plugin(_NAME)):
+            config.pluginmanager.register(schedule := cls(config), _NAME)
+        assert isinstance(schedule, cls)
+        return schedule
+
+    def parts(self, suite: pytest.Collector | None, seconds: float) -> list[Part]:
+        self.times[suite] = seconds
+        each = min(max(_FEWEST, math.ceil(seconds / _SECONDS)), _MOST)
+        parts = [Part(number * _APART, seconds / each) for number in range(each * self._workers)]
+        named = {int(x[1]) for x in map(_ONE_CASE.search, self._config.args) if x}
+        return parts + list(map(Part, sorted(named)))
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)  # so after any plugin that selects or shuffles
+    def pytest_collection_modifyitems(
+        self, items: list[pytest.Item]
+    ) -> Generator[None, None, None]:
+        """The parts come last, and those of several suites in turn."""
+        yield
+        parts = {item: part for item in items if (part := part_of(item)) and part.seconds}
+        items.sort(key=lambda x: parts[x].start * parts[x].seconds if x in parts else -1)
+        suites = {item.getparent(pytest.Class) for item in parts}
+        seconds = current().settings.time or sum(self.times[suite] for suite in suites)
+        self._deadline = current().started + seconds
+        self._share = sum(part.seconds for part in parts.values()) / self._workers
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_protocol(self, nextitem: pytest.Item | None) -> None:
+        self.is_last = part_of(nextitem) is None
+
+    def end_of(self, part: Part) -> float:
+        """When a part that starts now must end. A worker's last one goes on until time is up."""
+        ahead = max(self._share / part.seconds, 2)  # this one too
+        self._share -= part.seconds
+        left = self._deadline - clock.now()
+        return self._deadline if self.is_last else clock.now() + left / ahead

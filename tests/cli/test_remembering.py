@@ -1,0 +1,339 @@
+"""Known bugs, `replay` by cause, `--resume`, and the reports of `fuzz` and `replay`."""
+
+import json
+import os
+import random
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from itertools import count
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from solvers import need
+
+from pytest_qhidden import Formula, NotJudged, generate, read_dimacs, read_trace
+from pytest_qhidden.cnf.saved import Recurrence
+from pytest_qhidden.engine import checkpoint, replay
+from pytest_qhidden.engine.run import Run
+from pytest_qhidden.tasks.solve import SOLVE
+from pytest_qhidden.tasks.task import Verdict
+
+FUZZ = "fuzz --max-n 9 --features tabs,crlf,units"
+SOLVER = " -- ./sat {cnf}"
+TAB, RETURN = (f"""grep -q "$(printf '\\{x}')" "$1" """ for x in "tr")
+PLAIN = Formula([[1, 2]], [1, 2])
+STATE = Path("qhidden-failures", checkpoint.NAME)
+
+
+def crash(test, line):
+    return f"""{test} && echo "sat: a.c:{line}: f: Assertion \\`x' failed." >&2 && kill -ABRT $$"""
+
+
+def build(*lines):
+    """The program ./sat, which runs these lines and then solves rightly."""
+    Path("sat").write_text("\n".join(["#!/bin/sh", *lines, 'exec picosat "$1"\n']))
+    Path("sat").chmod(0o755)
+
+
+def save(name, formula):
+    Path(name).parent.mkdir(exist_ok=True)
+    formula.write(name)
+
+
+def causes(out):
+    return sorted(re.findall(r"(?m)^ +\d+ x (.*)", out))
+
+
+def junit(name="out.xml"):
+    cases = ElementTree.parse(name).iter("testcase")
+    return {case.get("name"): (case[0].tag, case[0].text) for case in cases}
+
+
+@pytest.fixture(autouse=True)
+def _picosat(qhidden):
+    need("picosat")
+
+
+def test_a_known_crash_is_counted_a_new_one_fails_and_a_fixed_one_is_reported(qhidden, minimized):
+    build(crash(TAB, 7))
+    assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
+    minimized.clear()
+    build(crash(TAB, 9))
+    code, out, _ = qhidden(f"{FUZZ} --count 40 --known known --junit out.xml{SOLVER}")
+    assert (code, minimized, os.path.exists("qhidden-failures")) == (0, [], False)
+    assert re.search(r"(\d+) known failures, 1 cause\n.* a.c:9 [^$]* \1 failed \(\1 known\)", out)
+    assert "new one may be" not in out
+    assert [tag for tag, _ in junit().values()] == ["skipped", "system-out"]
+    build(crash(TAB, 9), crash(RETURN, 50))
+    code, out, _ = qhidden(f"{FUZZ} --first --known 'known/*'{SOLVER}")
+    assert (code, "a.c:50" in out.split("1 failure, 1 cause")[1]) == (1, True)
+    build()
+    code, out, _ = qhidden(f"{FUZZ} --count 9 --known known{SOLVER}")
+    assert (code, len(re.findall(r"fixed: the known case known/.*min.cnf passes", out))) == (0, 1)
+
+
+def test_a_known_wrong_answer_excuses_only_what_needs_the_same_input(qhidden):
+    save("known/a.cnf", PLAIN.with_layout("tabs"))
+    build(f"{TAB} && exit 20")
+    code, out, _ = qhidden(f"{FUZZ} --count 40 --known known{SOLVER}")
+    assert (code, causes(out)) == (0, ["FalseUnsat, with the layout tabs"])
+    assert "new one may be" not in out
+    build(f"{TAB} && exit 20", f"{RETURN} && exit 20")
+    assert qhidden(f"{FUZZ} --count 40 --known known{SOLVER}")[0] == 1
+
+
+def test_a_known_fault_of_the_search_may_hide_another_and_says_so(qhidden):
+    save("known/a.cnf", Formula([[1, 2], [1, -2], [-1, 2]], [1, 2]))
+    build("""[ $(grep -c '^[-1-9]' "$1") = 3 ] && exit 20""")
+    command = "fuzz --max-n 9 --features units --count 20 --known known --junit out.xml"
+    code, out, _ = qhidden(command + SOLVER)
+    assert (code, causes(out)) == (0, ["FalseUnsat"])
+    assert "a new one may be among them" in out
+    assert "a new one may be among them" in junit()["FalseUnsat"][1]
+
+
+def test_an_original_beside_its_minimized_case_excuses_no_other_bug(qhidden):
+    save("known/a.cnf", PLAIN.with_layout("tabs", "crlf"))
+    save("known/a.min.cnf", PLAIN.with_layout("tabs"))
+    build(crash(RETURN, 50))
+    assert qhidden(f"{FUZZ} --first --known known{SOLVER}")[0] == 1
+
+
+def test_giving_up_on_an_edge_case_can_be_known(qhidden):
+    build("grep -qx -- '-1 0' $1 && echo s UNKNOWN && exit")
+    command = "fuzz --incomplete --count 2 --features negative_unit,one_clause"
+    assert qhidden(f"{command} -o known{SOLVER}")[0] == 1
+    assert qhidden(f"{command} --known known{SOLVER}")[0] == 0
+
+
+def test_a_campaign_with_nothing_but_known_failures_is_no_pass(qhidden):
+    save("known/a.cnf", PLAIN)
+    build(crash("true", 1))
+    code, out, _ = qhidden(f"{FUZZ} --count 5 --known known --junit out.xml{SOLVER}")
+    assert (code, "known bugs ended most runs" in out) == (1, True)
+    assert junit()["campaign"][0] == "failure"
+
+
+def test_known_cases_that_cannot_be_used(qhidden):
+    build()
+    os.mkdir("known")
+    command = f"{FUZZ} --count 2 --known known{SOLVER}"
+    assert "no bug is known: known has no case" in qhidden(command)[1]
+    save("known/a.cnf", PLAIN.with_options({"log": "/x"}))
+    assert re.search("excuses nothing: not judged known/a.cnf: .*options", qhidden(command)[1])
+    Path("known/a.cnf").write_text("p cnf 1 2\n1 0\n")
+    assert [qhidden(command.replace("--known", f"{x} --known"))[0] for x in ("", "--lenient")] == [
+        2,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("words", "error"),
+    [
+        ("fuzz --known knwon", "knwon does not exist"),
+        ("fuzz --trust-options", "--trust-options is for the files of --known"),
+        ("fuzz --report r.csv", "--report r.csv: name a file that ends in .json or .html"),
+        ("replay . --junit .", "--junit . is a folder"),
+        ("replay . --repeat 0", "--repeat=0 is too small"),
+    ],
+)
+def test_a_wrong_call_is_an_error_before_any_run(qhidden, words, error):
+    code, _, err = qhidden(f"{words} -- sh -c 'touch ran'")
+    assert (code, error in err, os.path.exists("ran")) == (2, True, False)
+
+
+def test_replay_groups_by_cause_and_prunes_to_the_smallest_of_each(qhidden):
+    build(crash(TAB, 7), f"{RETURN} && exit 20")
+    for layout in ("tabs", "crlf"):
+        save(f"a/{layout}.cnf", generate(9).with_layout(layout))
+        save(f"b/{layout}.cnf", PLAIN.with_layout(layout))
+    save("a/fixed.cnf", PLAIN)
+    Path("a/damaged.cnf").write_text("p cnf")
+    os.symlink("b", "link")
+    code, out, _ = qhidden(f"replay a b link --junit out.xml{SOLVER}")
+    assert (code, "4 failures, 2 causes" in out, len(os.listdir("a"))) == (1, True, 4)
+    assert sorted(re.findall(r"(?m)^ +(./.*cnf)$", out)) == ["b/crlf.cnf", "b/tabs.cnf"]
+    tests = junit()
+    assert sorted(tag for tag, _ in tests.values()) == ["error", "failure", "failure", "system-out"]
+    assert "command:   ./sat b/crlf.cnf" in tests["FalseUnsat, with the layout crlf"][1]
+    assert "pruned 2 files\n" in qhidden(f"replay a b link --prune{SOLVER}")[1]
+    assert sorted(map(str, Path().glob("[ab]/*"))) == [
+        "a/damaged.cnf",
+        "a/fixed.cnf",
+        "b/crlf.cnf",
+        "b/tabs.cnf",
+    ]
+
+
+def test_a_trace_is_pruned_with_its_formulas_and_can_be_known(qhidden):
+    solver = " --solver faulty_incremental:LastSignWins"
+    fuzz = "fuzz --max-n 9 --features contradictory_assumptions"
+    for seed in (1, 2):
+        qhidden(f"{fuzz} --first --seed {seed} -o merged{solver}")
+    assert len(os.listdir("merged")) == 6
+    assert "2 failures, 1 cause" in qhidden(f"replay merged --prune{solver}")[1]
+    assert len(os.listdir("merged")) == 3
+    code, out, _ = qhidden(f"{fuzz} --count 30 --seed 1 --known merged{solver}")
+    assert (code, " known)" in out) == (0, True)
+
+
+def test_a_case_that_comes_and_goes_is_saved_as_such_and_repeated(qhidden, monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.engine.minimize._SAMPLE", 9)
+    build("echo >> runs; [ $(($(wc -l < runs) % 3)) = 0 ] && exit 20")
+    assert qhidden(f"{FUZZ} --first{SOLVER}")[0] == 1
+    files = sorted(Path("qhidden-failures").iterdir())
+    assert [read_dimacs(file).saved.recurs for file in files] == [(3, 9), (3, 9)]
+    for command in ("replay", "minimize"):
+        Path("runs").write_text("")
+        assert qhidden(f"{command} {files[1]} --minimize 0{SOLVER}")[0] == 1
+    assert qhidden(f"{FUZZ} --count 9 --known qhidden-failures{SOLVER}")[0] == 0
+    build()
+    assert re.match(r"fixed .*min.cnf \(in 72 runs\)", qhidden(f"replay {files[1]}{SOLVER}")[1])
+
+
+def test_any_case_is_repeated_on_request(qhidden):
+    build("echo >> runs; [ $(wc -l < runs) = 5 ] && exit 20")
+    save("a.cnf", PLAIN)
+    assert qhidden(f"replay a.cnf --repeat 2{SOLVER}")[0] == 0
+    assert "still fails  a.cnf (in run 3)" in qhidden(f"replay a.cnf --repeat 9{SOLVER}")[1]
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.3, 0.6])
+def test_an_unchanged_random_solver_is_seldom_called_fixed(rate):
+    rng, fixed = random.Random(0), 0
+
+    def run(_):
+        return Run(Verdict.SOLVED, failure=AssertionError() if rng.random() < rate else None)
+
+    for _ in range(1000):
+        failed = min(19, sum(rng.random() < rate for _ in range(20)))
+        case = SOLVE.case(PLAIN.with_saved(recurs=Recurrence(failed, 20)))
+        fixed += replay.repeated(run, case)[0].failure is None
+    assert fixed <= 5
+
+
+def test_a_failure_too_rare_to_rule_out_is_not_judged():
+    case, runs = SOLVE.case(PLAIN.with_saved(recurs=Recurrence(0, 100))), count()
+    with pytest.raises(NotJudged, match=r"passed 1,000 runs.* in 0 of 100 runs .*--repeat 10000"):
+        replay.repeated(lambda _: Run(Verdict.SOLVED, steps=next(runs)), case)
+    assert replay.repeated(lambda _: Run(Verdict.SOLVED), case, 2000)[1] == 2000
+
+
+@pytest.mark.parametrize("text", ["7", "20 of 20", "-1 of 5", "often"])
+def test_a_damaged_recurrence_is_an_error(text):
+    Path("a.cnf").write_text(f"c qhidden format 3\nc qhidden recurs {text}\np cnf 0 0\n")
+    Path("a.txt").write_text(f"# format=3\n# recurs={text}\nTrace([])")
+    for read, name in ((read_dimacs, "a.cnf"), (read_trace, "a.txt")):
+        with pytest.raises(ValueError, match="7 of 20"):
+            read(name)
+    Path("a.txt").write_text(f"# recurs={text}\nTrace([])")  # a comment, before format 3
+    assert read_trace("a.txt").saved.recurs is None
+
+
+TWO_BUGS = 'cksum < "$1" >> seen', crash(TAB, 7), f"{RETURN} && exit 20"
+
+
+def in_a_process(words):
+    """The exit code of the command, whose process id is in the file pid."""
+    script = f"echo $$ > pid; exec {shlex.quote(sys.executable)} -m pytest_qhidden {words}"
+    return subprocess.run(["sh", "-c", script], capture_output=True).returncode
+
+
+def ending(out):
+    return re.sub(r"it took \d+ s", "", out[re.search(r"\d+ failures, ", out).start() :])
+
+
+def test_calls_that_resume_add_up_to_one_campaign(qhidden):
+    build(*TWO_BUGS)
+    whole = qhidden(f"{FUZZ} --seed 5 --count 45{SOLVER}")[1]
+    seen, files = Path("seen").read_text(), os.listdir("qhidden-failures")
+    os.unlink("seen")
+    os.rename("qhidden-failures", "whole")
+    for flags in ("--count 3 --seed 5", "--count 21 --seed random", "--count 21 --jobs 2"):
+        code, out, _ = qhidden(f"{FUZZ} --resume {flags} --junit out.xml{SOLVER}")
+    assert (code, "resuming after 24 runs" in out, ending(out)) == (1, True, ending(whole))
+    assert sorted(Path("seen").read_text().splitlines()) == sorted(seen.splitlines())
+    assert set(os.listdir("qhidden-failures")) == {*files, checkpoint.NAME}
+    assert [tag for tag, _ in junit().values()].count("failure") == 2
+    code, out, _ = qhidden(f"{FUZZ} --resume --count 1 --known whole{SOLVER}")
+    assert (code, bool(re.search(r"46 runs: .* (\d+) failed \(\1 known\)", out))) == (0, True)
+
+
+@pytest.mark.parametrize("first_call", ["--resume", ""])
+def test_it_goes_on_after_sigkill_in_the_middle_of_a_minimization(qhidden, first_call):
+    saved = "ls qhidden-failures/*False*.min.cnf"
+    kill = (
+        f"[ -e pid ] && {{ [ -e slept ] || sleep 1; touch slept; {saved} && kill -9 $(cat pid); }}"
+    )
+    build(f"{{ {kill}; }} > /dev/null 2>&1", *TWO_BUGS[1:])
+    whole = qhidden(f"{FUZZ} --count 40 -o whole{SOLVER}")[1].replace("whole", "qhidden-failures")
+    assert in_a_process(f"{FUZZ} --count 40 {first_call}{SOLVER}") == -signal.SIGKILL
+    os.unlink("pid")
+    Path("qhidden-failures/.0123456789ab.tmp").touch()
+    done = json.loads(STATE.read_text())["counts"]["runs"]
+    out = qhidden(f"{FUZZ} --resume --count {40 - done}{SOLVER}")[1]
+    assert ending(out) == ending(whole)
+    assert set(os.listdir("qhidden-failures")) == {*os.listdir("whole"), checkpoint.NAME}
+
+
+def test_another_solver_build_seed_or_setting_is_an_error_and_loses_nothing(qhidden):
+    build()
+    Path("space.toml").write_text("x = []")
+    assert qhidden(f"{FUZZ} --resume --count 2{SOLVER}")[0] == 0
+    before = STATE.read_text()
+
+    def error(words):
+        code, _, err = qhidden(f"{FUZZ} --count 2 --resume {words}")
+        assert (code, STATE.read_text(), "to start anew" in err) == (2, before, True)
+        return err
+
+    for flag in ("--within=5", "--exclude=crlf", "--max-n=8", "--incomplete", "--name=other"):
+        assert re.search(f"now: .*{flag}", error(flag + SOLVER))
+    assert "now: " in error(f"--options space.toml{SOLVER}")
+    assert re.search(r"then: .* ./sat .*\n  now: .* picosat", error("-- picosat {cnf}"))
+    assert "has --seed 0, not 1" in error(f"--seed 1{SOLVER}")
+    build("true")
+    assert "another build of sat" in error(SOLVER)
+    assert (qhidden(f"{FUZZ} --count 2{SOLVER}")[0], STATE.read_text()) == (0, before)
+    for before in (before.replace('"runs": 2', '"runs": 3'), before[:99], "[]"):  # noqa: B020
+        STATE.write_text(before)
+        assert f"{STATE} is damaged" in error(SOLVER)
+
+
+def test_a_resumed_campaign_keeps_the_size_that_was_chosen(qhidden):
+    build("[ -e slow ] && [ $(wc -l < $1) -gt 300 ] && exit 3")
+    assert "large formulas" in qhidden(f"fuzz --resume --count 1{SOLVER}")[1]
+    Path("slow").touch()
+    qhidden(f"fuzz --resume --count 1{SOLVER}")
+    assert json.loads(STATE.read_text())["size"][::2] == [1000, []]
+
+
+def test_reports_hold_each_cause_and_keep_text_as_text(qhidden):
+    text = "<b>&amp;]]>"
+    build(f"{TAB} && printf 'error: {text}\\033[1m\\377' >&2 && exit 3", crash(RETURN, 50))
+    flags = "--junit new/out.xml --report r.json --report r.html"
+    assert qhidden(f"{FUZZ} --count 40 --name '<i> $x' -o 'a b' {flags}{SOLVER}")[0] == 1
+    failures = [body for tag, body in junit("new/out.xml").values() if tag == "failure"]
+    assert sorted(f"{text}\\x1b[1m" in body for body in failures) == [False, True]
+    for body in failures:
+        assert re.search(
+            r"minimized: .*command: +\./sat 'a b/.*the case:\n.*p cnf", body, re.DOTALL
+        )
+        assert qhidden("", *shlex.split(re.search(r"rerun: +qhidden(.*)", body)[1]))[0] == 1
+    data, page = json.loads(Path("r.json").read_text()), Path("r.html").read_text()
+    assert sum(cause["count"] for cause in data["causes"]) == data["counts"]["failed"]
+    assert [os.path.exists(cause["path"]) for cause in data["causes"]] == [True, True]
+    assert ("<b>" in page, "<i>" in page, "&lt;b&gt;&amp;amp;" in page) == (False, False, True)
+    assert (page.count("<h2>Failed: "), "40 runs: " in page) == (2, True)
+
+
+def test_an_interrupted_campaign_still_writes_its_reports():
+    build("echo >> runs; [ $(wc -l < runs) = 5 ] && kill $(cat pid) && sleep 60")
+    assert in_a_process(f"{FUZZ} --junit out.xml{SOLVER}") == 143
+    tag, text = junit()["campaign"]
+    assert (tag, text.splitlines()[0]) == ("error", "the campaign was interrupted")
