@@ -178,10 +178,11 @@ class Context:
     on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
     on_progress_end: Callable[[], None] = lambda: None
     quiet: tuple[float, float] = 5.0, 60.0  # seconds before the first line, and at most between two
-    # For the suite: the running test, when the run began, and the run's `Triage` if there is one.
-    test: str = ""
-    started: float = field(default_factory=clock.now)
-    triage: Callable[[], Any] = lambda: None
+    # For the suite
+    test: str = ""  # the one that is running
+    started: float = field(default_factory=clock.now)  # the whole run, by this machine's clock
+    worker: tuple[int, int] = 0, 1  # which of how many xdist workers this is
+    triage: Callable[[], Any] = lambda: None  # the run's, if it has one
     # For the front's summary: the last line on each topic, and what the campaigns' runs came to.
     remarks: dict[str, str] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # remarks that are made once for all tests

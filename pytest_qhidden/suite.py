@@ -19,7 +19,7 @@ from pytest_qhidden import clock
 from pytest_qhidden.checks.solves import reported_failure
 from pytest_qhidden.engine.campaign import Campaign
 from pytest_qhidden.engine.failures import SolverFailure
-from pytest_qhidden.engine.plan import Plan
+from pytest_qhidden.engine.plan import Plan, Repeats
 from pytest_qhidden.engine.replay import Known, known_files
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.engine.triage import Cause, Corpus, Triage
@@ -60,6 +60,10 @@ class _State:
     @cached_property
     def long_campaign(self) -> Campaign:
         return self.plan.campaign()
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        return Repeats(*current().worker)
 
     def runs(
         self, campaign: Campaign, cases: Iterable[Case], name: str
@@ -187,8 +191,8 @@ class SolverSuite:
         with self._running() as state:
             but = TRACE if self.test_traces is None else None
             cases = state.plan.endless_cases(current().settings.seed, part.start, but)
-            campaign, number = state.long_campaign, None if part.seconds else 1
-            with closing(state.runs(campaign, islice(cases, number), name)) as runs:
+            cases = state.repeats.dropped_from(cases) if part.seconds else islice(cases, 1)
+            with closing(state.runs(campaign := state.long_campaign, cases, name)) as runs:
                 for run, cause in runs:
                     if run.failure and cause:
                         if cause.reported or cause.key in state.known.files:

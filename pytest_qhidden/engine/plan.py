@@ -1,6 +1,6 @@
 """What a campaign tries on a solver: its tasks, features, size and options, and so its cases."""
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact
 from pytest_qhidden.cnf.generate import generate
-from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.cnf.seeds import derive_key, derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.campaign import Campaign, in_parallel
 from pytest_qhidden.engine.run import judge_case
@@ -43,6 +43,9 @@ _BATCHES = 8  # that are kept ready, since one twin can take as long to make as 
 _MIX = 150, MAX_VARIABLES, 110, MAX_VARIABLES
 _LIBRARY_MIX = *(60, 75, 45, 90, 60, 75, 110) * 2, MAX_VARIABLES
 _REPEATS = 4  # sets of options for each input of a library, whose run costs less than drawing it
+_TINY = 10  # clauses or calls. Larger random cases hardly ever come twice
+_TABLE = 2**20
+_PATIENCE = 100  # repeats in a row, which show that the settings allow little else
 
 _FAMILIES: dict[str, dict[str, Any]] = {
     "naive": {"n": 30, "q": "naive"},
@@ -111,6 +114,33 @@ class Stream:
     def _with_options(self, case: Case, position: int) -> Case:
         options = options_for(self.space, self.seed, position)
         return replace(case, options=options).with_drawn(options)
+
+
+class Repeats:
+    """Keeps the workers of a campaign from running a tiny case twice, as chance often would.
+
+    By its hash each such case belongs to one worker, which remembers it in a table of fixed size.
+    """
+
+    def __init__(self, worker: int = 0, workers: int = 1) -> None:
+        self._worker, self._workers, self._seen = worker % workers, workers, bytearray(_TABLE)
+
+    def dropped_from(self, cases: Iterable[Case]) -> Iterator[Case]:
+        dropped = 0
+        for case in cases:
+            if self._is_new(case) or (dropped := dropped + 1) > _PATIENCE:
+                dropped = 0
+                yield case
+
+    def _is_new(self, case: Case) -> bool:
+        if case.task.length(case) > _TINY:
+            return True
+        cnf, calls = case.formula, case.trace and case.trace.calls
+        key = derive_key(cnf.digest, repr((cnf.layout, calls, case.options)))
+        place, owner = divmod(key, self._workers)
+        if new := owner == self._worker and not self._seen[place % _TABLE]:
+            self._seen[place % _TABLE] = 1
+        return new
 
 
 class Plan:

@@ -47,7 +47,7 @@ class Schedule:
 
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
-        self._workers: int = getattr(config, "workerinput", {}).get("workercount", 1)
+        self._workers = current().worker[1]
         self.times: dict[pytest.Collector | None, float] = {}  # of each suite
         self._deadline = self._share = 0.0  # the latter is what this worker has yet to run
         self.is_last = True  # no part follows the running test in this worker

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -71,9 +72,10 @@ class Session:
         self.payload: dict[str, Any] = {}
         self.results: Results | None = None
         self._failures: Failures | None = None
-        elapsed = 0.0  # which a worker is told, since its machine has a clock of its own
+        self._workers = count()
+        elapsed, worker = 0.0, (0, 1)  # a worker's machine has a clock of its own
         if hasattr(config, "workerinput"):
-            self.seed, self.earlier_seeds, elapsed = config.workerinput["qhidden"]
+            self.seed, self.earlier_seeds, elapsed, worker = config.workerinput["qhidden"]
         else:
             self.seed, self.earlier_seeds = self._choose_seeds()
             self.results = Results(config, self.options, self.seed)
@@ -87,6 +89,7 @@ class Session:
             on_failure=self._notice,
             on_progress=self._show,
             started=clock.now() - elapsed,
+            worker=worker,
             triage=lambda: self.failures().triage,
         )
         config.add_cleanup((stack := ExitStack()).close)
@@ -134,7 +137,8 @@ class Session:
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
         elapsed = clock.now() - self.context.started
-        node.workerinput["qhidden"] = self.seed, self.earlier_seeds, elapsed
+        worker = next(self._workers), node.workerinput["workercount"]
+        node.workerinput["qhidden"] = self.seed, self.earlier_seeds, elapsed, worker
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> None:

@@ -1,5 +1,5 @@
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import closing
 
 import pytest
@@ -16,7 +16,7 @@ from pytest_qhidden import (
     pysat_solver,
 )
 from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.plan import LARGE, Plan, Stream
+from pytest_qhidden.engine.plan import LARGE, Plan, Repeats, Stream
 from pytest_qhidden.fuzz.options import space_of
 from pytest_qhidden.settings import Settings, current
 from pytest_qhidden.solvers.python import as_adapter
@@ -137,6 +137,14 @@ def test_a_stream_can_start_anywhere(repeats):
     cases = list(itertools.islice(stream.endless(), 100))
     for start in (7, 40, 53):
         assert list(itertools.islice(stream.endless(start), 100 - start)) == cases[start:]
+
+
+def test_no_tiny_case_is_run_twice_by_any_worker_unless_there_are_no_others():
+    tiny = [SOLVE.case(Formula([[v]], range(1, v + 1))) for v in range(1, 21)]
+    large = SOLVE.case(generate(9))
+    kept = [list(Repeats(worker, 2).dropped_from([*tiny, large] * 2)) for worker in (0, 1)]
+    assert Counter(kept[0] + kept[1]) == dict.fromkeys(tiny, 1) | {large: 4}
+    assert len(list(itertools.islice(Repeats().dropped_from(itertools.cycle(tiny)), 25))) == 25
 
 
 def fuzz_under_given(solver, formula, strategy, slow_runs):

@@ -114,7 +114,7 @@ def test_workers_get_different_cases_and_each_cause_comes_home_once(project, mon
     assert len(list((project.path / "out").iterdir())) == 2
     runs = [line.split() for line in (project.path / "seen").read_text().splitlines()]
     assert {worker for worker, *_ in runs} == {"gw0", "gw1"}
-    assert max(Counter(digest for _, size, digest in runs if int(size) > 9).values()) == 1
+    assert max(Counter(digest for _, size, digest in runs if int(size) > 2).values()) == 1
 
 
 def test_a_worker_that_dies_loses_only_its_part(project):
