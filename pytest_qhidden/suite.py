@@ -36,6 +36,7 @@ __tracebackhide__ = True
 _ELSEWHERE = {
     "allow_give_up": "use `complete = False`",
     "seed": "pass --qhidden-seed",
+    "timeout": "use `within`",
     "time_scale": "pass --qhidden-time-scale",
     "minimize": "pass --qhidden-minimize",
 }
@@ -109,7 +110,7 @@ class SolverSuite:
     max_n: ClassVar[int | Literal["small"] | None] = None
     """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
     known: ClassVar[str | os.PathLike[str] | Sequence[str | os.PathLike[str]]] = ()
-    """A glob of saved cases, relative to the test's file, whose causes are expected to fail."""
+    """Saved cases whose causes are expected to fail: a glob, relative to the file that sets it."""
     time: ClassVar[float | str | None] = None
     """If set, random cases follow the other tests until this time has passed, as in "10m"."""
 
@@ -122,12 +123,12 @@ class SolverSuite:
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        time = cls.time if current().settings.time is None else current().settings.time
+        given = _given(cls)
         plays = TRACE.suits(as_adapter(cls.solver), Settings(enumerates=cls.enumerates))
         for name, test, wanted in (
             ("test_traces", SolverSuite._play, plays),
-            ("test_known", SolverSuite._replay, cls.known),
-            ("test_campaign", SolverSuite._fuzz, time),
+            ("test_known", SolverSuite._replay, given["known"]),
+            ("test_campaign", SolverSuite._fuzz, given["time"]),
         ):
             if getattr(cls, name) in (..., test):
                 setattr(cls, name, test if wanted else ...)
@@ -143,7 +144,7 @@ class SolverSuite:
         if metafunc.function in parameters:
             metafunc.parametrize(*parameters[metafunc.function])
         elif metafunc.function is SolverSuite._replay:
-            files = self._state().known_files
+            files = _state_of(self).known_files
             metafunc.parametrize("file", files, ids=[Path(file).name for file in files])
         elif metafunc.function is SolverSuite._fuzz:
             suite, seconds = metafunc.definition.getparent(pytest.Class), plan.settings.time
@@ -170,12 +171,14 @@ class SolverSuite:
 
     def _replay(self, request: pytest.FixtureRequest, file: str) -> None:
         """A known case is expected to fail, so pytest reports one that is fixed as XPASS."""
-        with self._running() as state:
+        with _running(self) as state:
             case = state.known.replays[file]
         if case.run.trouble:
             raise case.run.trouble
         if case.cause:
             pytest.xfail(case.cause.signature)
+        if case.run.failure:
+            raise reported_failure(case.run)
         if not case.run.solved:
             pytest.skip(str(case))
         request.applymarker(pytest.mark.xfail(reason=state.known.remarks[f"known {case.file}"]))
@@ -188,7 +191,7 @@ class SolverSuite:
             pytest.skip("the other tests have taken all the time")
         goes_on = schedule.is_last and not request.config.getoption("maxfail")
         new, expected = [], set()
-        with self._running() as state:
+        with _running(self) as state:
             but = TRACE if self.test_traces is None else None
             cases = state.plan.endless_cases(current().settings.seed, part.start, but)
             cases = state.repeats.dropped_from(cases) if part.seconds else islice(cases, 1)
@@ -209,10 +212,13 @@ class SolverSuite:
         if expected:
             pytest.xfail("; ".join(sorted(expected)))
 
+    def _plan(self) -> Plan:
+        return _state_of(self).plan
+
     def _run(self, cases: Iterable[Case]) -> None:
         """It fails at the first failure that is not known."""
         expected = set()
-        with self._running() as state:
+        with _running(self) as state:
             campaign = state.plan.campaign()
             for run, cause in state.runs(campaign, cases, current().test.rpartition("::")[2]):
                 if run.failure and cause:
@@ -223,49 +229,50 @@ class SolverSuite:
         if expected:
             pytest.xfail("; ".join(sorted(expected)))
 
-    @contextmanager
-    def _running(self) -> Iterator[_State]:
-        state = self._state()
-        try:
-            if type(self).solver is None:
-                raise TypeError(
-                    f"{type(self).__name__} has no solver: set `solver = ...` in the class"
-                )
-            current().remarks.update(state.known.remarks)
-            yield state
-        finally:
-            current().remarks.update(state.plan.remarks)
-
-    def _plan(self) -> Plan:
-        return self._state().plan
-
-    def _state(self) -> _State:
-        suite, context = type(self), current()
-        given = {name: getattr(self, name) for name in _SETTINGS}
-        if context.settings.time is not None:  # the flag comes before the attribute
-            del given["time"]
-        # From the class, where a plain function is not bound as a method.
-        key = given | {"solver": suite.solver, "context": context}
-        key["defaults"] = vars(context.settings) | {"seed": 0}
-        if suite not in _states or _states[suite].key != key:
-            if self.options is not None:
-                given["options"] = sampled(self.options)
-            spelling = {
-                "max_n": "max_n = {!r}",
-                "options": f"set `options = {{...}}` in {suite.__name__}",
-            }
-            plan = Plan(as_adapter(suite.solver), context.settings.changed(**given), spelling)
-            plan.remarks.update(_misspellings(suite))
-            patterns, owner = (
-                plan.settings.known,
-                next(x for x in suite.__mro__ if "known" in vars(x)),
-            )
-            files = known_files(patterns, plan.solver, Path(inspect.getfile(owner)).parent)
-            _states[suite] = _State(key, plan, files)
-        return _states[suite]
-
 
 _SETTINGS = [field.name for field in fields(Settings) if field.name in vars(SolverSuite)]
+
+
+def _given(suite: object) -> dict[str, Any]:
+    """The settings in a suite's attributes. A method or a module is a helper of the user's."""
+    given = {name: getattr(suite, name) for name in _SETTINGS}
+    for name in ("known", "time"):
+        if callable(given[name]) or inspect.ismodule(given[name]):
+            given[name] = getattr(SolverSuite, name)
+    flag = current().settings.time
+    return given if flag is None else given | {"time": flag}
+
+
+def _state_of(instance: SolverSuite) -> _State:
+    suite, context, given = type(instance), current(), _given(instance)
+    # From the class, where a plain function is not bound as a method.
+    key = given | {"solver": suite.solver, "context": context}
+    key["defaults"] = vars(context.settings) | {"seed": 0}
+    if suite not in _states or _states[suite].key != key:
+        if instance.options is not None:
+            given["options"] = sampled(instance.options)
+        spelling = {
+            "max_n": "max_n = {!r}",
+            "options": f"set `options = {{...}}` in {suite.__name__}",
+        }
+        plan = Plan(as_adapter(suite.solver), context.settings.changed(**given), spelling)
+        plan.remarks.update(_misspellings(suite))
+        folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
+        _states[suite] = _State(key, plan, known_files(plan.settings.known, plan.solver, folder))
+    return _states[suite]
+
+
+@contextmanager
+def _running(instance: SolverSuite) -> Iterator[_State]:
+    """The state, once the known cases have been replayed. Its remarks go to the summary."""
+    state, suite = _state_of(instance), type(instance)
+    try:
+        if suite.solver is None:
+            raise TypeError(f"{suite.__name__} has no solver: set `solver = ...` in the class")
+        current().remarks.update(state.known.remarks)
+        yield state
+    finally:
+        current().remarks.update(state.plan.remarks)
 
 
 def _misspellings(suite: type) -> Iterator[tuple[str, str]]:

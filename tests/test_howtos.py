@@ -45,23 +45,24 @@ def follow(language, text):
         shutil.rmtree("__pycache__", ignore_errors=True)
     elif language == "yaml":
         for command in re.findall(r"- run: (?!pip)(.*)", text):
-            run(command.replace("--time 2h", "--time 1s"))
+            run(command.replace("2h", "1s").replace("-n auto", "-n1 -k campaign"))
     elif language != "shell":  # which is for a repository of the reader's
         assert language == "python"
         Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
 
 
-@pytest.mark.parametrize("name", ["python", "native", "local-search"])
+@pytest.mark.parametrize("name", ["python", "native", "local-search", "nightly"])
 def test_following_it(project, monkeypatch, name):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     # So that no load cuts a minimization short. A suite's longest tests are left to test_suite.py.
     flags = "-p no:randomly --qhidden-time-scale=10 -k 'not test_feature'"
     monkeypatch.setenv("PYTEST_ADDOPTS", flags)
     monkeypatch.delenv("PYTHONPATH")
-    if source := {"native": "sat.c", "local-search": "walk.c"}.get(name):
+    page = (ROOT / "docs" / "howto" / f"{name}.md").read_text(encoding="utf-8")
+    for source in re.findall(r"`examples/(\w+\.\w+)`", page):
         need("cc")
         shutil.copy(ROOT / "examples" / source, project.path)
-    blocks = BLOCK.findall((ROOT / "docs" / "howto" / f"{name}.md").read_text(encoding="utf-8"))
+    blocks = BLOCK.findall(page)
     assert {"console", "diff"} <= {language for language, _ in blocks}
     for language, text in blocks:
         follow(language, text)

@@ -46,6 +46,8 @@ def test_a_trace_keeps_its_options_and_needs_no_model():
 def test_format_3_keeps_its_runs_its_layout_and_its_calls():
     folder = STORED / "format-3"
     assert read_dimacs(folder / "runs.cnf").saved.runs == 3
+    assert read_dimacs(folder / "recurs.cnf").saved.recurs == (7, 20)
+    assert read_trace(folder / "recurs.trace.txt").saved.recurs == (7, 20)
     assert read_dimacs(folder / "layout.cnf").layout == ("empty_lines_before_header",)
     trace = read_trace(folder / "interface.trace.txt")
     assert (trace.budgets, trace.saved.runs) == ((3, None), 3)

@@ -57,12 +57,12 @@ def run(args: argparse.Namespace) -> int:
     for file in (file for path in args.paths for file in _files(path, solver)):
         files.setdefault(os.path.realpath(file), file)
     replays = [_replay(file, solver, least, args) for file in files.values()]
-    causes, spare = _causes(replays, solver)
+    causes = _causes(replays, solver)
     counts = Counter(each.state for each in replays)
     failing = counts["still fails"]
     parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
     parts += [f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]]
-    lines = [*causes.lines(), *(_prune(spare) if args.prune else ()), ", ".join(parts)]
+    lines = [*causes.lines(), *([_prune(replays)] if args.prune else ()), ", ".join(parts)]
     print(*lines, sep="\n")
     others = [(x.file, _IN_JUNIT[x.state], printable(str(x))) for x in replays if not x.cause]
     lines[:0] = [text for *_, text in others]
@@ -96,9 +96,9 @@ def _replay(file: str, solver: Adapter, least: int, args: argparse.Namespace) ->
     return result
 
 
-def _causes(replays: list[Replayed], solver: Adapter) -> tuple[CauseSummary, list[Replayed]]:
-    """Show the smallest case of each cause. Also returns the other cases that fail."""
-    progress, causes, spare = arguments.ProgressLine(), CauseSummary(), []
+def _causes(replays: list[Replayed], solver: Adapter) -> CauseSummary:
+    """Group the failures, and show the smallest case of each cause."""
+    progress, causes = arguments.ProgressLine(), CauseSummary()
     failures = [each.run.failure for each in replays if each.run.failure]
     asked = current().settings.minimize is not None
     if len(failures) == 1 and not asked:  # so there is nothing to tell apart
@@ -115,19 +115,20 @@ def _causes(replays: list[Replayed], solver: Adapter) -> tuple[CauseSummary, lis
         if cause.first == each.file:
             print(f"\n{arguments.shown(failure)}")
             occurrence["path"] = each.file
-        else:
-            spare.append(each)
         causes.add(occurrence)
     print(end="\n" if failing else "")
-    return causes, spare
+    return causes
 
 
-def _prune(spare: list[Replayed]) -> list[str]:
-    files = {name for x in spare if x.file != "-" for name in (x.file, *beside(x.file))}
-    files = set(filter(os.path.isfile, files))
+def _prune(replays: list[Replayed]) -> str:
+    """Delete the failing cases that are not the smallest of their cause."""
+    smallest = [x for x in replays if x.cause and x.cause.first == x.file]
+    if any(each.tells_nothing() for each in smallest):
+        return "pruned nothing, since the solver fails on any formula: check its command"
+    spare = [x for x in replays if x.cause and x not in smallest and x.file != "-"]
+    files = set(filter(os.path.isfile, (name for x in spare for name in (x.file, *beside(x.file)))))
     for file in files:
         os.unlink(file)
-    lines = [f"pruned {counted(len(files), 'file')}"]
-    if vague := sum(bool(each.cause and each.cause.vague) for each in spare):
-        lines[0] += f". Only the kind of failure tied {counted(vague, 'case')} to a cause"
-    return lines
+    vague = sum(bool(each.cause and each.cause.vague) for each in spare)
+    doubt = f", of which {vague} shared only the kind of failure with the one that is kept"
+    return f"pruned {counted(len(files), 'file')}{doubt if vague else ''}"

@@ -75,7 +75,7 @@ class Checkpoint:
         self._due = clock.now() + _INTERVAL
 
     def _remove(self) -> None:
-        self._path.unlink()
+        self._path.unlink(missing_ok=True)
         if not self._had_folder:
             self._path.parent.rmdir()  # unless it has saved cases
 

@@ -1,6 +1,7 @@
 """Saved cases: finding their files, running them again, and accepting some as known bugs."""
 
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import count
@@ -12,6 +13,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import read_dimacs
 from pytest_qhidden.cnf.saved import Recurrence
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX, Trace, read_trace
+from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.engine.triage import Cause, Triage
@@ -27,6 +29,7 @@ _SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in ("", ".gz", ".bz2"
 # as runs and seconds allow. Above _DOUBT, there is no verdict.
 _MISS, _DOUBT = 0.001, 0.05
 _MOST_RUNS, _SECONDS = 1000, 60.0
+_STEADY = 3  # failures in a row
 _EASY = 10  # clauses; giving up on a known case of this size is its fault
 
 
@@ -100,7 +103,7 @@ def _chance_to_pass(recurs: Recurrence, run: int) -> float:
     return passed / (passed + max(recurs.failed, 1))
 
 
-@dataclass
+@dataclass(eq=False)
 class Replayed:
     """What became of one saved case."""
 
@@ -114,6 +117,15 @@ class Replayed:
         if self.run.trouble:
             return "not judged"
         return "still fails" if self.run.failure else "fixed" if self.run.solved else "gave up"
+
+    def tells_nothing(self) -> bool:
+        """Whether the solver fails so on any input, as a broken build or a wrong command does."""
+        failure = self.run.failure
+        if not (failure and (case := failure.finding.case)) or case.recurs:
+            return False
+        assert isinstance(failure.minimizer, Minimizer)
+        plain = case.task.case(case.task.trivial)
+        return all(failure.minimizer.recurs_on(plain, failure.finding) for _ in range(_STEADY))
 
     def __str__(self) -> str:
         if self.run.trouble:
@@ -150,6 +162,7 @@ def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path())
     """The saved cases that files, folders and globs name.
 
     An original is left out beside its minimized form: it has much else that a new bug could hit.
+    A trace stands in for the formulas beside it.
     """
     files: set[str] = set()
     for pattern in patterns:
@@ -160,7 +173,8 @@ def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path())
             )
         for path in (folder / name for name in names):
             files |= files_in(path) if path.is_dir() else {str(path)}
-    found = cases_among(files, solver)[0]
+    traces = {re.sub(r"(\.min)?\.cnf$", TRACE_SUFFIX, file) for file in files}
+    found = cases_among(files | set(filter(os.path.isfile, traces)), solver)[0]
     return [x for x in found if x.removesuffix(".cnf") + ".min.cnf" not in files]
 
 
@@ -189,7 +203,7 @@ class Known:
         campaign = replace(plan.campaign(), brief=None)
         self.replays = {file: replayed(file) for file in files}
         self.files: dict[str, str] = {}  # the smallest of each cause, by its key
-        for each in group(self.replays.values(), triage):
+        for each in group((x for x in self.replays.values() if not x.tells_nothing()), triage):
             assert each.cause is not None
             each.cause.known = True
             self.files.setdefault(each.cause.key, each.file)
@@ -199,7 +213,9 @@ class Known:
 
 
 def _remark(case: Replayed) -> str:
-    """On a known case that does not fail."""
+    """On a known case that has no cause."""
+    if case.run.failure:
+        return f"the known case {case.file} excuses nothing: the solver now fails on any formula"
     if case.state == "fixed":
         runs = f" in {case.runs:,} runs" if case.runs > 1 else ""
         return (

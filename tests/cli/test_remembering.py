@@ -110,10 +110,21 @@ def test_giving_up_on_an_edge_case_can_be_known(qhidden):
     assert qhidden(f"{command} --known known{SOLVER}")[0] == 0
 
 
+def test_a_build_that_fails_on_any_formula_is_not_excused_and_prunes_nothing(qhidden):
+    save("known/a.cnf", PLAIN)
+    save("known/b.cnf", generate(9))
+    build(crash("! grep -q 'cnf . 0' $1", 1))
+    code, out, _ = qhidden(f"{FUZZ} --count 5 --known known{SOLVER}")
+    assert (code, "a.cnf excuses nothing: the solver now fails on any formula" in out) == (1, True)
+    assert "pruned nothing" in qhidden(f"replay known --prune{SOLVER}")[1]
+    assert len(os.listdir("known")) == 2
+
+
 def test_a_campaign_with_nothing_but_known_failures_is_no_pass(qhidden):
     save("known/a.cnf", PLAIN)
-    build(crash("true", 1))
-    code, out, _ = qhidden(f"{FUZZ} --count 5 --known known --junit out.xml{SOLVER}")
+    build(crash("! grep -qx '1 -2 3 0' $1", 1))
+    command = "fuzz --max-n 9 --features units --exclude one_clause --count 5"
+    code, out, _ = qhidden(f"{command} --known known --junit out.xml{SOLVER}")
     assert (code, "known bugs ended most runs" in out) == (1, True)
     assert junit()["campaign"][0] == "failure"
 
@@ -178,7 +189,7 @@ def test_a_trace_is_pruned_with_its_formulas_and_can_be_known(qhidden):
     assert len(os.listdir("merged")) == 6
     assert "2 failures, 1 cause" in qhidden(f"replay merged --prune{solver}")[1]
     assert len(os.listdir("merged")) == 3
-    code, out, _ = qhidden(f"{fuzz} --count 30 --seed 1 --known merged{solver}")
+    code, out, _ = qhidden(f"{fuzz} --count 30 --seed 1 --known 'merged/*.cnf'{solver}")
     assert (code, " known)" in out) == (0, True)
 
 

@@ -10,6 +10,7 @@ from pytest_qhidden import (
     Answer,
     BudgetExceeded,
     FalseUnsat,
+    Formula,
     assert_solves,
     command_solver,
     generate,

@@ -48,6 +48,9 @@ def test_a_known_bug_is_an_expected_failure_until_it_is_fixed(project, minimized
     result.assert_outcomes(xpassed=1)
     result.stdout.fnmatch_lines(["*TestIt: fixed: the known case sub/known/bug.min.cnf passes*"])
 
+    write(project, "raise KeyError", more=KNOWN, name="sub/test_it")
+    project.runpytest("-k", "test_known or easy").assert_outcomes(failed=2)
+
 
 def test_a_known_bug_hides_no_new_one_in_its_test_and_is_known_to_its_suite_alone(project):
     Formula([[1, -1]], [1]).write(project.mkdir("known") / "bug.cnf")
@@ -81,6 +84,11 @@ def test_the_flag_overrides_the_attribute_and_suites_take_turns(project):
     assert Counter(parts()) == {"I": 6, "O": 4}
     assert parts("--qhidden-time=5") == "IOIOIOIO"
     assert parts("--qhidden-time=0") == ""
+
+
+def test_helpers_of_a_suite_may_have_the_names_of_settings(project):
+    write(project, more="import time; known = lambda self: 1; _state = 2")
+    project.runpytest("-k", "easy or campaign or test_known").assert_outcomes(passed=1)
 
 
 def test_a_time_without_a_suite_gets_a_remark(project):
