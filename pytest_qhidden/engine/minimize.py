@@ -279,7 +279,8 @@ class _Search:
         longest, uncapped = max(self._seconds, SECONDS * scale), replace(self._full, cpu=None)
         patience = min(max(allowed, scale), longest)
 
-        trivial, fixed = shrinker.trivial(), shrinker.only(())
+        # Without oddities, or a hang that needs one would pass for a hang on anything.
+        trivial, fixed = shrinker.with_only(shrinker.trivial(), set()), shrinker.only(())
         hangs, start_up = self._run(trivial, fixed, uncapped.with_wall_budget(patience))
         started = 0 if hangs else start_up.seconds
         self._each = uncapped.with_wall_budget(max(0.1 * scale, 4 * started))

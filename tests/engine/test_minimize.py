@@ -5,7 +5,7 @@ import pytest
 from faulty_cdcl import FAULTS, cdcl
 from hypothesis import given, strategies as st
 from pysat.solvers import Glucose4
-from solvers import all_models, hangs_on_positive_clause, python_program, right, satisfies
+from solvers import all_models, hangs_on_positive_clause, python_program, right, satisfies, spin
 
 from pytest_qhidden import (
     Cnf,
@@ -93,6 +93,14 @@ def test_it_returns_its_best_when_time_is_up():
         return len(clauses) < 300 and right(clauses)
 
     assert 300 <= minimize(slow, LARGE, max_seconds=1).m < 1000
+
+
+def test_a_minimized_hang_keeps_its_signature():
+    def solver(clauses):
+        return spin() if [1, 1] in clauses else right(clauses)
+
+    failure = run_solver(solver, Formula([[1, 1]], [1]), within=0.1).failure
+    assert failure.signature == "BudgetExceeded: time, with a repeated literal"
 
 
 def test_a_hang_is_minimized():
