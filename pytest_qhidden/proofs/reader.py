@@ -31,14 +31,15 @@ _OTHER_FORMATS = {
 # Comments, a status line, and the headers of Glucose 4.0 and PicoSAT.
 _REMARK = re.compile(rb"^(?:c|s |UNSAT|o proof DRUP|%RUP).*|(?<!\S)c(?!\S).*", re.MULTILINE)
 _COMMENTS = rb"(?:c(?: [ -~]*)?\r?\n)"  # between binary steps, as on standard output
+# Atomic groups stand for (...)*+, which Python matches wrongly before 3.11.5.
 # A binary step starts with a letter, and a control character is soon to follow.
 _BINARY = re.compile(
-    _COMMENTS + rb"*+(?!d(?:\s+-?\d+)+\s+0\s|o proof)[adoi].*?[\0-\10\16-\37]", re.S
+    b"(?>%s*)" % _COMMENTS + rb"(?!d(?:\s+-?\d+)+\s+0\s|o proof)[adoi].*?[\0-\10\16-\37]", re.S
 )
-_NO_LEMMA_YET = re.compile(rb"(?:d[^\0]*\0)*+(?:a[^\0]*\0)?[^\0]*")
+_NO_LEMMA_YET = re.compile(rb"(?>(?:d[^\0]*\0)*)(?:a[^\0]*\0)?[^\0]*")
 # In binary DRAT each 0 is followed by a or d. In LRAT, the 0 after a lemma is followed by a hint.
 _BINARY_LRAT = re.compile(
-    rb"(?:d[^\0]*\0|a[^\0]+\0[ad][^\0]*\0(?!\Z))*+"
+    rb"(?>(?:d[^\0]*\0|a[^\0]+\0[ad][^\0]*\0(?!\Z))*)"
     rb"a(?:[^\0]+\0(?![ad])[^\0]*\0|[\x80-\xff]*[\1-\x7f]\0d[^\0]*\0\Z)"
 )
 _TEXT_LRAT = re.compile(

@@ -118,7 +118,7 @@ def proof_of(value: object) -> Proof | None:
     return spool.proof()
 
 
-_BINARY_START = re.compile(rb"(?:c.*\n)*+[ad](?:(?!SAT|\nv )[^\0])*+\0")
+_BINARY_START = re.compile(rb"(?>(?:c.*\n)*)[ad](?>(?:(?!SAT|\nv )[^\0])*)\0")
 _STEP = re.compile(rb"\n(?:d )?-?[1-9][-\dd ]* 0[ \r]*\n")
 # The empty clause, and a step and a comment that cut each other: in text, and in binary.
 # Kissat and Glucose give the proof a buffer of its own, which they write out at any byte.
