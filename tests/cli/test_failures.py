@@ -43,7 +43,7 @@ def causes(out):
 
 def test_two_faulty_lines_of_an_asan_build_are_reported_once_each(qhidden, tmp_path):
     program = compiled(tmp_path, "-fsanitize=address", "-DWIDE", "-DIDS")
-    code, out, _ = qhidden("fuzz --count 25 --max-n small --", program, "{cnf}")
+    code, out, _ = qhidden("fuzz --count 25 --max-n small --minimize 1 --", program, "{cnf}")
     assert (code, out.count("has a report from AddressSanitizer")) == (1, 2)
     assert sorted(re.findall(r" x SolverCrashed: .* at (\S+)", out)) == sorted(
         map(line_of, ("wide", "ids"))

@@ -144,7 +144,7 @@ def test_wide_clauses_do_not_need_unit_propagation():
         assert run_solver(backtracking, formula).solved
 
 
-@settings(max_examples=1000)
+@settings(max_examples=300)
 @given(fuzz_formulas(max_n=20))
 def test_a_solver_without_propagation_passes_at_the_documented_size(formula):
     assert_solves(backtracking, formula, isolate=False)

@@ -249,7 +249,7 @@ def solve(clauses):
         [][0]
     [][1]
 
-@given(fuzz_formulas())
+@given(fuzz_formulas(max_n=9, features=["units"]))
 def test_it(formula):
     assert_solves(solve, formula)
 """
