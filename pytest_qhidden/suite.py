@@ -189,7 +189,6 @@ class SolverSuite:
         end = schedule.end_of(part) if part.seconds else math.inf
         if clock.now() >= end:
             pytest.skip("the other tests have taken all the time")
-        goes_on = schedule.is_last and not request.config.getoption("maxfail")
         new, expected = [], set()
         with _running(self) as state:
             but = TRACE if self.test_traces is None else None
@@ -204,7 +203,7 @@ class SolverSuite:
                             state.triage.keep(run.failure, name)
                             state.triage.enter(cause)
                             new.append(reported_failure(run))
-                    if (new and not goes_on) or clock.now() >= end:
+                    if (new and not schedule.goes_on) or clock.now() >= end:
                         break
             if new:
                 raise new[0] if len(new) == 1 else ExceptionGroup(f"{len(new)} causes", new)

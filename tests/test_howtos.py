@@ -45,7 +45,8 @@ def follow(language, text):
         shutil.rmtree("__pycache__", ignore_errors=True)
     elif language == "yaml":
         for command in re.findall(r"- run: (?!pip)(.*)", text):
-            run(command.replace("2h", "1s").replace("-n auto", "-n1 -k campaign"))
+            brief = command.replace("2h", "1s").replace("random", "1")
+            run(brief.replace("-n auto", "-k campaign --qhidden-time-scale=1"))
     elif language != "shell":  # which is for a repository of the reader's
         assert language == "python"
         Path(text.splitlines()[0].removeprefix("# ")).write_text(text)

@@ -162,7 +162,7 @@ def _build(plan: Plan) -> list[str]:
 
 
 def _as_data(cause: Cause) -> dict[str, Any]:
-    data = {name: x for name, x in vars(cause).items() if name not in ("solver", "small", "known")}
+    data = {name: x for name, x in vars(cause).items() if name not in ("solver", "small")}
     return data | {"triggers": [[sorted(x.oddities), sorted(x.options)] for x in cause.triggers]}
 
 

@@ -205,7 +205,6 @@ class Known:
         self.files: dict[str, str] = {}  # the smallest of each cause, by its key
         for each in group((x for x in self.replays.values() if not x.tells_nothing()), triage):
             assert each.cause is not None
-            each.cause.known = True
             self.files.setdefault(each.cause.key, each.file)
         self.remarks = {f"known {x.file}": _remark(x) for x in self.replays.values() if not x.cause}
         if plan.settings.known and not self.replays:

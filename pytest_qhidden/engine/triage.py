@@ -88,7 +88,7 @@ class Cause:
     triggers: list[Triggers]  # each set that has led to the signature
     recurs: Recurrence | None  # how often its first case fails, if not always
     vague: bool  # only the kind of failure sets it apart, so it may stand for several bugs
-    known: bool = False  # a saved case that the user accepts shows it
+    replayed: bool = False  # a saved case stands for it, as a known bug or in a folder to prune
     reported: bool = False
     rediscovered: int = 0  # by minimizing a later failure
     saved_size: list[int] | None = None  # of its smallest case that was kept
@@ -133,6 +133,7 @@ class Triage:
         It is minimized only if its signature depends on that.
         """
         cause = self._cause(failure, file, "", self._progress, not failure.finding.exact)
+        cause.replayed = True
         self.enter(cause, reported=False)
         return cause
 
@@ -214,8 +215,8 @@ class Triage:
         tiny = finding.case is not None and finding.case.formula.m <= _TINY
         if tiny or sum(cause.rediscovered for cause in peers) < spare:
             return None
-        # This is a guess. It may excuse a failure only where the summary warns of that.
-        likely = (cause for cause in peers if cause.vague or not cause.known)
+        # This is a guess. It may excuse or prune a case only where the summary warns of that.
+        likely = (cause for cause in peers if cause.vague or not cause.replayed)
         return max(likely, key=lambda cause: cause.rediscovered, default=None)
 
 

@@ -50,7 +50,7 @@ class Schedule:
         self._workers = current().worker[1]
         self.times: dict[pytest.Collector | None, float] = {}  # of each suite
         self._deadline = self._share = 0.0  # the latter is what this worker has yet to run
-        self.is_last = True  # no part follows the running test in this worker
+        self._is_last = True  # no part follows the running test in this worker
 
     @classmethod
     def of(cls, config: pytest.Config) -> Self:
@@ -81,11 +81,19 @@ class Schedule:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, nextitem: pytest.Item | None) -> None:
-        self.is_last = part_of(nextitem) is None
+        self._is_last = part_of(nextitem) is None
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether the running part must last until time is up, or its worker would be idle.
+
+        Under `-x`, the reason that nothing follows may be that the run is to stop.
+        """
+        return self._is_last and not self._config.getoption("maxfail")
 
     def end_of(self, part: Part) -> float:
-        """When a part that starts now must end. A worker's last one goes on until time is up."""
-        ahead = max(self._share / part.seconds, 2)  # this one too
+        """When a part that starts now must end."""
+        ahead = max(self._share / part.seconds, 1 if self._is_last else 2)  # this one too
         self._share -= part.seconds
         left = self._deadline - clock.now()
-        return self._deadline if self.is_last else clock.now() + left / ahead
+        return self._deadline if self.goes_on else clock.now() + left / ahead

@@ -181,6 +181,15 @@ def test_replay_groups_by_cause_and_prunes_to_the_smallest_of_each(qhidden):
     ]
 
 
+def test_no_case_is_pruned_on_a_guess(qhidden, monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.engine.triage._SPARE", 0)
+    build(f"{TAB} && exit 20", f"{RETURN} && exit 20")
+    save("a/1.cnf", PLAIN.with_layout("tabs"))
+    save("a/2.cnf", generate(9).with_layout("crlf"))
+    assert "2 failures, 2 causes" in qhidden(f"replay a --prune{SOLVER}")[1]
+    assert len(os.listdir("a")) == 2
+
+
 def test_a_trace_is_pruned_with_its_formulas_and_can_be_known(qhidden):
     solver = " --solver faulty_incremental:LastSignWins"
     fuzz = "fuzz --max-n 9 --features contradictory_assumptions"
