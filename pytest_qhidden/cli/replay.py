@@ -76,10 +76,11 @@ def _files(name: str, solver: Adapter) -> list[str]:
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
     found, passed_over = cases_among(files_in(path), solver)
+    campaigns = [file for file in passed_over if Path(file).name == checkpoint.NAME]
     for file, why in passed_over.items():
-        if Path(file).name != checkpoint.NAME:
+        if file not in campaigns:
             arguments.tell(f"passed over  {file}: {why}")
-    if not found:
+    if not (found or campaigns):  # which may well have found nothing
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
     return found
 

@@ -305,6 +305,7 @@ def test_another_solver_build_seed_or_setting_is_an_error_and_loses_nothing(qhid
     build()
     Path("space.toml").write_text("x = []")
     assert qhidden(f"{FUZZ} --resume --count 2{SOLVER}")[0] == 0
+    assert qhidden(f"replay qhidden-failures{SOLVER}") == (0, "0 fixed, 0 still fail\n", "")
     before = STATE.read_text()
 
     def error(words):
