@@ -16,7 +16,6 @@ import argparse
 import re
 import shutil
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,6 @@ from pytest_qhidden.engine.triage import Corpus
 from pytest_qhidden.files import matching
 from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.process.systems import system
 from pytest_qhidden.report.report_file import write_junit, write_report
 from pytest_qhidden.report.tables import Entry, entry_table
 from pytest_qhidden.settings import current, spelled
@@ -208,11 +206,9 @@ def _ending(error: Exception, solvers: list[Adapter], args: argparse.Namespace) 
         return UNDECIDED, arguments.shown(error)
     solver = getattr(error.minimizer, "solver", solvers[-1])
     name = f"{solver.name}-{type(error).__name__ if error.finding.kind else 'slow'}"
-    finding = Corpus(lambda: Path(args.output), "--output").keep(error.finding, name)
-    if finding.saved and not solver.shell_command:
-        words = ["qhidden", "replay", finding.saved[-1], "--incomplete", *solver.flags]
-        finding = replace(finding, rerun=system.quoted(words))
-    error.carry(finding)
+    error.carry(Corpus(lambda: Path(args.output), "--output").keep(error.finding, name))
+    if not solver.shell_command:
+        reports.add_rerun(error, solver, ["--incomplete"])
     if solver is not solvers[-1]:
         return UNDECIDED, f"undecided, since the baseline itself fails\n{arguments.shown(error)}"
     return 1, arguments.shown(error).removeprefix("SolverFailure: ")

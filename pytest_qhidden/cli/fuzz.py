@@ -92,7 +92,7 @@ class _Fuzzing:
     """One call of the command: the parts of the engine, and what they have found so far."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self._args, self._start = args, clock.now()
+        self._args = args
         solver, options = arguments.solver_of(args), args.options and read_space(args.options)
         settings = current().settings.changed("--{}".format, options=options, known=args.known)
         self._plan = plan = Plan(solver, settings, _SPELLING)
@@ -147,7 +147,7 @@ class _Fuzzing:
         """Count the failure. If it is the first of a cause that is not known, show it."""
         if not (known := self._known.files.get(cause.key, "")):
             self._triage.keep(failure, self._name(failure), if_smallest_of=cause)
-            reports.with_rerun(failure, self._plan.solver)
+            reports.add_rerun(failure, self._plan.solver, current().settings.as_flags())
         self._causes.add(reports.occurrence(failure, cause, known))
         if new := not (known or cause.reported):
             self._triage.enter(cause)

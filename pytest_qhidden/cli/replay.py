@@ -30,7 +30,7 @@ from pytest_qhidden.engine.replay import (
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.engine.triage import Corpus, Triage
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.report.causes import CauseSummary
+from pytest_qhidden.report.causes import CauseSummary, occurrence_of
 from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
 
@@ -110,13 +110,14 @@ def _causes(replays: list[Replayed], solver: Adapter) -> CauseSummary:
         failure, cause = each.run.failure, each.cause
         assert failure is not None
         assert cause is not None
-        if asked and cause.first == each.file:
+        if cause.first != each.file:
+            causes.add(occurrence_of(failure, cause))
+            continue
+        if asked:
             failure.shrunk()
-        occurrence = reports.occurrence(reports.with_rerun(failure, solver), cause)
-        if cause.first == each.file:
-            print(f"\n{arguments.shown(failure)}")
-            occurrence["path"] = each.file
-        causes.add(occurrence)
+        reports.add_rerun(failure, solver, current().settings.as_flags())
+        print(f"\n{arguments.shown(failure)}")
+        causes.add(reports.occurrence(failure, cause) | {"path": each.file})
     print(end="\n" if failing else "")
     return causes
 

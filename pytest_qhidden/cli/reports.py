@@ -11,7 +11,6 @@ from pytest_qhidden.process.output import printable
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.report.causes import VAGUE, CauseSummary, Occurrence, occurrence_of
 from pytest_qhidden.report.report_file import Test, check_report_path, write_junit, write_report
-from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
 
 _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
@@ -34,13 +33,12 @@ def check(args: argparse.Namespace, *, measurements: bool = False) -> None:
         raise ValueError(f"--junit {args.junit} is a folder: name a file, such as junit.xml")
 
 
-def with_rerun(failure: SolverFailure, solver: Adapter) -> SolverFailure:
-    """The failure, with the command that replays its saved case."""
+def add_rerun(failure: SolverFailure, solver: Adapter, flags: Sequence[str]) -> None:
+    """Give the failure the command that replays its saved case under these settings."""
     if path := failure.finding.file:
         path = f"./{path}" if path.startswith("-") else path
-        words = ["qhidden", "replay", path, *current().settings.as_flags(), *solver.flags]
+        words = ["qhidden", "replay", path, *flags, *solver.flags]
         failure.carry(replace(failure.finding, rerun=system.quoted(words)))
-    return failure
 
 
 def occurrence(failure: SolverFailure, cause: Cause, known: str = "") -> Occurrence:

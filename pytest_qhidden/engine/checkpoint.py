@@ -38,6 +38,8 @@ class Checkpoint:
         self._due, self._had_folder = clock.now() + (0 if resume else _INTERVAL), folder.exists()
         self._writes, self._seed = True, 0
         self.tally, self.occurrences = Tally(), list[Any]()
+        if resume:
+            remove_leftovers(folder)
         triage.corpus.lasting = set()
         with suppress(OSError):
             triage.corpus.lasting = set(os.listdir(folder))
@@ -68,7 +70,6 @@ class Checkpoint:
             return
         if self._resume:
             self._write(occurrences)
-            remove_leftovers(self._path.parent)
         else:
             with suppress(OSError):  # nobody has asked for the file
                 self._remove() if last else self._write(occurrences)

@@ -164,7 +164,6 @@ class _Search:
         self._seeded = finding.seeded
         self._deadline = math.inf
         self._repeats = 1  # runs that a candidate gets to fail in
-        self._recurs: Recurrence | None = None  # of the best case
         self.shrinker = self._case.task.shrinker(self._case, self._fails_in_time)
         self.shrinker.fixed = self._solver.required_options(self._case.options)
 
@@ -206,8 +205,10 @@ class _Search:
 
     def _note(self, recurs: Recurrence) -> None:
         """The first figure is the nearest to the original case, so it is saved with that."""
-        original = self._finding.case if self._recurs else replace(self._case, recurs=recurs)
-        self._finding, self._recurs = replace(self._finding, case=original, recurs=recurs), recurs
+        original = (
+            self._finding.case if self._finding.recurs else replace(self._case, recurs=recurs)
+        )
+        self._finding = replace(self._finding, case=original, recurs=recurs)
 
     def _recount_at_the_end(self) -> None:
         if (left := max(self._deadline - clock.now(), self._seconds / 10)) > self._finding.seconds:
@@ -231,7 +232,7 @@ class _Search:
         triggers, finished = shrinker.shrink()
         self._recount_at_the_end()
         # A pass by chance may have left it too large, or with an oddity that it does not need.
-        if finished and not repeated and (self._recurs or triggers != Triggers()):
+        if finished and not repeated and (self._finding.recurs or triggers != Triggers()):
             before = shrinker.best, shrinker.options
             shrinker.forget_passes()
             again = shrinker.shrink()
@@ -265,12 +266,12 @@ class _Search:
         return replace(
             self._finding,
             minimized=replace(
-                self._case, input=given, seed=seed, options=options, recurs=self._recurs
+                self._case, input=given, seed=seed, options=options, recurs=self._finding.recurs
             ),
             remark=remark,
             seeded=self._seeded,
             # What a failure that comes and goes seems to need may be there by chance.
-            triggers=triggers if triggers and not self._recurs else Triggers(),
+            triggers=triggers if triggers and not self._finding.recurs else Triggers(),
         )
 
     def for_hang(self, *, asked: bool) -> Finding:
@@ -304,7 +305,7 @@ class _Search:
             self._recount(sample, self._each, self._seconds / 3)
             hang = self.result(f"still running after {patience:.3g} s", triggers)
             return hang if finished or shrinker.stopped else self._unfinished(hang)
-        checked = allowed > longest or asked or self._recurs
+        checked = allowed > longest or asked or self._finding.recurs
         if not (checked or self._fails_under(self._full, shrinker.start, self._case.options)):
             self._note(Recurrence(0, 1))
             return replace(self._finding, remark=_GONE)

@@ -13,6 +13,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import read_dimacs
 from pytest_qhidden.cnf.saved import Recurrence
 from pytest_qhidden.cnf.trace import TRACE_SUFFIX, Trace, read_trace
+from pytest_qhidden.engine.campaign import Campaign
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan
 from pytest_qhidden.engine.run import Run
@@ -200,7 +201,7 @@ class Known:
             case = plan.insisting(case) if case.task.length(case) <= _EASY else case
             return replay(_near(file), plan.solver, lambda: repeated(campaign.attempt, case))
 
-        campaign = replace(plan.campaign(), brief=None)
+        campaign = Campaign(plan.solver, plan.settings)
         self.replays = {file: replayed(file) for file in files}
         self.files: dict[str, str] = {}  # the smallest of each cause, by its key
         for each in group((x for x in self.replays.values() if not x.tells_nothing()), triage):

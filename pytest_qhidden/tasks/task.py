@@ -189,8 +189,16 @@ class Task(ABC):
         seed = saved.seed if seed is None else integer("seed", seed)
         chosen = dict(saved.options) if options is None else checked_options(options)
         received = saved.received and options is None
-        case = Case(self, given, seed, chosen, saved.excluded, received=received)
-        return replace(case, runs=saved.runs, recurs=saved.recurs)
+        return Case(
+            self,
+            given,
+            seed,
+            chosen,
+            saved.excluded,
+            runs=saved.runs,
+            recurs=saved.recurs,
+            received=received,
+        )
 
     # One run
 
