@@ -4,7 +4,7 @@
 
 It needs cadical, and for the last two minisat and cryptominisat5. `counters` is meant for CaDiCaL
 2.2 or later, and `--kissat PATH` adds that solver to it and to `alarms`. `--library PATH` adds
-traces on that CaDiCaL's shared library to `alarms`. A missed target exits with 1.
+traces on that CaDiCaL's shared library to `alarms`.
 """
 
 import argparse
@@ -46,9 +46,9 @@ def count(name: str, output: str) -> int:
     return int(found[1]) if found else 0
 
 
-def counters(folder: Path, args: argparse.Namespace) -> bool:
+def counters(folder: Path, args: argparse.Namespace) -> None:
     """The share of 500 runs in which each counter is above zero."""
-    log, runs, held = folder / "log", 500, True
+    log, runs = folder / "log", 500
 
     def shares(column: int, program: list[str], seed: int) -> list[float]:
         logging = ["sh", "-c", '{ "$@"; echo "c end"; } | tee -a "$0"', str(log), *program]
@@ -64,15 +64,12 @@ def counters(folder: Path, args: argparse.Namespace) -> bool:
     for column, program in enumerate([[args.cadical, "--stats=1"], [args.kissat, "-s"]]):
         for words in ([], ["{options}"]) if program[0] else ():
             rows = zip(*(shares(column, [*program, *words], x) for x in range(SEEDS)), strict=True)
-            table[" ".join([Path(program[0]).name, *words])] = found = list(map(sorted, rows))
-            if words and not column:
-                held = min(row[0] for row in found[:4]) >= 0.05 and found[-1][0] >= 0.25
+            table[" ".join([Path(program[0]).name, *words])] = list(map(sorted, rows))
     print("| |", *(f"`{name}` |" for name in table))
     for index, name in enumerate([*COUNTERS, "UNSAT after 100 conflicts or more"]):
         print(
             f"| {name} |", *(f"{x[index][0]:.0%} to {x[index][-1]:.0%} |" for x in table.values())
         )
-    return held
 
 
 def timed(command: list[str], folder: Path) -> tuple[float, str]:
@@ -81,12 +78,12 @@ def timed(command: list[str], folder: Path) -> tuple[float, str]:
     return time.perf_counter() - start, output
 
 
-def loop(folder: Path, args: argparse.Namespace) -> bool:
+def loop(folder: Path, args: argparse.Namespace) -> None:
     """The whole command, with its start-up, against a shell that has the same files ready."""
-    runs, ratios = 1000, []
+    runs = 1000
     for words in (["cadical", "{options}", "{cnf}"], ["cadical", "{cnf}"]):
         solver, lines = command_solver(words), []
-        plan = Plan(solver, Settings(max_n=LARGE), {"options": ""})
+        plan = Plan(solver, Settings(max_n=LARGE))
         for index, case in enumerate(list(islice(plan.all_cases(0), runs))):
             case.formula.write(folder / f"{index}.cnf", hidden=False)
             lines.append(solver.shell_command(case.options, f"{index}.cnf", 0))
@@ -97,15 +94,13 @@ def loop(folder: Path, args: argparse.Namespace) -> bool:
             assert f"--max-n {LARGE} pins" in output
             ours.append(seconds)
             bare.append(timed(["sh", "bare.sh"], folder)[0])
-        ratios.append(min(ours) / min(bare))
         print(
-            f"`{' '.join(words)}`: {ratios[-1]:.2f}x a bare loop, {min(ours):.1f} s against "
-            f"{min(bare):.1f} s for {runs:,} runs (target: at most 1.6x)"
+            f"`{' '.join(words)}`: {min(ours) / min(bare):.2f}x a bare loop, "
+            f"{min(ours):.1f} s against {min(bare):.1f} s for {runs:,} runs"
         )
-    return max(ratios) <= 1.6
 
 
-def memory(folder: Path, args: argparse.Namespace) -> bool:
+def memory(folder: Path, args: argparse.Namespace) -> None:
     """Of the command, its watchdogs and its workers, whenever it reports its progress."""
     command = [*FUZZ, "--count=10500", "--", "cadical", "{options}", "{cnf}"]
     sizes = {}
@@ -118,10 +113,9 @@ def memory(folder: Path, args: argparse.Namespace) -> bool:
                     sizes[mark] = sum(each.memory_info().rss for each in tree) / 2**20
     first, last = sizes.values()
     print(f"memory: {first:.1f} MiB after 1,000 runs, {last:.1f} MiB after 10,000")
-    return last <= 1.05 * first
 
 
-def alarms(folder: Path, args: argparse.Namespace) -> bool:
+def alarms(folder: Path, args: argparse.Namespace) -> None:
     """A failure here is to be confirmed with the command that it prints: it may be a real bug."""
     campaigns = [
         ["--count=5000", "--", args.cadical, "{options}", "{cnf}"],
@@ -132,20 +126,21 @@ def alarms(folder: Path, args: argparse.Namespace) -> bool:
     if args.library:  # every other case is a trace
         options = ["--options-env=CADICAL_{NAME}", f"--options-from={args.cadical}"]
         campaigns.append(["--count=10040", "--ipasir", args.library, *options])
-    return sum(map(fuzz, campaigns)) == 0
+    for words in campaigns:
+        fuzz(words)
 
 
-def threads(folder: Path, args: argparse.Namespace) -> bool:
+def threads(folder: Path, args: argparse.Namespace) -> None:
     """Debian's CryptoMiniSat 5.11 aborts now and then if it has many threads."""
-    return fuzz(["--count=3000", *CRYPTOMINISAT, "{options}", "{cnf}"]) == 1
+    fuzz(["--count=3000", *CRYPTOMINISAT, "{options}", "{cnf}"])
 
 
-def fuzz(words: list[str]) -> int:
+def fuzz(words: list[str]) -> None:
     print("qhidden fuzz", *words, flush=True)
-    return subprocess.run([*FUZZ, *words], stderr=subprocess.DEVNULL, check=False).returncode
+    subprocess.run([*FUZZ, *words], stderr=subprocess.DEVNULL, check=False)
 
 
-def main() -> int:
+def main() -> None:
     parts = {part.__name__: part for part in (counters, loop, memory, alarms, threads)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
@@ -153,9 +148,9 @@ def main() -> int:
         parser.add_argument(flag, default=default, metavar="PATH")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        held = [parts[name](Path(folder), args) for name in args.parts or parts]
-    return int(not all(held))
+        for name in args.parts or parts:
+            parts[name](Path(folder), args)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -26,6 +26,10 @@ from pytest_qhidden.arguments import (
 from pytest_qhidden.limits import MAX_VARIABLES
 
 Isolate = bool | Literal["spawn"]
+# Where the user's settings come from. Under "pytest" and "given" they are keywords of a check.
+Front = Literal["script", "pytest", "given", "suite", "command"]
+DRAWING = "given", "suite", "command"  # the fronts that choose the inputs themselves
+_SWITCHES = {"complete": "--incomplete", "require_model": "--no-model"}
 _DEBUGGERS = ("bdb", "pdb", "ipdb", "pudb", "pydevd", "_pydevd", "debugpy")
 
 
@@ -63,6 +67,7 @@ class Settings:
     isolate: bool | Literal["spawn"] = _setting(True, _isolation)
     deterministic: bool = _setting(False, flag)  # it is repeated, and must give the same again
     censor: bool = False  # running out of budget is a result, as in statistics, and no failure
+    insists: bool = False  # the case is so easy that no setting excuses a lack of an answer
     shares_worker: bool = False  # with earlier runs of the same library, as in a campaign
     # A campaign
     complete: bool = _setting(True, flag)
@@ -74,6 +79,7 @@ class Settings:
     known: tuple[str, ...] = _setting((), paths)  # of the saved cases whose causes are accepted
     time: float | None = _setting(None, _time_or_zero)  # for which it goes on
     # A whole pytest run, or one call of the command
+    front: Front = "script"  # in whose spelling advice is given
     seed: int = 0
     default_within: float = 10.0
     time_scale: float = _setting(1.0, positive)
@@ -167,7 +173,6 @@ class Context:
     """What the front in use sets for all checks, and where it hears of their results."""
 
     settings: Settings = field(default_factory=Settings)
-    front: Literal["pytest", "command", "script"] = "script"  # whose flags advice may name
     debugging: bool = False
     quitting: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     # Called with a measurement, and with its baseline and their comparison or None for both.
@@ -230,12 +235,28 @@ def scaled(seconds: float) -> float:
 
 def spelled(keyword: str) -> str:
     """A keyword of a check, as the front in use writes it."""
-    return f"--{keyword.replace('_', '-')}" if current().front == "command" else keyword
+    return f"--{keyword.replace('_', '-')}" if in_command() else keyword
+
+
+def in_command() -> bool:
+    return current().settings.front == "command"
+
+
+def written(front: Front, name: str, value: bool | int | str | list[str]) -> str:
+    """A setting with its value, as the user of that front would type it."""
+    if front == "command":
+        flag = _SWITCHES.get(name, f"--{name.replace('_', '-')}")
+        text = ",".join(value) if isinstance(value, list) else value
+        return flag if isinstance(value, bool) else f"{flag} {text}"
+    if name == "complete" and front != "suite":
+        name, value = "allow_give_up", not value
+    return f"{name}{' = ' if front == 'suite' else '='}{value!r}".replace("'", '"')
 
 
 def or_more_time() -> str:
     """The end of a sentence of advice, for a check that ran out of its own time."""
-    flag = {"pytest": "--qhidden-time-scale", "command": "--time-scale"}.get(current().front, "")
+    flags = {"pytest": "--qhidden-time-scale", "command": "--time-scale"}
+    flag = flags.get(current().settings.front, "")
     return flag and f", or allow more time with {flag}"
 
 

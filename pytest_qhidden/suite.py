@@ -250,11 +250,7 @@ def _state_of(instance: SolverSuite) -> _State:
     if suite not in _states or _states[suite].key != key:
         if instance.options is not None:
             given["options"] = sampled(instance.options)
-        spelling = {
-            "max_n": "max_n = {!r}",
-            "options": f"set `options = {{...}}` in {suite.__name__}",
-        }
-        plan = Plan(as_adapter(suite.solver), context.settings.changed(**given), spelling)
+        plan = Plan(as_adapter(suite.solver), context.settings.changed(**given, front="suite"))
         plan.remarks.update(_misspellings(suite))
         folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
         _states[suite] = _State(key, plan, known_files(plan.settings.known, plan.solver, folder))

@@ -19,7 +19,7 @@ from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.limits import MAX_K, MAX_MEASURED_LITERALS
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.settings import Keywords, Settings, current, from_keywords, progress
+from pytest_qhidden.settings import Keywords, Settings, current, from_keywords, in_command, progress
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.python import Solver, as_adapter
 from pytest_qhidden.stats.calibration import Calibration, Calibrator, default_q
@@ -99,7 +99,7 @@ def calibrated(
         family = k, default_q(k) if q is None else q
         calibrator = Calibrator(adapter.name, run, *family, seed, settings.given_within)
         chosen = calibrator.choose(sizes, ratios)
-    if current().front != "command":  # whose output starts with the verdict
+    if not in_command():  # whose output starts with the verdict
         print(printable(repr(chosen)), flush=True)
     current().remarks[f"formulas of {adapter.name} with k={k}"] = repr(chosen)
     return chosen
@@ -184,7 +184,7 @@ class PairedRuns:
             for done, index in enumerate(map(self._add, formulas), 1):
                 for _ in range(runs):
                     self._run(index)
-                if current().front == "command" and len(formulas) > 1:
+                if in_command() and len(formulas) > 1:
                     show(partial("measuring: {} of {} formulas".format, done, len(formulas)))
         return self.measured()
 

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from pytest_qhidden import clock
@@ -135,7 +135,7 @@ def run_example(example: Example, solver: Adapter, case: Case, settings: Setting
 
     def make_run() -> Run:
         slow = test.tally.counts["slow"]
-        test.campaign = Campaign(solver, settings, test.tally)
+        test.campaign = Campaign(solver, replace(settings, front="given"), test.tally)
         [(_, run)] = test.campaign.run([case.with_drawn(drawn_in(example))])
         if run.trouble:
             raise _as_rejection(test, run.trouble) if example.choices is not None else run.trouble

@@ -65,7 +65,7 @@ def settings_of(args: argparse.Namespace) -> Settings:
     given = {name: value for name in _FLAGS if (value := getattr(args, name, None)) is not None}
     for name in given.keys() & {"time_scale", "max_n"}:
         given[name] = number_or_name(given[name])
-    return Settings().changed(lambda name: _FLAGS[name][0].split()[0], **given)
+    return Settings(front="command").changed(lambda name: _FLAGS[name][0].split()[0], **given)
 
 
 def declare_reading(parser: argparse.ArgumentParser, *, options: bool = True) -> None:
@@ -210,7 +210,7 @@ def write_output(chunks: Iterable[bytes], name: str) -> None:
 
 
 def shown(failure: SolverFailure) -> str:
-    return f"{type(failure).__name__}: {describe(failure.finding, command=True)}"
+    return f"{type(failure).__name__}: {describe(failure.finding)}"
 
 
 def tell(text: str) -> None:

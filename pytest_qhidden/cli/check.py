@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         claim = replace(claim, proof=replace(proof, checker=checker, asked=True))
     finding, model = judge_claim(claim, cnf, "the solver", require_model=not args.no_model)
     if finding:
-        raise failure_for(replace(finding, case=SOLVE.case(cnf)))
+        raise failure_for(replace(finding, case=SOLVE.case(cnf), front="command"))
     note_irregular(claim, "the solver")
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")

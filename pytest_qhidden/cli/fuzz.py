@@ -44,7 +44,6 @@ from pytest_qhidden.report.causes import CauseSummary
 from pytest_qhidden.settings import current
 
 _MAX_JOBS = 256
-_SPELLING = {"max_n": "--max-n {}", "options": "list them in a TOML file and pass --options FILE"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +94,7 @@ class _Fuzzing:
         self._args = args
         solver, options = arguments.solver_of(args), args.options and read_space(args.options)
         settings = current().settings.changed("--{}".format, options=options, known=args.known)
-        self._plan = plan = Plan(solver, settings, _SPELLING)
+        self._plan = plan = Plan(solver, settings)
         files = known_files(settings.known, solver)
         self.progress, self._causes = ProgressLine(), CauseSummary()
         corpus = Corpus(lambda: Path(args.output), "--output")

@@ -110,7 +110,7 @@ def _run(words: list[str]) -> int:
     if unknown:
         parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
     try:
-        with warnings.catch_warnings(), in_context(Context(settings_of(args), "command")):
+        with warnings.catch_warnings(), in_context(Context(settings_of(args))):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
             try:
                 code: int = _COMMANDS[args.command].run(args)

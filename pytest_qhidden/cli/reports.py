@@ -44,7 +44,7 @@ def add_rerun(failure: SolverFailure, solver: Adapter, flags: Sequence[str]) -> 
 def occurrence(failure: SolverFailure, cause: Cause, known: str = "") -> Occurrence:
     """With a message that is enough to repeat it, for a reader who has only the report."""
     finding, result = failure.finding, occurrence_of(failure, cause, known)
-    result["message"] = describe(finding, command=True, whole=True)
+    result["message"] = describe(finding, whole=True)
     if finding.file and (case := finding.smallest):
         text = case.task.file(finding, case)
         if len(text) <= _CASE_LIMIT:

@@ -138,7 +138,7 @@ class Campaign:
                 return run
         if not case.retries:
             return run
-        insisting = replace(self.settings, allow_give_up=False, allow_timeout=False)
+        insisting = replace(self.settings, allow_give_up=False, allow_timeout=False, insists=True)
         return run_case(self.solver, case, insisting)
 
     def _run(self, case: Case) -> Run:

@@ -1,5 +1,6 @@
 """The exceptions that carry a finding to the user, and their text."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -9,11 +10,16 @@ from typing import Any
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.fuzz.oddities import ODDITIES
 from pytest_qhidden.process.job import PACKAGE
-from pytest_qhidden.process.output import printable
+from pytest_qhidden.process.output import plain, printable
 from pytest_qhidden.process.systems import system
+from pytest_qhidden.settings import DRAWING, written
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Finding, Verdict
 
+_UNANSWERED = Verdict.CRASHED, Verdict.UNREADABLE, Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP
+_COMPLAINT = re.compile(
+    r"\b(error(?! (rate|count|bound))|fatal|panic(ked)?|exception|assertion|warn(ing)?)\b", re.I
+)
 _CLASSES: dict[Verdict | None, type["SolverFailure"]] = {}
 
 
@@ -129,39 +135,56 @@ class Inconclusive(SolverFailure):
 
 
 def failure_for(finding: Finding) -> SolverFailure:
-    account = "\n".join(filter(None, _account(finding, command=False)))
+    account = "\n".join(filter(None, _account(finding)))
     failure = _CLASSES[finding.kind](printable(account))
     failure.carry(finding)
     return failure
 
 
-def describe(
-    finding: Finding, message: str | None = None, *, command: bool = False, whole: bool = False
-) -> str:
+def describe(finding: Finding, message: str | None = None, *, whole: bool = False) -> str:
     """What happened, or else `message`, then labelled facts.
 
-    For the `command` it names flags. The `whole` has a program's command line even if it is plain.
+    The `whole` has a program's command line even if it is plain.
     """
-    lines = _account(finding, command) if message is None else [message]
+    lines = _account(finding) if message is None else [message]
     for label, text in _facts(finding, whole).items():
         if text:
             lines.append(f"{label + ':':<11}" + text.replace("\n", "\n" + " " * 11))
     return printable("\n".join(filter(None, lines)))
 
 
-def _account(finding: Finding, command: bool) -> list[str]:
+def _account(finding: Finding) -> list[str]:
     headline = finding.summary
     if finding.kind is Verdict.UNREADABLE and finding.cause == "no model":
-        headline += ", or pass --no-model" if command else ", or pass require_model=False"
+        verb = "set" if finding.front == "suite" else "pass"
+        headline += f", or {verb} {written(finding.front, 'require_model', False)}"
     if finding.case and finding.call:
         headline += finding.case.task.when(finding.case, finding.call)
-    lines = [headline, *finding.details, indent(_tail(finding.stack, 40), "  ")]
-    if finding.reported or (finding.kind is Verdict.WRONG_MODEL and finding.details):
+    stack = _clipped(finding.stack.rstrip().splitlines()[-40:])
+    lines = [headline, *finding.details, indent(stack, "  ")]
+    if finding.reported:
         return lines  # which are evidence enough
-    for label, text, count in (("stdout", finding.stdout, 8), ("stderr", finding.stderr, 15)):
-        if text.strip():
-            lines += [f"  end of {label}:", indent(_tail(text, count), "    ")]
+    errors = _telling(finding, finding.stderr, 15)
+    explained = (stack or errors) and not finding.is_time_out  # so its log adds nothing
+    log = re.sub(r"(?m)^c\b.*", "", finding.stdout) if explained else finding.stdout
+    printed = _telling(finding, log, 5)
+    for label, text in (("stdout", printed), ("stderr", errors)):
+        lines += [f"  from {label}:", indent(text, "    ")] if text else []
     return lines
+
+
+def _telling(finding: Finding, output: str, most: int) -> str:
+    """The lines of a stream that bear on the failure.
+
+    Those that complain always do. If no answer was read, so do the last few.
+    """
+    lines = [line for line in plain(output).splitlines() if line.strip()]
+    complaints = [index for index, line in enumerate(lines) if _COMPLAINT.search(line[:200])]
+    if finding.kind not in _UNANSWERED:
+        return _clipped([lines[index] for index in complaints[-3:]])
+    if complaints and (start := complaints[-1]) < len(lines) - most:  # a long stack may follow it
+        return _clipped([*lines[start : start + most - 3], "[and later]", *lines[-2:]])
+    return _clipped(lines[-most:])
 
 
 def _facts(finding: Finding, whole: bool) -> dict[str, str]:
@@ -186,7 +209,11 @@ def _facts(finding: Finding, whole: bool) -> dict[str, str]:
     if finding.shell_command and (whole or shown.options or finding.kind is None):
         command = finding.shell_command(shown.options, path or "formula.cnf", shown.solver_seed)
         facts["command"] = command
-    return facts | {"rerun": finding.rerun, "go on": _way_on(finding, path)}
+    facts |= {"rerun": finding.rerun, "go on": _way_on(finding, path)}
+    # A hang on a small formula is not for its size. For an oddity, the summary has the remedy.
+    remedies = [text for name, text in finding.remedies.items() if not (small and name == "max_n")]
+    odd = finding.oddities and finding.front in DRAWING
+    return facts | {"remedy": "" if odd else "\n".join(remedies)}
 
 
 def _way_on(finding: Finding, path: str) -> str:
@@ -203,11 +230,8 @@ def _way_on(finding: Finding, path: str) -> str:
     return f"minimize(solver, {given}, max_seconds={seconds})"
 
 
-def _tail(text: str, count: int) -> str:
-    lines = [
-        line if len(line) <= 200 else "..." + line[-200:] for line in text.rstrip().splitlines()
-    ]
-    return "\n".join(lines[-count:])
+def _clipped(lines: list[str]) -> str:
+    return "\n".join(x if len(x) <= 200 else f"{x[:120]} [...] {x[-70:]}" for x in lines)
 
 
 def without_explanation(notes: Sequence[str]) -> list[str]:

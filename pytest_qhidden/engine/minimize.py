@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
@@ -15,7 +15,7 @@ from pytest_qhidden.engine.run import Run, judge_case
 from pytest_qhidden.process.job import AtBreakpoint, NotJudged
 from pytest_qhidden.settings import Settings, under_debugger
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.shrinker import HANG_VARIABLES, Stop, Triggers
+from pytest_qhidden.tasks.shrinker import HANG_VARIABLES, Stop, Triggers, shrink_list
 from pytest_qhidden.tasks.task import Case, Finding, Verdict
 
 SECONDS = 10.0  # unless the settings give another time
@@ -66,6 +66,7 @@ class Minimizer:
     solver: Adapter
     settings: Settings
     on_request: bool = False
+    _on_trivial: dict[str, Verdict] = field(default_factory=dict, compare=False)  # by symptom
 
     def __call__(
         self, failure: SolverFailure, progress: Progress = lambda _: None, *, brief: bool = False
@@ -108,9 +109,30 @@ class Minimizer:
     def why_not(self, finding: Finding) -> str:
         if under_debugger():
             return "not under a debugger"
-        if finding.kind is Verdict.UNREADABLE and not self.on_request:
+        if finding.kind is Verdict.UNREADABLE and not (self.on_request or self._readable(finding)):
             return "no, since the answer cannot be read"
         return "" if self.seconds() else "no, that is turned off"
+
+    def _readable(self, finding: Finding) -> bool:
+        """Whether its answer on a trivial input can be read, so that the input is the cause."""
+        if finding.case is None or not self.seconds():
+            return False
+        if finding.symptom not in self._on_trivial:
+            trivial = replace(finding.case, input=finding.case.task.trivial)
+            self._on_trivial[finding.symptom] = Verdict.UNREADABLE
+            with suppress(NotJudged):
+                run = judge_case(self.solver, trivial, _quick(self.settings, finding)).run
+                self._on_trivial[finding.symptom] = run.verdict
+        return self._on_trivial[finding.symptom] is not Verdict.UNREADABLE
+
+    def oddities_needed(self, finding: Finding) -> Triggers:
+        """Those without which the case passes, found in a few runs and with no other shrinking."""
+        shrinker = _Search(self, finding).shrinker
+        needed = shrink_list(
+            sorted(shrinker.oddities(shrinker.start)),
+            lambda kept: shrinker.also_fails(shrinker.with_only(shrinker.start, set(kept))),
+        )
+        return Triggers(frozenset(needed))
 
     def explanation(self, finding: Finding, known: list[Triggers]) -> Triggers | None:
         """The first of `known` that is all that the case needs to fail. Each takes a run."""

@@ -21,7 +21,7 @@ from pytest_qhidden.fuzz.options import THREADS, Space, options_for, space_of
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
-from pytest_qhidden.settings import Settings, scaled
+from pytest_qhidden.settings import Settings, scaled, written
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks import TASKS
 from pytest_qhidden.tasks.task import Case, Task, Verdict
@@ -146,16 +146,15 @@ class Repeats:
 class Plan:
     """The choices of one campaign. Those that need runs of the solver are made on first use.
 
-    `spelling` has the front's words for pinning "max_n", with {} for its value, and for giving
-    "options". `remarks` gains what the user should know of each choice.
+    `remarks` gains what the user should know of each choice.
     """
 
-    def __init__(self, solver: Adapter, settings: Settings, spelling: Mapping[str, str]) -> None:
+    def __init__(self, solver: Adapter, settings: Settings) -> None:
         self.remarks: dict[str, str] = {}
         if settings.complete and not solver.complete:
             settings = settings.changed(complete=False)
             self.remarks["complete"] = f"{solver.name} is incomplete, so it may give up"
-        self.solver, self.settings, self._spelling = solver, settings, spelling
+        self.solver, self.settings = solver, settings
         tasks = [task for task in TASKS if task.suits(solver, settings)]
         self._task = tasks[0]  # for the fixed formulas
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
@@ -197,7 +196,10 @@ class Plan:
     @cached_property
     def space(self) -> Space:
         given = None if self.settings.options is None else space_of(self.settings.options)
-        space = self.solver.option_space(given, self._spelling["options"])
+        way_out = "set `options = {...}` in the suite"
+        if self.settings.front == "command":
+            way_out = "list them in a TOML file and pass --options FILE"
+        space = self.solver.option_space(given, way_out)
         if self.settings.deterministic:  # which threads seldom are
             space = {x: space[x] for x in space if not THREADS.search(x) or x in (given or ())}
         with suppress(NotJudged, OSError):
@@ -211,7 +213,7 @@ class Plan:
         size = Size(None, "a run to choose the size was not judged")
         with suppress(NotJudged, OSError):
             size = self._choose_size()
-        pin = self._spelling["max_n"].format(size.max_n or "small")
+        pin = written(self.settings.front, "max_n", size.max_n or "small")
         words = "large" if size.max_n else "small"
         self.remarks["size"] = f"{words} formulas, since {size.reason} ({pin} pins this size)"
         return size

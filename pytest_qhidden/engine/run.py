@@ -11,6 +11,7 @@ from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Unsaved
 from pytest_qhidden.engine.consent import require_consent
 from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.remedies import remedies
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_here, perform_isolated
 from pytest_qhidden.process.job import (
@@ -215,7 +216,9 @@ def _judge(solver: Adapter, case: Case, settings: Settings) -> tuple[Judged, Obj
         call=finding.call or outcome.progress,
         seeded=seeded,
         shell_command=solver.shell_command,
+        front=settings.front,
     )
+    finding = replace(finding, remedies=remedies(finding, solver, claim, settings))
     return Judged(run, finding, outcome.error), objection
 
 

@@ -200,8 +200,13 @@ class Triage:
 
     def _match(self, minimizer: Minimizer, finding: Finding, peers: list[Cause]) -> Cause | None:
         """A few runs: does the case still fail with only the triggers of an earlier cause?"""
-        if finding.exact or minimizer.why_not(finding):
+        plain = next((cause for cause in peers if Triggers() in cause.triggers), None)
+        if plain and finding.kind is Verdict.UNREADABLE:
+            return plain
+        if minimizer.why_not(finding):
             return peers[0]
+        if finding.exact:
+            return _with_triggers_of(finding, peers[0], minimizer)
         unsteady = next((cause for cause in peers if cause.recurs), None)
         if unsteady and (finding.is_time_out or not minimizer.is_steady(finding)):
             return unsteady
@@ -218,6 +223,14 @@ class Triage:
         # This is a guess. It may excuse or prune a case only where the summary warns of that.
         likely = (cause for cause in peers if cause.vague or not cause.replayed)
         return max(likely, key=lambda cause: cause.rediscovered, default=None)
+
+
+def _with_triggers_of(finding: Finding, cause: Cause, minimizer: Minimizer) -> Cause:
+    """The cause, which learns of another oddity that leads to it, as to one line of a parser."""
+    odd = [x for x in cause.triggers if x.oddities]
+    if odd == cause.triggers and not cause.recurs and not minimizer.explanation(finding, odd):
+        cause.triggers.append(minimizer.oddities_needed(finding))
+    return cause
 
 
 def _may_share(minimizer: Minimizer, finding: Finding, cause: Cause) -> bool:

@@ -1,6 +1,7 @@
 """The hooks on the controller: gathering what tests found, and reporting it."""
 
 from collections import Counter
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from pytest_qhidden.report.causes import CauseSummary
 
 SEEDS_KEY = "qhidden/failed-seeds"
+_CAPTURED = 30  # lines
 
 
 def find_folder(config: pytest.Config, options: PluginOptions, name: str) -> Path | None:
@@ -22,6 +24,15 @@ def find_folder(config: pytest.Config, options: PluginOptions, name: str) -> Pat
     if options.artifacts or not hasattr(config, "cache"):
         return options.artifacts
     return config.cache.mkdir("qhidden")
+
+
+def _cut(text: str) -> str:
+    """The end of what was captured, which from a chatty solver would bury the failure."""
+    lines = text.splitlines()
+    if len(lines) <= _CAPTURED and len(text) <= 200 * _CAPTURED:
+        return text
+    end = "\n".join(lines[-_CAPTURED:])[-200 * _CAPTURED :]
+    return f"[only the end is shown: pass -s to see more]\n{end}\n"
 
 
 class Results:
@@ -83,6 +94,8 @@ class Results:
             self.shown.setdefault(seen["cause"], report.nodeid)
             seen["path"] = seen["path"] if wanted else ""
         self._causes().add(*occurrences)
+        if occurrences:
+            report.sections = [(title, _cut(text)) for title, text in report.sections]
         if repeats:
             self._shorten(report, payload)
         if repeats and payload.get("long") == "part":
@@ -171,7 +184,9 @@ class Results:
                 lines += [f"{owner}: {line}" for line in summary(self.counts[owner])]
         return lines
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+    @pytest.hookimpl(wrapper=True, tryfirst=True)  # to follow pytest's long list of failed tests
+    def pytest_terminal_summary(self, terminalreporter: Any) -> Generator[None, None, None]:
+        yield
         lines = [*self._remarks(), *self.lines, *self._last_lines()]
         if lines:
             terminalreporter.section("qhidden")

@@ -81,8 +81,7 @@ class Session:
             self.results = Results(config, self.options, self.seed)
             config.pluginmanager.register(self.results, "qhidden-results")
         self.context = Context(
-            replace(self.options.settings, seed=self.seed),
-            front="pytest",
+            replace(self.options.settings, seed=self.seed, front="pytest"),
             debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
             quitting=(*Context.quitting, pytest.exit.Exception),
             on_measured=lambda *measured: self.measured.append(measured),

@@ -61,6 +61,7 @@ class Claim:
     proof: Proof | None = None  # of "unsat"
     only: bool = False  # it went on to say UNSAT, which for an enumerator means no other model
     or_unsat: bool = False  # its model may also be its sign for UNSAT, which counts if it is right
+    bare: bool = False  # it gave a model, but did not say SAT
     irregular: str = ""  # why the SAT Competition would reject what it printed
     # When it is asked for all models: each way to read them, and their number, as far as given.
     listings: list[list[Indices]] = field(default_factory=list)

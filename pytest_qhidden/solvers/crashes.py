@@ -16,7 +16,7 @@ from pytest_qhidden.process.output import REPORT, plain
 
 _NOT_THE_SOLVERS = re.compile(
     rf"""^{re.escape(PACKAGE)}[/\\](?!reference) | ^<frozen
-    | (^{re.escape(sysconfig.get_path("stdlib"))}|/lib/python3[\d.]*)[/\\](?!\w+-packages)
+    | (^{re.escape(sysconfig.get_path("stdlib"))}|/lib/python[\d.]*)[/\\](?!\w+-packages)
     | -packages[/\\](numpy|scipy|numba|pysat)[/\\]
     | /libsanitizer/ | /compiler-rt/ | /sysdeps/ | /include/c\+\+/ | ^/usr/include/ | ^/rustc/
     | ^node: | ^internal/.*\.js$

@@ -13,7 +13,7 @@ import numpy as np
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
-from pytest_qhidden.solvers.adapter import Claim, Kind
+from pytest_qhidden.solvers.adapter import Advice, Claim, Kind
 from pytest_qhidden.solvers.proofs import PrintedProof
 
 _STATUS: dict[bytes, Kind] = {
@@ -96,7 +96,7 @@ class Transcript:
         self.announced = 0  # lines that say SAT
         self.limits_hit = 0
         self.overflowed = False
-        self.silent = True
+        self.end = b""  # its last lines, for a message
         self.clasp = False
         self.n, self._file = n, file
         self._room = models * (32 * n + 8) + 2**20
@@ -137,10 +137,10 @@ class Transcript:
         return min(earlier * each + last, 2**63 - 1), earlier + 1
 
     def _scan(self, text: bytes) -> None:
-        self.silent = self.silent and not text.strip()
         text = _COLOUR.sub(b"", text.removeprefix(b"\xef\xbb\xbf"))
         if not text.isascii():
             text = plain_spaces(text)
+        self.end = (self.end + b"\n" + text[-_LONGEST:]).strip()[-_LONGEST:]
         for other in islice(_OTHER_LINE.finditer(b"\n" + text), 3 - len(self._other_lines)):
             self._other_lines.append(other[1].rstrip()[:60].decode(errors="replace"))
         self._scan_steps(text)
@@ -317,22 +317,56 @@ def _answer(
     try:
         readings = _readings(sources, _listing if enumerating else _models)
     except _Garbled as error:
-        return _printed("unreadable", shown=f"printed {error}")
+        return _printed("unreadable", shown=f"printed {error}", advice=OWN_FORMAT)
     if enumerating and (readings or total is not None):
         return _printed("sat", listings=readings, count=total)
     if readings:
         first, *more = readings[0]
         models = [first] if more else [each[0] for each in readings if len(each) == 1]
         only = exhausted and total is None and not more
-        return _printed("sat", models, more_models=more, only=only)
+        return _printed("sat", models, more_models=more, only=only, bare=kind is None)
     if kind == "sat" and enumerating:
         return _printed("unreadable", shown=f"{shown}, but neither its models nor their number")
+    strays = _unread(sources)
+    values = next(filter(_VALUES.search, strays), None)
+    if kind == "sat" and values:
+        shown += f" and {values!r}, whose nearest known form is {_VALUE_LINE!r},"
     if kind == "sat":
-        return _printed("sat", shown=shown)
+        return _printed("sat", shown=shown, advice=OWN_FORMAT if values else None)
     if stdout.limits_hit:
         return _printed("unknown", shown="printed 'c UNKNOWN'")
-    what = "nothing" if stdout.silent else "no answer"
-    return _printed("unreadable", shown=f"printed {what}, where 's SATISFIABLE' and 'v' lines go")
+    for line in filter(nearest_form, strays):
+        shown = f"printed {line!r}, which is no known answer: the nearest is {nearest_form(line)!r}"
+        return _printed("unreadable", shown=shown, advice=OWN_FORMAT)
+    what = "no answer" if stdout.end else "nothing"
+    shown = f"printed {what}, where 's SATISFIABLE' and 'v' lines go"
+    return _printed("unreadable", shown=shown, advice=OWN_FORMAT if strays else None)
+
+
+OWN_FORMAT = Advice("if it has a format of its own")
+_VALUE_LINE = "v 1 -2 3 0"
+_VALUES = re.compile(r"\d\W{1,4}(true|false|[tf01?])\b|(\d\b[^\d.:]{1,3}){2}\d|-\w?\d+\b", re.I)
+# What a line that was not understood may have meant, by its words.
+_NEAREST = [
+    (re.compile(pattern, re.IGNORECASE), known)
+    for pattern, known in (
+        (r"\b(un|not |non-?)sat|no (solution|model)", "s UNSATISFIABLE"),
+        (r"\bsat(isfi\w+)?\b|(solution|model) found|^s opt", "s SATISFIABLE"),
+        (r"^s |time.?out|out of|unknown|g[ai]ve up|not found", "s UNKNOWN"),
+        (_VALUES.pattern, _VALUE_LINE),
+    )
+]
+
+
+def nearest_form(line: str) -> str:
+    return next((known for pattern, known in _NEAREST if pattern.search(line)), "")
+
+
+def _unread(sources: list[Transcript]) -> list[str]:
+    """The starts of the last lines that are no comment and were not understood, from the end."""
+    lines = [x.strip() for source in sources for x in source.end.splitlines()]
+    kept = [x for x in lines if x and x.split()[0] != b"c" and x.removeprefix(b"s ") not in _STATUS]
+    return [x[:60].decode(errors="replace") for x in reversed(kept)]
 
 
 def _check_exit_code(

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -20,7 +21,7 @@ from pytest_qhidden.process.job import Crash, NotJudgedAsCalled, Outcome, Stopwa
 from pytest_qhidden.process.output import plain
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.settings import current
-from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind
+from pytest_qhidden.solvers.adapter import Adapter, Advice, Claim, Kind
 from pytest_qhidden.solvers.command import (
     OPTIONS,
     PLACEHOLDER,
@@ -33,7 +34,7 @@ from pytest_qhidden.solvers.command import (
 )
 from pytest_qhidden.solvers.crashes import machine_trouble, runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
-from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.solvers.output import OWN_FORMAT, Transcript, interpret
 from pytest_qhidden.solvers.proofs import proof_in
 from pytest_qhidden.solvers.refusals import Objection, printed_objection, shows_crash
 
@@ -94,6 +95,24 @@ def checker_words(checker: Command) -> tuple[str, ...]:
 
 
 _SCRIPT = re.compile(r"\.(py|jar|[cm]?js|sh|pl|rb|jl|lua|exe|dll)$")
+_TAKES_VALUE = "-cp", "-classpath", "--class-path", "-X", "-W", "-I", "-r", "--with"
+_INTERPRETER = re.compile(
+    r"(py(thon|py)?|java|node|deno|bun|(ba|da|z)?sh|perl|ruby|php|julia|lua(jit)?|dotnet|mono|wine"
+    r"|env|uv)[\d.]*(\.exe)?",
+    re.IGNORECASE,
+)
+
+
+def _name_in(words: list[str]) -> str:
+    """The name of the program, or of what it runs if it is an interpreter."""
+    if not _INTERPRETER.fullmatch(program := Path(words[0]).name):
+        return program
+    for before, word in pairwise(words):
+        if re.fullmatch("-[a-z]?[ce]", before) or PLACEHOLDER.search(word):  # so it runs no file
+            break
+        if not (word.startswith("-") or "=" in word or word == "run" or before in _TAKES_VALUE):
+            return _name_in(words[words.index(word, 1) :])
+    return program
 
 
 def _meanings(exit_codes: object) -> dict[int, Kind]:
@@ -120,7 +139,7 @@ class Program(Adapter):
         steps: re.Pattern[str] | None = None,
     ) -> None:
         self.words, self.exit_codes, self.checker, self.steps = words, exit_codes, checker, steps
-        self.name = name or Path(words[0]).name
+        self.name = name or _name_in(words)
         self.takes_seed = any("{seed}" in word for word in words)
         self.takes_options = self.lists_options = OPTIONS in words
         self._takes_file = any("{cnf}" in word for word in words)
@@ -131,7 +150,7 @@ class Program(Adapter):
         self._writes = any("{out}" in word or "{proof}" in word for word in words)
 
     def __repr__(self) -> str:
-        name = f", name={self.name!r}" if self.name != Path(self.words[0]).name else ""
+        name = f", name={self.name!r}" if self.name != _name_in(self.words) else ""
         codes = f", exit_codes={self.exit_codes}" if self.exit_codes else ""
         checker = f", checker={list(self.checker)!r}" if self.checker else ""
         steps = f", steps={self.steps.pattern!r}" if self.steps else ""
@@ -209,6 +228,20 @@ class Program(Adapter):
             text = f"steps={self.steps.pattern!r} finds no count on {self.name}'s standard output"
             current().notes.setdefault(f"steps of {self.name}", text)
         return reply
+
+    def advice(self, crash: str, advice: Advice | None) -> str:
+        if advice != OWN_FORMAT:
+            return ""
+        takes = "path" if self._takes_file else "text"
+        words = [{"{cnf}": "path"}.get(x, repr(x)) for x in self.words if x != OPTIONS]
+        given = "" if self._takes_file else ", input=text"
+        return (
+            f"  {advice.condition}, wrap it in a function:\n"
+            f"    def solve({takes}):\n"
+            f"        out = subprocess.check_output([{', '.join(words)}]{given}, text=True)\n"
+            "        return ...  # the model as a list of literals, or False for UNSAT\n"
+            f'    solver = python_solver(solve, takes="{takes}")'
+        )
 
     def silent_crash(self, outcome: Outcome) -> Crash | None:
         """Java exits with 0 when a thread dies, and so may a handler that prints a stack."""

@@ -3,7 +3,7 @@
 import ast
 import copy
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,7 +13,7 @@ from typing import Any
 
 from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
 from pytest_qhidden.solvers.adapter import Advice, Answer, Claim, Kind
-from pytest_qhidden.solvers.output import interpret, transcript_of
+from pytest_qhidden.solvers.output import interpret, nearest_form, transcript_of
 from pytest_qhidden.solvers.proofs import proof_of
 
 ACCEPTED_FORMS = """\
@@ -98,12 +98,39 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
     no_model = has_status and (value[1] is None or _is_false(value[0], value[1]))
     if (not no_model or isinstance(value[-1], BOOLEANS)) and (models := read_model(value, n, top)):
         advice = None if len(models[0]) else _as_unsat(value)
-        return Claim("sat", models, advice=advice, or_unsat=no_model and _is_false(value[0]))
+        or_unsat = no_model and _is_false(value[0])
+        return Claim("sat", models, advice=advice, or_unsat=or_unsat, bare=True)
     if _has_status(value):
         return _with_status(value, n, top)
     kind = _status(value)
     advice = _advice(value, n, top) if kind == "unreadable" or value is None else None
-    return Claim(kind, shown=f"returned {_show(value)}", advice=advice)
+    why = _unreadable_part(value, n) if kind == "unreadable" else ""
+    return Claim(kind, shown=f"returned {_show(value)}{why}", advice=advice, printed=bool(why))
+
+
+def _unreadable_part(value: Any, n: int) -> str:
+    """What keeps `value` from being a model, and the form that it is nearest to, if any."""
+    if isinstance(value, Mapping):
+        for key, each in value.items():
+            if not read_model({key: each}, n, n):
+                pair = f"{_show(key)}: {_show(each)}"
+                return f", with the unreadable {pair}: the nearest form is {{1: True, 2: False}}"
+    if isinstance(value, str) and (known := nearest_form(value[:200])):
+        return f", which is no known answer: the nearest is {known!r}"
+    if not isinstance(value, list | tuple):
+        return ""
+    nested = [isinstance(each, (*CONTAINERS, Mapping)) for each in value]
+    if nested[:2] == [False, True] and read_model(value[1], n, n):
+        return f", with the unreadable {_show(value[0])}: the nearest form is (True, model)"
+    if any(nested):
+        return ""
+    if all(read_model({1: each}, n, n) for each in value):
+        return f", which has {len(value)} values: that form needs one for each of {n} variables"
+    for index, each in enumerate(value):
+        if not (is_integer(type(each)) and each):
+            item = f"{_show(each)} at index {index}"
+            return f", with the unreadable {item}: the nearest form is [1, -2, 3]"
+    return ""
 
 
 def _status(value: object) -> Kind:
@@ -139,7 +166,9 @@ def _with_status(value: Any, n: int, top: int) -> Claim:
         return replace(claim, models=models)
     claim = replace(claim, shown=f"returned {_show(value)}")
     if kind == "sat" and value[1] is not None:
-        return replace(claim, kind="unreadable", advice=_advice(value, n, top))
+        why, advice = _unreadable_part(value[1], n), _advice(value, n, top)
+        shown = claim.shown + why
+        return replace(claim, kind="unreadable", shown=shown, advice=advice, printed=bool(why))
     if kind == "unsat" and models and len(models[0]) and not isinstance(value[0], str):
         return replace(claim, advice=_BEST_SO_FAR)
     return replace(claim, advice=_as_unsat(value) if value[0] is None else None)
@@ -153,7 +182,7 @@ def _printed(text: str | bytes, n: int) -> Claim | None:
     if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
         return None
     shown = claim.shown.replace("printed", "returned", 1)
-    return replace(claim, shown=shown, printed=False, irregular="")
+    return replace(claim, shown=shown, printed=False, irregular="", advice=None)
 
 
 def _advice(value: Any, n: int, top: int) -> Advice:

@@ -9,7 +9,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.engine.run import Run
-from pytest_qhidden.settings import current, scaled
+from pytest_qhidden.settings import in_command, scaled
 
 _SIZES = [digits * 10**power for power in range(3) for digits in (10, 15, 20, 30, 50, 70)] + [10**4]
 _MAX_LITERALS = 250_000  # beyond which reading a formula takes longer than solving it
@@ -194,7 +194,7 @@ class Calibrator:
         k, q, within = self._k, self._q, self._within()
         others = {"k": k} if k != 3 else {}
         given = others | ({"q": q} if q != "balanced" else {})
-        if current().front == "command":
+        if in_command():
             sizes, ratios = (",".join(map(str, axis)) for axis in zip(*families, strict=True))
             flags = "".join(f" -{name} {value}" for name, value in given.items())
             return f"-n {sizes} --ratio {ratios}{flags} --within {within:g}"

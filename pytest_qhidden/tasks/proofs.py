@@ -10,7 +10,7 @@ from pytest_qhidden.process.job import Budget, NotJudged, NotJudgedAsCalled, Out
 from pytest_qhidden.proofs import external, kernel
 from pytest_qhidden.proofs.checker import check_proof
 from pytest_qhidden.proofs.reader import BadProof, NotRead
-from pytest_qhidden.settings import current, or_more_time, scaled
+from pytest_qhidden.settings import in_command, or_more_time, scaled
 from pytest_qhidden.solvers.program import require_installed
 from pytest_qhidden.solvers.proofs import OWN_FILE, Proof
 from pytest_qhidden.tasks.task import Finding, Verdict
@@ -57,7 +57,7 @@ def _advice(proof: Proof, outcome: Outcome) -> str:
         return "Make sure that it reads this format, and prints `s VERIFIED` or `s NOT VERIFIED`"
     if not proof.asked:
         return OWN_FILE
-    setting = "--checker" if current().front == "command" else "command_solver's checker="
+    setting = "--checker" if in_command() else "command_solver's checker="
     return f"Have a program of yours judge it, through {setting}"
 
 

@@ -168,10 +168,16 @@ def fault_in(model: Indices, cnf: Cnf) -> list[str] | None:
     lines = ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if len(false) > len(rows):
         lines.append(f"  and {len(false) - len(rows)} more")
+    if isinstance(cnf, Formula):
+        lines.append("  model has the solver's values, and hidden those of a known solution")
+    if unset:
+        lines.append("  ? marks a variable that the model leaves unset")
+    if any("..." in row[1] for row in rows):
+        lines.append("  ... stands for more literals, which are false too")
+    if any(row[1] == "(empty)" for row in rows):
+        lines.append("  (empty) is a clause without literals, which no model satisfies")
     if not len(model):
         lines.append("  the model is empty: for UNSAT return False, and for no answer None")
-    elif unset:
-        lines.append("  ? marks a variable that the model leaves unset")
     return [f"leaves {len(false)} of {cnf.m} clauses false", *lines]
 
 

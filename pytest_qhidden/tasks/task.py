@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -20,9 +20,10 @@ from pytest_qhidden.cnf.writer import saved_chunks
 from pytest_qhidden.fuzz.edge_cases import EDGE_CASES, edge_cases_within
 from pytest_qhidden.fuzz.features import CHANCES, FEATURES, UNSAT_FEATURES, allowed_features
 from pytest_qhidden.fuzz.formulas import draw_formula
+from pytest_qhidden.fuzz.oddities import ODDITIES, formula_features, trace_features
 from pytest_qhidden.fuzz.options import crippling
 from pytest_qhidden.process.job import Job, NotJudged
-from pytest_qhidden.settings import Settings, current
+from pytest_qhidden.settings import Front, Settings, current
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.shrinker import FormulaShrinker, Shrinker, Triggers
@@ -107,6 +108,8 @@ class Finding:
     asked: Cnf | None = None  # what a wrong answer was given for, if that is part of the input
     seeded: bool = False  # the solver could have used its seed
     shell_command: Callable[[Options, str, int], str] | None = None  # the adapter's
+    front: Front = "script"  # in whose spelling it is described
+    remedies: Mapping[str, str] = field(default_factory=dict, hash=False)  # by setting
     # From minimization:
     settled: bool = False  # it has been tried
     minimized: Case | None = None
@@ -132,6 +135,14 @@ class Finding:
     @property
     def smallest(self) -> Case | None:
         return self.minimized or self.case
+
+    @property
+    def oddities(self) -> frozenset[str]:
+        """Those that it needs. If it comes and goes, that is a guess from its smallest case."""
+        if not ((case := self.smallest) and case.recurs):
+            return self.triggers.oddities
+        features = trace_features(case.trace) if case.trace else formula_features(case.formula)
+        return frozenset(features & ODDITIES.keys())
 
     @property
     def file(self) -> str:

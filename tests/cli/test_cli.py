@@ -83,7 +83,7 @@ def test_fuzz_catches_a_faulty_wrapper_and_minimize_shrinks_its_file(qhidden, tm
 
 def test_a_hint_names_the_flag_and_the_programs_output_stays_as_it_was(qhidden):
     out = qhidden("fuzz --count 1 -- sh -c 'echo require_model=False; exit 10'")[1]
-    assert "or pass --no-model\n  end of stdout:\n    require_model=False\n" in out
+    assert "or pass --no-model\n  from stdout:\n    require_model=False\n" in out
 
 
 def test_fuzz_fails_a_program_that_always_gives_up(qhidden):

@@ -336,11 +336,11 @@ def test_a_resumed_campaign_keeps_the_size_that_was_chosen(qhidden):
 
 def test_reports_hold_each_cause_and_keep_text_as_text(qhidden):
     text = "<b>&amp;]]>"
-    build(f"{TAB} && printf 'error: {text}\\033[1m\\377' >&2 && exit 3", crash(RETURN, 50))
+    build(f"{TAB} && printf 'error: {text}\\033[2J\\377' >&2 && exit 3", crash(RETURN, 50))
     flags = "--junit new/out.xml --report r.json --report r.html"
     assert qhidden(f"{FUZZ} --count 40 --name '<i> $x' -o 'a b' {flags}{SOLVER}")[0] == 1
     failures = [body for tag, body in junit("new/out.xml").values() if tag == "failure"]
-    assert sorted(f"{text}\\x1b[1m" in body for body in failures) == [False, True]
+    assert sorted(f"{text}\\x1b[2J" in body for body in failures) == [False, True]
     for body in failures:
         assert re.search(
             r"minimized: .*command: +\./sat 'a b/.*the case:\n.*p cnf", body, re.DOTALL

@@ -1,5 +1,5 @@
 import itertools
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -36,10 +36,8 @@ print("s SATISFIABLE\\nv", *dpll([list(map(int, row)) for row in rows]), 0)
 
 
 def size(solver, features=None, **settings):
-    spelling = {"max_n": "--max-n {}"}
-    return Plan(
-        as_adapter(solver), Settings().changed(features=features, **settings), spelling
-    ).size
+    settings = Settings(front="command").changed(features=features, **settings)
+    return Plan(as_adapter(solver), settings).size
 
 
 def fuzzed(solver, formula, within=0.3, times=1, **options):
@@ -67,7 +65,7 @@ def test_kind_and_steps_decide_before_time():
 
 
 def test_a_fault_that_shows_while_sizing_is_not_lost():
-    plan = Plan(as_adapter(lambda c: len(c) < 100 and right(c)), Settings(), defaultdict(str))
+    plan = Plan(as_adapter(lambda c: len(c) < 100 and right(c)), Settings())
     assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
     assert next(plan.mixed_cases(0)).formula.m >= 100
     assert next(plan.all_cases(0, len(plan.edge_cases()))).formula.m >= 100

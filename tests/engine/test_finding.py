@@ -31,7 +31,7 @@ TRACE = Trace([("add_clause", [1, 2]), ("add_clause", [-3]), ("solve", [1])], [1
 
 
 def refutes(clauses):
-    print("no way")
+    print("error: no way")
     return False if clauses else []
 
 
@@ -81,8 +81,8 @@ def test_the_minimized_case_is_all_that_it_takes_to_fail_again(failure):
     assert again.symptom == finding.symptom
 
 
-def test_the_text_has_the_solvers_output_and_seed(failure):
-    assert "\n  end of stdout:\n    no way\n" in str(failure)
+def test_the_text_has_the_solvers_complaint_and_seed(failure):
+    assert "\n  from stdout:\n    error: no way\n" in str(failure)
     assert "\nseed:      77\nminimized: " in str(failure)
     assert failure.args == (str(failure).split("no way")[0] + "no way",)
 

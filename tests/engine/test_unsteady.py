@@ -94,7 +94,7 @@ def test_an_unreadable_answer_is_one_cause_and_is_minimized_only_on_request(qhid
     code, out, _ = qhidden("fuzz --count 30 --max-n 9 -- sh -c", script)
     assert (code, "30 failures, 1 cause" in out) == (1, True)
     assert "minimized: no, since the answer cannot be read" in out
-    assert os.path.getsize("runs") == 31  # one is for its help
+    assert os.path.getsize("runs") == 32  # with one for its help, and one on a single clause
     ODD.write("odd.cnf")
     assert qhidden("minimize odd.cnf -o small.cnf -- sh -c", script)[0] == 1
     assert read_dimacs("small.cnf").m <= 1

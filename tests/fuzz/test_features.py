@@ -124,7 +124,7 @@ def test_a_header_may_have_hundreds_of_variables_too_many():
     ],
 )
 def test_a_campaign_also_tries_what_has_no_model(exclude, complete, kinds):
-    plan = Plan(pysat_solver(), Settings(exclude=exclude, complete=complete), {})
+    plan = Plan(pysat_solver(), Settings(exclude=exclude, complete=complete))
     examples = list(islice(fuzz_stream(plan.features[SOLVE], 0), 99))
     assert {applied[-1] for cnf, applied in examples if not hasattr(cnf, "hidden")} == kinds
     assert any([] in cnf.clauses for cnf, _ in examples) == ("empty_clause" in kinds)

@@ -66,7 +66,7 @@ def test_a_counter_that_never_says_zero_fails_on_them():
             return max(1, len(list(solver.enum_models())))
 
     settings = Settings(enumerates=True, features={"parity", "unsatisfiable"}, isolate=False)
-    plan = Plan(as_adapter(counter), settings, {"max_n": "", "options": ""})
+    plan = Plan(as_adapter(counter), settings)
     runs = {
         (case.formula.refuted, run.verdict)
         for case, run in plan.campaign().run(plan.stream(0).first(12))

@@ -67,7 +67,7 @@ def raises(clauses):
     [
         (spin, {"within": 0.2}, BudgetExceeded, r"budget of 0.2 s\n.*Traceback.*\n.* in spin"),
         (ignores_signals, {"within": 0.2}, BudgetExceeded, "ran for"),
-        (floods, {"within": 0.2}, BudgetExceeded, r"end of stdout:\n *\.\.\.xxx"),
+        (floods, {"within": 0.2}, BudgetExceeded, r"from stdout:\n *x+ \[\.\.\.\] xxx"),
         (spin, {"cpu": 0.2}, BudgetExceeded, "of CPU time, over its budget of 0.2 s"),
         (eats, {"memory": 50 * 2**20}, BudgetExceeded, "over its budget of 50.0 MiB"),
         (lambda c: bytearray(2**60), {"memory": 2**30}, BudgetExceeded, "MiB"),
