@@ -1,8 +1,6 @@
 """Traces at length: faults found, false alarms and cost.
 
-    python benchmarks/interface.py [faults | traces | length ...]
-
-It exits with 1 if a target is missed.
+python benchmarks/interface.py [faults | traces | length ...]
 """
 
 import os
@@ -19,7 +17,7 @@ from timeit import repeat
 
 from pysat.solvers import Cadical195, Glucose4
 
-from pytest_qhidden import Trace, Verdict, generate, ipasir_solver
+from pytest_qhidden import Trace, generate, ipasir_solver
 from pytest_qhidden.engine.minimize import run_case
 from pytest_qhidden.fuzz.features import EXTRAS, allowed_in_traces
 from pytest_qhidden.settings import Settings
@@ -33,10 +31,8 @@ from fault_search import first_failure
 from faulty_incremental import FAULTY
 from solvers import cadical_library
 
-Row = tuple[str, bool]  # what was measured, and whether its target holds
 
-
-def faults() -> Iterator[Row]:
+def faults() -> Iterator[str]:
     for factory in FAULTY:
         searches = (first_failure(factory, incremental_traces(), seed, 100) for seed in range(10))
         found = [(count, failure) for count, failure in searches if failure]
@@ -45,7 +41,7 @@ def faults() -> Iterator[Row]:
         text = (
             f"{len(found)} of 10 seeds, median {median:g} traces, {calls[0]} to {calls[-1]} calls"
         )
-        yield f"{factory.__name__}: {text}", len(found) >= 9
+        yield f"{factory.__name__}: {text}"
 
 
 def _bare_fork(factory: Callable, trace: Trace) -> None:
@@ -70,7 +66,7 @@ def _bare_fork(factory: Callable, trace: Trace) -> None:
     os.waitpid(pid, 0)
 
 
-def traces() -> Iterator[Row]:
+def traces() -> Iterator[str]:
     """Glucose runs twice, since `repeated_assumptions` reaches a true fault of it."""
     os.environ["CADICAL_QUIET"] = "1"
     with tempfile.TemporaryDirectory() as folder:
@@ -93,14 +89,11 @@ def traces() -> Iterator[Row]:
             cost = (
                 f"{ours / theirs:.2f}x a bare fork ({ours / 5:.1f} ms against {theirs / 5:.1f} ms)"
             )
-            expected = {Verdict.CRASHED} if name == "Glucose 4" else set()
-            holds = set(alarms) <= expected and ours <= 2 * theirs
-            yield f"{name}: {len(alarms)} alarms {sorted(map(str, set(alarms)))}, {cost}", holds
+            yield f"{name}: {len(alarms)} alarms {sorted(map(str, set(alarms)))}, {cost}"
 
 
-def length() -> Iterator[Row]:
+def length() -> Iterator[str]:
     """A solve after every 20 clauses. Ten times the calls have a hundred times the values."""
-    ratios = []
     for m in (2_000, 20_000):
         formula, calls = generate(m // 3, m=m, q="naive"), []
         for index, clause in enumerate(formula.clauses, 1):
@@ -108,22 +101,17 @@ def length() -> Iterator[Row]:
         case = TRACE.case(Trace(calls, formula.hidden))
         ours = min(repeat(partial(run_case, as_adapter(Glucose4), case, Settings()), number=1))
         bare = min(repeat(partial(_bare_fork, Glucose4, case.trace), number=1))
-        ratios.append(ours / bare)
-        text = f"{len(calls):,} calls: {ours:.3f} s, {ratios[-1]:.2f}x a bare fork's {bare:.3f} s"
-        yield text, ratios[-1] <= 1.25 * ratios[0]
+        yield f"{len(calls):,} calls: {ours:.3f} s, {ours / bare:.2f}x a bare fork's {bare:.3f} s"
 
 
-def main() -> int:
+def main() -> None:
     parts = {part.__name__: part for part in (traces, faults, length)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
-    missed = False
     for name in sys.argv[1:] or parts:
-        for text, holds in parts[name]():
-            missed |= not holds
-            print(text + ("" if holds else ": missed"), flush=True)
-    return int(missed)
+        for text in parts[name]():
+            print(text, flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

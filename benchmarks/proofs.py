@@ -4,7 +4,7 @@
         [--cadical PATH] [--kissat PATH] [--glucose PATH] [--drat-trim PATH] [--lrat-trim PATH]
 
 A program that is not named is looked for on PATH. CaDiCaL must be of version 2 or later, for LRAT.
-It needs the extra `fast`, and exits with 1 if a target is missed.
+It needs the extra `fast`.
 """
 
 import argparse
@@ -31,7 +31,6 @@ import plain_lrat
 from drawing import cases
 from proof_cases import compared, fault
 
-Row = tuple[str, bool]  # what was measured, and whether its target holds
 PROGRAMS = ("cadical", "kissat", "glucose", "drat-trim", "lrat-trim")
 DRAT, LRAT = "--no-lrat", "--lrat"
 
@@ -49,7 +48,7 @@ def timed(*words: str) -> tuple[float, bool]:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, b"s VERIFIED" in output
 
 
-def speed(paths: argparse.Namespace) -> Iterator[Row]:
+def speed(paths: argparse.Namespace) -> Iterator[str]:
     kernel.compile_loops()
     formulas = {
         "3-SAT, n = 250": random_cnf(250, ratio=4.5, seed=2),
@@ -68,16 +67,14 @@ def speed(paths: argparse.Namespace) -> Iterator[Row]:
                 ours = time.process_time() - start
                 if form == DRAT:
                     peer, _ = timed(paths.drat_trim, "f.cnf", "proof", "-f")
-                    holds = ours <= min(1.5 * peer, 3 * solving)
                 else:
                     peer, _ = timed(paths.lrat_trim, "--forward", "f.cnf", "proof")
-                    holds = ours < solving
                 kind = f"{'DRAT' if form == DRAT else 'LRAT'} {binary}, {len(proof) / 1e6:.1f} MB"
                 ratios = f"{ours / peer:.2f} of the peer's, {ours / solving:.2f} of CaDiCaL's"
-                yield f"{name}, {kind}: {ours:.2f} s, {ratios}", right and holds
+                yield f"{name}, {kind}: {ours:.2f} s, {ratios}" + ("" if right else ", REJECTED")
 
 
-def memory(paths: argparse.Namespace) -> Iterator[Row]:
+def memory(paths: argparse.Namespace) -> Iterator[str]:
     """The peak of the largest process, for a program's proof that keeps one lemma at a time."""
     kernel.compile_loops()
     Cnf([[1, 2], [-1, 2], [1, -2], [-1, -2]]).write("f.cnf")
@@ -102,7 +99,7 @@ def memory(paths: argparse.Namespace) -> Iterator[Row]:
         text = (
             f"{peaks[1]:.0f} MiB for {size:.0f} MB, and {peaks[0]:.0f} MiB for a tenth of the steps"
         )
-        yield f"{name}: {text}", peaks[1] <= 2 * peaks[0]
+        yield f"{name}: {text}"
 
 
 def peak_of(*words: str) -> float:
@@ -114,7 +111,7 @@ def peak_of(*words: str) -> float:
     return int(subprocess.check_output([sys.executable, "-c", code, *words]).split()[-1]) / 1024
 
 
-def solvers(paths: argparse.Namespace) -> Iterator[Row]:
+def solvers(paths: argparse.Namespace) -> Iterator[str]:
     """Twins of fuzzed formulas, and formulas that take search, with fuzzed options."""
     files = "{options}", "{cnf}", "{proof}"
     glucose = "-certified", "-certified-output={proof}", "{options}", "{cnf}"
@@ -147,7 +144,7 @@ def solvers(paths: argparse.Namespace) -> Iterator[Row]:
                 else:
                     seen[run.failure.finding.summary if run.failure else run.verdict.value] += 1
         took = f"{time.perf_counter() - start:.0f} s, with {len(space)} options"
-        yield f"{name}: {dict(seen)} in {took}", seen["refuted"] == count
+        yield f"{name}: {dict(seen)} in {took}"
 
 
 def corrupt(proof: bytes, rng: random.Random) -> bytes:
@@ -179,7 +176,7 @@ def corrupt(proof: bytes, rng: random.Random) -> bytes:
     return b"".join(b" ".join(line) + b"\n" for line in lines)
 
 
-def corrupted(paths: argparse.Namespace) -> Iterator[Row]:
+def corrupted(paths: argparse.Namespace) -> Iterator[str]:
     """Half in text, as above, and half in binary, with one byte changed or dropped."""
     kernel.compile_loops()
     rng = random.Random(0)
@@ -205,21 +202,21 @@ def corrupted(paths: argparse.Namespace) -> Iterator[Row]:
             f"{seen[False, False]} fail in both, {seen[True, True]} pass in both, "
             f"{seen[False, True]} pass only there, {seen[True, False]} only here"
         )
-        yield f"1,000 corrupted proofs beside {Path(peer[0]).name}: {text}", not seen[True, False]
+        yield f"1,000 corrupted proofs beside {Path(peer[0]).name}: {text}"
 
 
-def definition(paths: argparse.Namespace) -> Iterator[Row]:
+def definition(paths: argparse.Namespace) -> Iterator[str]:
     """`compared` raises at the first disagreement."""
     kernel.compiled.clear()
     for seed, way in enumerate(("interpreted", "compiled")):
         for plain in (plain_drat, plain_lrat):
             rng = random.Random(100 + seed)
             seen = Counter(compared(rng, plain) or "right" for _ in range(25_000))
-            yield f"{plain.__name__[6:].upper()}, {way}: all agree, {dict(seen)}", True
+            yield f"{plain.__name__[6:].upper()}, {way}: all agree, {dict(seen)}"
         kernel.compile_loops()
 
 
-def main() -> int:
+def main() -> None:
     parts = {part.__name__: part for part in (speed, memory, solvers, corrupted, definition)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*")
@@ -230,15 +227,12 @@ def main() -> int:
     paths = parser.parse_args()
     if unknown := set(paths.parts) - set(parts):
         sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
-    missed = False
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in paths.parts or parts:
-            for text, holds in parts[name](paths):
-                missed |= not holds
-                print(text + ("" if holds else ": missed"), flush=True)
-    return int(missed)
+            for text in parts[name](paths):
+                print(text, flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

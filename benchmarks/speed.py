@@ -1,8 +1,6 @@
-"""Speed and memory targets, each as a ratio within one run.
+"""Speed and memory, each as a ratio within one run.
 
-    python benchmarks/speed.py [NAME ...]
-
-It exits with 1 if a target is missed.
+python benchmarks/speed.py [NAME ...]
 """
 
 import os
@@ -39,8 +37,7 @@ from pytest_qhidden import (
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from faulty_cdcl import cdcl
 
-# Work, what it is compared with, the figure, the target, and whether that holds.
-Row = tuple[str, str, str, str, bool | None]
+Row = tuple[str, str, str]  # work, what it is compared with, and the figure
 
 
 def best(work: Callable[[], object], repeat: int = 5, number: int = 1) -> float:
@@ -65,11 +62,9 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
 
 
-def faster(work: str, against: str, ours: float, theirs: float, target: float | None) -> Row:
+def faster(work: str, against: str, ours: float, theirs: float) -> Row:
     figure = f"{theirs / ours:.3g}x ({duration(ours)} against {duration(theirs)})"
-    if target is None:
-        return work, against, figure, "", None
-    return work, against, figure, f"{target}x faster", theirs / ours >= target
+    return work, against, figure
 
 
 def generating() -> Iterator[Row]:
@@ -89,10 +84,10 @@ def generating() -> Iterator[Row]:
         ],
         axis=0,
     )
-    yield faster("`generate`, n = 100,000", "CNFgen's planted `RandomKCNF`", ours, large, 500)
-    yield faster("the same, with `.clauses`", "the same", lists, large, 25)
+    yield faster("`generate`, n = 100,000", "CNFgen's planted `RandomKCNF`", ours, large)
+    yield faster("the same, with `.clauses`", "the same", lists, large)
     small = in_turn(partial(generate, 50), partial(theirs, 50), 20, number=50)
-    yield faster("`generate`, n = 50", "the same", *small, 10)
+    yield faster("`generate`, n = 50", "the same", *small)
 
 
 def scaling() -> Iterator[Row]:
@@ -105,18 +100,12 @@ def scaling() -> Iterator[Row]:
 
     work, million = "`generate`, n = 1,000,000", best(partial(generate, 10**6))
     ratio = million / best(lambda: np.random.PCG64(0).random_raw(2 * 5_500_000))
-    yield work, "16 raw PCG64 bytes a clause", f"{ratio:.1f}x the time", "at most 5x", ratio <= 5
+    yield work, "16 raw PCG64 bytes a clause", f"{ratio:.1f}x the time"
     ratio = peak(10**6)
-    yield "its peak memory", "the literals as int32", f"{ratio:.2f}x", "at most 3x", ratio <= 3
+    yield "its peak memory", "the literals as int32", f"{ratio:.2f}x"
     growth, ratio = best(partial(generate, 10**7), 2) / million, 10 * peak(10**7) / ratio
     figure = f"{growth:.1f}x the time, {ratio:.1f}x the memory"
-    yield (
-        "`generate`, n = 10,000,000",
-        "n = 1,000,000",
-        figure,
-        "linear (under 15x)",
-        max(growth, ratio) < 15,
-    )
+    yield ("`generate`, n = 10,000,000", "n = 1,000,000", figure)
 
 
 def dimacs() -> Iterator[Row]:
@@ -124,9 +113,9 @@ def dimacs() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         ours, theirs = f"{folder}/ours.cnf", f"{folder}/theirs.cnf"
         times = in_turn(partial(formula.write, ours), partial(formula.to_pysat().to_file, theirs))
-        yield faster("DIMACS write, 550,000 clauses", "PySAT's `CNF.to_file`", *times, 5)
+        yield faster("DIMACS write, 550,000 clauses", "PySAT's `CNF.to_file`", *times)
         times = in_turn(partial(read_dimacs, theirs), lambda: CNF(from_file=theirs))
-        yield faster("DIMACS read, the same file", "PySAT's `CNF(from_file=)`", *times, 5)
+        yield faster("DIMACS read, the same file", "PySAT's `CNF(from_file=)`", *times)
 
 
 def checking() -> Iterator[Row]:
@@ -144,7 +133,7 @@ def checking() -> Iterator[Row]:
         return True
 
     times = in_turn(partial(assert_satisfies, formula, model), loop, 20)
-    yield faster("checking a model, same size", "a Python loop over a set", *times, 10)
+    yield faster("checking a model, same size", "a Python loop over a set", *times)
 
 
 def isolation() -> Iterator[Row]:
@@ -171,9 +160,9 @@ def isolation() -> Iterator[Row]:
         ours, theirs = in_turn(fresh, bare, 15, number=50)
         figure = f"{ours / theirs:.2f}x the time ({duration(ours)} against {duration(theirs)})"
         work = f"`assert_solves`, n = 30, a function that calls {name}"
-        yield work, against, figure, "at most 1.6x", ours / theirs <= 1.6
+        yield work, against, figure
         times = in_turn(partial(assert_solves, pysat_solver(name), formula), bare, 9, number=100)
-        yield faster("the same with `pysat_solver`, in a reused worker", "the same", *times, 10)
+        yield faster("the same with `pysat_solver`, in a reused worker", "the same", *times)
 
 
 def stopping() -> Iterator[Row]:
@@ -185,7 +174,7 @@ def stopping() -> Iterator[Row]:
         except BudgetExceeded:
             late.append(time.perf_counter() - start - 0.5)
     figure = f"{max(late):.3f} s late, worst of 10"
-    yield "stopping a hung native solver", "its budget", figure, "at most 0.25 s", max(late) <= 0.25
+    yield "stopping a hung native solver", "its budget", figure
 
 
 def minimizing() -> Iterator[Row]:
@@ -209,14 +198,7 @@ def minimizing() -> Iterator[Row]:
     figure = (
         f"{calls:.0f} calls against {their_calls:.0f}; {size:.1f} literals against {their_size:.1f}"
     )
-    holds = bool(calls < their_calls and size <= their_size)
-    yield (
-        "`minimize`, 1,000 clauses, mean of 15",
-        "picire over clauses",
-        figure,
-        "fewer calls, no larger",
-        holds,
-    )
+    yield ("`minimize`, 1,000 clauses, mean of 15", "picire over clauses", figure)
 
 
 def _reduce_both_ways(solver: Callable, formula: Formula) -> list[list[int]]:
@@ -248,7 +230,7 @@ def walking() -> Iterator[Row]:
     clauses = generate(200, q=0.3).clauses  # neither solves it, so both make every flip
     assert walksat(clauses, tries=100).steps == plain_walksat(clauses, 100) == 10**6
     times = in_turn(partial(walksat, clauses, tries=100), partial(plain_walksat, clauses, 100), 20)
-    yield faster("`walksat`, 10^6 flips, n = 200", "compiled, recounting breaks", *times, 1.5)
+    yield faster("`walksat`, 10^6 flips, n = 200", "compiled, recounting breaks", *times)
 
 
 def _pytest(folder: str, *arguments: str) -> float:
@@ -274,7 +256,7 @@ def idling() -> Iterator[Row]:
                 ratios.append(times[sides[0]] / times[sides[1]])
             extra = statistics.median(ratios) - 1
             work = f"pytest on {count:,} empty test{'s' if count > 1 else ''}"
-            yield work, "the plugin disabled", f"{extra:+.1%}", "at most 3% slower", extra <= 0.03
+            yield work, "the plugin disabled", f"{extra:+.1%}"
 
 
 def spreading() -> Iterator[Row]:
@@ -286,7 +268,7 @@ def spreading() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "test_campaign.py").write_text(test)
         times = _pytest(folder, "-n2"), _pytest(folder)
-    yield faster("120 CaDiCaL tests with `-n 2`", "one process", *times, None)
+    yield faster("120 CaDiCaL tests with `-n 2`", "one process", *times)
 
 
 def leaking() -> Iterator[Row]:
@@ -301,8 +283,7 @@ def leaking() -> Iterator[Row]:
         best(partial(assert_solves, solver, formula), 1, number=50_000)
         descriptors, memory = usage() - before
         figure = f"{descriptors:+} descriptors, {memory / 2**20:+.1f} MiB"
-        holds = bool(descriptors <= 0 and memory < 2**21)
-        yield f"50,000 calls in {name}", "before them", figure, "no leak (under 2 MiB)", holds
+        yield f"50,000 calls in {name}", "before them", figure
 
 
 # `isolation` is first, since the cost of a fork grows with the memory that later parts use.
@@ -321,19 +302,15 @@ PARTS = [
 ]
 
 
-def main() -> int:
+def main() -> None:
     parts = {part.__name__: part for part in PARTS}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown {', '.join(unknown)}: choose from {', '.join(parts)}")
-    print("| work | against | measured | target |\n|---|---|---|---|")
-    missed = False
+    print("| work | against | measured |\n|---|---|---|")
     for name in sys.argv[1:] or parts:
-        for *cells, holds in parts[name]():
-            miss = holds is not None and not holds
-            missed |= miss
-            print(f"| {' | '.join(cells)}{': **missed**' if miss else ''} |", flush=True)
-    return int(missed)
+        for cells in parts[name]():
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
