@@ -107,16 +107,16 @@ import random
 from solvers import right
 
 def gives_up(clauses):
-    return None if len(clauses) > 60 else right(clauses)
+    return None if len(clauses) > 150 else right(clauses)
 
 def never_stops(clauses):
-    while len(clauses) > 60:
+    while len(clauses) > 150:
         pass
     return right(clauses)
 
 def best_so_far(clauses, n):
     random.random()
-    return list(range(1, n + 1)) if len(clauses) > 60 else right(clauses)
+    return list(range(1, n + 1)) if len(clauses) > 150 else right(clauses)
 """
 REMEDIES = {
     "gives_up": ("pass allow_give_up=True", "set complete = False", "pass --incomplete"),
@@ -144,7 +144,7 @@ class TestIt(SolverSuite):
     )
     Path(f"habit_{name}.py").write_text(HABITS)
     monkeypatch.setattr("sys.path", sys.path.copy())
-    flags = "--first --within 0.2 --minimize 0 --max-n 40 --features hard_core"
+    flags = "--first --within 0.2 --minimize 0 --max-n 60 --features hard_core"
     texts = [qhidden(f"fuzz {flags} --solver habit_{name}:{name}")[1]]
     project.chdir()
     texts[:0] = [

@@ -85,6 +85,8 @@ def test_later_failures_are_saved_and_point_to_the_first(project, minimized):
             "*_ test_it[[]n10-2] _*",
             "WrongModel: all_true's model leaves * false",
             "same cause as test_it[[]n10-0]; saved: out/test_it-n10-2-*.cnf",
+            "*= short test summary info =*",
+            *["FAILED *"] * 3,
             "*= qhidden =*",
             "report: *",
             "3 failures, 1 cause",

@@ -37,7 +37,7 @@ def test_a_known_bug_is_an_expected_failure_until_it_is_fixed(project, minimized
     result = project.runpytest("-rx", "--qhidden-report=r.json", "--qhidden-artifacts=out")
     assert (result.ret, minimized, (project.path / "out").exists()) == (0, [], False)
     result.stdout.fnmatch_lines(
-        ["* known failures, 1 cause", "*TestIt: * failed (* known)", "XFAIL*known: sub/known/bug*"]
+        ["XFAIL*known: sub/known/bug*", "* known failures, 1 cause", "*TestIt: * failed (* known)"]
     )
     result.stdout.fnmatch_lines(["XFAIL *test_known?bug.min.cnf? - SolverCrashed: Assertion*"])
     [cause] = json.loads((project.path / "r.json").read_text())["causes"]
