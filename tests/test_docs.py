@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 from solvers import need
+from test_howtos import follow
 
-from pytest_qhidden import Formula, generate, read_dimacs
+from pytest_qhidden import Cnf, Formula, python_solver, read_dimacs, run_solver
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -31,17 +32,17 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-def test_the_readme_shows_the_real_failure_and_fits_two_screens(project):
+def test_the_readmes_first_screen_finds_a_bug_and_its_other_tests_run(project, monkeypatch):
     readme = ROOT / "README.md"
-    project.makepyfile(test_sat=blocks(readme, "python")[0])
-    result = project.runpytest("-o", "qhidden_time_scale=100")  # so that no load cuts it short
-    result.assert_outcomes(failed=10)
-    shown = [line[8:] for line in result.outlines if line.startswith("E   ")]
-    first, summary = blocks(readme, "text")
-    assert shown == first.splitlines()
-    assert summary in result.stdout.str()
-    assert len(result.outlines) <= 80
-    assert len(list(project.path.glob(".pytest_cache/d/qhidden/*.min.cnf"))) == 1
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    follow("console", blocks(readme, "console")[0].replace("--first", "--first --minimize 5m"))
+    suite, own = blocks(readme, "python")
+    sat = project.makefile("", sat="#!/bin/sh\necho s UNSATISFIABLE")
+    sat.chmod(0o755)
+    mysat = "from pytest_qhidden import *\nsolve = released = pysat_solver()"
+    project.makepyfile(test_suite=suite, test_own=own, mysat=mysat)
+    result = project.runpytest("-k", "test_solver or one_clause")
+    result.assert_outcomes(passed=10, failed=1)
 
 
 def test_ci_runs_the_readmes_commands():
@@ -57,18 +58,16 @@ def test_python_examples(project, page):
     for program in re.findall(r'command_solver\("(\w+)', code):
         need(program)
     shutil.copy(ROOT / "examples" / "dpll.py", project.path)
-    generate(5).write(project.mkdir("regressions") / "past.cnf")
     project.makepyfile(test_page=code + "\n\ndef test_the_page_was_imported(): assert __file__")
     project.makeconftest(FEWER_EXAMPLES)
     if "qhidden_baseline" in code:
         project.runpytest_subprocess("--qhidden-save-baseline", "-k", "saved")
-    assert project.runpytest_subprocess("-W", "error", "-k", "not test_feature").ret == 0
+    assert project.runpytest_subprocess("-W", "error", "-k", "not test_f or fuzz").ret == 0
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_shell_examples(tmp_path, monkeypatch, page):
     need("cadical")
-    need("cryptominisat5")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     result = subprocess.run(
         ["sh", "-e", "-c", "".join(blocks(page, "sh"))], cwd=tmp_path, check=False
@@ -76,8 +75,17 @@ def test_shell_examples(tmp_path, monkeypatch, page):
     assert result.returncode == 0
 
 
+def test_the_wrapper_for_a_format_of_ones_own_reads_both_answers(project):
+    [code] = [x for x in blocks(ROOT / "docs" / "solvers.md", "python") if "subprocess" in x]
+    script = "#!/bin/sh\ngrep -q 'cnf 1' $1 && echo no solution || echo 1=true 2=false"
+    project.makefile("", sat=script).chmod(0o755)
+    exec(code, names := {"python_solver": python_solver})
+    for cnf in (Cnf([[1], [-1]]), Cnf([[1], [-2]])):
+        assert run_solver(names["solver"], cnf).solved
+
+
 def test_the_format_example_reads(tmp_path):
-    (tmp_path / "f").write_text(blocks(ROOT / "docs" / "formats.md", "text")[0])
+    (tmp_path / "f").write_text(blocks(ROOT / "docs" / "development.md", "text")[-1])
     assert read_dimacs(tmp_path / "f") == Formula([[1, 2], [-2, -3]], [1, -2, 3])
 
 

@@ -36,7 +36,7 @@ def run(command, lines=()):
 def follow(language, text):
     if language == "console":
         for command, *lines in map(str.splitlines, re.split(r"(?m)^\$ ", text)[1:]):
-            run(command.replace("--first", "--first --minimize 1.5s"), lines)
+            run(command.replace("--first -- ", "--first --minimize 1.5s -- "), lines)
     elif language == "diff":
         heading, old, new = text.splitlines()
         path = Path(heading.removeprefix("--- "))
@@ -55,8 +55,8 @@ def follow(language, text):
 @pytest.mark.parametrize("name", ["python", "native", "local-search", "nightly"])
 def test_following_it(project, monkeypatch, name):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    # So that no load cuts a minimization short. A suite's longest tests are left to test_suite.py.
-    flags = "-p no:randomly --qhidden-time-scale=10 -k 'not test_feature and not test_family'"
+    # So that no load cuts a minimization short. A suite would spend the time on its size.
+    flags = f"-p no:randomly --qhidden-time-scale={1 if name == 'python' else 10}"
     monkeypatch.setenv("PYTEST_ADDOPTS", flags)
     monkeypatch.delenv("PYTHONPATH")
     page = (ROOT / "docs" / "howto" / f"{name}.md").read_text(encoding="utf-8")

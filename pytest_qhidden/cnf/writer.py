@@ -48,7 +48,7 @@ _EACH_CLAUSE = {
     "empty_lines",
 }
 
-# Comments that start like this carry data: see docs/formats.md.
+# Comments that start like this carry data: see docs/development.md.
 MARK = "c qhidden"
 FORMAT = 3  # the newest. A file names the oldest format that holds it
 

@@ -1,6 +1,7 @@
 """Whether one measurement is slower than another, by how much, and when runs may stop.
 
-docs/statistics.md gives the method.
+The interval holds the slowdowns that the test does not reject, so it allows for unsolved runs. The
+ratio does not: they pull it towards 1 where both sides fail, and away from 1 where one does.
 """
 
 import itertools
