@@ -40,7 +40,7 @@ def test_the_readmes_first_screen_finds_a_bug_and_its_other_tests_run(project, m
     sat = project.makefile("", sat="#!/bin/sh\necho s UNSATISFIABLE")
     sat.chmod(0o755)
     mysat = "from pytest_qhidden import *\nsolve = released = pysat_solver()"
-    project.makepyfile(test_suite=suite, test_own=own, mysat=mysat)
+    project.makepyfile(test_mine=suite, test_own=own, mysat=mysat)
     result = project.runpytest("-k", "test_solver or one_clause")
     result.assert_outcomes(passed=10, failed=1)
 

@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 from fault_search import examples_to_failure
 from faulty_cdcl import ALL_DEEP_FAULTS, ALL_FAULTS, OPTIONS, cdcl
-from hypothesis import find, given, settings, strategies as st
+from hypothesis import assume, find, given, settings, strategies as st
 from hypothesis.vendor.pretty import pretty
 from solvers import satisfies
 
@@ -37,6 +37,7 @@ def test_formulas_shrink_to_one_clause():
 
 @given(formulas() | fuzz_formulas() | incremental_traces(exclude=["many_conflicts"]))
 def test_an_example_prints_as_python_that_rebuilds_it(example):
+    assume(len(repr(example)) <= 28_000)  # a longer trace would make Hypothesis warn
     assert eval(pretty(example)) == example
 
 

@@ -39,7 +39,7 @@ def test_a_known_bug_is_an_expected_failure_until_it_is_fixed(project, minimized
     result.stdout.fnmatch_lines(
         ["XFAIL*known: sub/known/bug*", "* known failures, 1 cause", "*TestIt: * failed (* known)"]
     )
-    result.stdout.fnmatch_lines(["XFAIL *test_known?bug.min.cnf? - SolverCrashed: Assertion*"])
+    result.stdout.fnmatch_lines(["XFAIL *test_known?bug.min.cnf? - *SolverCrashed: Assertion*"])
     [cause] = json.loads((project.path / "r.json").read_text())["causes"]
     assert cause["known"] == "sub/known/bug.min.cnf"
 
