@@ -94,6 +94,16 @@ def test_under_given_it_is_for_the_strategy_and_a_formula_of_ones_own_has_none(p
     assert out.count("if the solver rejects") == 1
 
 
+def test_the_line_also_covers_a_mix_of_layouts_that_the_campaign_has_not_drawn(qhidden):
+    Path("sat.sh").write_text(
+        "cat > in; grep -q '^c p' in && exit 3; grep -q '\t.*\r' in && exit 4; echo SAT"
+    )
+    fuzz = "fuzz --first --no-model --incomplete --max-n 9 --exclude long_line"
+    out = qhidden(f"{fuzz} -- sh sat.sh")[1]
+    assert "\nsat.sh fails on these layouts: header_comment, crlf with tabs\n" in out
+    assert "--exclude crlf,header_comment,long_line\n" in out
+
+
 def test_a_layout_is_named_even_if_its_failure_comes_and_goes(qhidden):
     script = (
         "cat > in; echo >> runs; grep -q '\t' in && [ $(($(wc -l < runs) % 3)) != 0 ] && exit 3"

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
+from itertools import combinations, product, takewhile
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.cnf.formula import used_variables
+from pytest_qhidden.cnf.formula import Formula, used_variables
 from pytest_qhidden.cnf.saved import Options, Recurrence
+from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.failures import SolverFailure, failure_for
 from pytest_qhidden.engine.run import Run, judge_case
+from pytest_qhidden.fuzz.features import FEATURES
 from pytest_qhidden.process.job import AtBreakpoint, NotJudged
 from pytest_qhidden.settings import Settings, under_debugger
 from pytest_qhidden.solvers.adapter import Adapter
@@ -25,6 +27,7 @@ _STARTS, _MOST_SECONDS = 200, 300.0
 # Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
 _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _SO_FAR = "the best so far"
+_ONE_MODEL = Formula(list(product((1, -1), (2, -2), (3, -3)))[:-1], [1, 2, 3])
 _GONE = "no, the failure did not recur"
 
 Progress = Callable[[Finding], object]
@@ -133,6 +136,27 @@ class Minimizer:
             lambda kept: shrinker.also_fails(shrinker.with_only(shrinker.start, set(kept))),
         )
         return Triggers(frozenset(needed))
+
+    def rejected_layouts(self, finding: Finding) -> tuple[tuple[str, ...], ...]:
+        """The layouts and pairs of them that fail. Without the first of each, the rest pass.
+
+        Chance would bring a pair only in a later campaign, which then needs another `exclude`.
+        """
+        assert finding.smallest is not None
+        case, settings = finding.smallest, _quick(self.settings, finding)
+        end = clock.now() + self.seconds(finding.seconds)
+        allowed = sorted({*(settings.features or FEATURES)}.intersection(LAYOUTS) - case.excluded)
+        found: dict[str, tuple[str, ...]] = {}
+        with suppress(NotJudged):
+            for names in (x for size in range(3) for x in combinations(allowed, size)):
+                if clock.now() < end and found.keys().isdisjoint(names):
+                    tried = replace(case, input=_ONE_MODEL.with_layout(*names))
+                    again = judge_case(self.solver, tried, settings).finding
+                    if again and not names:  # so these runs can tell nothing
+                        break
+                    if again and not again.is_time_out:
+                        found[names[0]] = names
+        return tuple(found.values())
 
     def explanation(self, finding: Finding, known: list[Triggers]) -> Triggers | None:
         """The first of `known` that is all that the case needs to fail. Each takes a run."""

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_qhidden.cnf.saved import Recurrence
+from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer, Progress, preserving
 from pytest_qhidden.files import safe_name, write_atomically
+from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.shrinker import Triggers
 from pytest_qhidden.tasks.task import Case, Finding, Verdict
@@ -103,6 +105,7 @@ class Triage:
         self.failures = Counter[str]()  # by symptom
         self._examined: dict[SolverFailure, Cause] = {}
         self._drafted: set[str] = set()
+        self._picky: set[object] = set()  # the campaigns in which all layouts have been tried
         self.latest: SolverFailure | None = None  # the one that an interrupt would cut short
 
     def notice(self, failure: SolverFailure, name: str) -> None:
@@ -124,7 +127,8 @@ class Triage:
 
         self.latest = failure
         if failure not in self._examined:
-            self._examined[failure] = self._cause(failure, where, scope, step)
+            self._examined[failure] = cause = self._cause(failure, where, scope, step)
+            self._try_layouts(failure, cause)
         return self._examined[failure]
 
     def classify(self, failure: SolverFailure, file: str) -> Cause:
@@ -197,6 +201,22 @@ class Triage:
         small, needs = finding.minimized, [finding.triggers]
         vague = finding.is_time_out or not (finding.exact or finding.triggers != Triggers())
         return Cause(key, symptom, signature, where, solver, small, needs, finding.recurs, vague)
+
+    def _try_layouts(self, failure: SolverFailure, cause: Cause) -> None:
+        """Once in a campaign whose solver has failed on a layout, find all that it fails on."""
+        finding, case, minimizer = failure.finding, failure.finding.case, failure.minimizer
+        drawn = case and not case.file and finding.front in ("suite", "command")
+        if not (case and drawn and isinstance(minimizer, Minimizer)) or finding.is_time_out:
+            return
+        needed = finding.oddities.union(*(each.oddities for each in cause.triggers))
+        key, name = (minimizer.solver.identity, case.excluded), minimizer.solver.name
+        if needed.isdisjoint(LAYOUTS) or key in self._picky:
+            return
+        self._picky.add(key)
+        with preserving(failure):
+            failure.carry(replace(finding, bad_layouts=minimizer.rejected_layouts(finding)))
+        if found := ", ".join(map(" with ".join, failure.finding.bad_layouts)):
+            current().remarks["layouts"] = f"{name} fails on these layouts: {found}"
 
     def _match(self, minimizer: Minimizer, finding: Finding, peers: list[Cause]) -> Cause | None:
         """A few runs: does the case still fail with only the triggers of an earlier cause?"""

@@ -104,7 +104,8 @@ def _needs(failure: SolverFailure, cause: Cause) -> list[Needs]:
         finding.case.excluded if finding.front == "given" else failure.minimizer.settings.exclude
     )
     owner = suite if finding.front == "suite" else test
-    return [(finding.front, owner, names) for names in [*sets, *([name] for name in given)]]
+    sets += [[name] for name in (*given, *(names[0] for names in finding.bad_layouts))]
+    return [(finding.front, owner, names) for names in sets]
 
 
 def _lines(causes: list[Occurrence], noun: str) -> list[str]:
