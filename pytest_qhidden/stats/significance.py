@@ -48,7 +48,10 @@ def by_permutation(blocks: Floats) -> float:
         some = kinds[start : start + 64]
         chances = np.zeros((len(some), size))
         np.add.at(chances, (np.arange(len(some))[:, None], some), 1 / some.shape[1])
-        spectrum *= (np.fft.rfft(chances) ** counts[start : start + 64, None]).prod(axis=0)
+        terms, powers = np.fft.rfft(chances), counts[start : start + 64]
+        while powers.any():  # by squaring, since NumPy's complex power aborts under Wine 8
+            spectrum *= terms[powers % 2 == 1].prod(axis=0)
+            terms, powers = terms * terms, powers // 2
     tail = np.arange(scores[:, 0].sum(), round(scores.mean(axis=1).sum()) + size // 2)
     return min(1.0, max(float(np.fft.irfft(spectrum)[tail % size].sum()), _SMALLEST))
 
