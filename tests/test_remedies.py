@@ -209,10 +209,10 @@ def test_an_unreadable_line_is_shown_with_the_nearest_form(line, known):
     assert headline.endswith(f"{line!r}, which is no known answer: the nearest is {known!r}")
 
 
-@pytest.mark.parametrize("command", ["sh own.sh", "sh own.sh {cnf}"])
+@pytest.mark.parametrize("command", ["sh own.sh", "sh own.sh {cnf} {seed}"])
 def test_the_wrapper_that_is_shown_for_a_format_of_ones_own_works(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    Path("own.sh").write_text('grep -q "p cnf" "$@" && echo SAT && echo "x1=1 x2=0"')
+    Path("own.sh").write_text('grep -q "p cnf" ${1:+"$1"} && echo SAT && echo "x1=1 x2=0"')
     formula = Formula([[1], [-2]], [1, -2])
     lines = str(run_solver(command_solver(command), formula).failure).splitlines()
     code = "\n".join(line[4:] for line in lines[2:6])
@@ -231,6 +231,8 @@ def test_the_wrapper_that_is_shown_for_a_format_of_ones_own_works(tmp_path, monk
         ("env A=1 node sat.js", "sat.js"),
         ("uv run python sat.py", "sat.py"),
         ("sh -c 'echo SAT' x", "sh"),
+        ("bash -euc 'cd bin; ./sat'", "bash"),
+        ("python3 -I sat.py", "sat.py"),
         ("python3 {cnf}", "python3"),
         ("./sat --script rules.lua", "sat"),
     ],

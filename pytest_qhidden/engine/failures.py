@@ -212,7 +212,7 @@ def _facts(finding: Finding, whole: bool) -> dict[str, str]:
     facts |= {"rerun": finding.rerun, "go on": _way_on(finding, path)}
     # A hang on a small formula is not for its size. For an oddity, the summary has the remedy.
     remedies = [text for name, text in finding.remedies.items() if not (small and name == "max_n")]
-    odd = finding.oddities and finding.front in DRAWING
+    odd = finding.oddities and finding.front in DRAWING and not case.file
     return facts | {"remedy": "" if odd else "\n".join(remedies)}
 
 

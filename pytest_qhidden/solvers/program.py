@@ -95,7 +95,7 @@ def checker_words(checker: Command) -> tuple[str, ...]:
 
 
 _SCRIPT = re.compile(r"\.(py|jar|[cm]?js|sh|pl|rb|jl|lua|exe|dll)$")
-_TAKES_VALUE = "-cp", "-classpath", "--class-path", "-X", "-W", "-I", "-r", "--with"
+_TAKES_VALUE = "-cp", "-classpath", "--class-path", "-X", "-W", "-r", "--with"
 _INTERPRETER = re.compile(
     r"(py(thon|py)?|java|node|deno|bun|(ba|da|z)?sh|perl|ruby|php|julia|lua(jit)?|dotnet|mono|wine"
     r"|env|uv)[\d.]*(\.exe)?",
@@ -108,7 +108,9 @@ def _name_in(words: list[str]) -> str:
     if not _INTERPRETER.fullmatch(program := Path(words[0]).name):
         return program
     for before, word in pairwise(words):
-        if re.fullmatch("-[a-z]?[ce]", before) or PLACEHOLDER.search(word):  # so it runs no file
+        if re.fullmatch("-[a-z]{0,3}[ce]|--eval", before) or PLACEHOLDER.search(
+            word
+        ):  # so it runs no file
             break
         if not (word.startswith("-") or "=" in word or word == "run" or before in _TAKES_VALUE):
             return _name_in(words[words.index(word, 1) :])
@@ -233,11 +235,12 @@ class Program(Adapter):
         if advice != OWN_FORMAT:
             return ""
         takes = "path" if self._takes_file else "text"
-        words = [{"{cnf}": "path"}.get(x, repr(x)) for x in self.words if x != OPTIONS]
+        filled = {"{cnf}": "path", "{seed}": "str(seed)"}
+        words = [filled.get(x, repr(x)) for x in self.words if x != OPTIONS]
         given = "" if self._takes_file else ", input=text"
         return (
             f"  {advice.condition}, wrap it in a function:\n"
-            f"    def solve({takes}):\n"
+            f"    def solve({takes}{', seed' * self.takes_seed}):\n"
             f"        out = subprocess.check_output([{', '.join(words)}]{given}, text=True)\n"
             "        return ...  # the model as a list of literals, or False for UNSAT\n"
             f'    solver = python_solver(solve, takes="{takes}")'

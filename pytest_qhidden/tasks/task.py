@@ -116,9 +116,7 @@ class Finding:
     remark: str = ""  # on `minimized`, or why there is none
     triggers: Triggers = field(default_factory=Triggers)
     recurs: Recurrence | None = None  # how often, if not always
-    bad_layouts: tuple[
-        tuple[str, ...], ...
-    ] = ()  # all on which its solver fails, alone or in pairs
+    bad_layouts: tuple[tuple[str, ...], ...] = ()  # all that its solver fails on, also in pairs
     more_seconds: int = 0  # to allow next, if its time ran out
     flags: tuple[str, ...] = ()  # the command's words for the settings and the solver, if any
     # From a front:
