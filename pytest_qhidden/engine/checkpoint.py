@@ -92,6 +92,7 @@ class Checkpoint:
             "trouble": tally.trouble and reason(tally.trouble),
             "hangs": tally.hangs,
             "symptoms": triage.failures,
+            "picky": sorted(triage.picky),
             "causes": list(map(_as_data, triage.causes)),
             "occurrences": list(occurrences),
             "files": sorted(triage.corpus.lasting or ()),
@@ -131,7 +132,7 @@ class Checkpoint:
         self.tally.trouble = NotJudged(data["trouble"]) if data["trouble"] else None
         self.occurrences = data["occurrences"]
         triage.failures.update(data["symptoms"])
-        triage.corpus.lasting = set(data["files"])
+        triage.picky, triage.corpus.lasting = set(data["picky"]), set(data["files"])
         for cause in data["causes"]:
             triggers = [Triggers(*map(frozenset, each)) for each in cause["triggers"]]
             recurs = cause["recurs"] and Recurrence(*cause["recurs"])

@@ -105,7 +105,7 @@ class Triage:
         self.failures = Counter[str]()  # by symptom
         self._examined: dict[SolverFailure, Cause] = {}
         self._drafted: set[str] = set()
-        self._picky: set[object] = set()  # the campaigns in which all layouts have been tried
+        self.picky: set[str] = set()  # the campaigns in which all layouts have been tried
         self.latest: SolverFailure | None = None  # the one that an interrupt would cut short
 
     def notice(self, failure: SolverFailure, name: str) -> None:
@@ -209,10 +209,10 @@ class Triage:
         if not (case and drawn and isinstance(minimizer, Minimizer)) or finding.is_time_out:
             return
         needed = finding.oddities.union(*(each.oddities for each in cause.triggers))
-        key, name = (minimizer.solver.identity, case.excluded), minimizer.solver.name
-        if needed.isdisjoint(LAYOUTS) or key in self._picky:
+        key, name = f"{minimizer.solver.identity} {sorted(case.excluded)}", minimizer.solver.name
+        if needed.isdisjoint(LAYOUTS) or key in self.picky:
             return
-        self._picky.add(key)
+        self.picky.add(key)
         with preserving(failure):
             failure.carry(replace(finding, bad_layouts=minimizer.rejected_layouts(finding)))
         if found := ", ".join(map(" with ".join, failure.finding.bad_layouts)):
