@@ -105,7 +105,7 @@ def scaling() -> Iterator[Row]:
     yield "its peak memory", "the literals as int32", f"{ratio:.2f}x"
     growth, ratio = best(partial(generate, 10**7), 2) / million, 10 * peak(10**7) / ratio
     figure = f"{growth:.1f}x the time, {ratio:.1f}x the memory"
-    yield ("`generate`, n = 10,000,000", "n = 1,000,000", figure)
+    yield "`generate`, n = 10,000,000", "n = 1,000,000", figure
 
 
 def dimacs() -> Iterator[Row]:
@@ -198,7 +198,7 @@ def minimizing() -> Iterator[Row]:
     figure = (
         f"{calls:.0f} calls against {their_calls:.0f}; {size:.1f} literals against {their_size:.1f}"
     )
-    yield ("`minimize`, 1,000 clauses, mean of 15", "picire over clauses", figure)
+    yield "`minimize`, 1,000 clauses, mean of 15", "picire over clauses", figure
 
 
 def _reduce_both_ways(solver: Callable, formula: Formula) -> list[list[int]]:

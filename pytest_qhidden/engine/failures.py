@@ -12,7 +12,7 @@ from pytest_qhidden.fuzz.oddities import ODDITIES
 from pytest_qhidden.process.job import PACKAGE
 from pytest_qhidden.process.output import plain, printable
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.settings import DRAWING, written
+from pytest_qhidden.settings import written
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Finding, Verdict
 
@@ -212,7 +212,7 @@ def _facts(finding: Finding, whole: bool) -> dict[str, str]:
     facts |= {"rerun": finding.rerun, "go on": _way_on(finding, path)}
     # A hang on a small formula is not for its size. For an oddity, the summary has the remedy.
     remedies = [text for name, text in finding.remedies.items() if not (small and name == "max_n")]
-    odd = finding.oddities and finding.front in DRAWING and not case.file
+    odd = finding.oddities and finding.is_fuzzed
     return facts | {"remedy": "" if odd else "\n".join(remedies)}
 
 

@@ -1,7 +1,7 @@
 """What to set if a failure is no bug, but a habit of the solver that its user has not declared."""
 
 from pytest_qhidden.cnf.formula import Formula, used_variables
-from pytest_qhidden.settings import DRAWING, Settings, written
+from pytest_qhidden.settings import Settings, written
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.tasks.task import Finding, Verdict
 
@@ -24,8 +24,7 @@ def remedies(finding: Finding, solver: Adapter, claim: Claim, settings: Settings
         if refutable and front in ("suite", "command"):  # which then draw no such formula
             endless += incomplete
         found = {"allow_timeout": f"if it may search for ever, {verb} {' and '.join(endless)}"}
-        drawn = front in DRAWING and not case.file
-        if drawn and (n := len(used_variables(case.formula))) > _TINY:
+        if finding.is_fuzzed and (n := len(used_variables(case.formula))) > _TINY:
             smaller = written(front, "max_n", n // 2)
             whom = " to the strategy" if front == "given" else ""
             found = {"max_n": f"if it is only slow, {verb} {smaller}{whom}"} | found

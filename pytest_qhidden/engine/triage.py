@@ -205,8 +205,8 @@ class Triage:
     def _try_layouts(self, failure: SolverFailure, cause: Cause) -> None:
         """Once in a campaign whose solver has failed on a layout, find all that it fails on."""
         finding, case, minimizer = failure.finding, failure.finding.case, failure.minimizer
-        drawn = case and not case.file and finding.front in ("suite", "command")
-        if not (case and drawn and isinstance(minimizer, Minimizer)) or finding.is_time_out:
+        planned = finding.is_fuzzed and finding.front != "given"  # whose features are unknown
+        if not (case and planned and isinstance(minimizer, Minimizer)) or finding.is_time_out:
             return
         needed = finding.oddities.union(*(each.oddities for each in cause.triggers))
         key, name = f"{minimizer.solver.identity} {sorted(case.excluded)}", minimizer.solver.name

@@ -335,7 +335,7 @@ def _answer(
         return _printed("sat", shown=shown, advice=OWN_FORMAT if values else None)
     if stdout.limits_hit:
         return _printed("unknown", shown="printed 'c UNKNOWN'")
-    for line in filter(nearest_form, strays):
+    if line := next(filter(nearest_form, strays), None):
         shown = f"printed {line!r}, which is no known answer: the nearest is {nearest_form(line)!r}"
         return _printed("unreadable", shown=shown, advice=OWN_FORMAT)
     what = "no answer" if stdout.end else "nothing"

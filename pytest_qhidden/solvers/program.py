@@ -95,6 +95,7 @@ def checker_words(checker: Command) -> tuple[str, ...]:
 
 
 _SCRIPT = re.compile(r"\.(py|jar|[cm]?js|sh|pl|rb|jl|lua|exe|dll)$")
+_TAKES_CODE = re.compile("-[a-z]{0,3}[ce]|--eval")
 _TAKES_VALUE = "-cp", "-classpath", "--class-path", "-X", "-W", "-r", "--with"
 _INTERPRETER = re.compile(
     r"(py(thon|py)?|java|node|deno|bun|(ba|da|z)?sh|perl|ruby|php|julia|lua(jit)?|dotnet|mono|wine"
@@ -108,9 +109,7 @@ def _name_in(words: list[str]) -> str:
     if not _INTERPRETER.fullmatch(program := Path(words[0]).name):
         return program
     for before, word in pairwise(words):
-        if re.fullmatch("-[a-z]{0,3}[ce]|--eval", before) or PLACEHOLDER.search(
-            word
-        ):  # so it runs no file
+        if _TAKES_CODE.fullmatch(before) or PLACEHOLDER.search(word):  # so it runs no file
             break
         if not (word.startswith("-") or "=" in word or word == "run" or before in _TAKES_VALUE):
             return _name_in(words[words.index(word, 1) :])

@@ -23,7 +23,7 @@ from pytest_qhidden.fuzz.formulas import draw_formula
 from pytest_qhidden.fuzz.oddities import ODDITIES, formula_features, trace_features
 from pytest_qhidden.fuzz.options import crippling
 from pytest_qhidden.process.job import Job, NotJudged
-from pytest_qhidden.settings import Front, Settings, current
+from pytest_qhidden.settings import DRAWING, Front, Settings, current
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.shrinker import FormulaShrinker, Shrinker, Triggers
@@ -136,6 +136,11 @@ class Finding:
     @property
     def smallest(self) -> Case | None:
         return self.minimized or self.case
+
+    @property
+    def is_fuzzed(self) -> bool:
+        """Whether a campaign chose its input, so that a setting can leave such input out."""
+        return self.front in DRAWING and self.case is not None and not self.case.file
 
     @property
     def oddities(self) -> frozenset[str]:
