@@ -62,7 +62,7 @@ def test_python_examples(project, page):
     project.makeconftest(FEWER_EXAMPLES)
     if "qhidden_baseline" in code:
         project.runpytest_subprocess("--qhidden-save-baseline", "-k", "saved")
-    assert project.runpytest_subprocess("-W", "error", "-k", "not test_f or fuzz").ret == 0
+    assert project.runpytest_subprocess("-W", "error", "-k", "not test_feature").ret == 0
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))

@@ -322,3 +322,48 @@ def test_the_marker_can_read_files_leniently(project):
     result = project.runpytest()
     result.assert_outcomes(passed=1, errors=1)
     result.stdout.fnmatch_lines(["*strict=False beside the marker's files*"])
+
+
+MAJORITY = """\
+from pytest_qhidden import assert_solves
+
+
+def my_solver(clauses, n):  # wrong: it gives each variable its more frequent sign
+    literals = [x for clause in clauses for x in clause]
+    return [max(v, -v, key=literals.count) for v in range(1, n + 1)]
+
+
+def test_solver(qhidden_formula):  # ten formulas, ten tests
+    assert_solves(my_solver, qhidden_formula, within=2.0)
+"""
+FIRST_FAILURE = """\
+pytest_qhidden.WrongModel: my_solver's model leaves 22 of 275 clauses false
+  clause 10: -33 -23 26   model: 33 23 -26   hidden: 33 23 26
+  clause 24: 46 8 -45     model: -46 -8 45   hidden: 46 -8 45
+  clause 28: -11 -13 5    model: 11 13 -5    hidden: 11 -13 5
+  clause 57: 15 1 -2      model: -15 -1 2    hidden: 15 -1 2
+  and 18 more
+  model has the solver's values, and hidden those of a known solution
+formula:   generate(50, ratio=5.5, q="balanced", seed=2055366489)
+minimized: Formula([[-1], [-2, 1]], hidden=[-1, -2])
+saved:     .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.cnf
+           .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.min.cnf
+rerun:     pytest "test_sat.py::test_solver[n50-0]" --qhidden-seed=0
+"""
+SUMMARY = """\
+10 failures, 1 cause
+  10 x WrongModel
+       Formula([[-1], [-2, 1]], hidden=[-1, -2])
+       .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.min.cnf
+"""
+
+
+def test_ten_failures_of_one_bug_read_like_this_and_fit_two_screens(project):
+    project.makepyfile(test_sat=MAJORITY)
+    result = project.runpytest("-o", "qhidden_time_scale=100")  # so that no load cuts it short
+    result.assert_outcomes(failed=10)
+    shown = [line[8:] for line in result.outlines if line.startswith("E   ")]
+    assert shown == FIRST_FAILURE.splitlines()
+    assert SUMMARY in result.stdout.str()
+    assert len(result.outlines) <= 80
+    assert len(list(project.path.glob(".pytest_cache/d/qhidden/*.min.cnf"))) == 1
