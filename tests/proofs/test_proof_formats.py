@@ -99,7 +99,7 @@ def test_lrat_is_known_after_many_deletions():
         (b"o 1  1 2 0\na 5 2 0 l 1 2 0\n", "FRAT"),
         (b"o\1\2\4\0", "FRAT"),
         (b"o\1\n\4\0", "FRAT"),
-        (gzip.compress(b"c made by\na 5 2 0 l 1 2 0\n"), "FRAT"),
+        (gzip.compress(b"c made by\na 5 2 0 l 1 2 0\n", mtime=0), "FRAT"),
         (b"pseudo-Boolean proof version 3.0\nf 4;\n", "VeriPB"),
         (b"i 1 2 0\n", "IDRUP"),
         (b"i\2\4\0", "IDRUP"),
@@ -136,7 +136,7 @@ def test_another_format_is_named(proof, name):
         (b"a\1\0", "garbled", "byte 2"),
         (b"a\x82\0", "garbled", "byte 2"),
         (b"a" + b"\xff" * 9 + b"\1\0", "garbled", "byte 2"),
-        (gzip.compress(TEXT)[:14], "cut off", "truncated or damaged"),
+        (gzip.compress(TEXT, mtime=0)[:14], "cut off", "truncated or damaged"),
     ],
     ids=lambda value: repr(value)[:20],
 )
