@@ -22,6 +22,7 @@ from pytest_qhidden.engine.replay import (
     Replayed,
     beside,
     cases_among,
+    duplicates,
     files_in,
     group,
     repeated,
@@ -42,7 +43,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
     add("--seed", type=int, help="the solver's seed (default: the saved one)")
     add("--repeat", type=int, metavar="N", help="a case is fixed only after at least N passes")
-    add("--prune", action="store_true", help="delete each cause's cases but for the smallest")
+    add("--prune", action="store_true", help="delete the duplicates of smaller cases")
     arguments.declare_reading(parser)
     reports.declare(parser)
     arguments.declare_solver(parser, "PATH ... ")
@@ -123,14 +124,12 @@ def _causes(replays: list[Replayed], solver: Adapter) -> CauseSummary:
 
 
 def _prune(replays: list[Replayed]) -> str:
-    """Delete the failing cases that are not the smallest of their cause."""
+    """Delete the failing cases that are duplicates of a smaller case."""
     smallest = [x for x in replays if x.cause and x.cause.first == x.file]
     if any(each.tells_nothing() for each in smallest):
         return "pruned nothing, since the solver fails on any formula: check its command"
-    spare = [x for x in replays if x.cause and x not in smallest and x.file != "-"]
-    files = set(filter(os.path.isfile, (name for x in spare for name in (x.file, *beside(x.file)))))
+    spare = [each.file for each in duplicates(replays)]
+    files = set(filter(os.path.isfile, (name for x in spare for name in (x, *beside(x)))))
     for file in files:
         os.unlink(file)
-    vague = sum(bool(each.cause and each.cause.vague) for each in spare)
-    doubt = f", of which {vague} shared only the kind of failure with the one that is kept"
-    return f"pruned {counted(len(files), 'file')}{doubt if vague else ''}"
+    return f"pruned {counted(len(files), 'file')}"

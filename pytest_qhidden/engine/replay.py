@@ -159,6 +159,25 @@ def group(replays: Iterable[Replayed], triage: Triage) -> list[Replayed]:
     return [each for _, each in failing]
 
 
+def duplicates(replays: Iterable[Replayed]) -> list[Replayed]:
+    """The cases that crash at the same place as a smaller case, or minimize to the same input."""
+    failing = [(x.run.failure, x) for x in replays if x.run.failure and x.file != "-"]
+    failing.sort(key=lambda pair: (".min." not in pair[1].file, os.path.getsize(pair[1].file)))
+    seen, found = set[object](), []
+    for failure, each in failing:
+        finding = failure.finding
+        key: object = finding.symptom
+        if not finding.exact:
+            small = failure.shrunk().smallest
+            assert small is not None
+            calls = small.trace and small.trace.calls
+            key = key, small.formula.without_hidden(), calls, repr(small.options)
+        if key in seen:
+            found.append(each)
+        seen.add(key)
+    return found
+
+
 def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path()) -> list[str]:
     """The saved cases that files, folders and globs name.
 

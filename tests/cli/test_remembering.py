@@ -190,6 +190,15 @@ def test_no_case_is_pruned_on_a_guess(qhidden, monkeypatch):
     assert len(os.listdir("a")) == 2
 
 
+def test_the_only_case_of_a_second_wrong_answer_is_not_pruned(qhidden):
+    build("grep -qx -- '-1 0' $1 && exit 20", "[ $(wc -l < $1) -gt 9 ] && exit 20")
+    save("a/unit.cnf", Formula([[-1]], [-1]))
+    save("a/unit and more.cnf", Formula([[2, 3], [-1]], [-1, 2, 3]))
+    save("a/long.cnf", Formula([[v] for v in range(1, 12)], range(1, 12)))
+    assert "pruned 1 file\n" in qhidden(f"replay a --prune{SOLVER}")[1]
+    assert sorted(os.listdir("a")) == ["long.cnf", "unit.cnf"]
+
+
 def test_a_trace_is_pruned_with_its_formulas_and_can_be_known(qhidden):
     solver = " --solver faulty_incremental:LastSignWins"
     fuzz = "fuzz --max-n 9 --features contradictory_assumptions"
