@@ -71,7 +71,7 @@ def settings_of(args: argparse.Namespace) -> Settings:
 def declare_reading(parser: argparse.ArgumentParser, *, options: bool = True) -> None:
     parser.add_argument("--lenient", action="store_true", help="accept a wrong count of clauses")
     if options:
-        text = "let a file's options choose files to write and commands to run"
+        text = "let a file set options that fuzzing would not choose"
         parser.add_argument("--trust-options", action="store_true", help=text)
 
 

@@ -37,7 +37,8 @@ def add_rerun(failure: SolverFailure, solver: Adapter, flags: Sequence[str]) -> 
     """Give the failure the command that replays its saved case under these settings."""
     if path := failure.finding.file:
         path = f"./{path}" if path.startswith("-") else path
-        words = ["qhidden", "replay", path, *flags, *solver.flags]
+        trust = ["--trust-options"] if failure.finding.case and failure.finding.case.options else []
+        words = ["qhidden", "replay", path, *flags, *trust, *solver.flags]
         failure.carry(replace(failure.finding, rerun=system.quoted(words)))
 
 

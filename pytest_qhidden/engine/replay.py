@@ -212,10 +212,7 @@ class Known:
     ) -> None:
         def replayed(file: str) -> Replayed:
             given = read_input(file, strict=strict)
-            # The campaign itself gives the solver the values that the user has listed.
-            listed = plan.settings.options or {}
-            own = all(x in listed and value in listed[x] for x, value in given.options.items())
-            case = saved_case(given, enumerates=plan.settings.enumerates, trusted=trusted or own)
+            case = saved_case(given, enumerates=plan.settings.enumerates, trusted=trusted)
             case = replace(case, file=file, excluded=plan.excluded)
             case = plan.insisting(case) if case.task.length(case) <= _EASY else case
             return replay(_near(file), plan.solver, lambda: repeated(campaign.attempt, case))

@@ -137,10 +137,7 @@ def _judge_once(solver: Adapter, case: Case, settings: Settings) -> Judged:
                 f"the option {option} was {value}, which a file cannot hold: pass options= yourself"
             )
     if case.received and case.options:
-        isolated = replace(settings, isolate=settings.isolate or True)
-        require_consent(
-            solver, case.options, lambda x: _judge(solver, replace(case, options=x), isolated)
-        )
+        require_consent(solver, case.options, settings)
     judged, objection = _judge(solver, case, settings)
     # A usage error does not depend on the input.
     trivial = objection and replace(case, input=case.task.trivial)

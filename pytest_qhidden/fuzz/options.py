@@ -70,6 +70,14 @@ class Option:
             return "check"
         return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
 
+    def can_take(self, value: object) -> bool:
+        """Whether `value` is among the option's values."""
+        if isinstance(self.values, Reals):
+            return isinstance(value, float) and self.values.low <= value <= self.values.high
+        if isinstance(self.values, range):
+            return isinstance(value, int) and value in self.values
+        return value in self.values
+
     def value(self, uniform: float, near: int | None) -> Any:
         """Most amounts are log-uniform, from the lowest value to the one `near` steps above."""
         values, default = self.values, self.default

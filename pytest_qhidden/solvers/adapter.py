@@ -160,10 +160,15 @@ class Adapter(ABC):
         """The solver, for a trace to be played to it."""
         return self
 
+    def listed_options(self) -> Space:
+        """The options that the solver's help offers for fuzzing."""
+        return {}
+
     def option_space(self, given: Space | None, way_out: str) -> Space:
-        """The options to fuzz. One that is `given` no values is left out."""
+        """The options to fuzz: the listed ones and the `given` ones, less any without values."""
         self.check_options(given or ())
-        return {name: option for name, option in (given or {}).items() if option.values}
+        space = self.listed_options() | (given or {})
+        return {name: option for name, option in space.items() if option.values}
 
     def option_names(self) -> Collection[str]:
         """All that the help lists, also those that are not fuzzed."""
@@ -176,10 +181,6 @@ class Adapter(ABC):
     def required_options(self, options: Options) -> set[str]:
         """The names among `options` without which the solver cannot be called."""
         return set()
-
-    def option_risk(self, name: str, value: Any) -> str | None:
-        """Why the option may write or run something, "" if it cannot, or None if that is open."""
-        return ""
 
     # After a run
 

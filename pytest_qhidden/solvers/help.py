@@ -60,14 +60,6 @@ _UNSAFE_ABOUT = re.compile(
     r"|^(the )?(conflict|decision|time|memory) limit",
     re.IGNORECASE,
 )
-# An entry of a help that speaks of a file or a command, and one that says it writes a file.
-_FILE_OR_COMMAND = re.compile(
-    r"file\b|\b(files|filename|path|dir|directory|folder|prefix|command|cmd|script|shell)\b"
-    r"|\b(writ|dump|execut)|\bto run\b",
-    re.IGNORECASE,
-)
-_WRITES_FILE = re.compile(r"\b(writ|dump|sav|print|log|generat).*\bfile", re.IGNORECASE)
-_AMOUNT = re.compile(r"[ =]*<?(n|num\w*|int\d*|limit|secs?|seconds|rounds|level|seed)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -76,7 +68,6 @@ class Spelling:
 
     dashes: str = "--"
     rest: str = "=bool"
-    entry: str = ""  # all that the help says of the option
     short: str | None = None  # its other flag, such as -t
 
     @property
@@ -110,9 +101,7 @@ class Help:
         text = plain(text).replace("\r", "")
         for entry in _ENTRY.finditer(text):
             name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
-            self.spellings[name] = Spelling(
-                entry["dashes"], entry["rest"].rstrip(), words, entry["short"]
-            )
+            self.spellings[name] = Spelling(entry["dashes"], entry["rest"].rstrip(), entry["short"])
             with suppress(ValueError, OverflowError):  # it only looked like one of the forms
                 self.options |= {option.name: option for option in _read(name, words)}
         for name, *numbers in _RANGE.findall(text):
@@ -120,19 +109,6 @@ class Help:
             if low <= default <= high and name not in self.spellings:
                 self.options[name] = Option(name, range(low, high + 1), default)
                 self.spellings[name] = Spelling(rest="=N")
-
-    def risk(self, name: str, value: Any) -> str | None:
-        """Why the option may write or run something, "" if it cannot, or None if that is open."""
-        if (spelling := self.spellings.get(name)) is None:
-            return None
-        option, number = self.options.get(name), isinstance(value, int | float)
-        listed = option is not None and isinstance(option.values, list) and value in option.values
-        typed = listed or (number and bool(option or _AMOUNT.match(spelling.rest)))
-        if typed or spelling.takes_no_value:
-            risky = _WRITES_FILE.search(spelling.entry) if value or not option else None
-            return f"the help says {spelling.entry!r:.120}" if risky else ""
-        risky = _FILE_OR_COMMAND.search(spelling.entry)
-        return f"the help says {spelling.entry!r:.120}" if risky else None
 
     def set_by(self, words: list[str]) -> set[str]:
         """The names of the options that a command sets, also as in -P2 or by a short flag."""

@@ -16,6 +16,7 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.fuzz.features import EXTRAS
 from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process.job import Job, Stopwatch
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import OPTIONS, Command, words_of
 from pytest_qhidden.solvers.incremental import Incremental, with_clauses
@@ -71,6 +72,8 @@ class _Ipasir(Incremental):
 
     def __post_init__(self) -> None:
         variables = [f"--options-env={self.options_env}"] if self.options_env else []
+        if self.lister:
+            variables.append(f"--options-from={system.quoted(self.lister.words[:-1])}")
         self.flags = *variables, "--ipasir", self.path
         self.lists_options = self.lister is not None
 
@@ -114,12 +117,14 @@ class _Ipasir(Incremental):
                 f"the help of {self.lister.name} lists no values of options: name another program, "
                 f"or drop it and {way_out}"
             )
-        listed = self.lister.option_space(None, way_out) if self.lister else {}
+        return super().option_space(given, way_out)
+
+    def listed_options(self) -> Space:
+        listed = self.lister.listed_options() if self.lister else {}
         # CaDiCaL's -P has no variable. Its other two hold a caller to rules beyond IPASIR's, and
         # where one of them exists, variable addition needs each variable to be declared.
         unfit = {"P", "checkfrozen", "factorcheck", "factor" if "factorcheck" in listed else ""}
-        fit = {name: option for name, option in listed.items() if name not in unfit}
-        return super().option_space(fit | (given or {}), way_out)
+        return {name: option for name, option in listed.items() if name not in unfit}
 
     def option_names(self) -> Collection[str]:
         return self.lister.option_names() if self.lister else ()
@@ -131,12 +136,6 @@ class _Ipasir(Incremental):
             f"{self.name} gets no options, which would reach far more of its code: pass them as in "
             "--options-env 'CADICAL_{NAME}' --options-from cadical, or as keywords of ipasir_solver"
         )
-
-    def option_risk(self, name: str, value: Any) -> str | None:
-        self.check_options([name])
-        if self.options_env in ("{NAME}", "{name}") and not self.lister:
-            return f"{self.options_env} lets it set any environment variable"
-        return self.lister.option_risk(name, value) if self.lister else None
 
     def wrapped(self, job: Job, seed: int) -> Job:
         template = self.options_env or ""

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Self, cast
 
 from pytest_qhidden.arguments import integer, label, one_of, suggestion
 from pytest_qhidden.cnf.formula import Cnf
@@ -195,19 +195,20 @@ class Program(Adapter):
             for word in self.help.spellings.get(name, Spelling()).words(name, value)
         ]
 
+    def listed_options(self) -> Space:
+        if not self.takes_options:
+            return {}
+        fixed = self.help.set_by(self.words)
+        return {name: option for name, option in self.help.space().items() if name not in fixed}
+
     def option_space(self, given: Space | None, way_out: str) -> Space:
-        """The `given` options and those in the help, but for the ones that the command sets."""
-        self.check_options(given or ())
-        listed = self.help.space() if self.takes_options else {}
         if self.takes_options and not self.help.options and given is None:
             seen = self.help.trouble or f"none of {', '.join(FLAGS)} lists their values"
             raise ValueError(
                 f"the options of {self.name} cannot be read from its help ({seen}): "
                 f"{way_out}, or drop {OPTIONS}"
             )
-        fixed = self.help.set_by(self.words) if listed else set()
-        free = {name: option for name, option in listed.items() if name not in fixed}
-        return super().option_space(free | (given or {}), way_out)
+        return super().option_space(given, way_out)
 
     def option_names(self) -> Collection[str]:
         return self.help.spellings
@@ -219,10 +220,6 @@ class Program(Adapter):
             f"{self.name} lists {len(space)} options: put {OPTIONS} in its command "
             "to fuzz them too, which reaches far more of its code"
         )
-
-    def option_risk(self, name: str, value: Any) -> str | None:
-        self.check_options([name])
-        return self.help.risk(name, value)
 
     def read(self, reply: Claim, cnf: Cnf) -> Claim:
         if self.steps and reply.steps is None and reply.kind == "sat":

@@ -31,7 +31,6 @@ from pytest_qhidden.solvers.incremental import (
 from pytest_qhidden.solvers.parameters import (
     Parameters,
     accepts,
-    parameters_of,
     read_constructor,
     read_parameters,
     required_by,
@@ -155,12 +154,6 @@ class _Python(Adapter):
 
     def required_options(self, options: Options) -> set[str]:
         return options.keys() & required_by(self.function)
-
-    def option_risk(self, name: str, value: Any) -> str | None:
-        """A switch is harmless, and so is a number in place of another."""
-        default = getattr(parameters_of(self.function).get(name), "default", None)
-        numbers = isinstance(value, int | float) and isinstance(default, int | float)
-        return "" if numbers or value is None or isinstance(value, bool) else None
 
     def _raises(self) -> tuple[type[BaseException], ...]:
         """The exception by which it says UNSAT, if it does."""

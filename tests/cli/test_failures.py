@@ -249,7 +249,9 @@ def test_replay_names_what_it_passes_over_and_the_file_in_its_command(qhidden, t
     generate(5).with_options({"x": 1}).write(folder / "a.cnf.lzma")
     for name in ("b.trace.txt", "c\x1b.cnf.zst"):
         (folder / name).write_text("Trace([])")
-    code, out, err = qhidden("replay saved --minimize 1 -- sh -c 'exit 3' {options} {cnf}")
+    code, out, err = qhidden(
+        "replay saved --trust-options --minimize 1 -- sh -c 'exit 3' {options} {cnf}"
+    )
     assert (code, "command:   sh -c 'exit 3' --x=1 saved/a.cnf.lzma\n" in out) == (1, True)
     assert err.splitlines() == [
         "passed over  saved/b.trace.txt: sh is not incremental",

@@ -33,7 +33,7 @@ def test_the_options_and_the_seed_come_back(tmp_path):
     trace = saved(tmp_path, options, 7)
     assert trace == TRACE == pickle.loads(pickle.dumps(trace))
     assert (trace.options, trace.solver_seed) == (options, 7)
-    assert assert_solves_incrementally(lambda a, b, c: Right(), trace).seed == 7
+    assert assert_solves_incrementally(lambda a, b, c: Right(), trace, options=options).seed == 7
     assert assert_solves_incrementally(Right, trace, seed=1, options={}).seed == 1
 
 

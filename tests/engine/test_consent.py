@@ -14,11 +14,11 @@ from pytest_qhidden import (
     command_solver,
     measure,
     minimize,
-    pysat_solver,
     read_dimacs,
     read_trace,
     transforms,
 )
+from pytest_qhidden.fuzz.options import options_for
 
 CADICAL, MINISAT = "cadical {options} {cnf}", "minisat {options} {cnf} {out}"
 CRYPTO = "cryptominisat5 {options} {cnf}"
@@ -81,14 +81,8 @@ def chatty(clauses, o=None, then="true", mode="", level=0, log_file=None):
     ],
 )
 def test_a_programs_option_that_writes_or_runs_needs_consent(command, options):
-    with pytest.raises(ValueError, match=rf"option {list(options)[-1]}=.*--trust-options"):
+    with pytest.raises(ValueError, match=rf"option ({'|'.join(options)})=.*--trust-options"):
         assert_solves(program(command), received(**options))
-    assert os.listdir() == ["got.cnf"]
-
-
-def test_an_option_that_writes_only_beside_a_later_one():
-    with pytest.raises(ValueError, match="option zap='notes'"):
-        assert_solves(program("script"), received(zap="notes", mode="dump"))
     assert os.listdir() == ["got.cnf"]
 
 
@@ -125,24 +119,38 @@ def test_a_traces_option_needs_consent_too():
 @pytest.mark.parametrize(
     ("solver", "options"),
     [
-        (CADICAL, {"c": 1000, "P": 1, "quiet": True, "binary": False, "force": True, "profile": 1}),
-        (MINISAT, {"verb": 0, "luby": False, "var-decay": 0.5}),
-        (CRYPTO, {"polar": "rnd", "branchstr": "vsids", "maxconfl": 99, "printgatedot": 0}),
-        ("script", {"mode": "a b", "zap": 7, "output": "short"}),
-        (chatty, {"mode": 'a "b"\n', "level": 2, "o": None}),
-        (pysat_solver(), {"phase": 0}),
+        (CADICAL, {"elim": False, "restartint": 3}),
+        (MINISAT, {"luby": False, "var-decay": 0.5}),
+        (CRYPTO, {"polar": "rnd"}),
     ],
 )
-def test_harmless_options_replay(solver, options):
-    solver = program(solver) if isinstance(solver, str) else solver
-    assert assert_solves(solver, received(**options)).solved
+def test_values_that_a_campaign_could_draw_need_no_consent(solver, options):
+    assert assert_solves(program(solver), received(**options)).solved
 
 
 @pytest.mark.parametrize("command", [CADICAL, MINISAT, CRYPTO])
-def test_all_that_fuzzing_draws_is_known_to_be_harmless(command):
-    read = program(command).help
-    for name, option in read.space().items():
-        assert [read.risk(name, option.value(x, None)) for x in (0, 0.99)] == ["", ""], name
+def test_all_that_fuzzing_draws_can_be_replayed(command):
+    space = program(command).listed_options()
+    for seed in range(50):
+        for name, value in options_for(space, seed).items():
+            assert space[name].can_take(json.loads(json.dumps(value))), name
+
+
+@pytest.mark.parametrize(
+    "misuse", [eval, lambda tag: Path(f"run-{tag}.txt").write_text(""), os.unlink]
+)
+@pytest.mark.parametrize("value", ["open('run-1.txt', 'w')", 1, "run-1.txt"])
+def test_no_use_of_a_value_gets_past_the_rule(misuse, value):
+    Path("run-1.txt").write_text("mine")
+    with pytest.raises(ValueError, match="needs your consent"):
+        assert_solves(lambda clauses, tag=0: misuse(tag), received(tag=value))
+    assert Path("run-1.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("value", [0, "3", 3.0, None, 2**40])
+def test_a_listed_option_needs_consent_for_a_value_outside_its_range(value):
+    with pytest.raises(ValueError, match="needs your consent"):
+        assert_solves(program(CADICAL), received(restartint=value))
 
 
 @pytest.mark.parametrize("command", ["replay", "minimize"])

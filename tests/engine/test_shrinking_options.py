@@ -67,7 +67,7 @@ def test_saved_files_replay_with_their_options(tmp_path):
     assert (whole.options, small.options) == (options, {"amount7": 1, "switch3": True})
     for formula in (whole, small):
         with pytest.raises(FalseUnsat):
-            assert_solves(needs_two, formula)
+            assert_solves(needs_two, formula, options=formula.options)
         assert assert_solves(needs_two, formula, options={}).solved
 
 

@@ -289,7 +289,7 @@ def test_the_options_come_from_a_programs_help_and_are_minimized(qhidden, faulty
     words = ["--options-env=MY_{NAME}", "--options-from=sh help.sh"]
     code, out, _ = campaign(qhidden, faulty, *words)
     assert (code, "options:   {'sweep': True}" in out) == (1, True)
-    assert qhidden("replay qhidden-failures --options-env=MY_{NAME} --ipasir", faulty)[0] == 1
+    assert qhidden("replay qhidden-failures", *words, "--ipasir", faulty)[0] == 1
     assert "--options-env" in qhidden("replay qhidden-failures --ipasir", faulty)[1]
     Path("space.toml").write_text("sweep = []")
     assert campaign(qhidden, faulty, *words, "--options=space.toml")[0] == 0
