@@ -38,15 +38,11 @@ def positive(name: str, value: object) -> float:
     return result
 
 
-class _Unreadable(TypeError, ValueError):
-    """Text that is no time or size. It is a wrong value, and text is no number either."""
-
-
 def _read(name: str, value: object, parse: Callable[[str], float]) -> object:
     try:
         return parse(value) if isinstance(value, str) else value
     except ValueError as error:
-        raise _Unreadable(f"{name}: cannot read {value!r}: {error}") from None
+        raise ValueError(f"{name}: cannot read {value!r}: {error}") from None
 
 
 def duration(name: str, value: object, *, zero: bool = False) -> float:

@@ -7,7 +7,7 @@ import re
 import shutil
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -50,32 +50,13 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         return
     draft = real.with_name(f".{os.urandom(6).hex()}.tmp")
     try:
-        with _named_last(draft) as file:
+        with draft.open("wb") as file:
             yield file
         with suppress(OSError):
             shutil.copymode(real, draft)
         draft.replace(real)
     finally:
         draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def _named_last(path: Path) -> Iterator[BinaryIO]:
-    """A new file. On Linux it gets its name once it is whole, so that SIGKILL leaves nothing."""
-    with ExitStack() as stack:
-        try:
-            stack.callback(os.close, descriptors := os.open("/proc/self/fd", os.O_RDONLY))
-            unnamed = os.open(path.parent, vars(os)["O_TMPFILE"] | os.O_RDWR, 0o666)
-        except (OSError, KeyError):
-            yield stack.enter_context(path.open("wb"))
-            return
-        yield (file := stack.enter_context(open(unnamed, "r+b")))
-        file.flush()
-        try:
-            os.link(str(unnamed), path, src_dir_fd=descriptors)
-        except OSError:  # links may be forbidden
-            file.seek(0)
-            shutil.copyfileobj(file, stack.enter_context(path.open("wb")))
 
 
 def write_atomically(path: Path, data: bytes) -> None:

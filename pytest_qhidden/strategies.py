@@ -143,7 +143,7 @@ def fuzz_formulas(
         if most and isinstance(formula, Formula):
             formula = with_few_models(formula, most, seed)
         _note(applied)
-        return cast(Formula, formula.excluding(excluded))
+        return cast(Formula, formula.with_saved(excluded=frozenset(excluded)))
 
     return fuzz_formulas()
 
@@ -254,6 +254,6 @@ def incremental_traces(
     def incremental_traces(draw: st.DrawFn) -> Trace:
         chosen, size, seed = _draw_features(draw, allowed, trace=True)
         _note(sorted(chosen))
-        return fuzz_trace(chosen, size, seed, limit).excluding(excluded)
+        return fuzz_trace(chosen, size, seed, limit).with_saved(excluded=frozenset(excluded))
 
     return incremental_traces()

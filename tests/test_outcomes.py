@@ -103,9 +103,9 @@ def test_an_ending_in_the_command(qhidden, name):
     assert (ended, outcome_in(out)) == (code, outcome)
 
     file = "case.trace.txt" if given is TRACE else "case.cnf"
-    Path(file).write_text(repr(given)) if given is TRACE else given.with_options(options).write(
-        file
-    )
+    Path(file).write_text(repr(given)) if given is TRACE else given.with_saved(
+        options=options
+    ).write(file)
     for command in ("replay", "minimize"):
         ended, out, err = qhidden(command, file, "--trust-options", *flags)
         assert ended == (2 if outcome == "refused" else code)

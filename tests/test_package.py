@@ -66,11 +66,8 @@ def test_imports_have_no_cycle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-def test_type_checkers_and_python_see_the_same_public_names():
-    declared = dict(
-        reversed(n.rsplit(".", 1)) for n in imports(ROOT / "__init__.py") if "qhid" in n
-    )
-    assert sorted(declared) == pytest_qhidden.__all__
-    for name, home in declared.items():
-        assert getattr(pytest_qhidden, name) is getattr(__import__(home, fromlist=[name]), name)
-    assert set(declared) <= set(dir(pytest_qhidden))
+def test_each_public_name_loads_and_a_star_import_takes_no_module():
+    for name in pytest_qhidden.__all__:
+        assert getattr(pytest_qhidden, name).__name__ == name
+    assert {"theory", *pytest_qhidden.__all__} <= set(dir(pytest_qhidden))
+    assert "reference" not in pytest_qhidden.__all__

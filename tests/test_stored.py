@@ -19,6 +19,14 @@ def fields(data):
     return set().union(*map(fields, data)) if isinstance(data, list) else set()
 
 
+def test_format_4_keeps_its_task_its_budget_and_that_it_must_be_answered():
+    folder = STORED / "format-4"
+    assert read_dimacs(folder / "answer.cnf").saved.must_answer
+    assert read_dimacs(folder / "budget.cnf").saved.budget == ("memory", 60 * 2**20)
+    assert read_dimacs(folder / "task.cnf").saved.task == "mysat:KeepsTheModel"
+    assert read_trace(folder / "budget.trace.txt").saved.budget == ("within", 0.5)
+
+
 def test_each_format_has_files():
     for number in range(1, FORMAT + 1):
         texts = [path.read_text() for path in STORED.glob(f"format-{number}/*.cnf")]
@@ -34,7 +42,7 @@ def test_a_baseline_loses_nothing(name):
 
 def test_an_enumeration_is_still_one():
     formula = read_dimacs(STORED / "format-2" / "enumerate.cnf")
-    assert (formula, formula.enumerated) == (Formula([[1, 2]], [1, 2]), True)
+    assert (formula, formula.saved.task) == (Formula([[1, 2]], [1, 2]), "enumerate")
 
 
 def test_a_trace_keeps_its_options_and_needs_no_model():

@@ -213,7 +213,7 @@ def minimize(
     given = formula if isinstance(formula, Trace) else require_cnf(formula)
     case = task_for(given, enumerates=False).case(given, seed, options)
     finding = judge_case(adapter, case, settings).finding
-    unclear = finding.kind is Verdict.UNREADABLE if finding else formula.enumerated
+    unclear = finding.kind is Verdict.UNREADABLE if finding else formula.saved.task == "enumerate"
     if unclear and case.task is SOLVE and _is_enumerator(adapter, case, settings):
         finding = judge_case(adapter, replace(case, task=ENUMERATE), settings).finding
     if finding is None:

@@ -121,7 +121,7 @@ class Cnf(Input):
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
         packed = replace(self.packed, literals=literals)
         other = self._with(packed=packed, n=n, _values=values, _origin=None, refuted=False)
-        return other.with_saved(projection=()) if self._saved.projection else other
+        return other.with_saved(projection=()) if self.saved.projection else other
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
@@ -147,13 +147,13 @@ class Cnf(Input):
 
         The hidden assignment and a saved seed or options go in comments unless `hidden` is false.
         """
-        projection = (f"{line}\n".encode() for line in self._saved.projection)
+        projection = (f"{line}\n".encode() for line in self.saved.projection)
         write_chunks(Path(path), chain(projection, self.dimacs_chunks(hidden=hidden)))
 
     def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         """The DIMACS text. `hidden` adds what no program may get: the model, a seed, options."""
         if hidden:
-            yield from saved_chunks(self._saved)
+            yield from saved_chunks(self.saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
         yield from dimacs_chunks(self.packed, self.n, self.layout)

@@ -15,7 +15,7 @@ import numpy as np
 from pytest_qhidden.arguments import flag, one_of
 from pytest_qhidden.cnf.formula import Cnf, assignment, require_model
 from pytest_qhidden.cnf.packed import Indices, Ints, Packed
-from pytest_qhidden.cnf.saved import Recurrence, Unsaved
+from pytest_qhidden.cnf.saved import SETTINGS, Unsaved, read_setting
 from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
@@ -27,7 +27,7 @@ from pytest_qhidden.cnf.text import (
     read_integers,
 )
 from pytest_qhidden.cnf.writer import JSON_TYPES, LAYOUTS, require_known_format
-from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_RUNS, MAX_VARIABLES
+from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
 
 
 def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
@@ -60,14 +60,11 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
-    saved = reader.comments
-    return cnf.with_layout(*saved.layout).with_saved(
-        seed=saved.seed,
-        options=saved.options,
-        task=saved.task,
-        runs=saved.runs,
-        recurs=saved.recurs,
-        projection=tuple(saved.projection),
+    comments = reader.comments
+    return cnf.with_layout(*comments.layout).with_saved(
+        **comments.settings,
+        options=comments.options,
+        projection=tuple(comments.projection),
         received=True,
     )
 
@@ -253,7 +250,7 @@ class Reader:
         )
 
 
-_KEYS = ("hidden", "layout", "option", "recurs", "runs", "seed", "task")
+_KEYS = ("hidden", "layout", "option", *SETTINGS)
 _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECASE)
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
@@ -283,10 +280,7 @@ class Comments:
         self.layout: list[str] = []
         self.hidden_line = 0  # where the assignment starts, if there is one
         self.options: dict[str, Any] = {}
-        self.seed: int | None = None
-        self.task = ""
-        self.runs = 1
-        self.recurs: Recurrence | None = None
+        self.settings: dict[str, Any] = {}  # other fields of `Saved`
         self.projection: list[str] = []
         self.binding = False  # the file has named its format, or has a planted solution
         self._hidden: list[bytes] = []
@@ -306,23 +300,13 @@ class Comments:
         if key == "format" and value.isdigit():
             self.binding = True
             require_known_format(int(value))
-        elif key == "runs":
-            if not (value.isdigit() and 1 <= int(value) <= MAX_RUNS):
-                raise ValueError(f"runs {quoted(value)} is damaged: write 1 to {MAX_RUNS}")
-            self.runs = int(value)
-        elif key == "recurs":
-            self.recurs = Recurrence.from_saved(value.decode(errors="replace"))
+        elif key in SETTINGS:
+            self.settings |= read_setting(key, value.decode(errors="replace"))
         elif key == "layout":
             names = value.decode(errors="replace").replace(",", " ").split()
             self.layout = [one_of("layout", name, LAYOUTS) for name in names]
         elif key == "option":
             self.options |= _read_option(value)
-        elif key == "seed":
-            if not value.isdigit():
-                raise ValueError(f"the seed {quoted(value)} is damaged: write a whole number")
-            self.seed = int(value)
-        elif key == "task":
-            self.task = one_of("task", value.decode(errors="replace"), ["enumerate"])
         elif key == "hidden":
             self._hidden.append(value)
             self.hidden_line = self.hidden_line or line

@@ -3,11 +3,13 @@
 import copy
 import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from pytest_qhidden.arguments import counted
+from pytest_qhidden.arguments import counted, integer, positive
+from pytest_qhidden.limits import MAX_RUNS
 
 Options = Mapping[str, Any]
 
@@ -25,72 +27,100 @@ class Recurrence(NamedTuple):
     def __str__(self) -> str:
         return f"in {self.failed} of {counted(self.runs, 'run')}"
 
-    def as_saved(self) -> str:
-        return f"{self.failed} of {self.runs}"
 
-    @classmethod
-    def from_saved(cls, text: str) -> Self:
-        match = re.fullmatch(r"(\d{1,9})\s*(?:of|/)\s*(\d{1,9})", text.strip(), re.IGNORECASE)
-        if not match or int(match[1]) >= int(match[2]):
-            raise ValueError(f"recurs {text!r:.60} is damaged: write it as in 7 of 20")
-        return cls(int(match[1]), int(match[2]))
+class Limit(NamedTuple):
+    """One budget of a run: the setting "within", "cpu" or "memory", with its seconds or bytes."""
+
+    setting: str
+    amount: float
 
 
 @dataclass(frozen=True)
 class Saved:
+    """What a file or a strategy says about how to run an input."""
+
     seed: int | None = None  # the solver's
     options: Options = field(default_factory=dict)
-    task: str = ""  # on which the solver failed, unless that was to solve it
-    runs: int = 1  # on it, which must agree
-    recurs: Recurrence | None = None  # if its failure comes and goes
-    excluded: frozenset[str] = frozenset()  # features that its minimized form must not gain
+    task: str = ""  # the name of the task that failed, unless that was solving
+    runs: int = 1  # how many runs must agree with each other
+    recurs: Recurrence | None = None  # how often a flaky failure showed
+    must_answer: bool = False  # even an incomplete solver must solve the input
+    budget: Limit | None = None  # the budget that the solver exceeded
+    excluded: frozenset[str] = frozenset()  # features that the minimized input must not gain
     projection: tuple[str, ...] = ()  # a file's `c ind` and `c p show` lines, which no solver gets
-    received: bool = False  # the options were read from a file, so some need the user's consent
+    received: bool = False  # the options were read from a file, so they may need consent
+
+    @property
+    def format(self) -> int:
+        """The oldest file format that holds these settings."""
+        if self.must_answer or self.budget or ":" in self.task:  # as in a user's MODULE:OBJECT
+            return 4
+        if self.runs > 1 or self.recurs:
+            return 3
+        return 2 if self.options or self.seed is not None or self.task else 1
+
+    def as_text(self) -> dict[str, str]:
+        """The settings other than options that a file must name. `read_setting` reads each."""
+        texts = {}
+        if self.runs > 1:
+            texts["runs"] = str(self.runs)
+        if self.recurs:
+            texts["recurs"] = "{} of {}".format(*self.recurs)
+        if self.must_answer:
+            texts["answer"] = "required"
+        if self.budget:
+            texts["budget"] = "{} {:.12g}".format(*self.budget)
+        if self.task:
+            texts["task"] = self.task
+        if self.seed is not None:
+            texts["seed"] = str(self.seed)
+        return texts
+
+
+# Each setting of a saved file, with an example of its value.
+SETTINGS = {
+    "answer": "required",
+    "budget": "within 2.5, cpu 1 or memory 1000000",
+    "recurs": "7 of 20",
+    "runs": f"3, with at most {MAX_RUNS}",
+    "seed": "7",
+    "task": "mysat:MyTask",
+}
+
+
+def read_setting(key: str, text: str) -> dict[str, Any]:
+    """The field of `Saved` that one of the `SETTINGS` sets. Raises ValueError if it is damaged."""
+    with suppress(ValueError):
+        match key, text.lower().replace("/", " of ").split():
+            case "answer", ["required"]:
+                return {"must_answer": True}
+            case "budget", ["within" | "cpu" | "memory" as setting, amount]:
+                return {"budget": Limit(setting, positive(key, float(amount)))}
+            case "recurs", [failed, "of", runs] if 0 <= int(failed) < int(runs):
+                return {"recurs": Recurrence(int(failed), int(runs))}
+            case "runs", [runs]:
+                return {"runs": integer(key, int(runs), 1, MAX_RUNS)}
+            case "seed", [seed]:
+                return {"seed": integer(key, int(seed))}
+            case "task", [_]:
+                return {"task": text.strip()}
+    raise ValueError(f"{key} {text!r:.60} is damaged: write it as in {SETTINGS[key]}")
 
 
 class Input:
-    """A formula or a trace. What was saved with it is no part of its value."""
+    """What a solver is given, such as a formula. What is `saved` is no part of its value."""
 
-    _saved = Saved()
-
-    @property
-    def saved(self) -> Saved:
-        return self._saved
+    saved = Saved()
 
     def with_saved(self, **changes: Any) -> Self:
         changed = copy.copy(self)
-        vars(changed)["_saved"] = replace(self._saved, **changes)
+        vars(changed)["saved"] = replace(self.saved, **changes)
         return changed
 
     @property
     def options(self) -> dict[str, Any]:
-        """The solver's options that were saved with it. A check uses them unless given others."""
-        return dict(self._saved.options)
-
-    @property
-    def solver_seed(self) -> int | None:
-        """The seed that was saved or minimized with it. A check uses it unless given another."""
-        return self._saved.seed
-
-    @property
-    def enumerated(self) -> bool:
-        return self._saved.task == "enumerate"
-
-    @property
-    def excluded(self) -> frozenset[str]:
-        return self._saved.excluded
-
-    def with_options(self, options: Options) -> Self:
-        return self.with_saved(options=dict(options), received=False)
-
-    def with_seed(self, seed: int | None) -> Self:
-        return self.with_saved(seed=seed)
-
-    def with_enumerated(self, enumerated: bool) -> Self:
-        return self.with_saved(task="enumerate" if enumerated else "")
-
-    def excluding(self, features: Iterable[str]) -> Self:
-        return self.with_saved(excluded=frozenset(features))
+        """The solver's options that were saved with the input. A check uses them by default."""
+        return dict(self.saved.options)
 
 
 def checked_options(options: object) -> dict[str, Any]:

@@ -56,10 +56,9 @@ def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A small file's text, from UTF-8, UTF-16 or UTF-32, and with line feeds for its line ends."""
+    """A small file's text, with line feeds for its line ends."""
     data = Path(path).read_bytes()
-    text = data.decode(wide_encoding(data) or "utf-8-sig")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return io.TextIOWrapper(io.BytesIO(data), wide_encoding(data) or "utf-8-sig").read()
 
 
 def _unix_lines(block: bytes) -> bytes:
@@ -128,13 +127,11 @@ def decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def wide_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark names, unless that is UTF-8."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # Without a mark, the first character gives it away: in DIMACS that one is ASCII.
-    if len(start) > 1 and bool(start[0]) != bool(start[1]):
-        return "utf-16-le" if start[0] else "utf-16-be"
     return None
 
 
@@ -195,9 +192,12 @@ def _one_by_one(text: bytes, limit: int) -> tuple[Ints, Indices]:
 def plain_spaces(text: bytes) -> bytes:
     """The text with a blank for each no-break or other unusual space, as web pages have them."""
     decoded = text.decode(errors="surrogateescape")
-    return re.sub(r"[^\S\n\t]|\udca0", " ", decoded).encode(errors="surrogateescape")
+    return re.sub(r"[^\S\n\t]", " ", decoded).encode(errors="surrogateescape")
 
 
 def quoted(text: bytes) -> str:
     """The start of `text`, safe to show."""
-    return repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))
+    shown = repr(text[:40].decode(errors="replace") + ("..." if len(text) > 40 else ""))
+    if b"\0" in text:
+        return f"{shown}, whose NUL bytes suggest UTF-16 without a byte-order mark,"
+    return shown

@@ -1,11 +1,8 @@
-"""`Trace`: a sequence of calls to an incremental solver, and its saved form."""
+"""`Trace`: a sequence of calls to an incremental solver."""
 
-import ast
 import copy
-import os
-import re
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -15,10 +12,7 @@ import numpy as np
 from pytest_qhidden.arguments import flag, integer, names, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Packed, pack_literals
-from pytest_qhidden.cnf.saved import Input, Recurrence, Unsaved, checked_options
-from pytest_qhidden.cnf.text import read_text
-from pytest_qhidden.cnf.writer import NewerFormat, require_known_format
-from pytest_qhidden.limits import MAX_RUNS
+from pytest_qhidden.cnf.saved import Input
 
 Call = tuple[str, tuple[int, ...]]
 _METHODS = ("add_clause", "solve")
@@ -103,7 +97,7 @@ class Trace(Input):
         return changed
 
     def budget(self, solve: int) -> int | None:
-        """That of the solve with this index."""
+        """Return the conflict budget of the solve at index `solve`."""
         return self.budgets[solve % len(self.budgets)] if self.budgets else None
 
     @property
@@ -124,10 +118,6 @@ class Trace(Input):
         if isinstance(self.formula, Formula) and self.allows(query.assumed):
             return cnf.with_hidden(self.formula.values[: query.top])
         return cnf
-
-    def questions(self) -> Iterator[tuple[int, Cnf]]:
-        """For each solve, its position from 1 and what it asks."""
-        return ((query.call, self.asked(query)) for query in self.solves)
 
     def __repr__(self) -> str:
         words = [str([(method, list(literals)) for method, literals in self.calls])]
@@ -162,83 +152,3 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
         one_of("call", method, _METHODS)
     plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
     return tuple((method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
-
-
-TRACE_SUFFIX = ".trace.txt"
-# A comment that sets something, however it is spaced, and not one that only starts with that word.
-_SETTING = re.compile(
-    r"^[^#\n]*#+[ \t]*(option|seed|format|run|recur)s?[ \t]*(?:[=:]|(?=[-+\d{]))(.*)",
-    re.MULTILINE | re.IGNORECASE,
-)
-_NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
-
-
-def trace_text(trace: Trace, before: Trace | None = None) -> str:
-    """A saved trace is the Python that makes it, after comments with the options and the seed."""
-    runs, recurs = trace.saved.runs, trace.saved.recurs
-    lines = ["# format=3"] if trace.extras or runs > 1 or recurs else []
-    lines += [f"# runs={runs}"] if runs > 1 else []
-    lines += [f"# recurs={recurs.as_saved()}"] if recurs else []
-    lines += [f"# options={_as_python(trace.options)}"] if trace.options else []
-    lines += [] if trace.solver_seed is None else [f"# seed={trace.solver_seed}"]
-    lines += [f"# before it was minimized: {before!r}"] if before else []
-    return "\n".join([*lines, f"{trace!r}\n"])
-
-
-def _as_python(options: Mapping[str, Any]) -> str:
-    """A value that is no literal becomes `(..., "its repr")`."""
-
-    def saved(value: Any) -> str:
-        text = repr(value.item() if isinstance(value, np.generic) else value)
-        try:
-            return repr(ast.literal_eval(text))
-        except _NO_LITERAL:
-            return f"(..., {text!r})"
-
-    return "{" + ", ".join(f"{name!r}: {saved(value)}" for name, value in options.items()) + "}"
-
-
-def read_trace(path: str | os.PathLike[str]) -> Trace:
-    """A trace that a failure saved, with its options and seed. Nothing in the file is run."""
-    try:
-        return _parse(read_text(path))
-    except NewerFormat as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
-    except _NO_LITERAL as error:
-        raise ValueError(
-            f"{os.fspath(path)} is no saved trace ({error}): "
-            'it must hold one call, such as Trace([("add_clause", [1]), ("solve", [])])'
-        ) from None
-
-
-def _parse(text: str) -> Trace:
-    text = re.sub(r"[^\S\n\t]", " ", text)  # a saved value has an escape for any other space
-    found = [(name.lower(), value.strip()) for name, value in _SETTING.findall(text)]
-    # Before format 3, a comment could start with these words and mean nothing.
-    formats = [int(value) for name, value in found if name == "format" and value.isdecimal()]
-    require_known_format(version := max(formats, default=1))
-    match ast.parse(f"({text}\n)", "the file", "eval").body:  # in which any indent will do
-        case ast.Call(ast.Name("Trace"), arguments, keywords):
-            named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
-            trace = Trace(*map(ast.literal_eval, arguments), **named)
-        case _:
-            raise ValueError("it is something else")
-    options: dict[str, Any] = {}
-    seed, runs, recurs = None, 1, None
-    for name, value in found:
-        try:
-            if name == "seed":
-                seed = integer("seed", ast.literal_eval(value))
-            elif name == "option":
-                options |= checked_options(ast.literal_eval(value))
-            elif name == "run" and version >= 3:
-                runs = integer("runs", ast.literal_eval(value), 1, MAX_RUNS)
-            elif name == "recur" and version >= 3:
-                recurs = Recurrence.from_saved(value)
-        except _NO_LITERAL:
-            forms = "seed=7, runs=3, recurs=7 of 20 or options={'restartint': 1}"
-            raise ValueError(f"its {name} {value!r:.60} must be as in {forms}") from None
-    for name, value in options.items():
-        if isinstance(value, tuple) and value[:1] == (...,):
-            options[name] = Unsaved(value[-1])
-    return trace.with_saved(seed=seed, options=options, runs=runs, recurs=recurs, received=True)

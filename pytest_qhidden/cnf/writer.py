@@ -50,7 +50,7 @@ _EACH_CLAUSE = {
 
 # Comments that start like this carry data: see docs/development.md.
 MARK = "c qhidden"
-FORMAT = 3  # the newest. A file names the oldest format that holds it
+FORMAT = 4  # the newest. A file names the oldest format that holds it
 
 
 class NewerFormat(ValueError):
@@ -193,18 +193,10 @@ JSON_TYPES = (bool, int, float, str, type(None))
 
 def saved_chunks(saved: Saved) -> Iterator[bytes]:
     """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
-    if saved.runs > 1 or saved.recurs:
-        yield f"{MARK} format 3\n".encode()
-    elif saved.options or saved.seed is not None or saved.task:
-        yield f"{MARK} format 2\n".encode()
-    if saved.runs > 1:
-        yield f"{MARK} runs {saved.runs}\n".encode()
-    if saved.recurs:
-        yield f"{MARK} recurs {saved.recurs.as_saved()}\n".encode()
-    if saved.task:
-        yield f"{MARK} task {saved.task}\n".encode()
-    if saved.seed is not None:
-        yield f"{MARK} seed {saved.seed}\n".encode()
+    if saved.format > 1:
+        yield f"{MARK} format {saved.format}\n".encode()
+    for key, text in saved.as_text().items():
+        yield f"{MARK} {key} {text}\n".encode()
     for name, value in saved.options.items():
         if isinstance(value, np.generic):
             value = value.item()

@@ -304,7 +304,7 @@ class _Search:
         given, options = self.shrinker.best, self.shrinker.options
         seed = self._case.solver_seed if self._seeded else self._case.seed
         if self._seeded:
-            given = given.with_seed(seed)
+            given = given.with_saved(seed=seed)
         if self._case.runs > 1:
             given = given.with_saved(runs=self._case.runs)
         if given.options:

@@ -12,7 +12,8 @@ from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import read_dimacs
 from pytest_qhidden.cnf.saved import Recurrence
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX, Trace, read_trace
+from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, read_trace
 from pytest_qhidden.engine.campaign import Campaign
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan
@@ -66,7 +67,7 @@ def saved_case(
     given: Cnf | Trace, *, enumerates: bool, seed: int | None = None, trusted: bool = False
 ) -> Case:
     """The case of an input from a file. Options that are not `trusted` may need consent."""
-    task = task_for(given, enumerates=enumerates or given.enumerated)
+    task = task_for(given, enumerates=enumerates or given.saved.task == "enumerate")
     return task.case(given, seed, given.options if trusted else None)
 
 

@@ -97,8 +97,7 @@ class Reader:
 
     def _in_blocks(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         first = next(chunks)
-        wide = wide_encoding(first) and not first.startswith((b"a\0", b"d\0a", b"d\0d"))
-        self.binary = not wide and bool(_BINARY.match(first))
+        self.binary = not wide_encoding(first) and bool(_BINARY.match(first))
         self._commented = self.binary and first.startswith(b"c")
         if self.binary:
             yield from chain([first], chunks)

@@ -6,14 +6,15 @@ import platform
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, cast
 
+import msgspec
 import numpy as np
 
-from pytest_qhidden.arguments import integer, non_negative, one_of, positive, probability
+from pytest_qhidden.arguments import probability
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.generate import regenerated
 from pytest_qhidden.cnf.saved import Options
@@ -184,7 +185,34 @@ def _quantile(costs: list[float], p: float) -> float:
 
 
 BASELINE_FORMAT = 1
-_VERDICTS = ["solved", "refuted", "gave_up", "budget_exceeded"]
+_Count = Annotated[int, msgspec.Meta(ge=0)]
+_Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e12)]
+
+
+class _SavedFormula(msgspec.Struct):
+    digest: str
+    label: str
+
+
+class _SavedRun(msgspec.Struct, omit_defaults=True):
+    formula: _Count
+    seed: _Count | None
+    verdict: Literal["solved", "refuted", "gave_up", "budget_exceeded"]
+    steps: _Count | None
+    seconds: _Seconds
+    cpu_seconds: _Seconds
+    overlap: Annotated[float, msgspec.Meta(ge=0, le=1)] | None
+    tries: Annotated[int, msgspec.Meta(ge=1)] | None = None
+
+
+class _SavedMeasurement(msgspec.Struct):
+    format: _Count
+    solver: str
+    machine: str
+    within: Annotated[float, msgspec.Meta(gt=0)]
+    run_count: int
+    formulas: list[_SavedFormula]
+    runs: list[_SavedRun]
 
 
 class _NewerFormat(ValueError):
@@ -192,30 +220,29 @@ class _NewerFormat(ValueError):
 
 
 def to_data(result: Measurement) -> dict[str, Any]:
-    return {
-        "format": BASELINE_FORMAT,
-        "solver": result.solver,
-        "machine": result.machine,
-        "within": result.within,
-        "run_count": len(result.runs),
-        "formulas": [
-            {"digest": digest, "label": label}
-            for digest, label in zip(result.digests, result.labels, strict=True)
-        ],
-        "runs": [
-            {
-                "formula": run.formula,
-                "seed": run.seed,
-                "verdict": run.verdict.value,
-                "steps": run.steps,
-                "seconds": round(run.seconds, 7),
-                "cpu_seconds": round(run.cpu_seconds, 7),
-                "overlap": None if run.overlap is None else round(run.overlap, 6),
-            }
-            | ({} if run.tries is None else {"tries": run.tries})
-            for run in result.runs
-        ],
-    }
+    runs = [
+        _SavedRun(
+            formula=run.formula,
+            seed=run.seed,
+            verdict=cast(Any, run.verdict.value),
+            steps=run.steps,
+            seconds=round(run.seconds, 7),
+            cpu_seconds=round(run.cpu_seconds, 7),
+            overlap=run.overlap and round(run.overlap, 6),
+            tries=run.tries,
+        )
+        for run in result.runs
+    ]
+    saved = _SavedMeasurement(
+        format=BASELINE_FORMAT,
+        solver=result.solver,
+        machine=result.machine,
+        within=result.within,
+        run_count=len(runs),
+        formulas=list(map(_SavedFormula, result.digests, result.labels)),
+        runs=runs,
+    )
+    return dict(msgspec.to_builtins(saved))
 
 
 def to_text(result: Measurement) -> str:
@@ -231,23 +258,22 @@ def to_text(result: Measurement) -> str:
 
 def from_data(data: Any) -> Measurement:
     """Raises ValueError for anything that `to_data` cannot have made."""
-    try:
-        if (version := integer("format", data["format"], 1)) > BASELINE_FORMAT:
+    match data:
+        case {"format": int(version)} if version > BASELINE_FORMAT:
             raise _NewerFormat(
                 f"has format {version}, and this release reads up to {BASELINE_FORMAT}"
             )
-        digests = tuple(str(formula["digest"]) for formula in data["formulas"])
-        labels = tuple(str(formula["label"]) for formula in data["formulas"])
-        runs = tuple(map(_run, data["runs"]))
-        covered = {run.formula for run in runs} == set(range(len(digests)))
-        if not runs or not covered or len(runs) != data["run_count"]:
-            raise ValueError("runs are missing, or do not match the formulas")
-        within = positive("within", data["within"])
-        return Measurement(str(data["solver"]), runs, digests, labels, within, str(data["machine"]))
-    except KeyError as error:
-        raise ValueError(f"the field {error} is missing") from None
-    except TypeError as error:
-        raise ValueError(str(error)) from None
+    saved = msgspec.convert(data, _SavedMeasurement)
+    covered = {run.formula for run in saved.runs} == set(range(len(saved.formulas)))
+    if not saved.runs or not covered or len(saved.runs) != saved.run_count:
+        raise ValueError("runs are missing, or do not match the formulas")
+    runs = tuple(
+        replace(MeasuredRun(**msgspec.structs.asdict(run)), verdict=Verdict(run.verdict))
+        for run in saved.runs
+    )
+    digests = tuple(formula.digest for formula in saved.formulas)
+    labels = tuple(formula.label for formula in saved.formulas)
+    return Measurement(saved.solver, runs, digests, labels, saved.within, saved.machine)
 
 
 def read_baseline(path: Path, how_to_save: str) -> Measurement:
@@ -277,17 +303,3 @@ def formulas_of(saved: Measurement, name: str) -> list[Cnf]:
         formulas.append(formula)
         room -= len(formula.literals) + formula.n
     return formulas
-
-
-def _run(data: Any) -> MeasuredRun:
-    steps, overlap, tries = data["steps"], data["overlap"], data.get("tries")
-    return MeasuredRun(
-        verdict=Verdict(one_of("verdict", data["verdict"], _VERDICTS)),
-        seconds=non_negative("seconds", data["seconds"]),
-        cpu_seconds=non_negative("cpu_seconds", data["cpu_seconds"]),
-        steps=None if steps is None else integer("steps", steps, 0, 2**63),
-        seed=integer("seed", data["seed"]),
-        tries=None if tries is None else integer("tries", tries, 1),
-        formula=integer("formula", data["formula"]),
-        overlap=None if overlap is None else probability("overlap", overlap),
-    )

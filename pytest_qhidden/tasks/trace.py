@@ -14,7 +14,8 @@ from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
-from pytest_qhidden.cnf.trace import TRACE_SUFFIX, USES, Call, Query, Trace, trace_text
+from pytest_qhidden.cnf.trace import USES, Call, Query, Trace
+from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, trace_text
 from pytest_qhidden.fuzz.features import ODDS, TRACE_CHANCES, allowed_in_traces, pick_features
 from pytest_qhidden.fuzz.formulas import MAX_SIZE
 from pytest_qhidden.fuzz.oddities import (

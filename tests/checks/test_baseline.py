@@ -50,8 +50,14 @@ def test_it_compares_and_never_overwrites_without_the_flag(project, saved, monke
         (lambda text: None, "is missing: run pytest with --qhidden-save-baseline"),
         (lambda text: text[:500], "is damaged"),
         (lambda text: "[]", "is damaged"),
-        (lambda text: text.replace('"steps": 100', '"steps": NaN', 1), "is damaged (steps=nan"),
-        (lambda text: text.replace('"solved"', '"crashed"', 1), "is damaged (unknown verdict"),
+        (
+            lambda text: text.replace('"steps": 100', '"steps": NaN', 1),
+            "is damaged (Expected `int | null`, got `float`",
+        ),
+        (
+            lambda text: text.replace('"solved"', '"crashed"', 1),
+            "is damaged (Invalid enum value 'crashed'",
+        ),
         (lambda text: text.replace('"run_count": 10', '"run_count": 11'), "is damaged (runs are"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "has format 2"),
         (lambda text: text.replace('"digest": "', '"digest": "0', 1), "was made on other formulas"),

@@ -246,7 +246,7 @@ def test_times_and_sizes_as_people_type_them(qhidden):
 
 def test_replay_names_what_it_passes_over_and_the_file_in_its_command(qhidden, tmp_path):
     (folder := tmp_path / "saved").mkdir()
-    generate(5).with_options({"x": 1}).write(folder / "a.cnf.lzma")
+    generate(5).with_saved(options={"x": 1}).write(folder / "a.cnf.lzma")
     for name in ("b.trace.txt", "c\x1b.cnf.zst"):
         (folder / name).write_text("Trace([])")
     code, out, err = qhidden(

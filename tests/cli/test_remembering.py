@@ -134,7 +134,7 @@ def test_known_cases_that_cannot_be_used(qhidden):
     os.mkdir("known")
     command = f"{FUZZ} --count 2 --known known{SOLVER}"
     assert "no bug is known: known has no case" in qhidden(command)[1]
-    save("known/a.cnf", PLAIN.with_options({"log": "/x"}))
+    save("known/a.cnf", PLAIN.with_saved(options={"log": "/x"}))
     assert re.search("excuses nothing: not judged known/a.cnf: .*options", qhidden(command)[1])
     Path("known/a.cnf").write_text("p cnf 1 2\n1 0\n")
     assert [qhidden(command.replace("--known", f"{x} --known"))[0] for x in ("", "--lenient")] == [

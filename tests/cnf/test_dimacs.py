@@ -50,9 +50,7 @@ def test_every_layout_reads_back_wherever_blocks_are_cut(cnf, layout, block):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-32"])
 def test_encodings_and_line_ends(encoding, newline):
     assert parse(TEXT.replace("\n", newline).encode(encoding)).clauses == CLAUSES
 
@@ -110,13 +108,15 @@ HIDDEN = b"c qhidden format 1\nc qhidden hidden "
         (b"p cnf 1000000000000000000 1\n1 0\n", "line 1: .*above the limit"),
         (HIDDEN + b"-1 0\np cnf 1 1\n1 0\n", "line 2: hidden is not a model"),
         (HIDDEN + b"1\np cnf 1 1\n1 0\n", "line 2: hidden does not end"),
-        (b"c qhidden format 4\np cnf 0 0\n", "line 1: format 4 is newer"),
-        (b"c qhidden format 3\nc qhidden runs 101\np cnf 0 0\n", "line 2: runs .* 1 to 100"),
+        (b"c qhidden format 5\np cnf 0 0\n", "line 1: format 5 is newer"),
+        (b"c qhidden format 3\nc qhidden runs 101\np cnf 0 0\n", "line 2: runs .* at most 100"),
         (b"c qhidden format 2\nc qhidden option a=1\np cnf 0 0\n", "line 2: the option .* damaged"),
         (b"PK\x03\x04....", "zip file"),
         (gzip.compress(TEXT.encode())[:-9], "truncated or damaged"),
         (bz2.compress(TEXT.encode())[:-9], "truncated or damaged"),
         (lzma.compress(TEXT.encode())[:-9], "truncated or damaged"),
+        (TEXT.encode("utf-16-be"), "UTF-16 without a byte-order mark"),
+        (TEXT.encode("utf-16-le"), "UTF-16 without a byte-order mark"),
         (TEXT.encode("utf-16")[:-1], "truncated or damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -214,8 +214,8 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_saved_seed_still_opens():
     path = Path(__file__).parents[1] / "stored" / "format-2" / "seed.cnf"
-    assert (read_dimacs(path).solver_seed, read_dimacs(path).clauses) == (1234, [[1, 1]])
-    with pytest.raises(ValueError, match="line 2: the seed '12x4' is damaged"):
+    assert (read_dimacs(path).saved.seed, read_dimacs(path).clauses) == (1234, [[1, 1]])
+    with pytest.raises(ValueError, match="line 2: seed '12x4' is damaged"):
         parse(path.read_bytes().replace(b"1234", b"12x4"))
 
 
@@ -235,7 +235,7 @@ def test_settings_are_read_however_they_are_typed(start, form):
     settings = {"Seed": 7, "option": '"x" : 1', "layout": "tabs, crlf", "hidden": "1 -2 0"}
     lines = "".join(form.format(*setting) + "\n" for setting in settings.items())
     formula = parse(f"{start}{lines}p cnf 2 1\n1 2 0\n".encode())
-    assert (formula.solver_seed, formula.options) == (7, {"x": 1})
+    assert (formula.saved.seed, formula.options) == (7, {"x": 1})
     assert (formula.layout, formula.hidden) == (("tabs", "crlf"), [1, -2])
 
 

@@ -84,7 +84,10 @@ def test_no_candidate_has_an_excluded_gap(tmp_path):
             (tmp_path / "gap").touch()
         return len(clauses) < 3 and right(clauses)
 
-    assert minimize(solver, PLAIN.excluding(["sparse_ids", "unused_variables"])).m == 3
+    assert (
+        minimize(solver, PLAIN.with_saved(excluded=frozenset(["sparse_ids", "unused_variables"]))).m
+        == 3
+    )
     assert not (tmp_path / "gap").exists()
     assert minimize(solver, PLAIN).m == 3
     assert (tmp_path / "gap").exists()
@@ -163,7 +166,7 @@ def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
     runs = (run_solver(solver, transforms.repeat_literals(PLAIN, seed=s)) for s in range(200))
     run = next(run for run in runs if run.failure)
     small = run.failure.minimized
-    assert (small.n, small.solver_seed) == (1, run.seed)
+    assert (small.n, small.saved.seed) == (1, run.seed)
     assert f"\nseed:      {run.seed}\n" in str(run.failure)
     files = Corpus(lambda: tmp_path, "").keep(run.failure.finding, "f").saved
     for formula in (small, minimize(solver, run.failure.formula), *map(read_dimacs, files)):

@@ -20,7 +20,6 @@ from pytest_qhidden import (
     generate,
     pysat_solver,
 )
-from pytest_qhidden.files import replacing
 
 TEST = """
 import os, subprocess
@@ -207,11 +206,3 @@ def test_sigterm_keeps_the_summary_the_report_and_the_seed(project, workers):
 def test_a_run_that_does_not_use_the_plugin_keeps_its_sigterm(project):
     project.makepyfile("from signal import *\ndef test(): assert getsignal(SIGTERM) is SIG_DFL")
     project.runpytest_subprocess().assert_outcomes(passed=1)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only there can a file have no name")
-def test_a_file_that_is_being_written_leaves_nothing_for_sigkill(tmp_path):
-    with replacing(tmp_path / "case.cnf") as file:
-        file.write(b"p cnf 0 0")
-        assert not list(tmp_path.iterdir())
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["p cnf 0 0"]

@@ -72,9 +72,7 @@ def test_each_format_in_each_form(form):
         assert fault(FORMS[form](proof), [[9, 8, 7], *formula[1:]])
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 @pytest.mark.parametrize(("space", "end"), [(" ", "\r\n"), ("\xa0", "\r")])
 def test_text_in_any_encoding(encoding, space, end):
     for proof, formula in ((TEXT, EIGHT), (plain_lrat.as_text(LRAT), FOUR)):

@@ -317,7 +317,7 @@ def test_cadical_passes_with_its_own_options_and_checks(project, cadical):
 
 def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, faulty):
     for template, options in (("MY_{NAME}", {"log": 7}), ("{NAME}", {"lang": 1})):
-        generate(9).with_options(options).write("a.cnf")
+        generate(9).with_saved(options=options).write("a.cnf")
         code, out, _ = qhidden(f"replay a.cnf --options-env={template} --ipasir", faulty)
         assert (code, "needs your consent" in out, Path("7").exists()) == (2, True, False)
 
