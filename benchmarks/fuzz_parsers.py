@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["pytest_qhidden"]):
     from pytest_qhidden.process.job import ProgramCrashed
     from pytest_qhidden.proofs.checker import check_proof
     from pytest_qhidden.proofs.reader import BadProof, NotRead
-    from pytest_qhidden.solvers.output import Transcript, interpret
+    from pytest_qhidden.solvers.output import Printed, Transcript, interpret
 
 # Regular expressions give the fuzzer no gradient, so high bytes stand for whole words.
 WORDS = {
@@ -52,7 +52,9 @@ def output(data: bytes) -> None:
         for start in range(0, len(data), step):
             transcript.feed(data[start : start + step])
         try:
-            results.append(repr(interpret(transcript.close(), None, (0, 10, 15)[len(data) % 3])))
+            results.append(
+                repr(interpret(Printed(transcript.close(), None, (0, 10, 15)[len(data) % 3])))
+            )
         except ProgramCrashed as crash:
             results.append(str(crash))
     assert results[0] == results[1]

@@ -18,15 +18,13 @@ from timeit import repeat
 from pysat.solvers import Cadical195, Glucose4
 
 from pytest_qhidden import Trace, generate, ipasir_solver
-from pytest_qhidden.engine.minimize import run_case
-from pytest_qhidden.fuzz.features import EXTRAS, allowed_in_traces
-from pytest_qhidden.settings import Settings
-from pytest_qhidden.solvers.python import as_adapter
+from pytest_qhidden.engine.records import Case
+from pytest_qhidden.inputs.traces.features import CALLS
 from pytest_qhidden.strategies import incremental_traces
 from pytest_qhidden.tasks.trace import TRACE
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
-from drawing import cases
+from drawing import cases, judged
 from fault_search import first_failure
 from faulty_incremental import FAULTY
 from solvers import cadical_library
@@ -78,14 +76,14 @@ def traces() -> Iterator[str]:
         ):
             ours = theirs = 0.0
             alarms = []
-            allowed = allowed_in_traces(None, [*exclude, *EXTRAS])  # which the bare fork lacks
+            allowed = TRACE.inputs.allowed(None, {*exclude, *CALLS})  # which the bare fork lacks
             for case in islice(cases(allowed, task=TRACE), 5000):
                 start = time.perf_counter()
-                run = run_case(as_adapter(factory), case, Settings())
+                run = judged(factory, case)
                 middle = time.perf_counter()
-                _bare_fork(factory, case.trace)
+                _bare_fork(factory, case.input)
                 ours, theirs = ours + middle - start, theirs + time.perf_counter() - middle
-                alarms += [run.verdict] if run.failure else []
+                alarms += [run.verdict] if run.fault else []
             cost = (
                 f"{ours / theirs:.2f}x a bare fork ({ours / 5:.1f} ms against {theirs / 5:.1f} ms)"
             )
@@ -98,9 +96,9 @@ def length() -> Iterator[str]:
         formula, calls = generate(m // 3, m=m, q="naive"), []
         for index, clause in enumerate(formula.clauses, 1):
             calls += [("add_clause", clause), *[("solve", formula.hidden[:2])] * (index % 20 == 0)]
-        case = TRACE.case(Trace(calls, formula.hidden))
-        ours = min(repeat(partial(run_case, as_adapter(Glucose4), case, Settings()), number=1))
-        bare = min(repeat(partial(_bare_fork, Glucose4, case.trace), number=1))
+        case = Case.of(TRACE, Trace(calls, formula.hidden))
+        ours = min(repeat(partial(judged, Glucose4, case), number=1))
+        bare = min(repeat(partial(_bare_fork, Glucose4, case.input), number=1))
         yield f"{len(calls):,} calls: {ours:.3f} s, {ours / bare:.2f}x a bare fork's {bare:.3f} s"
 
 

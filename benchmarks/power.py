@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from simulation import (

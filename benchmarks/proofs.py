@@ -21,8 +21,8 @@ from itertools import combinations, islice
 from pathlib import Path
 
 from pytest_qhidden import Cnf, NotJudged, command_solver, random_cnf, run_solver
-from pytest_qhidden.fuzz.features import allowed_features
 from pytest_qhidden.proofs import kernel
+from pytest_qhidden.strategies import FEATURES
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
@@ -128,9 +128,7 @@ def solvers(paths: argparse.Namespace) -> Iterator[str]:
             space = solver.option_space(None, "")
             for option in ("vbyte", "firstReduceDB", "rcheck"):  # two are bugs in Glucose 4.2.1
                 space.pop(option, None)
-            drawn = (
-                case for case in cases(allowed_features(None), space, seed, 150) if case.formula.m
-            )
+            drawn = (case for case in cases(list(FEATURES), space, seed, 150) if case.formula.m)
             for index, case in enumerate(islice(drawn, count // 2)):
                 cnf = unsatisfiable_twin(case.formula).with_layout()
                 if index % 5 == 0:
@@ -142,7 +140,7 @@ def solvers(paths: argparse.Namespace) -> Iterator[str]:
                 except NotJudged as error:
                     seen[str(error)] += 1
                 else:
-                    seen[run.failure.finding.summary if run.failure else run.verdict.value] += 1
+                    seen[run.failure._bug.fault.summary if run.failure else run.verdict.value] += 1
         took = f"{time.perf_counter() - start:.0f} s, with {len(space)} options"
         yield f"{name}: {dict(seen)} in {took}"
 

@@ -20,7 +20,10 @@ from statistics import mean
 import psutil
 
 from pytest_qhidden import command_solver
-from pytest_qhidden.engine.plan import LARGE, Plan
+from pytest_qhidden.engine.judge import judge_of
+from pytest_qhidden.engine.plan import Plan
+from pytest_qhidden.engine.size import LARGE
+from pytest_qhidden.engine.workers import Workers
 from pytest_qhidden.settings import Settings
 
 FUZZ = [sys.executable, "-m", "pytest_qhidden", "fuzz"]
@@ -83,8 +86,8 @@ def loop(folder: Path, args: argparse.Namespace) -> None:
     runs = 1000
     for words in (["cadical", "{options}", "{cnf}"], ["cadical", "{cnf}"]):
         solver, lines = command_solver(words), []
-        plan = Plan(solver, Settings(max_n=LARGE))
-        for index, case in enumerate(list(islice(plan.all_cases(0), runs))):
+        plan = Plan(solver, Settings(max_n=LARGE), judge_of(solver, Workers()))
+        for index, case in enumerate(list(islice(plan.all_cases(), runs))):
             case.formula.write(folder / f"{index}.cnf", hidden=False)
             lines.append(solver.shell_command(case.options, f"{index}.cnf", 0))
         (folder / "bare.sh").write_text("exec >/dev/null\n" + "\n".join(lines))

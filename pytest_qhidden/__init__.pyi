@@ -21,8 +21,8 @@ from .checks.solves import (
     assert_solves_incrementally as assert_solves_incrementally,
     minimize as minimize,
     run_solver as run_solver,
-    time_budget as time_budget,
 )
+from .checks.time_budget import time_budget as time_budget
 from .cnf.formula import Cnf as Cnf, Formula as Formula
 from .cnf.generate import generate as generate, random_cnf as random_cnf
 from .cnf.reader import read_dimacs as read_dimacs
@@ -37,6 +37,7 @@ from .engine.failures import (
     SolverCrashed as SolverCrashed,
     SolverFailure as SolverFailure,
     UnreadableAnswer as UnreadableAnswer,
+    WrongAnswer as WrongAnswer,
     WrongCore as WrongCore,
     WrongCount as WrongCount,
     WrongModel as WrongModel,
@@ -51,6 +52,6 @@ from .solvers.pysat import pysat_solver as pysat_solver
 from .solvers.python import python_solver as python_solver
 from .stats.measurement import Measurement as Measurement
 from .suite import SolverSuite as SolverSuite
-from .tasks.task import Verdict as Verdict
+from .tasks.faults import Verdict as Verdict
 
 __version__: str

@@ -5,7 +5,9 @@ import os
 import re
 import reprlib
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from numbers import Integral, Real
+from typing import Any
 
 
 def integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
@@ -106,6 +108,11 @@ def require_callable(value: object, name: str, wanted: str) -> None:
         )
 
 
+def require_methods(value: object, what: str, *methods: str) -> None:
+    if not all(callable(getattr(value, method, None)) for method in methods):
+        raise TypeError(f"{what} must have the methods {', '.join(methods)}: {value!r:.80} has not")
+
+
 def suggestion(value: object, known: Collection[str]) -> str:
     from difflib import get_close_matches  # which most pytest runs need not load
 
@@ -140,6 +147,19 @@ def parse_size(text: str) -> int:
     if match and match[2] in _BYTES and math.isfinite(total := float(match[1]) * _BYTES[match[2]]):
         return round(total)
     raise ValueError("use bytes, or a size such as 2G, 512MiB or 500MB")
+
+
+def number_or_name(value: Any) -> Any:
+    """The number that a text spells, or else the value as it is."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
+
+
+def as_given(name: str, value: Any) -> Any:
+    """For a value that is checked where it is used."""
+    return value
 
 
 def counted(number: int, noun: str) -> str:

@@ -32,6 +32,20 @@ def matching(pattern: str, folder: Path = Path()) -> list[str]:
     return sorted(glob.glob(pattern, root_dir=folder, recursive=True))
 
 
+def require_writable(path: Path, flag: str = "") -> None:
+    """Raise ValueError if no file can be written at `path`. Nothing is created."""
+    nearest = next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
+    if nearest is path and path.is_dir():
+        problem = "is a folder"
+    elif nearest is not path and not nearest.is_dir():
+        problem = f"cannot be written, since {nearest} is no folder"
+    elif not os.access(nearest, os.W_OK):
+        problem = f"cannot be written, since {nearest} is read-only"
+    else:
+        return
+    raise ValueError(f"{flag}{path} {problem}: name another file")
+
+
 def remove_leftovers(folder: Path) -> None:
     """Remove what `replacing` leaves when its process is killed."""
     for path in folder.glob("." + "[0-9a-f]" * 12 + ".tmp"):

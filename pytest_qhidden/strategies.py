@@ -16,27 +16,22 @@ from hypothesis import (
 )
 
 from pytest_qhidden.arguments import integer, non_negative, one_of
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.checks.under_hypothesis import note_drawn
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import default_ratio, dimensions, generate
 from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.trace import Trace
-from pytest_qhidden.fuzz.features import (
-    FEATURES,
-    ODDS,
-    TRACE_FEATURES,
-    allowed_features,
-    allowed_in_traces,
-    feature_set,
-    pick_features,
-)
-from pytest_qhidden.fuzz.formulas import MAX_SIZE, fuzz_formula
-from pytest_qhidden.fuzz.options import Space, draw_options, space_of
-from pytest_qhidden.fuzz.traces import fuzz_trace
+from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
+from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
+from pytest_qhidden.inputs.formulas.kind import FORMULAS
+from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Inputs, checked_names
+from pytest_qhidden.inputs.traces.kind import TRACES
 from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.options import Space, draw_options, space_of
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
 
@@ -48,6 +43,9 @@ __all__ = [
     "incremental_traces",
     "solver_options",
 ]
+
+FEATURES = tuple(FORMULAS.allowed(None, UNSAT_FEATURES))
+TRACE_FEATURES = tuple(TRACES.allowed(None, set()))
 
 # An example holds a few thousand choices, so formulas come from a seed, not literal by literal.
 _SEEDS = st.integers(0, 2**31 - 1)
@@ -131,21 +129,25 @@ def fuzz_formulas(
     The features "unsatisfiable" and "empty_clause", which must be asked for, give a bare `Cnf`.
     `max_models` adds clauses until no more than so many are left, for `assert_enumerates`.
     """
-    excluded = feature_set(exclude)
-    allowed = allowed_features(features, excluded)
+    excluded = _excluded(exclude)
+    allowed = FORMULAS.allowed(FEATURES if features is None else features, excluded)
     limit = _bound(max_n)
     most = None if max_models is None else integer("max_models", max_models, 1, MAX_MODELS)
 
     @st.composite
     def fuzz_formulas(draw: st.DrawFn) -> Formula:
-        chosen, size, seed = _draw_features(draw, allowed)
+        chosen, size, seed = _draw_features(draw, FORMULAS, allowed)
         formula, applied = fuzz_formula(chosen, size, seed, limit)
         if most and isinstance(formula, Formula):
             formula = with_few_models(formula, most, seed)
         _note(applied)
-        return cast(Formula, formula.with_saved(excluded=frozenset(excluded)))
+        return cast(Formula, formula.with_saved(excluded=excluded))
 
     return fuzz_formulas()
+
+
+def _excluded(names: Iterable[str]) -> frozenset[str]:
+    return frozenset(checked_names(names, {**FORMULAS.features, **TRACES.features}))
 
 
 def _bound(max_n: object) -> int | None:
@@ -155,14 +157,14 @@ def _bound(max_n: object) -> int | None:
 
 
 def _draw_features(
-    draw: st.DrawFn, allowed: list[str], *, trace: bool = False
+    draw: st.DrawFn, inputs: Inputs[Any], allowed: list[str]
 ) -> tuple[set[str], int, int]:
     """Draw some of the `allowed` features, a size and a seed."""
     # One draw of bytes, which are uniform and shrink one by one. Hypothesis would bend separate
     # integers towards zero and copy them between examples, so that rare features go unseen.
     drawn = iter(draw(st.binary(min_size=len(allowed) + 5, max_size=len(allowed) + 5)))
     size = 1 + next(drawn) * MAX_SIZE // 256
-    chosen = pick_features(allowed, lambda: next(drawn) * ODDS // 256, trace=trace)
+    chosen = inputs.pick(allowed, lambda: next(drawn) * ODDS // 256)
     return chosen, size, derive_seed(*drawn)
 
 
@@ -196,9 +198,13 @@ def solver_options(
             "{options} in its command, an ipasir_solver with options_from, or a mapping such as "
             "{'restartint': range(1, 1000)}"
         )
-    way_out = "pass solver_options a mapping of ranges and lists"
-    # Not at import, where a missing program could not be skipped.
-    return st.deferred(lambda: strategy(space.option_space(None, way_out), space.option_names()))
+
+    def from_help() -> st.SearchStrategy[dict[str, Any]]:
+        space.read_help(current().settings.time_scale)
+        way_out = "pass solver_options a mapping of ranges and lists"
+        return strategy(space.option_space(None, way_out), space.option_names())
+
+    return st.deferred(from_help)  # not at import, where a missing program could not be skipped
 
 
 def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:
@@ -246,14 +252,14 @@ def incremental_traces(
     Each example switches on a random subset of `features`, by default `TRACE_FEATURES`, less
     `exclude`. `max_n` is as for `fuzz_formulas`.
     """
-    excluded = feature_set(exclude)
-    allowed = allowed_in_traces(features, excluded)
+    excluded = _excluded(exclude)
+    allowed = TRACES.allowed(features, excluded)
     limit = _bound(max_n)
 
     @st.composite
     def incremental_traces(draw: st.DrawFn) -> Trace:
-        chosen, size, seed = _draw_features(draw, allowed, trace=True)
+        chosen, size, seed = _draw_features(draw, TRACES, allowed)
         _note(sorted(chosen))
-        return fuzz_trace(chosen, size, seed, limit).with_saved(excluded=frozenset(excluded))
+        return TRACES.build(chosen, size, seed, limit).with_saved(excluded=excluded)
 
     return incremental_traces()

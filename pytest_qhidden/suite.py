@@ -1,37 +1,42 @@
-"""`SolverSuite`: a ready-made set of tests for any solver."""
+"""`SolverSuite`: a ready-made set of tests for any solver. Each test runs a slice of the plan."""
 
 import inspect
 import math
-import os
-from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any, ClassVar, Literal
-from weakref import WeakKeyDictionary
+from typing import Any, ClassVar
 
 import pytest
 
 from pytest_qhidden import clock
-from pytest_qhidden.checks.solves import reported_failure
-from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.failures import SolverFailure
-from pytest_qhidden.engine.plan import Plan, Repeats
-from pytest_qhidden.engine.replay import Known, known_files
-from pytest_qhidden.engine.run import Run
-from pytest_qhidden.engine.triage import Cause, Corpus, Triage
+from pytest_qhidden.checks.context import current, settings_for
+from pytest_qhidden.checks.one_case import echo, raised, require_verdict
+from pytest_qhidden.engine.campaign import Campaign, Until
+from pytest_qhidden.engine.events import Found, Repeated
+from pytest_qhidden.engine.judge import judge_of
+from pytest_qhidden.engine.known import Known
+from pytest_qhidden.engine.minimize import Minimizer
+from pytest_qhidden.engine.plan import Plan, Slice, tasks_of
+from pytest_qhidden.engine.records import Bug, Case
+from pytest_qhidden.engine.saved import known_files
+from pytest_qhidden.engine.state import State, Status
+from pytest_qhidden.engine.stream import Repeats
+from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.plugin.schedule import Part, Schedule
-from pytest_qhidden.report.causes import CauseSummary, occurrence_of
-from pytest_qhidden.settings import Isolate, Settings, current
+from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.settings import Settings, settings_at
 from pytest_qhidden.solvers.python import as_adapter
+from pytest_qhidden.spelling import Attributes
 from pytest_qhidden.strategies import sampled
-from pytest_qhidden.tasks.task import Case
 from pytest_qhidden.tasks.trace import TRACE
 
 __tracebackhide__ = True
+_SETTINGS = list(settings_at("suite"))
 # What a user may set elsewhere, and may look for here.
 _ELSEWHERE = {
     "allow_give_up": "use `complete = False`",
@@ -43,7 +48,7 @@ _ELSEWHERE = {
 
 
 @dataclass
-class _State:
+class _Prepared:
     """What is found out about a suite's solver. It lasts while the `key` stays the same."""
 
     key: dict[str, Any]
@@ -51,69 +56,22 @@ class _State:
     known_files: list[str]
 
     @cached_property
-    def triage(self) -> Triage:
-        return current().triage() or Triage(Corpus(lambda: None, ""))
-
-    @cached_property
     def known(self) -> Known:
-        return Known(self.plan, self.triage, self.known_files)
-
-    @cached_property
-    def long_campaign(self) -> Campaign:
-        return self.plan.campaign()
+        return Known(self.plan, current().triage, self.known_files)
 
     @cached_property
     def repeats(self) -> Repeats:
         return Repeats(*current().worker)
 
-    def runs(
-        self, campaign: Campaign, cases: Iterable[Case], name: str
-    ) -> Generator[tuple[Run, Cause | None], None, None]:
-        files, where = self.known.files, current().test
-        return campaign.with_causes(cases, self.triage, files, lambda _: name, where)
-
-    def count(self, failure: SolverFailure, cause: Cause) -> str:
-        """Count a failure that is not raised, and return why it is expected."""
-        known = self.known.files.get(cause.key, "")
-        CauseSummary(current().occurrences).add(occurrence_of(failure, cause, known))
-        return f"known: {known}" if known else f"same cause as {cause.first}"
-
-
-_states: WeakKeyDictionary[type, _State] = WeakKeyDictionary()
-
 
 class SolverSuite:
-    """Subclass it under a name that starts with Test, and set `solver`."""
+    """Subclass it under a name that starts with Test, and set `solver`.
+
+    Its other attributes are the manual's settings, such as `within`, `complete` and `exclude`.
+    """
 
     solver: ClassVar[Any] = None
     """A function, a class with `add_clause` and `solve`, or an adapter."""
-    complete: ClassVar[bool] = True
-    """If false, there are no UNSAT tests, and the solver may give up on all but easy formulas."""
-    enumerates: ClassVar[bool] = False
-    """If true, the solver must give all models or their number, in place of one."""
-    deterministic: ClassVar[bool] = False
-    """If true, each run is made three times, as by `assert_deterministic`."""
-    features: ClassVar[Collection[str] | None] = None
-    """If set, no other features are tried."""
-    exclude: ClassVar[Collection[str]] = ()
-    """Features, or names of edge cases, that the solver rejects on purpose."""
-    within: ClassVar[float | str | None] = None
-    """Wall time for each run. This and the next five are as for `assert_solves`."""
-    cpu: ClassVar[float | str | None] = None
-    memory: ClassVar[int | str | None] = None
-    require_model: ClassVar[bool] = True
-    isolate: ClassVar[Isolate] = True
-    allow_timeout: ClassVar[bool] = False
-    """If true, it may run out of time on all but easy formulas, and by default gets little."""
-    options: ClassVar[Mapping[str, Any] | None] = None
-    """A range, list or strategy for each option. Those in a program's help need none."""
-    max_n: ClassVar[int | Literal["small"] | None] = None
-    """As for `fuzz_formulas`. By default, a size is chosen that suits the solver."""
-    known: ClassVar[str | os.PathLike[str] | Sequence[str | os.PathLike[str]]] = ()
-    """Saved cases whose causes are expected to fail: a glob, relative to the file that sets it."""
-    time: ClassVar[float | str | None] = None
-    """If set, random cases follow the other tests until this time has passed, as in "10m"."""
-
     test_traces: ClassVar[Any] = ...
     """A test if the solver is incremental. None leaves it out."""
     test_known: ClassVar[Any] = ...
@@ -124,9 +82,13 @@ class SolverSuite:
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         given = _given(cls)
-        plays = TRACE.suits(as_adapter(cls.solver), Settings(enumerates=cls.enumerates))
+        asked = Settings().changed(task=given["task"], enumerates=given["enumerates"])
+        tasks = tasks_of(as_adapter(cls.solver), asked)
+        on_formulas = tasks[0].inputs is FORMULAS
         for name, test, wanted in (
-            ("test_traces", SolverSuite._play, plays),
+            ("test_family", SolverSuite.test_family, on_formulas),
+            ("test_easy_formula_is_solved", SolverSuite.test_easy_formula_is_solved, on_formulas),
+            ("test_traces", SolverSuite._play, TRACE in tasks),
             ("test_known", SolverSuite._replay, given["known"]),
             ("test_campaign", SolverSuite._fuzz, given["time"]),
         ):
@@ -138,13 +100,13 @@ class SolverSuite:
         parameters: dict[object, tuple[str, list[str]]] = {
             SolverSuite.test_edge_case: ("name", plan.edge_cases()),
             SolverSuite.test_family: ("family", plan.families()),
-            SolverSuite.test_feature: ("feature", plan.single_features()),
-            SolverSuite._play: ("feature", [*plan.features.get(TRACE, ()), "together"]),
+            SolverSuite.test_feature: ("feature", plan.single_features(plan.task)),
+            SolverSuite._play: ("feature", [*plan.single_features(TRACE), "together"]),
         }
         if metafunc.function in parameters:
             metafunc.parametrize(*parameters[metafunc.function])
         elif metafunc.function is SolverSuite._replay:
-            files = _state_of(self).known_files
+            files = _prepared(self).known_files
             metafunc.parametrize("file", files, ids=[Path(file).name for file in files])
         elif metafunc.function is SolverSuite._fuzz:
             suite, seconds = metafunc.definition.getparent(pytest.Class), plan.settings.time
@@ -152,122 +114,141 @@ class SolverSuite:
             metafunc.parametrize("part", parts, ids=str)
 
     def test_edge_case(self, name: str) -> None:
-        self._run([self._plan().edge_case(name)])
+        self._run_slice(self._plan().edge_case(name))
 
     def test_family(self, family: str) -> None:
-        self._run(self._plan().family_cases(family, current().settings.seed))
+        self._run_slice(self._plan().family(family))
 
     def test_feature(self, feature: str) -> None:
-        self._run(self._plan().feature_cases(feature, current().settings.seed))
+        plan = self._plan()
+        self._run_slice(plan.feature(plan.task, feature))
 
     def test_features_together(self) -> None:
-        self._run(self._plan().mixed_cases(current().settings.seed))
+        plan = self._plan()
+        self._run_slice(plan.together(plan.task))
 
     def test_easy_formula_is_solved(self) -> None:
-        self._run([self._plan().easy_case(current().settings.seed)])
+        self._run_slice(self._plan().easy_case())
 
     def _play(self, feature: str) -> None:
-        self._run(self._plan().task_cases(TRACE, feature, current().settings.seed))
+        plan = self._plan()
+        together = feature == "together"
+        self._run_slice(plan.together(TRACE) if together else plan.feature(TRACE, feature))
 
     def _replay(self, request: pytest.FixtureRequest, file: str) -> None:
-        """A known case is expected to fail, so pytest reports one that is fixed as XPASS."""
-        with _running(self) as state:
-            case = state.known.replays[file]
-        if case.run.trouble:
-            raise case.run.trouble
-        if case.cause:
-            pytest.xfail(case.cause.signature)
-        if case.run.failure:
-            raise reported_failure(case.run)
-        if not case.run.solved:
-            pytest.skip(str(case))
-        request.applymarker(pytest.mark.xfail(reason=state.known.remarks[f"known {case.file}"]))
+        """A known case is expected to fail, so pytest reports a fixed case as XPASS."""
+        campaign, known = self._campaign(), _prepared(self).known
+        judged = known.replays[file]
+        require_verdict(judged)
+        if file in known.signatures:
+            pytest.xfail(known.signatures[file])
+        if judged.fault:
+            raise raised(campaign, Bug(judged))
+        if not judged.result.solved:
+            pytest.skip(known.remarks[f"known {file}"])
+        request.applymarker(pytest.mark.xfail(reason=known.remarks[f"known {file}"]))
 
     def _fuzz(self, request: pytest.FixtureRequest, part: Part) -> None:
         """It fails for each new cause, at once unless its worker would then have nothing to do."""
-        schedule, name = Schedule.of(request.config), request.node.name
+        schedule, prepared = Schedule.of(request.config), _prepared(self)
         end = schedule.end_of(part) if part.seconds else math.inf
         if clock.now() >= end:
             pytest.skip("the other tests have taken all the time")
-        new, expected = [], set()
-        with _running(self) as state:
-            but = TRACE if self.test_traces is None else None
-            cases = state.plan.endless_cases(current().settings.seed, part.start, but)
-            cases = state.repeats.dropped_from(cases) if part.seconds else islice(cases, 1)
-            with closing(state.runs(campaign := state.long_campaign, cases, name)) as runs:
-                for run, cause in runs:
-                    if run.failure and cause:
-                        if cause.reported or cause.key in state.known.files:
-                            expected.add(state.count(run.failure, cause))
-                        else:
-                            state.triage.keep(run.failure, name)
-                            state.triage.enter(cause)
-                            new.append(reported_failure(run))
-                    if (new and not schedule.goes_on) or clock.now() >= end:
-                        break
-            if new:
-                raise new[0] if len(new) == 1 else ExceptionGroup(f"{len(new)} causes", new)
-            campaign.require_verdict()
-        if expected:
-            pytest.xfail("; ".join(sorted(expected)))
+        cases = prepared.plan.endless_cases(part.start, TRACE if self.test_traces is None else None)
+        cases = prepared.repeats.dropped_from(cases) if part.seconds else islice(cases, 1)
+        self._run(cases, Until(end, None if schedule.goes_on else "cause"))
 
     def _plan(self) -> Plan:
-        return _state_of(self).plan
+        suite = type(self)
+        if suite.solver is None and current().test:
+            raise TypeError(f"{suite.__name__} has no solver: set `solver = ...` in the class")
+        return _prepared(self).plan
 
-    def _run(self, cases: Iterable[Case]) -> None:
-        """It fails at the first failure that is not known."""
-        expected = set()
-        with _running(self) as state:
-            campaign = state.plan.campaign()
-            for run, cause in state.runs(campaign, cases, current().test.rpartition("::")[2]):
-                if run.failure and cause:
-                    if cause.key not in state.known.files:
-                        raise reported_failure(run)
-                    expected.add(state.count(run.failure, cause))
-            campaign.require_verdict()
-        if expected:
-            pytest.xfail("; ".join(sorted(expected)))
+    def _campaign(self) -> Campaign:
+        """The campaign of this test, once the known cases have been replayed."""
+        context, plan, known = current(), self._plan(), _prepared(self).known
+        context.in_suite = True
+        context.state.notes |= known.remarks
+        return Campaign(
+            Minimizer(plan.run),
+            plan.settings,
+            context.triage,
+            known.files,
+            context.test,
+            try_layouts=plan.try_layouts,
+        )
+
+    def _run_slice(self, cases: Slice) -> None:
+        self._run((case() for case in cases), Until(first="failure"))
+
+    def _run(self, cases: Iterable[Case], until: Until) -> None:
+        """Show the events as a test's outcome. A failure that fails the test is raised."""
+        campaign, state = self._campaign(), State()
+        failing: list[Found | Repeated] = []  # the plugin counts these when the test has failed
+        try:
+            for event in campaign.events(cases, until):
+                stops = until.first == "failure" and isinstance(event, Repeated) and not event.known
+                if isinstance(event, Found | Repeated) and (isinstance(event, Found) or stops):
+                    failing.append(event)
+                else:
+                    state.apply(event)
+        except KeyboardInterrupt:
+            for event in failing:
+                state.apply(event)
+            raise
+        finally:
+            state.notes = self._plan().remarks | state.notes
+            current().state.merge(state)
+        for event in failing:
+            echo(event.bug.first)
+        errors = [raised(campaign, event.bug) for event in failing]
+        if errors:
+            raise errors[0] if len(errors) == 1 else ExceptionGroup(f"{len(errors)} causes", errors)
+        _end_without_failure(state)
 
 
-_SETTINGS = [field.name for field in fields(Settings) if field.name in vars(SolverSuite)]
+for _name in _SETTINGS:
+    setattr(SolverSuite, _name, getattr(Settings, _name))
+
+
+def _end_without_failure(state: State) -> None:
+    """The plugin gives the verdict of the whole suite, after its last test."""
+    reasons = {
+        f"known: {cause.known}" if cause.known else f"same cause as before: {cause.signature}"
+        for cause in state.causes.values()
+    }
+    status, why = state.result(planned=sys.maxsize if current().folder else 0)
+    if status is Status.NO_VERDICT:
+        raise NotJudged(why)
+    if reasons:
+        pytest.xfail("; ".join(sorted(reasons)))
+    if state.counts["not judged"] == state.counts["runs"] > 0:
+        pytest.skip(state.on_trouble())
 
 
 def _given(suite: object) -> dict[str, Any]:
-    """The settings in a suite's attributes. A method or a module is a helper of the user's."""
+    """The settings in a suite's attributes. The flag for the time overrides the attribute."""
     given = {name: getattr(suite, name) for name in _SETTINGS}
-    for name in ("known", "time"):
-        if callable(given[name]) or inspect.ismodule(given[name]):
-            given[name] = getattr(SolverSuite, name)
     flag = current().settings.time
     return given if flag is None else given | {"time": flag}
 
 
-def _state_of(instance: SolverSuite) -> _State:
+def _prepared(instance: SolverSuite) -> _Prepared:
     suite, context, given = type(instance), current(), _given(instance)
-    # From the class, where a plain function is not bound as a method.
-    key = given | {"solver": suite.solver, "context": context}
-    key["defaults"] = vars(context.settings) | {"seed": 0}
-    if suite not in _states or _states[suite].key != key:
-        if instance.options is not None:
-            given["options"] = sampled(instance.options)
-        plan = Plan(as_adapter(suite.solver), context.settings.changed(**given, front="suite"))
+    # The solver is taken from the class, where a plain function is not bound as a method.
+    key = given | {"solver": suite.solver, "defaults": context.settings}
+    if suite not in context.suites or context.suites[suite].key != key:
+        if given["options"] is not None:
+            given["options"] = sampled(given["options"])
+        spelling = Attributes(context.settings.spelling.time_scale_flag)
+        settings = replace(settings_for("suite", **given), spelling=spelling)
+        solver = as_adapter(suite.solver)
+        plan = Plan(solver, settings, judge_of(solver, context.workers))
         plan.remarks.update(_misspellings(suite))
         folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
-        _states[suite] = _State(key, plan, known_files(plan.settings.known, plan.solver, folder))
-    return _states[suite]
-
-
-@contextmanager
-def _running(instance: SolverSuite) -> Iterator[_State]:
-    """The state, once the known cases have been replayed. Its remarks go to the summary."""
-    state, suite = _state_of(instance), type(instance)
-    try:
-        if suite.solver is None:
-            raise TypeError(f"{suite.__name__} has no solver: set `solver = ...` in the class")
-        current().remarks.update(state.known.remarks)
-        yield state
-    finally:
-        current().remarks.update(state.plan.remarks)
+        context.suites[suite] = _Prepared(key, plan, known_files(settings.known, solver, folder))
+    prepared: _Prepared = context.suites[suite]
+    return prepared
 
 
 def _misspellings(suite: type) -> Iterator[tuple[str, str]]:

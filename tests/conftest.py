@@ -11,9 +11,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pytest_qhidden
+from pytest_qhidden.checks.context import Context, in_context
 from pytest_qhidden.cli.main import main
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.process.supervise import Worker
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
 for part in ("fft", "ma", "random"):
@@ -58,9 +60,23 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(autouse=True)
-def few_repeats(monkeypatch):
-    """Most failures here are steady, and hundreds are minimized."""
-    monkeypatch.setattr("pytest_qhidden.engine.minimize._SAMPLE", 3)
+def few_repeats(request, monkeypatch):
+    """Most failures of real processes here are steady, and hundreds are minimized."""
+    if "no_processes" not in request.fixturenames:
+        monkeypatch.setattr("pytest_qhidden.engine.minimize._SAMPLE", 3)
+
+
+@pytest.fixture
+def no_processes(monkeypatch):
+    """Fails a test that gives a job to a worker."""
+    monkeypatch.setattr(Worker, "perform", lambda *_: pytest.fail("this test needs no process"))
+
+
+@pytest.fixture
+def context():
+    """What the checks of this test tell their front."""
+    with in_context(fresh := Context()):
+        yield fresh
 
 
 @pytest.fixture
@@ -127,6 +143,11 @@ def qhidden(capfd, tmp_path, monkeypatch):
 @pytest.fixture
 def minimized(monkeypatch):
     """Gains an item each time that a failure is minimized in this process."""
-    calls, real = [], Minimizer.minimized
-    monkeypatch.setattr(Minimizer, "minimized", lambda *a, **k: calls.append(1) or real(*a, **k))
+    calls, real = [], Minimizer.minimize
+
+    def counting(self, bug, *arguments, **keywords):
+        calls.extend([] if bug.minimized.tried else [1])
+        return real(self, bug, *arguments, **keywords)
+
+    monkeypatch.setattr(Minimizer, "minimize", counting)
     return calls

@@ -50,7 +50,7 @@ def through_pytest(project, solver, settings, which=PYTHON, formula="generate(12
     project.makepyfile(
         TESTS.format(
             chosen={name: values[0] for name, values in options.items()},
-            examples=25 if "features" in settings or "max_n" in settings else 5,
+            examples=25 if "features" in settings or "max_n" in settings else 9,
             **locals(),
         )
     )

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from pytest_qhidden import Cnf
-from pytest_qhidden.fuzz.features import CHANCES, TRACE_CHANCES
-from pytest_qhidden.fuzz.oddities import formula_features
+from pytest_qhidden.inputs.formulas.features import formula_features
+from pytest_qhidden.inputs.formulas.kind import FORMULAS
+from pytest_qhidden.inputs.traces.kind import TRACES
 
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = ["", ".strategies", ".transforms", ".theory", ".reference"]
@@ -55,9 +56,9 @@ def test_the_reference_has_each_fixture_flag_and_command(project, qhidden):
 
 def test_each_feature_has_a_line_and_an_example():
     headings = "Oddities", "Shapes", "Tightness", "Structure", "Scrambling", "Layouts"
-    assert {*examples(*headings)} == {*CHANCES}
-    assert set(TRACE_CHANCES) - set(CHANCES) <= set(examples("Traces"))
-    assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(TRACE_CHANCES)
+    assert {*examples(*headings)} == {*FORMULAS.features}
+    assert set(TRACES.features) - set(FORMULAS.features) <= set(examples("Traces"))
+    assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(TRACES.features)
 
 
 def test_the_example_of_an_oddity_has_it():

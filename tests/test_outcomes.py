@@ -10,6 +10,7 @@ from endings import ENDINGS, TRACE, UNSAT
 from solvers import need
 
 from pytest_qhidden import NotJudged, SolverFailure, Verdict
+from pytest_qhidden.plugin.payload import Payload
 
 TESTS = """
 import pytest
@@ -47,6 +48,7 @@ def test_suite(name):
         suite.test_family("unsat-small" if case is UNSAT else "naive")
 """
 FAILURES = {kind.__name__ for kind in SolverFailure.__subclasses__()} - {"Inconclusive"}
+ERRORS = {"NotJudged": "not judged", "CheckRaised": "not judged", "ValueError": "refused"}
 
 
 @pytest.fixture(autouse=True)
@@ -56,8 +58,8 @@ def cadical():
 
 def outcome_in(text):
     """The error that a front's text names, or else the last of its counts."""
-    if found := re.search(rf"\b({'|'.join(FAILURES)}|NotJudged|ValueError)\w*: ", text):
-        return {"NotJudged": "not judged", "ValueError": "refused"}.get(found[1], found[1])
+    if found := re.search(rf"\b({'|'.join(FAILURES)}|NotJudged|CheckRaised|ValueError)\w*: ", text):
+        return ERRORS.get(found[1], found[1])
     return re.findall(r"\d+ runs?: .*?\d+ ([a-z ]+)$", text, re.MULTILINE)[-1]
 
 
@@ -73,12 +75,15 @@ def test_each_ending_in_pytest(project, front):
     project.makepyfile(test_it=TESTS)
     run = project.inline_run("-k", f"test_{front}", "--qhidden-minimize=0", "--tb=line")
     reports = [x for x in run.getreports("pytest_runtest_logreport") if x.when == "call"]
-    for report, (name, (outcome, code, *_)) in zip(reports, ENDINGS.items(), strict=True):
-        [counts] = getattr(report, "qhidden", {}).get("counts", {"": {}}).values()
+    last = {report.head_line: report for report in reports}  # a suite's verdict comes at the end
+    for name, (outcome, code, *_) in ENDINGS.items():
+        report = last[f"test_{front}[{name}]"]
         if report.failed:
             assert outcome_in(report.longreprtext) == outcome, name
+        elif front == "check":
+            assert outcome_in(report.capstdout) == outcome, name
         else:
-            assert counts.get(outcome) or outcome_in(report.capstdout) == outcome, name
+            assert Payload.from_text(report.qhidden).state.counts[outcome], name
         # To refuse options that the user chose is no fault, but makes the call a wrong one.
         assert report.failed == bool(code or (outcome == "refused" and front != "suite")), name
 
@@ -89,6 +94,7 @@ def test_an_ending_in_the_command(qhidden, name):
     switches = {"complete": "incomplete", "require_model": "no-model", "enumerates": "enumerate"}
     flags = ["--solver", f"endings:{name}", "--minimize=0"]
     for key, value in settings.items():
+        value = f"endings:{value.__name__}" if key == "task" else value
         flag = "--" + switches.get(key, key.replace("_", "-"))
         flags += (
             [] if key == "options" else [flag if isinstance(value, bool) else f"{flag}={value}"]
@@ -97,7 +103,7 @@ def test_an_ending_in_the_command(qhidden, name):
     options = {"x": 1} if "options" in settings else {}
     fuzz = "fuzz --first --max-n 9 --options space.toml" if options else "fuzz --first --max-n 9"
     fuzz += {UNSAT: " --count 2 --features unsatisfiable", TRACE: " --features units"}.get(
-        given, " --count 3 --features pure_literals"
+        given, " --count 5 --features pure_literals"
     )
     ended, out, _ = qhidden(fuzz, *flags)
     assert (ended, outcome_in(out)) == (code, outcome)
@@ -147,7 +153,7 @@ def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
     monkeypatch.delitem(sys.modules, "sometimes", raising=False)
     project.makepyfile(sometimes=SOMETIMES.format(period=period), test_it=CAMPAIGNS)
     result = project.runpytest("-k", "given or together", "--tb=line")
-    result.assert_outcomes(passed=2 * passes, failed=2 * (not passes))
+    assert (result.ret, result.parseoutcomes().get("failed", 0)) == (not passes, 2 * (not passes))
     result.stdout.fnmatch_lines(["*TestSuite: 40 runs: *, * not judged"])
     result.stdout.fnmatch_lines(["*test_given: not judged in * runs: *No space left on device*"])
     code, out, _ = qhidden("fuzz --count 40 --max-n 5 --solver sometimes:solver")
@@ -222,7 +228,7 @@ def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path, monkeypatch):
 
 
 def test_an_error_of_ours_does_not_blame_the_solver(qhidden, monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.cli.fuzz.summary", lambda _: {}[0])
+    monkeypatch.setattr("pytest_qhidden.report.summary.count_lines", lambda _: {}[0])
     code, _, err = qhidden("fuzz --count 1 --solver cadical195")
     assert code == 2
     assert err.endswith("that is no fault of the solver\n")

@@ -6,13 +6,13 @@ import pytest_qhidden
 
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
-    {"arguments", "clock", "files", "limits", "settings"},
+    {"arguments", "clock", "files", "limits", "spelling", "settings"},
     {"theory"},
     {"cnf"},
     {"transforms"},
-    {"fuzz"},
     {"process"},
     {"solvers"},
+    {"inputs"},
     {"reference", "proofs"},
     {"tasks"},
     {"engine"},

@@ -107,7 +107,7 @@ class TestPicky(SolverSuite):
             "*TestIt: cadical lists * options: put {options} in its command*",
         ]
     )
-    result.stdout.fnmatch_lines(["E*ValueError: the solver refused its options in * of 300 runs*"])
+    result.stdout.fnmatch_lines(["NotJudged: the solver refused its options in * of 300 runs*"])
 
 
 def test_a_solver_without_propagation_passes(project):

@@ -2,31 +2,32 @@
 
 import math
 import reprlib
-import warnings
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from typing import Any, Unpack, cast
+from typing import Any
 
 from pytest_qhidden.arguments import integer, probability
-from pytest_qhidden.checks.solves import reported_failure, require
+from pytest_qhidden.checks.context import current, progress, settings_for
+from pytest_qhidden.checks.one_case import campaign_of, run_one
+from pytest_qhidden.checks.solves import concluded, require
 from pytest_qhidden.cnf.formula import Cnf, Formula, require_cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.engine.failures import SolverFailure
-from pytest_qhidden.engine.minimize import run_case
-from pytest_qhidden.engine.run import Run
+from pytest_qhidden.engine.records import Bug, Case, Result
 from pytest_qhidden.limits import MAX_K, MAX_MEASURED_LITERALS
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.settings import Keywords, Settings, current, from_keywords, in_command, progress
+from pytest_qhidden.report.message import failure_for
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.python import Solver, as_adapter
-from pytest_qhidden.stats.calibration import Calibration, Calibrator, default_q
+from pytest_qhidden.stats.calibration import Calibration, Calibrator, Pin, default_q, pin_in_python
 from pytest_qhidden.stats.criteria import check_level
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement, SeedUse
+from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.solve import SOLVE
-from pytest_qhidden.tasks.task import Verdict
 
 __tracebackhide__ = True
 # An iterator that has given so much is taken to be endless.
@@ -42,7 +43,7 @@ def measure(
     runs: int = 1,
     seed: int = 0,
     options: Options | None = None,
-    **budget: Unpack[Keywords],
+    **budget: Any,
 ) -> Measurement:
     """Run `solver` on every formula with `runs` seeds.
 
@@ -60,13 +61,15 @@ def calibrate(
     k: int = 3,
     seed: int = 0,
     options: Options | None = None,
-    **budget: Unpack[Keywords],
+    **budget: Any,
 ) -> Calibration:
     """A list of k-SAT formulas that `solver` nearly always solves, and that show a slowdown well.
 
     It prints their sizes and ratios, and how to pin them.
     """
-    return calibrated(solver, k, None, seed, options, budget)
+    chosen = calibrated(solver, k, None, seed, options, budget)
+    print(printable(repr(chosen)), flush=True)
+    return chosen
 
 
 def calibrated(
@@ -75,34 +78,39 @@ def calibrated(
     q: float | str | None,
     seed: int,
     options: Options | None,
-    budget: Keywords,
+    budget: dict[str, Any],
     *,
     sizes: Sequence[int] = (),
     ratios: Sequence[float] = (),
+    pin: Pin = pin_in_python,
 ) -> Calibration:
     """`calibrate`, where the sizes or the ratios may be given."""
     adapter, k, seed = as_adapter(solver), integer("k", k, 1, MAX_K), integer("seed", seed)
     settings = _censoring(budget)
 
-    def run(formula: Cnf, within: float | None) -> Run:
+    def run(formula: Cnf, within: float | None) -> Result:
         show(lambda: f"choosing formulas: n={formula.n}, ratio {formula.m / formula.n:.3g}")
-        case = SOLVE.case(formula, derive_seed("calibration", formula.digest), options)
-        made = run_case(adapter, case, limited := settings.with_default_within(within))
-        if made.verdict is Verdict.CRASHED and formula.n >= _MAY_NOT_FIT:
+        case = _case(formula, derive_seed("calibration", formula.digest), options)
+        campaign = campaign_of(adapter, settings.with_default_within(within), examines=False)
+        judged, bug = run_one(campaign, case)
+        if judged.verdict is Verdict.CRASHED and formula.n >= _MAY_NOT_FIT:
             text = f"{adapter.name} crashes on {formula!r}, so smaller formulas were chosen"
-            current().remarks.setdefault(f"crash of {adapter.name}", text)
-        elif made.failure:
-            raise reported_failure(made)
-        return require(adapter, case, limited) if made.refusal else made
+            notes.setdefault(f"crash of {adapter.name}", text)
+            return judged.result
+        return concluded(campaign, judged, bug)
 
+    notes = current().state.notes
     with progress() as show:
         family = k, default_q(k) if q is None else q
-        calibrator = Calibrator(adapter.name, run, *family, seed, settings.given_within)
-        chosen = calibrator.choose(sizes, ratios)
-    if not in_command():  # whose output starts with the verdict
-        print(printable(repr(chosen)), flush=True)
-    current().remarks[f"formulas of {adapter.name} with k={k}"] = repr(chosen)
+        chosen = Calibrator(adapter.name, run, *family, seed, settings, pin).choose(sizes, ratios)
+    notes[f"formulas of {adapter.name} with k={k}"] = repr(chosen)
     return chosen
+
+
+def _case(formula: Cnf, seed: int, options: Options | None) -> Case:
+    """A measured run is made once and within the measurement's budget, whatever a file says."""
+    case = Case.of(SOLVE, formula, seed, options)
+    return replace(case, must_answer=False, budget=None, recurs=None)
 
 
 def each_formula(formulas: Iterable[Cnf] | Cnf) -> Iterator[Cnf]:
@@ -131,15 +139,10 @@ def formula_list(formulas: Iterable[Cnf] | Cnf) -> list[Cnf]:
     return listed
 
 
-def _censoring(budget: Keywords) -> Settings:
+def _censoring(budget: dict[str, Any]) -> Settings:
     """The settings under which giving up and running out of budget are results."""
-    if not cast(dict[str, Any], budget).get("allow_give_up", True):
-        warnings.warn(
-            "allow_give_up=False has no effect on a measurement, which counts the runs that "
-            "give up: to allow none, use assert_success_rate(at_least=1)",
-            stacklevel=4,
-        )
-    return replace(from_keywords(**budget), allow_give_up=True, allow_timeout=False, censor=True)
+    settings = settings_for("measure", **budget)
+    return replace(settings, allow_give_up=True, allow_timeout=False, censor=True)
 
 
 class PairedRuns:
@@ -150,7 +153,7 @@ class PairedRuns:
         solvers: list[Solver],
         seed: int,
         options: Options | None,
-        budget: Keywords,
+        budget: dict[str, Any],
         within: float | None = None,  # unless the user has set it
     ) -> None:
         self._settings = _censoring(budget).with_default_within(within)
@@ -169,7 +172,7 @@ class PairedRuns:
         formula = max(formulas, key=lambda each: each.n)  # where two runs are least often alike
         seeds = [derive_seed("probe", self._seed, number) for number in (0, 0, 1)]
         for side, (solver, _) in enumerate(self._sides):
-            cases = (SOLVE.case(formula, seed, self._options) for seed in seeds)
+            cases = (_case(formula, seed, self._options) for seed in seeds)
             runs = (require(solver, case, self._settings) for case in cases)
             ended = list(takewhile(lambda run: run.solved and run.seeded, runs))
             seen = [(run.steps, run.model) for run in ended]
@@ -184,7 +187,7 @@ class PairedRuns:
             for done, index in enumerate(map(self._add, formulas), 1):
                 for _ in range(runs):
                     self._run(index)
-                if in_command() and len(formulas) > 1:
+                if len(formulas) > 1:
                     show(partial("measuring: {} of {} formulas".format, done, len(formulas)))
         return self.measured()
 
@@ -219,13 +222,12 @@ class PairedRuns:
         repeat = self._repeats[index]
         self._repeats[index] += 1
         seed = derive_seed("solver", self._seed, index, repeat)
-        case = SOLVE.case(self._formulas[index], seed, self._options)
+        case = _case(self._formulas[index], seed, self._options)
         for solver, runs in self._sides[:: -1 if (index + repeat) % 2 else 1]:
             run, overlap = require(solver, case, self._settings), None
             if run.solved and run.literals is not None and isinstance(case.input, Formula):
                 overlap = case.input.overlap_of_literals(run.literals)
-            kept = vars(replace(run, output=("", "")))
-            runs.append(MeasuredRun(**kept, formula=index, overlap=overlap))
+            runs.append(MeasuredRun(**vars(run), formula=index, overlap=overlap))
 
 
 def _lacks_seed(solver: Adapter, runs: list[MeasuredRun]) -> bool:
@@ -243,7 +245,7 @@ def assert_success_rate(
     seed: int = 0,
     options: Options | None = None,
     alpha: float = 0.01,
-    **budget: Unpack[Keywords],
+    **budget: Any,
 ) -> Measurement:
     """Fail if the runs show, at level `alpha`, a rate below `at_least` on these formulas."""
     listed, alpha = formula_list(formulas), check_level(alpha)
@@ -274,4 +276,7 @@ def _low_rate(result: Measurement, at_least: float, chance: float, alpha: float)
         "  worst formulas:",
         *(f"    {solved[d]} of {len(groups[d])}  {result.label(d)}" for d in worst[:_WORST]),
     ]
-    return SolverFailure("\n".join(lines), result.formula(worst[0]))
+    formula = result.formula(worst[0])
+    assert formula is not None
+    fault = Fault(None, "\n".join(lines))
+    return failure_for(Bug.without_run(fault, Case.of(SOLVE, formula), current().settings))

@@ -8,17 +8,19 @@ from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Unpack, cast
+from typing import Any
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.checks.measure import PairedRuns, calibrated, each_formula, formula_list
+from pytest_qhidden.checks.context import current, progress
+from pytest_qhidden.checks.measure import PairedRuns, calibrate, each_formula, formula_list
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.engine.failures import Inconclusive, SolverFailure
+from pytest_qhidden.engine.records import Bug, Case, Subject
 from pytest_qhidden.files import distinct_name, write_atomically
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.report.message import failure_for
 from pytest_qhidden.report.verdicts import progress_line, verdict_lines, worst_run
-from pytest_qhidden.settings import Keywords, current, progress
 from pytest_qhidden.solvers.python import Solver
 from pytest_qhidden.stats.calibration import Calibration
 from pytest_qhidden.stats.comparison import (
@@ -38,6 +40,7 @@ from pytest_qhidden.stats.criteria import (
 )
 from pytest_qhidden.stats.measurement import Measurement, formulas_of, read_baseline, to_text
 from pytest_qhidden.stats.sample import Sample, repeats_itself
+from pytest_qhidden.tasks.faults import Fault
 from pytest_qhidden.tasks.solve import SOLVE
 
 __tracebackhide__ = True
@@ -58,7 +61,7 @@ def assert_no_slower(
     alpha: float = 0.01,
     metric: Metric | None = None,
     average: Average = "geometric",
-    **budget: Unpack[Keywords],
+    **budget: Any,
 ) -> Comparison:
     """Fail if the runs show, at level `alpha`, a cost above `factor` times the baseline's.
 
@@ -72,13 +75,17 @@ def assert_no_slower(
     `Inconclusive`. Two solvers then run until it is decided, up to `max_runs` (1,000) times each.
     """
     chosen = isinstance(formulas, Calibration | None)
-    criteria = Criteria.checked(factor, alpha, metric, average, detect, chosen=chosen)
+    spelling = current().settings.spelling
+    criteria = Criteria.checked(
+        factor, alpha, metric, average, detect, chosen=chosen, spelling=spelling
+    )
     runs = integer("runs", runs, 1)
     max_runs = None if max_runs is None else integer("max_runs", max_runs, runs)
-    if formulas is None and isinstance(baseline, Measurement):
-        formulas = Calibration(formulas_of(baseline, "its formulas"))
-    elif formulas is None:
-        formulas = calibrated(cast(Solver, baseline), 3, None, seed, options, budget)
+    if formulas is None:
+        if isinstance(baseline, Measurement):
+            formulas = Calibration(formulas_of(baseline, "its formulas"))
+        else:
+            formulas = calibrate(baseline, seed=seed, options=options, **budget)
     if isinstance(baseline, Measurement):
         if chosen:
             runs = max(runs, len(baseline.runs) // len(baseline.digests))
@@ -225,10 +232,11 @@ def save_baseline(path: Path, measurement: Measurement, criteria: Criteria) -> N
 def _slowdown(sample: Sample, result: Comparison) -> SolverFailure:
     """The failure, which carries the worst run so that it is saved and can be repeated."""
     ours, (run, line) = sample.ours, worst_run(sample, result)
-    failure = SolverFailure("\n  ".join([*result.lines, line]))
-    if ours.formulas:
-        seed = run.seed if run.seeded else None
-        case = SOLVE.case(ours.formulas[run.formula], seed, ours.options)
-        finding = replace(failure.finding, case=case, seeded=run.seeded, shell_command=ours.command)
-        failure.carry(finding)
-    return failure
+    text = "\n  ".join([*result.lines, line])
+    if not ours.formulas:
+        return SolverFailure(text)
+    case = Case.of(
+        SOLVE, ours.formulas[run.formula], run.seed if run.seeded else None, ours.options
+    )
+    solver = Subject(ours.solver, shell_command=ours.command)
+    return failure_for(Bug.without_run(Fault(None, text), case, current().settings, solver=solver))

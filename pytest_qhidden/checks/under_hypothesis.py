@@ -2,19 +2,23 @@
 
 import math
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.engine.campaign import Campaign, Tally
-from pytest_qhidden.engine.run import Run
+from pytest_qhidden.checks.context import current
+from pytest_qhidden.checks.one_case import echo, raised, run_one
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.events import Event
+from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.records import Bug, Case, Judged
+from pytest_qhidden.engine.state import FEW_RUNS, State, Status
 from pytest_qhidden.process.job import AtBreakpoint, NotJudged
-from pytest_qhidden.settings import Settings
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.task import Case
+from pytest_qhidden.report.message import failure_for
+from pytest_qhidden.tasks.faults import Verdict
 
 __tracebackhide__ = True
 # After a failure Hypothesis may spend this long in solvers; the minimizer does the rest faster.
@@ -33,6 +37,11 @@ class Example:
     excuse: Callable[[float], None] = lambda _: None  # keeps seconds off the deadline
     recursion_limit: int = 0  # the test's, before Hypothesis put its own in place
     shrinks: bool = True  # false if a fuzzer supplies the examples
+
+    @property
+    def shows_output(self) -> bool:
+        """Whether what the solver prints is shown. Of many examples, only the last is."""
+        return self.final or not self.identity
 
 
 def current_example() -> Example | None:
@@ -56,7 +65,7 @@ def current_example() -> Example | None:
         hypothesis.control.cleanup(lambda: times.pop(_TIMER, None))
         key = hash(repr(choices)) if choices else None
         limiter = vars(hypothesis.internal.conjecture.junkdrawer).get("_stackframe_limiter")
-        limit = getattr(limiter, "_original_limit", None) or getattr(_local, "limit", 0)
+        limit = getattr(limiter, "_original_limit", None) or _memory().get("limit", 0)
         shrinks = type(context.data.provider).__name__ != "BytestringProvider"
         return Example(context.wrapped_test, context, key, context.is_final, excuse, limit, shrinks)
     except Exception:
@@ -85,116 +94,133 @@ class _Test:
 
     function: object = None
     reported: bool = False
-    deadline: float = math.inf
-    seen: dict[tuple[int, int], Run | Exception | None] = field(default_factory=dict)
+    deadline: float = math.inf  # for shrinking
+    # By the example's choices and the check's number in it: what failed the test, or else None.
+    seen: dict[tuple[int, int], Judged | Exception | None] = field(default_factory=dict)
     example: object = None
     checks: int = 0  # so far in that example
-    tally: Tally = field(default_factory=Tally)
-    campaign: Campaign | None = None  # of its last run
-    passed_over: bool = False  # an example whose run was not judged
+    state: State = field(default_factory=State)
+    drafted: set[str] = field(default_factory=set)  # the symptoms of which a case has been saved
+    told: bool = False  # the test has been given the error of a run that was not judged
 
 
-_local = threading.local()
+def _memory() -> dict[str, Any]:
+    """What this thread remembers of the running test."""
+    return vars(current().under_given)
 
 
 def start_test() -> None:
-    _local.test, _local.limit = _Test(), sys.getrecursionlimit()
+    _memory().update(test=_Test(), limit=sys.getrecursionlimit())
 
 
 def end_test() -> None:
-    """A test may run out of examples early, with too few judged for those that were not."""
-    if (test := getattr(_local, "test", None)) and test.passed_over:
-        test.campaign.require_verdict()
+    """Raise if a test that has passed is no pass, unless the test has caught a check's error."""
+    test: _Test = _memory().get("test", _Test())
+    status, why = test.state.result(least=FEW_RUNS)
+    if why and not (test.told or test.state.counts["failed"]):
+        raise NotJudged(why) if status is Status.NO_VERDICT else SolverFailure(why)
 
 
 def note_drawn(options: Iterable[str]) -> None:
     """These options of the running example were chosen by this package, and not by the user."""
     if example := current_example():
-        _local.drawn = example.identity, {*drawn_in(example), *options}
+        _memory()["drawn"] = example.identity, {*drawn_in(example), *options}
 
 
 def drawn_in(example: Example | None) -> set[str]:
-    identity, names = getattr(_local, "drawn", (None, set()))
+    identity, names = _memory().get("drawn", (None, set()))
     return names if example and identity is example.identity else set()
 
 
-def run_example(example: Example, solver: Adapter, case: Case, settings: Settings) -> Run:
-    """A run, unless the example has already failed the test or shrinking is out of time.
-
-    An example that has failed keeps its failure, so that a time-out is paid for once
-    and a failure that does not recur is reported as what it was. One whose options the solver
-    refuses, or is merely slow with, is rejected.
-    """
-    hypothesis = sys.modules["hypothesis"]
-    test: _Test = getattr(_local, "test", _Test())
+def _test_of(example: Example) -> _Test:
+    test: _Test = _memory().get("test", _Test())
     if test.function is not example.test or (test.reported and not example.final):
-        test = _local.test = _Test(example.test)
+        test = _memory()["test"] = _Test(example.test)
     test.reported = example.final
     test.checks = test.checks + 1 if test.example is example.identity else 1
     test.example = example.identity
+    return test
 
-    def make_run() -> Run:
-        slow = test.tally.counts["slow"]
-        test.campaign = Campaign(solver, replace(settings, front="given"), test.tally)
-        [(_, run)] = test.campaign.run([case.with_drawn(drawn_in(example))])
-        if run.trouble:
-            raise _as_rejection(test, run.trouble) if example.choices is not None else run.trouble
-        if example.choices is not None and (run.refusal or test.tally.counts["slow"] > slow):
-            hypothesis.event(
-                f"the solver {'refused' if run.refusal else 'was slow with'} its options"
-            )
-            hypothesis.reject()
-        return run
 
-    if example.choices is None or not example.shrinks:
-        return make_run()
-    key = example.choices, test.checks
-    start = clock.now()
-    earlier = test.seen.get(key)
+def run_example(example: Example, campaign: Campaign, case: Case) -> Judged:
+    """Run one case of the test's campaign, and raise its failure.
+
+    An example that has failed keeps its failure. So a time-out is paid for once, and a failure that
+    does not recur is reported as what it was. When shrinking is out of time, new examples are
+    rejected.
+    """
+    hypothesis, test, start = sys.modules["hypothesis"], _test_of(example), clock.now()
+    key = (example.choices or 0, test.checks)
+    remembers = example.choices is not None and example.shrinks
+    earlier = test.seen.get(key) if remembers else None
     if isinstance(earlier, Exception):
         raise earlier
-    if earlier and earlier.failure:
-        earlier.failure.__traceback__ = None
-        return earlier
-    if key not in test.seen and start > test.deadline and not example.final:
+    if remembers and key not in test.seen and start > test.deadline and not example.final:
         hypothesis.reject()
 
-    def watch(error: Exception, result: Run | Exception, seconds: float) -> None:
+    def remember(error: Exception, result: Judged | Exception, seconds: float) -> Exception:
         def note_if_it_failed_the_test() -> None:
             if sys.exception() is error:  # and was not caught, as by pytest.raises
                 test.seen[key] = result
                 test.deadline = min(test.deadline, start + seconds)
 
         hypothesis.control.cleanup(note_if_it_failed_the_test)
+        return error
 
-    test.seen[key] = None
+    def count(event: Event) -> None:
+        for state in () if earlier else (test.state, current().state):
+            state.apply(event)
+
+    test.seen[key] = earlier
+    case = case.with_drawn(drawn_in(example)).with_origin(fuzzed=True)
     try:
-        run = make_run()
-    except (AtBreakpoint, NotJudged) as error:
-        if not isinstance(error, hypothesis.errors.UnsatisfiedAssumption):
-            watch(error, error, 0)
-        raise
-    if failure := run.failure:
-        # Hypothesis knows a bug by the type and line of the error and of its context.
-        failure.__context__, failure.__suppress_context__ = _origin(failure.finding.symptom)(), True
-        watch(failure, run, SHRINK_SECONDS)
-    return run
+        judged, bug = run_one(campaign, earlier or case, count)
+    except AtBreakpoint as error:
+        raise remember(error, error, 0) from None
+    if judged.verdict is Verdict.NOT_JUDGED and isinstance(judged.error, Exception):
+        if example.choices is not None and _may_go_on(test.state):
+            raise _as_rejection(test, judged.error)
+        test.told = True
+        raise remember(judged.error, judged.error, 0)
+    if example.final:
+        echo(judged)
+    if bug:
+        raise remember(_failure(campaign, bug, test), judged, SHRINK_SECONDS)
+    if example.choices is not None and judged.refusal:
+        hypothesis.event("the solver refused its options")
+        hypothesis.reject()
+    return judged
+
+
+def _failure(campaign: Campaign, bug: Bug, test: _Test) -> SolverFailure:
+    """Hypothesis may try many failing examples, and only the first and the last are saved."""
+    symptom = bug.fault.symptom
+    saves = test.reported or symptom not in test.drafted
+    test.drafted.add(symptom)
+    failure = raised(campaign, bug) if saves else failure_for(bug, campaign.minimizer)
+    # Hypothesis knows a bug by the type and line of the error and of its context.
+    failure.__context__, failure.__suppress_context__ = _origin(symptom)(), True
+    return failure
+
+
+def _may_go_on(state: State) -> bool:
+    """Whether the test may still pass. If it has judged no run, it is told so at once."""
+    planned = sys.modules["hypothesis"].settings().max_examples
+    judged_some = state.counts["not judged"] < state.counts["runs"]
+    return judged_some and state.result(planned).status is not Status.NO_VERDICT
 
 
 def _as_rejection(test: _Test, error: Exception) -> Exception:
-    """`error`, as one after which Hypothesis goes on, unless too few runs are judged."""
-    hypothesis, counts = sys.modules["hypothesis"], test.tally.counts
-    planned = max(counts["runs"], hypothesis.settings().max_examples)
-    if counts["not judged"] == counts["runs"] or 10 * counts["not judged"] > planned:
-        return error
+    """`error`, as an error that a test can catch, and after which Hypothesis goes on."""
+    hypothesis = sys.modules["hypothesis"]
     assumption = hypothesis.errors.UnsatisfiedAssumption
     rejection: Exception = type("NotJudged", (type(error), assumption), {})(*error.args)
     vars(rejection).update(vars(assumption("the run was not judged")))
 
-    def note_unless_caught() -> None:
-        test.passed_over |= sys.exception() is rejection
+    def note_if_caught() -> None:
+        test.told |= sys.exception() is not rejection
 
-    hypothesis.control.cleanup(note_unless_caught)
+    hypothesis.control.cleanup(note_if_caught)
     return rejection
 
 

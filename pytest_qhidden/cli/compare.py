@@ -16,20 +16,24 @@ import argparse
 import re
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pytest_qhidden.arguments import number_or_name
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.checks.measure import PairedRuns, calibrated
 from pytest_qhidden.checks.regression import assert_no_slower, save_baseline
-from pytest_qhidden.cli import arguments, reports
-from pytest_qhidden.engine.failures import Inconclusive, SolverFailure
-from pytest_qhidden.engine.triage import Corpus
-from pytest_qhidden.files import matching
+from pytest_qhidden.cli import arguments, reports, terminal
+from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.engine.failures import Inconclusive, SolverFailure, carried
+from pytest_qhidden.engine.state import State
+from pytest_qhidden.files import matching, require_writable
 from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.report.message import describe, labelled, replay_line
 from pytest_qhidden.report.report_file import write_junit, write_report
 from pytest_qhidden.report.tables import Entry, entry_table
-from pytest_qhidden.settings import current, spelled
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import words_of
 from pytest_qhidden.stats.calibration import Calibration, Family, default_q, members
@@ -64,16 +68,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("-k", "--k", type=int, help="literals in a clause (default: 3)")
     add("-q", "--q", help="a number, balanced (default), deceptive or naive")
     add("--files", action="append", metavar="GLOB", help="your own DIMACS files, in quotes")
-    arguments.declare_reading(parser, options=False)
     arguments.declare_output(parser)
     reports.declare(parser, ".json, .csv or .html")
     arguments.declare_program(parser.add_argument_group("for programs").add_argument)
-    budget = (name for name in arguments.BUDGET if name != "allow_timeout")
-    arguments.declare_settings(parser, *budget, "minimize")
 
 
 def run(args: argparse.Namespace) -> int:
-    solvers, context, line = _solvers(args), current(), arguments.ProgressLine()
+    solvers, context, line = _solvers(args), current(), terminal.ProgressLine()
     asked = _criteria(args)
     reports.check(args, measurements=True)
     test = " against ".join([*args.solvers[::-1], *filter(None, [args.baseline])])
@@ -94,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
         failures.append({"test": test, "kind": kind, "message": text.removeprefix(f"{kind}: ")})
     print(printable(text), flush=True)
     for name in args.report:
-        write_report(Path(name), entries, failures, args.seed)
+        write_report(Path(name), entries, failures, args.seed, State())
     if args.junit:
         outcome = {0: "", 1: "failure", UNDECIDED: "error"}[code]
         write_junit(Path(args.junit), "qhidden compare", [(test, outcome, text)])
@@ -131,7 +132,7 @@ def _criteria(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in (*_CRITERIA, "max_runs")}
     given = {name: value for name, value in given.items() if value is not None}
     if args.save is not None and given:
-        flag = spelled(next(iter(given)))
+        flag = current().settings.spelling.name(next(iter(given)))
         raise ValueError(f"{flag} is for a comparison: drop it here, and give it with --baseline")
     Criteria.checked(chosen=True, **{name: given[name] for name in given.keys() & set(_CRITERIA)})
     family = [flag for name, flag in _FAMILY.items() if getattr(args, name) is not None]
@@ -145,15 +146,21 @@ def _formulas(old: Adapter, args: argparse.Namespace) -> Calibration:
     if args.files:
         return _files(args)
     k = 3 if args.k is None else args.k
-    q = default_q(k) if args.q is None else arguments.number_or_name(args.q)
+    q = default_q(k) if args.q is None else number_or_name(args.q)
     sizes, ratios = _numbers("-n", args.n, int), _numbers("--ratio", args.ratio, float)
     if not (sizes and ratios):
-        return calibrated(old, k, q, args.seed, None, {}, sizes=sizes, ratios=ratios)
+        return calibrated(old, k, q, args.seed, None, {}, sizes=sizes, ratios=ratios, pin=_pin)
     count = max(len(sizes), len(ratios))
     if {len(sizes), len(ratios)} - {1, count}:
         raise ValueError(f"-n {args.n} and --ratio {args.ratio} go in pairs: give as many of each")
     pairs = zip(*(axis * (count // len(axis)) for axis in (sizes, ratios)), strict=True)
     return Calibration(members([Family(*pair) for pair in pairs], k, q, args.seed))
+
+
+def _pin(families: list[Family], k: int, q: float | str, seed: int, within: float) -> str:
+    sizes, ratios = (",".join(map(str, axis)) for axis in zip(*families, strict=True))
+    flags = f" -k {k}" * (k != 3) + f" -q {q}" * (q != "balanced")
+    return f"-n {sizes} --ratio {ratios}{flags} --within {within:g}"
 
 
 def _numbers(flag: str, text: str | None, kind: type) -> list[Any]:
@@ -169,17 +176,17 @@ def _files(args: argparse.Namespace) -> Calibration:
         if not (found := [name for name in matching(pattern) if Path(name).is_file()]):
             raise ValueError(f"--files {pattern} matches no file: give one such as 'bench/*.cnf'")
         names += found
-    return Calibration(arguments.read_formula(name, args) for name in dict.fromkeys(names))
+    return Calibration(arguments.read_formula(name) for name in dict.fromkeys(names))
 
 
 def _save(old: Adapter, *, args: argparse.Namespace) -> str:
-    if (path := Path(args.save)).is_dir():
-        raise ValueError(f"--save {args.save} is a folder: name a file, such as base.json")
+    path = Path(args.save)
+    require_writable(path, "--save ")
     formulas = _formulas(old, args)
     runs = PairedRuns([old], args.seed, None, {}, formulas.within)
     runs.probe_seeds(formulas)
     [saved] = runs.run_all(formulas, args.runs)
-    criteria = Criteria()
+    criteria = Criteria(spelling=current().settings.spelling)
     save_baseline(path, saved, criteria)
     current().on_measured(saved, None, None)
     flaws = Experiment(saved, saved, criteria, live=False).flaws()
@@ -202,13 +209,23 @@ def _ending(error: Exception, solvers: list[Adapter], args: argparse.Namespace) 
     """The exit code and the message. Only a fault of the last solver marks a commit as bad."""
     if not isinstance(error, SolverFailure):
         return UNDECIDED, f"{type(error).__name__}: {reason(error)}"
-    if isinstance(error, Inconclusive):
-        return UNDECIDED, arguments.shown(error)
-    solver = getattr(error.minimizer, "solver", solvers[-1])
-    name = f"{solver.name}-{type(error).__name__ if error.finding.kind else 'slow'}"
-    error.carry(Corpus(lambda: Path(args.output), "--output").keep(error.finding, name))
-    if not solver.shell_command:
-        reports.add_rerun(error, solver, ["--incomplete"])
+    bug = carried(error)[0]
+    if bug is None:
+        return UNDECIDED if isinstance(
+            error, Inconclusive
+        ) else 1, f"{type(error).__name__}: {error}"
+    solver = next(each for each in solvers[::-1] if each.name == bug.first.solver.name)
+    name = f"{solver.name}-{bug.fault.name if bug.fault.kind else 'slow'}"
+    bug = Corpus(lambda: Path(args.output), "--output").keep(bug, name)
     if solver is not solvers[-1]:
-        return UNDECIDED, f"undecided, since the baseline itself fails\n{arguments.shown(error)}"
-    return 1, arguments.shown(error).removeprefix("SolverFailure: ")
+        return UNDECIDED, f"undecided, since the baseline itself fails\n{terminal.shown(bug)}"
+    if bug.fault.kind:
+        return 1, terminal.shown(bug)
+    if solver.shell_command or not bug.file:
+        return 1, describe(bug)
+    # One slow run is no fault, so this line repeats the run, and is no `rerun` that would fail.
+    settings = bug.first.settings.changed(complete=False)
+    first = replace(
+        bug.first, settings=settings, solver=bug.first.solver._replace(flags=solver.flags)
+    )
+    return 1, f"{describe(bug)}\n{labelled('command', replay_line(replace(bug, first=first)))}"

@@ -8,8 +8,8 @@ examples:
 import argparse
 from pathlib import Path
 
-from pytest_qhidden.arguments import integer
-from pytest_qhidden.cli.arguments import number_or_name, write_output
+from pytest_qhidden.arguments import integer, number_or_name
+from pytest_qhidden.cli.arguments import write_output
 from pytest_qhidden.cnf.generate import generate, read_weights
 
 

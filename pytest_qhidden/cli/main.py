@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, suppress
 
 from pytest_qhidden import __version__
+from pytest_qhidden.checks.context import Context, current, in_context
 from pytest_qhidden.cli import check, compare, fuzz, generate, minimize, replay, sweep
-from pytest_qhidden.cli.arguments import discard, settings_of, shown, take_remarks, tell
+from pytest_qhidden.cli.arguments import declare_settings, settings_of
+from pytest_qhidden.cli.terminal import discard, tell
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.process.job import NotJudged, reason
-from pytest_qhidden.settings import Context, in_context
+from pytest_qhidden.report.summary import remarks
 
 _COMMANDS = {
     "generate": generate,
@@ -40,15 +42,15 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
-        module.declare(
-            commands.add_parser(
-                name,
-                help=summary,
-                description=summary,
-                epilog=examples,
-                formatter_class=argparse.RawDescriptionHelpFormatter,
-            )
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
         )
+        module.declare(command)
+        declare_settings(command, name)
     return parser
 
 
@@ -115,9 +117,9 @@ def _run(words: list[str]) -> int:
             try:
                 code: int = _COMMANDS[args.command].run(args)
             except SolverFailure as failure:
-                print(shown(failure))
+                print(f"{type(failure).__name__}: {failure}")
                 code = 1
-            for remark in take_remarks():
+            for remark in remarks(current().state):
                 tell(remark)
         sys.stdout.flush()
         return code

@@ -7,50 +7,53 @@ example:
 import argparse
 import os
 from dataclasses import replace
+from pathlib import Path
 
-from pytest_qhidden.arguments import duration
-from pytest_qhidden.cli import arguments
-from pytest_qhidden.cli.arguments import ProgressLine
-from pytest_qhidden.engine.minimize import Minimizer, run_case
-from pytest_qhidden.engine.replay import repeated
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
+from pytest_qhidden.checks.one_case import require_verdict
+from pytest_qhidden.cli import arguments, terminal
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.events import Found, Note, Ran
+from pytest_qhidden.engine.judge import judge_of
+from pytest_qhidden.engine.minimize import Minimizer
+from pytest_qhidden.files import require_writable
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
+    parser.allow_abbrev = False  # or --time would be taken for --time-scale
     add = parser.add_argument
     add("file", metavar="FILE", help="a formula in DIMACS, or a saved trace")
     add("-o", "--output", default="-", help="for the small formula (default: stdout)")
-    add("--time", help="the same as --minimize")
     add("--seed", type=int, help="the solver's seed (default: saved, or from the clauses)")
-    arguments.declare_reading(parser)
     arguments.declare_solver(parser, "FILE ")
-    arguments.declare_settings(parser, *arguments.JUDGING)
 
 
 def run(args: argparse.Namespace) -> int:
-    solver, settings = arguments.solver_of(args), current().settings
-    if args.time and args.minimize:
-        raise ValueError("--time and --minimize both set the time to minimize: give one of them")
-    if args.time:
-        settings = replace(settings, minimize=duration("--time", args.time))
-    case = arguments.read_case(args.file, args)
-    both_exist = args.file != "-" and os.path.exists(args.output)
-    if both_exist and os.path.samefile(args.file, args.output):
-        raise ValueError(f"-o {args.output} would overwrite the original: name another file")
-    result = repeated(lambda each: run_case(solver, each, settings), case)[0]
-    if result.refusal:
-        raise ValueError(f"{solver.name} refuses the options in {args.file}: {result.refusal}")
-    if (failure := result.failure) is None:
-        arguments.tell(f"ok: {solver.name} does not fail on the {case.task.unit}s of {args.file}")
-        return 0
-    progress = ProgressLine()
-    try:
-        Minimizer(solver, settings, on_request=True)(failure, progress.minimizing)
-    finally:  # Ctrl-C leaves the best so far
-        progress.clear()
-        data = case.task.file(failure.finding, failure.finding.minimized or case)
-        arguments.write_output([data], args.output)
-        if args.output != "-":
-            failure.carry(replace(failure.finding, saved=(args.output,)))
-        arguments.tell(arguments.shown(failure))
-    return 1
+    solver, context, line = arguments.solver_of(args), current(), terminal.ProgressLine()
+    case = arguments.case_in(args.file, solver, args.seed)
+    if args.output != "-":
+        require_writable(Path(args.output))
+        if (
+            args.file != "-"
+            and os.path.exists(args.output)
+            and os.path.samefile(args.file, args.output)
+        ):
+            raise ValueError(f"-o {args.output} would overwrite the original: name another file")
+    settings = replace(context.settings, minimizes_on_request=True)
+    campaign = Campaign(
+        Minimizer(judge_of(solver, context.workers)), settings, progress=line.minimizing
+    )
+    for event in campaign.events([case]):
+        match event:
+            case Note():
+                context.state.apply(event)
+            case Found(bug):  # which after Ctrl-C is the best so far
+                line.clear()
+                arguments.write_output([bug.dumps(bug.smallest)], args.output)
+                saved = () if args.output == "-" else (args.output,)
+                terminal.tell(terminal.shown(replace(bug, saved=saved)))
+            case Ran(judged):
+                require_verdict(judged)
+    if not judged.fault:
+        terminal.tell(f"ok: {solver.name} does not fail on the {case.inputs.unit}s of {args.file}")
+    return 1 if judged.fault else 0

@@ -11,29 +11,26 @@ examples:
 import argparse
 import os
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 
-from pytest_qhidden.arguments import counted, integer
-from pytest_qhidden.cli import arguments, reports
+from pytest_qhidden.arguments import counted
+from pytest_qhidden.checks.context import current
+from pytest_qhidden.cli import arguments, reports, terminal
 from pytest_qhidden.engine import checkpoint
-from pytest_qhidden.engine.minimize import run_case
-from pytest_qhidden.engine.replay import (
-    Replayed,
-    beside,
-    cases_among,
-    duplicates,
-    files_in,
-    group,
-    repeated,
-    replay,
-)
-from pytest_qhidden.engine.run import Run
-from pytest_qhidden.engine.triage import Corpus, Triage
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.events import Found, Ran, Repeated, Unread
+from pytest_qhidden.engine.judge import judge_of
+from pytest_qhidden.engine.minimize import Minimizer
+from pytest_qhidden.engine.records import Bug, Case
+from pytest_qhidden.engine.saved import beside, cases_among, duplicates, files_in
+from pytest_qhidden.engine.state import State
+from pytest_qhidden.process.job import reason
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.report.causes import CauseSummary, occurrence_of
-from pytest_qhidden.settings import current
+from pytest_qhidden.report import summary
+from pytest_qhidden.report.report_file import Test
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.tasks.faults import Verdict
 
 _IN_JUNIT = {"fixed": "", "gave up": "skipped", "not judged": "error"}
 
@@ -42,94 +39,118 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
     add("--seed", type=int, help="the solver's seed (default: the saved one)")
-    add("--repeat", type=int, metavar="N", help="a case is fixed only after at least N passes")
     add("--prune", action="store_true", help="delete the duplicates of smaller cases")
-    arguments.declare_reading(parser)
     reports.declare(parser)
     arguments.declare_solver(parser, "PATH ... ")
-    arguments.declare_settings(parser, *arguments.JUDGING)
 
 
 def run(args: argparse.Namespace) -> int:
-    solver = arguments.solver_of(args)
-    least = 0 if args.repeat is None else integer("--repeat", args.repeat, 1)
+    solver, settings, line = arguments.solver_of(args), current().settings, terminal.ProgressLine()
     reports.check(args)
-    files: dict[str, str] = {}  # each once, however it is named
-    for file in (file for path in args.paths for file in _files(path, solver)):
-        files.setdefault(os.path.realpath(file), file)
-    replays = [_replay(file, solver, least, args) for file in files.values()]
-    causes = _causes(replays, solver)
-    counts = Counter(each.state for each in replays)
-    failing = counts["still fails"]
-    parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
-    parts += [f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]]
-    lines = [*causes.lines(), *([_prune(replays)] if args.prune else ()), ", ".join(parts)]
+    files = _files(args.paths, solver)
+    campaign = Campaign(
+        Minimizer(judge_of(solver, current().workers)),
+        settings,
+        # Unless the user asks, a failure is minimized only to tell it from other failures.
+        examines=lambda fault: (
+            settings.minimize is not None or (len(files) > 1 and not fault.exact)
+        ),
+        progress=line.minimizing,
+    )
+    state, failures, tests = State(), list[Found | Repeated](), list[Test]()
+    for event in campaign.events(_cases(files, solver, args)):
+        line.clear()
+        reports.apply(state, event)
+        if isinstance(event, Found | Repeated):
+            failures.append(event)
+        elif isinstance(event, Ran | Unread):
+            file, outcome, text = _outcome(event)
+            print(text, flush=True)
+            tests.append((file, outcome, text))
+        if isinstance(event, Ran) and event.judged.fault:
+            print(f"  {terminal.shown(failures[-1].bug).splitlines()[0]}", flush=True)
+    if failures:
+        print(
+            *(f"\n{terminal.shown(x.bug)}" for x in failures if isinstance(x, Found)), "", sep="\n"
+        )
+    counts, lines = Counter(outcome for _, outcome, _ in tests), summary.cause_lines(state)
+    if args.prune:
+        lines.append(_prune([each.bug for each in failures], campaign.minimizer))
+    lines.append(_count_line(counts))
     print(*lines, sep="\n")
-    others = [(x.file, _IN_JUNIT[x.state], printable(str(x))) for x in replays if not x.cause]
-    lines[:0] = [text for *_, text in others]
-    reports.write(args, causes, others, counts, lines, args.seed)
-    return 1 if failing else 2 if counts["not judged"] else 0
+    current().state.notes |= state.notes
+    others = [(file, _IN_JUNIT[x], text) for file, x, text in tests if x in _IN_JUNIT]
+    reports.write(args, state, others, [text for *_, text in others] + lines, args.seed, counts)
+    return state.result().status.value
 
 
-def _files(name: str, solver: Adapter) -> list[str]:
-    if not (path := Path(name)).is_dir():
+def _files(paths: list[str], solver: Adapter) -> list[str]:
+    """Each file once, however it is named. Small files come first, as they minimize quickest."""
+    files: dict[str, str] = {}
+    for file in (file for path in paths for file in _files_at(path, solver)):
+        files.setdefault(os.path.realpath(file), file)
+    sizes = {file: os.path.getsize(file) if os.path.isfile(file) else 0 for file in files.values()}
+    return sorted(sizes, key=lambda file: (sizes[file], ".min." not in file))
+
+
+def _files_at(name: str, solver: Adapter) -> list[str]:
+    path = Path(name)
+    if not path.is_dir():
         if name != "-" and not path.exists():
             raise ValueError(f"{name} does not exist: name a saved formula, or its folder")
         return [name]
     found, passed_over = cases_among(files_in(path), solver)
-    campaigns = [file for file in passed_over if Path(file).name == checkpoint.NAME]
+    campaigns = [x for x in passed_over if Path(x).name in (checkpoint.NAME, checkpoint.LOCK)]
     for file, why in passed_over.items():
         if file not in campaigns:
-            arguments.tell(f"passed over  {file}: {why}")
+            terminal.tell(f"passed over  {file}: {why}")
     if not (found or campaigns):  # which may well have found nothing
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
     return found
 
 
-def _replay(file: str, solver: Adapter, least: int, args: argparse.Namespace) -> Replayed:
-    def runs() -> tuple[Run, int]:
-        case = arguments.read_case(file, args)
-        return repeated(lambda each: run_case(solver, each, current().settings), case, least)
-
-    result = replay(file, solver, runs)
-    print(printable(str(result)), flush=True)
-    if failure := result.run.failure:
-        print(f"  {arguments.shown(failure).splitlines()[0]}", flush=True)
-    return result
+def _cases(files: list[str], solver: Adapter, args: argparse.Namespace) -> Iterator[Case | Unread]:
+    for file in files:
+        try:
+            yield arguments.case_in(file, solver, args.seed)
+        except (ValueError, TypeError, OSError) as error:
+            yield Unread(file, error)
 
 
-def _causes(replays: list[Replayed], solver: Adapter) -> CauseSummary:
-    """Group the failures, and show the smallest case of each cause."""
-    progress, causes = arguments.ProgressLine(), CauseSummary()
-    failures = [each.run.failure for each in replays if each.run.failure]
-    asked = current().settings.minimize is not None
-    if len(failures) == 1 and not asked:  # so there is nothing to tell apart
-        failures[0].carry(replace(failures[0].finding, settled=True))
-    failing = group(replays, Triage(Corpus(lambda: None, ""), progress.minimizing))
-    progress.clear()
-    for each in failing:
-        failure, cause = each.run.failure, each.cause
-        assert failure is not None
-        assert cause is not None
-        if cause.first != each.file:
-            causes.add(occurrence_of(failure, cause))
-            continue
-        if asked:
-            failure.shrunk()
-        reports.add_rerun(failure, solver, current().settings.as_flags())
-        print(f"\n{arguments.shown(failure)}")
-        causes.add(reports.occurrence(failure, cause) | {"path": each.file})
-    print(end="\n" if failing else "")
-    return causes
+def _outcome(event: Ran | Unread) -> tuple[str, str, str]:
+    """The file, what became of it, and the line that says so."""
+    if isinstance(event, Unread):
+        return _not_judged(event.file, event.error)
+    judged, file = event.judged, event.judged.case.origin.file
+    if judged.verdict is Verdict.NOT_JUDGED:
+        return _not_judged(file, judged.error)
+    outcome = "still fails" if judged.fault else "fixed" if judged.result.solved else "gave up"
+    line = f"{outcome:<12} {file}"
+    if judged.attempts > 1:
+        line += (
+            f" (in run {judged.attempts:,})" if judged.fault else f" (in {judged.attempts:,} runs)"
+        )
+    return file, outcome, printable(line)
 
 
-def _prune(replays: list[Replayed]) -> str:
+def _not_judged(file: str, error: BaseException | None) -> tuple[str, str, str]:
+    why = reason(error).removeprefix(file).lstrip(", ")
+    return file, "not judged", printable(f"not judged   {file}: {why}")
+
+
+def _count_line(counts: Counter[str]) -> str:
+    failing = counts["still fails"]
+    parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
+    return ", ".join(parts + [f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]])
+
+
+def _prune(bugs: list[Bug], minimizer: Minimizer) -> str:
     """Delete the failing cases that are duplicates of a smaller case."""
-    smallest = [x for x in replays if x.cause and x.cause.first == x.file]
-    if any(each.tells_nothing() for each in smallest):
+    one_of_each = {bug.fault.symptom: bug for bug in bugs}
+    if any(map(minimizer.fails_on_anything, one_of_each.values())):
         return "pruned nothing, since the solver fails on any formula: check its command"
-    spare = [each.file for each in duplicates(replays)]
-    files = set(filter(os.path.isfile, (name for x in spare for name in (x, *beside(x)))))
+    spare = [bug.file for bug in duplicates((x for x in bugs if x.file != "-"), minimizer)]
+    files = set(filter(os.path.isfile, (name for file in spare for name in (file, *beside(file)))))
     for file in files:
         os.unlink(file)
     return f"pruned {counted(len(files), 'file')}"

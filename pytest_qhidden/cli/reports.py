@@ -2,16 +2,15 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from pytest_qhidden.engine.failures import SolverFailure, describe
-from pytest_qhidden.engine.triage import Cause
+from pytest_qhidden.engine.events import Event, Found, Repeated
+from pytest_qhidden.engine.state import State
+from pytest_qhidden.files import require_writable
 from pytest_qhidden.process.output import printable
-from pytest_qhidden.process.systems import system
-from pytest_qhidden.report.causes import VAGUE, CauseSummary, Occurrence, occurrence_of
+from pytest_qhidden.report.message import describe, replay_line
 from pytest_qhidden.report.report_file import Test, check_report_path, write_junit, write_report
-from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.report.summary import VAGUE, sorted_causes
 
 _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
 
@@ -29,48 +28,39 @@ def check(args: argparse.Namespace, *, measurements: bool = False) -> None:
             check_report_path(Path(name), measurements=measurements)
         except ValueError as error:
             raise ValueError(f"--report {name}: {error}") from None
-    if args.junit is not None and Path(args.junit).is_dir():
-        raise ValueError(f"--junit {args.junit} is a folder: name a file, such as junit.xml")
+    if args.junit is not None:
+        require_writable(Path(args.junit), "--junit ")
 
 
-def add_rerun(failure: SolverFailure, solver: Adapter, flags: Sequence[str]) -> None:
-    """Give the failure the command that replays its saved case under these settings."""
-    if path := failure.finding.file:
-        path = f"./{path}" if path.startswith("-") else path
-        trust = ["--trust-options"] if failure.finding.case and failure.finding.case.options else []
-        words = ["qhidden", "replay", path, *flags, *trust, *solver.flags]
-        failure.carry(replace(failure.finding, rerun=system.quoted(words)))
-
-
-def occurrence(failure: SolverFailure, cause: Cause, known: str = "") -> Occurrence:
-    """With a message that is enough to repeat it, for a reader who has only the report."""
-    finding, result = failure.finding, occurrence_of(failure, cause, known)
-    result["message"] = describe(finding, whole=True)
-    if finding.file and (case := finding.smallest):
-        text = case.task.file(finding, case)
-        if len(text) <= _CASE_LIMIT:
-            result["message"] += f"\n\nthe case:\n{text.decode(errors='replace')}"
-    return result
+def apply(state: State, event: Event) -> None:
+    """A failure gets a message that is enough to repeat it, for a reader with only the report."""
+    message = ""
+    if isinstance(event, Found | Repeated):
+        bug = event.bug
+        message = describe(bug, replay_line(bug), whole=True)
+        text = bug.dumps(bug.smallest) if bug.file else b""
+        if 0 < len(text) <= _CASE_LIMIT:
+            message += f"\n\nthe case:\n{text.decode(errors='replace')}"
+    state.apply(event, message)
 
 
 def write(
     args: argparse.Namespace,
-    causes: CauseSummary,
+    state: State,
     others: Sequence[Test],
-    counts: Mapping[str, int],
     lines: Sequence[str],
     seed: int | None,
+    counts: Mapping[str, int] | None = None,
 ) -> None:
     """Each cause is a test that fails, or is skipped if it is known. `lines` sum it all up."""
     failures, tests = [], []
-    for cause in causes.causes(known=False):
-        message = cause.get("message", "")
-        failures.append({"test": cause["signature"], "kind": cause["kind"], "message": message})
-        tests.append((cause["signature"], "failure", f"{cause['kind']}: {message}"))
-    for cause in causes.causes(known=True):
-        text = f"known from {cause['known']}" + (f"; {VAGUE}" if cause["vague"] else "")
-        tests.append((cause["signature"], "skipped", printable(text)))
+    for cause in sorted_causes(state, known=False):
+        failures.append({"test": cause.signature, "kind": cause.kind, "message": cause.message})
+        tests.append((cause.signature, "failure", f"{cause.kind}: {cause.message}"))
+    for cause in sorted_causes(state, known=True):
+        text = f"known from {cause.known}" + (f"; {VAGUE}" if cause.vague else "")
+        tests.append((cause.signature, "skipped", printable(text)))
     if args.junit:
         write_junit(Path(args.junit), f"qhidden {args.command}", [*tests, *others])
     for name in args.report:
-        write_report(Path(name), [], failures, seed, causes, counts, lines)
+        write_report(Path(name), [], failures, seed, state, lines, counts)

@@ -10,10 +10,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+from pytest_qhidden.arguments import number_or_name
 from pytest_qhidden.checks.measure import measure
-from pytest_qhidden.cli import arguments
+from pytest_qhidden.cli import arguments, terminal
 from pytest_qhidden.cnf.generate import dimensions, read_weights
-from pytest_qhidden.files import write_atomically
+from pytest_qhidden.files import require_writable, write_atomically
 from pytest_qhidden.report import plots, tables
 from pytest_qhidden.report.tables import cells
 from pytest_qhidden.stats.sweep import Point, family_member, formulas_at, grid
@@ -34,7 +35,6 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="of formulas and runs (default: 0)")
     add("-o", "--output", action="append", default=[], help="a .csv, .png, .svg or .pdf file")
     arguments.declare_solver(parser)
-    arguments.declare_settings(parser, *arguments.BUDGET)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     for path in outputs:
         if path.suffix not in (".csv", ".png", ".svg", ".pdf"):
             raise ValueError(f"-o {path}: name a file that ends in .csv, .png, .svg or .pdf")
+        require_writable(path, "-o ")
         if path.suffix != ".csv":
             plots.require_matplotlib(f"-o {path}")
     family = "weights" if args.weights else "q"
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
             points.append(Point(given, result))
             where = " ".join(f"{name}={value}" for name, value in given.items())
             solved = cells(result)[0]
-            arguments.tell(f"[{len(points)}/{len(settings)}] {where}: solved {solved}")
+            terminal.tell(f"[{len(points)}/{len(settings)}] {where}: solved {solved}")
     finally:  # what was measured is kept after a failure or Ctrl-C
         if points:
             x = next((name for name in ("ratio", "n", family) if len(axes.get(name, ())) > 1), "n")
@@ -109,5 +110,5 @@ def _weights(text: str) -> str:
 
 def _real_or_name(text: str) -> float | str:
     """A point's formulas depend on how its numbers are written, so 4 is 4.0."""
-    value = arguments.number_or_name(text)
+    value = number_or_name(text)
     return value if isinstance(value, str) else float(text)

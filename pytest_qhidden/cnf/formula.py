@@ -45,6 +45,7 @@ class Cnf(Input):
     packed: Packed
     n: int  # the number of variables, used or not
     layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
+    verbatim: bytes | None = None  # the text of a user's file, which a program gets as it is
     refuted = False  # it was made with a proof that it has no model, so it needs no referee
     _origin: str | None = None  # the call that made it, as Python
 
@@ -115,7 +116,11 @@ class Cnf(Input):
         return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
 
     def _with(self, **fields: object) -> Self:
-        return _restore(type(self), self.__getstate__() | fields)
+        return _restore(type(self), self.__getstate__() | {"verbatim": None} | fields)
+
+    def with_verbatim(self, text: bytes) -> Self:
+        """The same formula with its own DIMACS text. Any other change drops that text."""
+        return self._with(verbatim=text)
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
@@ -136,11 +141,11 @@ class Cnf(Input):
 
     def without_hidden(self) -> "Cnf":
         """The bare clauses, without the assignment or the call that would give it away."""
-        return _restore(Cnf, {"packed": self.packed, "n": self.n, "layout": self.layout})
+        return _restore(Cnf, {x: getattr(self, x) for x in ("packed", "n", "layout", "verbatim")})
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""
-        return b"".join(self.dimacs_chunks(hidden=False)).decode()
+        return b"".join(self.dimacs_chunks(hidden=False)).decode(errors="replace")
 
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
         """Write DIMACS, compressed if `path` ends in .gz, .bz2, .xz or .lzma.
@@ -156,7 +161,9 @@ class Cnf(Input):
             yield from saved_chunks(self.saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
-        yield from dimacs_chunks(self.packed, self.n, self.layout)
+        yield from (
+            [self.verbatim] if self.verbatim else dimacs_chunks(self.packed, self.n, self.layout)
+        )
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""
@@ -173,7 +180,7 @@ class Cnf(Input):
         return hash(self.digest)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.digest, self.layout
+        return self.digest, self.layout, self.verbatim
 
     def _constructor(self) -> str:
         count = f", n={self.n}" if self.n != self.top else ""

@@ -5,8 +5,10 @@ import json
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from difflib import get_close_matches
+from itertools import tee
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -20,6 +22,7 @@ from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
     UnreadableText,
+    decoded,
     decompressed,
     line_blocks,
     plain_spaces,
@@ -41,9 +44,13 @@ def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
         return parse_dimacs(file, os.fspath(path), strict=flag("strict", strict))
 
 
-def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> Cnf:
-    reader = Reader(name, strict=strict)
-    packed = reader.read(file)
+def parse_dimacs(
+    file: io.BufferedIOBase, name: str, *, strict: bool = True, verbatim: bool = False
+) -> Cnf:
+    """With `verbatim`, the formula keeps the file's text, if every solver should read it alike."""
+    reader, chunks = Reader(name, strict=strict), decompressed(file)
+    chunks, copies = tee(chunks) if verbatim else (chunks, iter(()))
+    packed = reader.read(chunks)
     n = max(reader.n, packed.top())
     if n > reader.n:
         warnings.warn(
@@ -61,7 +68,13 @@ def parse_dimacs(file: io.BufferedIOBase, name: str, *, strict: bool = True) -> 
         fix = "Correct or delete the comments with the hidden assignment"
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     comments = reader.comments
-    return cnf.with_layout(*comments.layout).with_saved(
+    cnf = cnf.with_layout(*comments.layout)
+    if verbatim and not (comments.layout or reader.irregular or n > reader.n):
+        text = b"".join(decoded(copies))
+        if not _LONE_RETURN.search(text):
+            text = _NOT_FOR_SOLVERS.sub(b"", text)
+            cnf = cnf if text == cnf.to_dimacs().encode() else cnf.with_verbatim(text)
+    return cnf.with_saved(
         **comments.settings,
         options=comments.options,
         projection=tuple(comments.projection),
@@ -95,6 +108,7 @@ class Reader:
         self.header_line = self.n = self.m = 0
         self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
         self.trailer_line = 0
+        self.irregular = False  # a right solver may reject the file, or read another formula
         self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
         self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
         self.clauses = self.total = 0
@@ -111,13 +125,14 @@ class Reader:
             self.fail(line, problem)
         warnings.warn(f"{self.name}, line {line} is passed over: {problem}", stacklevel=2)
 
-    def read(self, file: io.BufferedIOBase) -> Packed:
+    def read(self, chunks: Iterator[bytes]) -> Packed:
         try:
-            for block in line_blocks(decompressed(file)):
+            for block in line_blocks(chunks):
                 self._feed(block)
         except UnreadableText as error:
             self.fail(self.line, str(error))
         self._check_complete()
+        self.irregular |= self.clauses != self.m or bool(self.trailer_line)
         widths = np.concatenate(self.widths)
         if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
             widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
@@ -198,6 +213,7 @@ class Reader:
             stop = zeros[room - 1] + 1 if room else 0
             if nonzero[stop:].any():
                 self._fail_on_surplus(line_of(stop + nonzero[stop:].argmax()))
+            self.irregular |= bool(stop < len(values))
             values, nonzero, zeros = values[:stop], nonzero[:stop], zeros[:room]
         if not len(values):
             return
@@ -255,6 +271,12 @@ _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECAS
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
 _PROJECTION = re.compile(rb"c\s+(ind|p\s+show)(\s+\d+)+")
+# The comments that would give a solver the hidden model, or ask it another question.
+_NOT_FOR_SOLVERS = re.compile(
+    rb"^[ \t]*c[ \t:]*(qhidden\b|the\s+planted\s+solution|(ind|p\s+show)[ \t]+\d).*\n?",
+    re.IGNORECASE | re.MULTILINE,
+)
+_LONE_RETURN = re.compile(rb"\r(?!\n)")  # which ends no line for most solvers
 
 
 def _may_carry_data(block: bytes) -> bool:

@@ -1,1 +1,1 @@
-"""The engine behind every front: settings and a solver, to cases, runs, findings and causes."""
+"""The one judge behind every front: cases go in, and events come out."""

@@ -1,143 +1,170 @@
-"""How far a campaign has come, in a file from which it goes on after any ending."""
+"""A campaign's output folder: its lock, and the file from which the campaign goes on."""
 
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from pytest_qhidden import clock
-from pytest_qhidden.cnf.saved import Recurrence
 from pytest_qhidden.cnf.text import read_text
 from pytest_qhidden.cnf.writer import FORMAT, NewerFormat, require_known_format
-from pytest_qhidden.engine.campaign import Tally
-from pytest_qhidden.engine.plan import Plan, Size
-from pytest_qhidden.engine.triage import Cause, Triage
+from pytest_qhidden.engine.plan import Plan
+from pytest_qhidden.engine.size import Size
+from pytest_qhidden.engine.state import State
+from pytest_qhidden.engine.triage import Entry, Triage
 from pytest_qhidden.files import remove_leftovers, write_atomically
-from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.tasks.shrinker import Triggers
 
-NAME = ".campaign.json"
-_INTERVAL = 1.0  # seconds between two saves. The cases since the last are run again
+NAME, LOCK = ".campaign.json", ".campaign.lock"
+_INTERVAL = 1.0  # seconds between two saves. The cases since the last save are run again
 _ANEW = "to start anew, delete that file or choose another --output"
 
 
-class Checkpoint:
-    """The state of a campaign between two cases. Its count of runs is the next case's position.
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other campaigns out of the folder. A folder that was made only for this is removed."""
+    path, had_folder = folder / LOCK, folder.exists()
+    with ExitStack() as stack:
+        with suppress(OSError):  # a folder that cannot be written gets no case either
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(_remove_lock, path, with_folder=not had_folder)
+            file = stack.enter_context(path.open("ab"))
+            try:
+                system.lock(file.fileno())
+                ours = os.path.samestat(os.fstat(file.fileno()), path.stat())
+            except (BlockingIOError, PermissionError, FileNotFoundError):
+                ours = False
+            if not ours:
+                stack.pop_all()
+                file.close()
+                raise ValueError(
+                    f"another campaign is using {folder}: wait for it, or choose another --output"
+                )
+        yield
 
-    With `resume`, the plan and the triage take up the saved state. Without, the file is kept only
-    if the campaign is cut short, and never takes the place of one that was asked for.
+
+def _remove_lock(path: Path, *, with_folder: bool) -> None:
+    with suppress(OSError):
+        path.unlink()
+        if with_folder:
+            path.parent.rmdir()  # unless it has saved cases
+
+
+class Progress(msgspec.Struct):
+    """A campaign between two cases. None of these fields chooses a file or a command."""
+
+    call: str
+    build: list[str]
+    resume: bool  # the user asked for the file
+    seed: int
+    size: Size
+    position: int  # of the next case
+    state: State
+    entries: dict[str, Entry]
+    failures: dict[str, int]
+    layouts_tried: bool
+    files: list[str]  # in the folder, which are no drafts
+
+
+class _File(msgspec.Struct):
+    format: int
+    checksum: str
+    progress: msgspec.Raw = msgspec.Raw()
+
+
+def read_progress(folder: Path) -> Progress | None:
+    """The campaign that is saved in the folder, if there is one."""
+    path = folder / NAME
+    if not os.path.exists(path):
+        return None
+    try:
+        file = msgspec.json.decode(read_text(path), type=_File)
+        require_known_format(file.format)
+        if file.format >= 4 and file.checksum != _checksum(file.progress):
+            raise ValueError("it has been changed")
+        if file.format >= 4:
+            return msgspec.json.decode(file.progress, type=Progress)
+    except NewerFormat as error:
+        raise ValueError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged ({error}): {_ANEW}") from None
+    raise ValueError(f"{path} is from a release whose campaigns had other cases: {_ANEW}")
+
+
+class Checkpoint:
+    """Saves a campaign's progress.
+
+    Without `resume`, the file is kept only if the campaign is cut short, and never takes the place
+    of a file that the user asked for.
     """
 
     def __init__(self, folder: Path, plan: Plan, triage: Triage, *, resume: bool) -> None:
         self._path, self._plan, self._triage, self._resume = folder / NAME, plan, triage, resume
-        self._identity = {"call": _call(plan), "build": _build(plan), "resume": resume}
-        self._due, self._had_folder = clock.now() + (0 if resume else _INTERVAL), folder.exists()
-        self._writes, self._seed = True, 0
-        self.tally, self.occurrences = Tally(), list[Any]()
-        if resume:
-            remove_leftovers(folder)
-        triage.corpus.lasting = set()
-        with suppress(OSError):
-            triage.corpus.lasting = set(os.listdir(folder))
-        self._earlier: dict[str, Any] = {}
-        if not os.path.exists(self._path):
-            return
-        if resume:
-            self._earlier = self._read()
-            self._restore(self._earlier)
-        else:
-            self._writes = False
-            with suppress(ValueError, OSError):
-                self._writes = not self._read()["resume"]
+        self._call, self._build = _call(plan), _build(plan)
+        self._due, self._writes = clock.now() + (0 if resume else _INTERVAL), resume
+        self.state, self.position = State(), 0
+        remove_leftovers(folder)
+        triage.corpus.lasting = {path.name for path in folder.glob("*")} - {LOCK}
+        with suppress(ValueError, OSError):
+            earlier = read_progress(folder)
+            self._writes |= not (earlier and earlier.resume)
 
-    def seed(self, given: int | None, default: int) -> int:
-        """The campaign's seed: the saved one, which one that is `given` must equal."""
-        self._seed = int(self._earlier.get("seed", default if given is None else given))
-        if given not in (None, self._seed):
+    def restore(self, earlier: Progress) -> None:
+        plan, triage, where = self._plan, self._triage, f"the campaign in {self._path}"
+        if earlier.seed != plan.settings.seed:
             raise ValueError(
-                f"the campaign in {self._path} has --seed {self._seed}, not {given}: drop --seed, "
+                f"{where} has --seed {earlier.seed}, not {plan.settings.seed}: drop --seed, "
                 f"or {_ANEW}"
             )
-        return self._seed
+        if earlier.call != self._call:
+            raise ValueError(
+                f"{where} has another solver or other settings\n"
+                f"  then: {earlier.call}\n  now:  {self._call}\nGive the same ones, or {_ANEW}"
+            )
+        if earlier.build != self._build:
+            raise ValueError(
+                f"{where} ran another build of {plan.solver.name}, whose results need not hold "
+                f"now: bring that build back, or {_ANEW}"
+            )
+        plan.size = earlier.size  # which timing might choose otherwise now
+        plan.layouts_tried = earlier.layouts_tried
+        self.state, self.position = earlier.state, earlier.position
+        triage.entries.update(earlier.entries)
+        triage.failures.update(earlier.failures)
+        triage.corpus.lasting = set(earlier.files)
 
-    def save(self, occurrences: Iterable[Mapping[str, Any]], *, last: bool = False) -> None:
+    def save(self, *, last: bool = False) -> None:
         """Write the file if that is due, or after the `last` case."""
         if not self._writes or not (last or clock.now() >= self._due):
             return
         if self._resume:
-            self._write(occurrences)
+            self._write()
         else:
             with suppress(OSError):  # nobody has asked for the file
-                self._remove() if last else self._write(occurrences)
+                self._path.unlink() if last else self._write()
         self._due = clock.now() + _INTERVAL
 
-    def _remove(self) -> None:
-        self._path.unlink(missing_ok=True)
-        if not self._had_folder:
-            self._path.parent.rmdir()  # unless it has saved cases
-
-    def _write(self, occurrences: Iterable[Mapping[str, Any]]) -> None:
-        tally, triage = self.tally, self._triage
-        data = {
-            "format": FORMAT,
-            **self._identity,
-            "seed": self._seed,
-            "size": self._plan.size,
-            "counts": tally.counts,
-            "refusal": tally.refusal,
-            "trouble": tally.trouble and reason(tally.trouble),
-            "hangs": tally.hangs,
-            "symptoms": triage.failures,
-            "picky": sorted(triage.picky),
-            "causes": list(map(_as_data, triage.causes)),
-            "occurrences": list(occurrences),
-            "files": sorted(triage.corpus.lasting or ()),
-        }
-        text = json.dumps(data | {"checksum": _checksum(data)}, indent=1)
-        write_atomically(self._path, f"{text}\n".encode())
-
-    def _read(self) -> dict[str, Any]:
-        """The checksum vouches for the fields. None of them chooses a file or a command."""
-        try:
-            data: dict[str, Any] = json.loads(read_text(self._path))
-            require_known_format(data["format"])
-            if data.pop("checksum") != _checksum(data):
-                raise ValueError("it has been changed")
-        except NewerFormat as error:
-            raise ValueError(f"{self._path}: {error}") from None
-        except (ValueError, TypeError, LookupError, RecursionError) as error:
-            raise ValueError(f"{self._path} is damaged ({error}): {_ANEW}") from None
-        return data
-
-    def _restore(self, data: Mapping[str, Any]) -> None:
-        plan, triage, call = self._plan, self._triage, self._identity["call"]
-        if data["call"] != call:
-            raise ValueError(
-                f"the campaign in {self._path} has another solver or other settings\n"
-                f"  then: {data['call']}\n  now:  {call}\nGive the same ones, or {_ANEW}"
-            )
-        if data["build"] != self._identity["build"]:
-            raise ValueError(
-                f"the campaign in {self._path} ran another build of {plan.solver.name}, whose "
-                f"results need not hold now: bring that build back, or {_ANEW}"
-            )
-        max_n, why, failed = data["size"]
-        plan.size = Size(max_n, why, tuple(failed))  # which timing might choose otherwise now
-        self.tally.counts.update(data["counts"])
-        self.tally.refusal, self.tally.hangs = data["refusal"], data["hangs"]
-        self.tally.trouble = NotJudged(data["trouble"]) if data["trouble"] else None
-        self.occurrences = data["occurrences"]
-        triage.failures.update(data["symptoms"])
-        triage.picky, triage.corpus.lasting = set(data["picky"]), set(data["files"])
-        for cause in data["causes"]:
-            triggers = [Triggers(*map(frozenset, each)) for each in cause["triggers"]]
-            recurs = cause["recurs"] and Recurrence(*cause["recurs"])
-            live = {"solver": plan.solver, "small": None, "triggers": triggers, "recurs": recurs}
-            triage.causes.append(Cause(**cause | live))
+    def _write(self) -> None:
+        plan, triage = self._plan, self._triage
+        progress = Progress(
+            call=self._call,
+            build=self._build,
+            resume=self._resume,
+            seed=plan.settings.seed,
+            size=plan.size,
+            position=self.position,
+            state=self.state,
+            entries=triage.entries,
+            failures=triage.failures,
+            layouts_tried=plan.layouts_tried,
+            files=sorted(triage.corpus.lasting or ()),
+        )
+        data = msgspec.Raw(json.dumps(msgspec.to_builtins(progress)))
+        write_atomically(self._path, msgspec.json.encode(_File(FORMAT, _checksum(data), data)))
 
 
 def _call(plan: Plan) -> str:
@@ -145,14 +172,14 @@ def _call(plan: Plan) -> str:
     settings = plan.settings
     values = {
         "name": plan.solver.name,
+        "task": plan.task.name,
         "features": ",".join(sorted(settings.features or ())),
         "exclude": ",".join(sorted(settings.exclude)),
         "max-n": settings.max_n,
-        "options": settings.options and f"digest:{_checksum(repr(settings.options))[:8]}",
+        "options": settings.options and f"digest:{_checksum(ascii(settings.options).encode())[:8]}",
     }
     words = [f"--{name}={value}" for name, value in values.items() if value]
-    words += ["--enumerate"] if settings.enumerates else []
-    return system.quoted([*words, *settings.as_flags(), *plan.solver.flags])
+    return system.command_line([*words, *settings.as_flags(), *plan.solver.flags])
 
 
 def _build(plan: Plan) -> list[str]:
@@ -163,10 +190,5 @@ def _build(plan: Plan) -> list[str]:
     return digests
 
 
-def _as_data(cause: Cause) -> dict[str, Any]:
-    data = {name: x for name, x in vars(cause).items() if name not in ("solver", "small")}
-    return data | {"triggers": [[sorted(x.oddities), sorted(x.options)] for x in cause.triggers]}
-
-
-def _checksum(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+def _checksum(data: bytes | msgspec.Raw) -> str:
+    return hashlib.sha256(data).hexdigest()

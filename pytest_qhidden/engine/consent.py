@@ -1,9 +1,9 @@
 """A file may set only the option values that a campaign could draw. All else needs consent."""
 
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.fuzz.options import space_of
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.options import space_of
 
 
 def require_consent(solver: Adapter, options: Options, settings: Settings) -> None:

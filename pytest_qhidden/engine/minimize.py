@@ -1,24 +1,20 @@
-"""From a finding to one with a smaller case: its time, failures that come and go, and hangs."""
+"""From a bug to the same bug with a smaller case, also if it is flaky or a hang."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from itertools import combinations, product, takewhile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.cnf.formula import Formula, used_variables
+from pytest_qhidden.cnf.formula import used_variables
 from pytest_qhidden.cnf.saved import Options, Recurrence
-from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.engine.failures import SolverFailure, failure_for
-from pytest_qhidden.engine.run import Run, judge_case
-from pytest_qhidden.fuzz.features import FEATURES
-from pytest_qhidden.process.job import AtBreakpoint, NotJudged
-from pytest_qhidden.settings import Settings, under_debugger
-from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.shrinker import HANG_VARIABLES, Stop, Triggers, shrink_list
-from pytest_qhidden.tasks.task import Case, Finding, Verdict
+from pytest_qhidden.engine.records import Bug, Case, Judged, RunCase
+from pytest_qhidden.inputs.kind import Triggers
+from pytest_qhidden.inputs.search import HANG_VARIABLES, FindModel, Search, Stop, shrink_list
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.tasks import referee
+from pytest_qhidden.tasks.faults import Verdict
 
 SECONDS = 10.0  # unless the settings give another time
 _ON_REQUEST = 6  # times as long, where minimizing is all that the user waits for
@@ -27,339 +23,292 @@ _STARTS, _MOST_SECONDS = 200, 300.0
 # Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
 _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _SO_FAR = "the best so far"
-_ONE_MODEL = Formula(list(product((1, -1), (2, -2), (3, -3)))[:-1], [1, 2, 3])
 _GONE = "no, the failure did not recur"
 
-Progress = Callable[[Finding], object]
+Progress = Callable[[Bug], object]
 
 
-def run_case(solver: Adapter, case: Case, settings: Settings) -> Run:
-    """A judged run. Its failure, if it has one, is minimized when that is first asked for."""
-    __tracebackhide__ = True
-    try:
-        run, finding, error, *_ = judge_case(solver, case, settings)
-    except AtBreakpoint as stop:
-        raise stop.with_traceback(None) from None
-    if finding is None:
-        return run
-    failure = failure_for(finding)
-    failure.minimizer = Minimizer(solver, settings)
-    if error and under_debugger():
-        failure.with_traceback(error.__traceback__)  # post-mortem inside the solver
-    return replace(run, failure=failure)
+def seconds_to_minimize(settings: Settings, start_up: float = 0.0) -> float:
+    """The time for one failure of a solver that takes `start_up` seconds for any run."""
+    if settings.minimize is not None:
+        return settings.scaled(settings.minimize)
+    usual = settings.scaled(SECONDS * (_ON_REQUEST if settings.minimizes_on_request else 1))
+    return max(usual, min(_STARTS * start_up, settings.scaled(_MOST_SECONDS)))
 
 
-@contextmanager
-def preserving(failure: SolverFailure) -> Iterator[None]:
-    """Trouble in the runs that follow a failure must not replace it."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:
-        remark = f"the search was ended by {error!r:.200}"
-        remark = remark if failure.finding.minimized else f"no, {remark}"
-        failure.carry(replace(failure.finding, remark=remark, settled=True))
+def _full(first: Judged) -> Settings:
+    """The settings for a variant of a failing case. The variant may crash, so it gets a worker."""
+    settings = first.case.budgeted(first.settings)
+    return replace(settings, isolate=settings.isolate or True, shares_worker=False, repeat=None)
+
+
+def quick(first: Judged) -> Settings:
+    """The same, and since a variant may hang, with little more time than the failure took."""
+    settings = _full(first)
+    enough = max(settings.scaled(0.5), 10 * first.result.seconds)
+    return settings.with_wall_budget(min(settings.wall_budget, enough))
+
+
+def _variant(case: Case, **changes: Any) -> Case:
+    """A case that is run just once, with the same seed, and only under the settings' budgets."""
+    changes = {"seed": case.solver_seed, "recurs": None, "budget": None} | changes
+    return replace(case, **changes).with_origin(drawn=frozenset(), received=False)
 
 
 @dataclass(frozen=True)
 class Minimizer:
     """Makes the runs that follow a failure."""
 
-    solver: Adapter
-    settings: Settings
-    on_request: bool = False
-    _on_trivial: dict[str, Verdict] = field(default_factory=dict, compare=False)  # by symptom
+    run: RunCase
+    now: Callable[[], float] = clock.now
+    find_model: FindModel = referee.find_model
 
-    def __call__(
-        self, failure: SolverFailure, progress: Progress = lambda _: None, *, brief: bool = False
-    ) -> None:
-        """Minimize `failure`, once. It carries the best so far, which `progress` gets too."""
-
-        def step(finding: Finding) -> None:
-            failure.carry(finding)
-            progress(finding)
-
-        if not failure.finding.settled:
-            failure.carry(replace(failure.finding, settled=True))
-            with preserving(failure):
-                failure.carry(self.minimized(failure.finding, step, brief=brief))
-
-    def minimized(
+    def minimize(
         self,
-        finding: Finding,
+        bug: Bug,
         progress: Progress = lambda _: None,
         *,
         brief: bool = False,
-        asked: bool = False,
-    ) -> Finding:
-        """`finding` with a minimized case, or with why there is none.
+        input_only: bool = False,
+    ) -> Bug:
+        """The bug with a minimized case, or with why there is none. `progress` gets each step.
 
-        A user who `asked` has just seen it fail, and gets back only an input, so options stay.
+        `input_only` is for a user who has just seen the failure, and gets back only an input.
         """
-        if why := self.why_not(finding):
-            return replace(finding, remark=why)
-        search = _Search(self, finding)
-        shrinker = search.shrinker
-        shrinker.brief = brief
-        if asked:
-            shrinker.fixed = shrinker.options.keys()
-        if finding.is_time_out:
-            return search.for_hang(asked=asked)
-        shrinker.on_smaller = lambda: progress(search.result(_SO_FAR))
-        return search.for_fault(asked=asked)
+        if bug.minimized.tried:
+            return bug
+        bug = bug.with_minimized(tried=True)
+        if why := self.why_not(bug):
+            return bug.with_minimized(remark=why)
+        attempt = _Attempt(self, bug, input_only=input_only)
+        attempt.search.brief = brief
+        if bug.fault.is_time_out:
+            return attempt.for_hang()
+        attempt.search.on_smaller = lambda: progress(attempt.result(_SO_FAR))
+        return attempt.for_fault()
 
-    def why_not(self, finding: Finding) -> str:
-        if under_debugger():
+    def why_not(self, bug: Bug) -> str:
+        """The remark on a bug that is not to be minimized."""
+        settings = bug.first.settings
+        if settings.debugging:
             return "not under a debugger"
-        if finding.kind is Verdict.UNREADABLE and not (self.on_request or self._readable(finding)):
-            return "no, since the answer cannot be read"
-        return "" if self.seconds() else "no, that is turned off"
+        if not seconds_to_minimize(settings):
+            return "no, that is turned off"
+        if bug.fault.kind is Verdict.UNREADABLE and not settings.minimizes_on_request:
+            trivial = self.run(_variant(bug.case, input=bug.case.inputs.trivial), quick(bug.first))
+            if trivial.verdict in (Verdict.UNREADABLE, Verdict.NOT_JUDGED):
+                return "no, since the answer cannot be read"
+        return ""
 
-    def _readable(self, finding: Finding) -> bool:
-        """Whether its answer on a trivial input can be read, so that the input is the cause."""
-        if finding.case is None or not self.seconds():
-            return False
-        if finding.symptom not in self._on_trivial:
-            trivial = replace(finding.case, input=finding.case.task.trivial)
-            self._on_trivial[finding.symptom] = Verdict.UNREADABLE
-            with suppress(NotJudged):
-                run = judge_case(self.solver, trivial, _quick(self.settings, finding)).run
-                self._on_trivial[finding.symptom] = run.verdict
-        return self._on_trivial[finding.symptom] is not Verdict.UNREADABLE
-
-    def oddities_needed(self, finding: Finding) -> Triggers:
-        """Those without which the case passes, found in a few runs and with no other shrinking."""
-        shrinker = _Search(self, finding).shrinker
+    def oddities_needed(self, bug: Bug) -> Triggers:
+        """The oddities without which the case passes, found in a few runs with no shrinking."""
+        attempt = _Attempt(self, bug)
         needed = shrink_list(
-            sorted(shrinker.oddities(shrinker.start)),
-            lambda kept: shrinker.also_fails(shrinker.with_only(shrinker.start, set(kept))),
+            sorted(bug.case.inputs.oddities_of(attempt.search.start)),
+            lambda kept: attempt.fails_with_only(
+                Triggers(frozenset(kept), frozenset(bug.case.options))
+            ),
         )
         return Triggers(frozenset(needed))
 
-    def rejected_layouts(self, finding: Finding) -> tuple[tuple[str, ...], ...]:
-        """The layouts and pairs of them that fail. Without the first of each, the rest pass.
-
-        Chance would bring a pair only in a later campaign, which then needs another `exclude`.
-        """
-        assert finding.smallest is not None
-        case, settings = finding.smallest, _quick(self.settings, finding)
-        end = clock.now() + self.seconds(finding.seconds)
-        allowed = sorted({*(settings.features or FEATURES)}.intersection(LAYOUTS) - case.excluded)
-        found: dict[str, tuple[str, ...]] = {}
-        with suppress(NotJudged):
-            for names in (x for size in range(3) for x in combinations(allowed, size)):
-                if clock.now() < end and found.keys().isdisjoint(names):
-                    tried = replace(case, input=_ONE_MODEL.with_layout(*names))
-                    again = judge_case(self.solver, tried, settings).finding
-                    if again and not names:  # so these runs can tell nothing
-                        break
-                    if again and not again.is_time_out:
-                        found[names[0]] = names
-        return tuple(found.values())
-
-    def explanation(self, finding: Finding, known: list[Triggers]) -> Triggers | None:
-        """The first of `known` that is all that the case needs to fail. Each takes a run."""
-        shrinker = _Search(self, finding).shrinker
-        present = Triggers(frozenset(shrinker.oddities(shrinker.start)), shrinker.loose_options())
+    def explanation(self, bug: Bug, known: list[Triggers]) -> Triggers | None:
+        """The first of the `known` triggers that are all that the case needs. Each takes a run."""
+        attempt = _Attempt(self, bug)
+        oddities = bug.case.inputs.oddities_of(attempt.search.start)
+        present = Triggers(oddities, frozenset(attempt.search.loose_options()))
         for triggers in filter(present.includes, known):
-            if finding.is_time_out or triggers == present:  # where a run is too dear, or the same
-                return triggers
-            reduced = shrinker.with_only(shrinker.start, triggers.oddities)
-            if shrinker.also_fails(reduced, triggers.options):
+            # A hang is too dear to repeat, and the case as it is has failed already.
+            if bug.fault.is_time_out or triggers == present or attempt.fails_with_only(triggers):
                 return triggers
         return None
 
-    def is_steady(self, finding: Finding) -> bool:
-        assert finding.case is not None
-        return all(self.recurs_on(finding.case, finding) for _ in range(_SAMPLE))
-
-    def recurs_on(self, case: Case, finding: Finding) -> bool:
-        """Whether another `case` shows the symptom of `finding`."""
+    def recurs_on(self, case: Case, bug: Bug, times: int = 1) -> bool:
+        """Whether `case` shows the bug's symptom so many `times` in a row."""
         try:
-            again = judge_case(self.solver, case, _quick(self.settings, finding)).finding
-        except (TypeError, ValueError, NotJudged):  # it does not take that case's options
+            runs = (self.run(_variant(case), quick(bug.first)) for _ in range(times))
+            return all(x.fault is not None and x.fault.symptom == bug.fault.symptom for x in runs)
+        except (TypeError, ValueError):  # the solver does not take that case's options
             return False
-        return again is not None and again.symptom == finding.symptom
 
-    def seconds(self, start_up: float = 0.0) -> float:
-        """The time for one failure of a solver that takes `start_up` seconds for any run."""
-        chosen, scale = self.settings.minimize, self.settings.time_scale
-        if chosen is not None:
-            return chosen * scale
-        usual = SECONDS * (_ON_REQUEST if self.on_request else 1) * scale
-        return max(usual, min(_STARTS * start_up, _MOST_SECONDS * scale))
+    def is_steady(self, bug: Bug) -> bool:
+        return self.recurs_on(bug.case, bug, _SAMPLE)
 
-
-def _quick(settings: Settings, finding: Finding) -> Settings:
-    """A smaller input may hang or crash, so it runs in a worker, and not for long."""
-    enough = max(0.5 * settings.time_scale, 10 * finding.seconds)
-    isolated = replace(settings, isolate=settings.isolate or True)
-    return isolated.with_wall_budget(min(settings.wall_budget, enough))
+    def fails_on_anything(self, bug: Bug) -> bool:
+        """Whether a trivial input shows the bug, as with a broken build or a wrong command."""
+        trivial = Case(bug.case.task, bug.case.inputs.trivial)
+        return not bug.case.recurs and self.recurs_on(trivial, bug, _SAMPLE_OF_HANGS)
 
 
-class _Search:
-    """The runs for one finding's shrinker. A candidate must show its symptom, with its seed."""
+class _Attempt:
+    """The runs for one bug's search. A candidate must show the bug's symptom, with its seed."""
 
-    def __init__(self, minimizer: Minimizer, finding: Finding) -> None:
-        assert finding.case is not None
-        self._minimizer, self._finding, self._case = minimizer, finding, finding.case
-        self._solver, self._seconds = minimizer.solver, minimizer.seconds()
-        self._each = _quick(minimizer.settings, finding)
-        self._full = replace(self._each, within=minimizer.settings.within)
-        self._seeded = finding.seeded
+    def __init__(self, minimizer: Minimizer, bug: Bug, *, input_only: bool = False) -> None:
+        self._run_case, self._now, self._input_only = minimizer.run, minimizer.now, input_only
+        self._bug, self._case, self._inputs = bug, bug.case, bug.case.inputs
+        self._full, self._each = _full(bug.first), quick(bug.first)
+        self._seconds = seconds_to_minimize(self._full)
+        self._seeded = bug.first.result.seeded
         self._deadline = math.inf
         self._repeats = 1  # runs that a candidate gets to fail in
-        self.shrinker = self._case.task.shrinker(self._case, self._fails_in_time)
-        self.shrinker.fixed = self._solver.required_options(self._case.options)
+        case, required = self._case, bug.first.solver.required_options
+        start = self._inputs.planted(case.input, minimizer.find_model)
+        unwanted = case.origin.excluded | case.task.costly_features
+        self.search = Search(
+            start,
+            case.options,
+            self._fails_in_time,
+            minimizer.find_model,
+            excluded=unwanted - self._inputs.features_of(start),
+            fixed_options=case.options.keys() if input_only else required,
+        )
 
-    def _run(self, given: Any, options: Options, settings: Settings) -> tuple[bool, Run]:
-        case = replace(self._case, input=given, seed=self._case.solver_seed, options=options)
-        run, finding, *_ = judge_case(self._solver, case, settings)
-        if finding is None or finding.symptom != self._finding.symptom:
-            return False, run
-        self._seeded |= finding.seeded
-        return True, run
+    def fails_with_only(self, triggers: Triggers) -> bool:
+        search = self.search
+        reduced = self._inputs.with_only(search.start, triggers.oddities, search.excluded)
+        return search.also_fails(reduced, triggers.options)
+
+    def _run(self, given: Any, options: Options, settings: Settings) -> tuple[bool, Judged]:
+        judged = self._run_case(_variant(self._case, input=given, options=options), settings)
+        fails = judged.fault is not None and judged.fault.symptom == self._bug.fault.symptom
+        self._seeded |= fails and judged.result.seeded
+        return fails, judged
 
     def _fails_in_time(self, given: Any, options: Options) -> bool:
         def fails() -> bool:
-            left, each = self._deadline - clock.now(), self._each.wall_budget
-            if left <= 0 or (self.shrinker.hang and left < each):
+            left, each = self._deadline - self._now(), self._each.wall_budget
+            if left <= 0 or (self.search.hang and left < each):
                 raise Stop
             return self._run(given, options, self._each.with_wall_budget(min(each, left)))[0]
 
-        with suppress(NotJudged):
-            # One that comes and goes must come twice, or the search would drift to a rare case.
-            times = range(min(2, self._repeats))
-            return all(any(fails() for _ in range(self._repeats)) for _ in times)
-        return False
+        # A flaky failure must come twice, or the search would drift to a case that seldom fails.
+        times = range(min(2, self._repeats))
+        return all(any(fails() for _ in range(self._repeats)) for _ in times)
+
+    def _shrink(self) -> tuple[Triggers, bool]:
+        """What the best case needs, and whether the search ended before it was stopped."""
+        try:
+            self.search.shrink(self._inputs.passes)
+            return self._inputs.triggers(self.search, finished=True), True
+        except Stop:
+            return self._inputs.triggers(self.search, finished=False), False
 
     def _recount(self, steady: int, settings: Settings, seconds: float) -> bool:
         """Whether the best case fails again. Unless it does `steady` times, note how often."""
-        failed, runs, end = 0, 0, clock.now() + seconds
-        with suppress(NotJudged):
-            while not runs or clock.now() < end:
-                failed += self._run(self.shrinker.best, self.shrinker.options, settings)[0]
-                runs += 1
-                # A rare failure is counted until it has come a few times.
-                if runs >= (steady if failed == runs else _SAMPLE if failed >= 3 else _MOST_RUNS):
-                    break
+        failed, runs, end = 0, 0, self._now() + seconds
+        while not runs or self._now() < end:
+            fails, judged = self._run(self.search.best, self.search.options, settings)
+            if judged.verdict is Verdict.NOT_JUDGED:
+                break
+            failed, runs = failed + fails, runs + 1
+            # A rare failure is counted until it has come a few times.
+            if runs >= (steady if failed == runs else _SAMPLE if failed >= 3 else _MOST_RUNS):
+                break
         if failed < runs:
             self._note(Recurrence(failed, runs))
             self._repeats = min(math.ceil(4 * runs / max(failed, 1)), _MOST_RUNS // 2)
         return failed > 0 or not runs
 
     def _note(self, recurs: Recurrence) -> None:
-        """The first figure is the nearest to the original case, so it is saved with that."""
-        original = (
-            self._finding.case if self._finding.recurs else replace(self._case, recurs=recurs)
-        )
-        self._finding = replace(self._finding, case=original, recurs=recurs)
+        """The first count is the nearest to the original case, so it is saved with that case."""
+        bug = self._bug
+        if not bug.minimized.recurs:
+            bug = replace(bug, first=replace(bug.first, case=replace(bug.case, recurs=recurs)))
+        self._bug = bug.with_minimized(recurs=recurs)
 
     def _recount_at_the_end(self) -> None:
-        if (left := max(self._deadline - clock.now(), self._seconds / 10)) > self._finding.seconds:
+        left = max(self._deadline - self._now(), self._seconds / 10)
+        if left > self._bug.first.result.seconds:
             self._recount(_SAMPLE, self._full, left)
 
-    def for_fault(self, *, asked: bool) -> Finding:
-        finding, shrinker, start = self._finding, self.shrinker, clock.now()
-        if self._minimizer.settings.minimize is None:
-            with suppress(NotJudged):
-                run = self._run(self._case.task.trivial, shrinker.only(()), self._each)[1]
-                if run.verdict is not Verdict.BUDGET_EXCEEDED:
-                    self._seconds = self._minimizer.seconds(clock.now() - start)
-        if finding.seconds > self._seconds and not asked:
-            self._seconds = _SAMPLE * finding.seconds
-            why = f"no, a run takes {finding.seconds:.2g} s: allow more time for it"
-            return self._unfinished(replace(finding, remark=why))
-        self._deadline = clock.now() + self._seconds
-        if not (asked or self._recount(1, self._full, self._seconds / 3)):
-            return replace(self._finding, remark=_GONE)
+    def for_fault(self) -> Bug:
+        search, start, took = self.search, self._now(), self._bug.first.result.seconds
+        if self._full.minimize is None:
+            trivial = self._run(self._inputs.trivial, search.only(()), self._each)[1]
+            if trivial.verdict is not Verdict.BUDGET_EXCEEDED:
+                self._seconds = seconds_to_minimize(self._full, self._now() - start)
+        if took > self._seconds and not self._input_only:
+            self._seconds = _SAMPLE * took
+            why = f"no, a run takes {took:.2g} s: allow more time for it"
+            return self._unfinished(self._bug.with_minimized(remark=why))
+        self._deadline = self._now() + self._seconds
+        if not (self._input_only or self._recount(1, self._full, self._seconds / 3)):
+            return self._bug.with_minimized(remark=_GONE)
         repeated = self._repeats > 1
-        triggers, finished = shrinker.shrink()
+        triggers, finished = self._shrink()
         self._recount_at_the_end()
-        # A pass by chance may have left it too large, or with an oddity that it does not need.
-        if finished and not repeated and (self._finding.recurs or triggers != Triggers()):
-            before = shrinker.best, shrinker.options
-            shrinker.forget_passes()
-            again = shrinker.shrink()
-            if before != (shrinker.best, shrinker.options):
+        # A pass by chance may have left the case too large, or with a needless oddity.
+        if finished and not repeated and (self._bug.minimized.recurs or triggers):
+            before = search.best, search.options
+            search.forget_passing()
+            again = self._shrink()
+            if before != (search.best, search.options):
                 triggers, finished = again
                 self._recount_at_the_end()
-        if finished or shrinker.stopped:
+        if finished or search.stopped:
             return self.result("" if finished else _SO_FAR, triggers)
         return self._unfinished(self.result(f"the best found in {self._seconds:.3g} s", triggers))
 
-    def _unfinished(self, finding: Finding) -> Finding:
-        """The finding, with what it takes to go on for longer."""
-        settings, flags = self._minimizer.settings, self._solver.flags
-        trust = ["--trust-options"] if (finding.smallest or self._case).options else []
-        return replace(
-            finding,
-            more_seconds=max(60, math.ceil(10 * self._seconds / settings.time_scale)),
-            flags=flags and (*settings.as_flags(), *trust, *flags),
-        )
+    def _unfinished(self, bug: Bug) -> Bug:
+        """The bug, with the time that it takes to go on for longer."""
+        unscaled = self._seconds / self._full.time_scale
+        return bug.with_minimized(more_seconds=max(60, math.ceil(10 * unscaled)))
 
-    def result(self, remark: str, triggers: Triggers | None = None) -> Finding:
-        """The finding with the best case so far, whose input carries a seed that matters."""
-        given, options = self.shrinker.best, self.shrinker.options
-        seed = self._case.solver_seed if self._seeded else self._case.seed
-        if self._seeded:
-            given = given.with_saved(seed=seed)
-        if self._case.runs > 1:
-            given = given.with_saved(runs=self._case.runs)
-        if given.options:
-            given = given.with_saved(options=options)
-        return replace(
-            self._finding,
-            minimized=replace(
-                self._case, input=given, seed=seed, options=options, recurs=self._finding.recurs
-            ),
+    def result(self, remark: str, triggers: Triggers = Triggers()) -> Bug:
+        """The bug with the best case so far. Its input carries what a check needs to repeat it."""
+        bug, case, recurs = self._bug, self._case, self._bug.minimized.recurs
+        given, options = self.search.best, self.search.options
+        seed = case.solver_seed if self._seeded else case.seed
+        given = given.with_saved(
+            seed=seed if self._seeded else given.saved.seed,
+            options=options if given.options else {},
+            task=case.task.name,
+            runs=case.runs,
+        )
+        first = replace(bug.first, result=replace(bug.first.result, seeded=self._seeded))
+        return replace(bug, first=first).with_minimized(
+            case=replace(case, input=given, seed=seed, options=options, recurs=recurs),
             remark=remark,
-            seeded=self._seeded,
-            # What a failure that comes and goes seems to need may be there by chance.
-            triggers=triggers if triggers and not self._finding.recurs else Triggers(),
+            # What a flaky failure seems to need may be there by chance.
+            triggers=Triggers() if recurs else triggers,
         )
 
-    def for_hang(self, *, asked: bool) -> Finding:
+    def for_hang(self) -> Bug:
         """Shrink with short budgets, then believe only a small input that outlasts a long one."""
-        shrinker, scale, allowed = self.shrinker, self._full.time_scale, self._full.time_budget
-        longest, uncapped = max(self._seconds, SECONDS * scale), replace(self._full, cpu=None)
-        patience = min(max(allowed, scale), longest)
+        search, inputs, full = self.search, self._inputs, self._full
+        longest, uncapped = max(self._seconds, full.scaled(SECONDS)), replace(full, cpu=None)
+        patience = min(max(full.time_budget, full.scaled(1)), longest)
 
-        # Without oddities, or a hang that needs one would pass for a hang on anything.
-        trivial, fixed = shrinker.with_only(shrinker.trivial(), set()), shrinker.only(())
-        hangs, start_up = self._run(trivial, fixed, uncapped.with_wall_budget(patience))
-        started = 0 if hangs else start_up.seconds
-        self._each = uncapped.with_wall_budget(max(0.1 * scale, 4 * started))
-        self._seconds = self._minimizer.seconds(started)
+        # Without oddities, or a hang that needs an oddity would pass for a hang on anything.
+        trivial = inputs.with_only(inputs.trivial_part(search.best), set(), search.excluded)
+        hangs, start_up = self._run(trivial, search.only(()), uncapped.with_wall_budget(patience))
+        started = 0 if hangs else start_up.result.seconds
+        self._each = uncapped.with_wall_budget(max(full.scaled(0.1), 4 * started))
+        self._seconds = seconds_to_minimize(full, started)
         if hangs:
-            shrinker.best, shrinker.options = trivial, fixed
+            search.best, search.options = trivial, search.only(())
             self._recount(_SAMPLE_OF_HANGS, self._each, self._seconds / 3)
             return self.result(f"still running after {patience:.3g} s")
-        brief = self._full.with_wall_budget(min(self._full.wall_budget, self._each.wall_budget))
+        brief = full.with_wall_budget(min(full.wall_budget, self._each.wall_budget))
         if not self._recount(_SAMPLE_OF_HANGS, brief, self._seconds / 3):
-            return replace(self._finding, remark=_GONE)
-        self._deadline, shrinker.hang = clock.now() + self._seconds, True
-        triggers, finished = shrinker.shrink()
+            return self._bug.with_minimized(remark=_GONE)
+        self._deadline, search.hang = self._now() + self._seconds, True
+        triggers, finished = self._shrink()
         patience = min(max(patience, 10 * self._each.wall_budget), longest)
-        small = replace(self._case, input=shrinker.best).formula
-        if len(used_variables(small)) <= HANG_VARIABLES and self._fails_under(
-            uncapped.with_wall_budget(patience), shrinker.best, shrinker.options
-        ):
-            # One chance pass is enough to make a hang seem to need an oddity or an option.
-            sample = _SAMPLE if triggers != Triggers() else _SAMPLE_OF_HANGS
-            self._recount(sample, self._each, self._seconds / 3)
+        small = len(used_variables(inputs.formula(search.best))) <= HANG_VARIABLES
+        if small and self._fails(search.best, search.options, uncapped.with_wall_budget(patience)):
+            # One pass by chance is enough to make a hang seem to need an oddity or an option.
+            self._recount(_SAMPLE if triggers else _SAMPLE_OF_HANGS, self._each, self._seconds / 3)
             hang = self.result(f"still running after {patience:.3g} s", triggers)
-            return hang if finished or shrinker.stopped else self._unfinished(hang)
-        checked = allowed > longest or asked or self._finding.recurs
-        if not (checked or self._fails_under(self._full, shrinker.start, self._case.options)):
+            return hang if finished or search.stopped else self._unfinished(hang)
+        checked = full.time_budget > longest or self._input_only or self._bug.minimized.recurs
+        if not (checked or self._fails(search.start, self._case.options, full)):
             self._note(Recurrence(0, 1))
-            return replace(self._finding, remark=_GONE)
+            return self._bug.with_minimized(remark=_GONE)
         slow = "no, the solver is slow here but hangs on no small part of the input"
-        return replace(self._finding, remark=slow)
+        return self._bug.with_minimized(remark=slow)
 
-    def _fails_under(self, settings: Settings, given: Any, options: Options) -> bool:
-        """Whether it fails in one of its repeats, for which there is only so much time."""
-        end = clock.now() + self._seconds
-        tries = takewhile(lambda number: not number or clock.now() < end, range(self._repeats))
+    def _fails(self, given: Any, options: Options, settings: Settings) -> bool:
+        """Whether the input fails in one of its repeats, for which there is only so much time."""
+        end = self._now() + self._seconds
+        tries = takewhile(lambda number: not number or self._now() < end, range(self._repeats))
         return any(self._run(given, options, settings)[0] for _ in tries)

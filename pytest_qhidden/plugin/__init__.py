@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.plugin import options
 from pytest_qhidden.plugin.session import Session
-from pytest_qhidden.settings import current
 
 if TYPE_CHECKING:
     from collections.abc import Callable

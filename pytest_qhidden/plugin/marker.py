@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pytest
 
 from pytest_qhidden.arguments import flag, integer, one_of
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.files import matching
-from pytest_qhidden.settings import current
 
 if TYPE_CHECKING:
     from pytest_qhidden.cnf.formula import Cnf

@@ -1,26 +1,25 @@
 """The command-line flags and ini keys."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import pytest
 
-from pytest_qhidden.arguments import parse_time, positive
-from pytest_qhidden.settings import Settings
+from pytest_qhidden.settings import TABLE, Settings, settings_at
+from pytest_qhidden.spelling import Spelling
 
 T = TypeVar("T")
 
 _OPTIONS = {
     "seed": ("N|random", "seed of the fixtures' formulas (default: 0)"),
     "count": ("N", "formulas for each test whose marker gives no count (default: 10)"),
-    "time-scale": ("X", "multiply every time budget by X (default: 1)"),
-    "time": ("TIME", "let each SolverSuite fuzz on, until the run has taken this long, as in 10m"),
-    "minimize": ("TIME", "to minimize the first failure of a cause (default: 10s, 0 is off)"),
     "artifacts": ("DIR", "where failing formulas are saved (default: in pytest's cache)"),
     "report": ("FILE", "write measurements and failures to a .json, .csv or .html file"),
+} | {
+    name.replace("_", "-"): (row.flag.split()[1], row.help)
+    for name, row in settings_at("pytest").items()
 }
 
 
@@ -42,11 +41,17 @@ class PluginOptions:
         self._config = config
         self.seed = self._read("seed", _seed, _seed("0"))  # None for "random"
         self.count = self._read("count", _count, 10)
+        rows = {name: name for name in settings_at("pytest")} | {"default_within": "within"}
         self.settings = Settings(
-            default_within=self._read("within", _budget, Settings.default_within),
-            time_scale=self._read("time_scale", _positive, Settings.time_scale),
-            minimize=self._read("minimize", parse_time, Settings.minimize),
-            time=self._read("time", parse_time, Settings.time),
+            **{
+                name: self._read(
+                    key, partial(TABLE[name].check, "the value"), getattr(Settings, name)
+                )
+                for name, key in rows.items()
+            },
+            spelling=Spelling("--qhidden-time-scale"),
+            debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
+            debugger_exits=(*Settings.debugger_exits, pytest.exit.Exception),
         )
         self.artifacts = self._read("artifacts", lambda text: self._path("artifacts", text), None)
         self.report = self._read("report", self._report, None)
@@ -56,6 +61,12 @@ class PluginOptions:
         """What the command line says, if anything."""
         value: str | None = self._config.getoption(f"qhidden_{name}", None)
         return value
+
+    def folder(self) -> Path | None:
+        """The folder for failing cases, which is None if pytest's cache is off."""
+        if self.artifacts or not hasattr(self._config, "cache"):
+            return self.artifacts
+        return self._config.cache.mkdir("qhidden")
 
     def _read(self, name: str, parse: Callable[[str], T], default: T) -> T:
         text = self.flag(name)
@@ -71,7 +82,7 @@ class PluginOptions:
             source = f"the ini key {key}"
         try:
             return parse(text)
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             raise pytest.UsageError(f"{source}={text}: {error}") from None
 
     def _path(self, name: str, text: str) -> Path:
@@ -98,12 +109,3 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise ValueError("use a whole number from 1")
     return int(text)
-
-
-def _positive(text: str, parse: Callable[[str], float] = float) -> float:
-    with suppress(ValueError):
-        return positive("", parse(text))
-    raise ValueError("use a positive number" + ("" if parse is float else ", or a time as in 2m"))
-
-
-_budget = partial(_positive, parse=parse_time)

@@ -1,116 +1,120 @@
 """After a test: saving its failure, and gathering what the controller needs to know of it."""
 
-import base64
 import os
-import re
-import shlex
-import sys
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import pytest
 
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.engine.failures import SolverFailure, describe, without_explanation
-from pytest_qhidden.engine.triage import Cause, Corpus, Triage
-from pytest_qhidden.plugin.marker import name_in_file
-from pytest_qhidden.plugin.options import PluginOptions
-from pytest_qhidden.plugin.results import find_folder
-from pytest_qhidden.plugin.schedule import Part, in_long_campaign, part_of
-from pytest_qhidden.process.output import printable
-from pytest_qhidden.report.causes import occurrence_of
-from pytest_qhidden.settings import current
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.events import Found
+from pytest_qhidden.engine.failures import SolverFailure, carried
+from pytest_qhidden.engine.records import Bug, Case, Cause
+from pytest_qhidden.plugin.payload import Failure, File, Payload
+from pytest_qhidden.plugin.schedule import part_of
+from pytest_qhidden.process.job import PACKAGE
+from pytest_qhidden.report.message import describe, facts, labelled
+from pytest_qhidden.tasks.faults import Fault
 from pytest_qhidden.tasks.solve import SOLVE
-from pytest_qhidden.tasks.task import Finding
 
 _FIXTURES = ("qhidden_formula", "qhidden_formulas", "qhidden_factory")
 
 
-class Failures:
-    """The failures in this process. Causes last for the run, and all else for one test."""
+def gather(
+    item: pytest.Item, call: pytest.CallInfo[None], measured: list[Any]
+) -> tuple[Payload, list[Cause]]:
+    """What the controller needs to know of a test's phase, and the causes of its failures."""
+    context, payload, causes = current(), take_payload(item), []
+    expected = (pytest.skip.Exception, pytest.xfail.Exception, *context.settings.debugger_exits)
+    if call.excinfo and not call.excinfo.errisinstance(expected):
+        causes = _conclude(item, call.excinfo.value, payload)
+    baseline = (getattr(item, "funcargs", None) or {}).get("qhidden_baseline")
+    written = getattr(baseline, "written", []) if call.when == "call" else []
+    for path in written:
+        payload.state.notes[str(path)] = f"saved a baseline to commit: {context.shown(path)}"
+    payload.entries = _entries(item, measured) if measured else []
+    payload.long = call.when == "call" and part_of(item) is not None
+    kept = context.triage.corpus.take_kept()
+    if hasattr(item.config, "workerinput"):
+        payload.files = [_packed("root", item.config.rootpath, path) for path in written]
+        payload.files += [_packed("artifacts", path.parent, path) for path in kept]
+    return payload, causes
 
-    def __init__(self, config: pytest.Config, options: PluginOptions) -> None:
-        self._options, self._here = options, config.invocation_params.dir
-        folder = partial(find_folder, config, options, "artifacts")
-        self.triage = Triage(Corpus(folder, "--qhidden-artifacts=DIR", self.near))
-        self._concluded: list[Cause] = []
 
-    def notice(self, item: pytest.Item, failure: SolverFailure, final: bool) -> None:
-        """A check is about to raise `failure`, which may yet be caught."""
-        if final:
-            self._examine(item, failure)
-        else:
-            self.triage.notice(failure, item.name)
+def take_payload(item: pytest.Item) -> Payload:
+    """The events that the test has added so far."""
+    context = current()
+    in_suite, context.in_suite = context.in_suite, False
+    owner = (in_suite and item.getparent(pytest.Class)) or item
+    return Payload(owner.nodeid, in_suite, context.take_state())
 
-    def _examine(self, item: pytest.Item, failure: SolverFailure) -> Cause:
+
+def _conclude(item: pytest.Item, error: BaseException, payload: Payload) -> list[Cause]:
+    """Save the failures in `error`, and add a note with what their messages lack."""
+    errors = list(dict.fromkeys(_within(error)))
+    for each in errors:
+        if notes := getattr(each, "__notes__", None):
+            each.__notes__ = _without_explanation(notes)
+    values = getattr(item, "funcargs", None) or {}
+    failures = [each for each in errors if isinstance(each, SolverFailure)]
+    if not failures and not any(name in values for name in _FIXTURES):
+        return []
+    context, causes = current(), []
+    payload.seed = context.settings.seed
+    for failure in failures:
+        bug = _examined(failure, item)
+        message, key, path = str(failure), "", ""
+        if bug and bug.cause:
+            rerun = context.rerun(bug.case.origin.position)
+            message, key, path = describe(bug, rerun), bug.cause.key, bug.file
+            _add_note(failure, [fact for fact in facts(bug, rerun) if fact not in str(failure)])
+            payload.raised.apply(Found(bug))
+            causes.append(bug.cause)
+        payload.failures.append(Failure(item.nodeid, type(failure).__name__, message, key, path))
+    if not causes:
+        _add_note(error, _on_fixture(values.get("qhidden_formula"), item))
+    payload.plain = all(isinstance(x, SolverFailure | BaseExceptionGroup) for x in errors)
+    return causes
+
+
+def _examined(failure: SolverFailure, item: pytest.Item) -> Bug | None:
+    """The failure's bug, saved and with its cause."""
+    (bug, minimizer), triage = carried(failure), current().triage
+    if bug is None:
+        return None
+    if minimizer and not bug.cause:
+        bug, interrupt = Campaign(minimizer, bug.first.settings, triage, test=item.nodeid).examined(
+            bug
+        )
+        if interrupt:
+            raise interrupt
+    if not bug.cause:
         # Without a solver, only the items of one test function are taken to share a bug.
-        shared = failure.finding.kind or failure.finding.cause
-        scope = item.nodeid.partition("[")[0] if shared else item.nodeid
-        return self.triage.examine(failure, item.name, item.nodeid, scope)
+        scope = item.nodeid.partition("[")[0] if bug.fault.kind else item.nodeid
+        bug = triage.named(bug, item.nodeid, "" if minimizer else scope)
+    return triage.corpus.keep(bug, item.name)
 
-    def conclude(self, item: pytest.Item, error: BaseException) -> dict[str, Any]:
-        """Complete the message of `error`. Returns what the controller needs to know of it."""
-        errors = list(dict.fromkeys(_within(error)))
-        for each in errors:
-            if notes := getattr(each, "__notes__", None):
-                each.__notes__ = without_explanation(notes)
-        values = getattr(item, "funcargs", None) or {}
-        failures = [each for each in errors if isinstance(each, SolverFailure)]
-        if not failures and not any(name in values for name in _FIXTURES):
-            return {}
 
-        def completed(finding: Finding, formula: object) -> Finding:
-            if finding.case is None and isinstance(formula, Cnf):
-                finding = replace(finding, case=SOLVE.case(formula))
-            rerun = self._rerun(item, finding.case.position if finding.case else None)
-            return replace(self.triage.corpus.keep(finding, item.name), rerun=rerun)
+def _on_fixture(formula: object, item: pytest.Item) -> list[str]:
+    """For an error of the test's own: the fixture's formula, its file, and the rerun."""
+    context = current()
+    if not isinstance(formula, Cnf):
+        return [labelled("rerun", context.rerun(None))]
+    bug = Bug.without_run(Fault(None, ""), Case.of(SOLVE, formula), context.settings)
+    return facts(context.triage.corpus.keep(bug, item.name), context.rerun(None))
 
-        given = values.get("qhidden_formula")
-        self._concluded = [self._examine(item, failure) for failure in failures]
-        for failure in failures:
-            failure.carry(completed(failure.finding, failure.formula or given))
-        if not failures:
-            error.add_note(describe(completed(Finding(None, ""), given)))
-        listed = [
-            {"test": item.nodeid, "kind": type(f).__name__, "message": str(f)} for f in failures
-        ]
-        return {
-            "seed": current().settings.seed,
-            "failures": listed,
-            "occurrences": list(map(occurrence_of, failures, self._concluded)),
-            # Whether a few lines may stand for it all, once its causes have been shown.
-            "plain": all(isinstance(x, SolverFailure | BaseExceptionGroup) for x in errors),
-        }
 
-    def reported(self, *, failed: bool) -> None:
-        """Enter the test's causes, unless its failure was expected and so was not shown."""
-        for cause in self._concluded if failed else ():
-            self.triage.enter(cause)
-        self._concluded = []
-
-    def _rerun(self, item: pytest.Item, position: int | None) -> str:
-        """The command for the test, or for the case at a `position` of a long campaign."""
-        test, flags = f"{self.near(item.path)}::{name_in_file(item)}", ["count", "time_scale"]
-        if position is not None:
-            test, flags = f"{test.rpartition('[')[0]}[{Part(position)}]", [*flags, "time"]
-        quoted = shlex.quote(test) if re.search(r'["$`\\!]', test) else f'"{test}"'
-        words = ["pytest", quoted, f"--qhidden-seed={current().settings.seed}"]
-        for name in flags:
-            if value := self._options.flag(name):
-                words.append(f"--qhidden-{name.replace('_', '-')}={value}")
-        return " ".join(words)
-
-    def near(self, path: Path) -> str:
-        here = self._here
-        return (path.relative_to(here) if path.is_relative_to(here) else path).as_posix()
+def _add_note(error: BaseException, lines: list[str]) -> None:
+    if lines:
+        error.add_note("\n".join(lines))
 
 
 def _within(error: BaseException | None, depth: int = 0) -> Iterator[BaseException]:
-    """`error`, those in the groups that Hypothesis raises, and those that caused it."""
+    """`error`, the errors in the groups that Hypothesis raises, and the errors that caused it."""
     if error is None or depth >= 10:
         return
     yield error
@@ -121,60 +125,22 @@ def _within(error: BaseException | None, depth: int = 0) -> Iterator[BaseExcepti
             yield from _within(inner, depth + 1)
 
 
-def gather(
-    item: pytest.Item,
-    call: pytest.CallInfo[None],
-    failures: Callable[[], Failures],
-    measured: list[Any],
-) -> dict[str, Any]:
-    """What the controller needs to know of a test's phase, as plain data that can cross xdist."""
-    payload: dict[str, Any] = {}
-    saved: list[Path] = []
-    expected = (pytest.skip.Exception, pytest.xfail.Exception, *current().quitting)
-    if call.excinfo and not call.excinfo.errisinstance(expected):
-        payload = failures().conclude(item, call.excinfo.value)
-        saved = failures().triage.corpus.kept
-    baseline = (getattr(item, "funcargs", None) or {}).get("qhidden_baseline")
-    written = getattr(baseline, "written", []) if call.when == "call" else []
-    payload |= take_remarks(item)
-    for path in written:
-        remark = f"saved a baseline to commit: {failures().near(path)}"
-        payload.setdefault("remarks", {})[remark] = remark
-    if measured:
-        payload["entries"] = _entries(item, measured)
-    if call.when == "call" and in_long_campaign(item):
-        payload["long"] = "part" if part_of(item) else "fixed"
-    if hasattr(item.config, "workerinput") or "long" in payload:
-        files = [_pack("root", item.config.rootpath, path) for path in written]
-        files += [_pack("artifacts", path.parent, path) for path in saved]
-        if files:
-            payload["files"] = files
-    return payload
+def _without_explanation(notes: Sequence[str]) -> list[str]:
+    """Drop Hypothesis's "Explanation" if it points into this package, or into NumPy for it.
+
+    It names lines that only failing examples ran, and lines that judge a failure always are such.
+    """
+    kept = list(notes)
+    if "Explanation:" in kept:
+        start = kept.index("Explanation:")
+        block = list(takewhile(lambda note: str(note).startswith("    "), kept[start + 1 :]))
+        if any(PACKAGE in note or "numpy" in note for note in block):
+            del kept[start : start + 1 + len(block)]
+    return kept
 
 
-def take_remarks(item: pytest.Item) -> dict[str, Any]:
-    """The remarks, notes and counts that the test has added so far."""
-    context, suite = current(), sys.modules.get("pytest_qhidden.suite")
-    in_suite = suite and isinstance(getattr(item, "instance", None), suite.SolverSuite)
-    owner = ((in_suite and item.getparent(pytest.Class)) or item).nodeid
-    remarks = {x: printable(f"{owner}: {text}") for x, text in context.remarks.items() if text}
-    # The parts of a long campaign bring a remark up to date, where other tests add one.
-    part = part_of(item)
-    taken = {
-        "remarks": {f"{owner} {x}" if part else text: text for x, text in remarks.items()},
-        "expected": list(context.occurrences.values()),
-        "notes": {topic: printable(text) for topic, text in context.notes.items()},
-        "counts": context.counts and {owner: dict(context.counts)},
-    }
-    taken = {key: value for key, value in taken.items() if value}
-    for each in (context.remarks, context.notes, context.counts, context.occurrences):
-        each.clear()
-    return taken
-
-
-def _pack(folder: str, base: Path, path: Path) -> list[str]:
-    name = Path(os.path.relpath(path, base)).as_posix()
-    return [folder, name, base64.b64encode(zlib.compress(path.read_bytes(), 1)).decode()]
+def _packed(folder: str, base: Path, path: Path) -> File:
+    return File(folder, Path(os.path.relpath(path, base)).as_posix(), path.read_bytes())
 
 
 def _entries(item: pytest.Item, measured: list[Any]) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from typing import Self
 import pytest
 
 from pytest_qhidden import clock
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
 
 _NAME = "qhidden-schedule"
 _SECONDS = 10  # for a part, as far as their number for each worker stays within these bounds
@@ -34,12 +34,6 @@ class Part:
 def part_of(item: pytest.Item | None) -> Part | None:
     part = getattr(getattr(item, "callspec", None), "params", {}).get("part")
     return part if isinstance(part, Part) else None
-
-
-def in_long_campaign(item: pytest.Item) -> bool:
-    """Whether the test is of a suite that has parts, be it one of those or not."""
-    schedule = item.config.pluginmanager.get_plugin(_NAME)
-    return schedule is not None and item.getparent(pytest.Class) in schedule.times
 
 
 class Schedule:

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import os
+import re
+import shlex
 import signal
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from pytest_qhidden import clock
+from pytest_qhidden.checks.context import Context, in_context
 from pytest_qhidden.plugin.options import PluginOptions
 from pytest_qhidden.plugin.results import SEEDS_KEY, Results
-from pytest_qhidden.settings import Context, in_context
 
 if TYPE_CHECKING:
-    from pytest_qhidden.plugin.outcome import Failures
+    from pytest_qhidden.engine.records import Cause
 
 
 def _loaded(name: str) -> Any:
@@ -69,9 +72,9 @@ class Session:
         self.config, self.options = config, PluginOptions(config)
         self.measured: list[tuple[Any, Any, Any]] = []
         self.item: pytest.Item | None = None
-        self.payload: dict[str, Any] = {}
+        self.payload = ""
         self.results: Results | None = None
-        self._failures: Failures | None = None
+        self._causes: list[Cause] = []  # of the failures in the report that comes next
         self._workers = count()
         elapsed, worker = 0.0, (0, 1)  # a worker's machine has a clock of its own
         if hasattr(config, "workerinput"):
@@ -81,15 +84,14 @@ class Session:
             self.results = Results(config, self.options, self.seed)
             config.pluginmanager.register(self.results, "qhidden-results")
         self.context = Context(
-            replace(self.options.settings, seed=self.seed, front="pytest"),
-            debugging=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
-            quitting=(*Context.quitting, pytest.exit.Exception),
+            replace(self.options.settings, seed=self.seed),
             on_measured=lambda *measured: self.measured.append(measured),
-            on_failure=self._notice,
             on_progress=self._show,
+            folder=self.options.folder,
+            shown=self._near,
+            rerun=self._rerun,
             started=clock.now() - elapsed,
             worker=worker,
-            triage=lambda: self.failures().triage,
         )
         config.add_cleanup((stack := ExitStack()).close)
         self._termination = stack.enter_context(Termination())
@@ -108,17 +110,27 @@ class Session:
             with suppress(OSError):
                 os.write(self._stderr, f"\nqhidden: {test}{line} ".encode(errors="replace"))
 
-    def failures(self) -> Failures:
-        from pytest_qhidden.plugin.outcome import Failures
+    def _near(self, path: Path) -> str:
+        here = self.config.invocation_params.dir
+        return (path.relative_to(here) if path.is_relative_to(here) else path).as_posix()
 
-        self._failures = self._failures or Failures(self.config, self.options)
-        return self._failures
+    def _rerun(self, position: int | None) -> str:
+        """The command for the running test, or for the case at a `position` of a long campaign."""
+        from pytest_qhidden.plugin.marker import name_in_file
+        from pytest_qhidden.plugin.schedule import Part
 
-    def _notice(self, failure: Any, final: bool) -> None:
-        if self.item:
-            self.failures().notice(self.item, failure, final)
-        elif final:
-            failure.shrunk()
+        if self.item is None:
+            return ""
+        test = f"{self._near(self.item.path)}::{name_in_file(self.item)}"
+        flags = ["count", "time_scale"]
+        if position is not None:
+            test, flags = f"{test.rpartition('[')[0]}[{Part(position)}]", [*flags, "time"]
+        quoted = shlex.quote(test) if re.search(r'["$`\\!]', test) else f'"{test}"'
+        words = ["pytest", quoted, f"--qhidden-seed={self.context.settings.seed}"]
+        for name in flags:
+            if value := self.options.flag(name):
+                words.append(f"--qhidden-{name.replace('_', '-')}={value}")
+        return " ".join(words)
 
     def _choose_seeds(self) -> tuple[int, dict[str, int]]:
         """The run's seed, and the seed with which each test failed, if those are being rerun."""
@@ -168,7 +180,8 @@ class Session:
             from pytest_qhidden.plugin.outcome import gather
 
             measured, self.measured = self.measured, []
-            self.payload = gather(item, call, self.failures, measured)
+            payload, self._causes = gather(item, call, measured)
+            self.payload = "" if payload.is_empty() else payload.to_text()
             if relay := _loaded("process.coverage_relay"):
                 relay.flush()
 
@@ -177,27 +190,28 @@ class Session:
         report = yield
         if self.payload:
             vars(report)["qhidden"] = self.payload  # unlike a global, it crosses xdist
-            self.payload = {}
+            self.payload = ""
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if hasattr(report, "qhidden"):  # which is how xdist's controller learns that it is in use
             self._termination.catch()
-        if self._failures:
-            self._failures.reported(failed=report.failed)
+        # A failure that was expected is not shown, so it stands for no later failure.
+        for cause in self._causes if report.failed else ():
+            self.context.triage.enter(cause).reported = True
+        self._causes = []
 
     def pytest_runtest_logfinish(self) -> None:
-        self.item = None
-        if self._failures:
-            self._failures.triage.tidy()
+        self.item, self.context.test = None, ""
+        if _loaded("engine.triage"):
+            self.context.triage.corpus.tidy()
 
     def pytest_keyboard_interrupt(self) -> None:
-        if self.results and self.item and _loaded("cnf.formula"):
-            from pytest_qhidden.plugin.outcome import take_remarks
-
-            self.results.add_remarks(take_remarks(self.item))
         if self.results and self.options.seed is None:  # since -q leaves out the header
             self.results.lines.append(f"--qhidden-seed={self.seed} repeats this run")
-        if self.results and self._failures:
-            paths = map(self._failures.near, self._failures.triage.corpus.drafts)
+        if self.results and self.item and _loaded("cnf.formula"):
+            from pytest_qhidden.plugin.outcome import take_payload
+
+            self.results.findings().add(take_payload(self.item))
+            paths = self.context.triage.corpus.written
             self.results.lines += [f"saved before the interrupt: {path}" for path in paths]

@@ -35,11 +35,7 @@ class NotJudged(RuntimeError):
     __module__ = "pytest_qhidden"
 
 
-class NotJudgedAsCalled(NotJudged, ValueError):
-    """A run that is not judged because of what it was given, so that it is a wrong call too."""
-
-
-def reason(error: Exception) -> str:
+def reason(error: BaseException | None) -> str:
     """The error's text. For a run that is not judged, that is without any worker's output."""
     return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
 

@@ -20,7 +20,6 @@ from pytest_qhidden.process.job import (
     AtBreakpoint,
     Job,
     NotJudged,
-    NotJudgedAsCalled,
     Stopwatch,
     no_verdict,
     perform,
@@ -151,7 +150,7 @@ def _carry_out(request: Request, wire: Channel) -> None:
         tell("refused", NotJudged(no_verdict(str(error) or "out of memory")))
         return
     except Exception as error:
-        wrong_call = type(error) in (ValueError, TypeError, CannotShip, NotJudgedAsCalled)
+        wrong_call = type(error) in (ValueError, TypeError, CannotShip, NotJudged)
         tell("refused", error if wrong_call else RuntimeError(traceback.format_exc()))
         return
     outcome.error = None

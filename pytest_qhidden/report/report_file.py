@@ -8,9 +8,10 @@ from html import escape
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pytest_qhidden.files import write_atomically
-from pytest_qhidden.report.causes import CauseSummary
+from pytest_qhidden.engine.state import State
+from pytest_qhidden.files import require_writable, write_atomically
 from pytest_qhidden.report.plots import render, require_matplotlib, run_length_figure
+from pytest_qhidden.report.summary import sorted_causes
 from pytest_qhidden.report.tables import COLUMNS, Entry, csv_text
 from pytest_qhidden.stats.measurement import BASELINE_FORMAT, to_data
 
@@ -24,6 +25,7 @@ def check_report_path(path: Path, *, measurements: bool = True) -> None:
     suffixes = (".json", ".csv", ".html") if measurements else (".json", ".html")
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise ValueError(f"name a file that ends in {', '.join(suffixes[:-1])} or .html")
+    require_writable(path)
     if path.suffix.lower() == ".html" and measurements:
         require_matplotlib("an HTML report")
 
@@ -33,24 +35,25 @@ def write_report(
     entries: Sequence[Entry],
     failures: Sequence[Mapping[str, str]],
     seed: int | None,
-    causes: CauseSummary | None = None,
-    counts: Mapping[str, int] | None = None,
+    state: State,
     lines: Sequence[str] = (),
+    counts: Mapping[str, int] | None = None,
 ) -> None:
-    """`lines` are the summary that a terminal gets."""
+    """`lines` are the summary that a terminal gets. `counts` are by default those of the state."""
     if path.suffix.lower() == ".html":
         text = _page(entries, failures, seed, lines)
     elif path.suffix.lower() == ".csv":
         text = _runs_csv(entries)
     else:
-        found = map(dict, causes.causes(known=False) + causes.causes(known=True) if causes else ())
+        found = sorted_causes(state, known=False) + sorted_causes(state, known=True)
+        counts = counts or {**state.counts, "known": state.failures(known=True)}
         data = {
             "format": BASELINE_FORMAT,
             "seed": seed,
             "measurements": [entry.to_data() for entry in entries],
             "failures": failures,
-            "causes": [{name: cause[name] for name in _CAUSE_FIELDS} for cause in found],
-            "counts": {name: number for name, number in (counts or {}).items() if number},
+            "causes": [{name: getattr(cause, name) for name in _CAUSE_FIELDS} for cause in found],
+            "counts": {name: number for name, number in counts.items() if number},
             "summary": lines,
         }
         text = json.dumps(data, indent=1) + "\n"

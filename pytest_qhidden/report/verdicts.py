@@ -5,12 +5,11 @@ import re
 from collections.abc import Iterator
 
 from pytest_qhidden.arguments import counted
-from pytest_qhidden.settings import spelled
 from pytest_qhidden.stats.comparison import Comparison, estimate, figure, more_runs_needed
 from pytest_qhidden.stats.criteria import UNITS, Metric
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
 from pytest_qhidden.stats.sample import Sample, cost_of
-from pytest_qhidden.tasks.task import Verdict
+from pytest_qhidden.tasks.faults import Verdict
 
 
 def verdict_lines(sample: Sample, result: Comparison) -> list[str]:
@@ -184,7 +183,7 @@ def _way_to_decide(sample: Sample) -> str:
         return "more runs like these would not decide: use easier formulas, or a live baseline"
     if sample.repeats:
         return f"it needs about {more:,} more runs, each on a new formula: the seed changes nothing"
-    sequential = sample.design == "sequential"
+    sequential, spelled = sample.design == "sequential", sample.criteria.spelling.name
     what = spelled("max_runs") if sequential else f"{spelled('runs')}, also for the baseline"
     return f"it needs about {more:,} more runs a side: raise {what}"
 

@@ -1,19 +1,19 @@
-"""`Adapter`, through which every solver is called, and the `Claim` that it brings back."""
+"""`Adapter`, which carries input to a solver and output back, and `Claim`, one answer as read."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Sequence, Set
+from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Self, cast
+from typing import Any, Literal, NamedTuple, Self
 
-from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
+from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.proofs import Proof
 from pytest_qhidden.solvers.refusals import Objection, raised_objection
 
@@ -59,22 +59,10 @@ class Claim:
     more_models: list[Indices] = field(default_factory=list)  # that it gave too: all must be right
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
     proof: Proof | None = None  # of "unsat"
-    only: bool = False  # it went on to say UNSAT, which for an enumerator means no other model
+    only: bool = False  # it went on to say UNSAT, which means that there is no other model
     or_unsat: bool = False  # its model may also be its sign for UNSAT, which counts if it is right
     bare: bool = False  # it gave a model, but did not say SAT
     irregular: str = ""  # why the SAT Competition would reject what it printed
-    # When it is asked for all models: each way to read them, and their number, as far as given.
-    listings: list[list[Indices]] = field(default_factory=list)
-    count: int | None = None
-
-    def as_answer(self, name: str) -> Answer:
-        if self.kind == "unreadable":
-            raise RuntimeError(f"{name} {self.shown}")
-        if self.models and self.kind == "sat":
-            return Answer(self.models[0].tolist(), self.steps)
-        model = {"sat": True, "unsat": False, "unknown": None}[self.kind]
-        proof = self.proof.content() if self.proof and self.proof.asked else None
-        return Answer(model, self.steps, proof)
 
 
 def not_incremental(name: str) -> TypeError:
@@ -106,14 +94,6 @@ class Adapter(ABC):
 
     # In the worker, with only the solver's own work under `watch`
 
-    @abstractmethod
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-        """A claim, or something plain that `read` makes one of."""
-
-    @abstractmethod
-    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
-        """A claim of all models, or else of `most` of them."""
-
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         """An object with PySAT's incremental methods, which has been given the clauses."""
         with watch.blameless():
@@ -129,7 +109,14 @@ class Adapter(ABC):
             return solver.solve_limited(assumptions=list(assumed))
         return solver.solve(assumptions=list(assumed))
 
+    def for_task(self, seed: int, watch: Stopwatch) -> Callable[..., Any]:
+        """The solver as a user's task gets it: by default, a function that makes a new object."""
+        return partial(self.new, [], 0, seed, watch)
+
     # Before a run
+
+    def read_help(self, time_scale: float) -> None:  # noqa: B027
+        """Read the solver's list of options now, with a time limit multiplied by `time_scale`."""
 
     @abstractmethod
     def check_options(self, names: Collection[str]) -> None:
@@ -170,6 +157,10 @@ class Adapter(ABC):
         space = self.listed_options() | (given or {})
         return {name: option for name, option in space.items() if option.values}
 
+    def as_plain(self) -> "Adapter":
+        """The solver, for a user's task to call in any way."""
+        return self
+
     def option_names(self) -> Collection[str]:
         """All that the help lists, also those that are not fuzzed."""
         return ()
@@ -178,14 +169,11 @@ class Adapter(ABC):
         """Advice, if it has options that could be fuzzed and are not."""
         return ""
 
-    def required_options(self, options: Options) -> set[str]:
-        """The names among `options` without which the solver cannot be called."""
-        return set()
+    def required_options(self) -> frozenset[str]:
+        """The parameters without which the solver cannot be called."""
+        return frozenset()
 
     # After a run
-
-    def read(self, reply: Any, cnf: Cnf) -> Claim:
-        return cast(Claim, reply)
 
     def silent_crash(self, outcome: Outcome) -> Crash | None:
         """The crash of a run that seemed to end well."""
@@ -223,10 +211,3 @@ class Adapter(ABC):
     def source(self) -> object:
         """The object that the user passed as the solver."""
         return self
-
-    def __call__(
-        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0
-    ) -> Answer:
-        """Solve in this process, with no budget."""
-        cnf = Cnf(clauses, n)
-        return self.read(self.solve(cnf, seed, Stopwatch()), cnf).as_answer(self.name)

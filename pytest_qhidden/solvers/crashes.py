@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
-from pytest_qhidden.process.job import PACKAGE, Crash, NotJudgedAsCalled
+from pytest_qhidden.process.job import PACKAGE, Crash, NotJudged
 from pytest_qhidden.process.output import REPORT, plain
 
 _NOT_THE_SOLVERS = re.compile(
@@ -287,7 +287,7 @@ def require_working_sanitizer(stderr: str, name: str) -> None:
         if "come first" in trouble[1]:  # a library, loaded by Python, whose own leaks do not count
             preload = "LD_PRELOAD=$(cc -print-file-name=libasan.so)"
             fix = f"Put `{preload} ASAN_OPTIONS=detect_leaks=0` before the command"
-        raise NotJudgedAsCalled(
+        raise NotJudged(
             f"the sanitizer in {name} cannot work here, which is no fault of the solver: "
             f"{trouble[0][:200]!r}. {fix}, or test a plain build"
         )

@@ -9,14 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pytest_qhidden.fuzz.options import THREADS, Option, Reals, Space
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
 from pytest_qhidden.process.output import plain
-from pytest_qhidden.settings import scaled
 from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
 from pytest_qhidden.solvers.crashes import machine_trouble
+from pytest_qhidden.solvers.options import THREADS, Option, Reals, Space
 
 _INT_MAX = 2**31 - 1
 _ENTRY = re.compile(
@@ -188,9 +187,9 @@ _FULLER = ("--help-verb", "--hhelp")  # a short help names the one that has it a
 FLAGS = ("--help", *_FULLER, "--range")
 
 
-def read_help(words: list[str]) -> Help:
+def read_help(words: list[str], time_scale: float = 1.0) -> Help:
     """The first help that gives options' values, or else what there is. A hang ends the search."""
-    seconds = scaled(SECONDS)
+    seconds = SECONDS * time_scale
     fallback = Help()
     for index, command in enumerate(_commands(words)):
         found = Help()

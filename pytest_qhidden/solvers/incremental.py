@@ -1,18 +1,11 @@
-"""Solving and enumerating with an object that has PySAT's `add_clause`, `solve` and `get_model`."""
+"""Solver objects, which have PySAT's `add_clause`, `solve` and `get_model`."""
 
-import copy
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from pytest_qhidden.cnf.formula import Cnf, used_variables
 from pytest_qhidden.cnf.notation import BOOLEANS
-from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.parameters import parameters_of
-from pytest_qhidden.solvers.returned import read_answer, unrolled
+from pytest_qhidden.solvers.returned import unrolled
 
 PYSAT_EXTRAS = frozenset({"limited_solves", "propagation"})
 
@@ -22,39 +15,17 @@ class Incremental(Adapter):
 
     incremental = True
 
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-        clauses = cnf.clauses
-        with watch.running():  # the object's destructor too, which may crash or hang
-            answer = self._answer(self.new(clauses, cnf.n, seed, watch), cnf.n)
-        return read_answer(answer, cnf.n, cnf.top)
-
-    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
-        """Each model in turn is ruled out by a new clause."""
-        clauses, used = cnf.clauses, set(used_variables(cnf))
-        models: list[Indices] = []
-        blocking: list[list[int]] = []
-        with watch.running():
-            solver = self.new(clauses, cnf.n, seed, watch)
-            while len(models) < most:
-                claim = read_answer(self._answer(solver, cnf.n), cnf.n, cnf.top)
-                if claim.kind == "unsat":
-                    break
-                if not claim.models:
-                    return replace(claim, kind="unreadable") if claim.kind == "sat" else claim
-                literals = [x for x in claim.models[0].tolist() if abs(x) in used]
-                models.append(np.array(literals, dtype=np.int64))
-                blocking.append([-literal for literal in literals])
-                if self.incremental:
-                    solver.add_clause(blocking[-1])
-                else:
-                    solver = self.new(cnf.clauses + copy.deepcopy(blocking), cnf.n, seed, watch)
-        return Claim("sat", listings=[models])
-
-    def _answer(self, solver: Any, n: int) -> Any:
+    def answer(self, solver: Any, n: int) -> Any:
+        """What an object from `new` answers without assumptions, with its model if it has one."""
         answer = self.search(solver, ())
         if is_true(answer) and hasattr(solver, "get_model"):
-            answer = model if isinstance(model := solver.get_model(), Claim) else (True, model)
+            model = solver.get_model()
+            answer = model if isinstance(model, Claim) else (True, model)
         return unrolled(answer, n)
+
+    def steps(self, solver: Any) -> int | None:
+        """The steps that an object from `new` has taken, if it counts them."""
+        return None
 
 
 def pysat_extras(kind: Any) -> frozenset[str]:

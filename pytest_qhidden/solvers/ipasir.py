@@ -13,14 +13,14 @@ from typing import Any, Self
 
 from pytest_qhidden.arguments import label
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.fuzz.features import EXTRAS
-from pytest_qhidden.fuzz.options import Space
+from pytest_qhidden.cnf.trace import USES
 from pytest_qhidden.process.job import Job, Stopwatch
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import OPTIONS, Command, words_of
 from pytest_qhidden.solvers.incremental import Incremental, with_clauses
 from pytest_qhidden.solvers.library import Instance, load, why_not
+from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.program import Program
 
 _TEMPLATE = re.compile(r"[^={}]*\{(NAME|name)\}[^={}]*")
@@ -68,7 +68,7 @@ class _Ipasir(Incremental):
     path: str
     options_env: str | None
     lister: Program | None  # whose help has its options
-    extras = frozenset(EXTRAS) - {"propagation"}
+    extras = frozenset({"limited_solves", *USES}) - {"propagation"}
 
     def __post_init__(self) -> None:
         variables = [f"--options-env={self.options_env}"] if self.options_env else []
@@ -90,11 +90,9 @@ class _Ipasir(Incremental):
             return f"{self.path} {os.stat(self.path).st_mtime_ns}"
         return self.path
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        """Solve in this process, or without a formula make an object, as a factory does."""
-        if arguments or keywords:
-            return super().__call__(*arguments, **keywords)
-        return Instance(load(self.path), {})
+    def read_help(self, time_scale: float) -> None:
+        if self.lister:
+            self.lister.read_help(time_scale)
 
     def check_options(self, names: Collection[str]) -> None:
         if names and not self.options_env:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
 from pytest_qhidden.solvers.adapter import Advice, Claim, Kind
-from pytest_qhidden.solvers.proofs import PrintedProof
+from pytest_qhidden.solvers.proofs import PrintedProof, Proof
 
 _STATUS: dict[bytes, Kind] = {
     b"SAT": "sat",
@@ -274,60 +275,86 @@ _BESIDE_CLASP: dict[int, Kind] = _BESIDE | {1: "unknown", 11: "sat"}
 _printed = partial(Claim, printed=True)
 
 
-def interpret(
-    stdout: Transcript,
-    result: Transcript | None,
-    code: int | None,
-    exit_codes: Mapping[int, Kind] | None = None,
-    *,
-    enumerating: bool = False,
-) -> Claim:
-    """The claim in a program's output and exit `code`, which is None if it is not known."""
-    sources = [stdout, result] if result else [stdout]
-    claim = _answer(sources, code, _EXIT_CODES | dict(exit_codes or {}), enumerating)
-    steps, tries = stdout.effort()
+class Printed(NamedTuple):
+    """All that a program gave back."""
+
+    stdout: Transcript
+    result: Transcript | None = None  # the file for {out}
+    code: int | None = None  # None if the exit code is not known
+    exit_codes: Mapping[int, Kind] = {}  # what the user says that the program's own codes mean
+    proof: Proof | None = None  # the file for {proof}
+
+    @property
+    def sources(self) -> list[Transcript]:
+        return [self.stdout, self.result] if self.result else [self.stdout]
+
+    @property
+    def statuses(self) -> dict[Kind, str]:
+        return {kind: line for source in self.sources for kind, line in source.statuses.items()}
+
+    @property
+    def total(self) -> int | None:
+        """The number of models, if the program states one."""
+        return next((source.total for source in self.sources if source.total is not None), None)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the program said, after a model, that there are no more."""
+        return "sat" in self.statuses and any(source.exhausted for source in self.sources)
+
+    def status(self) -> tuple[Kind | None, str]:
+        """The answer by status line or exit code, and words for it. Raises ProgramCrashed."""
+        code, statuses, meanings = self.code, self.statuses, _EXIT_CODES | dict(self.exit_codes)
+        if code is not None and not (self.exhausted and meanings.get(code) == "unsat"):
+            _check_exit_code(
+                code, statuses, meanings, _BESIDE_CLASP if self.stdout.clasp else _BESIDE
+            )
+        if not statuses:
+            return meanings.get(code or 0), f"exited with code {code}"
+        kind = next(iter(statuses)) if len(statuses) == 1 else "unreadable"
+        return kind, f"printed {' and '.join(map(repr, statuses.values()))}"
+
+    def with_steps(self, claim: Claim) -> Claim:
+        steps, tries = self.stdout.effort()
+        return replace(claim, steps=steps, unit=self.stdout.unit, tries=tries)
+
+
+def interpret(printed: Printed) -> Claim:
+    """The claim of a program that was asked to solve a formula."""
+    claim, stdout = _answer(printed), printed.stdout
     if claim.kind == "unreadable":
         return claim
     # A program that is given a file for its result makes no claim to the competition's form.
-    regular = result or enumerating or claim.kind == "unknown"
-    irregular = "" if regular else stdout.irregularity(claim.kind)
-    proof = stdout.printed.proof() if claim.kind == "unsat" and not enumerating else None
-    return replace(
-        claim, steps=steps, unit=stdout.unit, tries=tries, irregular=irregular, proof=proof
-    )
+    if not printed.result and claim.kind != "unknown":
+        claim = replace(claim, irregular=stdout.irregularity(claim.kind))
+    if claim.kind == "unsat":
+        proof, written = stdout.printed.proof(), printed.proof
+        if written and proof and not written.size:
+            written = replace(proof, checker=written.checker, asked=True)
+        claim = replace(claim, proof=written or proof)
+    return printed.with_steps(claim)
 
 
-def _answer(
-    sources: list[Transcript], code: int | None, meanings: dict[int, Kind], enumerating: bool
-) -> Claim:
-    stdout = sources[0]
-    statuses = {kind: line for source in sources for kind, line in source.statuses.items()}
-    exhausted = "sat" in statuses and any(source.exhausted for source in sources)
-    if code is not None and not (exhausted and meanings.get(code) == "unsat"):
-        _check_exit_code(code, statuses, meanings, _BESIDE_CLASP if stdout.clasp else _BESIDE)
-    if len(statuses) > 1:
-        return _printed("unreadable", shown=f"printed {' and '.join(map(repr, statuses.values()))}")
-    total = next((source.total for source in sources if source.total is not None), None)
-    kind = next(iter(statuses), None) or meanings.get(code or 0)
-    shown = f"printed {statuses[kind]!r}" if kind in statuses else f"exited with code {code}"
-    if enumerating and not statuses and any(source.values or source.numbers for source in sources):
-        kind = None if kind == "unsat" else kind  # the code is that of its last search
-    if kind in ("unsat", "unknown"):
-        return _printed(kind, shown=shown, count=total)
+def _answer(printed: Printed) -> Claim:
+    kind, shown = printed.status()
+    if kind in ("unsat", "unknown", "unreadable"):
+        return _printed(kind, shown=shown)
     try:
-        readings = _readings(sources, _listing if enumerating else _models)
-    except _Garbled as error:
-        return _printed("unreadable", shown=f"printed {error}", advice=OWN_FORMAT)
-    if enumerating and (readings or total is not None):
-        return _printed("sat", listings=readings, count=total)
-    if readings:
-        first, *more = readings[0]
-        models = [first] if more else [each[0] for each in readings if len(each) == 1]
-        only = exhausted and total is None and not more
-        return _printed("sat", models, more_models=more, only=only, bare=kind is None)
-    if kind == "sat" and enumerating:
-        return _printed("unreadable", shown=f"{shown}, but neither its models nor their number")
-    strays = _unread(sources)
+        readings = readings_of(printed.sources, _models)
+    except Garbled as error:
+        return error.claim()
+    if not readings:
+        return without_model(printed, kind, shown)
+    first, *more = readings[0]
+    models = [first] if more else [each[0] for each in readings if len(each) == 1]
+    only = printed.exhausted and printed.total is None and not more
+    return _printed("sat", models, more_models=more, only=only, bare=kind is None)
+
+
+def without_model(printed: Printed, kind: Kind | None, shown: str) -> Claim:
+    """The claim in output that has no model. `kind` and `shown` are its `status`."""
+    stdout = printed.stdout
+    strays = _unread(printed.sources)
     values = next(filter(_VALUES.search, strays), None)
     if kind == "sat" and values:
         shown += f" and {values!r}, whose nearest known form is {_VALUE_LINE!r},"
@@ -382,11 +409,14 @@ def _check_exit_code(
             raise ProgramCrashed(Crash(f"exit {code}", summary))
 
 
-class _Garbled(ValueError):
+class Garbled(ValueError):
     """What was printed in place of a model."""
 
+    def claim(self) -> Claim:
+        return _printed("unreadable", shown=f"printed {self}", advice=OWN_FORMAT)
 
-def _readings(
+
+def readings_of(
     sources: list[Transcript], read: Callable[[list[Transcript]], list[Indices]]
 ) -> list[list[Indices]]:
     """Each way to read the models, the likeliest first."""
@@ -394,7 +424,7 @@ def _readings(
         return list(filter(None, [read(sources)]))
     readings = []
     for each in (others, sources):
-        with suppress(_Garbled):
+        with suppress(Garbled):
             readings.append(read(each))
     return sorted(
         readings or [read(sources)],  # which says what is garbled
@@ -417,45 +447,34 @@ def _models(sources: list[Transcript]) -> list[Indices]:
     for source, lines, certain in places:
         if certain or not models:
             if source.overflowed and (lines or not models):
-                models += _before_overflow(lines, several=lines is source.values)
+                models += before_overflow(lines, several=lines is source.values)
             else:
                 uneven = source.exhausted or source.announced > 1
-                models += _split(lines, several=lines is source.values, uneven=uneven)
+                models += split_models(lines, several=lines is source.values, uneven=uneven)
         elif lines:
-            with suppress(_Garbled):
-                [model] = _split(lines, several=False)
+            with suppress(Garbled):
+                [model] = split_models(lines, several=False)
                 if np.array_equal(np.unique(abs(model)), np.unique(abs(models[0]))):
                     models.append(model)
     return models
 
 
-def _listing(sources: list[Transcript]) -> list[Indices]:
-    """An enumerator's models, from the first place that has any."""
-    places = [(source, source.values) for source in sources]
-    for source, lines in places + [(source, source.numbers) for source in reversed(sources)]:
-        if source.overflowed and lines:
-            return _before_overflow(lines, several=True)
-        if lines:
-            return _split(lines, several=True, uneven=True)
-    return []
-
-
-def _before_overflow(lines: list[bytes], *, several: bool) -> list[Indices]:
+def before_overflow(lines: list[bytes], *, several: bool) -> list[Indices]:
     """The whole models that there was room for."""
-    with suppress(_Garbled):
-        if len(models := _split(lines, several=several, uneven=True)[:-1]) > 1:
+    with suppress(Garbled):
+        if len(models := split_models(lines, several=several, uneven=True)[:-1]) > 1:
             return models
-    raise _Garbled("far more values than there are variables")
+    raise Garbled("far more values than there are variables")
 
 
-def _split(lines: list[bytes], *, several: bool, uneven: bool = False) -> list[Indices]:
+def split_models(lines: list[bytes], *, several: bool, uneven: bool = False) -> list[Indices]:
     """Each model ends in 0, which the last may lack. Only `uneven` ones differ in variables."""
     if not lines:
         return []
     try:
         literals = read_integers(b" ".join(lines))[0].astype(np.int64)
     except BadToken as error:
-        raise _Garbled(f"a model in which {error}") from None
+        raise Garbled(f"a model in which {error}") from None
     if len(literals) and literals[-1] == 0:
         literals = literals[:-1]
     if literals.all():
@@ -463,5 +482,5 @@ def _split(lines: list[bytes], *, several: bool, uneven: bool = False) -> list[I
     parts = [part[part != 0] for part in np.split(literals, np.flatnonzero(literals == 0))]
     # A 0 amid one model leaves parts with different variables.
     if not several or not (uneven or len({np.unique(abs(x)).tobytes() for x in parts}) == 1):
-        raise _Garbled("a model with a 0 before its end")
+        raise Garbled("a model with a 0 before its end")
     return parts

@@ -30,9 +30,6 @@ class Parameters:
         return any(gets == what for _, gets in self.positional + self.named)
 
 
-_last: tuple[object, set[str], Parameters] | None = None
-
-
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
     """The signature, with annotations unevaluated: only a type checker may know their names."""
     if sys.version_info >= (3, 14):
@@ -48,14 +45,6 @@ def read_parameters(
     function: Callable[..., Any], name: str, options: Collection[str] = ()
 ) -> Parameters:
     """How to call `function`, with `options` as keywords. Raises TypeError if there is no way."""
-    global _last
-    # Kept for the next call, which is most often for the same function.
-    if (last := _last) is None or last[0] is not function or last[1] != set(options):
-        last = _last = function, set(options), _read(function, name, options)
-    return last[2]
-
-
-def _read(function: Callable[..., Any], name: str, options: Collection[str]) -> Parameters:
     try:
         signature = signature_of(function, follow_wrapped=False)
         if _takes_any(signature):
@@ -91,6 +80,13 @@ def _read(function: Callable[..., Any], name: str, options: Collection[str]) -> 
             "n (or num_vars) and seed by name; bind other arguments with functools.partial"
         ) from None
     return Parameters(tuple(positional), tuple(named))
+
+
+def read_plain(function: Callable[..., Any], name: str, options: Collection[str]) -> Parameters:
+    """What is bound for a user's task, which passes the other arguments itself: only the seed."""
+    if not accepts(function, options, unknown=True):
+        raise ValueError(f"{name} has no parameters for the options {list(options)}: add them")
+    return Parameters((), (("seed", "seed"),) if "seed" in parameters_of(function) else ())
 
 
 def read_constructor(

@@ -5,7 +5,8 @@ import errno
 import os
 import re
 import shutil
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,17 +16,24 @@ from typing import Self, cast
 from pytest_qhidden.arguments import integer, label, one_of, suggestion
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.fuzz.options import Space
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.job import Crash, NotJudgedAsCalled, Outcome, Stopwatch, no_verdict
+from pytest_qhidden.process.job import (
+    Crash,
+    NotJudged,
+    Outcome,
+    ProgramCrashed,
+    Stopwatch,
+    exit_crash,
+    no_verdict,
+)
 from pytest_qhidden.process.output import plain
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.settings import current
 from pytest_qhidden.solvers.adapter import Adapter, Advice, Claim, Kind
 from pytest_qhidden.solvers.command import (
     OPTIONS,
     PLACEHOLDER,
     Command,
+    Feed,
     fill,
     pass_on,
     run_piped,
@@ -34,7 +42,8 @@ from pytest_qhidden.solvers.command import (
 )
 from pytest_qhidden.solvers.crashes import machine_trouble, runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
-from pytest_qhidden.solvers.output import OWN_FORMAT, Transcript, interpret
+from pytest_qhidden.solvers.options import Space
+from pytest_qhidden.solvers.output import OWN_FORMAT, Printed, Transcript
 from pytest_qhidden.solvers.proofs import proof_in
 from pytest_qhidden.solvers.refusals import Objection, printed_objection, shows_crash
 
@@ -127,6 +136,9 @@ def _meanings(exit_codes: object) -> dict[int, Kind]:
     }
 
 
+_OUT, _PROOF = "result.txt", "proof.drat"
+
+
 class Program(Adapter):
     reads_dimacs = reusable = True
     arguments: Sequence[str] = ()  # the options as words, which go at {options}
@@ -165,6 +177,11 @@ class Program(Adapter):
     def help(self) -> Help:
         require_installed(self.words[0])
         return read_help(self.words)
+
+    def read_help(self, time_scale: float) -> None:
+        if "help" not in vars(self):
+            require_installed(self.words[0])
+            self.help = read_help(self.words, time_scale)
 
     def check_options(self, names: Collection[str]) -> None:
         for name in names:
@@ -221,12 +238,6 @@ class Program(Adapter):
             "to fuzz them too, which reaches far more of its code"
         )
 
-    def read(self, reply: Claim, cnf: Cnf) -> Claim:
-        if self.steps and reply.steps is None and reply.kind == "sat":
-            text = f"steps={self.steps.pattern!r} finds no count on {self.name}'s standard output"
-            current().notes.setdefault(f"steps of {self.name}", text)
-        return reply
-
     def advice(self, crash: str, advice: Advice | None) -> str:
         if advice != OWN_FORMAT:
             return ""
@@ -244,7 +255,7 @@ class Program(Adapter):
 
     def silent_crash(self, outcome: Outcome) -> Crash | None:
         """Java exits with 0 when a thread dies, and so may a handler that prints a stack."""
-        unreadable = outcome.result and outcome.result.kind == "unreadable"
+        unreadable = isinstance(outcome.result, Claim) and outcome.result.kind == "unreadable"
         if unreadable and (runtime_error(outcome.stderr) or runtime_error(outcome.stdout)):
             return Crash("exit 0", "gave no answer")
         return None
@@ -272,36 +283,51 @@ class Program(Adapter):
     def shell_command(self, options: Options, path: str, seed: int) -> str:
         files = {"cnf": path, "out": f"{path}.out", "proof": f"{path}.drat"}
         words = fill(self.words, self._spelled(options), seed=seed, **files)
-        return system.quoted(words) + ("" if self._takes_file else f" < {system.quoted([path])}")
+        redirection = "" if self._takes_file else f" < {system.command_line([path])}"
+        return system.command_line(words) + redirection
 
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        return self._answer(cnf, seed, watch, None)
-
-    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
-        return self._answer(cnf, seed, watch, most)
-
-    def _answer(self, cnf: Cnf, seed: int, watch: Stopwatch, most: int | None) -> Claim:
+    def printed(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int = 1) -> Printed:
+        """Run the program on `cnf`, and keep its output, with room for so many `models`."""
+        stdout, proof = Transcript(cnf.n, models, steps=self.steps), None
         with scratch.folder() as folder:
-            formula, out = Path(folder, "formula.cnf"), Path(folder, "result.txt")
-            proof = Path(folder, "proof.drat")
-            with formula.open("wb") as file:
-                file.writelines(cnf.dimacs_chunks(hidden=False))
-            words = fill(self.words, self.arguments, cnf=formula, out=out, proof=proof, seed=seed)
-            stdout = Transcript(cnf.n, most or 1, steps=self.steps)
-            code = _run(words, os.devnull if self._takes_file else str(formula), stdout, watch)
+            code = self._run(folder, cnf.dimacs_chunks(hidden=False), seed, stdout.feed, watch)
             with watch.blameless():
-                result = _read_result(out, cnf.n, most or 1)
-            if self._writes:  # few programs notice a write that fails
-                watch.outcome.trouble = scratch.trouble_writing(folder)
-            claim = interpret(
-                stdout.close(), result, code, self.exit_codes, enumerating=most is not None
-            )
-            if claim.kind == "unsat" and any("{proof}" in word for word in self.words):
-                with watch.blameless():  # `{proof}.gz` is how some are told to compress it
-                    written = proof_in(min(Path(folder).glob(f"{proof.name}*"), default=proof))
-                    found = written if written.size or not claim.proof else claim.proof
-                return replace(claim, proof=replace(found, checker=self.checker, asked=True))
-            return claim
+                result = _read_result(Path(folder, _OUT), cnf.n, models)
+                if any("{proof}" in word for word in self.words):
+                    # `{proof}.gz` is how some programs are told to compress their proof.
+                    path = min(Path(folder).glob(f"{_PROOF}*"), default=Path(folder, _PROOF))
+                    proof = replace(proof_in(path), checker=self.checker)
+        return Printed(stdout.close(), result, code, self.exit_codes, proof)
+
+    def for_task(self, seed: int, watch: Stopwatch) -> Callable[[Cnf | str], str]:
+        def run(given: Cnf | str) -> str:
+            """What the program prints for this input, and then what it writes to `{out}`."""
+            text, output = given.to_dimacs() if isinstance(given, Cnf) else given, bytearray()
+            with scratch.folder() as folder:
+                code = self._run(folder, [text.encode()], seed, output.extend, Stopwatch())
+                with suppress(FileNotFoundError):
+                    output += Path(folder, _OUT).read_bytes()
+            if code not in (0, 10, 20, *self.exit_codes):
+                raise ProgramCrashed(exit_crash(code))
+            return output.decode(errors="replace")
+
+        with watch.blameless():
+            require_installed(self.words[0])
+        return run
+
+    def _run(
+        self, folder: str, chunks: Iterable[bytes], seed: int, feed: Feed, watch: Stopwatch
+    ) -> int:
+        """Run the program on a file of these `chunks`, and return its exit code."""
+        formula = Path(folder, "formula.cnf")
+        with formula.open("wb") as file:
+            file.writelines(chunks)
+        files = {"cnf": formula, "out": Path(folder, _OUT), "proof": Path(folder, _PROOF)}
+        words = fill(self.words, self.arguments, seed=seed, **files)
+        code = _exit_code(words, os.devnull if self._takes_file else str(formula), feed, watch)
+        if self._writes:  # few programs notice a write that fails
+            watch.outcome.trouble = scratch.trouble_writing(folder)
+        return code
 
 
 def require_installed(program: str) -> None:
@@ -312,9 +338,9 @@ def require_installed(program: str) -> None:
         ) from None
 
 
-def _run(words: list[str], stdin: str, stdout: Transcript, watch: Stopwatch) -> int:
+def _exit_code(words: list[str], stdin: str, read: Feed, watch: Stopwatch) -> int:
     def feed(data: bytes) -> None:
-        stdout.feed(data)
+        read(data)
         pass_on(data, 1)  # for the failure message
 
     try:
@@ -322,7 +348,7 @@ def _run(words: list[str], stdin: str, stdout: Transcript, watch: Stopwatch) -> 
     except OSError as error:
         watch.started = False
         if machine_trouble(str(error)) or error.errno in (errno.EAGAIN, errno.ENOMEM):
-            raise NotJudgedAsCalled(no_verdict(error)) from None
+            raise NotJudged(no_verdict(error)) from None
         require_installed(words[0])
         raise ValueError(
             f"the program {words[0]!r} cannot be started ({error.strerror}): "

@@ -9,13 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
+from pytest_qhidden.solvers.adapter import Adapter, not_incremental
 from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, Incremental, with_clauses
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
@@ -153,14 +150,8 @@ class PySat(Incremental):
         with_clauses(solver.solver, clauses)
         return solver
 
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-        clauses = cnf.clauses
-        with watch.running(), self.new(clauses, cnf.n, seed, watch) as solver:
-            model = solver.get_model() if solver.solve() else None
-            try:
-                steps = solver.accum_stats()["conflicts"]
-            except NotImplementedError:
-                steps = None
-        if model is None:
-            return Claim("unsat", steps=steps)
-        return Claim("sat", [np.array(model, dtype=np.int64)], steps)
+    def steps(self, solver: Any) -> int | None:
+        try:
+            return int(solver.accum_stats()["conflicts"])
+        except NotImplementedError:
+            return None

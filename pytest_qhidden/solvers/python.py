@@ -6,9 +6,8 @@ import re
 import reprlib
 import sys
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -19,7 +18,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Job, Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Advice, Answer, Claim, not_incremental
+from pytest_qhidden.solvers.adapter import Adapter, Advice, not_incremental
 from pytest_qhidden.solvers.generators import Generators, generators_of, perform_seeded
 from pytest_qhidden.solvers.incremental import (
     PYSAT_EXTRAS,
@@ -33,12 +32,13 @@ from pytest_qhidden.solvers.parameters import (
     accepts,
     read_constructor,
     read_parameters,
+    read_plain,
     required_by,
 )
 from pytest_qhidden.solvers.pysat import configure, is_kissat
-from pytest_qhidden.solvers.returned import gathered, is_plain, read_answer, read_models, unrolled
 
-Solver = Callable[..., Any]
+Function = Callable[..., Any]
+Solver = Function | Adapter
 
 # By a parameter's name, what it may want in place of clauses.
 _INPUTS = {
@@ -49,7 +49,7 @@ _MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)
 
 
 def python_solver(
-    function: Solver,
+    function: Function,
     *,
     takes: Literal["clauses", "path", "text"] = "clauses",
     unsat: object = ...,
@@ -62,20 +62,20 @@ def python_solver(
         unsat: The value that it returns, or the exception class that it raises, to say UNSAT.
         name: For messages and reports; by default the function's.
     """
-    require_callable(function, "function", "a function that takes the formula")
     if isinstance(function, Adapter):
         raise TypeError(f"function={function!r} is a solver already: pass it on as it is")
+    require_callable(function, "function", "a function that takes the formula")
     if isinstance(unsat, BaseException):
         raise TypeError(f"unsat={unsat!r} is an exception: pass its class, {type(unsat).__name__}")
     one_of("takes", takes, ("clauses", "path", "text"))
-    kind = _Class if takes == "clauses" and _is_solver_class(function) else _Function
+    kind = _Class if takes == "clauses" and _is_solver_class(function) else PythonFunction
     return kind(function, takes, unsat, None if name is None else label("name", name))
 
 
 def as_adapter(solver: Solver) -> Adapter:
     if isinstance(solver, Adapter):
         return solver
-    return _Class(solver) if _is_solver_class(solver) else _Function(solver)
+    return _Class(solver) if _is_solver_class(solver) else PythonFunction(solver)
 
 
 def _is_solver_class(solver: object) -> bool:
@@ -91,8 +91,6 @@ def _name_of(function: object) -> str:
     if isinstance(function, functools.partial) and not hasattr(function, "__name__"):
         options = ", ".join(f"{k}={reprlib.repr(v)}" for k, v in function.keywords.items())
         return _name_of(function.func) + (f"({options})" if options else "")
-    if isinstance(function, Adapter):
-        return function.name
     return str(getattr(function, "__name__", type(function).__name__))
 
 
@@ -104,7 +102,7 @@ class _Python(Adapter):
     generators: Generators | None = None  # None in the test's own process
 
     def __init__(
-        self, function: Solver, takes: str = "clauses", unsat: Any = ..., name: str | None = None
+        self, function: Function, takes: str = "clauses", unsat: Any = ..., name: str | None = None
     ) -> None:
         self.function, self.takes, self.unsat = function, takes, unsat
         self.name = name or _name_of(function)
@@ -152,15 +150,18 @@ class _Python(Adapter):
     def wrapped(self, job: Job, seed: int) -> Job:
         return functools.partial(perform_seeded, job, seed, self.generators)
 
-    def required_options(self, options: Options) -> set[str]:
-        return options.keys() & required_by(self.function)
+    def as_plain(self) -> Adapter:
+        return _Plain(self.function, name=self.name)
+
+    def required_options(self) -> frozenset[str]:
+        return frozenset(required_by(self.function))
 
     def _raises(self) -> tuple[type[BaseException], ...]:
         """The exception by which it says UNSAT, if it does."""
         raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
         return (self.unsat,) if raises else ()
 
-    def _says_unsat(self, value: object) -> bool:
+    def says_unsat(self, value: object) -> bool:
         if self.unsat is ...:
             return False
         kinds = {int if isinstance(x, np.integer) else type(x) for x in (value, self.unsat)}
@@ -171,22 +172,20 @@ class _Python(Adapter):
         except ValueError:  # an array has no one truth value
             return False
 
-    def __call__(
-        self, clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0, **options: Any
-    ) -> Answer:
-        """Solve in this process, with no budget and with the random generators as they are."""
-        solver, cnf = self.for_run(options, isolated=False), Cnf(clauses, n)
-        claim = solver.read(solver.solve(cnf, seed, Stopwatch()), cnf)
-        if claim.kind == "unsat" and claim.models and all(map(_always_true, cnf.clauses)):
-            return Answer([], claim.steps)
-        return claim.as_answer(self.name)
+
+class _Plain(_Python):
+    """A function or a class that a user's task calls with arguments of its own choice."""
+
+    def _parameters(self, options: Collection[str]) -> Parameters:
+        require_callable(self.function, "solver", "a function or a class")
+        return read_plain(self.function, self.name, options)
+
+    def for_task(self, seed: int, watch: Stopwatch) -> Function:
+        keywords = self.parameters.bind(seed=seed)[1] | dict(self.options)
+        return functools.partial(self.function, **keywords) if keywords else self.function
 
 
-def _always_true(clause: list[int]) -> bool:
-    return any(-literal in clause for literal in clause)
-
-
-class _Function(_Python):
+class PythonFunction(_Python):
     """A callable that takes the formula and returns the answer."""
 
     def _parameters(self, options: Collection[str]) -> Parameters:
@@ -197,54 +196,36 @@ class _Function(_Python):
     def as_factory(self) -> Adapter:
         return _Class(self.function, unsat=self.unsat, name=self.name)
 
-    def solve(self, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-        with self._formula(cnf) as formula:  # beside whose file a proof may be written
-            answer = self._call(formula, cnf.n, seed, watch, lambda x: unrolled(x, cnf.n))
-            return answer if is_plain(answer) else self.read(answer, cnf)
+    @contextmanager
+    def returned(
+        self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
+    ) -> Iterator[Any]:
+        """What the function returns. The formula's file, and any beside it, last for the block.
 
-    def enumerate(self, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Claim:
-        def gather(answer: object) -> object:
-            return False if self._says_unsat(answer) else gathered(answer, most)
-
+        `unroll` runs an iterator while the time counts, since that may be all of the work.
+        """
         with self._formula(cnf) as formula:
-            answer = self._call(formula, cnf.n, seed, watch, gather)
-            return read_models(answer, cnf.n, self._top(cnf), most)
-
-    def _call(
-        self, formula: Any, n: int, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
-    ) -> Any:
-        """Call the function, and have `unroll` run an iterator, which may be all of its work."""
-        arguments, keywords = self.parameters.bind(formula=formula, n=n, seed=seed)
-        with watch.running():
-            try:
-                return unroll(self.function(*arguments, **{**keywords, **self.options}))
-            except self._raises():
-                return False
-
-    def _formula(self, cnf: Cnf) -> AbstractContextManager[Any]:
-        return nullcontext(cnf.clauses) if self.takes == "clauses" else self._dimacs(cnf)
+            arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
+            with watch.running():
+                try:
+                    value = unroll(self.function(*arguments, **{**keywords, **self.options}))
+                except self._raises():
+                    value = False
+            yield value
 
     @contextmanager
-    def _dimacs(self, cnf: Cnf) -> Iterator[Any]:
-        data = b"".join(cnf.dimacs_chunks(hidden=False))
-        if self.takes == "text":
-            yield data.decode()
+    def _formula(self, cnf: Cnf) -> Iterator[Any]:
+        if self.takes != "path":
+            yield cnf.clauses if self.takes == "clauses" else cnf.to_dimacs()
             return
         with scratch.folder() as folder:
-            (path := Path(folder, "formula.cnf")).write_bytes(data)
+            path = Path(folder, "formula.cnf")
+            path.write_bytes(b"".join(cnf.dimacs_chunks(hidden=False)))
             yield str(path)
 
-    def _top(self, cnf: Cnf) -> int:
+    def top(self, cnf: Cnf) -> int:
         """The largest variable that the function knows of."""
         return cnf.n if self.parameters.takes("n") else cnf.top
-
-    def read(self, reply: Any, cnf: Cnf) -> Claim:
-        claim = read_answer(reply, cnf.n, self._top(cnf))
-        if self._says_unsat(reply.model if isinstance(reply, Answer) else reply):
-            # An empty list is also the model of a formula without clauses.
-            empty = [model for model in claim.models if not len(model)]
-            return replace(claim, kind="unsat", models=empty, advice=None)
-        return claim
 
     def advice(self, crash: str, advice: Advice | None) -> str:
         advice = self._advice_on(crash) if crash else advice
@@ -324,4 +305,4 @@ class _Class(_Python, Incremental):
         except self._raises():
             return False
         stopped = limited and answer is None
-        return False if self._says_unsat(answer) and not stopped else answer
+        return False if self.says_unsat(answer) and not stopped else answer

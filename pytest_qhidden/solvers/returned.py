@@ -1,19 +1,17 @@
-"""Reading what Python code returns: an answer, or all models."""
+"""Reading what Python code returns as its answer."""
 
 import ast
-import copy
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
 from numbers import Integral
 from types import NoneType
 from typing import Any
 
 from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
 from pytest_qhidden.solvers.adapter import Advice, Answer, Claim, Kind
-from pytest_qhidden.solvers.output import interpret, nearest_form, transcript_of
+from pytest_qhidden.solvers.output import Printed, interpret, nearest_form, transcript_of
 from pytest_qhidden.solvers.proofs import proof_of
 
 ACCEPTED_FORMS = """\
@@ -31,7 +29,7 @@ _WORDS: dict[str, Kind] = {
     "UNSATISFIABLE": "unsat",
     "UNKNOWN": "unknown",
 }
-_FIRST = Advice("if it enumerates models", expression="next(iter({}), False)")
+_FIRST = Advice("if it gives several models", expression="next(iter({}), False)")
 _BEST_SO_FAR = Advice(
     "if that is only the best assignment that it found",
     expression="result[1] if (result := {})[0] else None",
@@ -178,7 +176,8 @@ def _printed(text: str | bytes, n: int) -> Claim | None:
     """What a program would print, if that is more than one word."""
     if len(text.split(maxsplit=1)) < 2:
         return None
-    claim = interpret(transcript := transcript_of(text, n), None, None)
+    transcript = transcript_of(text, n)
+    claim = interpret(Printed(transcript))
     if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
         return None
     shown = claim.shown.replace("printed", "returned", 1)
@@ -215,49 +214,3 @@ def _show(value: object) -> str:
         return short.repr(value)
     except Exception:
         return f"a {type(value).__name__}"
-
-
-ENUMERATION_FORMS = """\
-an enumerator returns one of:
-  all models in a list, set, array or generator, each in a form that assert_solves takes
-  their number
-  False or "UNSAT" for no model; None or "UNKNOWN" for no answer
-  a string with s and v lines, or Answer(any of these, steps=...)"""
-
-
-def gathered(value: Any, most: int) -> Any:
-    """`value` with a list for its models, of which an endless generator gets to give `most`."""
-    if isinstance(value, Answer):
-        return replace(value, model=gathered(value.model, most))
-    if not isinstance(value, Iterable) or isinstance(value, str | bytes | dict):
-        return value
-    # A generator may go on to change what it has yielded.
-    return [
-        list(model) if hasattr(model, "__next__") else copy.copy(model)
-        for model in islice(value, most)
-    ]
-
-
-def read_models(value: Any, n: int, top: int, most: int) -> Claim:
-    """Read what `gathered` made. `top` is as for `read_answer`."""
-    if isinstance(value, Answer):
-        around = read_answer(replace(value, model=None), n, top)
-        claim = read_models(value.model, n, top, most)
-        return around if around.kind == "unreadable" else replace(claim, steps=around.steps)
-    if is_integer(type(value)):
-        return Claim("sat", count=int(value))
-    if isinstance(value, str | bytes) and len(value.split(maxsplit=1)) > 1:
-        return interpret(transcript_of(value, n, most), None, None, enumerating=True)
-    if not isinstance(value, list):
-        if (claim := read_answer(value, n, top)).kind in ("unsat", "unknown"):
-            return claim
-        return Claim("unreadable", shown=f"returned {reprlib.repr(value)}")
-    if len(value) == 1 and value[0] is False:  # as SymPy does
-        return Claim("unsat")
-    readings = [read_model(model, n, top) for model in value]
-    for index in (index for index, each in enumerate(readings) if not each):
-        shown = f"gave {reprlib.repr(value[index])} as its model {index + 1}"
-        return Claim("unreadable", shown=shown)
-    # Where models fit two forms, it is right if all are in the one or all in the other.
-    ends = (0, -1) if any(len(each) > 1 for each in readings) else (0,)
-    return Claim("sat", listings=[[each[end] for each in readings] for end in ends])

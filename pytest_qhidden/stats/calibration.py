@@ -8,8 +8,8 @@ from pytest_qhidden import clock
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.seeds import derive_seed
-from pytest_qhidden.engine.run import Run
-from pytest_qhidden.settings import in_command, scaled
+from pytest_qhidden.engine.records import Result
+from pytest_qhidden.settings import Settings
 
 _SIZES = [digits * 10**power for power in range(3) for digits in (10, 15, 20, 30, 50, 70)] + [10**4]
 _MAX_LITERALS = 250_000  # beyond which reading a formula takes longer than solving it
@@ -32,6 +32,10 @@ _DEADLINE = 25.0  # seconds for the whole search
 class Family(NamedTuple):
     n: int
     ratio: float
+
+
+# From the families, k, q, the seed and the budget, what the user writes to pin the formulas.
+Pin = Callable[[list[Family], int, float | str, int, float], str]
 
 
 class Calibration(list[Cnf]):
@@ -76,18 +80,20 @@ class Calibrator:
     def __init__(
         self,
         name: str,
-        run: Callable[[Cnf, float | None], Run],
+        run: Callable[[Cnf, float | None], Result],
         k: int,
         q: float | str,
         seed: int,
-        within: float | None = None,  # the user's
+        settings: Settings,
+        pin: Pin,
     ) -> None:
-        self._given_within = within
+        within, scaled = settings.given_within, settings.scaled
+        self._given_within, self._time_scale, self._pin = within, settings.time_scale, pin
         self._seconds = scaled(_SECONDS * min(1, (within or _WITHIN) / _WITHIN))
         self._name, self._run, self._k, self._q, self._seed = name, run, k, q, seed
-        self._runs: dict[Family, list[Run]] = {}
+        self._runs: dict[Family, list[Result]] = {}
         self._deadline = clock.now() + scaled(_DEADLINE)
-        self._start_up: Run | None = None
+        self._start_up: Result | None = None
         self._hurried = False
 
     def choose(self, sizes: Sequence[int] = (), ratios: Sequence[float] = ()) -> Calibration:
@@ -155,7 +161,7 @@ class Calibrator:
                 return False
         return True
 
-    def _is_short(self, runs: list[Run], shares: int) -> bool:
+    def _is_short(self, runs: list[Result], shares: int) -> bool:
         """Whether the runs together cost no more than so many runs may."""
         start = self._start_up.cpu_seconds if self._start_up else 0
         seconds = sum(max(run.cpu_seconds - start, 0) for run in runs) / shares
@@ -166,7 +172,7 @@ class Calibrator:
         return steps <= _STEPS and seconds * rounded_up / steps <= self._seconds
 
     def _within(self) -> float:
-        start = self._start_up.seconds / scaled(1) if self._start_up else 0
+        start = self._start_up.seconds / self._time_scale if self._start_up else 0
         return self._given_within or _WITHIN + round(4 * start)
 
     def _failure(self) -> str:
@@ -188,19 +194,14 @@ class Calibrator:
             lines.append(f"  n={family.n}, ratio {family.ratio:g}: about {cost} a run")
         if self._hurried:
             lines.append("  time ran out, so it rests on few runs, and another call may differ")
-        return "\n".join([*lines, f"to pin them: {self._pin(families)}"])
+        pin = self._pin(families, self._k, self._q, self._seed, self._within())
+        return "\n".join([*lines, f"to pin them: {pin}"])
 
-    def _pin(self, families: list[Family]) -> str:
-        k, q, within = self._k, self._q, self._within()
-        others = {"k": k} if k != 3 else {}
-        given = others | ({"q": q} if q != "balanced" else {})
-        if in_command():
-            sizes, ratios = (",".join(map(str, axis)) for axis in zip(*families, strict=True))
-            flags = "".join(f" -{name} {value}" for name, value in given.items())
-            return f"-n {sizes} --ratio {ratios}{flags} --within {within:g}"
-        words = "".join(f", {name}={value!r}" for name, value in given.items())
-        return (
-            f"formulas=[generate(n, ratio=r{words}, seed=s) "
-            f"for s in {_seeds(families, self._seed)} for n, r in {list(map(tuple, families))}]"
-            f", detect=2.0, within={within:g}"
-        )
+
+def pin_in_python(families: list[Family], k: int, q: float | str, seed: int, within: float) -> str:
+    words = f", k={k}" * (k != 3) + f", q={q!r}" * (q != "balanced")
+    return (
+        f"formulas=[generate(n, ratio=r{words}, seed=s) "
+        f"for s in {_seeds(families, seed)} for n, r in {list(map(tuple, families))}]"
+        f", detect=2.0, within={within:g}"
+    )

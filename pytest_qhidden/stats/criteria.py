@@ -1,10 +1,11 @@
 """What a comparison is asked, by what it may judge, and how many runs it needs for that."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from pytest_qhidden.arguments import non_negative, one_of, positive
+from pytest_qhidden.spelling import Spelling
 from pytest_qhidden.stats.measurement import Measurement
 
 Metric = Literal["steps", "cpu", "seconds"]
@@ -38,6 +39,7 @@ class Criteria:
     metric: Metric | None = None
     average: Average = "geometric"
     detect: float | None = None
+    spelling: Spelling = field(default_factory=Spelling, compare=False)  # for advice
 
     @classmethod
     def checked(
@@ -49,6 +51,7 @@ class Criteria:
         detect: float | None = detect,
         *,
         chosen: bool = False,
+        spelling: Spelling = Spelling(),
     ) -> Self:
         """With formulas that were `chosen` for the user, there is always a slowdown to detect."""
         factor = positive("factor", factor)
@@ -61,7 +64,7 @@ class Criteria:
                 f"detect={detect:g} must be above factor={factor:g}, or one slowdown would be both "
                 f"allowed and ruled out: try detect={2 * factor:g}"
             )
-        return cls(factor, check_level(alpha), metric, average, detect)
+        return cls(factor, check_level(alpha), metric, average, detect, spelling)
 
     def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
         """The metrics that are watched, the main one first."""

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pytest_qhidden.arguments import counted
-from pytest_qhidden.settings import spelled
 from pytest_qhidden.stats.criteria import EARLIER, Criteria
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
-from pytest_qhidden.tasks.task import Verdict
+from pytest_qhidden.tasks.faults import Verdict
 
 Size = tuple[int, int]  # variables and clauses, with which a cutoff may grow
 Sides = tuple[Measurement, Measurement]  # the solver's runs, and the baseline's
@@ -137,7 +136,7 @@ class Experiment:
         yield Flaw(
             f"{counted(len({*map(id, ours + theirs)}), 'run')} ended by time",
             "time-outs depend on the machine: let a cutoff in the solver end its runs, "
-            f"or raise {spelled('within')}",
+            f"or raise {self._criteria.spelling.name('within')}",
             (lambda ours, theirs: (ours, _timed_out(theirs, limit))) if ours else None,
             time_outs=True,
         )
@@ -149,7 +148,8 @@ class Experiment:
             return
         advice = "have it return Answer(model, steps)"
         if self.ours.command:
-            advice = f"have it print 'c flips: N', or set {spelled('steps')} to a pattern"
+            steps = self._criteria.spelling.name("steps")
+            advice = f"have it print 'c flips: N', or set {steps} to a pattern"
         # Without steps, all that shows of a cutoff is how soon the solver gives up.
         tried = [run.seconds for run in self.ours.runs if run.verdict == Verdict.GAVE_UP]
         unknown = bool(tried) and lacking[0]

@@ -20,7 +20,7 @@ from pytest_qhidden.cnf.generate import regenerated
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.engine.run import Run
 from pytest_qhidden.limits import MAX_MEASURED_LITERALS
-from pytest_qhidden.tasks.task import Verdict
+from pytest_qhidden.tasks.faults import Verdict
 
 
 def binomial_cdf(successes: int, trials: int, p: float) -> float:

@@ -17,7 +17,7 @@ from pytest_qhidden.stats.criteria import EARLIER, TAKING_TURNS, Criteria, Margi
 from pytest_qhidden.stats.flaws import Experiment, Flaw
 from pytest_qhidden.stats.measurement import MeasuredRun, Measurement
 from pytest_qhidden.stats.significance import Floats
-from pytest_qhidden.tasks.task import Verdict
+from pytest_qhidden.tasks.faults import Verdict
 
 Numbers = NDArray[np.intp]
 

@@ -1,14 +1,23 @@
-"""What a solver can be asked, a module for each task, and the oracles that judge its answers."""
+"""What a solver can be asked, with a module for each task, and the judges of its answers."""
 
-from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.cnf.trace import Trace
+from typing import Any
+
+from pytest_qhidden.arguments import one_of, require_methods
 from pytest_qhidden.tasks.enumerate import ENUMERATE
+from pytest_qhidden.tasks.own import OwnTask
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Task
-from pytest_qhidden.tasks.trace import TRACE
 
-TASKS: tuple[Task, ...] = (SOLVE, ENUMERATE, TRACE)
+TASKS = {"solve": SOLVE} | {task.name: task for task in (ENUMERATE,)}
 
 
-def task_for(given: Cnf | Trace, *, enumerates: bool) -> Task:
-    return TRACE if isinstance(given, Trace) else ENUMERATE if enumerates else SOLVE
+def as_task(value: Any, name: str = "") -> Task:
+    """The task that the setting `task` stands for. `name` is how a user's task is imported."""
+    if value is None or isinstance(value, Task):
+        return value or SOLVE
+    if isinstance(value, str):
+        return TASKS[one_of("task", value, TASKS)]
+    require_methods(value, "a task", "ask", "check")
+    described = value() if isinstance(value, type) else value
+    kind = type(described)
+    return OwnTask(described, name or f"{kind.__module__}:{kind.__qualname__}")

@@ -1,72 +1,211 @@
 """The task of giving all models, or their number. A full model is an integer, a bit a variable."""
 
-from collections.abc import Callable, Iterator
+import copy
+import reprlib
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pytest_qhidden import limits
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
-from pytest_qhidden.cnf.notation import in_brief
+from pytest_qhidden.cnf.notation import in_brief, is_integer, read_model
 from pytest_qhidden.cnf.packed import Indices, truth_table
-from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.process.job import NotJudgedAsCalled
-from pytest_qhidden.settings import Settings
-from pytest_qhidden.solvers.adapter import Adapter, Claim
-from pytest_qhidden.solvers.returned import ENUMERATION_FORMS
+from pytest_qhidden.inputs.formulas.features import UNUSED
+from pytest_qhidden.process.job import NotJudged, Stopwatch
+from pytest_qhidden.solvers import output
+from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
+from pytest_qhidden.solvers.incremental import Incremental
+from pytest_qhidden.solvers.program import Program
+from pytest_qhidden.solvers.pysat import pysat_solver
+from pytest_qhidden.solvers.python import PythonFunction
+from pytest_qhidden.solvers.returned import read_answer
 from pytest_qhidden.tasks import referee
-from pytest_qhidden.tasks.shrinker import Shrinker
-from pytest_qhidden.tasks.solve import judge_claim, judge_model
-from pytest_qhidden.tasks.task import Case, Finding, Judgement, Question, Task, Verdict
+from pytest_qhidden.tasks.faults import Fault, Verdict
+from pytest_qhidden.tasks.oracle import Oracle
+from pytest_qhidden.tasks.task import Judgement, Question, Task
 from pytest_qhidden.transforms import with_few_models
 
-_FUZZED_MODELS = 200  # in a campaign's formula: enough to lose one among, and quick to list
+_FUZZED_MODELS = 200  # in a campaign's formula: enough to lose a model among, and quick to list
+_FORMS = """\
+an enumerator returns one of:
+  all models in a list, set, array or generator, each in a form that assert_solves takes
+  their number
+  False or "UNSAT" for no model; None or "UNKNOWN" for no answer
+  a string with s and v lines, or Answer(any of these, steps=...)"""
+
+
+class TooManyModels(NotJudged):
+    """The formula has more models than can be checked."""
+
+
+class Listed(NamedTuple):
+    """What an enumerator gave."""
+
+    claim: Claim = Claim("sat")
+    readings: list[list[Indices]] = []  # each way to read its models  # noqa: RUF012
+    total: int | None = None  # the number of models, if it gave that
 
 
 class Enumerate(Task):
     name = "enumerate"
+    costly_features = UNUSED  # each unused variable doubles the models
     small_only = True
 
-    def ask(self, solver: Adapter, case: Case, settings: Settings) -> Question:
-        cnf, models = case.formula, all_models(case.formula)
+    def fitted(self, given: Cnf, seed: int) -> Cnf:
+        return with_few_models(given, _FUZZED_MODELS, seed) if isinstance(given, Formula) else given
 
-        def judge(claim: Claim) -> Judgement:
-            wrong = _judge_enumeration(claim, cnf, solver.name, models)
+    def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
+        models = all_models(given, oracle)
+
+        def judge(listed: Listed) -> Judgement:
+            fault = _judge(listed, given, oracle, models)
             verdict = Verdict.SOLVED if models else Verdict.REFUTED
-            compared = claim.listings if case.runs > 1 else []
-            listed = [model.tolist() for listing in compared for model in listing]
-            return Judgement(verdict, [wrong] if wrong else [], claim, answer=listed)
+            answer = partial(_comparable, listed)
+            return Judgement(verdict, [fault] if fault else [], listed.claim, answer=answer)
 
         most = len(models) + 1  # among so many, an enumerator must have a fault
-        return partial(solver.enumerate, cnf.without_hidden(), case.solver_seed, most), judge
-
-    def suits(self, solver: Adapter, settings: Settings) -> bool:
-        return settings.enumerates
-
-    def fitted(self, cnf: Cnf, seed: int) -> Cnf:
-        return with_few_models(cnf, _FUZZED_MODELS, seed) if isinstance(cnf, Formula) else cnf
-
-    def shrinker(self, case: Case, fails: Callable[[Any, Options], bool]) -> Shrinker[Any]:
-        shrinker = super().shrinker(case, fails)
-        shrinker.tries_unused = False  # each would double the models
-        return shrinker
+        return partial(_enumerate, solver, given.without_hidden(), seed, most), judge
 
 
 ENUMERATE = Enumerate()
 
 
-def all_models(cnf: Cnf) -> set[int]:
-    if (formula := referee.with_model(cnf)) is None:
+# Asking, in the worker
+
+
+def _enumerate(solver: Adapter, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Listed:
+    """All models, or else `most` of them."""
+    if isinstance(solver, Program):
+        printed = solver.printed(cnf, seed, watch, most)
+        listed = _read_printed(printed)
+        return listed._replace(claim=printed.with_steps(listed.claim))
+    if isinstance(solver, PythonFunction):
+
+        def gather(value: object) -> object:
+            return False if solver.says_unsat(value) else _gathered(value, most)
+
+        with solver.returned(cnf, seed, watch, gather) as value:
+            return _read_returned(value, cnf.n, solver.top(cnf), most)
+    assert isinstance(solver, Incremental)
+    return _by_blocking(solver, cnf, seed, most, watch)
+
+
+def _by_blocking(solver: Incremental, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Listed:
+    """Each model in turn is ruled out by a new clause."""
+    clauses, used = cnf.clauses, set(used_variables(cnf))
+    models: list[Indices] = []
+    with watch.running():
+        instance = solver.new(clauses, cnf.n, seed, watch)
+        while len(models) < most:
+            claim = read_answer(solver.answer(instance, cnf.n), cnf.n, cnf.top)
+            if claim.kind == "unsat":
+                break
+            if not claim.models:
+                return Listed(replace(claim, kind="unreadable") if claim.kind == "sat" else claim)
+            models.append(
+                np.array([x for x in claim.models[0].tolist() if abs(x) in used], np.int64)
+            )
+            if solver.incremental:
+                instance.add_clause((-models[-1]).tolist())
+            else:
+                blocking = [(-model).tolist() for model in models]
+                instance = solver.new(cnf.clauses + blocking, cnf.n, seed, watch)
+    return Listed(readings=[models])
+
+
+def _read_printed(printed: output.Printed) -> Listed:
+    kind, shown = printed.status()
+    has_values = any(source.values or source.numbers for source in printed.sources)
+    if kind == "unsat" and has_values and not printed.statuses:
+        kind = None  # the exit code is that of the program's last search
+    if kind in ("unsat", "unknown", "unreadable"):
+        return Listed(Claim(kind, shown=shown, printed=True), total=printed.total)
+    try:
+        readings = output.readings_of(printed.sources, _printed_models)
+    except output.Garbled as error:
+        return Listed(error.claim())
+    if readings or printed.total is not None:
+        return Listed(readings=readings, total=printed.total)
+    if kind == "sat":
+        shown += ", but neither its models nor their number"
+        return Listed(Claim("unreadable", shown=shown, printed=True))
+    return Listed(output.without_model(printed, kind, shown))
+
+
+def _printed_models(sources: list[output.Transcript]) -> list[Indices]:
+    """The models in the first place that has any."""
+    places = [(source, source.values) for source in sources]
+    for source, lines in places + [(source, source.numbers) for source in reversed(sources)]:
+        if source.overflowed and lines:
+            return output.before_overflow(lines, several=True)
+        if lines:
+            return output.split_models(lines, several=True, uneven=True)
+    return []
+
+
+def _gathered(value: Any, most: int) -> Any:
+    """`value` with a list for its models, of which an endless generator gets to give `most`."""
+    if isinstance(value, Answer):
+        return replace(value, model=_gathered(value.model, most))
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | dict):
+        return value
+    # A generator may go on to change what it has yielded.
+    return [
+        list(model) if hasattr(model, "__next__") else copy.copy(model)
+        for model in islice(value, most)
+    ]
+
+
+def _read_returned(value: Any, n: int, top: int, most: int) -> Listed:
+    if isinstance(value, Answer):
+        around = read_answer(replace(value, model=None), n, top)
+        listed = _read_returned(value.model, n, top, most)
+        claim = around if around.kind == "unreadable" else replace(listed.claim, steps=around.steps)
+        return listed._replace(claim=claim)
+    if is_integer(type(value)):
+        return Listed(total=int(value))
+    if isinstance(value, str | bytes) and len(value.split(maxsplit=1)) > 1:
+        return _read_printed(output.Printed(output.transcript_of(value, n, most)))
+    if not isinstance(value, list):
+        claim = read_answer(value, n, top)
+        if claim.kind in ("unsat", "unknown"):
+            return Listed(claim)
+        return Listed(Claim("unreadable", shown=f"returned {reprlib.repr(value)}"))
+    if len(value) == 1 and value[0] is False:  # as SymPy does
+        return Listed(Claim("unsat"))
+    readings = [read_model(model, n, top) for model in value]
+    for index in (index for index, each in enumerate(readings) if not each):
+        shown = f"gave {reprlib.repr(value[index])} as its model {index + 1}"
+        return Listed(Claim("unreadable", shown=shown))
+    # Where models fit two forms, the answer is right if all are in the same form.
+    ends = (0, -1) if any(len(each) > 1 for each in readings) else (0,)
+    return Listed(readings=[[each[end] for each in readings] for end in ends])
+
+
+# Judging
+
+
+def _comparable(listed: Listed) -> object:
+    return [model.tolist() for reading in listed.readings for model in reading]
+
+
+def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
+    formula = oracle.with_model(cnf)
+    if formula is None:
         return set()
     most = limits.MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
-    # Its unused variables, or the one model, may show that there are too many.
+    # Its unused variables, or the one known model, may show that there are too many models.
     if most and limits.MAX_MODELS >> _free_variables(formula):
-        found = referee.models(cnf, most + 1)
+        job = partial(_enumerate, pysat_solver(), cnf.without_hidden(), 0, most + 1)
+        [found] = referee.ask(job, cnf, oracle.settings).readings
         if len(found) <= most:
+            referee.require_models(found, cnf)
             return {full for model in found for full in _completions(model, cnf.n)}
-    raise NotJudgedAsCalled(
+    raise TooManyModels(
         f"{cnf!r} has more models than the limit of {limits.MAX_MODELS:,}: use more clauses or "
         "fewer variables, transforms.tighten(formula, share=0.8) or fuzz_formulas(max_models=1000)"
     )
@@ -94,43 +233,47 @@ def _completions(model: Indices, n: int) -> Iterator[int]:
         yield true | chosen
 
 
-def _judge_enumeration(claim: Claim, cnf: Cnf, name: str, models: set[int]) -> Finding | None:
-    """What is wrong with the claim, given all the `models` that `cnf` has."""
+def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault | None:
+    """What is wrong with the answer, given all the `models` that `cnf` has."""
+    claim, total, name = listed.claim, listed.total, oracle.name
     if claim.kind == "unreadable":
-        forms = () if claim.printed else (ENUMERATION_FORMS,)
-        return Finding(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
+        forms = () if claim.printed else (_FORMS,)
+        return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
-        return judge_claim(claim, cnf, name)[0]
-    listings = [[]] if claim.kind == "unsat" else claim.listings
-    findings = [_judge_listing(listing, cnf, name, models) for listing in listings]
-    if findings and all(findings):
-        return findings[0]
-    if claim.count is None or claim.count == len(models):
+        return oracle.judge_claim(claim, cnf)[0]
+    listings = [[]] if claim.kind == "unsat" else listed.readings
+    faults = [_judge_listing(listing, cnf, oracle, models) for listing in listings]
+    if faults and all(faults):
+        return faults[0]
+    if total is None or total == len(models):
         return None
-    counted = f"{claim.count:,}" if abs(claim.count) < 10**30 else "over 10^30"
+    counted = f"{total:,}" if abs(total) < 10**30 else "over 10^30"
     summary = f"{name} counts {counted} models, but there are {len(models):,}"
     unused = cnf.n - len(used_variables(cnf))
     hint = f"  n={cnf.n}, and each unused variable doubles the count: a function may take n"
-    ignores = any(claim.count << lost == len(models) for lost in (unused, cnf.n - cnf.top))
-    return Finding(Verdict.WRONG_COUNT, summary, "the number", details=(hint,) * ignores)
+    ignores = any(total << lost == len(models) for lost in (unused, cnf.n - cnf.top))
+    return Fault(Verdict.WRONG_COUNT, summary, "the number", details=(hint,) * ignores)
 
 
-def _judge_listing(listing: list[Indices], cnf: Cnf, name: str, models: set[int]) -> Finding | None:
+def _judge_listing(
+    listing: list[Indices], cnf: Cnf, oracle: Oracle, models: set[int]
+) -> Fault | None:
+    name = oracle.name
     given: dict[int, int] = {}  # with the position at which each came
     for position, model in enumerate(listing, 1):
-        if finding := judge_model(model, cnf, name):
-            return replace(finding, details=(*finding.details, f"  that is its model {position:,}"))
+        if fault := oracle.judge_model(model, cnf):
+            return replace(fault, details=(*fault.details, f"  that is its model {position:,}"))
         for full in _completions(model, cnf.n):
             if (first := given.setdefault(full, position)) != position:
                 summary = f"{name} gives a model twice, as its models {first:,} and {position:,}"
                 details = [f"  repeated: {_shown(full, cnf.n)}"]
                 if min(len(model), len(listing[first - 1])) < cnf.n:
                     details.append("  a partial model stands for all its completions")
-                return Finding(Verdict.WRONG_COUNT, summary, "a repeat", details=tuple(details))
+                return Fault(Verdict.WRONG_COUNT, summary, "a repeat", details=tuple(details))
     if missing := models - given.keys():
         summary = f"{name} misses {len(missing):,} of {len(models):,} models"
         details = [f"  missing: {_shown(min(missing), cnf.n)}"]
-        return Finding(Verdict.WRONG_COUNT, summary, "a missing model", details=tuple(details))
+        return Fault(Verdict.WRONG_COUNT, summary, "a missing model", details=tuple(details))
     return None
 
 

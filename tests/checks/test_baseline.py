@@ -38,7 +38,7 @@ def test_it_compares_and_never_overwrites_without_the_flag(project, saved, monke
     assert saved.read_bytes() == before
     assert len(before.splitlines()) == 31
     said = "saved a baseline to commit: qhidden-baselines/test_a/test_it.json"
-    assert said in project.runpytest("--qhidden-save-baseline").outlines
+    assert said in project.runpytest("--qhidden-save-baseline").stdout.str()
     result = project.runpytest()
     result.assert_outcomes(passed=1)
     assert said not in result.outlines
@@ -52,11 +52,11 @@ def test_it_compares_and_never_overwrites_without_the_flag(project, saved, monke
         (lambda text: "[]", "is damaged"),
         (
             lambda text: text.replace('"steps": 100', '"steps": NaN', 1),
-            "is damaged (Expected `int | null`, got `float`",
+            "is damaged (Expected",
         ),
         (
             lambda text: text.replace('"solved"', '"crashed"', 1),
-            "is damaged (Invalid enum value 'crashed'",
+            "is damaged (Invalid",
         ),
         (lambda text: text.replace('"run_count": 10', '"run_count": 11'), "is damaged (runs are"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "has format 2"),

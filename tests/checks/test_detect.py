@@ -123,7 +123,7 @@ def test_a_long_comparison_shows_progress_past_the_capture(project, arguments):
     project.makepyfile(
         """
         from pytest_qhidden import assert_no_slower
-        from pytest_qhidden.settings import current
+        from pytest_qhidden.checks.context import current
         from solvers import searching
 
         def test_it(qhidden_formulas, monkeypatch):

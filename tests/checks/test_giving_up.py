@@ -43,7 +43,7 @@ def test_nor_a_wrong_model_that_comes_late(monkeypatch):
     assert assert_solves(right, FORMULA, allow_timeout=True).solved
 
 
-def test_a_given_test_that_checked_no_answer_says_so(project):
+def test_a_given_test_that_checked_no_answer_fails_as_the_command_does(project):
     project.makepyfile(
         """
         import pytest
@@ -69,21 +69,20 @@ def test_a_given_test_that_checked_no_answer_says_so(project):
         """
     )
     result = project.runpytest()
-    result.assert_outcomes(passed=3)
+    result.assert_outcomes(passed=1, failed=2)
     said = [line for line in result.outlines if "solved none, so no answer was checked" in line]
     assert len(said) == 2
     assert "some" not in "".join(said)
 
 
 def test_a_campaign_in_which_every_run_times_out_fails(qhidden):
-    code, out, err = qhidden(
-        "fuzz --count 3 --allow-timeout --within 0.1 --features= --exclude one_clause -- sleep 60"
-    )
+    flags = "--allow-timeout --within 0.02 --minimize 0 --features= --exclude one_clause"
+    code, out, _ = qhidden(f"fuzz --count 4 {flags} -- sleep 60")
     assert code == 1
-    assert "ran out of time in 3 of 3 runs and solved none" in out + err
-    assert out.endswith("\n3 runs: 3 out of time\n")
+    assert "ran out of time in 3 of 3 runs beyond the edge cases and solved none" in out
+    assert out.endswith("\n4 runs: 3 out of time, 1 failed\n")
 
 
-def test_a_measurement_says_that_it_cannot_forbid_giving_up():
-    with pytest.warns(UserWarning, match="allow_give_up=False has no effect"):
-        assert measure(lambda clauses: None, FORMULA, allow_give_up=False).successes == 0
+def test_a_measurement_cannot_forbid_giving_up():
+    with pytest.raises(TypeError, match="unknown argument 'allow_give_up'"):
+        measure(right, generate(5), allow_give_up=False)

@@ -18,7 +18,7 @@ from pytest_qhidden import (
     generate,
     measure,
 )
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
 
 SMALL = [generate(8, seed=seed) for seed in range(10)]
 LARGE = [generate(40, seed=seed) for seed in range(4)]
@@ -104,7 +104,7 @@ def test_a_crash_on_large_formulas_bounds_the_choice_but_a_wrong_answer_fails():
         return Answer(True, list(range(1, 120))[n])
 
     assert max(f.n for f in calibrate(bounded, require_model=False, isolate=False)) == 100
-    assert "bounded crashes on generate(150" in current().remarks.pop("crash of bounded")
+    assert "bounded crashes on generate(150" in current().state.notes.pop("crash of bounded")
     with pytest.raises(FalseUnsat):
         calibrate(lambda c, n: Answer(n < 100, 1), require_model=False, isolate=False)
 

@@ -158,7 +158,7 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("fuzz --exit-code 3=yes -- true", "Choose from sat, unsat, unknown"),
         ("fuzz --memory lots -- true", "--memory: cannot read 'lots'"),
         ("fuzz --time-scale 0 -- true", "--time-scale=0 must be positive"),
-        ("minimize good.cnf --time 1 --minimize 2 -- true", "give one of them"),
+        ("minimize good.cnf --time 1 -- true", "unknown arguments: --time"),
         ("replay missing -- true", "missing does not exist"),
         ("replay good.cnf -- no-such-solver", "is missing"),
         ("minimize good.cnf -o good.cnf -- true", "would overwrite"),

@@ -255,5 +255,5 @@ def test_replay_names_what_it_passes_over_and_the_file_in_its_command(qhidden, t
     assert (code, "command:   sh -c 'exit 3' --x=1 saved/a.cnf.lzma\n" in out) == (1, True)
     assert err.splitlines() == [
         "passed over  saved/b.trace.txt: sh is not incremental",
-        "passed over  saved/c\\x1b.cnf.zst: it is no .cnf, .dimacs or .trace.txt file",
+        "passed over  saved/c\\x1b.cnf.zst: it is no .cnf, .dimacs, .trace.txt or .case file",
     ]

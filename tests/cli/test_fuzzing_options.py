@@ -5,8 +5,8 @@ import pytest
 from solvers import need
 
 from pytest_qhidden import read_dimacs
-from pytest_qhidden.cli.fuzz import read_space
-from pytest_qhidden.fuzz.options import Reals
+from pytest_qhidden.cli.space import read_space
+from pytest_qhidden.solvers.options import Reals
 
 # CaDiCaL, with a crash that takes two of its options.
 FAULTY = r"""
@@ -32,7 +32,7 @@ def test_a_clean_run_says_its_size_and_its_reach(qhidden):
 
 
 def test_a_shallow_run_says_what_to_do(qhidden):
-    _, out, err = qhidden("fuzz --count 50 --max-n 5 -- cadical {cnf}")
+    _, out, err = qhidden("fuzz --count 50 --max-n 3 -- cadical {cnf}")
     assert "for more, pass --max-n 1000\n" in out
     assert err.count("hint: cadical lists") == 1
     assert "conflicts unknown" in qhidden("fuzz --count 25 --max-n small -- cadical -q")[1]
@@ -105,4 +105,4 @@ def test_a_bad_file_is_a_wrong_call(qhidden, tmp_path, text, message):
 def test_an_unreadable_help_shows_the_way_out(qhidden):
     code, _, err = qhidden("fuzz -- true {options}")
     assert code == 2
-    assert "pass --options FILE, or drop {options}" in err
+    assert "with --options, or drop {options}" in err

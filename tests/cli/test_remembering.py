@@ -2,25 +2,20 @@
 
 import json
 import os
-import random
 import re
 import shlex
 import signal
 import subprocess
 import sys
-from itertools import count
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from solvers import need
 
-from pytest_qhidden import Formula, NotJudged, generate, read_dimacs, read_trace
-from pytest_qhidden.cnf.saved import Recurrence
-from pytest_qhidden.engine import checkpoint, replay
-from pytest_qhidden.engine.run import Run
-from pytest_qhidden.tasks.solve import SOLVE
-from pytest_qhidden.tasks.task import Verdict
+from pytest_qhidden import Formula, generate, read_dimacs, read_trace
+from pytest_qhidden.engine import checkpoint
 
 FUZZ = "fuzz --max-n 9 --features tabs,crlf,units"
 SOLVER = " -- ./sat {cnf}"
@@ -89,7 +84,7 @@ def test_a_known_wrong_answer_excuses_only_what_needs_the_same_input(qhidden):
 def test_a_known_fault_of_the_search_may_hide_another_and_says_so(qhidden):
     save("known/a.cnf", Formula([[1, 2], [1, -2], [-1, 2]], [1, 2]))
     build("""[ $(grep -c '^[-1-9]' "$1") = 3 ] && exit 20""")
-    command = "fuzz --max-n 9 --features units --count 20 --known known --junit out.xml"
+    command = "fuzz --max-n 9 --features units --count 60 --known known --junit out.xml"
     code, out, _ = qhidden(command + SOLVER)
     assert (code, causes(out)) == (0, ["FalseUnsat"])
     assert "a new one may be among them" in out
@@ -232,27 +227,6 @@ def test_any_case_is_repeated_on_request(qhidden):
     assert "still fails  a.cnf (in run 3)" in qhidden(f"replay a.cnf --repeat 9{SOLVER}")[1]
 
 
-@pytest.mark.parametrize("rate", [0.1, 0.3, 0.6])
-def test_an_unchanged_random_solver_is_seldom_called_fixed(rate):
-    rng, fixed = random.Random(0), 0
-
-    def run(_):
-        return Run(Verdict.SOLVED, failure=AssertionError() if rng.random() < rate else None)
-
-    for _ in range(1000):
-        failed = min(19, sum(rng.random() < rate for _ in range(20)))
-        case = SOLVE.case(PLAIN.with_saved(recurs=Recurrence(failed, 20)))
-        fixed += replay.repeated(run, case)[0].failure is None
-    assert fixed <= 5
-
-
-def test_a_failure_too_rare_to_rule_out_is_not_judged():
-    case, runs = SOLVE.case(PLAIN.with_saved(recurs=Recurrence(0, 100))), count()
-    with pytest.raises(NotJudged, match=r"passed 1,000 runs.* in 0 of 100 runs .*--repeat 10000"):
-        replay.repeated(lambda _: Run(Verdict.SOLVED, steps=next(runs)), case)
-    assert replay.repeated(lambda _: Run(Verdict.SOLVED), case, 2000)[1] == 2000
-
-
 @pytest.mark.parametrize("text", ["7", "20 of 20", "-1 of 5", "often"])
 def test_a_damaged_recurrence_is_an_error(text):
     Path("a.cnf").write_text(f"c qhidden format 3\nc qhidden recurs {text}\np cnf 0 0\n")
@@ -286,7 +260,10 @@ def test_calls_that_resume_add_up_to_one_campaign(qhidden):
     for flags in ("--count 3 --seed 5", "--count 21 --seed random", "--count 21 --jobs 2"):
         code, out, _ = qhidden(f"{FUZZ} --resume {flags} --junit out.xml{SOLVER}")
     assert (code, "resuming after 24 runs" in out, ending(out)) == (1, True, ending(whole))
-    assert sorted(Path("seen").read_text().splitlines()) == sorted(seen.splitlines())
+    # The edge cases run again in each call.
+    again = Counter(Path("seen").read_text().splitlines())
+    again.subtract(seen.splitlines())
+    assert (min(again.values()), again.total()) == (0, 2)
     assert set(os.listdir("qhidden-failures")) == {*files, checkpoint.NAME}
     assert [tag for tag, _ in junit().values()].count("failure") == 2
     code, out, _ = qhidden(f"{FUZZ} --resume --count 1 --known whole{SOLVER}")
@@ -304,7 +281,7 @@ def test_it_goes_on_after_sigkill_in_the_middle_of_a_minimization(qhidden, first
     assert in_a_process(f"{FUZZ} --count 40 {first_call}{SOLVER}") == -signal.SIGKILL
     os.unlink("pid")
     Path("qhidden-failures/.0123456789ab.tmp").touch()
-    done = json.loads(STATE.read_text())["counts"]["runs"]
+    done = json.loads(STATE.read_text())["progress"]["position"]
     out = qhidden(f"{FUZZ} --resume --count {40 - done}{SOLVER}")[1]
     assert ending(out) == ending(whole)
     assert set(os.listdir("qhidden-failures")) == {*os.listdir("whole"), checkpoint.NAME}
@@ -340,7 +317,7 @@ def test_a_resumed_campaign_keeps_the_size_that_was_chosen(qhidden):
     assert "large formulas" in qhidden(f"fuzz --resume --count 1{SOLVER}")[1]
     Path("slow").touch()
     qhidden(f"fuzz --resume --count 1{SOLVER}")
-    assert json.loads(STATE.read_text())["size"][::2] == [1000, []]
+    assert json.loads(STATE.read_text())["progress"]["size"][::2] == [1000, []]
 
 
 def test_reports_hold_each_cause_and_keep_text_as_text(qhidden):

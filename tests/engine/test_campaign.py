@@ -1,191 +1,210 @@
-import itertools
-from collections import Counter
-from contextlib import closing
+"""The campaign's events, the state that they come to, and the minimizer, on scripted runs."""
+
+from itertools import count, cycle
 
 import pytest
-from hypothesis import Phase, given, settings as hypothesis_settings, strategies as st
-from solvers import need, python_program, right, spin
+from scripted import FOR_EVER, WRONG, Scripted, case_of, chain, crash
 
-from pytest_qhidden import (
-    Answer,
-    BudgetExceeded,
-    FalseUnsat,
-    Formula,
-    assert_solves,
-    command_solver,
-    generate,
-    pysat_solver,
-)
-from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.plan import LARGE, Plan, Repeats, Stream
-from pytest_qhidden.fuzz.options import space_of
-from pytest_qhidden.settings import Settings, current
-from pytest_qhidden.solvers.python import as_adapter
-from pytest_qhidden.strategies import solver_options
-from pytest_qhidden.tasks.solve import SOLVE
-from pytest_qhidden.tasks.trace import TRACE
+from pytest_qhidden import NotJudged, read_dimacs
+from pytest_qhidden.engine.campaign import Campaign, Until
+from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.engine.events import Found, Ran, Unread
+from pytest_qhidden.engine.records import Bug
+from pytest_qhidden.engine.saved import duplicates
+from pytest_qhidden.engine.state import State, Status
+from pytest_qhidden.engine.triage import Triage
+from pytest_qhidden.plugin.payload import Payload
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.refusals import Objection
 
-# It starts slowly, as an interpreter does, and searches as a student's solver does.
-DPLL = """
-import sys
-sys.path.insert(0, sys.argv[1])
-from dpll import dpll
-rows = [line.split()[:-1] for line in sys.stdin if line[0] not in "cp"]
-print("s SATISFIABLE\\nv", *dpll([list(map(int, row)) for row in rows]), 0)
-"""
+pytestmark = pytest.mark.usefixtures("no_processes")
+PLAIN, REPEATING = case_of(chain(3)), case_of([*chain(20), [5, 5]])
+LONG = case_of(chain(30))
 
 
-def size(solver, features=None, **settings):
-    settings = Settings(front="command").changed(features=features, **settings)
-    return Plan(as_adapter(solver), settings).size
+def repeats(case):
+    return any(len(set(clause)) < len(clause) for clause in case.formula.clauses)
 
 
-def fuzzed(solver, formula, within=0.3, times=1, **options):
-    """The runs of a campaign that drew these options."""
-    campaign = Campaign(as_adapter(solver), current().settings.changed(within=within))
-    case = SOLVE.case(formula, options=options).with_drawn(options)
-    return [run for _, run in campaign.run([case] * times)]
+def two_bugs(case):
+    return WRONG if repeats(case) else crash(7) if case.length == 30 else 1
 
 
-def test_production_solvers_get_large_formulas():
-    need("cadical")
-    assert size(command_solver("cadical {cnf}")).max_n == size(pysat_solver()).max_n == LARGE
+def events_of(script, cases, until=None, settings=None, **more):
+    campaign = Campaign(Scripted(script).minimizer, Settings(**settings or {}), **more)
+    return list(campaign.events(cases, until or Until()))
 
 
-def test_a_dpll_gets_small_ones_even_as_a_program(pytestconfig):
-    chosen = size(command_solver(python_program(DPLL, str(pytestconfig.rootpath / "examples"))))
-    assert (chosen.max_n, chosen.failed) == (None, ())
-    assert "over 10 s" in chosen.reason
+def kinds(events):
+    return " ".join(type(event).__name__ for event in events)
 
 
-def test_kind_and_steps_decide_before_time():
-    assert "50,000 steps" in size(lambda clauses: Answer(right(clauses), 50_000)).reason
-    assert "incomplete" in size(pysat_solver(), allow_give_up=True).reason
-    assert "features" in size(pysat_solver(), ["units"]).reason
+def state_of(events):
+    state = State()
+    for event in events:
+        state.apply(event)
+    return state
 
 
-def test_a_fault_that_shows_while_sizing_is_not_lost():
-    plan = Plan(as_adapter(lambda c: len(c) < 100 and right(c)), Settings())
-    assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
-    assert next(plan.mixed_cases(0)).formula.m >= 100
-    assert next(plan.all_cases(0, len(plan.edge_cases()))).formula.m >= 100
+def minimized(script, case, **settings):
+    solver = Scripted(script)
+    return solver.minimizer.minimize(Bug(solver.judge(case, **settings))), solver
 
 
-def slow_from(count):
-    return lambda clauses, x=0: spin() if x and len(clauses) >= count else right(clauses)
+def test_a_cause_is_found_once_and_then_repeated():
+    events = events_of(two_bugs, [PLAIN, REPEATING, LONG, REPEATING, LONG])
+    assert kinds(events) == "Ran Found Ran Found Ran Repeated Ran Repeated Ran"
+    causes = {cause.signature: cause.count for cause in state_of(events).causes.values()}
+    assert causes == {
+        "FalseUnsat, with a repeated literal": 2,
+        "SolverCrashed: KeyError at sat.py:7": 2,
+    }
 
 
-@pytest.fixture
-def quick_shrinking(monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 1)
+def test_a_known_cause_fails_nothing_and_stops_nothing():
+    known = {events_of(two_bugs, [LONG])[0].bug.cause.key: "known.cnf"}
+    events = events_of(two_bugs, [LONG, PLAIN], Until(first="failure"), known=known)
+    assert (kinds(events), events[0].known) == ("Repeated Ran Ran", "known.cnf")
+    assert state_of(events).result().status is Status.PASS
+    assert state_of(events_of(two_bugs, [REPEATING, PLAIN], known=known)).result().status == 1
 
 
-def test_slowness_under_options_is_no_fault_unless_it_is_frequent(quick_shrinking):
-    formula = generate(100)
-    runs = fuzzed(slow_from(formula.m), formula, times=3, x=1)
-    assert [run.failure is None for run in runs] == [True, True, False]
-    assert current().remarks.pop("slow").startswith("2 of 3 runs were out of time")
+def test_it_stops_at_a_new_cause_at_any_failure_or_at_its_deadline():
+    triage = Triage()
+    events_of(two_bugs, [LONG], triage=triage)
+    for first, runs in (("failure", 1), ("cause", 2), (None, 3)):
+        cases = [LONG, REPEATING, PLAIN]
+        events = events_of(two_bugs, cases, Until(first=first), triage=triage)
+        assert kinds(events).count("Ran") == runs
+    assert len(events_of(two_bugs, cycle([PLAIN]), Until(deadline=7))) == 7
 
 
-def test_a_hang_under_options_is_a_fault(quick_shrinking):
-    assert fuzzed(slow_from(2), generate(9), x=1)[0].failure.options == {"x": 1}
+def test_a_provisional_failure_stands_for_no_other():
+    triage = Triage()
+    assert kinds(events_of(two_bugs, [LONG] * 2, triage=triage, provisional=True)) == (
+        "Found Ran Found Ran"
+    )
+    assert not triage.entries
 
 
-def test_a_hang_that_no_part_of_the_input_shows_is_found_on_tiny_ones(quick_shrinking):
-    formula = generate(100)
-
-    def solver(clauses, x=0):
-        assert clauses  # which is no fault of the option, and must not end the search
-        return spin() if x and clauses in (formula.clauses, [[-1]]) else right(clauses)
-
-    [run] = fuzzed(solver, formula, x=1)
-    assert (run.failure.formula.clauses, run.failure.options) == ([[-1]], {"x": 1})
+def test_only_the_first_and_smaller_cases_of_a_cause_are_kept(tmp_path):
+    cases = [case_of(chain(m)) for m in (5, 6, 4)]
+    triage = Triage(Corpus(lambda: tmp_path))
+    events_of(lambda case: crash(1), cases, settings={"minimize": 0}, triage=triage)
+    assert sorted(read_dimacs(path).m for path in tmp_path.iterdir()) == [4, 5]
 
 
-def test_turning_minimization_off_does_not_pass_a_hang_as_slow(quick_shrinking, monkeypatch):
-    monkeypatch.setattr(current(), "settings", Settings(minimize=0))
-    assert fuzzed(slow_from(2), generate(9), x=1)[0].failure
+@pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
+def test_a_search_that_is_cut_short_leaves_its_cause_and_its_best_case(tmp_path, error):
+    def script(case):
+        if case.length < 20 and case.length > 1:
+            raise error
+        return WRONG if case.length > 1 else 0.01
+
+    campaign = Campaign(Scripted(script).minimizer, Settings(), Triage(Corpus(lambda: tmp_path)))
+    events = campaign.events([case_of([*chain(60), [1, 1]])])
+    found, ran = next(events), next(events)
+    assert (type(found), ran.interrupted) == (Found, error is KeyboardInterrupt)
+    assert read_dimacs(found.bug.file).m == found.bug.smallest.length < 61
+    assert state_of([found, ran]).result().status is Status.FAIL
+    with pytest.raises(KeyboardInterrupt if ran.interrupted else StopIteration):
+        next(events)
 
 
-def test_a_time_out_that_needs_no_option_is_a_fault():
-    assert fuzzed(lambda clauses, x=0: spin(), generate(9), 0.1, x=1)[0].failure
+@pytest.mark.parametrize(("period", "status"), [(10, Status.PASS), (9, Status.NO_VERDICT)])
+def test_up_to_a_tenth_of_the_whole_campaign_may_be_not_judged(period, status):
+    runs = count(1)
+    events = events_of(lambda case: 1 if next(runs) % period else NotJudged("why"), [PLAIN] * 90)
+    whole = State()
+    for start in range(0, 90, 4):  # as tests of four cases each, in other processes
+        payload = Payload("suite", True, state_of(events[start : start + 4]))
+        whole.merge(Payload.from_text(payload.to_text()).state)
+    assert whole == state_of(events)
+    assert whole.result().status is status
 
 
-def test_an_input_whose_options_are_refused_is_tested_without_them():
-    def solver(clauses, x=0):
-        if x:
-            raise ValueError("x is out of range")
-        return len(clauses) < 50 and right(clauses)
-
-    runs = [fuzzed(solver, generate(n), 10, x=1)[0] for n in (5, 20)]
-    assert [run.verdict for run in runs] == ["refused", "false_unsat"]
+def test_one_file_that_is_not_judged_leaves_no_verdict():
+    passes = events_of(two_bugs, [PLAIN] * 50)
+    [unjudged] = events_of(lambda case: NotJudged("why"), [PLAIN.with_origin(fuzzed=False)])
+    for event in (unjudged, Unread("a.cnf", ValueError("why"))):
+        assert state_of([*passes, event]).result() == (2, "not judged in 1 of 51 runs: why")
 
 
-def test_cases_that_are_prefetched_are_those_of_the_seed(start_method):
-    features = {SOLVE: ["units", "tabs"], TRACE: ["units"]}
-    stream = Stream(features, space_of({"x": range(99)}), 3, (9,), frozenset())
-    with closing(stream.endless(prefetch=True)) as cases:
-        fetched = list(itertools.islice(cases, 70))
-    assert fetched == list(stream.first(70))
-    assert [case.task for case in fetched] == [SOLVE, TRACE] * 35
+def test_a_campaign_that_checked_no_answer_is_no_pass():
+    gave_up = state_of(events_of(lambda case: None, [PLAIN] * 3, settings={"allow_give_up": True}))
+    assert gave_up.result() == (Status.FAIL, "the solver solved nothing")
+    drawn = case_of(chain(3), options={"x": 1}, drawn=True)
+    refusal = Objection("no such option", certain=True)
+    refused = events_of(lambda case: refusal if case.options else 1, [PLAIN, *[drawn] * 10])
+    assert state_of(refused).result().status is Status.NO_VERDICT
+    assert [type(event) for event in refused] == [Ran] * 11
 
 
-@pytest.mark.parametrize("repeats", [1, 4])
-def test_a_stream_can_start_anywhere(repeats):
-    stream = Stream({SOLVE: ["units"]}, space_of({"x": range(99)}), 3, (9,), frozenset(), repeats)
-    cases = list(itertools.islice(stream.endless(), 100))
-    for start in (7, 40, 53):
-        assert list(itertools.islice(stream.endless(start), 100 - start)) == cases[start:]
+def test_the_minimizer_finds_the_few_clauses_and_the_one_option_that_are_needed():
+    def script(case):
+        widths = list(map(len, case.formula.clauses))
+        return WRONG if widths.count(3) >= 2 and "b" in case.options else 0.01
+
+    clauses = [[1, 2, 3], *chain(200), [7, 8, 9]]
+    bug, solver = minimized(script, case_of(clauses, options={"a": 1, "b": 2, "c": 3}))
+    assert (bug.smallest.length, bug.smallest.options) == (2, {"b": 2})
+    assert (bug.signature, len(solver.cases) < 100) == ("FalseUnsat, with the option b", True)
 
 
-def test_no_tiny_case_is_run_twice_by_any_worker_unless_there_are_no_others():
-    tiny = [SOLVE.case(Formula([[v]], range(1, v + 1))) for v in range(1, 21)]
-    large = SOLVE.case(generate(9))
-    kept = [list(Repeats(worker, 2).dropped_from([*tiny, large] * 2)) for worker in (0, 1)]
-    assert Counter(kept[0] + kept[1]) == dict.fromkeys(tiny, 1) | {large: 4}
-    assert len(list(itertools.islice(Repeats().dropped_from(itertools.cycle(tiny)), 25))) == 25
+def test_the_minimizer_keeps_to_its_time_and_says_how_much_more_to_allow():
+    def script(case):
+        solver.time += 0.3
+        return WRONG if case.length >= 150 else 0.01
+
+    solver = Scripted(script)
+    bug = solver.minimizer.minimize(Bug(solver.judge(case_of(chain(200)), minimize=8)))
+    assert (bug.minimized.remark, bug.minimized.more_seconds) == ("the best found in 8 s", 80)
+    assert (150 <= bug.smallest.length < 200, solver.time < 10) == (True, True)
 
 
-def fuzz_under_given(solver, formula, strategy, slow_runs):
-    """Gives `solver` its options in the first `slow_runs` examples."""
-    runs = itertools.count()
+def test_a_solver_that_is_slow_to_start_gets_time_for_many_starts():
+    def script(case):
+        solver.time += 1
+        return WRONG if case.length >= 3 else 0.01
 
-    @hypothesis_settings(max_examples=10, phases=[Phase.generate])
-    @given(strategy.filter(bool), st.integers())
-    def fuzz(options, _):
-        assert_solves(
-            solver, formula, within=0.3, options=options if next(runs) < slow_runs else {}
-        )
-
-    fuzz()
+    solver = Scripted(script)
+    bug = solver.minimizer.minimize(Bug(solver.judge(case_of(chain(200)))))
+    assert (bug.smallest.length, bug.minimized.remark, solver.time > 10) == (3, "", True)
 
 
-def test_slowness_under_drawn_options_does_not_fail_a_given_test(quick_shrinking):
-    formula = generate(100)
-    fuzz_under_given(slow_from(formula.m), formula, solver_options({"x": [1]}), 1)
-    assert current().remarks.pop("slow").startswith("1 of ")
+@pytest.mark.parametrize("period", [2, 4, 5])
+def test_a_flaky_failure_is_counted_in_20_runs_and_needs_no_oddity(period):
+    runs = count()
+    bug, _ = minimized(
+        lambda x: WRONG if next(runs) % period == 0 and x.length else 0.01, REPEATING
+    )
+    assert (bug.minimized.recurs, bug.signature) == ((20 // period, 20), "FalseUnsat")
+    assert (bug.smallest.length, bug.smallest.recurs) == (1, bug.minimized.recurs)
 
 
-@pytest.mark.parametrize(
-    ("slow_at", "strategy", "slow_runs"),
-    [
-        pytest.param(2, solver_options({"x": [1]}), 1, id="a hang"),
-        pytest.param(550, solver_options({"x": [1]}), 3, id="frequent"),
-        pytest.param(550, st.just({"x": 1}), 1, id="the user's options"),
-    ],
-)
-def test_other_time_outs_with_options_fail_a_given_test(
-    quick_shrinking, slow_at, strategy, slow_runs
-):
-    with pytest.raises(BudgetExceeded):
-        fuzz_under_given(slow_from(slow_at), generate(100, m=550), strategy, slow_runs)
+def test_a_failure_that_does_not_recur_is_still_a_failure():
+    endings = iter([WRONG])
+    events = events_of(lambda case: next(endings, 0.01), [PLAIN])
+    assert events[0].bug.minimized.remark == "no, the failure did not recur"
+    assert events[0].bug.case.recurs == (0, 100)
+    assert state_of(events).result().status is Status.FAIL
 
 
-def test_under_given_a_crippling_option_is_kept_from_a_large_formula_unless_it_was_chosen():
-    def solver(clauses, bump=1):
-        return bool(bump) and right(clauses)
+def test_a_hang_is_minimized_but_a_slow_solver_is_not():
+    hang, solver = minimized(lambda case: FOR_EVER if repeats(case) else 0.01, REPEATING)
+    assert (hang.smallest.formula.clauses, solver.time < 35) == ([[1, 1]], True)
+    slow, _ = minimized(lambda case: 11 if case.length > 80 else 0.01, case_of(chain(100)))
+    assert (slow.minimized.case, "hangs on no small part" in slow.minimized.remark) == (None, True)
 
-    fuzz_under_given(solver, generate(100), solver_options({"bump": [0]}), 10)
-    for n, strategy in ((20, solver_options({"bump": [0]})), (100, st.just({"bump": 0}))):
-        with pytest.raises(FalseUnsat):
-            fuzz_under_given(solver, generate(n), strategy, 10)
+
+def test_a_duplicate_crashes_at_the_same_place_or_minimizes_to_the_same_input():
+    def script(case):
+        if case.length >= 30:
+            return crash(case.length % 2)
+        return WRONG if repeats(case) or [1, 2, 3] in case.formula.clauses else 0.01
+
+    clauses = [chain(30), chain(31), chain(32), [[1, 1]], [[1, 2], [2, 2]], [[1, 2, 3]]]
+    solver = Scripted(script)
+    bugs = [Bug(solver.judge(case_of(each))) for each in clauses]
+    found = [bug.case.formula.clauses for bug in duplicates(bugs, solver.minimizer)]
+    assert found == [[[1, 2], [2, 2]], chain(32)]

@@ -18,7 +18,7 @@ from pytest_qhidden import (
     read_trace,
     transforms,
 )
-from pytest_qhidden.fuzz.options import options_for
+from pytest_qhidden.solvers.options import options_for
 
 CADICAL, MINISAT = "cadical {options} {cnf}", "minisat {options} {cnf} {out}"
 CRYPTO = "cryptominisat5 {options} {cnf}"

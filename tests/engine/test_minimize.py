@@ -2,6 +2,7 @@ import time
 from functools import partial
 
 import pytest
+from drawing import final
 from faulty_cdcl import FAULTS, cdcl
 from hypothesis import given, strategies as st
 from pysat.solvers import Glucose4
@@ -23,7 +24,7 @@ from pytest_qhidden import (
     run_solver,
     transforms,
 )
-from pytest_qhidden.tasks.shrinker import shrink_list
+from pytest_qhidden.inputs.search import shrink_list
 
 LARGE = generate(100, m=1000, q="naive", distinct=True)
 TRIGGERS = {
@@ -112,7 +113,7 @@ def test_a_slow_solver_is_not_minimized_into_noise(monkeypatch):
     monkeypatch.setattr("pytest_qhidden.engine.minimize.SECONDS", 2)
     failure = run_solver(pysat_solver(), generate(2000, ratio=4.6), within=0.2).failure
     assert failure.minimized is None
-    assert "the solver is slow here" in str(failure)
+    assert "the solver is slow here" in final(failure)
     sleepy = generate(20)
     assert (
         minimize(lambda c: time.sleep(len(c) / 400) or right(c), sleepy, within=0.1, max_seconds=2)

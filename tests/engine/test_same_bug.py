@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from drawing import final
 from faulty_cdcl import cdcl
 from hypothesis import Phase, given, settings
 from solvers import all_true, right, satisfies
@@ -24,10 +25,10 @@ from pytest_qhidden import (
     transforms,
 )
 from pytest_qhidden.cnf.formula import compact
-from pytest_qhidden.engine.triage import Corpus
-from pytest_qhidden.fuzz.features import FEATURES
-from pytest_qhidden.fuzz.oddities import ODDITIES, formula_features, with_only
-from pytest_qhidden.strategies import fuzz_formulas
+from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.engine.failures import carried
+from pytest_qhidden.inputs.formulas.features import ODDITIES, formula_features, with_only
+from pytest_qhidden.strategies import FEATURES, fuzz_formulas
 
 PLAIN = compact(generate(12, ratio=3, distinct=True))
 REPEATING = transforms.repeat_literals(PLAIN)
@@ -149,9 +150,9 @@ def test_options_and_layouts_are_needs():
 @settings(max_examples=60)
 @given(fuzz_formulas(features=[*FEATURES, "empty_clause", "unsatisfiable"]))
 def test_oddities_can_be_taken_out(formula):
-    assert with_only(formula, ODDITIES.keys()) == formula
+    assert with_only(formula, ODDITIES) == formula
     plain = with_only(formula, set())
-    assert not formula_features(plain) & ODDITIES.keys()
+    assert not formula_features(plain) & ODDITIES
     if isinstance(formula, Formula):
         assert satisfies(plain.clauses, plain.hidden)
     else:
@@ -167,8 +168,8 @@ def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
     run = next(run for run in runs if run.failure)
     small = run.failure.minimized
     assert (small.n, small.saved.seed) == (1, run.seed)
-    assert f"\nseed:      {run.seed}\n" in str(run.failure)
-    files = Corpus(lambda: tmp_path, "").keep(run.failure.finding, "f").saved
+    assert f"\nseed:      {run.seed}\n" in final(run.failure)
+    files = Corpus(lambda: tmp_path, "").keep(carried(run.failure)[0], "f").saved
     for formula in (small, minimize(solver, run.failure.formula), *map(read_dimacs, files)):
         again = run_solver(solver, formula)
         assert (again.verdict, again.seed) == ("false_unsat", run.seed)
@@ -177,7 +178,8 @@ def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
 
 def test_a_solver_that_draws_nothing_has_no_seed_and_files_in_format_1(tmp_path):
     failure = run_solver(all_true, PLAIN).failure
-    Corpus(lambda: tmp_path, "").keep(failure.shrunk(), "f")
+    assert failure.minimized
+    Corpus(lambda: tmp_path, "").keep(carried(failure)[0], "f")
     assert "seed:" not in str(failure)
     assert {path.read_text().split("\n")[0] for path in tmp_path.iterdir()} == {
         "c qhidden format 1"

@@ -2,6 +2,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from drawing import final
 from fault_search import examples_to_failure
 from solvers import need, right
 
@@ -14,8 +15,9 @@ from pytest_qhidden import (
     read_dimacs,
     run_solver,
 )
-from pytest_qhidden.engine.triage import Corpus
-from pytest_qhidden.fuzz.options import options_for, space_of
+from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.engine.failures import carried
+from pytest_qhidden.solvers.options import options_for, space_of
 from pytest_qhidden.strategies import formulas, solver_options
 
 SPACE = {f"amount{i}": range(1, 10**9) for i in range(15)} | {
@@ -35,13 +37,13 @@ def test_a_fault_of_two_options_in_thirty_is_found_and_shrunk_to_them(seed):
     options = next(o for o in drawn if not needs_two([[1]], **o))
     failure = run_solver(needs_two, formula, options=options).failure
     assert set(failure.options) == {"amount7", "switch3"} < set(options)
-    assert f"options:   {failure.options}" in str(failure)
+    assert f"options:   {failure.options}" in final(failure)
 
 
 def test_options_that_do_not_matter_are_dropped():
     failure = run_solver(lambda clauses, x=0: False, generate(4), options={"x": 1}).failure
     assert failure.options == {}
-    assert "options:" not in str(failure)
+    assert "options:" not in final(failure)
 
 
 def test_an_option_without_a_default_stays():
@@ -58,7 +60,8 @@ def test_minimize_returns_a_formula_that_fails_with_all_the_options():
 
 def saved(solver, options, folder):
     failure = run_solver(solver, generate(4), options=options).failure
-    return list(map(read_dimacs, Corpus(lambda: folder, "").keep(failure.shrunk(), "f").saved))
+    assert "minimized" in final(failure)
+    return list(map(read_dimacs, Corpus(lambda: folder).keep(carried(failure)[0], "f").saved))
 
 
 def test_saved_files_replay_with_their_options(tmp_path):

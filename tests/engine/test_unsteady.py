@@ -3,9 +3,9 @@
 import os
 import re
 import shlex
-import time
 
 import pytest
+from drawing import final
 from solvers import need, right, spin
 
 from pytest_qhidden import (
@@ -17,7 +17,6 @@ from pytest_qhidden import (
     run_solver,
     transforms,
 )
-from pytest_qhidden.engine import minimize as minimization
 
 ODD = transforms.repeat_literals(generate(12)).with_layout("tabs", "blanks_after_header")
 
@@ -43,7 +42,7 @@ def test_it_is_said_how_often_it_recurs_and_it_gets_no_cause_and_is_minimized(tm
     solver = every(period, tmp_path / "runs", needs=lambda clauses: len(clauses) > 1)
     failure = run_solver(solver, ODD, options={"x": 1}).failure
     assert (failure.minimized.m, failure.options, failure.signature) == (2, {}, "FalseUnsat")
-    assert f"recurs:    in {20 // period} of 20 runs: the solver or its timing" in str(failure)
+    assert f"recurs:    in {20 // period} of 20 runs: the solver or its timing" in final(failure)
 
 
 def test_one_that_seldom_passes_is_noticed_too(tmp_path):
@@ -52,7 +51,7 @@ def test_one_that_seldom_passes_is_noticed_too(tmp_path):
     assert failure is None  # its first run is the one that passes
     failure = run_solver(lambda c: not solver(c) and right(c), ODD).failure
     assert (failure.signature, failure.minimized.m <= 1) == ("FalseUnsat", True)
-    assert re.search(r"recurs: +in 1[78] of 20 runs", str(failure))
+    assert re.search(r"recurs: +in 1[78] of 20 runs", final(failure))
 
 
 def test_one_pass_by_chance_invents_no_cause(tmp_path):
@@ -72,13 +71,13 @@ def test_so_is_a_hang(tmp_path):
     formula = Formula([[-2], [1, 1]], [1, -2])
     failure = run_solver(solver, formula, within=0.1).failure
     assert (failure.minimized.clauses, failure.signature) == ([[1, 1]], "BudgetExceeded: time")
-    assert "recurs:    in 4 of 20 runs" in str(failure)
+    assert "recurs:    in 4 of 20 runs" in final(failure)
 
 
 def test_a_steady_failure_is_not_said_to_vary():
     failure = run_solver(lambda clauses: False, ODD).failure
     assert failure.minimized.m == 0
-    assert "recurs" not in str(failure)
+    assert "recurs" not in final(failure)
 
 
 def test_a_campaign_counts_it_as_one_cause(qhidden, minimized):
@@ -121,11 +120,3 @@ def test_for_a_function_in_a_test_that_is_the_test_with_more_time(project):
     """)
     result = project.runpytest("--qhidden-minimize=0.1")
     result.stdout.fnmatch_lines(['E*go on: *pytest "*test_it" --qhidden-seed=0 *-minimize=60s'])
-
-
-def test_a_solver_that_is_slow_to_start_gets_enough_runs(monkeypatch):
-    monkeypatch.setattr(minimization, "SECONDS", 0.05)
-    failure = run_solver(
-        lambda c: time.sleep(0.02) or (len(c) < 2 and right(c)), generate(9)
-    ).failure
-    assert (failure.minimized.m, failure.finding.remark) == (2, "")

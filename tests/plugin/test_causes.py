@@ -186,14 +186,10 @@ def test_failures_without_a_solver_are_grouped_by_test_function(project):
 class TestIt:
     def test_a(self, qhidden_formula): assert_satisfies(qhidden_formula, [1])
     def test_b(self, qhidden_formula): assert_satisfies(qhidden_formula, [1])
-    def test_c(self, qhidden_formula): raise SolverFailure("too slow")
 """
     )
     total, counts = summary(project.runpytest())
-    assert (total, counts) == (
-        "6 failures, 4 causes",
-        {"WrongModel": 2, "SolverFailure: too slow": 1},
-    )
+    assert (total, counts) == ("4 failures, 2 causes", {"WrongModel": 2})
 
 
 @pytest.mark.parametrize("how", [["--qhidden-minimize=0"], ["-o", "qhidden_minimize=0s"]])

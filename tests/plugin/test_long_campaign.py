@@ -69,7 +69,10 @@ def test_a_wrong_value_is_an_error_that_names_it(project):
     ):
         write(project, more=more)
         assert error in project.runpytest().stdout.str()
-    assert "--qhidden-time=x: use seconds" in project.runpytest("--qhidden-time=x").stderr.str()
+    assert (
+        "--qhidden-time=x: the value: cannot read 'x': use seconds"
+        in project.runpytest("--qhidden-time=x").stderr.str()
+    )
 
 
 def test_the_flag_overrides_the_attribute_and_suites_take_turns(project):
@@ -84,11 +87,6 @@ def test_the_flag_overrides_the_attribute_and_suites_take_turns(project):
     assert Counter(parts()) == {"I": 6, "O": 4}
     assert parts("--qhidden-time=5") == "IOIOIOIO"
     assert parts("--qhidden-time=0") == ""
-
-
-def test_helpers_of_a_suite_may_have_the_names_of_settings(project):
-    write(project, more="import time; known = lambda self: 1; _state = 2")
-    project.runpytest("-k", "easy or campaign or test_known").assert_outcomes(passed=1)
 
 
 def test_a_time_without_a_suite_gets_a_remark(project):
@@ -112,14 +110,15 @@ def test_it_takes_its_time_and_a_failure_is_rerun_on_its_own_case(project):
     assert (project.path / "seen").read_text() == first
 
 
-def test_workers_get_different_cases_and_each_cause_comes_home_once(project, monkeypatch):
+def test_workers_get_different_cases_and_each_cause_is_shown_once(project, monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "0")
     write(project, TAUTOLOGY, "assert len(clauses) % 7 != 3", more="time = 5")
     flags = "-n2", "-k", "campaign", "--qhidden-artifacts=out", "--qhidden-minimize=0"
     result = project.runpytest_subprocess(*flags)
-    assert result.parseoutcomes()["failed"] in (1, 2)  # a worker's last part may have both
+    assert result.parseoutcomes()["failed"] <= 4  # one test for each cause on each worker
     result.stdout.fnmatch_lines(["* failures, 2 causes"])
-    assert len(list((project.path / "out").iterdir())) == 2
+    shown = re.findall(r"(?m)^ +(out/.*)", result.stdout.str())
+    assert [(project.path / path).exists() for path in shown] == [True, True]
     runs = [line.split() for line in (project.path / "seen").read_text().splitlines()]
     assert {worker for worker, *_ in runs} == {"gw0", "gw1"}
     assert max(Counter(digest for _, size, digest in runs if int(size) > 2).values()) == 1

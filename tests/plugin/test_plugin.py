@@ -108,7 +108,7 @@ def test_a_mistake_in_the_marker_names_the_test(project, fixture, arguments, mes
     [
         (["--qhidden-seed=x"], "--qhidden-seed=x: use a whole number from 0, or 'random'"),
         (["--qhidden-count=0"], "--qhidden-count=0: use a whole number from 1"),
-        (["-o", "qhidden_time_scale=nan"], "the ini key qhidden_time_scale=nan: use a positive*"),
+        (["-o", "qhidden_time_scale=nan"], "the ini key qhidden_time_scale=nan: *must be finite*"),
         (["--qhidden-report=r.txt"], "--qhidden-report=r.txt: name a file that ends in*"),
     ],
 )

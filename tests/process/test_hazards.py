@@ -8,7 +8,7 @@ import pytest
 from solvers import need, right, spin
 
 from pytest_qhidden import generate, run_solver
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
 
 FORMULA = generate(12)
 NO_SPAWN = "\n        import cloudpickle; del cloudpickle.Pickler  # so the fork itself must work"
@@ -98,9 +98,8 @@ def test_a_hang_that_is_the_forks_doing_is_not_blamed_and_is_waited_for_once(pro
 
 
 @pytest.fixture
-def server(monkeypatch, leaves_nothing):
+def server(context, leaves_nothing):
     """A solver that waits for a thread of the test's."""
-    monkeypatch.setattr("pytest_qhidden.engine.run._needs_spawn", {})
     questions, answers = queue.Queue(), queue.Queue()
     thread = threading.Thread(target=lambda: answers.put(questions.get()))
     thread.start()
@@ -119,4 +118,4 @@ def test_a_real_hang_is_still_blamed(server, solver):
     run = run_solver(solver, FORMULA, within=0.3)
     assert run.verdict == "budget_exceeded"
     assert "fork" not in str(run.failure)
-    assert "fork" not in current().remarks
+    assert not current().state.notes

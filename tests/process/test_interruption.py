@@ -28,7 +28,7 @@ from pytest_qhidden import *
 def native(clauses):
     subprocess.Popen(["sleep", "600"], start_new_session=True)
     open("started", "w").close()
-    return pysat_solver()(clauses)
+    return run_solver(pysat_solver(), Cnf(clauses), isolate=False, within=600)
 
 program = command_solver(["sh", "-c", "trap '' TERM INT; setsid sleep 600 & touch started; wait"])
 

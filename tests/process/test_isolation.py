@@ -29,9 +29,10 @@ from pytest_qhidden import (
     run_solver,
     time_budget,
 )
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process import supervise
-from pytest_qhidden.settings import Settings, current
+from pytest_qhidden.settings import Settings
 
 FORMULA = generate(12)
 STEPS = 1
@@ -120,7 +121,7 @@ def test_a_childs_use_counts(code, budget):
     def solver(clauses):
         subprocess.Popen(solvers.python_program(code), stdin=subprocess.PIPE).wait()
 
-    assert run_solver(solver, FORMULA, **budget).failure.finding.cause == next(
+    assert run_solver(solver, FORMULA, **budget).failure._bug.fault.cause == next(
         iter(budget)
     ).replace("cpu", "time")
     assert run_solver(solver, FORMULA, **budget).seconds < 9

@@ -85,7 +85,7 @@ def test_no_sure_verdict_is_no_blame(solver):
 
 def test_a_checker_that_is_missing_broken_or_hangs(leaves_nothing, monkeypatch, tmp_path):
     solver = command_solver(SOLVER, checker=[tmp_path / "checker", "{cnf}", "{proof}"])
-    with pytest.raises(NotJudged, match="checker' is missing or not executable"):
+    with pytest.raises(ValueError, match="checker' is missing or not executable"):
         assert_solves(solver, FOUR)
     (tmp_path / "checker").write_text("#!/nowhere\n")
     (tmp_path / "checker").chmod(0o755)

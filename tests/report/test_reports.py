@@ -123,10 +123,10 @@ def test_html_is_self_contained_and_names_stay_text(project):
     assert [attributes["src"][:5] for tag, attributes in tags if tag == "img"] == ["data:"]
 
 
-def test_a_report_that_cannot_be_written_fails_the_run(project):
+def test_a_report_that_cannot_be_written_stops_the_run_at_once(project):
     result = project.runpytest("-k", "test_a", "--qhidden-report=test_it.py/r.json")
-    assert result.ret != 0
-    result.stdout.fnmatch_lines(["could not write the report*"])
+    assert result.ret == pytest.ExitCode.USAGE_ERROR
+    result.stderr.fnmatch_lines(["*r.json cannot be written, since *test_it.py is no folder*"])
 
 
 @pytest.mark.parametrize(

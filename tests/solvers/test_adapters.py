@@ -13,14 +13,13 @@ from solvers import need, python_program
 from pytest_qhidden import (
     Cnf,
     Formula,
-    assert_satisfies,
     assert_solves,
     command_solver,
     generate,
     pysat_solver,
     run_solver,
 )
-from pytest_qhidden.fuzz.features import allowed_features
+from pytest_qhidden.strategies import FEATURES
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 BACK_ENDS = [name for name in vars(SolverNames) if name[0] != "_" and name != "cryptosat"]
@@ -52,10 +51,9 @@ def test_real_program(command):
     solver = command_solver(command)
     assert assert_solves(solver, generate(150)).steps > 0
     assert assert_solves(solver, unsatisfiable_twin(generate(20))).verdict == "refuted"
-    assert_satisfies(generate(20), solver(generate(20).clauses))
     # CryptoMiniSat wants each clause on a line of its own, with spaces.
     strict = ["tabs", "split_clauses", "joined_clauses"] if "crypto" in command else []
-    for formula, _ in islice(fuzz_stream(allowed_features(None, strict), 0), 60):
+    for formula, _ in islice(fuzz_stream([name for name in FEATURES if name not in strict], 0), 60):
         assert_solves(solver, formula)
 
 
@@ -151,7 +149,10 @@ def test_a_file_that_cannot_be_started_is_a_wrong_call(tmp_path):
 
 def test_a_wrapped_program_that_is_killed_leaves_no_file():
     program = command_solver("sleep 60")
-    assert run_solver(lambda c: program(c), UNIT, within=0.3).verdict == "budget_exceeded"
+    assert (
+        run_solver(lambda c: run_solver(program, UNIT), UNIT, within=0.3).verdict
+        == "budget_exceeded"
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is only polled")
@@ -167,7 +168,7 @@ def test_a_program_that_is_measured_runs_like_any_other(tmp_path):
     assert run_solver(command_solver("picosat"), generate(20), memory="1G").solved
     for script, cause in (("kill -SEGV $$", "SIGSEGV"), ("exit 127", "exit 127")):
         run = run_solver(command_solver(["sh", "-c", script]), UNIT, memory="1G")
-        assert run.failure.finding.cause == cause
+        assert run.failure._bug.fault.cause == cause
     (broken := tmp_path / "broken").write_text("#!/no/such/shell\n")
     broken.chmod(0o755)
     with pytest.raises(ValueError, match="cannot be started"):

@@ -17,7 +17,7 @@ from pytest_qhidden import (
     minimize,
     python_solver,
 )
-from pytest_qhidden.settings import current
+from pytest_qhidden.checks.context import current
 
 FORMULA = generate(8, ratio=3)
 
@@ -70,6 +70,6 @@ def test_it_may_have_its_own_sign_for_unsat():
 def test_one_without_assumptions_plays_a_trace_without_them_and_says_so():
     trace = Trace([("add_clause", [1]), ("solve", [-1]), ("add_clause", [2]), ("solve", [])])
     assert assert_solves_incrementally(Collects, trace).solved
-    assert "has no parameter `assumptions`" in current().remarks.pop("assumptions")
+    assert "has no parameter `assumptions`" in str(current().state.notes)
     with pytest.raises(FalseUnsat):
         assert_solves_incrementally(CollectsAndRefutes, trace)

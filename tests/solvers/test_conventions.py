@@ -144,7 +144,6 @@ def test_own_way_to_say_unsat(unsat):
     assert assert_solves(solver, FORMULA).verdict == "solved"
     assert assert_solves(solver, Cnf([])).verdict == "solved"
     assert assert_solves(solver, NO_MODEL[0]).verdict == "refuted"
-    assert (solver([[1], [-1]]).model, solver([[1]]).model, solver([]).model) == (False, [1], [])
     assert run_solver(liar, FORMULA).verdict == "false_unsat"
     assert run_solver(python_solver(lambda c: 1 / 0, unsat=unsat), FORMULA).verdict == "crashed"
 

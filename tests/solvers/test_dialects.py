@@ -3,9 +3,9 @@ from hypothesis import given, settings, strategies as st
 from solvers import need
 
 from pytest_qhidden import Formula, WrongCount, assert_enumerates, command_solver, run_solver
+from pytest_qhidden.checks.context import current
 from pytest_qhidden.process.job import ProgramCrashed
-from pytest_qhidden.settings import current
-from pytest_qhidden.solvers.output import Transcript, interpret, transcript_of
+from pytest_qhidden.solvers.output import Printed, Transcript, interpret, transcript_of
 
 
 def read(stdout, code=0, result=None, step=2**16):
@@ -16,7 +16,7 @@ def read(stdout, code=0, result=None, step=2**16):
     if result is not None:
         file = Transcript(3, file=True)
         file.feed(result)
-    claim = interpret(out.close(), file and file.close(), code)
+    claim = interpret(Printed(out.close(), file and file.close(), code))
     return claim.kind, [model.tolist() for model in claim.models + claim.more_models], claim.steps
 
 
@@ -147,7 +147,7 @@ def test_steps_cover_every_try_or_are_left_out(stdout, steps):
     ],
 )
 def test_the_usual_spellings_of_steps(line, steps, unit):
-    claim = interpret(transcript_of(f"{line}\ns UNKNOWN\n", 3), None, 0)
+    claim = interpret(Printed(transcript_of(f"{line}\ns UNKNOWN\n", 3), None, 0))
     assert (claim.steps, claim.unit) == (steps, unit)
 
 
@@ -155,11 +155,11 @@ def test_the_usual_spellings_of_steps(line, steps, unit):
     ("count", "steps"), [("1,200", 1200), ("1.2e3", 1200), ("many", None), ("inf", None)]
 )
 def test_a_pattern_alone_counts_the_steps(count, steps, monkeypatch):
-    monkeypatch.setattr(current(), "notes", {})
+    current().take_state()
     text = f"c flips: 7\nc Moves = {count}\ns SATISFIABLE\nv -1 2 3 0\n"
     solver = command_solver(["printf", text], steps=r"^c Moves = (\S+)$")
     assert run_solver(solver, ONLY_MODEL).steps == steps
-    assert ("finds no count" in str(current().notes)) == (steps is None)
+    assert ("finds no count" in str(current().state.notes)) == (steps is None)
 
 
 @pytest.mark.parametrize(("steps", "error"), [("a", "0 groups"), ("(a)(b)", "2 groups"), ("(", "")])
@@ -249,7 +249,7 @@ def test_an_enumerator_may_use_those_forms(models):
     ids=lambda value: str(value)[:30],
 )
 def test_what_the_sat_competition_would_reject(output, code, why):
-    found = interpret(transcript_of(output, 3), None, code).irregular
+    found = interpret(Printed(transcript_of(output, 3), None, code)).irregular
     assert found.startswith(why)
     assert bool(found) == bool(why)
 

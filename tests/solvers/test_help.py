@@ -3,8 +3,8 @@ from hypothesis import given, settings, strategies as st
 from solvers import need
 
 from pytest_qhidden import assert_solves, command_solver, generate
-from pytest_qhidden.fuzz.options import Reals
 from pytest_qhidden.solvers.help import Help
+from pytest_qhidden.solvers.options import Reals
 from pytest_qhidden.strategies import fuzz_formulas, solver_options
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from drawing import judged
 from hypothesis import given, settings
 from solvers import cadical_library, need
 
@@ -23,8 +24,7 @@ from pytest_qhidden import (
     read_trace,
     run_solver,
 )
-from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.settings import Settings
+from pytest_qhidden.engine.records import Case
 from pytest_qhidden.strategies import incremental_traces
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.trace import TRACE as PLAY
@@ -47,7 +47,6 @@ def test_it_solves_formulas_and_traces_in_the_worker_alone(cadical, start_method
     assert assert_solves(solver, generate(60)).solved
     assert assert_solves(solver, Cnf([[7], [-7]], n=9)).verdict == "refuted"
     assert assert_solves_incrementally(solver, TRACE).solved
-    assert assert_solves_incrementally(lambda: solver(), TRACE).solved
     assert cadical not in {region.path for region in psutil.Process().memory_maps()}
 
 
@@ -279,8 +278,8 @@ def test_options_reach_it_through_its_environment(faulty, template, name, isolat
 def test_a_runs_options_do_not_reach_the_next(qhidden, faulty, monkeypatch):
     monkeypatch.setenv("MY_SWEEP", "1")
     solver = ipasir_solver(faulty, options_env="MY_{NAME}")
-    cases = [SOLVE.case(generate(9), options=x) for x in ({"sweep": 0}, {}, {"sweep": 0})]
-    runs = [run.verdict for _, run in Campaign(solver, Settings()).run(cases)]
+    cases = [Case.of(SOLVE, generate(9), options=x) for x in ({"sweep": 0}, {}, {"sweep": 0})]
+    runs = [judged(solver, case, shares_worker=True).verdict for case in cases]
     assert runs == ["solved", "crashed", "solved"]
 
 
@@ -325,7 +324,6 @@ def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, f
 def test_a_campaigns_runs_share_a_worker_but_a_failure_must_recur_alone(
     qhidden, faulty, monkeypatch, leaves_nothing
 ):
-    monkeypatch.setattr("pytest_qhidden.engine.campaign._kept_apart", set())
     monkeypatch.setenv("FAULT", "global")
     words = ["--features=units", "--count=20"]
     assert (
@@ -342,8 +340,8 @@ def test_a_library_that_is_built_again_is_loaded_again(cadical, faulty, tmp_path
     for source in (cadical, faulty):
         library.unlink(missing_ok=True)
         shutil.copy2(source, library)
-        campaign = Campaign(ipasir_solver(library), Settings())
-        solved += [run.solved for _, run in campaign.run([SOLVE.case(Cnf([[-1]]))])]
+        run = judged(ipasir_solver(library), Case(SOLVE, Cnf([[-1]])), shares_worker=True)
+        solved.append(run.result.solved)
     assert solved == [True, False]
 
 
@@ -355,6 +353,6 @@ def test_options_that_bind_a_caller_to_more_than_ipasir_are_not_drawn():
 
     assert drawn("factor") == ["factor"]
     assert drawn("factor", "factorcheck", "cover") == ["cover"]
-    assert PLAY.case(TRACE, options={"factor": 1, "x": 1}).with_drawn(["factor", "x"]).options == {
-        "x": 1
-    }
+    assert Case.of(PLAY, TRACE, options={"factor": 1, "x": 1}).with_drawn(
+        ["factor", "x"]
+    ).options == {"x": 1}

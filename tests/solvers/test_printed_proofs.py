@@ -5,8 +5,8 @@ import pytest
 from solvers import need
 
 from pytest_qhidden import Cnf, assert_solves, command_solver, generate, run_solver, transforms
-from pytest_qhidden.settings import Context, in_context
-from pytest_qhidden.solvers.output import Transcript, interpret
+from pytest_qhidden.checks.context import Context, in_context
+from pytest_qhidden.solvers.output import Printed, Transcript, interpret
 
 EIGHT = Cnf(itertools.product((1, -1), (2, -2), (3, -3)))
 UNSAT = b"s UNSATISFIABLE\n"
@@ -18,7 +18,7 @@ def judged(tmp_path, output, *more):
     (tmp_path / "output").write_bytes(output)
     solver = command_solver(["sh", "-c", 'cat "$0"', tmp_path / "output", *more])
     with in_context(context := Context()):
-        return run_solver(solver, EIGHT).verdict, context.notes.get("proof of sh", "")
+        return run_solver(solver, EIGHT).verdict, context.state.notes.get("proof of sh", "")
 
 
 @pytest.mark.parametrize(
@@ -60,21 +60,21 @@ def test_binary_steps_are_not_taken_for_the_answer(size):
     transcript = Transcript(2)
     for start in range(0, len(output), size):
         transcript.feed(output[start : start + size])
-    assert interpret(transcript.close(), None, 10).models[0].tolist() == [1, -2]
+    assert interpret(Printed(transcript.close(), None, 10)).models[0].tolist() == [1, -2]
 
 
 def test_a_proof_is_not_taken_up_in_its_middle():
     transcript = Transcript(3)
     for data in (b"c\n" * 2**18, b"c\n" * 2**19 + b"1 2 0\n", b"1 0\n2 0\n0\n" + UNSAT):
         transcript.feed(data)
-    proof = interpret(transcript.close(), None, 20).proof
+    proof = interpret(Printed(transcript.close(), None, 20)).proof
     assert proof is None or proof.content().endswith(RIGHT + UNSAT + b"\n")
 
 
 def test_a_stray_null_byte_loses_no_answer():
     transcript = Transcript(2)
     transcript.feed(b"decisions: 1\ns SATISFIABLE\nv 1 -2 0\n\0")
-    assert interpret(transcript.close(), None, 10).models[0].tolist() == [1, -2]
+    assert interpret(Printed(transcript.close(), None, 10)).models[0].tolist() == [1, -2]
 
 
 @pytest.mark.parametrize("form", ["--binary", "--no-binary", "-q"])

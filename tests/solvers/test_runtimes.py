@@ -162,7 +162,7 @@ def test_other_runtimes(expected):
     for value in (7, 40_000):
         text = PRINTED[expected].format(value, value)
         solver = command_solver(["sh", "-c", 'printf %s "$0" >&2; exit 3', text])
-        finding = run_solver(solver, generate(3)).failure.finding
+        finding = run_solver(solver, generate(3)).failure._bug.fault
         assert f"{finding.cause} {finding.place}".strip() == expected
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from solvers import compiled, line_of, need, right
 
-from pytest_qhidden import Formula, command_solver, run_solver
+from pytest_qhidden import Formula, NotJudged, command_solver, run_solver
 
 NARROW, WIDE = Formula([[1, 2]], [1, 2]), Formula([range(1, 7)], range(1, 7))
 # As GCC 12 and Clang 14 print them. These two do not start on every kernel.
@@ -65,7 +65,7 @@ def test_a_report_is_a_crash_with_its_first_line_and_the_solvers_frames(tmp_path
 )
 def test_a_report_counts_whatever_else_happens(undefined, script):
     run = run_solver(command_solver(["sh", "-c", script, undefined, "{cnf}"]), WIDE, within=3)
-    assert (run.verdict, run.failure.finding.cause) == ("crashed", "signed integer overflow")
+    assert (run.verdict, run.failure._bug.fault.cause) == ("crashed", "signed integer overflow")
 
 
 def test_a_report_counts_without_isolation_and_inside_a_function(undefined):
@@ -98,7 +98,7 @@ def test_shadow_memory_is_named_where_it_may_have_tripped_a_budget(tmp_path):
 def test_a_sanitizer_that_cannot_start_is_no_fault_of_the_solver(tmp_path):
     program = compiled(tmp_path, "-fsanitize=address")
     solver = command_solver(["sh", "-c", 'ulimit -v 999999; "$0" "$1"', program, "{cnf}"])
-    with pytest.raises(ValueError, match=r"cannot work here.*without ulimit -v"):
+    with pytest.raises(NotJudged, match=r"cannot work here.*without ulimit -v"):
         run_solver(solver, NARROW)
 
 

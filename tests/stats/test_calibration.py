@@ -5,7 +5,12 @@ import pytest
 from simulation import LocalSearch
 
 from pytest_qhidden import Run, Verdict, generate
-from pytest_qhidden.stats.calibration import Calibrator
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.stats.calibration import Calibrator, pin_in_python
+
+
+def calibrator(name, run, k, q, seed, within=None):
+    return Calibrator(name, run, k, q, seed, Settings(within=within), pin_in_python)
 
 
 def families(formulas):
@@ -13,7 +18,7 @@ def families(formulas):
 
 
 def choose(search, k=3, seed=0, **given):
-    return Calibrator("search", search.calibration_run, k, "balanced", seed).choose(**given)
+    return calibrator("search", search.calibration_run, k, "balanced", seed).choose(**given)
 
 
 @pytest.mark.parametrize("cutoff", [2000, 10**5, 10**6])
@@ -34,7 +39,7 @@ def test_the_formulas_that_it_tried_are_not_among_those_that_it_gives():
         tried.append(formula)
         return LocalSearch().run(formula, 1)
 
-    chosen = Calibrator("search", run, 3, "balanced", 0).choose()
+    chosen = calibrator("search", run, 3, "balanced", 0).choose()
     assert len(set(chosen)) == 120
     assert len(tried) > 36
     assert set(tried).isdisjoint(chosen)
@@ -55,7 +60,7 @@ def test_a_slow_solver_gets_runs_that_are_short_in_time(counts):
 
 def test_the_users_budget_stays_and_leaves_room():
     search = LocalSearch(math.inf)
-    chosen = Calibrator("search", search.calibration_run, 3, "balanced", 0, 0.1).choose()
+    chosen = calibrator("search", search.calibration_run, 3, "balanced", 0, 0.1).choose()
     assert (chosen.within, repr(chosen).endswith("within=0.1")) == (0.1, True)
     assert sum(search.run(formula, 1).seconds > 0.1 for formula in chosen) <= 6
 
@@ -65,14 +70,14 @@ def test_a_slow_start_is_not_taken_for_search_and_gets_more_time():
         made = LocalSearch().calibration_run(formula, within)
         return Run(made.verdict, made.seconds + 1, made.cpu_seconds + 1, made.steps)
 
-    chosen = Calibrator("java", run, 3, "balanced", 0).choose()
+    chosen = calibrator("java", run, 3, "balanced", 0).choose()
     assert (chosen, chosen.within) == (choose(LocalSearch()), 6)
 
 
 @pytest.mark.parametrize("k", [1, 2, 5, 12])
 def test_any_k_gets_formulas_of_a_bounded_size(k, monkeypatch):
     monkeypatch.setattr("pytest_qhidden.stats.calibration._FORMULAS", 3)
-    easy = Calibrator("easy", lambda *_: Run(Verdict.SOLVED, steps=9), k, 0.9, 0)
+    easy = calibrator("easy", lambda *_: Run(Verdict.SOLVED, steps=9), k, 0.9, 0)
     assert all(len(f.literals) == k * f.m <= 250_000 for f in easy.choose())
 
 
@@ -90,7 +95,7 @@ def test_the_line_that_pins_them_gives_the_same_formulas():
 
 def test_a_solver_that_solves_nothing_surely_is_an_error():
     rng = random.Random(0)
-    unsure = Calibrator(
+    unsure = calibrator(
         "coin", lambda *_: Run(rng.choice([Verdict.SOLVED, Verdict.GAVE_UP])), 3, "balanced", 0
     )
     with pytest.raises(ValueError, match=r"coin does not solve .* raise its cutoff"):
@@ -105,5 +110,5 @@ def test_it_ends_at_its_deadline_and_says_so(monkeypatch):
         now[0] += 2
         return Run(Verdict.SOLVED, steps=9)
 
-    assert "time ran out" in repr(Calibrator("slow", run, 3, "balanced", 0).choose())
+    assert "time ran out" in repr(calibrator("slow", run, 3, "balanced", 0).choose())
     assert now[0] <= 27

@@ -36,8 +36,8 @@ def with_option(ending):
     return command_solver(["sh", "-c", f"[ $# = 0 ] && exec cadical; {ending}", "sh", "{options}"])
 
 
-def beyond_one_clause(ending):
-    return lambda clauses: ending() if len(clauses) > 1 else right(clauses)
+def beyond_easy(ending):
+    return lambda clauses: ending() if len(clauses) > 14 else right(clauses)
 
 
 def raising(error):
@@ -52,17 +52,27 @@ class EmptyCores(Glucose4):
         return []
 
 
+class ReturnsTheClauses:
+    def ask(self, solver, formula):
+        return solver(formula.clauses)
+
+    def check(self, formula, answer):
+        assert list(answer) == formula.clauses
+
+
+OWN_TASK = {"task": ReturnsTheClauses}
 OPTION, BRIEF = {"options": {"x": [1]}}, {"within": 0.05}
-SLEEPER = beyond_one_clause(lambda: time.sleep(60))
+SLEEPER = beyond_easy(lambda: time.sleep(60))
 ENDINGS = {
     # Passes
     "model": Ending("solved", 0, right),
+    "own_check_holds": Ending("solved", 0, lambda c: c, OWN_TASK),
     "irregular_output": Ending("solved", 0, sh("cadical $0 | grep ^v")),
     "bare_sat_allowed": Ending("solved", 0, lambda c: True, {"require_model": False}),
     "unsat": Ending("refuted", 0, right, given=UNSAT),
     "unsat_with_proof": Ending("refuted", 0, sh("cadical $0 $1"), given=UNSAT),
     # Allowed, and counted apart
-    "giving_up_allowed": Ending("gave up", 0, beyond_one_clause(lambda: None), {"complete": False}),
+    "giving_up_allowed": Ending("gave up", 0, beyond_easy(lambda: None), {"complete": False}),
     "time_out_allowed": Ending("out of time", 0, SLEEPER, BRIEF | {"allow_timeout": True}),
     "usage_error": Ending("refused", 0, with_option("echo invalid option; exit 1"), OPTION),
     # Faults
@@ -72,6 +82,7 @@ ENDINGS = {
     "wrong_count": Ending("WrongCount", 1, lambda c: 1000, {"enumerates": True}),
     "wrong_proof": Ending("WrongProof", 1, lambda c: Answer(right(c), proof="x"), given=UNSAT),
     "checker_rejects": Ending("WrongProof", 1, checked_by("echo s NOT VERIFIED"), given=UNSAT),
+    "own_check_fails": Ending("WrongAnswer", 1, lambda c: c[1:], OWN_TASK),
     "dithering": Ending("NotDeterministic", 1, dithers, {"deterministic": True}),
     "giving_up": Ending("GaveUp", 1, lambda c: None),
     "wall_time": Ending("BudgetExceeded", 1, SLEEPER, BRIEF),
@@ -101,6 +112,7 @@ ENDINGS = {
     "proof_in_another_format": Ending(
         "not judged", 2, lambda c: Answer(right(c), proof="o 1 1 0\n"), given=UNSAT
     ),
+    "own_check_raises": Ending("not judged", 2, lambda c: None, OWN_TASK),
     "checker_crashes": Ending("not judged", 2, checked_by("kill -SEGV $$"), given=UNSAT),
     "sanitizer_cannot_start": Ending(
         "not judged", 2, sh("echo ReserveShadowMemoryRange failed >&2; exit 1")

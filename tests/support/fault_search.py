@@ -2,10 +2,14 @@
 
 from hypothesis import Phase, given, seed, settings, strategies as st
 
-from pytest_qhidden.engine.minimize import run_case
+from pytest_qhidden import Trace
+from pytest_qhidden.checks.one_case import campaign_of, run_one
+from pytest_qhidden.engine.records import Case
+from pytest_qhidden.report.message import failure_for
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.python import as_adapter
-from pytest_qhidden.tasks import task_for
+from pytest_qhidden.tasks.solve import SOLVE
+from pytest_qhidden.tasks.trace import TRACE
 
 
 class _Found(Exception):
@@ -29,10 +33,10 @@ def first_failure(solver, strategy, random_seed, limit=200, options=None):
     def search(example, drawn):
         nonlocal count
         count += 1
-        case = task_for(example, enumerates=False).case(example, options=drawn)
-        run = run_case(as_adapter(solver), case.with_drawn(drawn or ()), Settings(isolate=False))
-        if run.failure:
-            found.append((count, run.failure))
+        case = Case.of(TRACE if isinstance(example, Trace) else SOLVE, example, options=drawn)
+        campaign = campaign_of(as_adapter(solver), Settings(isolate=False), examines=False)
+        if bug := run_one(campaign, case.with_drawn(drawn or ()))[1]:
+            found.append((count, failure_for(bug, campaign.minimizer)))
             raise _Found
 
     try:

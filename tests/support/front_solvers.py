@@ -12,7 +12,7 @@ from solvers import right, spin
 
 from pytest_qhidden import Answer, python_solver
 
-EDGE = 8  # clauses
+EDGE = 18  # clauses, which the easy formula has
 
 
 def plain(clauses):

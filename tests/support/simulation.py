@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 
 from pytest_qhidden import Measurement, Verdict, generate
-from pytest_qhidden.stats.calibration import Calibrator
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.stats.calibration import Calibrator, pin_in_python
 from pytest_qhidden.stats.comparison import (
     growing_samples,
     interleaved,
@@ -186,7 +187,9 @@ class LocalSearch:
 
     def compared(self, new, seed, *, saved=False):
         """The last sample of a comparison with `new`, on formulas that are chosen for this one."""
-        chosen = Calibrator("old", self.calibration_run, 3, "balanced", seed).choose()
+        chosen = Calibrator(
+            "old", self.calibration_run, 3, "balanced", seed, Settings(), pin_in_python
+        ).choose()
         if saved:
             ours, theirs = ([x.run(f, 1, i) for i, f in enumerate(chosen)] for x in (new, self))
             prefixes = (made_up(ours[:count], chosen[:count]) for count in itertools.count(1))

@@ -1,7 +1,9 @@
 import array
 import itertools
+import os
 import pickle
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +20,6 @@ from pytest_qhidden import (
     WrongModel,
     assert_satisfies,
     assert_solves,
-    command_solver,
     generate,
     run_solver,
 )
@@ -149,17 +150,23 @@ def test_a_claim_that_the_referee_cannot_check_is_neither_passed_nor_blamed(monk
         assert_satisfies(Cnf(generate(2000, ratio=4.6).clauses), False)
 
 
+def ending(code, packed, watch):
+    with watch.running():
+        return eval(code, {"os": os, "np": np})
+
+
 @pytest.mark.parametrize(
-    ("solver", "why"),
+    ("code", "why"),
     [
-        (command_solver("sh -c 'kill -SEGV $PPID'"), "was killed by SIGSEGV after"),
-        (command_solver("sh -c 'kill -KILL $PPID'"), "SIGKILL .* runs out of memory"),
-        (command_solver("sh -c 'echo std::bad_alloc >&2; kill -ABRT $PPID'"), "ran out of memory"),
-        (command_solver("echo v -1"), "gave a wrong model"),
+        ("os.kill(os.getpid(), 11)", "was killed by SIGSEGV after"),
+        ("os.kill(os.getpid(), 9)", "SIGKILL .* runs out of memory"),
+        ("os.write(2, b'std::bad_alloc') and os.abort()", "ran out of memory"),
+        ("np.array([-1])", "gave a wrong model"),
     ],
 )
-def test_the_referee_says_why_it_could_not_decide(monkeypatch, solver, why):
-    monkeypatch.setattr(referee, "pysat_solver", lambda: solver)
+@pytest.mark.usefixtures("leaves_nothing")
+def test_the_referee_says_why_it_could_not_decide(monkeypatch, code, why):
+    monkeypatch.setattr(referee, "_solve", partial(ending, code))
     with pytest.raises(RuntimeError, match=why) as caught:
         assert_satisfies(Cnf([[1]]), False)
     assert "within" not in str(caught.value)

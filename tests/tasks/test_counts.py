@@ -24,12 +24,15 @@ from pytest_qhidden import (
     python_solver,
     read_dimacs,
 )
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.strategies import FEATURES, fuzz_formulas
 from pytest_qhidden.tasks import enumerate as counts
+from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.transforms import with_few_models
 
 XOR = Cnf([[1, 2], [-1, -2]], n=3)
 MODELS = all_models(XOR)
+ORACLE = Oracle("the solver", Settings())
 NONE = Cnf([[1], [-1]], n=40)
 
 
@@ -102,7 +105,7 @@ def test_its_own_sign_for_no_model():
     ids=itertools.count(),
 )
 def test_a_wrong_answer(monkeypatch, answer, failure, message):
-    monkeypatch.setattr("pytest_qhidden.engine.minimize.Minimizer.why_not", lambda _: "no")
+    monkeypatch.setattr("pytest_qhidden.engine.minimize.Minimizer.why_not", lambda *_: "no")
     with pytest.raises(failure, match=message):
         assert_enumerates(lambda clauses: answer, XOR)
 
@@ -141,19 +144,19 @@ def test_the_limit_is_exact(monkeypatch):
 @given(fuzz_formulas(max_n=9, features=[*FEATURES, "unsatisfiable", "empty_clause"]))
 def test_the_models_are_those_that_brute_force_finds(cnf):
     expected = {sum(1 << (x - 1) for x in model if x > 0) for model in all_models(cnf)}
-    assert counts.all_models(cnf) == expected
+    assert counts.all_models(cnf, ORACLE) == expected
 
 
 def test_max_models_leaves_many():
     formulas = [with_few_models(generate(40, ratio=2, seed=seed), 200, 0) for seed in range(5)]
-    assert all(20 < len(counts.all_models(formula)) <= 200 for formula in formulas)
+    assert all(20 < len(counts.all_models(formula, ORACLE)) <= 200 for formula in formulas)
 
 
 @settings(max_examples=40)
 @given(fuzz_formulas(max_models=200))
 def test_real_enumerators_pass(formula):
     need("picosat")
-    assert 1 <= len(counts.all_models(formula)) <= 200
+    assert 1 <= len(counts.all_models(formula, ORACLE)) <= 200
     for solver in (pycosat.itersolve, command_solver("picosat --all {cnf}"), pysat_solver("g4")):
         assert assert_enumerates(solver, formula).solved
 

@@ -1,4 +1,5 @@
 import os
+import re
 from functools import partial
 
 import pysat.solvers
@@ -26,6 +27,7 @@ from pytest_qhidden import (
     command_solver,
     pysat_solver,
 )
+from pytest_qhidden.engine.failures import carried
 from pytest_qhidden.strategies import incremental_traces, solver_options
 
 
@@ -108,7 +110,8 @@ def test_each_planted_fault_is_found(factory):
     _, failure = first_failure(factory, incremental_traces(), 0, limit=100)
     assert isinstance(failure, FalseUnsat | WrongModel | WrongCore | SolverCrashed)
     if factory in FAULTY[::5] and factory is not RestartDropsAssumptions:  # it needs 100 conflicts
-        assert len(failure.shrunk().smallest.trace.calls) <= 6
+        assert failure.minimized is not None
+        assert len(failure.trace.calls) <= 6
 
 
 def test_maplechronos_crash_is_found(monkeypatch):
@@ -234,7 +237,7 @@ def test_kissats_abort_is_found():
             assert_solves_incrementally(lambda: Solver(name="kissat404"), trace)
         except SolverFailure as failure:
             # It has other faults, which are not the point here: it ignores assumptions, for one.
-            if failure.finding.place.endswith("in add_clause") and "ABRT" in failure.finding.cause:
+            if re.search(r"SIGABRT under \S+ in add_clause", carried(failure)[0].fault.symptom):
                 raise
 
     with pytest.raises(SolverCrashed, match="SIGABRT") as caught:

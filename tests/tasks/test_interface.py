@@ -18,9 +18,9 @@ from pytest_qhidden import (
     python_solver,
 )
 from pytest_qhidden.cnf.trace import Query
-from pytest_qhidden.fuzz.formulas import fuzz_formula
+from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.strategies import incremental_traces
-from pytest_qhidden.tasks.referee import fault_in, plainly_right
+from pytest_qhidden.tasks.models import fault_in, plainly_right
 
 CALLS = [("add_clause", [-1, 2]), ("add_clause", [3, 4]), ("solve", [1, 1]), ("solve", [1, -2])]
 BOTH = Trace(CALLS, budgets=[1], uses=["propagation"])

@@ -151,7 +151,7 @@ def test_a_long_proof_reaches_the_checker_as_a_file_that_is_then_removed(
         assert proof.source.read_text().endswith("2 0\n")
         return judge_proof(proof, *more)
 
-    monkeypatch.setattr("pytest_qhidden.tasks.solve.judge_proof", spying)
+    monkeypatch.setattr("pytest_qhidden.tasks.oracle.judge_proof", spying)
     monkeypatch.setattr("pytest_qhidden.tasks.proofs.COMPILE_FROM", 2**30)
     (tmp_path / "p").write_text(LONG)
     for solver in (
@@ -181,16 +181,11 @@ def test_only_a_long_proof_loads_numba(script):
 
 def test_a_format_that_is_not_read_points_to_the_checker_setting(qhidden):
     need("cryptominisat5")
-    with pytest.raises(NotJudged, match=r"it is in FRAT.*checker="):
+    with pytest.raises(NotJudged, match=r"it is in FRAT.*the solver's checker"):
         assert_solves(command_solver("cryptominisat5 {cnf} {proof}"), EIGHT)
     EIGHT.write("f.cnf")
     code, out, error = qhidden("replay f.cnf -- cryptominisat5 {cnf} {proof}")
-    assert (code, "through --checker" in out + error) == (2, True)
-
-
-def test_a_direct_call_returns_the_proof_as_bytes():
-    need("cadical")
-    assert command_solver("cadical --no-binary {cnf} {proof}")(FOUR.clauses).proof.endswith(b"0\n")
+    assert (code, "the solver's --checker" in out + error) == (2, True)
 
 
 @pytest.mark.parametrize("name", ["glucose4", "lingeling", "maplecm"])
@@ -227,7 +222,7 @@ def test_a_wrong_proof_is_minimized_saved_and_replayed(qhidden):
     need("cadical")
     losing = ["sh", "-c", 'cadical --no-binary "$0" "$1"; sed -i 1d "$1"', "{cnf}", "{proof}"]
     TWIN.write("twin.cnf")
-    code, _, message = qhidden("minimize twin.cnf -o small.cnf --time 3 --", *losing)
+    code, _, message = qhidden("minimize twin.cnf -o small.cnf --minimize 3 --", *losing)
     assert (code, "WrongProof" in message) == (1, True)
     assert read_dimacs("small.cnf").m < TWIN.m
     assert qhidden("replay small.cnf --", *losing)[0] == 1

@@ -120,3 +120,11 @@ class System(ABC):
     @abstractmethod
     def quoted(self, words: list[str]) -> str:
         """The words as a command line for the system's shell."""
+
+    def command_line(self, words: list[str]) -> str:
+        """`quoted`, on one line that can be shown and pasted whatever the words hold."""
+        return self.quoted(words)
+
+    @abstractmethod
+    def lock(self, descriptor: int) -> None:
+        """Lock the open file until it is closed. Raises OSError if another process has it."""

@@ -3,6 +3,7 @@
 import faulthandler
 import io
 import os
+import re
 import select
 import shlex
 import signal
@@ -119,6 +120,18 @@ class Posix(System):
 
     def split(self, command: str) -> list[str]:
         return shlex.split(command)
+
+    def command_line(self, words: list[str]) -> str:
+        def escaped(word: str) -> str:
+            if word.isprintable():
+                return shlex.quote(word)
+            octal = re.sub(rb"[^ -~]|[%\\]", lambda x: b"\\%03o" % ord(x[0]), os.fsencode(word))
+            return f'"$(printf -- {shlex.quote(octal.decode())})"'
+
+        return " ".join(map(escaped, words))
+
+    def lock(self, descriptor: int) -> None:
+        os.lockf(descriptor, os.F_TLOCK, 0)  # unlike flock, a forked worker does not inherit it
 
     def quoted(self, words: list[str]) -> str:
         return shlex.join(words)

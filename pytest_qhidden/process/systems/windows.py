@@ -14,6 +14,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from ctypes.wintypes import HANDLE
+from importlib import import_module
 from subprocess import PIPE, Popen
 from typing import TYPE_CHECKING, Any
 
@@ -228,6 +229,10 @@ class Windows(System):
 
     def split(self, command: str) -> list[str]:
         return shlex.split(command.replace("\\", "\\\\"))
+
+    def lock(self, descriptor: int) -> None:
+        msvcrt = import_module("msvcrt")
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
 
     def quoted(self, words: list[str]) -> str:
         return subprocess.list2cmdline(words)

@@ -1,0 +1,250 @@
+"""`judge`: every rule of one verdict. It keeps no state, and every front goes through it.
+
+Each rule is given the function that runs a case under the rules before it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from os import cpu_count
+
+from pytest_qhidden import clock
+from pytest_qhidden.arguments import counted
+from pytest_qhidden.cnf.formula import Formula
+from pytest_qhidden.cnf.notation import in_brief
+from pytest_qhidden.cnf.saved import Limit, Recurrence
+from pytest_qhidden.engine.minimize import Minimizer
+from pytest_qhidden.engine.records import Bug, Case, Judged, Result, RunCase
+from pytest_qhidden.engine.runner import Runner
+from pytest_qhidden.engine.workers import Workers
+from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
+from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.options import THREADS
+from pytest_qhidden.tasks.faults import Fault, Verdict
+
+__tracebackhide__ = True
+RUNS = 3  # on each input, to see whether a solver is deterministic
+TRIES = 10  # seeds that an incomplete solver gets where it must answer
+_LONGER = 10  # times the budget, for a run that its drawn options may have slowed
+_TINY = 20  # variables
+# A flaky failure is repeated until the chance of missing it is down to _MISS, as far as runs and
+# seconds allow. Above _DOUBT, there is no verdict.
+_MISS, _DOUBT = 0.001, 0.05
+_MOST_RUNS, _SECONDS = 1000, 60.0
+
+
+def judge(run_once: RunCase, case: Case, settings: Settings) -> Judged:
+    """Run the case as often as its verdict needs. A wrong call raises ValueError or TypeError."""
+    run = run_once
+    for rule in (
+        _confirm_refusal,
+        _compare_runs,
+        _insist_on_answer,
+        _allow_for_drawn_options,
+        _repeat_if_flaky,
+    ):
+        run = partial(rule, run)
+    if not case.origin.file:
+        return run(case, settings)
+    # What is wrong with one file must not stop the replay of other files.
+    try:
+        judged = run(case, settings)
+    except (ValueError, TypeError) as error:
+        return Judged(case, settings, Result(Verdict.NOT_JUDGED), error=error)
+    if judged.verdict is Verdict.REFUSED:
+        refusal = f"{judged.solver.name} refuses its options: {judged.refusal}"
+        return judged.not_judged(ValueError(refusal))
+    return judged
+
+
+def judge_of(solver: Adapter, workers: Workers) -> RunCase:
+    """`judge` for the runs of a real solver."""
+    return partial(judge, Runner(solver, workers))
+
+
+def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """A usage error is no fault. It does not depend on the input, so a trivial input shows it."""
+    judged = run(case, settings)
+    objection = judged.output.objection
+    if objection is None:
+        return judged
+    trivial = replace(case, input=case.inputs.trivial)
+    if run(trivial, settings).output.objection != objection:
+        return judged
+    if objection.certain:
+        return judged.with_verdict(Verdict.REFUSED)
+    optional = case.options.keys() - judged.solver.required_options
+    if run(trivial.without_options(optional), settings).fault:
+        return judged
+    return judged.not_judged(
+        NotJudged(
+            f"{judged.solver.name} stops with {objection.line!r} under the options "
+            f"{case.options!r:.300}, which may be a usage error or a fault: change them, or have "
+            "it print 'invalid option'"
+        )
+    )
+
+
+def _compare_runs(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """Runs with the same input, seed and options must agree, where the user has asked for that."""
+    if settings.deterministic:
+        case = replace(case, runs=max(case.runs, RUNS))
+    first = run(case, settings)
+    if first.fault or first.result.late or first.verdict in (Verdict.REFUSED, Verdict.NOT_JUDGED):
+        return first
+    for number in range(2, case.runs + 1):
+        again = run(case, settings)
+        if again.fault or again.verdict is Verdict.NOT_JUDGED:
+            return again
+        if not again.result.late and (difference := _difference(first, again)):
+            name, unseeded = (
+                first.solver.name,
+                not (first.result.seeded or first.solver.runs_python),
+            )
+            same = f"in runs 1 and {number} with the same input, seed and options"
+            hint = "  if it takes a seed, put {seed} in its command"
+            details = (hint,) if unseeded and first.solver.shell_command else ()
+            fault = Fault(
+                Verdict.NOT_DETERMINISTIC, f"{name} {difference}, {same}", details=details
+            )
+            case = replace(case, must_answer=False, budget=None)
+            return first.with_verdict(
+                Verdict.NOT_DETERMINISTIC, case=case, fault=fault, answer=type(None)
+            )
+    return first
+
+
+def _difference(first: Judged, again: Judged) -> str:
+    """How two right runs on one case differ."""
+    one, other = first.result, again.result
+    if one.verdict != other.verdict:
+        return f"ends as {one.verdict} and then as {other.verdict}"
+    if differing := set(one.model or ()) ^ set(other.model or ()):
+        variables = in_brief(sorted({*map(abs, differing)}))
+        return f"gives models that differ in the variables {variables}"
+    if first.answer() != again.answer():
+        return "gives other answers"
+    return f"takes {one.steps} steps and then {other.steps}" if one.steps != other.steps else ""
+
+
+def _insist_on_answer(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """An incomplete solver must answer an easy case with one of several seeds."""
+    if case.must_answer and (settings.allow_give_up or settings.allow_timeout):
+        # Unless the user has set the budget, the tries that may time out share the default budget.
+        share = Limit("within", settings.default_within / TRIES) if settings.allow_timeout else None
+        for seed in (case.seed, *range(1, TRIES - 1)):
+            judged = run(replace(case, seed=seed, must_answer=False, budget=share), settings)
+            if judged.verdict is not Verdict.GAVE_UP:
+                return replace(judged, case=replace(judged.case, must_answer=not judged.fault))
+    return run(case, settings)
+
+
+def _allow_for_drawn_options(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """The user did not choose drawn options, so the solver may refuse them or be slow with them."""
+    drawn = case.origin.drawn
+    if not drawn:
+        return run(case, settings)
+    judged = run(case, _with_room_for_threads(case, settings))
+    if not judged.timed_out and judged.verdict not in (Verdict.REFUSED, Verdict.NOT_JUDGED):
+        return judged
+    plain = run(case.without_options(drawn), settings)  # the input is still to be tested
+    if plain.fault:
+        return plain
+    return _slow_or_hung(run, judged) if judged.timed_out else judged
+
+
+def _with_room_for_threads(case: Case, settings: Settings) -> Settings:
+    """Each of a drawn number of threads gets the CPU time and the memory of one run.
+
+    Threads that wait for a core get more wall time too, but not so much that a hang takes minutes.
+    """
+    counts = [case.options[name] for name in filter(THREADS.search, case.origin.drawn)]
+    threads = max([1, *(x for x in counts if isinstance(x, int))])
+    if threads == 1:
+        return settings
+    for_each_core = min(max(1, threads / (cpu_count() or 1)), 5)
+    longer = settings.with_wall_budget(case.budgeted(settings).wall_budget * for_each_core)
+    cpu, memory = settings.cpu, settings.memory
+    return replace(longer, cpu=cpu and cpu * threads, memory=memory and memory * threads)
+
+
+def _slow_or_hung(run: RunCase, late: Judged) -> Judged:
+    """A time-out that needs drawn options is a fault if a small case hangs too.
+
+    It counts as slow if a much longer run gives a right answer.
+    """
+    case, settings = late.case, late.settings
+    for tiny in _tiny_cases(case, settings):
+        judged = run(tiny, settings)
+        if judged.fault and run(tiny.without_options(case.origin.drawn), settings).result.solved:
+            return judged
+        if judged.result.late:  # even without the options, so each further try may take as long
+            break
+    # For the default time, since the user's time to minimize must not change a verdict.
+    bug = Bug(replace(late, settings=replace(settings, minimize=None)))
+    if small := Minimizer(run).minimize(bug).minimized.case:
+        return replace(late, case=small)
+    longer = run(case, replace(settings, time_scale=settings.scaled(_LONGER)))
+    if longer.result.solved:
+        return late.with_verdict(Verdict.BUDGET_EXCEEDED)
+    if longer.fault and not longer.timed_out:
+        return longer
+    return late.not_judged(
+        NotJudged(
+            f"{late.solver.name} gives no answer in {_LONGER} times its budget under the options "
+            f"{case.options!r:.300}, but hangs on no small input: leave out what slows it"
+        )
+    )
+
+
+def _tiny_cases(case: Case, settings: Settings) -> Iterator[Case]:
+    """The case's options on a few dozen inputs that take a right solver no time."""
+    inputs, barred = case.inputs, case.origin.excluded
+    if isinstance(case.formula, Formula):
+        barred |= UNSAT_FEATURES
+    named = settings.features and settings.features.intersection(inputs.features)
+    allowed, tiny = inputs.allowed(named, barred), replace(case, seed=case.solver_seed)
+    for name in inputs.edge_cases_within(allowed, barred, _TINY):
+        yield replace(tiny, input=case.task.fitted(inputs.edge_cases[name][1], 0))
+    for index in range(2 * _TINY):
+        given = inputs.draw(allowed, 0, index, min(1 + index // 2, case.formula.n) or 1)
+        yield replace(tiny, input=case.task.fitted(given, index))
+
+
+def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """A case that has been flaky is run until a pass means something, or as the user asks."""
+    least, miss = settings.repeat or 0, 1.0 if case.recurs else 0.0
+    best, end = None, clock.now() + settings.scaled(_SECONDS)
+    for runs in count(1):
+        judged = run(case, settings)
+        if judged.fault or judged.verdict in (Verdict.REFUSED, Verdict.NOT_JUDGED):
+            return replace(judged, attempts=runs)
+        if not (best and best.result.solved):
+            best = judged
+        if case.recurs:
+            miss *= _chance_to_pass(case.recurs, runs)
+        if runs >= least and (miss <= _MISS or runs >= _MOST_RUNS or clock.now() >= end):
+            break
+    if miss > _DOUBT and not least:
+        more_time = settings.spelling.or_more_time() if runs < _MOST_RUNS else ""
+        return judged.not_judged(
+            NotJudged(
+                f"it passed {counted(runs, 'run')}, which is too few, since it failed "
+                f"{case.recurs} when it was saved: use qhidden replay "
+                f"--repeat {10 * runs}{more_time}"
+            )
+        )
+    return replace(best or judged, attempts=runs)
+
+
+def _chance_to_pass(recurs: Recurrence, run: int) -> float:
+    """For an unchanged solver that has passed all earlier runs. Its rate is only an estimate.
+
+    This is the beta-binomial rule with a prior that leans to a rare failure. A case that was saved
+    has failed at least once.
+    """
+    passed = recurs.runs - recurs.failed + run
+    return passed / (passed + max(recurs.failed, 1))

@@ -1,0 +1,50 @@
+"""Work in threads, with the results in order."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from pytest_qhidden import clock
+from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.process.launch import stop_all
+
+__tracebackhide__ = True
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_AHEAD = 32  # items for each thread, so that the other threads go on while one item is slow
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int, least: int = 2
+) -> Generator[tuple[Item, Result], None, None]:
+    """Each item with its result, in order. A thread only waits for a worker, which does the work.
+
+    Each thread has at `least` so many items waiting. With no `threads`, this one does it all.
+    """
+    if not threads:
+        for item in items:
+            yield item, work(item)
+        return
+    pool = ThreadPoolExecutor(threads, "qhidden")
+    coming: deque[tuple[Item, Future[Result]]] = deque()
+
+    def oldest() -> tuple[Item, Result]:
+        result = coming[0][1].result()
+        return coming.popleft()[0], result
+
+    try:
+        for item in items:
+            coming.append((item, pool.submit(work, item)))
+            each = len(coming) / threads
+            if each > _AHEAD or (each > least and coming[0][1].done()):
+                yield oldest()
+        while coming:
+            yield oldest()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        while not all(future.done() for _, future in coming):
+            stop_all()
+            clock.sleep(0.01)
+            close_idle_workers()  # which were stopped too
+        pool.shutdown()

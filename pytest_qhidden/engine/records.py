@@ -1,0 +1,299 @@
+"""The engine's records: a `Case` to run, the `Judged` run, and the `Bug` that a fault leads to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import NoneType
+from typing import Any, NamedTuple
+
+from pytest_qhidden.arguments import integer
+from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.cnf.saved import Input, Limit, Options, Recurrence, Saved, checked_options
+from pytest_qhidden.inputs.kind import Inputs, Triggers
+from pytest_qhidden.process.output import printable
+from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.options import crippling
+from pytest_qhidden.solvers.refusals import Objection
+from pytest_qhidden.tasks.faults import Fault, Verdict
+from pytest_qhidden.tasks.task import Task
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a case comes from. No file holds this."""
+
+    fuzzed: bool = False  # a campaign or a strategy chose the input
+    drawn: frozenset[str] = frozenset()  # the options that fuzzing chose, and not the user
+    excluded: frozenset[str] = frozenset()  # features that the minimized input must not gain
+    received: bool = False  # the options came with a file, so they may need the user's consent
+    file: str = ""  # the file that is being replayed
+    position: int | None = None  # in a suite's long campaign, by which the case is run again
+
+
+@dataclass(frozen=True)
+class Case:
+    """All that repeats a run. The engine reads nothing else that was saved with the input."""
+
+    task: Task
+    input: Any  # of the task's kind
+    seed: int | None = None  # the solver's, or None for the default
+    options: Options = field(default_factory=dict, hash=False)
+    runs: int = 1  # how many runs must agree with each other
+    must_answer: bool = False  # the input is so easy that even an incomplete solver must solve it
+    budget: Limit | None = None  # which holds unless the user sets that budget
+    recurs: Recurrence | None = None  # how often the case has failed, if it is flaky
+    origin: Origin = Origin()
+
+    @classmethod
+    def of(
+        cls, task: Task, given: Input, seed: int | None = None, options: Options | None = None
+    ) -> Case:
+        """The case of an input with its saved settings, unless a `seed` or `options` are given."""
+        saved = given.saved
+        return cls(
+            task,
+            given,
+            seed=saved.seed if seed is None else integer("seed", seed),
+            options=dict(saved.options) if options is None else checked_options(options),
+            runs=saved.runs,
+            must_answer=saved.must_answer,
+            budget=saved.budget,
+            recurs=saved.recurs,
+            origin=Origin(excluded=saved.excluded, received=saved.received and options is None),
+        )
+
+    @property
+    def inputs(self) -> Inputs[Any]:
+        return self.task.inputs
+
+    @property
+    def formula(self) -> Cnf:
+        return self.inputs.formula(self.input)
+
+    @property
+    def length(self) -> int:
+        return self.inputs.length(self.input)
+
+    @cached_property
+    def solver_seed(self) -> int:
+        return self.inputs.default_seed(self.input) if self.seed is None else self.seed
+
+    def budgeted(self, settings: Settings) -> Settings:
+        """The settings with this case's own budget."""
+        if self.budget and getattr(settings, self.budget.setting) is None:
+            return settings.changed(**{self.budget.setting: self.budget.amount})
+        return settings
+
+    def with_origin(self, **changes: Any) -> Case:
+        return replace(self, origin=replace(self.origin, **changes))
+
+    def with_drawn(self, names: Iterable[str]) -> Case:
+        """The case, given that fuzzing chose these options, less any that would cripple it."""
+        drawn = frozenset(self.options.keys() & names)
+        unfit = crippling(drawn, self.formula.m) | (drawn & self.task.unfit_options)
+        return self.without_options(unfit).with_origin(drawn=drawn - unfit)
+
+    def without_options(self, names: Iterable[str]) -> Case:
+        options = {name: value for name, value in self.options.items() if name not in names}
+        return replace(self, options=options).with_origin(drawn=self.origin.drawn.difference(names))
+
+
+@dataclass(frozen=True)
+class Result:
+    """The verdict of one run, and what the run took."""
+
+    verdict: Verdict
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    steps: int | None = None
+    seed: int | None = None
+    literals: Indices | None = field(default=None, repr=False, compare=False)
+    tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
+    late: bool = field(default=False, repr=False, compare=False)  # the run was out of time
+    unit: str = field(default="steps", repr=False, compare=False)  # the solver's word for steps
+    seeded: bool = field(default=False, repr=False, compare=False)  # it could have used its seed
+
+    @property
+    def solved(self) -> bool:
+        """Whether the solver gave a right answer within its budget."""
+        return self.verdict in (Verdict.SOLVED, Verdict.REFUTED)
+
+    @property
+    def model(self) -> list[int] | None:
+        """The solver's model as signed literals, if it gave one."""
+        return None if self.literals is None else list(self.literals.tolist())
+
+
+class Subject(NamedTuple):
+    """What the records know of the solver, as plain data. The fields are those of its adapter."""
+
+    name: str = "the solver"
+    identity: str = ""
+    source_id: int = 0  # tells two closures of one function apart
+    flags: tuple[str, ...] = ()
+    shell_command: Callable[[Options, str, int], str] | None = None
+    runs_python: bool = False
+    required_options: frozenset[str] = frozenset()
+
+
+class Output(NamedTuple):
+    """The end of what the solver printed."""
+
+    stdout: str = ""
+    stderr: str = ""
+    sanitizer: bool = False  # it has a sanitizer's report, which is in the fault's stack
+    objection: Objection | None = None  # what it says against the options
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A case that has been run."""
+
+    case: Case
+    settings: Settings
+    result: Result
+    fault: Fault | None = None
+    solver: Subject = Subject()
+    output: Output = Output()
+    notes: Mapping[str, str] = field(default_factory=dict, hash=False)  # for the user, by topic
+    # Why the run is not judged. Under a debugger, it may also be what the solver raised.
+    error: BaseException | None = None
+    answer: Callable[[], object] = NoneType  # as in a `Judgement`
+    attempts: int = 1  # at a case that was repeated to see whether it still fails
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.result.verdict
+
+    @property
+    def timed_out(self) -> bool:
+        return self.fault is not None and self.fault.is_time_out
+
+    @property
+    def refusal(self) -> str:
+        """The solver's words, if it refused its options."""
+        objection = self.output.objection
+        return objection.line if objection and self.verdict is Verdict.REFUSED else ""
+
+    def with_verdict(self, verdict: Verdict, **changes: Any) -> Judged:
+        """The same run with another verdict, and without a fault unless the `changes` have one."""
+        changes = {"fault": None, "result": replace(self.result, verdict=verdict)} | changes
+        return replace(self, **changes)
+
+    def not_judged(self, error: Exception) -> Judged:
+        return replace(self, result=Result(Verdict.NOT_JUDGED), fault=None, error=error)
+
+
+RunCase = Callable[[Case, Settings], Judged]
+
+
+@dataclass(frozen=True)
+class Minimized:
+    """What minimization has made of a failure."""
+
+    case: Case | None = None
+    remark: str = ""  # on `case`, or why there is none
+    triggers: Triggers = Triggers()
+    recurs: Recurrence | None = None  # how often the failure shows, if it is flaky
+    more_seconds: int = 0  # to allow next, if the time ran out
+    tried: bool = False
+
+
+@dataclass(frozen=True)
+class Cause:
+    """What failures have in common that are taken to show one bug. It is plain data."""
+
+    key: str  # the same in another process
+    symptom: str  # with the solver that shows it
+    signature: str
+    first: str  # where the cause was found
+    triggers: tuple[Triggers, ...]  # each set that has led to the signature
+    recurs: Recurrence | None  # how often its first case fails, if that is flaky
+    vague: bool  # only the kind of failure sets the cause apart, so it may stand for several bugs
+
+
+@dataclass(frozen=True)
+class Bug:
+    """A run with a fault, and what has been learnt of it. Each stage makes a new record."""
+
+    first: Judged
+    minimized: Minimized = Minimized()
+    cause: Cause | None = None
+    saved: tuple[str, ...] = ()  # the files, with the one to replay last
+    unsaved: str = ""  # why there are no files
+    rejected_layouts: tuple[str, ...] = ()  # to exclude, so that the solver fails on no layout
+
+    @classmethod
+    def without_run(cls, fault: Fault, case: Case, settings: Settings, **more: Any) -> Bug:
+        """A bug that no single run of the engine has shown, such as a slowdown."""
+        result = Result(fault.kind or Verdict.SOLVED, seeded=case.seed is not None)
+        return cls(Judged(case, settings, result, fault, **more))
+
+    @property
+    def fault(self) -> Fault:
+        assert self.first.fault is not None
+        return self.first.fault
+
+    @property
+    def case(self) -> Case:
+        return self.first.case
+
+    @property
+    def smallest(self) -> Case:
+        return self.minimized.case or self.case
+
+    @property
+    def signature(self) -> str:
+        """A text that is equal for the same bug. Without an exact place, it needs minimization."""
+        fault, triggers = self.fault, self.minimized.triggers
+        text = f"{fault.name}: {fault.cause} {fault.place}".rstrip() if fault.cause else fault.name
+        oddities = self.case.inputs.oddities
+        needed = [words for name, words in oddities.items() if name in triggers.oddities]
+        needed += [f"the option {name}" for name in sorted(triggers.options)]
+        if needed and not fault.exact:
+            text += f", with {' and '.join(dict.fromkeys(needed))}"
+        return printable(text)
+
+    @property
+    def oddities(self) -> frozenset[str]:
+        """The oddities that the bug needs. For a flaky bug, these are all of its smallest case."""
+        if self.smallest.recurs:
+            return self.case.inputs.oddities_of(self.smallest.input)
+        return self.minimized.triggers.oddities
+
+    @property
+    def file(self) -> str:
+        """The smallest file that was saved of the bug, or else the file that it came from."""
+        return self.saved[-1] if self.saved else self.case.origin.file
+
+    @property
+    def size(self) -> list[int]:
+        """The key by which the smallest failure of a cause is chosen."""
+        case, cnf = self.smallest, self.smallest.formula
+        others = len(cnf.literals), cnf.n, len(case.options), len(cnf.layout)
+        return [case.length, *others, int(self.minimized.case is None)]
+
+    def as_saved(self, case: Case) -> Any:
+        """The input of the bug's own or minimized `case`, with all that its file must say."""
+        differs = case.solver_seed != case.inputs.default_seed(case.input)
+        saved = Saved(
+            seed=case.solver_seed if self.first.result.seeded and differs else None,
+            options=case.options,
+            task=case.task.name,
+            runs=case.runs,
+            recurs=case.recurs,
+            must_answer=case.must_answer,
+            budget=case.budget,
+        )
+        return case.input.with_saved(**vars(saved))
+
+    def dumps(self, case: Case) -> bytes:
+        """The file from which the bug's own or minimized `case` is replayed."""
+        for_program = self.first.solver.shell_command is not None
+        return case.inputs.dumps(self.as_saved(case), for_program=for_program)
+
+    def with_minimized(self, **changes: Any) -> Bug:
+        return replace(self, minimized=replace(self.minimized, **changes))

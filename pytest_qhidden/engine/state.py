@@ -1,0 +1,200 @@
+"""`State`: what a campaign's events come to, and the one rule for pass, fail and no verdict.
+
+It is plain data, which crosses from xdist's workers to the controller, and which `--resume` reads.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from enum import IntEnum
+from textwrap import shorten
+from typing import NamedTuple
+
+import msgspec
+
+from pytest_qhidden.arguments import counted
+from pytest_qhidden.engine.events import Event, Found, Note, Ran, Repeated, Unread
+from pytest_qhidden.engine.records import Bug, Judged
+from pytest_qhidden.process.job import reason
+from pytest_qhidden.tasks.faults import Verdict
+from pytest_qhidden.tasks.own import CheckRaised
+
+_SOURCE_LIMIT = 160  # characters
+_MANY_REFUSALS = 10
+FEW_RUNS = 10  # which may all give up or be known failures, if a user selects a few tests
+
+
+class Status(IntEnum):
+    """The values are the command's exit codes."""
+
+    PASS = 0
+    FAIL = 1
+    NO_VERDICT = 2
+
+
+class Conclusion(NamedTuple):
+    status: Status
+    why: str = ""  # unless the failures speak for themselves
+
+
+class Occurrences(msgspec.Struct):
+    """The failures of one cause, and the smallest of them."""
+
+    cause: str  # its key
+    count: int
+    kind: str
+    signature: str
+    solver: str  # its name, if the signature does not say whose fault it is
+    known: str  # the saved case that excuses the cause
+    vague: bool  # as in a `Cause`
+    needs: list[list[str]]  # each set of oddities that has led to the cause. Plain input has none
+    # If fuzzing chose the input: the features that an `exclude` setting must have in any case.
+    to_exclude: list[str] | None
+    size: list[int]
+    source: str
+    path: str
+    message: str = ""  # in full, for the command's reports
+
+
+class State(msgspec.Struct):
+    counts: dict[str, int] = {}  # of each outcome, and of a few other things that a run may be
+    causes: dict[str, Occurrences] = {}
+    notes: dict[str, str] = {}
+    refusal: str = ""  # the solver's words, in the last run whose options it refused
+    trouble: str = ""  # why the first run that was not judged was not
+
+    def __post_init__(self) -> None:
+        self.counts = Counter(self.counts)
+
+    def apply(self, event: Event, message: str = "") -> None:
+        """Take in an event. `message` is the full text of its failure, if a report needs that."""
+        match event:
+            case Note(topic, text):
+                self.notes[topic] = text
+            case Found(bug):
+                self.add(_occurrence(bug, "", message))
+            case Repeated(bug, known):
+                self.add(_occurrence(bug, known, message))
+            case Ran(judged):
+                self._count(judged)
+            case Unread(_, error):
+                self._add_counts(Counter(["runs", "not judged", "unexcused"]))
+                self.trouble = self.trouble or reason(error)
+
+    def merge(self, other: "State") -> None:
+        """Take in the events that another state has taken in."""
+        self._add_counts(other.counts)
+        self.notes |= other.notes
+        self.refusal, self.trouble = other.refusal or self.refusal, self.trouble or other.trouble
+        for each in other.causes.values():
+            self.add(each)
+
+    def add(self, new: Occurrences) -> None:
+        key = f"{bool(new.known)} {new.cause}"  # one suite may know a bug that another does not
+        both = [self.causes[key], new] if key in self.causes else [new]
+        fuzzed = [each.to_exclude for each in both if each.to_exclude is not None]
+        self.causes[key] = msgspec.structs.replace(
+            min(both, key=lambda each: (not each.path, each.size)),
+            count=sum(each.count for each in both),
+            needs=[list(x) for x in {tuple(x): 0 for each in both for x in each.needs}],
+            to_exclude=sorted(set().union(*fuzzed)) if fuzzed else None,
+        )
+
+    def take_known(self, files: Mapping[str, str], remarks: Mapping[str, str]) -> None:
+        """Go on with these known cases, by which earlier causes may be known now, or no longer."""
+        earlier, self.causes = self.causes.values(), {}
+        for each in earlier:
+            self.add(msgspec.structs.replace(each, known=files.get(each.cause, "")))
+        others = {
+            topic: text for topic, text in self.notes.items() if not topic.startswith("known")
+        }
+        self.notes = others | dict(remarks)
+
+    def failures(self, *, known: bool) -> int:
+        return sum(each.count for each in self.causes.values() if bool(each.known) == known)
+
+    def result(self, planned: int = 0, least: int = 1) -> Conclusion:
+        """The verdict of a campaign, which may have `planned` more runs than it has made so far.
+
+        From `least` fuzzed runs on, a campaign in which no answer was right is no pass.
+        """
+        counts = self.counts
+        if self.failures(known=False):
+            return Conclusion(Status.FAIL)
+        if counts["unexcused"] or 10 * counts["not judged"] > max(counts["runs"], planned):
+            return Conclusion(Status.NO_VERDICT, self.on_trouble())
+        if counts["refused"] == counts["with options"] >= max(_MANY_REFUSALS, planned):
+            return Conclusion(Status.NO_VERDICT, self.on_refusals())
+        if counts["fuzzed"] >= max(least, planned) and not (counts["solved"] or counts["refuted"]):
+            return Conclusion(Status.FAIL, "the solver solved nothing")
+        return Conclusion(Status.PASS)
+
+    def on_trouble(self) -> str:
+        runs = counted(self.counts["runs"], "run")
+        return f"not judged in {self.counts['not judged']:,} of {runs}: {self.trouble}"
+
+    def on_refusals(self) -> str:
+        return (
+            f"the solver refused its options in {self.counts['refused']} of {self.counts['runs']} "
+            f"runs, as with {self.refusal!r}: narrow those options, or leave them out"
+        )
+
+    def _count(self, judged: Judged) -> None:
+        case, result = judged.case, judged.result
+        stopped = result.late or judged.verdict is Verdict.BUDGET_EXCEEDED
+        outcome = "out of time" if stopped else judged.verdict.replace("_", " ")
+        not_judged = judged.verdict is Verdict.NOT_JUDGED
+        applies = {
+            "runs": True,
+            "failed" if judged.fault else outcome: True,
+            # Only a few of the cases that fuzzing chose may stay without a verdict.
+            "unexcused": not_judged
+            and (not case.origin.fuzzed or isinstance(judged.error, CheckRaised)),
+            "fuzzed": case.origin.fuzzed,
+            "slow": judged.verdict is Verdict.BUDGET_EXCEEDED and not judged.fault,
+            "easy": case.must_answer,
+            "with options": bool(case.options),
+            "with steps": result.steps is not None,
+            "searched": bool(result.steps),
+            "hard": (result.steps or 0) >= 100,
+        }
+        self._add_counts({name: 1 for name, true in applies.items() if true})
+        if not_judged and not self.trouble:
+            self.trouble = reason(judged.error)
+        self.refusal = judged.refusal or self.refusal
+
+    def _add_counts(self, counts: dict[str, int]) -> None:
+        for name, number in counts.items():
+            self.counts[name] += number
+
+
+def _occurrence(bug: Bug, known: str, message: str) -> Occurrences:
+    cause, fault, case = bug.cause, bug.fault, bug.smallest
+    assert cause is not None
+    source = case.inputs.one_line(case.input, _SOURCE_LIMIT)
+    if bug.first.result.seeded:
+        source += f", seed={case.solver_seed}"
+    if case.options:
+        source += f", options={shorten(repr(case.options), _SOURCE_LIMIT)}"
+    signature = cause.signature
+    if fault.kind is None:  # many runs are at fault, and only the headline says how
+        signature += f": {fault.summary.splitlines()[0]}"
+    if cause.recurs:
+        signature += f", which recurs {cause.recurs}"
+    needs = [bug.oddities] if cause.recurs else [each.oddities for each in cause.triggers]
+    # What is excluded already must stay so when a new setting takes the place of the old.
+    to_exclude = [*bug.first.settings.exclude, *bug.rejected_layouts]
+    return Occurrences(
+        cause=cause.key,
+        count=1,
+        kind=fault.name,
+        signature=signature,
+        solver=bug.first.solver.name if bug.first.solver.identity and not fault.exact else "",
+        known=known,
+        vague=cause.vague,
+        needs=list(map(sorted, needs)),
+        to_exclude=to_exclude if case.origin.fuzzed else None,
+        size=bug.size,
+        source=source,
+        path=bug.file,
+        message=message,
+    )

@@ -1,1 +1,0 @@
-"""What to try: features, transformations, edge cases and traces."""

@@ -1,0 +1,226 @@
+"""Building a formula with a given set of features around a q-hidden core."""
+
+from collections.abc import Set
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pytest_qhidden import transforms
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model
+from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.cnf.packed import Packed
+from pytest_qhidden.cnf.seeds import Rng
+from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.inputs.formulas.features import FEATURES, Stage, Step
+from pytest_qhidden.inputs.formulas.structures import STRUCTURES
+from pytest_qhidden.inputs.kind import MAX_SIZE
+
+SMALL_CORE = 50  # variables that a simple solver can search
+_ANYWHERE = {"all_true", "all_false", *LAYOUTS, "unsatisfiable", "empty_clause"}
+_REPEATING = {"repeated_literals", "tautologies", "repeated_clauses", "repeated_units"}
+_EASING = {name for name, feature in FEATURES.items() if feature.eases}
+
+
+def fuzz_formula(
+    features: Set[str], size: int, seed: int, max_n: int | None = None
+) -> tuple[Cnf, list[str]]:
+    """A formula, and those of `features` that it has: some exclude others, or need more room.
+
+    `size` runs from 1 to MAX_SIZE. Without `max_n`, the formula suits a simple Python solver.
+    """
+    build = _Build(features, seed, max_n)
+    build.core(size)
+    build.shapes()
+    build.oddities()
+    build.numbering()
+    formula = build.formula.with_layout(*filter(build.wants, LAYOUTS))
+    require_model(formula, formula.values)  # or a slip in any step would blame a right solver
+    if build.wants("empty_clause"):
+        return transforms.add_empty_clause(formula, seed=seed), build.applied
+    if build.wants("unsatisfiable"):
+        return build.refuted(formula), build.applied
+    return formula, build.applied
+
+
+def core_size(max_n: int | None) -> int:
+    """The variables of a hard core. It leaves a third of `max_n` to features that add some."""
+    return SMALL_CORE if max_n is None else min(max(2 * max_n // 3, 3), max_n, 150)
+
+
+class _Build:
+    formula: Formula
+
+    def __init__(self, features: Set[str], seed: int, max_n: int | None) -> None:
+        self.features, self.seed, self.max_n = set(features), seed, max_n
+        self.applied: list[str] = []
+        self.forced: list[int] = []  # true literals, of which a structure allows none to be false
+
+    def wants(self, name: str, room: int = 0) -> bool:
+        """Whether to apply `name` now, which needs `room` for so many new variables."""
+        if name not in self.features or (room and self.room() < room):
+            return False
+        self.applied.append(name)
+        return True
+
+    def room(self) -> int:
+        return (self.max_n or 2000) - self.formula.n
+
+    def amount(self, name: str, low: int, high: int) -> int:
+        return min(Rng(name, self.seed).between(low, high), self.room())
+
+    def apply(self, stage: Stage) -> None:
+        """Add each wanted feature of this stage, in the order of the table."""
+        for name, feature in FEATURES.items():
+            grows = feature.most_variables > 0
+            if feature.stage != stage or self.formula.n < feature.least_n:
+                continue
+            if feature.add and self.wants(name, room=grows):
+                count = {"count": self.amount(name, 1, feature.most_variables)} if grows else {}
+                if stage == "renumbering":
+                    self.renumber(feature.add, seed=self.seed)
+                else:
+                    self.formula = feature.add(self.formula, seed=self.seed, **count)
+
+    def renumber(self, step: Step, **arguments: Any) -> None:
+        step = partial(step, **arguments)
+        if self.forced:
+            [self.forced] = step(Formula([self.forced], self.formula.hidden)).clauses
+        self.formula = step(self.formula)
+
+    def refuted(self, formula: Formula) -> Cnf:
+        if not self.forced:
+            return transforms.unsatisfiable_twin(formula, seed=self.seed)
+        builder = transforms.Builder(formula, "refuted", self.seed)
+        builder.insert([-literal for literal in self.forced])
+        return builder.refuted()
+
+    def core(self, size: int) -> None:
+        rng, most = Rng("core", self.seed), core_size(self.max_n)
+        if self.wants("no_clauses"):
+            # Its twin would need thousands of clauses to force the unused variables.
+            self.features &= _ANYWHERE - {"unsatisfiable"} | {"unused_variables"}
+            self.formula = Formula([], [])
+        elif self.wants("one_variable"):
+            self.features &= _REPEATING | _ANYWHERE
+            self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
+        elif most >= core_size(20) and (named := STRUCTURES.keys() & self.features):
+            self.wants(name := rng.choice(sorted(named)))
+            self.features -= {"few_models", "unique_model", *(_EASING if rng.chance(0.8) else ())}
+            room = round(most * (0.6 + 0.4 * size / MAX_SIZE))
+            self.structure(*STRUCTURES[name](room, rng), rng)
+        elif most >= 30 and self.features & {"hard_core", "circuits"}:
+            if rng.chance(0.8):
+                self.features -= _EASING
+            if most > SMALL_CORE and rng.chance(0.9):  # proving them takes several solves
+                self.features -= {"few_models", "unique_model"}
+            # Large circuits find more than large random cores do, but small ones find less.
+            if (most > SMALL_CORE or "hard_core" not in self.features) and self.wants("circuits"):
+                self.formula = self.circuit(rng, size, most)
+            elif self.wants("hard_core"):
+                n = round(most * (0.8 + 0.2 * size / MAX_SIZE))
+                self.formula = self.random_core(n, rng.between(44, 52), 0.6)
+        else:
+            if "wide_clauses" in self.features:  # whose variables lengthen every branch
+                size = min(size, 12)
+            n = min(most, 2 + max(1, size * min(max(most // 2, MAX_SIZE), most, 25) // MAX_SIZE))
+            ratio = rng.between(5, min(55, 16 * size))
+            self.formula = self.random_core(n, ratio, rng.choice([1, 0.6, 0.6, 0.3]))
+
+    def structure(self, clauses: list[list[int]], hidden: list[int], rng: Rng) -> None:
+        """Plant the assignment: the one clause that it leaves false gains a true literal."""
+        [false] = filter(set(hidden).isdisjoint, clauses)
+        self.forced = [-literal for literal in false]
+        false.append(rng.choice([x for x in hidden if x not in self.forced]))
+        self.formula = Formula(clauses, hidden)
+
+    def random_core(self, n: int, tenths: int, q: float) -> Formula:
+        return compact(generate(n, m=max(1, n * tenths // 10), k=min(3, n), q=q, seed=self.seed))
+
+    def circuit(self, rng: Rng, size: int, most: int) -> Formula:
+        # Hardness grows with inputs times layers, and beyond this a few circuits take seconds.
+        signals = min(most if most <= SMALL_CORE else 2 * most, self.max_n or most)
+        signals = max(30, round(signals * (0.7 + 0.3 * size / MAX_SIZE)))
+        layers = rng.between(2, min(8, signals // 10 - 1))
+        inputs = min(80, signals // (layers + 1))
+        return planted_circuit(inputs, layers, inputs * rng.between(40, 70) // 10, self.seed)
+
+    def shapes(self) -> None:
+        self.apply("definitions")
+        self.apply("chains")
+        self.apply("clauses")
+        unique = self.wants("unique_model")
+        if unique or self.wants("few_models"):
+            self.formula = transforms.tighten(
+                self.formula, share=1 if unique else 0.8, seed=self.seed
+            )
+        if self.wants("wide_clauses"):
+            extra = self.amount("wide_clauses", 8, 72)
+            # Without propagation, each link of a shuffled chain may double the search.
+            self.formula = transforms.widen(self.formula, extra, max(1, extra - 2), self.seed)
+        if not unique and self.wants("pure_literals", room=1):
+            extra = self.amount("pure_literals", 1, 3)
+            self.formula = transforms.add_pure_literals(self.formula, count=extra, seed=self.seed)
+        if self.wants("components", room=3):
+            n = self.amount("components", 3, 8)
+            other = compact(generate(n, ratio=4, seed=self.seed + 1, unique=unique))
+            self.formula = transforms.add_component(self.formula, other)
+
+    def oddities(self) -> None:
+        self.apply("tautologies")
+        self.apply("literals")
+        # An oddity must not arise by chance: the user may have excluded it.
+        self.formula = transforms.without_repeated_clauses(self.formula)
+        if len(self.formula.literals) > self.formula.m:
+            self.apply("repeated clauses")
+        self.apply("repeated units")
+        self.apply("renumbering")
+        self.apply("shuffling")
+
+    def numbering(self) -> None:
+        n = self.formula.n
+        if self.wants("large_ids", room=max(1, 257 - n)):
+            extra = self.amount("large_ids", max(1, 257 - n), 70_000 if self.max_n else 600)
+            self.renumber(transforms.spread_variables, n=n + extra, seed=self.seed)
+        elif self.wants("sparse_ids", room=1):
+            extra = self.amount("sparse_ids", 1, 2 * n)
+            self.renumber(transforms.spread_variables, n=n + extra, seed=self.seed)
+        if self.wants("unused_variables", room=1):
+            many = Rng("header", self.seed).chance(0.3) and self.formula.n < 300
+            extra = self.amount("unused_variables", *((20, 500) if many else (1, 4)))
+            self.formula = transforms.add_unused_variables(
+                self.formula, count=extra, seed=self.seed
+            )
+        if (value := self.wants("all_true")) or self.wants("all_false"):
+            self.renumber(transforms.hide_constant, value=value)
+
+
+def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
+    """`layers` of as many gates as `inputs`, and `m` q-hidden clauses over all signals.
+
+    The hidden values come first. Each gate is then negated or not, so that they fit it.
+    """
+    rng, n = Rng("circuit", seed), inputs * (layers + 1)
+    constraints = generate(n, m=m, q=0.6, seed=seed)
+    values, outputs = constraints.values, np.arange(inputs, n)
+    rolls = np.array(rng.uniforms(6 * len(outputs))).reshape(6, -1)
+    # One input is the signal a layer before. The others are any two more of the earlier layers.
+    first, earlier = outputs - inputs, outputs - outputs % inputs
+    second = 1 + (rolls[0] * (earlier - 1)).astype(np.int64)
+    third = 1 + (rolls[1] * (earlier - 2)).astype(np.int64)
+    wires = np.stack([first, first + second, first + third + (third >= second)]) % earlier
+    negated = rolls[2:5] < 0.5
+    literals, true = np.where(negated, -1 - wires, 1 + wires), values[wires] ^ negated
+    # Each circuit has its own mix of gates, since each kind calls on other techniques.
+    shares = np.cumsum([rng.between(1, most) for most in (8, 4, 4, 2)])
+    kinds = shares.searchsorted(rolls[5] * shares[-1], "right")
+    rows, widths = [constraints.literals], [constraints.packed.widths]
+    for kind, gate in enumerate(transforms.GATES.values()):
+        chosen = outputs[mine := kinds == kind]
+        out = np.where(gate.value(*true[:, mine]) == values[chosen], 1 + chosen, -1 - chosen)
+        clauses = gate.clauses(out, *literals[:, mine])
+        rows.append(np.array([x for clause in clauses for x in clause], np.int32).T.ravel())
+        widths.append(np.tile(list(map(len, clauses)), len(chosen)))
+    return transforms.formula_of(
+        Packed.from_widths(np.concatenate(rows), np.concatenate(widths)), values
+    )

@@ -1,0 +1,95 @@
+"""Formulas as a kind of input."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact
+from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.cnf.writer import LAYOUTS, saved_chunks
+from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
+from pytest_qhidden.inputs.formulas.edge_cases import EDGE_CASES
+from pytest_qhidden.inputs.formulas.features import FEATURES, formula_features, with_only
+from pytest_qhidden.inputs.formulas.passes import FEW, PASSES, SEARCH_NEUTRAL, fails_unless_barred
+from pytest_qhidden.inputs.kind import Inputs, Triggers
+from pytest_qhidden.inputs.search import FindModel, Search
+
+_SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
+
+
+class Formulas(Inputs[Cnf]):
+    noun, unit = "formula", "clause"
+    features, edge_cases, passes = FEATURES, EDGE_CASES, PASSES
+    trivial = Formula([[1, -2, 3]], [1, 2, 3])
+
+    def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Cnf:
+        return fuzz_formula(features, size, seed, max_n)[0]
+
+    def formula(self, given: Cnf) -> Cnf:
+        return given
+
+    def length(self, given: Cnf) -> int:
+        return given.m
+
+    def identity(self, given: Cnf) -> Cnf:
+        return given.without_hidden()
+
+    def default_seed(self, given: Cnf) -> int:
+        return derive_seed("solver", given.digest)
+
+    def source(self, given: Cnf, progress: int | None = None) -> str:
+        return given.describe(_SOURCE_LIMIT)
+
+    def one_line(self, given: Cnf, limit: int) -> str:
+        # With large ids, it is the hidden assignment that takes the room.
+        return (given.without_hidden() if given.n > 40 > given.m else given).describe(limit)
+
+    def features_of(self, given: Cnf) -> set[str]:
+        return formula_features(given)
+
+    def with_only(self, given: Cnf, kept: Set[str], excluded: Set[str]) -> Cnf:
+        return with_only(given, kept)
+
+    def planted(self, given: Cnf, find_model: FindModel) -> Cnf:
+        return find_model(given, 2.0) or given
+
+    def trivial_part(self, given: Cnf) -> Cnf:
+        return compact(given.with_clauses([given.clause(0)]) if given.m else given)
+
+    def triggers(self, search: Search[Cnf], *, finished: bool) -> Triggers:
+        best, oddities = search.best, self.oddities_of(search.best)
+        if finished and best.m <= FEW:
+            return self._widened(search, Triggers(oddities, frozenset(search.loose_options())))
+        if not search.passes_done:  # so no oddity has been tried
+            return Triggers()
+        # Until the end, a wide clause may be a leftover, unless the rest is just its units.
+        settled = finished or best.m <= best.packed.widths.max(initial=0) + FEW
+        return Triggers(oddities & (SEARCH_NEUTRAL if settled else frozenset(LAYOUTS)))
+
+    def _widened(self, search: Search[Cnf], triggers: Triggers) -> Triggers:
+        """Make the last runs, which show whether the fault needs less than its triggers say."""
+        layout = search.best.layout
+        plain = self.trivial.with_layout(*layout)
+        if "repeated_units" in triggers.oddities and "repeated_clauses" not in search.excluded:
+            twice = plain.with_clauses(plain.clauses * 2)
+            if search.also_fails(twice):  # so any repeated clause will do
+                oddities = triggers.oddities - {"repeated_units"} | {"repeated_clauses"}
+                return replace(triggers, oddities=oddities)
+        if search.best.m == 1 and triggers.oddities <= set(layout) and search.also_fails(plain):
+            search.barred = search.excluded  # any formula will do, so try the empty formula
+            fails_unless_barred(search, Formula([], []).with_layout(*layout))
+        return triggers
+
+    def dumps(self, given: Cnf, *, for_program: bool = False) -> bytes:
+        # Where the text itself may be the cause, the file has no hidden model to disturb it.
+        if for_program and (given.layout or given.verbatim):
+            return b"".join([*saved_chunks(given.saved), *given.dimacs_chunks(hidden=False)])
+        return b"".join(given.dimacs_chunks(hidden=True))
+
+    def files(
+        self, given: Cnf, smaller: Cnf | None, asked: Cnf | None, *, for_program: bool
+    ) -> dict[str, bytes]:
+        formulas = {".cnf": given, ".min.cnf": smaller}
+        return {x: self.dumps(cnf, for_program=for_program) for x, cnf in formulas.items() if cnf}
+
+
+FORMULAS = Formulas()

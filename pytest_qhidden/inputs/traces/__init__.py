@@ -1,0 +1,1 @@
+"""Traces of calls to an incremental solver as input."""

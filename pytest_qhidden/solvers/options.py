@@ -1,0 +1,157 @@
+"""The values that a solver's options can take, and which of them to try."""
+
+import re
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeGuard
+
+from pytest_qhidden.cnf.saved import checked_options
+from pytest_qhidden.cnf.seeds import Rng
+
+_FEW = 8  # a range of up to this many values is a list of modes, not an amount
+# By an option's name, a blank and its description. The first that fits an amount gives its kind.
+_AMOUNTS = {
+    "seed": r"^(rnd|random)?[-_]?seed |^\S+ (\S+ )?random seed",
+    "threads": r"^(n|nb|num)?[-_]?threads ",
+    # How much a technique may do for each unit of search, which on a small formula is very little.
+    "effort": r"^(?!walk)\S*effort |^(?!walk)\S*(?<!max)(?<!min)eff ",
+    "tuning": r"base limit|^factordelay ",  # at their lowest, their techniques do least
+    "delay": r"delay",  # for how long a technique is put off
+    "interval": r"^\S*(int|init|first|everyn) |interval|period|\bevery\b|(many|of) conflicts",
+}
+# A low value comes close to switching its technique off.
+_LIMIT = re.compile(
+    r"^\S*eff |effic|effort|max|time|ticks|rounds|occ|size|length|environment", re.I
+)
+_SELF_CHECK = re.compile(r"^(self|sanity)?[-_]?checks? |(internal|sanity|self).check", re.I)
+_SHORTCUT = re.compile(r"^lucky |initial preprocessing \(")
+THREADS = re.compile(_AMOUNTS["threads"].strip() + "$", re.IGNORECASE)
+_MOST_THREADS = 40
+_FAR = {"interval": 0.1, "delay": 0.1}  # the share of values from all the range
+# These can leave a right solver searching a large formula for minutes, so only small ones get them.
+_CRIPPLING = re.compile(rf"^bump$|decay|^rnd-freq$|complete$|{THREADS.pattern}", re.IGNORECASE)
+_LARGE = 400  # clauses
+
+
+class Reals(NamedTuple):
+    """The numbers strictly between two bounds."""
+
+    low: float
+    high: float
+
+
+def _amounts(values: object) -> TypeGuard[range]:
+    return isinstance(values, range) and bool(values[_FEW:])
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    values: range | Reals | Sequence[Any]
+    default: Any = None  # None if it is not known
+    about: str = ""
+
+    @cached_property
+    def kind(self) -> str:
+        words = f"{self.name} {self.about}"
+        if isinstance(self.values, Reals):
+            return "tuning"
+        if self.name == "profile" and self.default is not None:
+            return "profiling"
+        if _amounts(self.values):
+            kinds = (kind for kind, x in _AMOUNTS.items() if re.search(x, words, re.IGNORECASE))
+            return next(kinds, "tuning" if _LIMIT.search(words) else "threshold")
+        if self.default is None:
+            return "choice"
+        if not self.default and _SELF_CHECK.search(words):
+            return "check"
+        return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
+
+    def can_take(self, value: object) -> bool:
+        """Whether `value` is among the option's values."""
+        if isinstance(self.values, Reals):
+            return isinstance(value, float) and self.values.low <= value <= self.values.high
+        if isinstance(self.values, range):
+            return isinstance(value, int) and value in self.values
+        return value in self.values
+
+    def value(self, uniform: float, near: int | None) -> Any:
+        """Most amounts are log-uniform, from the lowest value to the one `near` steps above."""
+        values, default = self.values, self.default
+        if isinstance(values, Reals):
+            span = min(values.high - values.low, max(4 * abs(default or values.high), 1))
+            return values.low + float(f"{0.99 * span * 1000 ** (uniform - 1):.3g}")
+        # Profiling can take two thirds of a run that checks itself.
+        if self.kind == "profiling" or (self.kind == "delay" and near):
+            return values[0]
+        if not _amounts(values):
+            others = [x for x in values if x != default or default is None] or values
+            return others[int(uniform * len(others))]
+        top = (values[-1] - values[0]) // values.step
+        if self.kind == "seed":
+            return values[int(uniform * (top + 1))]
+        if self.kind == "threads" and default is not None:
+            return max(values[0], min(values[-1], 2 + int((_MOST_THREADS - 1) * uniform**2)))
+        if self.kind == "effort" and default and near:
+            return min(values[-1], int(default * 100**uniform))
+        if near is None and default is not None:  # far above it, a right solver may take hours
+            near = max(4 * (default - values[0]), 30)
+        return values[int((min(top, near or top) + 2) ** uniform) - 1]
+
+
+Space = dict[str, Option]
+
+
+def space_of(mapping: Mapping[str, Any]) -> Space:
+    """The options in a user's mapping of ranges and lists."""
+    space = {}
+    for name, values in checked_options(mapping).items():
+        if not isinstance(values, Sequence) or isinstance(values, str | bytes):
+            raise TypeError(
+                f"the option {name!r} has {reprlib.repr(values)}, not the values to try: "
+                f"give a range, a strategy or a list, as in [{reprlib.repr(values)}]"
+            )
+        if isinstance(values, range) and not values:
+            raise ValueError(f"the option {name!r} has the empty {values!r}: raise its end")
+        falling = isinstance(values, range) and values.step < 0
+        space[name] = Option(name, values[::-1] if falling else values)
+    return space
+
+
+def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str, Any]:
+    """Draw some options. `roll` gives 0 to 1, where 0 leaves defaults, and `rng` the rest."""
+    if roll() < 0.1:
+        return {}
+    # Techniques must run early, and many in one run, to meet each other's leftovers.
+    chances = {
+        "interval": rng.choice([0.6, 0.9, 1]),
+        "threshold": rng.choice([0.3, 0.6, 0.9]),
+        "dormant": rng.choice([0.3, 0.6]),
+        "tuning": rng.choice([0.05, 0.2, 0.3]),
+        "effort": rng.choice([0.3, 0.9]),
+        "check": 0.9,
+        "profiling": 0.97,
+        "shortcut": 0.85,
+        "seed": 0.8,
+        "threads": 0.2,
+    }
+    chances["delay"] = chances["interval"]
+    chances["choice"] = 2 * chances["dormant"]  # half of these draws may only name the default
+    near, drawn = rng.choice([1, 4, 4, 30, 100]), {}
+    for name, option in space.items():
+        uniform, far = rng.uniform(), rng.uniform() < _FAR.get(option.kind, 0.25)
+        if roll() > 1 - chances[option.kind]:
+            drawn[name] = option.value(uniform, None if far else near)
+    return drawn
+
+
+def options_for(space: Space, *seed: int) -> dict[str, Any]:
+    rng = Rng("options", *seed)
+    return draw_options(space, rng.uniform, rng) if space else {}
+
+
+def crippling(names: Iterable[str], clauses: int) -> set[str]:
+    """The options that are kept from an input of so many clauses."""
+    return set(filter(_CRIPPLING.search, names)) if clauses > _LARGE else set()

@@ -1,0 +1,45 @@
+"""How a user writes a setting, so that advice can be pasted. Each front chooses a spelling."""
+
+from dataclasses import dataclass
+
+Value = bool | int | str | list[str]
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """Settings as the keywords of a check."""
+
+    time_scale_flag: str = ""  # the flag that multiplies every time budget, if there is one
+    verb = "pass"
+
+    def name(self, setting: str) -> str:
+        return setting
+
+    def assignment(self, setting: str, value: Value) -> str:
+        if setting == "complete":
+            setting, value = "allow_give_up", not value
+        return f"{setting}={value!r}".replace("'", '"')
+
+    def advice(self, setting: str, value: Value) -> str:
+        """Words that tell the user to make the assignment, such as "pass within=2"."""
+        return f"{self.verb} {self.assignment(setting, value)}"
+
+    def or_more_time(self) -> str:
+        """The end of a sentence of advice, for a check that ran out of its own time."""
+        return self.time_scale_flag and f", or allow more time with {self.time_scale_flag}"
+
+
+class UnderGiven(Spelling):
+    """Settings as the keywords of a check, or of the strategy that draws its input."""
+
+    def advice(self, setting: str, value: Value) -> str:
+        return super().advice(setting, value) + (" to the strategy" if setting == "max_n" else "")
+
+
+class Attributes(Spelling):
+    """Settings as the attributes of a `SolverSuite`."""
+
+    verb = "set"
+
+    def assignment(self, setting: str, value: Value) -> str:
+        return f"{setting} = {value!r}".replace("'", '"')

@@ -1,0 +1,66 @@
+"""`Verdict`, how a run ended, and `Fault`, what was wrong with it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from pytest_qhidden.cnf.formula import Cnf
+
+
+class Verdict(StrEnum):
+    SOLVED = "solved"
+    REFUTED = "refuted"  # a right claim of UNSAT
+    GAVE_UP = "gave_up"
+    BUDGET_EXCEEDED = "budget_exceeded"
+    WRONG_MODEL = "wrong_model"
+    FALSE_UNSAT = "false_unsat"
+    WRONG_CORE = "wrong_core"
+    WRONG_COUNT = "wrong_count"
+    WRONG_PROOF = "wrong_proof"
+    WRONG_ANSWER = "wrong_answer"  # by the check of a user's task
+    NOT_DETERMINISTIC = "not_deterministic"
+    CRASHED = "crashed"
+    UNREADABLE = "unreadable"
+    REFUSED = "refused"  # the solver rejected its options with a usage error
+    NOT_JUDGED = "not_judged"  # in a campaign's counts. A check raises NotJudged instead
+
+
+# What suggests that a fault is a habit of the solver, which a setting could declare.
+Hint = Literal["no model", "false clauses", "no status"]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What went wrong in one run."""
+
+    kind: Verdict | None  # None where no single run is at fault, as in statistics
+    summary: str
+    cause: str = ""  # what sets the fault apart in its kind: an exception's type, a signal, "time"
+    place: str = ""  # as in "at cdcl.py:88 in propagate"
+    exact: bool = False  # the place is a line of the solver's own, so it tells bugs apart
+    details: tuple[str, ...] = ()
+    stack: str = ""
+    progress: int = 0  # how far the job had come, which its task puts into words
+    asked: Cnf | None = None  # the part of the input for which the answer was wrong
+    hints: tuple[Hint, ...] = ()
+
+    @property
+    def symptom(self) -> str:
+        """What one run shows of a bug. A smaller case must show the same symptom."""
+        return f"{self.kind} {self.cause} {self.place}"
+
+    @property
+    def is_time_out(self) -> bool:
+        return self.kind is Verdict.BUDGET_EXCEEDED and self.cause == "time"
+
+    @property
+    def is_lack_of_answer(self) -> bool:
+        return self.is_time_out or self.kind is Verdict.GAVE_UP
+
+    @property
+    def name(self) -> str:
+        """The name of the exception for this fault."""
+        others = {Verdict.CRASHED: "SolverCrashed", Verdict.UNREADABLE: "UnreadableAnswer"}
+        if self.kind is None:
+            return "SolverFailure"
+        return others.get(self.kind, self.kind.title().replace("_", ""))
