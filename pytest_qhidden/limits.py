@@ -13,7 +13,6 @@ MAX_IMPLIED_VALUES = 5_000_000  # of a planted solution, for variables that no c
 MAX_UNIQUE_VARIABLES = 10_000
 UNIQUE_SECONDS = 20.0
 
-MAX_MODELS = 10_000  # of a formula whose enumeration is judged
 MAX_PROOF_BYTES = 4 * 2**30
 MAX_RUNS = 100  # on one input, which are compared with each other
 MAX_MEASURED_LITERALS = 200_000_000  # in all the formulas of one measurement

@@ -28,10 +28,10 @@ from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Inputs, checked_names
 from pytest_qhidden.inputs.traces.kind import TRACES
-from pytest_qhidden.limits import MAX_MODELS
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.options import Space, draw_options, space_of
+from pytest_qhidden.tasks.enumerate import MAX_MODELS
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
 

@@ -2,6 +2,7 @@ import gc
 import os
 import shlex
 import shutil
+import sys
 import textwrap
 from importlib import import_module
 from pathlib import Path
@@ -129,6 +130,7 @@ def start_method(request, monkeypatch, leaves_nothing):
 @pytest.fixture
 def qhidden(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", sys.path.copy())
 
     def run(command, *more):
         try:
@@ -137,7 +139,11 @@ def qhidden(capfd, tmp_path, monkeypatch):
             code = exit.code
         return code, *capfd.readouterr()
 
-    return run
+    before = set(sys.modules)
+    yield run
+    for name in set(sys.modules) - before:  # another test's solver may have the same name
+        if str(tmp_path) in (getattr(sys.modules[name], "__file__", None) or ""):
+            del sys.modules[name]
 
 
 @pytest.fixture

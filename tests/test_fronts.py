@@ -81,6 +81,9 @@ def through_the_command(qhidden, solver, settings, command="fuzz --count 6"):
         words.append(switches.get(name) or f"--{name.replace('_', '-')}={text}")
     code, out, err = qhidden(command, *words, *solver)
     assert code in (0, 1), err
+    if code and "fuzz" in command:
+        again = qhidden(re.search(r"rerun: +qhidden (.*)", out)[1])
+        assert (again[0], kind_of(again[1])) == (1, kind_of(out))
     return out + err if code else ""
 
 

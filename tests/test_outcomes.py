@@ -107,6 +107,9 @@ def test_an_ending_in_the_command(qhidden, name):
     )
     ended, out, _ = qhidden(fuzz, *flags)
     assert (ended, outcome_in(out)) == (code, outcome)
+    if code == 1:
+        ended, out, _ = qhidden(re.search(r"rerun: +qhidden (.*)", out)[1])
+        assert (ended, outcome_in(out)) == (code, outcome)
 
     file = "case.trace.txt" if given is TRACE else "case.cnf"
     Path(file).write_text(repr(given)) if given is TRACE else given.with_saved(
@@ -237,3 +240,31 @@ def test_an_error_of_ours_does_not_blame_the_solver(qhidden, monkeypatch):
 def test_a_script_whose_streams_are_closed_can_judge():
     code = "from pytest_qhidden import *; assert_solves(lambda c: print(1) or [1], Cnf([[1]]))"
     subprocess.run(["sh", "-c", '"$@" <&- >&- 2>&-', "sh", sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("workers", ["0", "2"])
+def test_the_tenth_is_of_a_whole_suite_and_not_of_one_test(project, workers):
+    project.makepyfile("""
+        import os
+        from pytest_qhidden import SolverSuite
+        from solvers import right
+
+        def solve(clauses):
+            if clauses == [[-1]]:
+                raise OSError(28, os.strerror(28))
+            return right(clauses)
+
+        class TestMany(SolverSuite):
+            solver, max_n, features = solve, 9, ["units", "one_variable"]
+
+        class TestFew(TestMany):
+            test_family = test_feature = test_features_together = None
+    """)
+    chosen = "-k", "edge or family"
+    result = project.runpytest_subprocess("-n", workers, *chosen, "--junitxml=out.xml")
+    outcomes = result.parseoutcomes()
+    assert (result.ret, outcomes["skipped"], outcomes["failed"]) == (1, 2, 1)
+    result.stdout.fnmatch_lines(
+        ["NotJudged: not judged in 1 of 3 runs: *", "*all the tests of*Few."]
+    )
+    assert 'failures="1"' in (project.path / "out.xml").read_text()

@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest_qhidden
@@ -71,3 +72,14 @@ def test_each_public_name_loads_and_a_star_import_takes_no_module():
         assert getattr(pytest_qhidden, name).__name__ == name
     assert {"theory", *pytest_qhidden.__all__} <= set(dir(pytest_qhidden))
     assert "reference" not in pytest_qhidden.__all__
+
+
+def test_enumeration_is_known_only_to_its_module_its_registration_and_its_public_names():
+    mention = re.compile(r"enumerat(?!e\(|e, )", re.IGNORECASE)  # but not Python's `enumerate`
+    knowing = {
+        path.relative_to(ROOT).as_posix()
+        for path in ROOT.rglob("*.py")
+        if mention.search(path.read_text())
+    }
+    public = {"checks/solves.py", "engine/failures.py", "settings.py", "strategies.py", "suite.py"}
+    assert knowing == {"tasks/enumerate.py", "tasks/__init__.py", *public}

@@ -1,8 +1,6 @@
-from functools import partial
-
 import pytest
 from fault_search import examples_to_failure
-from faulty_cdcl import ALL_DEEP_FAULTS, ALL_FAULTS, OPTIONS, cdcl
+from faulty_cdcl import OPTIONS, cdcl
 from hypothesis import assume, find, given, settings, strategies as st
 from hypothesis.vendor.pretty import pretty
 from solvers import satisfies
@@ -39,19 +37,6 @@ def test_formulas_shrink_to_one_clause():
 def test_an_example_prints_as_python_that_rebuilds_it(example):
     assume(len(repr(example)) <= 28_000)  # a longer trace would make Hypothesis warn
     assert eval(pretty(example)) == example
-
-
-# benchmarks/faults.py makes these searches on ten seeds, and for far longer.
-@pytest.mark.parametrize("fault", ALL_FAULTS)
-def test_each_fault_is_found_within_200_examples(fault):
-    search = partial(examples_to_failure, partial(cdcl, fault=fault), fuzz_formulas())
-    assert search(0) or search(1)
-
-
-@pytest.mark.parametrize("fault", ALL_DEEP_FAULTS)
-def test_options_find_each_fault_behind_a_default_interval(fault):
-    search = partial(examples_to_failure, partial(cdcl, fault=fault), fuzz_formulas())
-    assert any(search(seed, options=solver_options(OPTIONS)) for seed in range(3))
 
 
 def test_no_false_alarm():

@@ -65,8 +65,7 @@ def require_verdict(judged: Judged) -> None:
 
 def echo(judged: Judged) -> None:
     """Print what Python code printed in its worker, where pytest's capture can see it."""
-    streams = {sys.stdout: judged.output.stdout, sys.stderr: judged.output.stderr}
-    for stream, text in streams.items():
+    for stream, text in ((sys.stdout, judged.output.stdout), (sys.stderr, judged.output.stderr)):
         if text and judged.solver.runs_python:
             encoding = getattr(stream, "encoding", None) or "utf-8"
             shown = printable(text.replace("\r\n", "\n")).encode(encoding, "backslashreplace")

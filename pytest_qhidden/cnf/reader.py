@@ -28,6 +28,7 @@ from pytest_qhidden.cnf.text import (
     plain_spaces,
     quoted,
     read_integers,
+    wide_encoding,
 )
 from pytest_qhidden.cnf.writer import JSON_TYPES, LAYOUTS, require_known_format
 from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
@@ -47,7 +48,7 @@ def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
 def parse_dimacs(
     file: io.BufferedIOBase, name: str, *, strict: bool = True, verbatim: bool = False
 ) -> Cnf:
-    """With `verbatim`, the formula keeps the file's text, if every solver should read it alike."""
+    """With `verbatim`, the formula keeps the file's text, for a program to get as it is."""
     reader, chunks = Reader(name, strict=strict), decompressed(file)
     chunks, copies = tee(chunks) if verbatim else (chunks, iter(()))
     packed = reader.read(chunks)
@@ -69,16 +70,19 @@ def parse_dimacs(
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     comments = reader.comments
     cnf = cnf.with_layout(*comments.layout)
-    if verbatim and not (comments.layout or reader.irregular or n > reader.n):
-        text = b"".join(decoded(copies))
-        if not _LONE_RETURN.search(text):
-            text = _NOT_FOR_SOLVERS.sub(b"", text)
-            cnf = cnf if text == cnf.to_dimacs().encode() else cnf.with_verbatim(text)
+    irregular = reader.irregular or n > reader.n
+    if verbatim and not comments.layout:  # a layout's name gives its bytes
+        text = b"".join(copies)
+        text = b"".join(decoded(iter([text]))) if wide_encoding(text) else text
+        text = _NOT_FOR_SOLVERS.sub(b"", text)
+        irregular |= bool(_IRREGULAR.search(text))
+        cnf = cnf if text == cnf.to_dimacs().encode() else cnf.with_verbatim(text)
     return cnf.with_saved(
         **comments.settings,
         options=comments.options,
         projection=tuple(comments.projection),
         received=True,
+        irregular=irregular,
     )
 
 
@@ -273,10 +277,12 @@ _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}",
 _PROJECTION = re.compile(rb"c\s+(ind|p\s+show)(\s+\d+)+")
 # The comments that would give a solver the hidden model, or ask it another question.
 _NOT_FOR_SOLVERS = re.compile(
-    rb"^[ \t]*c[ \t:]*(qhidden\b|the\s+planted\s+solution|(ind|p\s+show)[ \t]+\d).*\n?",
-    re.IGNORECASE | re.MULTILINE,
+    rb"""(?: ^ | (?<=\r) | (?<=^\xef\xbb\xbf) ) [ \t]* c [ \t:]*
+    (qhidden\b | the\s+planted\s+solution | (ind|p\s+show)[ \t]+\d) [^\r\n]* \r?\n?""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
-_LONE_RETURN = re.compile(rb"\r(?!\n)")  # which ends no line for most solvers
+# A byte-order mark, a line that ends in a carriage return alone, or a comment after a clause.
+_IRREGULAR = re.compile(rb"\A\xef\xbb\xbf|\r(?!\n)|^[-\d \t]+c", re.MULTILINE)
 
 
 def _may_carry_data(block: bytes) -> bool:

@@ -48,6 +48,7 @@ class Saved:
     budget: Limit | None = None  # the budget that the solver exceeded
     excluded: frozenset[str] = frozenset()  # features that the minimized input must not gain
     projection: tuple[str, ...] = ()  # a file's `c ind` and `c p show` lines, which no solver gets
+    irregular: bool = False  # the file breaks the rules of DIMACS, so a right solver may reject it
     received: bool = False  # the options were read from a file, so they may need consent
 
     @property

@@ -31,19 +31,18 @@ def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         with suppress(OSError):  # a folder that cannot be written gets no case either
             folder.mkdir(parents=True, exist_ok=True)
-            stack.callback(_remove_lock, path, with_folder=not had_folder)
             file = stack.enter_context(path.open("ab"))
             try:
                 system.lock(file.fileno())
+                # A campaign that ends removes the file before it gives up the lock.
                 ours = os.path.samestat(os.fstat(file.fileno()), path.stat())
             except (BlockingIOError, PermissionError, FileNotFoundError):
                 ours = False
             if not ours:
-                stack.pop_all()
-                file.close()
                 raise ValueError(
                     f"another campaign is using {folder}: wait for it, or choose another --output"
                 )
+            stack.callback(_remove_lock, path, with_folder=not had_folder)
         yield
 
 

@@ -40,6 +40,7 @@ def judge(run_once: RunCase, case: Case, settings: Settings) -> Judged:
     """Run the case as often as its verdict needs. A wrong call raises ValueError or TypeError."""
     run = run_once
     for rule in (
+        _allow_for_irregular_file,
         _confirm_refusal,
         _compare_runs,
         _insist_on_answer,
@@ -63,6 +64,22 @@ def judge(run_once: RunCase, case: Case, settings: Settings) -> Judged:
 def judge_of(solver: Adapter, workers: Workers) -> RunCase:
     """`judge` for the runs of a real solver."""
     return partial(judge, Runner(solver, workers))
+
+
+def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """A solver may reject or misread a file that breaks the rules of DIMACS, but not die of it."""
+    judged = run(case, settings)
+    fault = judged.fault
+    if not (fault and case.input.saved.irregular and case.formula.verbatim):
+        return judged
+    rejects = judged.solver.runs_python or fault.cause.startswith("exit")
+    if fault.kind is Verdict.BUDGET_EXCEEDED or (fault.kind is Verdict.CRASHED and not rejects):
+        return judged
+    clean = run(replace(case, input=case.formula.with_layout()), settings)
+    note = (
+        f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy: {fault.summary}"
+    )
+    return replace(clean, notes={**clean.notes, f"irregular {case.origin.file}": note})
 
 
 def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:

@@ -1,6 +1,8 @@
 """Inputs of a user's own kind, which the `inputs` of a user's task describe."""
 
 import random
+import re
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +19,7 @@ from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Feature, Inputs
 from pytest_qhidden.inputs.search import Search
 
 CASE_SUFFIX = ".case"
-_START = f"{MARK} input\n".encode()  # the line of a file after which the user's own bytes come
+_START = re.compile(rb"c qhidden input[ \t]*(?:\r\n?|\n)")  # after which come the user's own bytes
 _NO_CLAUSES = Cnf([])
 _SMALL = 20  # the largest max_n that `draw` gets, unless the user sets another
 
@@ -30,16 +32,18 @@ class OwnInput(Input):
 
 
 def read_own_input(path: str) -> OwnInput:
-    head, found, data = Path(path).read_bytes().partition(_START)
+    head, *rest = _START.split(Path(path).read_bytes(), maxsplit=1)
     comments = Comments()
     try:
-        if not found:
-            raise ValueError(f"it lacks the line {_START.decode().strip()!r}, with its line feed")
-        for number, line in enumerate(head.splitlines(), 1):
-            comments.read(line, number)
+        if not rest:
+            raise ValueError(f"it lacks the line '{MARK} input', in UTF-8")
+        for number, line in enumerate(head.removeprefix(BOM_UTF8).splitlines(), 1):
+            comments.read(line.strip(), number)
     except ValueError as error:
         raise ValueError(f"{path} is no saved case: {error}") from None
-    return OwnInput(data).with_saved(**comments.settings, options=comments.options, received=True)
+    return OwnInput(rest[0]).with_saved(
+        **comments.settings, options=comments.options, received=True
+    )
 
 
 class OwnInputs(Inputs[OwnInput]):
@@ -108,7 +112,7 @@ class OwnInputs(Inputs[OwnInput]):
         return shorten(repr(self.shown(given)), limit)
 
     def dumps(self, given: OwnInput, *, for_program: bool = False) -> bytes:
-        return b"".join([*saved_chunks(given.saved), _START, given.data])
+        return b"".join([*saved_chunks(given.saved), f"{MARK} input\n".encode(), given.data])
 
     def files(
         self, given: OwnInput, smaller: OwnInput | None, asked: Cnf | None, *, for_program: bool

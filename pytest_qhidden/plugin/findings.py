@@ -58,7 +58,7 @@ class Findings:
         """A failed report for each suite that is no pass, though it has shown no new fault."""
         for owner, test in self._witnesses.items():
             status, why = self.states[owner].result(least=FEW_RUNS)
-            if why:
+            if why and "xfail" not in test.keywords:
                 kind = "NotJudged" if status is Status.NO_VERDICT else "SolverFailure"
                 text = f"{kind}: {why}\nThis is the verdict on all the tests of {owner}."
                 yield pytest.TestReport(test.nodeid, test.location, {}, "failed", text, "call")

@@ -17,7 +17,7 @@ def as_task(value: Any, name: str = "") -> Task:
         return value or SOLVE
     if isinstance(value, str):
         return TASKS[one_of("task", value, TASKS)]
-    require_methods(value, "a task", "ask", "check")
     described = value() if isinstance(value, type) else value
+    require_methods(described, "a task", "ask", "check")
     kind = type(described)
     return OwnTask(described, name or f"{kind.__module__}:{kind.__qualname__}")

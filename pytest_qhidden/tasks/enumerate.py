@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pytest_qhidden import limits
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
 from pytest_qhidden.cnf.notation import in_brief, is_integer, read_model
 from pytest_qhidden.cnf.packed import Indices, truth_table
@@ -29,6 +28,7 @@ from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.task import Judgement, Question, Task
 from pytest_qhidden.transforms import with_few_models
 
+MAX_MODELS = 10_000  # of a formula whose enumeration is judged
 _FUZZED_MODELS = 200  # in a campaign's formula: enough to lose a model among, and quick to list
 _FORMS = """\
 an enumerator returns one of:
@@ -197,16 +197,16 @@ def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
     formula = oracle.with_model(cnf)
     if formula is None:
         return set()
-    most = limits.MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
+    most = MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
     # Its unused variables, or the one known model, may show that there are too many models.
-    if most and limits.MAX_MODELS >> _free_variables(formula):
+    if most and MAX_MODELS >> _free_variables(formula):
         job = partial(_enumerate, pysat_solver(), cnf.without_hidden(), 0, most + 1)
         [found] = referee.ask(job, cnf, oracle.settings).readings
         if len(found) <= most:
             referee.require_models(found, cnf)
             return {full for model in found for full in _completions(model, cnf.n)}
     raise TooManyModels(
-        f"{cnf!r} has more models than the limit of {limits.MAX_MODELS:,}: use more clauses or "
+        f"{cnf!r} has more models than the limit of {MAX_MODELS:,}: use more clauses or "
         "fewer variables, transforms.tighten(formula, share=0.8) or fuzz_formulas(max_models=1000)"
     )
 

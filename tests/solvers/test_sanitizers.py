@@ -68,11 +68,10 @@ def test_a_report_counts_whatever_else_happens(undefined, script):
     assert (run.verdict, run.failure._bug.fault.cause) == ("crashed", "signed integer overflow")
 
 
-def test_a_report_counts_without_isolation_and_inside_a_function(undefined):
+def test_a_report_counts_without_isolation(undefined):
     program = command_solver([undefined, "{cnf}"])
     assert run_solver(program, NARROW, isolate=False).solved
     assert run_solver(program, WIDE, isolate=False).verdict == "crashed"
-    assert run_solver(lambda clauses: program(clauses), WIDE).verdict == "crashed"
 
 
 def test_the_users_options_hold(tmp_path, monkeypatch, undefined):

@@ -133,9 +133,9 @@ def test_too_many_models_are_refused_before_the_solver_runs(cnf):
 
 def test_the_limit_is_exact(monkeypatch):
     cnf = Cnf([[1, 2]], n=3)
-    monkeypatch.setattr("pytest_qhidden.limits.MAX_MODELS", 6)
+    monkeypatch.setattr("pytest_qhidden.tasks.enumerate.MAX_MODELS", 6)
     assert assert_enumerates(lambda clauses: 6, cnf).solved
-    monkeypatch.setattr("pytest_qhidden.limits.MAX_MODELS", 5)
+    monkeypatch.setattr("pytest_qhidden.tasks.enumerate.MAX_MODELS", 5)
     with pytest.raises(ValueError, match="limit of 5"):
         assert_enumerates(lambda clauses: 6, cnf)
 

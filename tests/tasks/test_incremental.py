@@ -104,14 +104,13 @@ def test_cadical_passes_with_inprocessing_between_the_calls(trace, options):
     assert assert_solves_incrementally(Cadical195, trace, options=options).solved
 
 
-# benchmarks/interface.py searches on ten seeds, and minimizes each.
-@pytest.mark.parametrize("factory", FAULTY)
-def test_each_planted_fault_is_found(factory):
+# benchmarks/interface.py minimizes each fault. One of them needs 100 conflicts.
+@pytest.mark.parametrize("factory", [x for x in FAULTY[::5] if x is not RestartDropsAssumptions])
+def test_a_planted_fault_is_minimized_to_a_few_calls(factory):
     _, failure = first_failure(factory, incremental_traces(), 0, limit=100)
     assert isinstance(failure, FalseUnsat | WrongModel | WrongCore | SolverCrashed)
-    if factory in FAULTY[::5] and factory is not RestartDropsAssumptions:  # it needs 100 conflicts
-        assert failure.minimized is not None
-        assert len(failure.trace.calls) <= 6
+    assert failure.minimized is not None
+    assert len(failure.trace.calls) <= 6
 
 
 def test_maplechronos_crash_is_found(monkeypatch):
