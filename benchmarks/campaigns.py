@@ -89,7 +89,7 @@ def kills(seed: int = 0) -> None:
 
     def done() -> int:
         state = Path("killed/.campaign.json")
-        return json.loads(state.read_text())["counts"].get("runs", 0) if state.exists() else 0
+        return json.loads(state.read_text())["progress"]["position"] if state.exists() else 0
 
     places = []
     while len(places) < KILLS and done() < RUNS:

@@ -1,3 +1,4 @@
+import ctypes
 import gc
 import os
 import shlex
@@ -15,7 +16,8 @@ import pytest_qhidden
 from pytest_qhidden.checks.context import Context, in_context
 from pytest_qhidden.cli.main import main
 from pytest_qhidden.engine.minimize import Minimizer
-from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.engine.workers import Workers
+from pytest_qhidden.process.isolation import close_idle_workers, perform_here
 from pytest_qhidden.process.supervise import Worker
 
 # In-process pytester forgets what an inner run imported, and NumPy cannot be imported twice.
@@ -25,6 +27,8 @@ ROOT = Path(pytest_qhidden.__file__).parent
 for path in ROOT.rglob("[!_]*.py"):
     if path.parent.name != "reference":
         import_module(".".join(path.relative_to(ROOT.parent).with_suffix("").parts))
+
+TRIM_HEAP = getattr(sys.platform == "linux" and ctypes.CDLL(None), "malloc_trim", lambda _: None)
 
 # PyEDA installs a script named picosat, which renumbers the variables. The tests mean the program.
 if (found := shutil.which("picosat")) and Path(found).read_bytes().startswith(b"#!"):
@@ -71,6 +75,19 @@ def few_repeats(request, monkeypatch):
 def no_processes(monkeypatch):
     """Fails a test that gives a job to a worker."""
     monkeypatch.setattr(Worker, "perform", lambda *_: pytest.fail("this test needs no process"))
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Saves a fork for each run, where the solver is harmless and isolation is not the subject."""
+    monkeypatch.setattr(Workers, "_in_fork", lambda _, job, __: perform_here(*job.args))
+
+
+@pytest.fixture(autouse=True)
+def small_heap():
+    """A fork takes time for each page, also for pages that an earlier test has freed."""
+    yield
+    TRIM_HEAP(0)
 
 
 @pytest.fixture

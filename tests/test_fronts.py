@@ -139,6 +139,7 @@ def test_a_setting_decides_the_verdict_at_every_front(fronts, setting):
 
 
 @pytest.mark.parametrize("front", EVERY)
+@pytest.mark.usefixtures("in_process")
 def test_every_front_takes_the_time_to_minimize(fronts, front):
     assert "minimized: no, that is turned off" in fronts("refutes", {}, [front])[front]
     assert "minimized: Formula(" in fronts("refutes", {"minimize": "1m"}, [front])[front]
@@ -201,6 +202,7 @@ def test_a_kind_of_solver_is_judged_alike_at_every_front(
     assert not faulty or read_dimacs("small.cnf").m <= 1
 
 
+@pytest.mark.usefixtures("in_process")
 def test_every_campaign_ends_with_its_counts_and_says_when_few_answers_were_checked(
     project, qhidden, monkeypatch
 ):

@@ -22,6 +22,13 @@ from pytest_qhidden import SolverSuite
 
 TestIt = type("TestIt", (SolverSuite,), dict({}, solver=getattr(every_fault, {!r})))
 """
+FEATURE_FOR = {
+    "global": "several_instances",
+    "twice": "several_instances",
+    "learn": "learnt_clauses",
+    "early": "early_assumptions",
+    "negative": "negative_values",
+}
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +45,8 @@ def name(request, monkeypatch, tmp_path):
         monkeypatch.setenv("BUILT", request.getfixturevalue("library"))
     elif name in IN_THE_PROGRAM:
         monkeypatch.setenv("BUILT", compiled(tmp_path, IN_THE_PROGRAM[name], f"-D{name}"))
+    elif name not in HANGING:
+        request.getfixturevalue("in_process")
     return name
 
 
@@ -45,18 +54,17 @@ def takes_traces(name):
     return name in INCREMENTAL or name in IN_THE_LIBRARY
 
 
-def keywords_for(name):
-    """A short budget for a solver that hangs. To save time, harmless solvers are not isolated."""
-    if name in (*HANGING, "hang"):
-        return {"within": 0.05}
-    return {} if name in IN_THE_LIBRARY else {"isolate": False}
+def budget_for(name):
+    return {"within": 0.05} if name in (*HANGING, "hang") else {}
 
 
 def fails_in_the_suite(project, name):
-    attributes = keywords_for(name) | {"max_n": "small"}
+    attributes = budget_for(name) | {"max_n": "small"}
     # Only time is saved by leaving out the tests that cannot show this kind of fault.
     chosen = "traces" if takes_traces(name) else ""
-    if name in ALL_DEEP_FAULTS:
+    if name in FEATURE_FOR:
+        chosen = f"traces and {FEATURE_FOR[name]}"
+    elif name in ALL_DEEP_FAULTS:
         attributes["options"], chosen = OPTIONS, "together"
     project.chdir()
     project.makepyfile(SUITE.format(attributes, name))
@@ -77,7 +85,7 @@ def fails_under_given(name):
         solver_options(OPTIONS) if name in ALL_DEEP_FAULTS else st.just({}),
     )
     def fuzz(example, options):
-        check(getattr(every_fault, name), example, options=options, **keywords_for(name))
+        check(getattr(every_fault, name), example, options=options, **budget_for(name))
 
     failed = False
     with in_context(Context(Settings(minimize=0))):
@@ -90,7 +98,7 @@ def fails_under_given(name):
 
 def fails_in_the_command_and_again_by_its_rerun_line(qhidden, name):
     flags = "--first --minimize 0 --max-n small --count " + ("60" if name in RIGHT else "2000")
-    if within := keywords_for(name).get("within"):
+    if within := budget_for(name).get("within"):
         flags += f" --within {within}"
     if name in ALL_DEEP_FAULTS:
         ranges = (f"{x} = {list(values[:9])}".lower() for x, values in OPTIONS.items())

@@ -149,6 +149,7 @@ class TestSuite(SolverSuite):
 
 
 @pytest.mark.parametrize(("period", "passes"), [(20, True), (4, False)])
+@pytest.mark.usefixtures("in_process")
 def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
     project, qhidden, monkeypatch, period, passes
 ):

@@ -47,6 +47,7 @@ def run_suite(project, name, exclude):
     return project.runpytest("-k", "feature")
 
 
+@pytest.mark.usefixtures("in_process")
 def test_one_line_excludes_all_that_a_suites_solver_rejects_and_keeps_what_was_excluded(project):
     result = run_suite(project, "picky", 'exclude = ["tautologies"]')
     [line] = [line.strip() for line in result.outlines if "exclude = " in line]
@@ -56,6 +57,7 @@ def test_one_line_excludes_all_that_a_suites_solver_rejects_and_keeps_what_was_e
     assert run_suite(project, "picky", line).ret == 0
 
 
+@pytest.mark.usefixtures("in_process")
 def test_the_command_has_that_line_as_a_flag_and_wrong_answers_on_plain_input_come_first(
     qhidden, monkeypatch
 ):
@@ -73,6 +75,7 @@ def test_the_command_has_that_line_as_a_flag_and_wrong_answers_on_plain_input_co
     assert "--exclude" not in qhidden("replay qhidden-failures --solver picky_mine:a")[1]
 
 
+@pytest.mark.usefixtures("in_process")
 def test_under_given_it_is_for_the_strategy_and_a_formula_of_ones_own_has_none(project):
     project.makepyfile("""
         from hypothesis import given

@@ -52,6 +52,7 @@ def test_it_finds_the_maplesat_crash_unless_that_is_excluded(project):
         ("variable_ids_are_bytes", "id_above_a_byte"),
     ],
 )
+@pytest.mark.usefixtures("in_process")
 def test_a_named_edge_case_finds_the_fault(project, fault, case):
     body = [f"solver = staticmethod(partial(cdcl, fault={fault!r}))"]
     assert list(failed(project, body, "-k", case)) == [f"test_edge_case[{case}]"]
@@ -64,6 +65,7 @@ def test_only_a_complete_solver_must_refute(project):
     assert failed(project, [*body, "complete = False"], "-k", "unsat or opposite or naive") == {}
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_solver_that_always_gives_up_fails(project):
     failures = failed(
         project, ["solver = lambda c: None", "complete = False"], "-k", "easy or naive"
@@ -83,6 +85,7 @@ def test_options_find_a_fault_behind_a_default_interval(project):
     assert "options:   {'inprocess_interval': " in message
 
 
+@pytest.mark.usefixtures("in_process")
 def test_max_n_bounds_every_formula(project):
     body = ["max_n = 9", "def solver(clauses, n): return n <= 9 and right(clauses)"]
     assert failed(project, body, "-k", "edge or family or large or circuits") == {}

@@ -67,6 +67,7 @@ def test_without_steps_cpu_time_is_compared_and_the_sides_take_turns():
     )
 
 
+@pytest.mark.usefixtures("in_process")
 def test_real_walksat_passes_with_another_seed_and_fails_with_bad_noise(reference):
     formulas = [generate(50, ratio=4.2, seed=seed) for seed in range(30)]
     good = partial(reference.walksat, tries=2)

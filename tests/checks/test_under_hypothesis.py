@@ -51,6 +51,7 @@ def test_only_budgeted_time_is_off_the_deadline(budgeted):
             test()
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_failure_is_minimized_and_saved_once(project, minimized):
     project.makepyfile(
         HEADER

@@ -37,6 +37,7 @@ def program(slowdown, count="c flips: "):
     return f"sh -c 'echo {count}$(({slowdown} * ($0 % 100 + 100))); exit 10' {{seed}} {{cnf}}"
 
 
+@pytest.mark.usefixtures("in_process")
 def test_it_chooses_formulas_and_its_flags_pin_them(qhidden):
     code, out, err = qhidden(f"{QUICK} --report chosen.json pretend:old pretend:old")
     assert (code, out.startswith("new old makes the same steps as the baseline, at ")) == (0, True)
@@ -76,6 +77,7 @@ def test_only_a_fault_of_the_new_solver_is_exit_code_1(qhidden):
     assert (code, "raise --max-runs" in out) == (125, True)
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_baseline_holds_its_formulas_and_a_plain_loss_ends_early(qhidden):
     assert qhidden("compare --no-model -n 10,15 --ratio 4 --save b.json pretend:old")[0] == 0
     assert "on 30 runs each" in qhidden(f"{QUICK} --baseline b.json pretend:old")[1]

@@ -194,6 +194,7 @@ def test_the_only_case_of_a_second_wrong_answer_is_not_pruned(qhidden):
     assert sorted(os.listdir("a")) == ["long.cnf", "unit.cnf"]
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_trace_is_pruned_with_its_formulas_and_can_be_known(qhidden):
     solver = " --solver faulty_incremental:LastSignWins"
     fuzz = "fuzz --max-n 9 --features contradictory_assumptions"

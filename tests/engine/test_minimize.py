@@ -44,6 +44,7 @@ def test_reduction_finds_just_the_needed_items(case):
 
 
 @pytest.mark.parametrize("fault", TRIGGERS)
+@pytest.mark.usefixtures("in_process")
 def test_input_faults_shrink_from_1000_clauses_to_at_most_5(fault):
     assert fault in FAULTS["input"]
     solver = partial(cdcl, fault=fault)
@@ -60,6 +61,7 @@ def test_literals_go_and_variables_are_renumbered():
     assert sorted(minimize(dislikes_negative_pairs, LARGE).clauses[0]) == [-2, -1]
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_fault_that_needs_a_large_id_keeps_the_smallest():
     def byte_ids(clauses):
         return None if any(abs(x) > 255 for c in clauses for x in c) else right(clauses)
@@ -82,6 +84,7 @@ def test_only_the_layout_that_matters_is_kept():
     assert (small.layout, small.m) == (("crlf",), 0)
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_bare_cnf_gains_a_model_or_stays_unsatisfiable():
     assert minimize(lambda c: False if c else [], Cnf(LARGE.clauses)).hidden in ([1], [-1])
     twin = transforms.unsatisfiable_twin(generate(6))
@@ -121,6 +124,7 @@ def test_a_slow_solver_is_not_minimized_into_noise(monkeypatch):
     )
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_failure_that_does_not_recur_says_so(tmp_path):
     def once(clauses):
         if (tmp_path / "ran").exists():

@@ -151,6 +151,7 @@ def test_other_time_outs_with_options_fail_a_given_test(
         fuzz_under_given(hangs, generate(100, m=550), strategy, slow_runs)
 
 
+@pytest.mark.usefixtures("in_process")
 def test_under_given_a_crippling_option_is_kept_from_a_large_formula_unless_it_was_chosen():
     def solver(clauses, bump=1):
         return bool(bump) and right(clauses)

@@ -47,6 +47,7 @@ def has_unused(clauses, n):
     [has_unused, lambda clauses, n: not clauses, lambda c, n: len(set(map(tuple, c))) < len(c)],
 )
 @pytest.mark.parametrize("how", ["raises", "refutes"])
+@pytest.mark.usefixtures("in_process")
 def test_it_does_not_slip_to_a_bug_that_needs_another_oddity(other, how):
     def fail(message):
         if how == "raises":
@@ -116,6 +117,7 @@ def test_large_ids_go_before_any_clause_does(tmp_path):
         ("strengthens_the_shorter_clause", transforms.add_nearly_subsumed_clauses, "FalseUnsat"),
     ],
 )
+@pytest.mark.usefixtures("in_process")
 def test_a_wrong_answer_is_known_by_what_it_needs(fault, odd, signature):
     for seed in range(2):
         formula = odd(transforms.tighten(generate(8, seed=seed)), seed=seed)
@@ -160,6 +162,7 @@ def test_oddities_can_be_taken_out(formula):
 
 
 @pytest.mark.parametrize("draw", [random.random, np.random.random])
+@pytest.mark.usefixtures("in_process")
 def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
     def solver(clauses):
         return False if draw() < 0.1 and repeats(clauses) else right(clauses)

@@ -30,6 +30,7 @@ def needs_two(clauses, amount7=10**6, switch3=False, **others):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.usefixtures("in_process")
 def test_a_fault_of_two_options_in_thirty_is_found_and_shrunk_to_them(seed):
     assert examples_to_failure(needs_two, formulas(), seed, 300, solver_options(SPACE))
     formula = generate(4)
@@ -64,6 +65,7 @@ def saved(solver, options, folder):
     return list(map(read_dimacs, Corpus(lambda: folder).keep(carried(failure)[0], "f").saved))
 
 
+@pytest.mark.usefixtures("in_process")
 def test_saved_files_replay_with_their_options(tmp_path):
     options = {"amount7": 1, "switch3": True, "t\xe9xt": 'a "b"\n1 0', "real": 0.1, "none": None}
     whole, small = saved(needs_two, options, tmp_path)

@@ -38,6 +38,7 @@ def every(period, log, fault=lambda: False, needs=lambda clauses: True):
 
 
 @pytest.mark.parametrize("period", [2, 4])
+@pytest.mark.usefixtures("in_process")
 def test_it_is_said_how_often_it_recurs_and_it_gets_no_cause_and_is_minimized(tmp_path, period):
     solver = every(period, tmp_path / "runs", needs=lambda clauses: len(clauses) > 1)
     failure = run_solver(solver, ODD, options={"x": 1}).failure

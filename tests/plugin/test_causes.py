@@ -98,6 +98,7 @@ def test_later_failures_are_saved_and_point_to_the_first(project, minimized):
     assert "minimized: no, it has the same cause as test_it.py::test_it[n10-0]\n" in last
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_few_runs_on_later_failures_tell_wrong_answers_of_one_kind_apart(project, minimized):
     project.makepyfile(
         HEADER
@@ -125,6 +126,7 @@ def test_it(n, odd, seed):
     assert len(minimized) == 3
 
 
+@pytest.mark.usefixtures("in_process")
 def test_two_solvers_do_not_share_a_cause(project):
     project.makepyfile(
         HEADER
@@ -142,6 +144,7 @@ def test_it(solver):
     result.stdout.fnmatch_lines(["  2 x WrongModel (<lambda>)", "*Formula([[][[]-1]]*"])
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_caught_or_expected_failure_stands_for_no_other(project):
     project.makepyfile(
         HEADER
@@ -237,6 +240,7 @@ def test_own_assert(formula):
     assert len(list(project.path.glob("out/*"))) == 2
 
 
+@pytest.mark.usefixtures("in_process")
 def test_under_given_two_crashes_are_two_causes(project, monkeypatch):
     monkeypatch.setattr("pytest_qhidden.checks.under_hypothesis.SHRINK_SECONDS", 1)
     project.makepyfile(

@@ -5,6 +5,8 @@ import re
 import shlex
 from collections import Counter
 
+import pytest
+
 from pytest_qhidden import Formula
 
 SUITE = """
@@ -30,6 +32,7 @@ def write(project, *bugs, more="", name="test_it"):
     project.makepyfile(**{name: SUITE.format(bugs="\n    ".join(bugs), more=more)})
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_known_bug_is_an_expected_failure_until_it_is_fixed(project, minimized):
     project.mkdir("sub")
     Formula([[1, -1]], [1]).write(project.mkdir("sub/known") / "bug.min.cnf")
@@ -94,6 +97,7 @@ def test_a_time_without_a_suite_gets_a_remark(project):
     assert "had no effect" in project.runpytest("--qhidden-time=1m").stdout.str()
 
 
+@pytest.mark.usefixtures("in_process")
 def test_it_takes_its_time_and_a_failure_is_rerun_on_its_own_case(project):
     write(project, "assert len(clauses) % 5 != 3", more="time = 2")
     result = project.runpytest("-k", "campaign", "--qhidden-minimize=0")

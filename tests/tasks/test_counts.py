@@ -71,6 +71,7 @@ def test_models_that_fit_two_forms_are_read_alike():
 
 
 @pytest.mark.parametrize("answer", [[], 0, False, "UNSAT", [False], "s SOLUTIONS 0"])
+@pytest.mark.usefixtures("in_process")
 def test_no_model(answer):
     assert assert_enumerates(lambda clauses: answer, NONE).verdict == "refuted"
     with pytest.raises(WrongCount):

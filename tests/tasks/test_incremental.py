@@ -106,6 +106,7 @@ def test_cadical_passes_with_inprocessing_between_the_calls(trace, options):
 
 # benchmarks/interface.py minimizes each fault. One of them needs 100 conflicts.
 @pytest.mark.parametrize("factory", [x for x in FAULTY[::5] if x is not RestartDropsAssumptions])
+@pytest.mark.usefixtures("in_process")
 def test_a_planted_fault_is_minimized_to_a_few_calls(factory):
     _, failure = first_failure(factory, incremental_traces(), 0, limit=100)
     assert isinstance(failure, FalseUnsat | WrongModel | WrongCore | SolverCrashed)
@@ -143,6 +144,7 @@ def test_a_core_need_not_be_minimal(core):
         (True, UnreadableAnswer, "returned True from get_core"),
     ],
 )
+@pytest.mark.usefixtures("in_process")
 def test_a_wrong_core(core, failure, message):
     with pytest.raises(failure, match=message):
         assert_solves_incrementally(giving(core), CHAIN)
@@ -159,6 +161,7 @@ def test_a_core_is_judged_by_the_clauses_so_far():
         assert_solves_incrementally(giving([1]), trace)
 
 
+@pytest.mark.usefixtures("in_process")
 def test_without_a_hidden_assignment_unsat_is_refereed():
     class Pessimist(Rebuilding):
         def solve(self, assumptions):
@@ -212,6 +215,7 @@ def test_a_smaller_trace_gains_no_oddity_and_nothing_that_was_excluded():
         (FixedSize, SolverCrashed, "new variable, in call"),
     ],
 )
+@pytest.mark.usefixtures("in_process")
 def test_a_fault_is_found_with_a_short_trace(factory, failure, message):
     with pytest.raises(failure, match=message) as caught:
         fuzz(factory)

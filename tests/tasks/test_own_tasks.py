@@ -99,6 +99,7 @@ def test_a_damaged_case_file_is_not_judged(qhidden, data, error):
     assert (code, error in out) == (2, True)
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_suite_fails_on_the_planted_bug_and_its_rerun_line_does(project):
     shutil.copy(EXAMPLES / "encoder.py", project.path)
     project.makepyfile("""
@@ -133,7 +134,7 @@ def test_a_wrong_answer_is_minimized_with_its_options():
         return [clause[:2] for clause in clauses] if x and seed == 5 else clauses
 
     with pytest.raises(
-        WrongAnswer, match=r"check at test_own.py:\d+: the clauses differ"
+        WrongAnswer, match=r"check at test_own_tasks.py:\d+: the clauses differ"
     ) as caught:
         assert_solves(solver, FORMULA, task=Task, seed=5, options={"x": 1, "y": 1})
     assert (caught.value.minimized.m, caught.value.options) == (1, {"x": 1})
