@@ -47,18 +47,18 @@ class TestIt(SolverSuite):
 # It notes each case as the campaign counts it, with what it is if it was drawn.
 CONFTEST = """
 import hashlib, os
-from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.state import State
 
-log, count = open(f"seen-{os.getpid()}", "w", buffering=1), Campaign._count
+log, count = open(f"seen-{os.getpid()}", "w", buffering=1), State._count
 
-def noting(self, case, run):
-    cnf = case.formula
-    calls = case.trace and case.trace.calls
+def noting(self, judged):
+    case, cnf = judged.case, judged.case.formula
+    calls = getattr(case.input, "calls", None)
     digest = hashlib.md5(repr((cnf.digest, cnf.n, calls)).encode()).hexdigest()
-    print(case.position, cnf.m, digest, file=log)
-    count(self, case, run)
+    print(case.origin.position, cnf.m, digest, file=log)
+    count(self, judged)
 
-Campaign._count = noting
+State._count = noting
 """
 
 

@@ -6,12 +6,12 @@ import re
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import psutil
 import pytest
 from solvers import compiled, line_of, need
+from waiting import gone, wait_until
 
 from pytest_qhidden import Formula, generate, read_dimacs
 from pytest_qhidden.arguments import parse_size, parse_time
@@ -73,7 +73,8 @@ def test_jobs_run_at_once(qhidden):
 def test_first_stops_at_a_failure_and_ends_the_other_jobs(qhidden, leaves_nothing):
     qhidden("fuzz --count 1 --max-n 9 -- sh -c", "tee first | picosat")
     # The first case fails once another is under way, which would never end.
-    script = "if cmp -s - first; then until [ -e other ]; do sleep 0.01; done; exit 3; fi"
+    script = '[ "$0" = --help ] && exit'
+    script += "; if cmp -s - first; then until [ -e other ]; do sleep 0.01; done; exit 3; fi"
     script += "; touch other; sleep 600"
     code, out, _ = qhidden(
         "fuzz --first --minimize 0 --jobs 2 --max-n 9 --within 1h -- sh -c", script
@@ -193,14 +194,11 @@ def test_an_interrupted_minimization_leaves_files_that_fail(qhidden, tmp_path, w
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
-        deadline = time.monotonic() + 60
-        while not (tmp_path / "stuck").exists():
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
+        wait_until((tmp_path / "stuck").exists)
         descendants = psutil.Process(run.pid).children(recursive=True)
         run.send_signal(ending)
         output = run.communicate(timeout=60)[0]
-    assert not psutil.wait_procs(descendants, timeout=30)[1]
+    wait_until(lambda: all(map(gone, descendants)))
     files = sorted((tmp_path / "out").glob("[!.]*"))
     assert len(files) == (1 if way in ("minimize", "given") else 2)
     if way != "given":  # where Hypothesis was still shrinking

@@ -10,7 +10,7 @@ import sys
 import psutil
 import pysolvers
 import pytest
-from waiting import wait_until
+from waiting import gone, wait_until
 
 from pytest_qhidden import (
     Trace,
@@ -38,13 +38,6 @@ def test_it():
     assert_solves({solver}, generate(2000, ratio=4.6), within=600)
 """
 WAYS = [("native", 0), ("program", 0), ("program", 1)]
-
-
-def gone(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(
