@@ -233,6 +233,8 @@ def _tiny_cases(case: Case, settings: Settings) -> Iterator[Case]:
 
 def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
     """A case that has been flaky is run until a pass means something, or as the user asks."""
+    if not (case.recurs or settings.repeat):
+        return run(case, settings)
     least, miss = settings.repeat or 0, 1.0 if case.recurs else 0.0
     best, end = None, clock.now() + settings.scaled(_SECONDS)
     for runs in count(1):

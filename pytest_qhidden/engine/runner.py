@@ -1,7 +1,7 @@
 """`Runner`, which runs a solver once, and reads how the run ended and what it answered."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from pytest_qhidden.cnf.saved import Limit, Unsaved
 from pytest_qhidden.engine.consent import require_consent
@@ -110,9 +110,9 @@ class Runner:
         if given.saved.projection:
             notes["projection"] = _PROJECTION
         output = Output(outcome.stdout, outcome.stderr, bool(outcome.report))
-        judged = Judged(case, settings, result, None, self.subject, output, notes)
+        judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
         if fault is None:
-            return replace(judged, answer=judgement.answer)
+            return judged(case, output=output, answer=judgement.answer)
 
         if not (outcome.report or verdict is Verdict.BUDGET_EXCEEDED):
             _require_sound_machine(fault, outcome)
@@ -122,9 +122,8 @@ class Runner:
         crash = fault.cause if verdict is Verdict.CRASHED else ""
         if advice := solver.advice(crash, None if fault is ending else claim.advice):
             fault = replace(fault, details=(*fault.details, advice))
-        return replace(
-            judged,
-            case=_as_it_failed(replace(case, input=given), fault, outcome, budgeted),
+        return judged(
+            _as_it_failed(replace(case, input=given), fault, outcome, budgeted),
             fault=replace(fault, progress=fault.progress or outcome.progress),
             output=output,
             error=outcome.error if settings.debugging else None,
@@ -143,7 +142,7 @@ class Runner:
             solver.read_help(settings.time_scale)
             if case.origin.received and not settings.trust_options:
                 require_consent(solver, case.options, settings)
-        own_seed = case.seed not in (None, case.inputs.default_seed(case.input))
+        own_seed = case.seed is not None and case.seed != case.inputs.default_seed(case.input)
         isolated = bool(settings.isolate) and not settings.debugging
         return solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
 

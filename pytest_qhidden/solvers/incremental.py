@@ -23,10 +23,6 @@ class Incremental(Adapter):
             answer = model if isinstance(model, Claim) else (True, model)
         return unrolled(answer, n)
 
-    def steps(self, solver: Any) -> int | None:
-        """The steps that an object from `new` has taken, if it counts them."""
-        return None
-
 
 def pysat_extras(kind: Any) -> frozenset[str]:
     """The extras for which a class has PySAT's methods, and does not just inherit them past a

@@ -32,6 +32,13 @@ class Parameters:
 
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
     """The signature, with annotations unevaluated: only a type checker may know their names."""
+    # Each check asks for it again. Other callables than functions may have no hash.
+    read = _signature if inspect.isfunction(function) else _signature.__wrapped__
+    return read(function, follow_wrapped)
+
+
+@functools.lru_cache(maxsize=4)
+def _signature(function: Callable[..., Any], follow_wrapped: bool) -> inspect.Signature:
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 

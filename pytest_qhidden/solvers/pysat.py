@@ -9,10 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, not_incremental
+from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
 from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, Incremental, with_clauses
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
@@ -150,8 +152,11 @@ class PySat(Incremental):
         with_clauses(solver.solver, clauses)
         return solver
 
-    def steps(self, solver: Any) -> int | None:
+    def answer(self, solver: Any, n: int) -> Claim:
+        """PySAT has a single form of answer, which saves the time to tell many forms apart."""
+        models = [np.array(solver.get_model(), dtype=np.int64)] if solver.solve() else []
         try:
-            return int(solver.accum_stats()["conflicts"])
+            steps = solver.accum_stats()["conflicts"]
         except NotImplementedError:
-            return None
+            steps = None
+        return Claim("sat" if models else "unsat", models, steps)

@@ -43,9 +43,9 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
     clauses = cnf.clauses
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
-        value, steps = solver.answer(instance, cnf.n), solver.steps(instance)
+        value = solver.answer(instance, cnf.n)
         del instance  # while the time counts, since its destructor may crash or hang
-    return read_answer(value if steps is None else Answer(value, steps), cnf.n, cnf.top)
+    return read_answer(value, cnf.n, cnf.top)
 
 
 def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
