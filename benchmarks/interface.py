@@ -35,7 +35,7 @@ def faults() -> Iterator[str]:
         searches = (first_failure(factory, incremental_traces(), seed, 100) for seed in range(10))
         found = [(count, failure) for count, failure in searches if failure]
         median = statistics.median(count for count, _ in found)
-        calls = sorted(len(failure.shrunk().smallest.trace.calls) for _, failure in found)
+        calls = sorted(len(x.trace.calls) for _, x in found if x.minimized is not None)
         text = (
             f"{len(found)} of 10 seeds, median {median:g} traces, {calls[0]} to {calls[-1]} calls"
         )

@@ -277,7 +277,7 @@ def leaking() -> Iterator[Row]:
         return np.sum([(p.num_fds(), p.memory_info().rss) for p in processes], axis=0)
 
     formula, adapter = generate(30), pysat_solver("minisat22")
-    for name, solver in {"a reused worker": adapter, "new workers": lambda c: adapter(c)}.items():
+    for name, solver in {"a reused worker": adapter, "new workers": cdcl}.items():
         best(partial(assert_solves, solver, formula), 1, number=500)
         before = usage()
         best(partial(assert_solves, solver, formula), 1, number=50_000)

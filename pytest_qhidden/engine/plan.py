@@ -40,7 +40,7 @@ Slice = list[Callable[[], Case]]  # each case is made only when it is run
 
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
 _SIZES = 1, 5, 10, 16  # of the inputs for one feature
-_RANDOM_BETWEEN = 3  # cases of the stream that the command runs before each case of a slice
+_RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
 # With options, a solver does on a small input what it would otherwise do only on a large one. So
 # max_n takes these values in turn. The cheaper a run, the smaller the inputs that find the most.
 _MIX = 150, MAX_VARIABLES, 110, MAX_VARIABLES

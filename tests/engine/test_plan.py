@@ -81,9 +81,9 @@ def test_the_command_runs_every_case_of_the_suite_and_can_start_anywhere():
         slices += [plan.feature(task, name) for name in plan.single_features(task)]
         slices.append(plan.together(task))
     with closing(plan.all_cases()) as cases:
-        command = list(itertools.islice(cases, 270))
+        command = list(itertools.islice(cases, 600))
     assert {case() for each in slices for case in each} <= set(command)
-    for start in (1, 9, 50, 260):
+    for start in (1, 9, 50, 590):
         with closing(plan.all_cases(start)) as cases:
             assert list(itertools.islice(cases, 10)) == command[start : start + 10]
 
