@@ -1,6 +1,6 @@
-"""`Context`: what pytest or the command sets for all checks, and where it hears their results.
+"""`Context`: what pytest or the command sets for all checks, and what the checks report back.
 
-Only the fronts use it. Every pytest run imports this module, so it imports the engine on first use.
+Only the fronts use a context. Every pytest run imports this module, so the engine is imported late.
 """
 
 from __future__ import annotations
@@ -113,7 +113,7 @@ def settings_for(front: str, /, **given: Any) -> Settings:
 
 @contextmanager
 def progress() -> Iterator[Callable[[Callable[[], str]], None]]:
-    """A function that takes the way to a line of progress, and shows that line when one is due."""
+    """A function that shows progress when a line is due. Its argument makes that line."""
     context, start = current(), clock.now()
     due, longest = context.quiet
 

@@ -69,5 +69,5 @@ def echo(judged: Judged) -> None:
         if text and judged.solver.runs_python:
             encoding = getattr(stream, "encoding", None) or "utf-8"
             shown = printable(text.replace("\r\n", "\n")).encode(encoding, "backslashreplace")
-            with suppress(OSError, ValueError, AttributeError):  # it is full, closed or None
+            with suppress(OSError, ValueError, AttributeError):  # a full, closed or no stream
                 stream.write(shown.decode(encoding))

@@ -211,9 +211,8 @@ def _ending(error: Exception, solvers: list[Adapter], args: argparse.Namespace) 
         return UNDECIDED, f"{type(error).__name__}: {reason(error)}"
     bug = carried(error)[0]
     if bug is None:
-        return UNDECIDED if isinstance(
-            error, Inconclusive
-        ) else 1, f"{type(error).__name__}: {error}"
+        code = UNDECIDED if isinstance(error, Inconclusive) else 1
+        return code, f"{type(error).__name__}: {error}"
     solver = next(each for each in solvers[::-1] if each.name == bug.first.solver.name)
     name = f"{solver.name}-{bug.fault.name if bug.fault.kind else 'slow'}"
     bug = Corpus(lambda: Path(args.output), "--output").keep(bug, name)

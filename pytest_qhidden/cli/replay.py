@@ -70,9 +70,8 @@ def run(args: argparse.Namespace) -> int:
         if isinstance(event, Ran) and event.judged.fault:
             print(f"  {terminal.shown(failures[-1].bug).splitlines()[0]}", flush=True)
     if failures:
-        print(
-            *(f"\n{terminal.shown(x.bug)}" for x in failures if isinstance(x, Found)), "", sep="\n"
-        )
+        messages = [f"\n{terminal.shown(x.bug)}" for x in failures if isinstance(x, Found)]
+        print(*messages, "", sep="\n")
     counts, lines = Counter(outcome for _, outcome, _ in tests), summary.cause_lines(state)
     if args.prune:
         lines.append(_prune([each.bug for each in failures], campaign.minimizer))
@@ -127,9 +126,8 @@ def _outcome(event: Ran | Unread) -> tuple[str, str, str]:
     outcome = "still fails" if judged.fault else "fixed" if judged.result.solved else "gave up"
     line = f"{outcome:<12} {file}"
     if judged.attempts > 1:
-        line += (
-            f" (in run {judged.attempts:,})" if judged.fault else f" (in {judged.attempts:,} runs)"
-        )
+        runs = f"{judged.attempts:,}"
+        line += f" (in run {runs})" if judged.fault else f" (in {runs} runs)"
     return file, outcome, printable(line)
 
 

@@ -1,4 +1,4 @@
-"""The exceptions that carry a bug to the user. Nothing changes one once it is made."""
+"""The exceptions that carry a bug to the user. Nothing changes an exception afterwards."""
 
 from typing import Any
 

@@ -26,7 +26,7 @@ class Known:
         minimizer = Minimizer(plan.run)
         campaign = Campaign(minimizer, plan.settings, replace(triage, corpus=Corpus()))
         failing = {file: Bug(judged) for file, judged in self.replays.items() if judged.fault}
-        # The smallest case is the quickest to minimize, and then a few runs place each larger one.
+        # The smallest case is the quickest to minimize, and then a few runs place each other case.
         for file, bug in sorted(failing.items(), key=lambda pair: pair[1].size):
             if minimizer.fails_on_anything(bug):
                 continue

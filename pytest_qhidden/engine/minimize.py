@@ -55,6 +55,11 @@ def _variant(case: Case, **changes: Any) -> Case:
     return replace(case, **changes).with_origin(drawn=frozenset(), received=False)
 
 
+def _shows(judged: Judged, bug: Bug) -> bool:
+    """Whether the run failed with the bug's symptom."""
+    return judged.fault is not None and judged.fault.symptom == bug.fault.symptom
+
+
 @dataclass(frozen=True)
 class Minimizer:
     """Makes the runs that follow a failure."""
@@ -126,7 +131,7 @@ class Minimizer:
         """Whether `case` shows the bug's symptom so many `times` in a row."""
         try:
             runs = (self.run(_variant(case), quick(bug.first)) for _ in range(times))
-            return all(x.fault is not None and x.fault.symptom == bug.fault.symptom for x in runs)
+            return all(_shows(judged, bug) for judged in runs)
         except (TypeError, ValueError):  # the solver does not take that case's options
             return False
 
@@ -169,7 +174,7 @@ class _Attempt:
 
     def _run(self, given: Any, options: Options, settings: Settings) -> tuple[bool, Judged]:
         judged = self._run_case(_variant(self._case, input=given, options=options), settings)
-        fails = judged.fault is not None and judged.fault.symptom == self._bug.fault.symptom
+        fails = _shows(judged, self._bug)
         self._seeded |= fails and judged.result.seeded
         return fails, judged
 

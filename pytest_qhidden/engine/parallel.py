@@ -20,7 +20,7 @@ def in_parallel(
 ) -> Generator[tuple[Item, Result], None, None]:
     """Each item with its result, in order. A thread only waits for a worker, which does the work.
 
-    Each thread has at `least` so many items waiting. With no `threads`, this one does it all.
+    Each thread has at `least` so many items waiting. With no `threads`, the caller does the work.
     """
     if not threads:
         for item in items:

@@ -114,7 +114,7 @@ class Result:
     tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
     late: bool = field(default=False, repr=False, compare=False)  # the run was out of time
     unit: str = field(default="steps", repr=False, compare=False)  # the solver's word for steps
-    seeded: bool = field(default=False, repr=False, compare=False)  # it could have used its seed
+    seeded: bool = field(default=False, repr=False, compare=False)  # the seed may have mattered
 
     @property
     def solved(self) -> bool:
@@ -144,8 +144,8 @@ class Output(NamedTuple):
 
     stdout: str = ""
     stderr: str = ""
-    sanitizer: bool = False  # it has a sanitizer's report, which is in the fault's stack
-    objection: Objection | None = None  # what it says against the options
+    sanitizer: bool = False  # the output has a sanitizer's report, as has the fault's stack
+    objection: Objection | None = None  # what the solver says against the options
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ class Minimized:
 
 @dataclass(frozen=True)
 class Cause:
-    """What failures have in common that are taken to show one bug. It is plain data."""
+    """Plain data on what the failures of one bug are taken to have in common."""
 
     key: str  # the same in another process
     symptom: str  # with the solver that shows it

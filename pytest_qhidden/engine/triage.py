@@ -21,7 +21,7 @@ class Entry(msgspec.Struct):
     """A cause that later failures are compared with, and what has become of it."""
 
     cause: Cause
-    reported: bool = False  # it has failed a test or the command
+    reported: bool = False  # the cause has failed a test or the command
     replayed: bool = False  # a saved case stands for it, as a known bug does
     rediscovered: int = 0  # times, by minimizing a later failure
     saved_size: list[int] | None = None  # of its smallest case that was kept
@@ -42,7 +42,7 @@ class Triage:
         return self.entries.setdefault(cause.key, Entry(cause))
 
     def examine(self, bug: Bug, minimizer: Minimizer, where: str, progress: Progress) -> Bug:
-        """The bug with its cause. It is minimized, unless a few runs show an earlier cause."""
+        """The bug with its cause. The bug is minimized, unless a few runs show an earlier cause."""
         symptom = _symptom(bug)
         self.failures[symptom] += 1
         peers = [x for x in self._peers(symptom) if self._may_share(x.cause, bug, minimizer)]
@@ -115,7 +115,7 @@ class Triage:
         if flaky and (fault.is_time_out or not minimizer.is_steady(bug)):
             return flaky
         order = sorted(by_triggers, key=len)
-        # If the case fails with no oddity at all, it does not fail for one that it happens to have.
+        # If the case fails with no oddity at all, an oddity that it happens to have is no cause.
         order = order[::-1] if fault.is_time_out else list(dict.fromkeys([Triggers(), *order]))
         triggers = minimizer.explanation(bug, order)
         if triggers in by_triggers:

@@ -21,7 +21,7 @@ class Feature:
 
     chance: int  # low, since many features in one input hide each other's faults
     oddity: str = ""  # words for the feature, if it is legal but unusual, so a bug may need it
-    on_request: bool = False  # it is tried only if the user names it
+    on_request: bool = False  # the feature is tried only if the user names it
     requires: str = ""  # what the solver must be able to do, such as "dimacs" or "refutation"
     special_case_of: str = ""  # excluding that other feature excludes this feature too
     invites: str = ""  # another feature, which then comes two times in three

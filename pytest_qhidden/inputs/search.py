@@ -10,7 +10,7 @@ from pytest_qhidden.cnf.saved import Options
 
 Item = TypeVar("Item")
 Given = TypeVar("Given")
-# The formula with a model, if one is found in so many seconds. It keeps an input satisfiable.
+# The formula with a model, if a model is found in so many seconds: an input stays satisfiable.
 FindModel = Callable[[Cnf, float], Formula | None]
 
 # A time-out that needs more variables than this says that the solver is slow, not stuck.

@@ -87,9 +87,8 @@ def _examined(failure: SolverFailure, item: pytest.Item) -> Bug | None:
     if bug is None:
         return None
     if minimizer and not bug.cause:
-        bug, interrupt = Campaign(minimizer, bug.first.settings, triage, test=item.nodeid).examined(
-            bug
-        )
+        campaign = Campaign(minimizer, bug.first.settings, triage, test=item.nodeid)
+        bug, interrupt = campaign.examined(bug)
         if interrupt:
             raise interrupt
     if not bug.cause:

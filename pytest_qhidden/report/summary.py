@@ -95,7 +95,7 @@ def exclude_lines(state: State, spelling: Spelling, how: str) -> list[str]:
 
 
 def _covering(needs: Iterable[list[str]]) -> set[str]:
-    """Few features, among which is one of each list."""
+    """Few features that include a feature of each list."""
     excluded: set[str] = set()
     for names in sorted(needs, key=lambda names: (len(names), names)):
         if excluded.isdisjoint(names):

@@ -48,7 +48,7 @@ class FormulaFeature(Feature):
     stage: Stage = "clauses"
     most_variables: int = 0  # that `add` may bring, as its `count`
     least_n: int = 0  # the variables that the formula must have
-    eases: bool = False  # it fixes variables at no cost, which leaves a solver few conflicts
+    eases: bool = False  # the feature fixes variables at no cost, so a solver has few conflicts
     # Shrinking
     test: Callable[[Census], bool] | None = None
     remove: Callable[[Cnf], Cnf] | None = None
