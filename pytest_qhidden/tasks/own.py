@@ -1,7 +1,10 @@
 """A task of the user's: an object with the methods `ask` and `check`, and perhaps `inputs`."""
 
+import math
 import pickle
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,15 +15,20 @@ import cloudpickle
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import Inputs
 from pytest_qhidden.inputs.own import OwnInputs
+from pytest_qhidden.process.isolation import SPARED_MODULES, TimeIsUp, alarm
 from pytest_qhidden.process.job import NotJudged, Stopwatch
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.task import Judgement, Question, Task
 
+SECONDS = 60.0  # for one check
+SPARED_MODULES.add(__name__)
+
 
 class CheckRaised(NotJudged):
-    """The task's `check` raised something other than an AssertionError. No campaign passes so."""
+    """The task's `check` neither passed nor raised an AssertionError. No campaign then passes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,9 @@ class OwnTask(Task):
 
     def ask(self, solver: Adapter, given: Any, seed: int, oracle: Oracle) -> Question:
         def judge(reply: bytes) -> Judgement:
-            fault = self._check(self.inputs.shown(given), pickle.loads(reply), solver.name)
+            shown, answer = self.inputs.shown(given), pickle.loads(reply)
+            with _limited(oracle.settings):
+                fault = self._check(shown, answer, solver.name)
             return Judgement(faults=[fault] if fault else [], answer=partial(_comparable, reply))
 
         return partial(_ask, self.described.ask, solver, self.inputs.blind(given), seed), judge
@@ -71,6 +81,23 @@ class OwnTask(Task):
         return None
 
 
+@contextmanager
+def _limited(settings: Settings) -> Iterator[None]:
+    """Stop a check that does not end, unless a debugger may be what holds the check up."""
+    seconds = math.inf if settings.debugging else settings.scaled(SECONDS)
+    interrupt = None
+    try:
+        with alarm(seconds) as interrupt:
+            yield
+    except TimeIsUp as error:
+        if error is not interrupt:
+            raise
+        raise CheckRaised(
+            f"the check did not end in {seconds:.3g} s: make it faster, or lower max_n"
+            + settings.spelling.or_more_time()
+        ) from None
+
+
 def _ask(ask: Any, solver: Adapter, given: Any, seed: int, watch: Stopwatch) -> bytes:
     function = solver.for_task(seed, watch)
     with watch.running():
@@ -86,6 +113,9 @@ def _ask(ask: Any, solver: Adapter, given: Any, seed: int, watch: Stopwatch) -> 
 
 
 def _comparable(reply: bytes) -> object:
-    """The answer if it is built in. An array or an object may have no `==` that tells."""
+    """The answer if it equals its own copy, or else its bytes, as for an array or a bare object."""
     answer = pickle.loads(reply)
-    return answer if isinstance(answer, set | frozenset | dict) else reply
+    with suppress(Exception):
+        if (answer == pickle.loads(reply)) is True:
+            return answer
+    return reply

@@ -5,8 +5,10 @@ import re
 import shlex
 import shutil
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
+import numpy as np
 import pytest
 from solvers import need, spin
 
@@ -199,3 +201,24 @@ def test_a_program_and_a_back_end_can_be_asked():
 def test_a_wrong_call_says_what_to_do(call, text):
     with pytest.raises((TypeError, ValueError), match=text):
         call()
+
+
+def test_a_check_that_never_ends_is_not_judged(monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.tasks.own.SECONDS", 0.05)
+    with pytest.raises(NotJudged, match=r"the check did not end in 0\.05 s"):
+        assert_solves(list, FORMULA, task=Task(check=spin))
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "equal"),
+    [
+        ([{0, 8}], [{8, 0}], True),  # whose pickles differ
+        ([{0, 8}], [{0, 9}], False),
+        ({1: np.arange(3)}, {1: np.arange(3)}, True),
+        ({1: np.arange(3)}, {1: np.arange(1, 4)}, False),
+    ],
+)
+def test_repeated_answers_are_compared_by_value(first, later, equal):
+    answers, task = iter([first, later, later]), Task(check=lambda *_: None)
+    with nullcontext() if equal else pytest.raises(NotDeterministic):
+        assert_deterministic(lambda _: next(answers, first), FORMULA, task=task, isolate=False)
