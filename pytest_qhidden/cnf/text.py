@@ -104,7 +104,9 @@ def decompressed(file: io.BufferedIOBase, *, bounded: bool = True) -> Iterator[b
                 if len(chunk) == _CHUNK:
                     yield chunk
                     chunk = b""
-    except (EOFError, OSError, MemoryError, lzma.LZMAError, zlib.error) as error:
+    except MemoryError:
+        raise UnreadableText("this machine lacks the memory to unpack the file") from None
+    except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
         if opener is None:
             raise
         yield chunk

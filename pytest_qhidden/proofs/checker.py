@@ -11,43 +11,101 @@ from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Bools, Indices
 from pytest_qhidden.proofs import kernel
 from pytest_qhidden.proofs.kernel import Vector
-from pytest_qhidden.proofs.reader import BadProof, NotRead, Reader, Steps
+from pytest_qhidden.proofs.reader import (
+    BadProof,
+    NotRead,
+    Reader,
+    Steps,
+    in_other_format,
+    may_be_tracecheck,
+)
 
 _ID_TAKEN, _ID_FALLS = -1, -2  # how else a step of LRAT may end
 
 
 def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
-    """Raise BadProof or NotRead, unless the proof refutes `cnf`. Every lemma is checked."""
+    """Raise BadProof or NotRead, unless the proof refutes `cnf`. Every lemma is checked.
+
+    A proof is bad only if it is wrong in each format that it could be in.
+    """
     reader = Reader(file, cnf.n, cnf.m)
+    fault, witnessed = _first_fault(reader, cnf)
+    if fault is None:
+        return
+    if witnessed:
+        as_dpr = _first_fault(Reader(file, cnf.n, cnf.m), cnf, with_witnesses=True)[0]
+        if not isinstance(as_dpr, BadProof):
+            name = "LPR" if reader.lrat else "DPR"
+            raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
+    needed = 2 if cnf.packed.widths.all() else 1  # of its clauses, to refute the formula
+    if not reader.binary and may_be_tracecheck(file, cnf.m, needed):
+        raise in_other_format("TraceCheck")
+    if reader.binary and not _first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True), cnf)[0]:
+        raise NotRead("it is binary LRAT with unsigned ids, as before CaDiCaL 1.9. Text is read")
+    raise fault
+
+
+def _first_fault(
+    reader: Reader, cnf: Cnf, *, with_witnesses: bool = False
+) -> tuple[Exception | None, bool]:
+    """What stands against the proof, and whether a lemma up to there repeats its first literal.
+
+    `with_witnesses` takes such a repeat for the start of a witness, as in DPR and LPR.
+    """
     database = _Lrat(cnf) if reader.lrat else _Drat(cnf)
     lemmas, witnessed, empty = 0, False, True
     ending = kernel.VALID
     while ending == kernel.VALID and not reader.ended:
         steps = reader.read(_block_size(len(database.literals)))
-        ending, step, culprit = database.check(steps)
+        literals, in_witness = steps.literals, _in_witness(steps.literals)
+        checked = steps._replace(literals=literals[~in_witness]) if with_witnesses else steps
+        ending, step, culprit = database.check(checked)
         if ending == kernel.REFUTED:
-            return
+            return None, witnessed
         deletes = steps.deletes if ending == kernel.VALID else steps.deletes[: step + 1]
-        is_lemma = ~deletes
-        if reader.lrat:  # whose deletions have no clause
-            is_lemma = is_lemma[is_lemma]
-        lemmas, empty = lemmas + int(is_lemma.sum()), empty and not len(deletes)
-        witnessed = witnessed or _has_witness(steps.literals, is_lemma)
-    if witnessed:
-        name = "LPR" if reader.lrat else "DPR"
-        raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
+        lemmas, empty = lemmas + int((~deletes).sum()), empty and not len(deletes)
+        clauses = int((~deletes).sum()) if reader.lrat else len(deletes)  # LRAT deletes by id
+        starts = _starts(literals)[: clauses + 1]
+        witnessed = witnessed or bool(in_witness[: starts[-1]].any())
     if ending != kernel.VALID:
-        literals = None
-        if not deletes[-1]:
-            start, end = _starts(steps.literals)[len(is_lemma) - 1 :][:2]
-            literals = steps.literals[start : end - 1].tolist()
-        raise _fault(ending, lemmas, literals, reader.where(int(steps.offsets[step])), culprit)
-    if reader.trouble:
-        raise reader.trouble
-    if cnf.packed.widths.all():  # or else the empty clause is given
-        lacks = "no empty clause by" if reader.lrat else "no conflict after"
-        text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
-        raise BadProof("cut off", "is empty or missing" if empty else text)
+        lemma = None if deletes[-1] else literals[starts[-2] : starts[-1] - 1].tolist()
+        if with_witnesses and lemma and _may_be_pr(lemma, database):
+            return NotRead(), True
+        place = reader.where(int(steps.offsets[step]))
+        return _fault(ending, lemmas, lemma, place, culprit), witnessed
+    if reader.trouble or not cnf.packed.widths.all():  # or else the empty clause is given
+        return reader.trouble, witnessed
+    lacks = "no empty clause by" if reader.lrat else "no conflict after"
+    text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
+    return BadProof("cut off", "is empty or missing" if empty else text), witnessed
+
+
+def _in_witness(literals: Indices) -> Bools:
+    """For each literal, whether it is at or after a repeat of its clause's first literal."""
+    starts = _starts(literals)
+    firsts = np.repeat(starts[:-1], np.diff(starts))
+    repeats = np.cumsum(literals == literals[firsts])
+    in_witness: Bools = (repeats > repeats[firsts]) & (literals != 0)
+    return in_witness
+
+
+def _may_be_pr(lemma: list[int], database: "_Database") -> bool:
+    """Whether a lemma that is no RAT may be propagation redundant, by the witness at its end.
+
+    Each live clause that the witness shortens must then follow, where the lemma is false.
+    """
+    repeats = lemma[1:].count(lemma[0])
+    if repeats != 1 or not isinstance(database, _Drat):
+        return repeats > 0  # a second repeat may start a substitution
+    split = lemma.index(lemma[0], 1)
+    true, false = set(lemma[split:]), {-x for x in lemma[split:]}
+    needed = []
+    for clause in np.split(database.literals, _starts(database.literals)[1:-1]):
+        if true.isdisjoint(clause) and not false.isdisjoint(clause):
+            needed += lemma[:split] + [x for x in clause if x not in false]
+    literals, none = np.array(needed, np.int64), np.empty(0, np.int64)
+    steps = Steps(np.zeros(needed.count(0), np.bool_), none, literals, none, none)
+    return database.check(steps)[0] != kernel.NOT_IMPLIED
 
 
 def _fault(ending: int, count: int, lemma: list[int] | None, place: str, culprit: int) -> Exception:
@@ -73,16 +131,6 @@ def _fault(ending: int, count: int, lemma: list[int] | None, place: str, culprit
 def _block_size(literals: int) -> int:
     """Bytes to read at a time. Each block indexes the live clauses anew, which must pay off."""
     return max(2**18, literals)
-
-
-def _has_witness(literals: Indices, is_lemma: Bools) -> bool:
-    """Whether a lemma has its first literal again, and then another."""
-    starts = _starts(literals)[: len(is_lemma) + 1]
-    pivots = np.repeat(literals[starts[:-1]] * is_lemma, np.diff(starts))
-    again = (literals[: len(pivots)] == pivots) & (pivots != 0)
-    again[starts[:-1]] = False
-    following = literals[np.flatnonzero(again) + 1]
-    return bool(((following != 0) & (following != pivots[again])).any())
 
 
 def _starts(literals: Indices) -> Indices:

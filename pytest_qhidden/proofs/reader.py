@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from pytest_qhidden.cnf.text import (
 _OTHER_FORMATS = {
     "FRAT": rb"[oaf] +\d+ [-\d \t]*[l\n]|o[\1-\x1f\x80-\xff][^\0]*\0",
     "VeriPB": rb"pseudo-Boolean proof",
-    "IDRUP": rb"p l?idrup|i [-\d ]*0\n|i(?![ -~]*\n)[^\0]+\0",
+    "IDRUP": rb"p l?idrup|i [-\d ]*0\n|i[^\0]*\0",
 }
 # Comments, a status line, and the headers of Glucose 4.0 and PicoSAT.
 _REMARK = re.compile(rb"^(?:c|s |UNSAT|o proof DRUP|%RUP).*|(?<!\S)c(?!\S).*", re.MULTILINE)
@@ -45,7 +46,8 @@ _BINARY_LRAT = re.compile(
 _TEXT_LRAT = re.compile(
     rb"\s*(?:\d+[ \t]+d\s|(\d{1,18})(?:(?:[ \t]+-?[1-9]\d*)*[ \t]+0){2}[ \t]*\n)"
 )
-_TRACECHECK = re.compile(rb"(\d{1,18}) (?:-?[1-9]\d* )+0 0\n\d+ [-\d ]* 0 0\n")  # lists the formula
+# In TraceCheck's lines, in any order: an id, and a clause of the formula or a * for a lemma.
+_TRACECHECK = re.compile(rb"^(\d{1,18}) (?:(\*) |(?:-?[1-9]\d* )*0 0 *$)", re.MULTILINE)
 _LARGEST = 2**62
 _HEAD = 2**16  # bytes by which the format is told
 _ADD, _DELETE = -48, 50  # the letters a and d, as binary numbers
@@ -79,9 +81,16 @@ class _Numbers(NamedTuple):
 
 
 class Reader:
-    """A proof for a formula of `n` variables and `m` clauses, whose format its content tells."""
+    """A proof for a formula of `n` variables and `m` clauses, whose format its content tells.
 
-    def __init__(self, file: io.BufferedIOBase, n: int, m: int) -> None:
+    With `unsigned_ids` it is binary LRAT in which a lemma's id has no bit for a sign.
+    """
+
+    def __init__(
+        self, file: io.BufferedIOBase, n: int, m: int, *, unsigned_ids: bool = False
+    ) -> None:
+        file.seek(0)
+        self._unsigned_ids = unsigned_ids
         self.ended = False  # the last steps have been read
         self.trouble: Exception | None = None  # what comes after them, if anything
         self._data, self._used = b"", 0
@@ -93,7 +102,7 @@ class Reader:
             if not self._grow():
                 break
         self._fill(len(self._data) + _HEAD)
-        self.lrat = _is_lrat(self._data, self.binary, n, m)
+        self.lrat = unsigned_ids or _is_lrat(self._data, self.binary, n, m)
 
     def _in_blocks(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         first = next(chunks)
@@ -138,7 +147,9 @@ class Reader:
             numbers = (
                 _binary_numbers(self._data) if self.binary else _text_numbers(self._data, self.lrat)
             )
-            steps, self._used, garbled = _in_steps(numbers, self.binary, self.lrat)
+            steps, self._used, garbled = _in_steps(
+                numbers, self.binary, self.lrat, self._unsigned_ids
+            )
             if self._used or garbled is not None or not self._grow():
                 break
         self.ended = self._drained or garbled is not None or not self._used
@@ -169,15 +180,28 @@ class Reader:
         return f"{self.where(offset)} has {quoted(token)}, which does not fit there"
 
 
+def in_other_format(name: str) -> NotRead:
+    return NotRead(f"it is in {name}, and only DRAT and LRAT are read")
+
+
+def may_be_tracecheck(file: io.BufferedIOBase, m: int, needed: int) -> bool:
+    """Whether a proof has a lemma as a *, or lists the `needed` number of the `m` clauses."""
+    file.seek(0)
+    listed = 0
+    with suppress(UnreadableText):
+        for block in line_blocks(decompressed(file, bounded=False)):
+            for number, star in _TRACECHECK.findall(block):
+                listed += int(number) <= m
+                if star or listed >= needed:
+                    return True
+    return False
+
+
 def _is_lrat(head: bytes, binary: bool, n: int, m: int) -> bool:
     """Whether a proof that starts so is LRAT, and not DRAT. Raises NotRead if it is neither."""
-    names = [
-        name for name, start in _OTHER_FORMATS.items() if re.match(rb"\s*(?:%s)" % start, head)
-    ]
-    if (given := _TRACECHECK.match(head)) and int(given[1]) <= m:
-        names.append("TraceCheck")
-    if names:
-        raise NotRead(f"it is in {names[0]}, and only DRAT and LRAT are read")
+    for name, start in _OTHER_FORMATS.items():
+        if re.match(rb"\s*(?:%s)" % start, head):
+            raise in_other_format(name)
     # DRAT may have the same shape, but then it starts with a literal, and not with a new id.
     if binary:
         lemma = _BINARY_LRAT.match(head) and re.search(rb"(?:\A|\0)a(.{,9})", head, re.DOTALL)
@@ -230,7 +254,9 @@ def _binary_numbers(data: bytes) -> _Numbers:
     return _Numbers(values, lasts + 1, values == _DELETE, garbled)
 
 
-def _in_steps(numbers: _Numbers, binary: bool, lrat: bool) -> tuple[Steps, int, int | None]:
+def _in_steps(
+    numbers: _Numbers, binary: bool, lrat: bool, unsigned_ids: bool
+) -> tuple[Steps, int, int | None]:
     """The whole steps, the position past them, and that of what is garbled after them, if any."""
     values, ends, marks, garbled = numbers
     # Each list ends in 0. A step has one, or two if it is a lemma with hints.
@@ -247,6 +273,8 @@ def _in_steps(numbers: _Numbers, binary: bool, lrat: bool) -> tuple[Steps, int, 
     wrong = ~(hinted | lemmas | deletes) if binary else hinted & deletes
     numbered = (lemmas if binary else ~hinted) & lrat
     ids = np.where(numbered, values[np.minimum(firsts + binary, zeros)], 1)
+    if unsigned_ids:
+        ids = np.where(numbered, 2 * np.abs(ids) + (ids < 0), 1)
     wrong |= ids <= 0
     count = len(zeros)
     if wrong.any():

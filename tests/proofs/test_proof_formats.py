@@ -101,9 +101,13 @@ def test_lrat_is_known_after_many_deletions():
         (b"pseudo-Boolean proof version 3.0\nf 4;\n", "VeriPB"),
         (b"i 1 2 0\n", "IDRUP"),
         (b"i\2\4\0", "IDRUP"),
+        (b"i\n\4\0", "IDRUP"),
+        (b"i\0", "IDRUP"),
         (b"1 1 2 3 0 0\n2 1 2 -3 0 0\n", "TraceCheck"),
-        (b"-1 -2 -1 -2 3 0\n0\n", "DPR"),
-        (b"a\3\5\3\5\6\0a\0", "DPR"),
+        (b"9 * 1 2 0\n", "TraceCheck"),
+        (b"10 0 9 5 6 0\n9 1 2 0 1 2 0\n1 1 2 3 0 0\n2 1 2 -3 0 0\n", "TraceCheck"),
+        (b"1 1 3 0\n2 2 3 0\n0\n", "DPR"),
+        (b"a\2\2\6\0a\4\4\6\0a\0", "DPR"),
         (b"9 -1 -1 2 0 0\n", "LPR"),
         (b"\x28\xb5\x2f\xfd\0\0\0\0", "zstd"),
     ],
@@ -160,3 +164,59 @@ def test_damaged_proofs_never_crash_the_checker_nor_refute_a_satisfiable_formula
             data[at : at + rng.choice([0, 1, 1, 99])] = piece
         causes[fault(bytes(data), [*FOUR[:3], [-1, 2, 5]])[0]] += 1
     assert causes.keys() >= {"garbled", "cut off", "a lemma", "a hint", "an id"}
+
+
+@pytest.mark.parametrize(
+    "proof",
+    [
+        b"1 2 1 3 0\n0\n",  # the witness is right, and the next lemma is not
+        b"1 2 1 3 0\n",
+        b"1 1 2 0\n1 0\n0\n",
+        b"9 1 2 1 3 0 1 2 0\n10 0 9 0\n",
+    ],
+)
+def test_a_proof_that_is_wrong_with_and_without_witnesses_is_wrong(proof):
+    assert fault(proof, EIGHT)[0] in ("a lemma", "a hint", "cut off")
+
+
+def is_pr(clauses, lemma, witness):
+    """By the definition: each clause under the witness follows where the lemma is false."""
+    shortened = ([x for x in c if -x not in witness] for c in clauses if witness.isdisjoint(c))
+    return all(is_rup(clauses, [*lemma, *clause]) for clause in shortened)
+
+
+def is_rup(clauses, lemma):
+    true = {-x for x in lemma}
+    while not any(-x in true for x in true):
+        left = [[x for x in c if -x not in true] for c in clauses if true.isdisjoint(c)]
+        units = {clause[0] for clause in left if len(clause) == 1}
+        if [] in left or not units:
+            return [] in left
+        true |= units
+    return True
+
+
+def test_a_lemma_with_a_witness_is_blamed_only_if_it_is_not_propagation_redundant():
+    rng, seen = random.Random(0), Counter()
+
+    def literals(variables):
+        return [rng.choice([v, -v]) for v in variables]
+
+    for _ in range(400):
+        clauses = [literals(rng.sample(range(1, 7), 3)) for _ in range(9)]
+        lemma = literals([1, 2])
+        witness = [lemma[0], *literals(rng.sample(range(2, 7), 4))]
+        cause, _ = fault(as_text([(False, lemma + witness)]), clauses)
+        seen[cause, is_pr(clauses, lemma, set(witness))] += 1
+    assert ("a lemma", True) not in seen
+    assert min(seen["a lemma", False], seen["not read", True]) >= 10
+
+
+def test_binary_lrat_with_unsigned_ids_is_not_judged_unless_it_is_wrong_as_such():
+    right = b"a\5\4\0\2\4\0a\6\0\12\6\10\0"
+    assert "unsigned ids" in fault(right, FOUR)[1]
+    assert fault(right.replace(b"\12\6\10", b"\12\6"), FOUR)[0] != "not read"
+
+
+def test_tracecheck_may_list_only_the_empty_clause():
+    assert "TraceCheck" in fault(b"5 0 0\n", [*FOUR, []])[1]
