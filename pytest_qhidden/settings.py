@@ -3,6 +3,7 @@
 Every pytest run imports this module, so it imports nothing heavy.
 """
 
+import re
 import reprlib
 from bdb import BdbQuit
 from collections.abc import Callable, Collection, Mapping
@@ -34,6 +35,19 @@ def _factor(name: str, value: object) -> float:
 
 def _count(name: str, value: object) -> int:
     return arguments.integer(name, arguments.number_or_name(value), 1)
+
+
+def _pattern(name: str, value: Any) -> str:
+    wanted = "a regular expression for a usage error, such as 'must be even'"
+    if not isinstance(value, str):
+        raise TypeError(f"{name}={reprlib.repr(value)} must be a string with {wanted}")
+    try:
+        matches_any_line = re.search(value, "")
+    except re.error as error:
+        raise ValueError(f"{name}={value!r} must be {wanted}: {error}") from None
+    if matches_any_line:
+        raise ValueError(f"{name}={value!r} would excuse any crash: it must be {wanted}")
+    return value
 
 
 def checked_max_n(name: str, value: object) -> int | Literal["small"]:
@@ -126,6 +140,14 @@ class Settings:
         f"check {_COMPARING}",
         "--no-model",
         "accept SAT without a model",
+        repeats_run=True,
+    )
+    refuses: str | None = _setting(
+        None,
+        _pattern,
+        f"keyword {_JUDGING}",
+        "--refuses REGEX",
+        "the message by which the solver rejects its options",
         repeats_run=True,
     )
     isolate: Isolate = _setting(True, _isolation, "keyword measure suite")
@@ -284,7 +306,8 @@ class Settings:
             value = not self.allow_give_up if name == "complete" else getattr(self, name)
             if row.repeats_run and value != getattr(Settings, name):
                 flag, _, takes_value = row.flag.partition(" ")
-                flags.append(f"{flag}={value:.12g}" if takes_value else flag)
+                text = value if isinstance(value, str) else f"{value:.12g}"
+                flags.append(f"{flag}={text}" if takes_value else flag)
         return flags
 
 

@@ -1,8 +1,14 @@
 """How a user writes a setting, so that advice can be pasted. Each front chooses a spelling."""
 
+import json
 from dataclasses import dataclass
 
 Value = bool | int | str | list[str]
+
+
+def _as_python(value: Value) -> str:
+    """The value's source, with double quotes."""
+    return str(value) if isinstance(value, bool) else json.dumps(value)
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Spelling:
     def assignment(self, setting: str, value: Value) -> str:
         if setting == "complete":
             setting, value = "allow_give_up", not value
-        return f"{setting}={value!r}".replace("'", '"')
+        return f"{setting}={_as_python(value)}"
 
     def advice(self, setting: str, value: Value) -> str:
         """Words that tell the user to make the assignment, such as "pass within=2"."""
@@ -33,7 +39,9 @@ class UnderGiven(Spelling):
     """Settings as the keywords of a check, or of the strategy that draws its input."""
 
     def advice(self, setting: str, value: Value) -> str:
-        return super().advice(setting, value) + (" to the strategy" if setting == "max_n" else "")
+        return super().advice(setting, value) + (
+            " to the strategy" if setting in ("max_n", "exclude") else ""
+        )
 
 
 class Attributes(Spelling):
@@ -42,4 +50,4 @@ class Attributes(Spelling):
     verb = "set"
 
     def assignment(self, setting: str, value: Value) -> str:
-        return f"{setting} = {value!r}".replace("'", '"')
+        return f"{setting} = {_as_python(value)}"

@@ -4,6 +4,7 @@ import inspect
 import math
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -15,14 +16,15 @@ import pytest
 
 from pytest_qhidden import clock
 from pytest_qhidden.checks.context import current, settings_for
-from pytest_qhidden.checks.one_case import echo, raised, require_verdict
+from pytest_qhidden.checks.one_case import echo, raised
 from pytest_qhidden.engine.campaign import Campaign, Until
 from pytest_qhidden.engine.events import Found, Repeated
+from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan, Slice, tasks_of
-from pytest_qhidden.engine.records import Bug, Case
+from pytest_qhidden.engine.records import Case, Judged
 from pytest_qhidden.engine.saved import known_files
 from pytest_qhidden.engine.state import State, Status
 from pytest_qhidden.engine.stream import Repeats
@@ -57,7 +59,8 @@ class _Prepared:
 
     @cached_property
     def known(self) -> Known:
-        return Known(self.plan, current().triage, self.known_files)
+        replays = {file: self.plan.replay(file) for file in self.known_files}
+        return Known(Minimizer(self.plan.run), replays)
 
     @cached_property
     def repeats(self) -> Repeats:
@@ -135,18 +138,18 @@ class SolverSuite:
         together = feature == "together"
         self._run_slice(plan.together(TRACE) if together else plan.feature(TRACE, feature))
 
-    def _replay(self, request: pytest.FixtureRequest, file: str) -> None:
-        """A known case is expected to fail, so pytest reports a fixed case as XPASS."""
-        campaign, known = self._campaign(), _prepared(self).known
-        judged = known.replays[file]
-        require_verdict(judged)
-        if file in known.signatures:
-            pytest.xfail(known.signatures[file])
-        if judged.fault:
-            raise raised(campaign, Bug(judged))
-        if not judged.result.solved:
-            pytest.skip(known.remarks[f"known {file}"])
-        request.applymarker(pytest.mark.xfail(reason=known.remarks[f"known {file}"]))
+    def _replay(self, file: str) -> None:
+        """A known case is a strict xfail: it must fail, and in the way that it did."""
+        known = _prepared(self).known
+        if file not in known.stale:
+            pytest.xfail(known.bugs[file].scope)
+        status, why = known.stale[file]
+        if status is Status.NO_VERDICT:
+            raise NotJudged(why)
+        if known.replays[file].fault:
+            with suppress(pytest.xfail.Exception):  # as when another known bug explains the failure
+                self._run([known.replays[file]], Until(first="failure"))
+        raise SolverFailure(why)
 
     def _fuzz(self, request: pytest.FixtureRequest, part: Part) -> None:
         """It fails for each new cause, at once unless its worker would then have nothing to do."""
@@ -168,12 +171,12 @@ class SolverSuite:
         """The campaign of this test, once the known cases have been replayed."""
         context, plan, known = current(), self._plan(), _prepared(self).known
         context.in_suite = True
-        context.state.notes |= known.remarks
+        context.state.notes |= {f"known {file}": x.why for file, x in known.stale.items()}
         return Campaign(
             Minimizer(plan.run),
             plan.settings,
             context.triage,
-            known.files,
+            known.sift,
             context.test,
             try_layouts=plan.try_layouts,
         )
@@ -181,7 +184,7 @@ class SolverSuite:
     def _run_slice(self, cases: Slice) -> None:
         self._run((case() for case in cases), Until(first="failure"))
 
-    def _run(self, cases: Iterable[Case], until: Until) -> None:
+    def _run(self, cases: Iterable[Case | Judged], until: Until) -> None:
         """Show the events as a test's outcome. A failure that fails the test is raised."""
         campaign, state = self._campaign(), State()
         failing: list[Found | Repeated] = []  # the plugin counts these when the test has failed
@@ -246,7 +249,10 @@ def _prepared(instance: SolverSuite) -> _Prepared:
         plan = Plan(solver, settings, judge_of(solver, context.workers))
         plan.remarks.update(_misspellings(suite))
         folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
-        context.suites[suite] = _Prepared(key, plan, known_files(settings.known, solver, folder))
+        files = known_files(settings.known, solver, folder)
+        if settings.known and not files:
+            plan.remarks["known"] = f"no bug is known: {', '.join(settings.known)} has no case"
+        context.suites[suite] = _Prepared(key, plan, files)
     prepared: _Prepared = context.suites[suite]
     return prepared
 

@@ -29,7 +29,7 @@ def run(command, lines=()):
     )
     output = result.stdout + result.stderr
     assert re.search(".*".join(map(pattern, shown)), output, re.DOTALL), output
-    fails = "quit" in keys or any(re.match(r"\d+ fail|command: ", line) for line in shown)
+    fails = "quit" in keys or any(re.match(r"\d+ fail|command: |fixed: ", line) for line in shown)
     assert bool(result.returncode) == fails, output
 
 

@@ -48,7 +48,7 @@ def test_suite(name):
         suite.test_family("unsat-small" if case is UNSAT else "naive")
 """
 FAILURES = {kind.__name__ for kind in SolverFailure.__subclasses__()} - {"Inconclusive"}
-ERRORS = {"NotJudged": "not judged", "CheckRaised": "not judged", "ValueError": "refused"}
+ERRORS = {"NotJudged": "not judged", "ValueError": "refused"}
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +58,7 @@ def cadical():
 
 def outcome_in(text):
     """The error that a front's text names, or else the last of its counts."""
-    if found := re.search(rf"\b({'|'.join(FAILURES)}|NotJudged|CheckRaised|ValueError)\w*: ", text):
+    if found := re.search(rf"\b({'|'.join(FAILURES)}|NotJudged|ValueError)\w*: ", text):
         return ERRORS.get(found[1], found[1])
     return re.findall(r"\d+ runs?: .*?\d+ ([a-z ]+)$", text, re.MULTILINE)[-1]
 
@@ -122,6 +122,12 @@ def test_an_ending_in_the_command(qhidden, name):
         assert code != 2 or (out + err).count("\n") <= 2
 
 
+@pytest.fixture
+def full_disk(monkeypatch):
+    """The probe confirms it whenever a solver has crashed."""
+    monkeypatch.setattr("pytest_qhidden.process.scratch.trouble_writing", lambda _: "no room")
+
+
 SOMETIMES = """
 import errno, os
 from solvers import right
@@ -149,7 +155,7 @@ class TestSuite(SolverSuite):
 
 
 @pytest.mark.parametrize(("period", "passes"), [(20, True), (4, False)])
-@pytest.mark.usefixtures("in_process")
+@pytest.mark.usefixtures("in_process", "full_disk")
 def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
     project, qhidden, monkeypatch, period, passes
 ):
@@ -159,12 +165,13 @@ def test_a_campaign_goes_on_but_over_a_tenth_not_judged_is_no_pass(
     result = project.runpytest("-k", "given or together", "--tb=line")
     assert (result.ret, result.parseoutcomes().get("failed", 0)) == (not passes, 2 * (not passes))
     result.stdout.fnmatch_lines(["*TestSuite: 40 runs: *, * not judged"])
-    result.stdout.fnmatch_lines(["*test_given: not judged in * runs: *No space left on device*"])
+    result.stdout.fnmatch_lines(["*test_given: not judged in * runs: *no room*"])
     code, out, _ = qhidden("fuzz --count 40 --max-n 5 --solver sometimes:solver")
     assert code == (0 if passes else 2)
     assert re.search(rf"\n40 runs: .*, {40 // period} not judged\n$", out)
 
 
+@pytest.mark.usefixtures("full_disk")
 def test_under_given_a_few_examples_do_not_hide_doubt_and_a_test_can_catch_it(project):
     project.makepyfile("""
         import os, pytest
@@ -214,6 +221,13 @@ def test_trouble_of_the_machine_is_one_line_and_no_verdict(tmp_path, before, aft
     assert "Traceback" not in run.stderr
 
 
+def test_a_file_that_the_limit_on_files_cut_short_is_not_judged(tmp_path):
+    solver = "sh -c 'exec head -c 200000 /dev/zero > $0' {out}"
+    line = f'ulimit -f 200; exec "$0" -m pytest_qhidden fuzz --count 1 --max-n 9 -- {solver}'
+    run = subprocess.run(["sh", "-c", line, sys.executable], capture_output=True, cwd=tmp_path)
+    assert (run.returncode, b"in trouble" in run.stdout) == (2, True)
+
+
 def test_a_result_that_a_full_disk_cut_short_is_not_judged(qhidden, monkeypatch):
     command = "fuzz --count 1 --max-n 9 -- sh -c 'echo SAT 1 > $0' {out}"
     assert qhidden(command)[0] == 1
@@ -248,7 +262,10 @@ def test_the_tenth_is_of_a_whole_suite_and_not_of_one_test(project, workers):
     project.makepyfile("""
         import os
         from pytest_qhidden import SolverSuite
+        from pytest_qhidden.process import scratch
         from solvers import right
+
+        scratch.trouble_writing = lambda folder: "no room"
 
         def solve(clauses):
             if clauses == [[-1]]:

@@ -6,7 +6,10 @@ from pathlib import Path
 import pytest
 
 from pytest_qhidden import Formula, read_dimacs, read_trace
+from pytest_qhidden.cnf.saved import Signature
+from pytest_qhidden.cnf.trace_file import trace_text
 from pytest_qhidden.cnf.writer import FORMAT
+from pytest_qhidden.engine.saved import read_earlier
 from pytest_qhidden.stats.measurement import from_data, to_text
 
 STORED = Path(__file__).parent / "stored"
@@ -25,6 +28,17 @@ def test_format_4_keeps_its_task_its_budget_and_that_it_must_be_answered():
     assert read_dimacs(folder / "budget.cnf").saved.budget == ("memory", 60 * 2**20)
     assert read_dimacs(folder / "task.cnf").saved.task == "mysat:KeepsTheModel"
     assert read_trace(folder / "budget.trace.txt").saved.budget == ("within", 0.5)
+
+
+def test_format_4_keeps_its_signature_and_its_earlier_runs(tmp_path):
+    saved = read_dimacs(STORED / "format-4" / "signature.cnf").saved
+    assert saved.signature == Signature(
+        "FalseUnsat", ("tautologies",), ("x",), also=("SolverCrashed: exit 1",)
+    )
+    formula, trace = (read_earlier(text, received=True) for text in saved.after)
+    assert (formula.input.clauses, trace.options) == ([[1]], {"x": 1})
+    (tmp_path / "a").write_text(trace_text(trace.input.with_saved(**vars(saved))))
+    assert read_trace(tmp_path / "a").saved == saved
 
 
 def test_each_format_has_files():

@@ -99,7 +99,7 @@ def test_the_summary_has_the_size_the_hint_and_frequent_refusals(project):
 
 class TestPicky(SolverSuite):
     options, max_n = {"x": [1]}, 5
-    script = '[ $1 ] && echo bad option || cadical < $0'
+    script = '[ $1 ] && echo unknown option $1 || cadical < $0'
     solver = command_solver(["sh", "-c", script, "{cnf}", "{options}"])
 """
     )

@@ -63,6 +63,7 @@ def assert_solves(
     isolate: Isolate = True,
     allow_timeout: bool = False,
     task: Any = None,
+    refuses: str | None = None,
 ) -> Run:
     """Run `solver` on `formula` in a worker, and raise a `SolverFailure` unless it is right.
 
@@ -82,6 +83,7 @@ def assert_solves(
             If "spawn", run in a new interpreter even where this process could be forked.
         allow_timeout: Accept running out of time, with the verdict "gave_up".
         task: A class or an object with `ask` and `check`, in place of solving.
+        refuses: A regular expression for the message by which the solver rejects its options.
     """
     settings = _settings(locals())
     return require(as_adapter(solver), _case(formula, seed, options, settings), settings)
@@ -101,6 +103,7 @@ def run_solver(
     isolate: Isolate = True,
     allow_timeout: bool = False,
     task: Any = None,
+    refuses: str | None = None,
 ) -> Run:
     """The run that `assert_solves` makes, judged but not raised."""
     settings = _settings(locals())

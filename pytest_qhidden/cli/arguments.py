@@ -19,6 +19,7 @@ from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
 from pytest_qhidden.cnf.writer import write_chunks
 from pytest_qhidden.engine.records import Case
 from pytest_qhidden.engine.saved import read_case
+from pytest_qhidden.process.systems import system
 from pytest_qhidden.settings import TABLE, Settings, settings_at
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.ipasir import ipasir_solver
@@ -42,7 +43,8 @@ class Flags(Spelling):
     def assignment(self, setting: str, value: Value) -> str:
         if isinstance(value, bool):
             return self.name(setting)
-        return f"{self.name(setting)} {','.join(value) if isinstance(value, list) else value}"
+        text = ",".join(value) if isinstance(value, list) else str(value)
+        return system.command_line([self.name(setting), text])
 
 
 def declare_settings(parser: argparse.ArgumentParser, command: str) -> None:

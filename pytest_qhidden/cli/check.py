@@ -15,6 +15,7 @@ from pytest_qhidden.cli import arguments
 from pytest_qhidden.cnf.text import UnreadableText, decoded, decompressed
 from pytest_qhidden.engine.records import Bug, Case
 from pytest_qhidden.process import scratch
+from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.report.message import failure_for
 from pytest_qhidden.solvers.output import Printed, Transcript, interpret
 from pytest_qhidden.solvers.proofs import Proof
@@ -52,6 +53,11 @@ def run(args: argparse.Namespace) -> int:
         claim = replace(claim, proof=replace(proof, checker=checker, asked=True))
     settings = current().settings
     fault, model = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)
+    if fault and claim.kind == "unsat" and cnf.saved.stray_zero:
+        raise NotJudged(
+            f"{args.file} has a stray 0 after its last clause, which some solvers read as an empty "
+            "clause, and so answer UNSAT: delete that 0, and solve the file again"
+        )
     if fault:
         raise failure_for(Bug.without_run(fault, Case(SOLVE, cnf), settings))
     if model is not None:

@@ -99,15 +99,19 @@ class _Fuzzing:
         self.state = self._checkpoint.state
         if self._checkpoint.position:
             print(f"resuming after {counted(self.state.counts['runs'], 'run')}", flush=True)
-        known = Known(plan, triage, files)
-        for file, signature in known.signatures.items():
-            print(printable(f"known: {file}: {signature}"), flush=True)
-        self.state.take_known(known.files, known.remarks)
+        minimizer = Minimizer(plan.run)
+        self._known = known = Known(minimizer, {file: plan.replay(file) for file in files})
+        for file, each in known.bugs.items():
+            print(printable(f"known: {file}: {each.scope}"), flush=True)
+        if plan.settings.known and not files:
+            print(printable(f"no bug is known: {', '.join(plan.settings.known)} has no case"))
+        bugs = {each.bug.file: each.bug for each in known.bugs.values()}
+        self.state.take_known(bugs, known.stale.values())
         self._campaign = Campaign(
-            Minimizer(plan.run),
+            minimizer,
             plan.settings,
             triage,
-            known.files,
+            known.sift,
             try_layouts=plan.try_layouts,
             progress=self._line.minimizing,
         )
@@ -119,7 +123,9 @@ class _Fuzzing:
         checkpoint.save()
         # Behind a script, the build may have changed since the campaign was saved.
         done = [each() for name in plan.edge_cases() for each in plan.edge_case(name)]
-        for event in self._campaign.events(done[: checkpoint.position], Until(first=until.first)):
+        stale = [self._known.replays[file] for file in self._known.stale]
+        first = [*stale, *done[: checkpoint.position]]
+        for event in self._campaign.events(first, Until(first=until.first)):
             if isinstance(event, Found):
                 self._show(event)
                 self._show(Ran(event.bug.first))

@@ -10,7 +10,7 @@ from pytest_qhidden.files import require_writable
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report.message import describe, replay_line
 from pytest_qhidden.report.report_file import Test, check_report_path, write_junit, write_report
-from pytest_qhidden.report.summary import VAGUE, sorted_causes
+from pytest_qhidden.report.summary import sorted_causes
 
 _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
 
@@ -58,8 +58,7 @@ def write(
         failures.append({"test": cause.signature, "kind": cause.kind, "message": cause.message})
         tests.append((cause.signature, "failure", f"{cause.kind}: {cause.message}"))
     for cause in sorted_causes(state, known=True):
-        text = f"known from {cause.known}" + (f"; {VAGUE}" if cause.vague else "")
-        tests.append((cause.signature, "skipped", printable(text)))
+        tests.append((cause.signature, "skipped", printable(f"known from {cause.known}")))
     if args.junit:
         write_junit(Path(args.junit), f"qhidden {args.command}", [*tests, *others])
     for name in args.report:

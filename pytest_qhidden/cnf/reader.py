@@ -70,7 +70,8 @@ def parse_dimacs(
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     comments = reader.comments
     cnf = cnf.with_layout(*comments.layout)
-    irregular = reader.irregular or n > reader.n
+    wrong_header = n > reader.n or reader.clauses != reader.m
+    irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
     if verbatim and not comments.layout:  # a layout's name gives its bytes
         text = b"".join(copies)
         text = b"".join(decoded(iter([text]))) if wide_encoding(text) else text
@@ -83,6 +84,7 @@ def parse_dimacs(
         projection=tuple(comments.projection),
         received=True,
         irregular=irregular,
+        stray_zero=reader.stray_zero,
     )
 
 
@@ -112,7 +114,7 @@ class Reader:
         self.header_line = self.n = self.m = 0
         self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
         self.trailer_line = 0
-        self.irregular = False  # a right solver may reject the file, or read another formula
+        self.stray_zero = False  # after the clauses, which some solvers take for an empty clause
         self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
         self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
         self.clauses = self.total = 0
@@ -136,10 +138,10 @@ class Reader:
         except UnreadableText as error:
             self.fail(self.line, str(error))
         self._check_complete()
-        self.irregular |= self.clauses != self.m or bool(self.trailer_line)
         widths = np.concatenate(self.widths)
         if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
             widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
+            self.stray_zero |= len(widths) < self.clauses
         return Packed.from_widths(np.concatenate(self.literals), widths)
 
     def _feed(self, block: bytes) -> None:
@@ -217,7 +219,7 @@ class Reader:
             stop = zeros[room - 1] + 1 if room else 0
             if nonzero[stop:].any():
                 self._fail_on_surplus(line_of(stop + nonzero[stop:].argmax()))
-            self.irregular |= bool(stop < len(values))
+            self.stray_zero |= bool(stop < len(values))
             values, nonzero, zeros = values[:stop], nonzero[:stop], zeros[:room]
         if not len(values):
             return

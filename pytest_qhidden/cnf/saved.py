@@ -1,12 +1,15 @@
 """What a formula or a trace brings along to the check that runs it, from a file or a strategy."""
 
 import copy
+import json
 import re
 import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
+
+import msgspec
 
 from pytest_qhidden.arguments import counted, integer, positive
 from pytest_qhidden.limits import MAX_RUNS
@@ -35,6 +38,15 @@ class Limit(NamedTuple):
     amount: float
 
 
+class Signature(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """What a saved case records of its bug. It has no line numbers, so it outlasts edits."""
+
+    fault: str  # as in "SolverCrashed: IndexError at cdcl.py in propagate"
+    features: tuple[str, ...] = ()  # that a bug without a place needs
+    options: tuple[str, ...] = ()  # the same
+    also: tuple[str, ...] = ()  # the other crashes and sanitizers' reports of that run
+
+
 @dataclass(frozen=True)
 class Saved:
     """What a file or a strategy says about how to run an input."""
@@ -46,15 +58,19 @@ class Saved:
     recurs: Recurrence | None = None  # how often a flaky failure showed
     must_answer: bool = False  # even an incomplete solver must solve the input
     budget: Limit | None = None  # the budget that the solver exceeded
+    signature: Signature | None = None
+    after: tuple[str, ...] = ()  # the files of the cases that must run first in the same process
     excluded: frozenset[str] = frozenset()  # features that the minimized input must not gain
     projection: tuple[str, ...] = ()  # a file's `c ind` and `c p show` lines, which no solver gets
     irregular: bool = False  # the file breaks the rules of DIMACS, so a right solver may reject it
+    stray_zero: bool = False  # a 0 follows the file's last clause
     received: bool = False  # the options were read from a file, so they may need consent
 
     @property
     def format(self) -> int:
         """The oldest file format that holds these settings."""
-        if self.must_answer or self.budget or ":" in self.task:  # as in a user's MODULE:OBJECT
+        own_task = ":" in self.task  # as in MODULE:OBJECT
+        if self.must_answer or self.budget or self.signature or self.after or own_task:
             return 4
         if self.runs > 1 or self.recurs:
             return 3
@@ -75,16 +91,21 @@ class Saved:
             texts["task"] = self.task
         if self.seed is not None:
             texts["seed"] = str(self.seed)
+        for key, value in (("signature", self.signature), ("after", self.after)):
+            if value:  # in a trace's file, a # would end the value
+                texts[key] = json.dumps(msgspec.to_builtins(value)).replace("#", r"\u0023")
         return texts
 
 
 # Each setting of a saved file, with an example of its value.
 SETTINGS = {
+    "after": '["p cnf 1 1\\n1 0\\n"]',
     "answer": "required",
     "budget": "within 2.5, cpu 1 or memory 1000000",
     "recurs": "7 of 20",
     "runs": f"3, with at most {MAX_RUNS}",
     "seed": "7",
+    "signature": '{"fault": "FalseUnsat", "features": ["tautologies"]}',
     "task": "mysat:MyTask",
 }
 
@@ -93,6 +114,10 @@ def read_setting(key: str, text: str) -> dict[str, Any]:
     """The field of `Saved` that one of the `SETTINGS` sets. Raises ValueError if it is damaged."""
     with suppress(ValueError):
         match key, text.lower().replace("/", " of ").split():
+            case "after", _:
+                return {"after": msgspec.json.decode(text, type=tuple[str, ...])}
+            case "signature", _:
+                return {"signature": msgspec.json.decode(text, type=Signature)}
             case "answer", ["required"]:
                 return {"must_answer": True}
             case "budget", ["within" | "cpu" | "memory" as setting, amount]:

@@ -16,7 +16,8 @@ from pytest_qhidden.cnf.writer import NewerFormat, require_known_format
 
 TRACE_SUFFIX = ".trace.txt"
 # The format from which each word starts a setting. In an older file, the comment is prose.
-_SINCE = {"format": 1, "seed": 1, "options": 1, "runs": 3, "recurs": 3, "answer": 4, "budget": 4}
+_SINCE = {"format": 1, "seed": 1, "options": 1, "runs": 3, "recurs": 3}
+_SINCE |= {"answer": 4, "budget": 4, "signature": 4, "after": 4}
 _KEYS = {key.removesuffix("s"): key for key in _SINCE}
 # A comment that sets something, however it is spaced, and not one that only starts with that word.
 _SETTING = re.compile(
@@ -55,7 +56,7 @@ def _as_python(options: Mapping[str, Any]) -> str:
 def read_trace(path: str | os.PathLike[str]) -> Trace:
     """A trace that a failure saved, with its options and seed. Nothing in the file is run."""
     try:
-        return _parse(read_text(path))
+        return parse_trace(read_text(path))
     except NewerFormat as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
     except _NO_LITERAL as error:
@@ -65,7 +66,8 @@ def read_trace(path: str | os.PathLike[str]) -> Trace:
         ) from None
 
 
-def _parse(text: str) -> Trace:
+def parse_trace(text: str) -> Trace:
+    """The trace in the text of its file."""
     text = re.sub(r"[^\S\n\t]", " ", text)  # a saved value has an escape for any other space
     found = [(_KEYS[word.lower()], value.strip()) for word, value in _SETTING.findall(text)]
     formats = [int(value) for key, value in found if key == "format" and value.isdecimal()]

@@ -1,7 +1,7 @@
 """`Campaign`, the one loop behind every front: it runs cases and yields what comes of them."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -31,7 +31,7 @@ class Campaign:
     minimizer: Minimizer  # which has the function that runs a case, and the clock
     settings: Settings
     triage: Triage = field(default_factory=Triage)
-    known: Mapping[str, str] = field(default_factory=dict)  # a file for each accepted cause's key
+    sift: Callable[[Judged], Bug | Repeated] = Bug  # tells a new failure from a known failure
     test: str = ""  # after which causes and files are named, if the campaign is part of a test
     # Whether a fault gets the further runs that minimize it and tell its cause.
     examines: Callable[[Fault], bool] = lambda _: True
@@ -58,13 +58,17 @@ class Campaign:
                     yield judged
                     continue
                 yield from (Note(*each) for each in judged.notes.items())
-                stop = bool(judged.fault) and (yield from self._on_fault(Bug(judged), until))
+                stop = bool(judged.fault) and (yield from self._on_fault(judged, until))
                 yield Ran(judged)
                 if stop or self.minimizer.now() >= until.deadline:
                     return
 
-    def _on_fault(self, bug: Bug, until: Until) -> Generator[Event, None, bool]:
+    def _on_fault(self, judged: Judged, until: Until) -> Generator[Event, None, bool]:
         """The events of a failure. Returns whether the campaign stops at it."""
+        bug = self.sift(judged)
+        if isinstance(bug, Repeated):
+            yield bug
+            return False
         bug, interrupt = self.examined(bug) if self.examines(bug.fault) else (bug, None)
         if self.provisional:
             event: Found | Repeated = Found(bug)
@@ -78,7 +82,7 @@ class Campaign:
             raise interrupt
         if isinstance(event, Found):
             return bool(until.first)
-        return until.first == "failure" and not event.known
+        return until.first == "failure"
 
     def examined(self, bug: Bug) -> tuple[Bug, KeyboardInterrupt | None]:
         """The bug with its cause. If that search is cut short, it is the best bug so far."""
@@ -111,13 +115,10 @@ class Campaign:
         return replace(bug, rejected_layouts=tuple(names[0] for names in found))
 
     def conclude(self, bug: Bug) -> Found | Repeated:
-        """Decide whether the failure is new, known or repeated. Keep each cause's smallest case."""
+        """Decide whether the failure is new or repeated, and keep each cause's smallest case."""
         bug = bug if bug.cause else self.triage.named(bug, self._where(bug))
         assert bug.cause is not None
         entry = self.triage.enter(bug.cause)
-        entry.replayed |= bool(bug.case.origin.file)
-        if known := self.known.get(bug.cause.key):
-            return Repeated(bug, known)
         if entry.saved_size is None or bug.size < entry.saved_size:
             entry.saved_size = bug.size
             bug = self.triage.corpus.keep(bug, self.name(bug))

@@ -3,7 +3,7 @@
 Each rule is given the function that runs a case under the rules before it.
 """
 
-from collections.abc import Iterator
+import re
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -11,14 +11,13 @@ from os import cpu_count
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted
-from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.saved import Limit, Recurrence
-from pytest_qhidden.engine.minimize import Minimizer
+from pytest_qhidden.engine.minimize import Minimizer, quick, tiny_inputs
 from pytest_qhidden.engine.records import Bug, Case, Judged, Result, RunCase
 from pytest_qhidden.engine.runner import Runner
 from pytest_qhidden.engine.workers import Workers
-from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
+from pytest_qhidden.inputs.search import shrink_list
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
@@ -29,7 +28,6 @@ __tracebackhide__ = True
 RUNS = 3  # on each input, to see whether a solver is deterministic
 TRIES = 10  # seeds that an incomplete solver gets where it must answer
 _LONGER = 10  # times the budget, for a run that its drawn options may have slowed
-_TINY = 20  # variables
 # A flaky failure is repeated until the chance of missing it is down to _MISS, as far as runs and
 # seconds allow. Above _DOUBT, there is no verdict.
 _MISS, _DOUBT = 0.001, 0.05
@@ -83,24 +81,27 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
 
 
 def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:
-    """A usage error is no fault. It does not depend on the input, so a trivial input shows it."""
+    """A usage error is no fault. Unless the user has declared it, a trivial input must get it."""
     judged = run(case, settings)
     objection = judged.output.objection
     if objection is None:
         return judged
     trivial = replace(case, input=case.inputs.trivial)
-    if run(trivial, settings).output.objection != objection:
+    if not objection.declared and run(trivial, settings).output.objection != objection:
         return judged
     if objection.certain:
         return judged.with_verdict(Verdict.REFUSED)
     optional = case.options.keys() - judged.solver.required_options
     if run(trivial.without_options(optional), settings).fault:
         return judged
+    pattern = re.sub(r"\d+", r"\\d+", re.escape(objection.line).replace("\\ ", " "))
+    declare = settings.spelling.advice(
+        "refuses", "|".join(filter(None, [settings.refuses, pattern]))
+    )
     return judged.not_judged(
         NotJudged(
             f"{judged.solver.name} stops with {objection.line!r} under the options "
-            f"{case.options!r:.300}, which may be a usage error or a fault: change them, or have "
-            "it print 'invalid option'"
+            f"{case.options!r:.300}, which may be a fault. If it is a usage error, {declare}"
         )
     )
 
@@ -165,12 +166,15 @@ def _allow_for_drawn_options(run: RunCase, case: Case, settings: Settings) -> Ju
     if not drawn:
         return run(case, settings)
     judged = run(case, _with_room_for_threads(case, settings))
+    if any(fault.is_time_out for fault in judged.others):  # beside a fault that may be known
+        longer = run(case, _with_more_time(settings))
+        return longer if longer.fault else replace(judged, others=judged.others[:-1])
     if not judged.timed_out and judged.verdict not in (Verdict.REFUSED, Verdict.NOT_JUDGED):
         return judged
     plain = run(case.without_options(drawn), settings)  # the input is still to be tested
     if plain.fault:
         return plain
-    return _slow_or_hung(run, judged) if judged.timed_out else judged
+    return _slow_or_hung(run, judged, plain) if judged.timed_out else judged
 
 
 def _with_room_for_threads(case: Case, settings: Settings) -> Settings:
@@ -188,14 +192,21 @@ def _with_room_for_threads(case: Case, settings: Settings) -> Settings:
     return replace(longer, cpu=cpu and cpu * threads, memory=memory and memory * threads)
 
 
-def _slow_or_hung(run: RunCase, late: Judged) -> Judged:
-    """A time-out that needs drawn options is a fault if a small case hangs too.
+def _with_more_time(settings: Settings) -> Settings:
+    return replace(settings, time_scale=settings.scaled(_LONGER))
+
+
+def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
+    """A time-out that the `plain` run without drawn options lacks is a fault if a small case hangs.
 
     It counts as slow if a much longer run gives a right answer.
     """
     case, settings = late.case, late.settings
-    for tiny in _tiny_cases(case, settings):
+    for given in tiny_inputs(case, settings):
+        tiny = replace(case, input=given, seed=case.solver_seed, after=())
         judged = run(tiny, settings)
+        if judged.fault and not judged.timed_out:
+            return judged
         if judged.fault and run(tiny.without_options(case.origin.drawn), settings).result.solved:
             return judged
         if judged.result.late:  # even without the options, so each further try may take as long
@@ -204,31 +215,23 @@ def _slow_or_hung(run: RunCase, late: Judged) -> Judged:
     bug = Bug(replace(late, settings=replace(settings, minimize=None)))
     if small := Minimizer(run).minimize(bug).minimized.case:
         return replace(late, case=small)
-    longer = run(case, replace(settings, time_scale=settings.scaled(_LONGER)))
+    longer = run(case, _with_more_time(settings))
     if longer.result.solved:
         return late.with_verdict(Verdict.BUDGET_EXCEEDED)
     if longer.fault and not longer.timed_out:
         return longer
+
+    def is_slow_with(kept: list[str]) -> bool:
+        return run(case.without_options(case.origin.drawn - set(kept)), quick(plain)).result.late
+
+    slowing = {x: case.options[x] for x in shrink_list(sorted(case.origin.drawn), is_slow_with)}
     return late.not_judged(
         NotJudged(
-            f"{late.solver.name} gives no answer in {_LONGER} times its budget under the options "
-            f"{case.options!r:.300}, but hangs on no small input: leave out what slows it"
+            f"{late.solver.name} gives no answer in {_LONGER} times its budget with the options "
+            f"{slowing or case.options!r:.300}, but hangs on no small input. If that is no endless "
+            f"loop, leave those out by an empty list in {settings.spelling.name('options')}"
         )
     )
-
-
-def _tiny_cases(case: Case, settings: Settings) -> Iterator[Case]:
-    """The case's options on a few dozen inputs that take a right solver no time."""
-    inputs, barred = case.inputs, case.origin.excluded
-    if isinstance(case.formula, Formula):
-        barred |= UNSAT_FEATURES
-    named = settings.features and settings.features.intersection(inputs.features)
-    allowed, tiny = inputs.allowed(named, barred), replace(case, seed=case.solver_seed)
-    for name in inputs.edge_cases_within(allowed, barred, _TINY):
-        yield replace(tiny, input=case.task.fitted(inputs.edge_cases[name][1], 0))
-    for index in range(2 * _TINY):
-        given = inputs.draw(allowed, 0, index, min(1 + index // 2, case.formula.n) or 1)
-        yield replace(tiny, input=case.task.fitted(given, index))
 
 
 def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:

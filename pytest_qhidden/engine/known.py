@@ -1,68 +1,134 @@
-"""Bugs that the user accepts for now. Their cases are replayed, so their causes are today's."""
+"""Bugs that the user accepts for now, and the rule by which a known bug excuses a failure."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
 
-from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.cnf.saved import Signature
+from pytest_qhidden.engine.events import Repeated
 from pytest_qhidden.engine.minimize import Minimizer
-from pytest_qhidden.engine.plan import Plan
-from pytest_qhidden.engine.records import Bug, Judged
-from pytest_qhidden.engine.saved import read_case
+from pytest_qhidden.engine.records import Bug, Case, Judged
+from pytest_qhidden.engine.state import Conclusion, Status
 from pytest_qhidden.engine.triage import Triage
+from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.process.job import reason
 from pytest_qhidden.tasks.faults import Verdict
 
-_EASY = 10  # clauses. Before format 4, a file did not say that a case this small must be answered
+
+class KnownBug(NamedTuple):
+    bug: Bug  # as today's build shows it, so that its place has today's line
+    signature: Signature  # as its file has it
+
+    @property
+    def scope(self) -> str:
+        """Words for the failures that the bug excuses."""
+        reaches_others = self.bug.fault.exact or self.bug.minimized.triggers
+        return self.bug.signature + ("" if reaches_others else ", on this input alone")
+
+    def reruns(self, judged: Judged) -> list[Case] | None:
+        """The cases that must pass for this bug to excuse the run's fault. None if it cannot."""
+        known, case = self.bug, judged.case
+        if judged.fault is None or judged.fault.identity != known.fault.identity:
+            return None
+        if known.fault.exact:
+            return []
+        if case.task.name != known.case.task.name or case.inputs is not known.case.inputs:
+            return None
+        needs = known.minimized.triggers
+        present = Triggers(case.inputs.oddities_of(case.input), frozenset(case.options))
+        if needs and present.includes(needs):
+            return list(_without_each(needs, case))
+        same = case.inputs.identity(case.input) == known.case.inputs.identity(known.case.input)
+        return [] if same else None
+
+
+def _without_each(needs: Triggers, case: Case) -> Iterator[Case]:
+    case = replace(case, seed=case.solver_seed, recurs=None)
+    for name in sorted(needs.oddities):
+        kept = case.inputs.oddities_of(case.input) - {name}
+        yield replace(case, input=case.inputs.with_only(case.input, kept, case.origin.excluded))
+    for name in sorted(needs.options):
+        yield case.without_options([name])
 
 
 class Known:
-    def __init__(self, plan: Plan, triage: Triage, files: Iterable[str]) -> None:
-        self.replays = {file: _replayed(file, plan) for file in files}
-        self.signatures: dict[str, str] = {}  # of each file that still shows its bug
-        self.files: dict[str, str] = {}  # the smallest of each cause, by the cause's key
-        minimizer = Minimizer(plan.run)
-        campaign = Campaign(minimizer, plan.settings, replace(triage, corpus=Corpus()))
-        failing = {file: Bug(judged) for file, judged in self.replays.items() if judged.fault}
-        # The smallest case is the quickest to minimize, and then a few runs place each other case.
-        for file, bug in sorted(failing.items(), key=lambda pair: pair[1].size):
-            if minimizer.fails_on_anything(bug):
-                continue
-            if not bug.fault.exact:
-                bug, interrupt = campaign.examined(bug)
-                if interrupt:
-                    raise interrupt
-            cause = bug.cause or triage.named(bug, bug.file).cause
-            assert cause is not None
-            triage.enter(cause).replayed = True
-            self.signatures[file] = cause.signature
-            self.files.setdefault(cause.key, bug.file)
-        self.remarks = {
-            f"known {file}": _remark(judged)
-            for file, judged in self.replays.items()
-            if file not in self.signatures
-        }
-        if plan.settings.known and not self.replays:
-            self.remarks["known"] = f"no bug is known: {', '.join(plan.settings.known)} has no case"
+    """The known bugs, from the `replays` of their cases. Each dictionary is by file."""
+
+    def __init__(self, minimizer: Minimizer, replays: Mapping[str, Judged]) -> None:
+        self._minimizer, self.replays = minimizer, replays
+        self.bugs: dict[str, KnownBug] = {}
+        for file, judged in self.replays.items():
+            if judged.fault and (known := self._bug_in(Bug(judged))):
+                self.bugs[file] = known
+        # Like a strict xfail, a case that does not fail as it did is no pass.
+        self.stale: dict[str, Conclusion] = {}
+        for file, judged in self.replays.items():
+            if file not in self.bugs or isinstance(self.sift(judged), Bug):
+                self.stale[file] = _conclusion(judged)
+
+    def _bug_in(self, bug: Bug) -> KnownBug | None:
+        """The bug that a file was saved for, unless its replay shows another."""
+        signature = bug.case.input.saved.signature
+        if signature and signature.fault != bug.fault.lasting_label:
+            return None
+        if self._minimizer.fails_on_anything(bug):
+            return None
+        if not signature:  # as in a file from before format 4
+            signature = (bug if bug.fault.exact else self._minimizer.minimize(bug)).to_record
+        needs = Triggers(frozenset(signature.features), frozenset(signature.options))
+        return KnownBug(Triage().named(bug.with_minimized(triggers=needs), bug.file), signature)
+
+    def sift(self, judged: Judged) -> Bug | Repeated:
+        """The run's first finding that no known bug excuses, or else the event of a known bug."""
+        return self._sift(judged, list(self.bugs.values()))
+
+    def _sift(self, judged: Judged, candidates: list[KnownBug]) -> Bug | Repeated:
+        excusing: list[KnownBug] = []
+        unexcused: list[Judged] = []
+        for finding in map(judged.led_by, judged.faults):
+            for known in candidates:
+                if (reruns := known.reruns(finding)) is not None:
+                    others = [each for each in candidates if each is not known]
+                    if new := self._new_bug_among(reruns, finding, others):
+                        return new
+                    excusing.append(known)
+                    break
+            else:
+                unexcused.append(finding)
+        # Such as the exit by which a sanitizer ends a run after its report.
+        consequences = {label for known in excusing for label in known.signature.also}
+        for new in map(Bug, unexcused):
+            if new.fault.lasting_label not in consequences:
+                return new
+        first = excusing[0].bug
+        return Repeated(replace(Bug(judged), cause=first.cause), first.file)
+
+    def _new_bug_among(
+        self, reruns: list[Case], finding: Judged, candidates: list[KnownBug]
+    ) -> Bug | None:
+        """A rerun that fails is a failure of its own. One that is not judged shows nothing."""
+        for case in reruns:
+            again = self._minimizer.run(case, finding.settings)
+            if again.verdict is Verdict.NOT_JUDGED:
+                return Bug(finding)
+            if again.fault and isinstance(new := self._sift(again, candidates), Bug):
+                return new
+        return None
 
 
-def _replayed(file: str, plan: Plan) -> Judged:
-    case, path = read_case(file, plan.solver, plan.settings), Path(file)
-    near = str(path.relative_to(os.getcwd())) if path.is_relative_to(os.getcwd()) else file
-    case = case.with_origin(file=near, excluded=plan.excluded)
-    return plan.run(plan.insisting(case) if case.length <= _EASY else case, plan.settings)
-
-
-def _remark(judged: Judged) -> str:
-    """The remark on a known case that shows no bug of its own."""
-    file = judged.case.origin.file
-    if judged.fault:
-        return f"the known case {file} excuses nothing: the solver now fails on any formula"
-    if judged.result.solved:
-        runs = f" in {judged.attempts:,} runs" if judged.attempts > 1 else ""
-        return f"fixed: the known case {file} passes{runs}, so move it to your regression tests"
-    if judged.verdict is Verdict.NOT_JUDGED:
-        return f"a known case excuses nothing: not judged {file}: {reason(judged.error)}"
-    return f"a known case excuses nothing: gave up {file}"
+def _conclusion(replay: Judged) -> Conclusion:
+    """What to tell the user of a known case that does not fail as it did."""
+    case = f"the known case {replay.case.origin.file}"
+    if replay.verdict is Verdict.NOT_JUDGED:
+        return Conclusion(Status.NO_VERDICT, f"{case} is not judged: {reason(replay.error)}")
+    if replay.fault:
+        return Conclusion(
+            Status.FAIL,
+            f"{case} fails in another way, or the solver fails on any formula: fix that failure. "
+            "To accept it instead, move the file out of `known`, and the newly saved case in",
+        )
+    runs = f" in {replay.attempts:,} runs" if replay.attempts > 1 else ""
+    return Conclusion(
+        Status.FAIL,
+        f"fixed: {case} passes{runs}, so move it out of `known`, to your regression tests",
+    )

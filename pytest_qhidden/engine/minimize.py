@@ -1,15 +1,16 @@
 """From a bug to the same bug with a smaller case, also if it is flaky or a hang."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.cnf.formula import used_variables
+from pytest_qhidden.cnf.formula import Formula, used_variables
 from pytest_qhidden.cnf.saved import Options, Recurrence
 from pytest_qhidden.engine.records import Bug, Case, Judged, RunCase
+from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
 from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.inputs.search import HANG_VARIABLES, FindModel, Search, Stop, shrink_list
 from pytest_qhidden.settings import Settings
@@ -22,6 +23,7 @@ _ON_REQUEST = 6  # times as long, where minimizing is all that the user waits fo
 _STARTS, _MOST_SECONDS = 200, 300.0
 # Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
 _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
+_TINY = 20  # variables
 _SO_FAR = "the best so far"
 _GONE = "no, the failure did not recur"
 
@@ -57,7 +59,20 @@ def _variant(case: Case, **changes: Any) -> Case:
 
 def _shows(judged: Judged, bug: Bug) -> bool:
     """Whether the run failed with the bug's symptom."""
-    return judged.fault is not None and judged.fault.symptom == bug.fault.symptom
+    return any(fault.symptom == bug.fault.symptom for fault in judged.faults)
+
+
+def tiny_inputs(case: Case, settings: Settings) -> Iterator[Any]:
+    """A few dozen inputs of the case's kind that take a right solver no time."""
+    inputs, barred = case.inputs, case.origin.excluded
+    if isinstance(case.formula, Formula):
+        barred |= UNSAT_FEATURES
+    named = settings.features and settings.features.intersection(inputs.features)
+    allowed = inputs.allowed(named, barred)
+    for name in inputs.edge_cases_within(allowed, barred, _TINY):
+        yield case.task.fitted(inputs.edge_cases[name][1], 0)
+    for index in range(2 * _TINY):
+        yield case.task.fitted(inputs.draw(allowed, 0, index, 1 + index // 2), index)
 
 
 @dataclass(frozen=True)
@@ -197,6 +212,42 @@ class _Attempt:
         except Stop:
             return self._inputs.triggers(self.search, finished=False), False
 
+    def _drop_earlier_runs(self) -> None:
+        """Keep only the earlier runs that the failure needs. Repeats of one run often do."""
+
+        def fails_after(earlier: list[str]) -> bool:
+            case = _variant(self._case, after=tuple(earlier))
+            if self._now() < self._deadline and _shows(self._run_case(case, self._full), self._bug):
+                self._case = replace(self._case, after=case.after)
+                return True
+            return False
+
+        if earlier := self._case.after:
+            fails_after([min(earlier, key=len)] * len(earlier))
+            shrink_list(list(self._case.after), fails_after)
+
+    def _confirmed(self, triggers: Triggers) -> Triggers:
+        """The triggers, less their oddities unless a search among plain inputs finds no failure.
+
+        An oddity changes a solver's search, so even a small case may need one only by chance.
+        """
+        if self._bug.minimized.recurs:  # each option that is left may be there by chance
+            triggers = Triggers(triggers.oddities)
+        if not triggers.oddities or self._input_only:
+            return triggers
+        search, unconfirmed = self.search, Triggers(options=triggers.options)
+        if self._run(self._inputs.trivial, search.only(()), self._full)[1].fault:
+            return unconfirmed
+        barred = self._case.origin.excluded.union(self._inputs.oddities)
+        drawn = tiny_inputs(self._case.with_origin(excluded=barred), self._full)
+        tries = chain([(search.start, search.start_options)], ((x, search.options) for x in drawn))
+        end = self._now() + max(self._seconds, self._full.scaled(SECONDS))
+        for given, options in tries:
+            plain = self._inputs.with_only(given, set(), search.excluded)
+            if self._now() > end or self._run(plain, options, quick(self._bug.first))[0]:
+                return unconfirmed
+        return triggers
+
     def _recount(self, steady: int, settings: Settings, seconds: float) -> bool:
         """Whether the best case fails again. Unless it does `steady` times, note how often."""
         failed, runs, end = 0, 0, self._now() + seconds
@@ -239,6 +290,7 @@ class _Attempt:
         if not (self._input_only or self._recount(1, self._full, self._seconds / 3)):
             return self._bug.with_minimized(remark=_GONE)
         repeated = self._repeats > 1
+        self._drop_earlier_runs()
         triggers, finished = self._shrink()
         self._recount_at_the_end()
         # A pass by chance may have left the case too large, or with a needless oddity.
@@ -260,6 +312,7 @@ class _Attempt:
 
     def result(self, remark: str, triggers: Triggers = Triggers()) -> Bug:
         """The bug with the best case so far. Its input carries what a check needs to repeat it."""
+        triggers = self._confirmed(triggers)
         bug, case, recurs = self._bug, self._case, self._bug.minimized.recurs
         given, options = self.search.best, self.search.options
         seed = case.solver_seed if self._seeded else case.seed
@@ -268,13 +321,13 @@ class _Attempt:
             options=options if given.options else {},
             task=case.task.name,
             runs=case.runs,
+            after=case.after,
         )
         first = replace(bug.first, result=replace(bug.first.result, seeded=self._seeded))
         return replace(bug, first=first).with_minimized(
             case=replace(case, input=given, seed=seed, options=options, recurs=recurs),
             remark=remark,
-            # What a flaky failure seems to need may be there by chance.
-            triggers=Triggers() if recurs else triggers,
+            triggers=triggers,
         )
 
     def for_hang(self) -> Bug:
@@ -297,6 +350,7 @@ class _Attempt:
         if not self._recount(_SAMPLE_OF_HANGS, brief, self._seconds / 3):
             return self._bug.with_minimized(remark=_GONE)
         self._deadline, search.hang = self._now() + self._seconds, True
+        self._drop_earlier_runs()
         triggers, finished = self._shrink()
         patience = min(max(patience, 10 * self._each.wall_budget), longest)
         small = len(used_variables(inputs.formula(search.best))) <= HANG_VARIABLES

@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, combinations, count, islice, product, repeat, zip_longest
+from pathlib import Path
 from typing import Any
 
 from pytest_qhidden import clock
@@ -18,7 +19,8 @@ from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.judge import TRIES
 from pytest_qhidden.engine.minimize import quick, seconds_to_minimize
-from pytest_qhidden.engine.records import Bug, Case, Origin, Result, RunCase
+from pytest_qhidden.engine.records import Bug, Case, Judged, Origin, Result, RunCase
+from pytest_qhidden.engine.saved import read_case
 from pytest_qhidden.engine.size import LARGE, PROBES, Size, choose_size, probe
 from pytest_qhidden.engine.stream import Stream
 from pytest_qhidden.inputs.formulas import families
@@ -36,10 +38,13 @@ from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE
 
-Slice = list[Callable[[], Case]]  # each case is made only when it is run
+# Each case is made only when it is run, unless it has failed while the plan was made.
+Slice = list[Callable[[], Case | Judged]]
 
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
+_EASY = 10  # clauses
 _SIZES = 1, 5, 10, 16  # of the inputs for one feature
+_TOGETHER = 40  # random cases for a test with all features, if they are small and have no options
 _RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
 # With options, a solver does on a small input what it would otherwise do only on a large one. So
 # max_n takes these values in turn. The cheaper a run, the smaller the inputs that find the most.
@@ -71,8 +76,10 @@ class Plan:
         self.solver = self.task.adapt(solver)
         self.settings = replace(settings, task=self.task, shares_worker=True)
         self._inputs = self.task.inputs
+        self._is_incomplete = settings.allow_give_up or settings.allow_timeout
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         self.layouts_tried = False
+        self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
 
         able = {"", *solver.extras, "dimacs" * solver.reads_dimacs}
         able.add("refutation" * (not settings.allow_give_up))
@@ -83,6 +90,7 @@ class Plan:
         named = None if settings.features is None else checked_names(settings.features, names)
         self.excluded = frozenset(checked_names(settings.exclude, [*names, *TRACE.inputs.features]))
         self.excluded |= unfit
+        self._origin = Origin(fuzzed=True, excluded=self.excluded)
         if left_out := sorted(unfit.intersection(named or ())):
             self.remarks["features"] = (
                 f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
@@ -137,7 +145,7 @@ class Plan:
     def _choose_size(self) -> Size:
         name, settings = self.solver.name, self.settings
         probes = [number for number, (feature, _) in PROBES.items() if feature in self._allowed]
-        if settings.allow_give_up or settings.allow_timeout:
+        if self._is_incomplete:
             return Size(None, f"{name} is incomplete")
         if self.task.small_only:
             return Size(None, f"{name} is to {self.task.name}")
@@ -148,9 +156,12 @@ class Plan:
         return choose_size(name, probes, self._try, settings)
 
     def _try(self, given: Any, settings: Settings) -> Result:
-        """A run that only informs a choice, and is not counted."""
-        case = Case(self.task, self.task.fitted(given, 0))
-        return self.run(case, replace(settings, shares_worker=False)).result
+        """A run that informs a choice. It is not counted, unless it shows a fault."""
+        case = Case(self.task, self.task.fitted(given, 0), origin=self._origin)
+        judged = self.run(case, replace(settings, shares_worker=False))
+        if judged.fault and judged.verdict not in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP):
+            self._failed[given] = replace(judged, settings=self.settings)
+        return judged.result
 
     def try_layouts(self, bug: Bug) -> tuple[tuple[str, ...], ...]:
         """Once in a campaign, the layouts and pairs of layouts that the solver fails on.
@@ -170,7 +181,7 @@ class Plan:
                 judged = self.run(case, quick(bug.first))
                 if judged.fault and not names:  # so these runs can tell nothing
                     break
-                if judged.fault and not judged.timed_out:
+                if judged.fault and not judged.timed_out and Bug(judged).may_be_on_purpose:
                     found[names[0]] = names
         return tuple(found.values())
 
@@ -189,16 +200,29 @@ class Plan:
         futile = self.settings.allow_timeout and not isinstance(case.input, Formula)
         return case if futile else replace(case, must_answer=True, budget=None)
 
+    def replay(self, file: str) -> Judged:
+        """The run of a known case, under the campaign's rules."""
+        case, path = read_case(file, self.solver, self.settings), Path(file)
+        near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
+        case = case.with_origin(file=near, excluded=self.excluded)
+        # Before format 4, a file did not say that a tiny case must be answered.
+        tiny = case.length <= _EASY and not case.input.saved.signature
+        return self.run(self.insisting(case) if tiny else case, self.settings)
+
     def easy_case(self) -> Slice:
         return [self._easy_case] if self._inputs is FORMULAS else []
 
-    def _easy_case(self) -> Case:
+    def _easy_case(self) -> Case | Judged:
         """One of several easy formulas, since a search may be unlucky on any one formula."""
-        incomplete = self.settings.allow_give_up or self.settings.allow_timeout
-        seeds = (self._seed("easy", index) for index in range(TRIES if incomplete else 1))
-        cases = [self._case(families.easy_formula(seed, self._bound)) for seed in seeds]
-        answered = (x for x in cases if self.run(x, self.settings).verdict is not Verdict.GAVE_UP)
-        return self.insisting(next(answered, cases[0]) if incomplete else cases[0])
+
+        def case(index: int) -> Case:
+            return self._case(families.easy_formula(self._seed("easy", index), self._bound))
+
+        for index in range(TRIES if self._is_incomplete else 0):
+            judged = self.run(case(index), self.settings)
+            if judged.verdict is not Verdict.GAVE_UP:
+                return judged if judged.fault else self.insisting(case(index))
+        return self.insisting(case(0))
 
     def families(self) -> list[str]:
         return families.names(self._allowed, self._bound) if self._inputs is FORMULAS else []
@@ -230,33 +254,41 @@ class Plan:
 
     def together(self, task: Task) -> Slice:
         """The task's first cases in the stream. Options and large formulas need more of them."""
-        number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else 40
+        number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else _TOGETHER
         stream, tasks = self._stream(self.settings.seed, self.features), list(self.features)
         positions = islice(count(tasks.index(task), len(tasks)), 100 if task is TRACE else number)
         drawn: Slice = [partial(stream.__getitem__, position) for position in positions]
         return self._failed_probes() + drawn if task is self.task else drawn
 
     def _failed_probes(self) -> Slice:
-        return [partial(self._case, probe(number)) for number in self.size.failed]
+        """The runs in which the plan has seen a fault. A resumed campaign makes them again."""
+
+        def case(given: Any) -> Case | Judged:
+            return self._failed.get(given) or self._case(given)
+
+        inputs = list(map(probe, self.size.failed)) or self._failed
+        return [partial(case, given) for given in inputs]
 
     # Sources without an end
 
-    def all_cases(self, start: int = 0) -> Generator[Case, None, None]:
+    def all_cases(self, start: int = 0) -> Generator[Case | Judged, None, None]:
         """The command's cases, less the first `start` of them.
 
-        The cases that must be answered come first. The other slices take turns, between random
-        cases, which find the most. `together` is the start of those random cases.
+        The cases that must be answered come first, and then the random cases of `together`. The
+        other slices take turns between further random cases, which find the most.
         """
-        first = chain(
-            *map(self.edge_case, self.edge_cases()), self.easy_case(), self._failed_probes()
-        )
+        first = list(chain(*map(self.edge_case, self.edge_cases()), self._failed_probes()))
         slices = list(map(self.family, self.families()))
+        if self._is_incomplete:
+            first += self.easy_case()
+        else:  # which must answer any case
+            slices.append(self.easy_case())
         slices += [
             self.feature(task, x) for task in self.features for x in self.single_features(task)
         ]
         in_turn = filter(None, chain(*zip_longest(*slices)))
         spread = (each for case in in_turn for each in (*[None] * _RANDOM_BETWEEN, case))
-        order = [*first, *spread]  # with None for a random case
+        order = [*first, *[None] * _TOGETHER, *spread]  # with None for a random case
         drawn = start - sum(case is not None for case in order[:start])
         stream = self._stream(self.settings.seed, self.features)
         with closing(stream.endless(drawn, prefetch=self.task.built_in)) as random_cases:
@@ -277,8 +309,8 @@ class Plan:
         return Stream(features, space, seed, bounds, self._case(self._inputs.trivial), repeats)
 
     def _case(self, given: Any, seed: int = 0, task: Task | None = None) -> Case:
-        task, origin = task or self.task, Origin(fuzzed=True, excluded=self.excluded)
-        return Case(task, task.fitted(given, seed), budget=self.brief, origin=origin)
+        task = task or self.task
+        return Case(task, task.fitted(given, seed), budget=self.brief, origin=self._origin)
 
     def _fuzzed(self, given: Any, seed: int, task: Task | None = None) -> Case:
         options = options_for(self.space, seed)

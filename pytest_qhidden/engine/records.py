@@ -11,10 +11,19 @@ from typing import Any, NamedTuple
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.cnf.saved import Input, Limit, Options, Recurrence, Saved, checked_options
+from pytest_qhidden.cnf.saved import (
+    Input,
+    Limit,
+    Options,
+    Recurrence,
+    Saved,
+    Signature,
+    checked_options,
+)
 from pytest_qhidden.inputs.kind import Inputs, Triggers
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.crashes import MEMORY_ERROR
 from pytest_qhidden.solvers.options import crippling
 from pytest_qhidden.solvers.refusals import Objection
 from pytest_qhidden.tasks.faults import Fault, Verdict
@@ -45,6 +54,7 @@ class Case:
     must_answer: bool = False  # the input is so easy that even an incomplete solver must solve it
     budget: Limit | None = None  # which holds unless the user sets that budget
     recurs: Recurrence | None = None  # how often the case has failed, if it is flaky
+    after: tuple[str, ...] = ()  # the files of the cases that run before it in the same process
     origin: Origin = Origin()
 
     @classmethod
@@ -62,6 +72,7 @@ class Case:
             must_answer=saved.must_answer,
             budget=saved.budget,
             recurs=saved.recurs,
+            after=saved.after,
             origin=Origin(excluded=saved.excluded, received=saved.received and options is None),
         )
 
@@ -144,7 +155,6 @@ class Output(NamedTuple):
 
     stdout: str = ""
     stderr: str = ""
-    sanitizer: bool = False  # the output has a sanitizer's report, as has the fault's stack
     objection: Objection | None = None  # what the solver says against the options
 
 
@@ -163,10 +173,15 @@ class Judged:
     error: BaseException | None = None
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
     attempts: int = 1  # at a case that was repeated to see whether it still fails
+    others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
 
     @property
     def verdict(self) -> Verdict:
         return self.result.verdict
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        return (self.fault, *self.others) if self.fault else ()
 
     @property
     def timed_out(self) -> bool:
@@ -182,6 +197,11 @@ class Judged:
         """The same run with another verdict, and without a fault unless the `changes` have one."""
         changes = {"fault": None, "result": replace(self.result, verdict=verdict)} | changes
         return replace(self, **changes)
+
+    def led_by(self, fault: Fault) -> Judged:
+        """The same run, with this one of its findings as its fault."""
+        others = tuple(each for each in self.faults if each is not fault)
+        return self.with_verdict(fault.kind or self.verdict, fault=fault, others=others)
 
     def not_judged(self, error: Exception) -> Judged:
         return replace(self, result=Result(Verdict.NOT_JUDGED), fault=None, error=error)
@@ -212,7 +232,6 @@ class Cause:
     first: str  # where the cause was found
     triggers: tuple[Triggers, ...]  # each set that has led to the signature
     recurs: Recurrence | None  # how often its first case fails, if that is flaky
-    vague: bool  # only the kind of failure sets the cause apart, so it may stand for several bugs
 
 
 @dataclass(frozen=True)
@@ -249,20 +268,36 @@ class Bug:
     def signature(self) -> str:
         """A text that is equal for the same bug. Without an exact place, it needs minimization."""
         fault, triggers = self.fault, self.minimized.triggers
-        text = f"{fault.name}: {fault.cause} {fault.place}".rstrip() if fault.cause else fault.name
         oddities = self.case.inputs.oddities
         needed = [words for name, words in oddities.items() if name in triggers.oddities]
         needed += [f"the option {name}" for name in sorted(triggers.options)]
+        needed += ["earlier runs in its process"] if self.smallest.after else []
         if needed and not fault.exact:
-            text += f", with {' and '.join(dict.fromkeys(needed))}"
-        return printable(text)
+            return printable(f"{fault.label}, with {' and '.join(dict.fromkeys(needed))}")
+        return printable(fault.label)
+
+    @property
+    def to_record(self) -> Signature:
+        """The signature as a file has it. A wrong answer is never taken for part of another bug."""
+        needs = Triggers() if self.fault.exact else self.minimized.triggers
+        return Signature(
+            fault=self.fault.lasting_label,
+            features=tuple(sorted(needs.oddities)),
+            options=tuple(sorted(needs.options)),
+            also=tuple(x.lasting_label for x in self.first.others if x.kind is Verdict.CRASHED),
+        )
 
     @property
     def oddities(self) -> frozenset[str]:
-        """The oddities that the bug needs. For a flaky bug, these are all of its smallest case."""
-        if self.smallest.recurs:
-            return self.case.inputs.oddities_of(self.smallest.input)
+        """The oddities that the bug needs."""
         return self.minimized.triggers.oddities
+
+    @property
+    def may_be_on_purpose(self) -> bool:
+        """Whether the solver may be rejecting its input, as a memory error never does."""
+        evidence = f"{self.fault.cause}\n{self.first.output.stderr[-300:]}"
+        crashed = self.fault.kind is Verdict.CRASHED
+        return not (self.fault.sanitizer or (crashed and MEMORY_ERROR.search(evidence)))
 
     @property
     def file(self) -> str:
@@ -287,6 +322,8 @@ class Bug:
             recurs=case.recurs,
             must_answer=case.must_answer,
             budget=case.budget,
+            signature=self.to_record if self.fault.kind else None,
+            after=case.after,
         )
         return case.input.with_saved(**vars(saved))
 

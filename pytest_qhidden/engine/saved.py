@@ -10,7 +10,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import parse_dimacs
 from pytest_qhidden.cnf.saved import Input
 from pytest_qhidden.cnf.trace import Trace
-from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, read_trace
+from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, parse_trace, read_trace
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug, Case
 from pytest_qhidden.files import matching
@@ -105,6 +105,25 @@ def read_case(
             strict, verbatim = not settings.lenient, solver.reads_dimacs
             given = parse_dimacs(opened, file, strict=strict, verbatim=verbatim)
     return Case.of(task_for(given, settings), given).with_origin(file=file)
+
+
+def as_earlier(case: Case) -> str:
+    """The file of a case that ran before a failure, in the same process."""
+    given = case.inputs.identity(case.input).with_saved(options=case.options, task=case.task.name)
+    return case.inputs.dumps(given).decode()
+
+
+def read_earlier(text: str, *, received: bool) -> Case:
+    """The case in a text from `as_earlier`, which may have been `received` with a file."""
+    name = "an earlier run that was saved with the case"
+    given: Cnf | Trace
+    try:
+        given = (
+            parse_dimacs(io.BytesIO(text.encode()), name) if "p cnf" in text else parse_trace(text)
+        )
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{name} is damaged: {error}") from None
+    return Case.of(task_for(given, Settings()), given).with_origin(received=received)
 
 
 def duplicates(bugs: Iterable[Bug], minimizer: Minimizer) -> Iterator[Bug]:

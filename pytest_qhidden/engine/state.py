@@ -4,7 +4,7 @@ It is plain data, which crosses from xdist's workers to the controller, and whic
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from textwrap import shorten
 from typing import NamedTuple
@@ -14,9 +14,9 @@ import msgspec
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.events import Event, Found, Note, Ran, Repeated, Unread
 from pytest_qhidden.engine.records import Bug, Judged
+from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.process.job import reason
 from pytest_qhidden.tasks.faults import Verdict
-from pytest_qhidden.tasks.own import CheckRaised
 
 _SOURCE_LIMIT = 160  # characters
 _MANY_REFUSALS = 10
@@ -45,9 +45,8 @@ class Occurrences(msgspec.Struct):
     signature: str
     solver: str  # its name, if the signature does not say whose fault it is
     known: str  # the saved case that excuses the cause
-    vague: bool  # as in a `Cause`
     needs: list[list[str]]  # each set of oddities that has led to the cause. Plain input has none
-    # If fuzzing chose the input: the features that an `exclude` setting must have in any case.
+    # Unless no `exclude` setting is to be advised: the features that it must have in any case.
     to_exclude: list[str] | None
     size: list[int]
     source: str
@@ -60,7 +59,8 @@ class State(msgspec.Struct):
     causes: dict[str, Occurrences] = {}
     notes: dict[str, str] = {}
     refusal: str = ""  # the solver's words, in the last run whose options it refused
-    trouble: str = ""  # why the first run that was not judged was not
+    trouble: str = ""  # why a run was not judged, if possible a run that no campaign tolerates
+    stale: list[Conclusion] = []  # of each known case that does not fail as it did
 
     def __post_init__(self) -> None:
         self.counts = Counter(self.counts)
@@ -82,9 +82,11 @@ class State(msgspec.Struct):
 
     def merge(self, other: "State") -> None:
         """Take in the events that another state has taken in."""
+        if not self.trouble or (other.counts["unexcused"] and not self.counts["unexcused"]):
+            self.trouble = other.trouble
         self._add_counts(other.counts)
         self.notes |= other.notes
-        self.refusal, self.trouble = other.refusal or self.refusal, self.trouble or other.trouble
+        self.refusal = other.refusal or self.refusal
         for each in other.causes.values():
             self.add(each)
 
@@ -99,15 +101,16 @@ class State(msgspec.Struct):
             to_exclude=sorted(set().union(*fuzzed)) if fuzzed else None,
         )
 
-    def take_known(self, files: Mapping[str, str], remarks: Mapping[str, str]) -> None:
-        """Go on with these known cases, by which earlier causes may be known now, or no longer."""
-        earlier, self.causes = self.causes.values(), {}
+    def take_known(self, bugs: Mapping[str, Bug], stale: Iterable[Conclusion]) -> None:
+        """Go on with the known bugs in these files.
+
+        Only a bug with a place can excuse an earlier failure, since the others need a rerun.
+        """
+        placed = {x.cause.key: file for file, x in bugs.items() if x.cause and x.fault.exact}
+        earlier, self.causes, self.stale = self.causes.values(), {}, list(stale)
         for each in earlier:
-            self.add(msgspec.structs.replace(each, known=files.get(each.cause, "")))
-        others = {
-            topic: text for topic, text in self.notes.items() if not topic.startswith("known")
-        }
-        self.notes = others | dict(remarks)
+            known = each.known if each.known in bugs else placed.get(each.cause, "")
+            self.add(msgspec.structs.replace(each, known=known))
 
     def failures(self, *, known: bool) -> int:
         return sum(each.count for each in self.causes.values() if bool(each.known) == known)
@@ -120,6 +123,8 @@ class State(msgspec.Struct):
         counts = self.counts
         if self.failures(known=False):
             return Conclusion(Status.FAIL)
+        if self.stale:
+            return min(self.stale)
         if counts["unexcused"] or 10 * counts["not judged"] > max(counts["runs"], planned):
             return Conclusion(Status.NO_VERDICT, self.on_trouble())
         if counts["refused"] == counts["with options"] >= max(_MANY_REFUSALS, planned):
@@ -143,12 +148,12 @@ class State(msgspec.Struct):
         stopped = result.late or judged.verdict is Verdict.BUDGET_EXCEEDED
         outcome = "out of time" if stopped else judged.verdict.replace("_", " ")
         not_judged = judged.verdict is Verdict.NOT_JUDGED
+        # Only the cases that fuzzing chose may stay without a verdict.
+        tolerated = case.origin.fuzzed and getattr(judged.error, "tolerated", False)
         applies = {
             "runs": True,
             "failed" if judged.fault else outcome: True,
-            # Only a few of the cases that fuzzing chose may stay without a verdict.
-            "unexcused": not_judged
-            and (not case.origin.fuzzed or isinstance(judged.error, CheckRaised)),
+            "unexcused": not_judged and not tolerated,
             "fuzzed": case.origin.fuzzed,
             "slow": judged.verdict is Verdict.BUDGET_EXCEEDED and not judged.fault,
             "easy": case.must_answer,
@@ -158,7 +163,8 @@ class State(msgspec.Struct):
             "hard": (result.steps or 0) >= 100,
         }
         self._add_counts({name: 1 for name, true in applies.items() if true})
-        if not_judged and not self.trouble:
+        first_unexcused = applies["unexcused"] and self.counts["unexcused"] == 1
+        if not_judged and (first_unexcused or not self.trouble):
             self.trouble = reason(judged.error)
         self.refusal = judged.refusal or self.refusal
 
@@ -180,7 +186,6 @@ def _occurrence(bug: Bug, known: str, message: str) -> Occurrences:
         signature += f": {fault.summary.splitlines()[0]}"
     if cause.recurs:
         signature += f", which recurs {cause.recurs}"
-    needs = [bug.oddities] if cause.recurs else [each.oddities for each in cause.triggers]
     # What is excluded already must stay so when a new setting takes the place of the old.
     to_exclude = [*bug.first.settings.exclude, *bug.rejected_layouts]
     return Occurrences(
@@ -190,9 +195,8 @@ def _occurrence(bug: Bug, known: str, message: str) -> Occurrences:
         signature=signature,
         solver=bug.first.solver.name if bug.first.solver.identity and not fault.exact else "",
         known=known,
-        vague=cause.vague,
-        needs=list(map(sorted, needs)),
-        to_exclude=to_exclude if case.origin.fuzzed else None,
+        needs=[sorted(each.oddities) for each in cause.triggers or [Triggers()]],
+        to_exclude=to_exclude if case.origin.fuzzed and bug.may_be_on_purpose else None,
         size=bug.size,
         source=source,
         path=bug.file,

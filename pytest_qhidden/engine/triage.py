@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 import msgspec
 
 from pytest_qhidden.engine.corpus import Corpus
-from pytest_qhidden.engine.minimize import Minimizer, Progress
+from pytest_qhidden.engine.minimize import Minimizer, Progress, seconds_to_minimize
 from pytest_qhidden.engine.records import Bug, Cause
 from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.tasks.faults import Verdict
 
 # Minimizing a later failure may only end at an earlier cause. So that a common bug does not take a
-# campaign's time, that may happen so often for a symptom, and once more in so many failures.
-_SPARE, _SHARE = 3, 20
+# campaign's time, a symptom gets the time of one minimization for that, and as much again for each
+# so many failures. When that time is up, a failure that no rerun explains stays unsorted.
+_FAILURES_FOR_MORE_TIME = 1000
+_UNSORTED = "no, the time for failures of this kind is up: use qhidden minimize"
 _TINY = 10  # clauses; a case of this size costs so little that it is always minimized
 
 
@@ -22,8 +24,6 @@ class Entry(msgspec.Struct):
 
     cause: Cause
     reported: bool = False  # the cause has failed a test or the command
-    replayed: bool = False  # a saved case stands for it, as a known bug does
-    rediscovered: int = 0  # times, by minimizing a later failure
     saved_size: list[int] | None = None  # of its smallest case that was kept
 
 
@@ -34,6 +34,7 @@ class Triage:
     corpus: Corpus = field(default_factory=Corpus)
     entries: dict[str, Entry] = field(default_factory=dict)  # by the cause's key
     failures: Counter[str] = field(default_factory=Counter)  # by symptom
+    _wasted: dict[str, float] = field(default_factory=dict)  # seconds, by symptom
     # The first bug of each cause. Its minimizer keeps the solver alive, and so its id unique.
     _examples: dict[str, tuple[Bug, Minimizer]] = field(default_factory=dict)
 
@@ -49,14 +50,17 @@ class Triage:
         same = self._match(bug, minimizer, peers) if peers and not bug.minimized.tried else None
         if same:
             first = replace(bug.first, case=replace(bug.case, recurs=same.recurs))
-            remark = f"no, it has the same cause as {same.first}"
-            bug = bug.with_minimized(remark=remark, triggers=same.triggers[0])
+            remark = f"no, it has the same cause as {same.first}" if same.first else _UNSORTED
+            bug = bug.with_minimized(remark=remark, triggers=(*same.triggers, Triggers())[0])
             return replace(bug, first=first, cause=same)
         progress(bug)
         brief = any(Triggers() in peer.cause.triggers for peer in peers)
+        start = minimizer.now()
         bug = self.named(minimizer.minimize(bug, progress, brief=brief), where, peers=peers)
         assert bug.cause is not None
-        if bug.cause.key not in self.entries:
+        if bug.cause.key in self.entries:
+            self._wasted[symptom] = self._wasted.get(symptom, 0) + minimizer.now() - start
+        else:
             self._examples[bug.cause.key] = bug, minimizer
         return bug
 
@@ -68,7 +72,6 @@ class Triage:
         symptom, triggers = scope + _symptom(bug), bug.minimized.triggers
         for peer in self._peers(symptom) if peers is None else peers:
             if peer.cause.signature == bug.signature or bug.fault.exact:
-                peer.rediscovered += 1
                 if bug.minimized.tried:
                     _learn(peer, triggers)
                 return replace(bug, cause=peer.cause)
@@ -80,7 +83,6 @@ class Triage:
             first=where,
             triggers=(triggers,),
             recurs=bug.minimized.recurs,
-            vague=bug.fault.is_time_out or not (bug.fault.exact or triggers),
         )
         return replace(bug, cause=cause)
 
@@ -120,23 +122,23 @@ class Triage:
         triggers = minimizer.explanation(bug, order)
         if triggers in by_triggers:
             return by_triggers[triggers]
-        spare = _SPARE + self.failures[causes[0].symptom] // _SHARE
-        if bug.case.formula.m <= _TINY or sum(peer.rediscovered for peer in peers) < spare:
+        symptom = causes[0].symptom
+        shares = 1 + self.failures[symptom] / _FAILURES_FOR_MORE_TIME
+        allowed = shares * seconds_to_minimize(bug.first.settings)
+        if bug.case.formula.m <= _TINY or self._wasted.get(symptom, 0) < allowed:
             return None
-        # This is a guess. It may excuse a case only where the summary warns of that.
-        likely = [peer for peer in peers if peer.cause.vague or not peer.replayed]
-        return max(likely, key=lambda peer: peer.rediscovered).cause if likely else None
+        unsorted = f"{fault.label}, unsorted"
+        return Cause(f"{symptom} {unsorted}", symptom, unsorted, first="", triggers=(), recurs=None)
 
 
 def _symptom(bug: Bug) -> str:
     """What failures of one cause have in common, before any of them is minimized."""
     fault, solver = bug.fault, bug.first.solver.identity
     if fault.exact:
-        # For a sanitizer, a wild index is one kind of error or another, by what the index hits.
-        return fault.place if bug.first.output.sanitizer else fault.symptom
+        return fault.identity
     if fault.kind is Verdict.UNREADABLE:  # whichever part of the answer is missing
         return f"{solver} {fault.kind}"
-    return f"{solver} {fault.symptom}"
+    return f"{solver} {fault.symptom}" + (" after other runs" if bug.case.after else "")
 
 
 def _learn(entry: Entry, triggers: Triggers) -> None:

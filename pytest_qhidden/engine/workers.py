@@ -24,9 +24,20 @@ class Workers:
     """Performs jobs. A front keeps one instance, so that no lesson is paid for twice."""
 
     needs_spawn: dict[str, bool] = field(default_factory=dict)  # by solver, once it is checked
-    kept_apart: set[str] = field(default_factory=set)  # libraries that fail in a shared worker
 
     def perform(self, job: Job, solver: Adapter, case: Case, settings: Settings) -> Outcome:
+        """A run that was suspended, and so may have lost its time, is made once more."""
+        for _ in range(2):
+            outcome = self._perform(job, solver, case, settings)
+            late = outcome.exceeded == "within" or (outcome.crash and outcome.crash.cause == "hang")
+            if not late or outcome.paused < settings.wall_budget / 10:
+                return outcome
+        raise NotJudged(
+            f"{solver.name} ran out of time twice, but each time this process was suspended too, "
+            f"last for {outcome.paused:.1f} s: use a quieter machine, or a larger budget"
+        )
+
+    def _perform(self, job: Job, solver: Adapter, case: Case, settings: Settings) -> Outcome:
         budget = Budget(settings.wall_budget, settings.cpu_budget, settings.memory)
         if settings.debugging or not settings.isolate:
             outcome = perform_here(job, None if settings.debugging else budget)
@@ -38,7 +49,7 @@ class Workers:
         size = case.formula.n + case.length
         perform = partial(perform_isolated, job, budget, reusable=reusable, size=size)
         if reusable or settings.isolate == "spawn" or not system.forks():
-            return perform(spawn=settings.isolate == "spawn", library=library)
+            return perform(spawn=settings.isolate == "spawn", library=library, tag=case)
         return self._in_fork(perform, solver)
 
     def _in_fork(self, perform: partial[Outcome], solver: Adapter) -> Outcome:
@@ -68,6 +79,9 @@ class Workers:
         # After a busy run, a late answer shows only that the machine's speed varies.
         late = again.seconds > forked.seconds / 2 and not (forked.crash or waited)
         if again.crash or again.exceeded or late:
+            return forked
+        control = perform()  # a failure that comes only now and then is not the fork's doing
+        if not (control.crash or control.exceeded):
             return forked
         self.needs_spawn[solver.identity] = True
         again.notes[f"fork of {solver.name}"] = (

@@ -23,11 +23,19 @@ _LIBRARY_JOBS = 300  # for one worker, so that what a library leaks does not add
 
 
 def perform_isolated(
-    job: Job, budget: Budget, *, reusable: bool, size: int, spawn: bool = False, library: str = ""
+    job: Job,
+    budget: Budget,
+    *,
+    reusable: bool,
+    size: int,
+    spawn: bool = False,
+    library: str = "",
+    tag: object = None,
 ) -> Outcome:
     """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
 
-    If it does, in a `library`, its worker serves that library alone, in one environment.
+    If it does, in a `library`, its worker serves that library alone, in one environment, and the
+    outcomes of the worker's later jobs have this job's `tag`.
     A result of a larger `size`, in items, may take longer to read.
     """
     request = Request(job, budget.memory is not None, scratch.shared.get())
@@ -50,6 +58,9 @@ def perform_isolated(
     except BaseException:
         worker.close()
         raise
+    if library:
+        outcome.earlier = tuple(worker.tags)
+        worker.tags.append(tag)
     if reused:
         idle.append(worker)
     return _with_overrun(outcome, budget)
@@ -60,7 +71,7 @@ def _take(idle: list[Worker], surroundings: object = None) -> Worker | None:
     with suppress(IndexError):
         while True:
             worker = idle.pop()
-            stale = surroundings != worker.surroundings or worker.jobs >= _LIBRARY_JOBS
+            stale = surroundings != worker.surroundings or len(worker.tags) >= _LIBRARY_JOBS
             if worker.alive() and not (surroundings and stale):
                 return worker
             worker.close()

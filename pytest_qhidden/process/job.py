@@ -5,7 +5,7 @@ A job sets up, does the user's work under a stopwatch, and reads the result.
 
 import signal
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +15,7 @@ import psutil
 
 from pytest_qhidden import clock
 from pytest_qhidden.process import scratch
+from pytest_qhidden.process.output import printable
 from pytest_qhidden.process.systems import system
 
 PACKAGE = str(Path(__file__).parents[1])
@@ -27,6 +28,7 @@ class Crash:
     stack: str = ""
     place: str = ""  # to follow the cause, as in "at cdcl.py:88 in propagate"
     exact: bool = False  # the place is a line of the job's own, so it tells one bug from another
+    sanitizer: bool = False  # a sanitizer has reported it, and the job may have gone on
 
 
 class NotJudged(RuntimeError):
@@ -34,16 +36,23 @@ class NotJudged(RuntimeError):
 
     __module__ = "pytest_qhidden"
 
+    def __init__(self, message: str = "", *, tolerated: bool = False) -> None:
+        """A campaign can pass with a few `tolerated` runs: those that met a limit of the plugin, or
+        trouble of the machine that the plugin has seen for itself."""
+        super().__init__(message)
+        self.tolerated = tolerated
+
 
 def reason(error: BaseException | None) -> str:
     """The error's text. For a run that is not judged, that is without any worker's output."""
     return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
 
 
-def no_verdict(trouble: object) -> str:
-    """The message for trouble of the machine."""
-    fix = "free some disk space, or check TMPDIR, ulimit and the solver's libraries"
-    return f"the machine is in trouble, so the solver is not judged ({trouble}): {fix}"
+def machine_trouble(trouble: object) -> NotJudged:
+    """The error for trouble that the plugin's own code has met."""
+    fix = "free some disk space or memory, or check TMPDIR and ulimit"
+    text = f"the machine is in trouble, so the solver is not judged ({trouble}): {fix}"
+    return NotJudged(printable(text), tolerated=True)
 
 
 class ProgramCrashed(RuntimeError):
@@ -100,7 +109,7 @@ class Budget:
 
 @dataclass
 class Outcome:
-    """How a job ended. With neither `crash` nor `exceeded`, `result` is what it returned."""
+    """How a job ended. `result` is what it returned, or what it has left there before a crash."""
 
     result: Any = None
     crash: Crash | None = None
@@ -112,7 +121,9 @@ class Outcome:
     frames: tuple[str, ...] = ()  # where it was when it died or was stopped, innermost first
     stdout: str = ""
     stderr: str = ""
-    report: str = ""  # the first from a sanitizer
+    report: str = ""  # all that sanitizers have reported
+    paused: float = 0.0  # seconds for which the process that watched the job did not run
+    earlier: Sequence[Any] = ()  # the tags of the jobs that a library's worker has done before
     caveat: str = ""  # why running out of time may not be the job's fault
     trouble: str = ""  # of the machine, which the job noticed and which may have spoilt its result
     notes: dict[str, str] = field(default_factory=dict)  # of the job's, for the user, by topic
@@ -125,7 +136,7 @@ class Stopwatch:
 
     def __init__(self, tell: Callable[..., None] = lambda *_: None, memory: bool = False) -> None:
         self.outcome = Outcome()
-        self.started = False
+        self.started = self.finished = False
         self._tell = tell
         self.measures_memory = memory
 
@@ -136,15 +147,18 @@ class Stopwatch:
         if self.measures_memory:
             system.reset_peak()
             memory = system.resident(psutil.Process())
-        cpu = own_cpu(children_only=program)
-        self.started = True
-        self._tell("started", cpu, memory, program)
+        own_cpu, children_cpu = clock.process_time(), system.children_cpu()
+        self.started, self.finished = True, False
+        self._tell("started", own_cpu, children_cpu, memory, program)
         start = clock.now()
         try:
             yield
+            self.finished = True
         finally:
             self.outcome.seconds = clock.now() - start
-            self.outcome.cpu_seconds = own_cpu(children_only=program) - cpu
+            self.outcome.cpu_seconds = system.children_cpu() - children_cpu
+            if not program:
+                self.outcome.cpu_seconds += clock.process_time() - own_cpu
             if self.measures_memory:  # a lower bound on its peak, which may lie between two polls
                 own, children = system.freed()
                 added = system.resident(psutil.Process()) - memory
@@ -172,11 +186,14 @@ Job = Callable[[Stopwatch], Any]
 
 
 def perform(job: Job, watch: Stopwatch, crashes: tuple[type[BaseException], ...]) -> Outcome:
-    """Do `job`. An error before its stopwatch starts is no crash, and is raised."""
+    """Do `job`. An error before its stopwatch starts is no crash, and is raised.
+
+    So is a lack of memory to read the result.
+    """
     try:
         watch.outcome.result = job(watch)
     except crashes as error:
-        if not watch.started:
+        if not watch.started or (watch.finished and isinstance(error, MemoryError)):
             raise
         watch.outcome.crash, watch.outcome.error = exception_crash(error), error
     return watch.outcome
@@ -185,25 +202,23 @@ def perform(job: Job, watch: Stopwatch, crashes: tuple[type[BaseException], ...]
 class UsageAtStart(NamedTuple):
     """What the worker had used when the stopwatch started."""
 
-    cpu: float
+    own_cpu: float
+    children_cpu: float  # of the children that it has waited for
     memory: int
     program: bool
 
 
-def own_cpu(*, children_only: bool) -> float:
-    """The CPU time of this process and of the children that it has waited for."""
-    return system.children_cpu() + (0.0 if children_only else clock.process_time())
-
-
 def poll_usage(worker: int, start: UsageAtStart, *, memory: bool) -> tuple[float, int]:
     """The CPU time and memory used since `start`, seen from outside."""
-    seconds, added, shared = -start.cpu, 0, 0
+    seconds, added, shared = 0.0, 0, 0
     with suppress(psutil.Error):
         first = psutil.Process(worker)
         children = first.children(recursive=True)
         for process in (first, *children):
             with suppress(psutil.Error, OSError):
                 own, waited_for = system.cpu(process)
+                if process is first:  # on macOS and Windows, psutil's `waited_for` is always 0
+                    own, waited_for = own - start.own_cpu, max(waited_for - start.children_cpu, 0)
                 seconds += waited_for
                 if process is first and start.program:
                     continue

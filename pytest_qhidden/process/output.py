@@ -3,6 +3,7 @@
 import re
 
 _KEPT = 2**16  # bytes
+_ALL_REPORTS = 2**22  # bytes
 _LINE = 1000  # bytes that may lie between the start of a report and the words that mark it
 _MARKS = (b"Sanitizer: ", b" runtime error: ")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -23,24 +24,28 @@ REPORT = re.compile(
 
 
 class Output:
-    """The end of one stream, and the first sanitizer's report, which the end may not reach."""
+    """The end of one stream, and each sanitizer's report, which the end may not reach."""
 
     def __init__(self) -> None:
         self._end = self._report = b""
+        self._room = 0  # for the rest of the last report
 
     def add(self, data: bytes) -> None:
-        if self._report:
-            self._report += data[: max(0, _KEPT - len(self._report))]
-        else:
-            recent = self._end[-_LINE:] + data
-            if any(mark in recent for mark in _MARKS) and REPORT.search(plain(recent)):
-                self._report = recent
+        recent = self._end[-_LINE:] + data
+        if self._room > 0:
+            self._report += data
+            self._room -= len(data)
+        starts_report = any(mark in recent for mark in _MARKS) and REPORT.search(plain(recent))
+        if starts_report and len(self._report) < _ALL_REPORTS:
+            if not self._report.endswith(data):
+                self._report += b"\n" + recent
+            self._room = _KEPT
         self._end = (self._end + data)[-_KEPT:]
 
     def take(self) -> tuple[str, str]:
-        """The end, and the text from the report on. Both start afresh."""
+        """The end, and the text from the first report on. Both start afresh."""
         end, report = self._end, plain(self._report)
-        self._end = self._report = b""
+        self._end, self._report, self._room = b"", b"", 0
         start = REPORT.search(report)
         return end.decode(errors="backslashreplace"), report[start.start() :] if start else ""
 

@@ -1,5 +1,6 @@
 """Temporary folders that are removed even if the worker that made them is killed."""
 
+import errno
 import glob
 import os
 import secrets
@@ -14,6 +15,8 @@ from pytest_qhidden import clock
 prefix: str | None = None  # in a worker: how the paths that are removed after it start
 reused = False  # whether that worker goes on to another job
 shared = ContextVar("shared", default="")  # a folder that is made once a job needs it
+SHORTAGES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}  # of room
+SHORTAGES |= {errno.EMFILE, errno.ENFILE, errno.EAGAIN, errno.ENOMEM}  # of descriptors or processes
 _OURS = secrets.token_hex(4)
 _spare: list[str] = []
 if hasattr(os, "register_at_fork"):
@@ -68,12 +71,15 @@ def sharing() -> Iterator[None]:
 
 
 def trouble_writing(folder: str) -> str:
-    """Why nothing more can be written in the folder, if that is so."""
+    """The probe for a full disk: why the folder takes no new file, or its files cannot grow."""
     try:
-        with open(os.path.join(folder, "probe"), "wb", 0) as file:
-            file.write(b"0")
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"0")
+            if os.name == "posix":  # where the bytes that are skipped take no room
+                sizes = (entry.stat().st_size for entry in os.scandir(folder) if entry.is_file())
+                os.pwrite(probe.fileno(), b"0", max(sizes, default=0))
     except OSError as error:
-        return f"{error.strerror}: {os.path.dirname(folder)}"
+        return f"{error.strerror}: {os.path.dirname(folder)}" if error.errno in SHORTAGES else ""
     return ""
 
 

@@ -29,6 +29,7 @@ _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
 _PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
+_PAUSE = 0.5  # between two pulses, which shows that this process was suspended
 
 
 class Worker:
@@ -42,7 +43,7 @@ class Worker:
         self._open: dict[Any, Output | None] = {}  # the ends that may still bring something
         self._started = self._closed = self._tidy = False
         self.surroundings: object = None  # the directory and environment that it was last sent
-        self.jobs = 0
+        self.tags: list[Any] = []  # of the jobs that it has done for a library
 
     def alive(self) -> bool:
         return not (self._closed or self._ended())
@@ -53,7 +54,6 @@ class Worker:
     def perform(self, request: Request, budget: Budget, size: int) -> Outcome:
         """Have the job done. Afterwards the worker is open only if it is fit for another."""
         self._tidy = False
-        self.jobs += 1
         inherits = self.forked and not self._reused
         if not self._started:
             self._start(request if inherits else None)
@@ -67,7 +67,7 @@ class Worker:
             self.close(with_stack=outcome.exceeded is not None)
         (outcome.stdout, redirected), (stderr, report) = (tail.take() for tail in self._tails)
         outcome.frames, outcome.stderr = split_dump(stderr)
-        outcome.report = report or redirected
+        outcome.report = report + redirected
         return outcome
 
     def _start(self, only: Request | None) -> None:
@@ -81,7 +81,8 @@ class Worker:
             except OSError as error:
                 raise NotJudged(
                     f"no worker could be started ({error}): "
-                    "mend that, or in Python pass isolate=False"
+                    "mend that, or in Python pass isolate=False",
+                    tolerated=True,
                 ) from None
             self._ends, self._channel, self._started = ends, Channel(ends.channel), True
             self._open = {ends.channel: None, **dict(zip(ends.outputs, self._tails, strict=True))}
@@ -100,7 +101,7 @@ class Worker:
         output = "".join(tail.take()[0] for tail in self._tails)
         last = "".join(f" ({line:.200})" for line in output.strip().splitlines()[-1:])
         text = f"the worker {how} before the solver started{last}\n{output}"
-        return NotJudged(printable(text.strip()))
+        return NotJudged(printable(text.strip()), tolerated=True)
 
     def _pump(self, timeout: float) -> bool:
         """Read what arrives, waiting for at most `timeout`. False if nothing has."""
@@ -125,7 +126,7 @@ class Worker:
         seen = Outcome()  # what is known from outside, should the worker never report
         start: UsageAtStart | None = None
         running = False
-        began = clock.now()
+        began = pulse = clock.now()
         deadline, next_poll = began + _SET_UP, math.inf
         while True:
             now = clock.now()
@@ -133,6 +134,8 @@ class Worker:
                 self._drain()
             else:
                 self._pump(max(0, min(deadline, next_poll) - now))
+            gap, pulse = clock.now() - pulse, clock.now()
+            seen.paused += gap if gap > _PAUSE else 0
             while self._channel.inbox:
                 kind, *payload = self._channel.inbox.popleft()
                 if kind == "started":
@@ -149,17 +152,18 @@ class Worker:
                 elif kind == "done":
                     fields, lines, self._tidy = payload
                     coverage_relay.collect(lines)
-                    return Outcome(**fields)
+                    return Outcome(**fields | {"paused": seen.paused})
             if running:
                 seen.seconds = now - began
-            if start is None:
+            # A library that has damaged the heap may end its worker before the next job starts.
+            if start is None and not (self.tags and code is not None):
                 if code is not None or now >= deadline:
                     raise self._failed_start()
             elif code is not None:
                 return replace(seen, crash=exit_crash(code))
             elif now >= deadline and not running:
                 return replace(seen, crash=Crash("hang", "returned what took too long to read"))
-            elif now >= min(deadline, next_poll):
+            elif start and now >= min(deadline, next_poll):
                 seen.cpu_seconds, seen.memory = poll_usage(
                     self._ends.process.pid, start, memory=budget.memory is not None
                 )

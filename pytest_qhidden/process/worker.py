@@ -21,7 +21,7 @@ from pytest_qhidden.process.job import (
     Job,
     NotJudged,
     Stopwatch,
-    no_verdict,
+    machine_trouble,
     perform,
 )
 from pytest_qhidden.process.shipping import CannotShip
@@ -147,7 +147,7 @@ def _carry_out(request: Request, wire: Channel) -> None:
         with coverage_relay.measuring(request.coverage, lines):
             outcome = perform(request.job, Stopwatch(tell, request.memory), (BaseException,))
     except (OSError, MemoryError) as error:
-        tell("refused", NotJudged(no_verdict(str(error) or "out of memory")))
+        tell("refused", machine_trouble(str(error) or "out of memory"))
         return
     except Exception as error:
         wrong_call = type(error) in (ValueError, TypeError, CannotShip, NotJudged)

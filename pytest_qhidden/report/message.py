@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from textwrap import indent
 
+from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.failures import FAILURES, SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug
@@ -39,7 +41,10 @@ def _account(bug: Bug) -> list[str]:
         headline += bug.case.task.when(bug.case.input, fault.progress)
     stack = _clipped(fault.stack.rstrip().splitlines()[-40:])
     lines = [headline, *fault.details, indent(stack, "  ")]
-    if output.sanitizer:
+    # A crash without a place is how a sanitizer ends a run.
+    others = (x for x in bug.first.others if x.exact or x.kind is not Verdict.CRASHED)
+    lines += [f"  in the same run, {other.summary}" for other in islice(others, 5)]
+    if fault.sanitizer:
         return lines  # which are evidence enough
     errors = _telling(bug, output.stderr, 15)
     explained = (stack or errors) and not fault.is_time_out  # so the solver's log adds nothing
@@ -81,6 +86,8 @@ def facts(bug: Bug, rerun: str = "", *, whole: bool = False) -> list[str]:
         texts["minimized"] += ("\n" if inputs.takes_many_lines else "  ") + f"# {minimized.remark}"
     if minimized.recurs:
         texts["recurs"] = f"{minimized.recurs}: the solver or its timing varies"
+    if earlier := len(bug.smallest.after):
+        texts["after"] = f"{counted(earlier, 'earlier run')} in its process, saved with the case"
     if bug.smallest.options:
         texts["options"] = repr(bug.smallest.options)
     texts["saved"] = "\n".join(bug.saved) or bug.unsaved
@@ -132,6 +139,7 @@ def _flags(bug: Bug) -> list[str]:
     needed = {
         f"--task={case.task.name}": case.task.name,
         "--lenient": settings.lenient and not bug.saved,
-        "--trust-options": case.options,  # they were drawn, or have had the user's consent
+        # The options were drawn, or have had the user's consent.
+        "--trust-options": case.options or case.after,
     }
     return [*settings.as_flags(), *filter(needed.get, needed), *bug.first.solver.flags]

@@ -16,7 +16,7 @@ from pytest_qhidden.report.tables import COLUMNS, Entry, csv_text
 from pytest_qhidden.stats.measurement import BASELINE_FORMAT, to_data
 
 _RUN_FIELDS = ["seed", "verdict", "steps", "seconds", "cpu_seconds", "overlap"]
-_CAUSE_FIELDS = ["signature", "kind", "count", "source", "path", "known", "vague"]
+_CAUSE_FIELDS = ["signature", "kind", "count", "source", "path", "known"]
 Test = tuple[str, str, str]  # its name, then "failure", "error", "skipped" or "", and its text
 
 

@@ -11,12 +11,12 @@ from pytest_qhidden.spelling import Spelling
 
 _OUTCOMES = "solved", "refuted", "gave up", "out of time", "refused", "failed", "not judged"
 _WRONG = "WrongModel", "FalseUnsat", "WrongCore", "WrongCount", "WrongProof", "WrongAnswer"
-VAGUE = "only the kind of failure says that these are the known bug: a new one may be among them"
 
 
 def remarks(state: State) -> list[str]:
     """The notes, and a line on each kind of run that was no pass and no fault."""
     counts, lines = state.counts, list(filter(None, state.notes.values()))
+    lines += [each.why for each in state.stale]
     if counts["refused"] >= max(5, counts["runs"] / 10):
         lines.append(state.on_refusals())
     if counts["not judged"] and counts["fuzzed"]:
@@ -77,7 +77,7 @@ def _listed(causes: list[Occurrences], noun: str) -> list[str]:
             lines.append("only on input that is legal, but odd:")
         whose = f" ({cause.solver})" if cause.solver and len(solvers) > 1 else ""
         lines.append(f"  {cause.count:>{width}} x {cause.signature}{whose}")
-        more = [cause.known, VAGUE * cause.vague] if cause.known else [cause.source, cause.path]
+        more = [cause.known] if cause.known else [cause.source, cause.path]
         lines += [" " * (width + 5) + text for text in more if text]
     return lines
 

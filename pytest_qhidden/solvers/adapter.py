@@ -15,7 +15,6 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
 from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.proofs import Proof
-from pytest_qhidden.solvers.refusals import Objection, raised_objection
 
 
 @dataclass(frozen=True)
@@ -179,11 +178,16 @@ class Adapter(ABC):
         """The crash of a run that seemed to end well."""
         return None
 
-    def objection(self, cause: str, outcome: Outcome) -> Objection | None:
-        """What the solver says against its options, in a run that ended for that `cause`."""
-        if cause != "ValueError" or not (crash := outcome.crash):
-            return None
-        return raised_objection(crash.summary.removeprefix("raised "), crash.stack, self.options)
+    def passed_names(self) -> list[str]:
+        """The names of the run's options, spelt as the solver gets them."""
+        return list(self.options)
+
+    def last_words(self, outcome: Outcome) -> str:
+        """The text in which the solver would refuse its options."""
+        raised = outcome.crash and outcome.crash.summary.partition("raised ")[2]
+        # A help text or a table of options would have the same words, so only the end counts.
+        last_line = outcome.stdout.strip().rpartition("\n")[2]
+        return raised or outcome.stderr.strip() or last_line
 
     def stack(self, outcome: Outcome) -> str:
         """The solver's Python frames at the moment when it died or was stopped."""

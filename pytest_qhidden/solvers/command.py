@@ -9,8 +9,7 @@ import select
 import shutil
 import subprocess
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -110,7 +109,7 @@ def run_piped(words: list[str], stdin: str, feed: Feed, watch: Stopwatch) -> int
 
 @contextmanager
 def _started(words: list[str], stdin: str, stdout: int, watch: Stopwatch) -> Iterator[Child]:
-    environment, start = _environment(), time.time()
+    environment, logs = _environment()
     with _errors(watch) as stderr:
         with watch.running(program=True):
             streams: dict[str, Any] = {"stdout": stdout, "stderr": stderr, "env": environment}
@@ -129,8 +128,9 @@ def _started(words: list[str], stdin: str, stdout: int, watch: Stopwatch) -> Ite
             if measured.returncode in CANNOT_EXECUTE:  # if that is why, this raises the reason
                 with _start(words, os.devnull, stdout=subprocess.DEVNULL) as again:
                     again.kill()
-        if report := _logged_report(process.pid, start):
-            os.write(stderr or 2, report)
+        for name in (name for prefix in logs for name in glob.glob(f"{glob.escape(prefix)}*")):
+            with open(name, "rb") as log:
+                os.write(stderr or 2, log.read(2**20))
 
 
 def _start(words: list[str], stdin: str, **arguments: Any) -> subprocess.Popen[bytes]:
@@ -201,22 +201,25 @@ _SHADOWED = {
 }
 
 
-def _environment() -> Mapping[str, str]:
-    """UBSan prints no frames unless asked. The user's own options come last, and so they win."""
-    own = os.environ.get("UBSAN_OPTIONS")
-    return os.environ | {"UBSAN_OPTIONS": "print_stacktrace=1" + (f":{own}" if own else "")}
+def log_paths() -> dict[str, str]:
+    """For each variable that sends a sanitizer's reports to files, how their paths start."""
+    found = {name: _LOG_PATH.findall(os.environ.get(name, "")) for name in _VARIABLES}
+    paths = {name: "".join(matches[-1]) for name, matches in found.items() if matches}
+    return {name: path for name, path in paths.items() if path not in ("stderr", "stdout")}
 
 
-def _logged_report(pid: int, since: float) -> bytes:
-    """What the process wrote to the user's `log_path`, in place of its stderr."""
-    options = " ".join(os.environ.get(name, "") for name in _VARIABLES)
-    for prefix in map("".join, _LOG_PATH.findall(options)):
-        for name in glob.glob(f"{glob.escape(prefix)}*.{pid}*"):
-            # A file of an earlier process may have the same id, or one that starts with it.
-            if re.search(rf"\.{pid}(\D*)$", name) and os.path.getmtime(name) > since - 2:
-                with open(name, "rb") as file:
-                    return file.read(2**16)
-    return b""
+def _environment() -> tuple[dict[str, str], set[str]]:
+    """A program's environment, and how the paths of its sanitizers' logs start.
+
+    Each run has logs of its own, so that they are found whichever of its processes wrote them.
+    """
+    # UBSan prints no frames unless asked. The user's own options come later, and so they win.
+    own = os.environ.get("UBSAN_OPTIONS", "")
+    environment = os.environ | {"UBSAN_OPTIONS": f"print_stacktrace=1:{own}".rstrip(":")}
+    logs = {name: f"{path}.{secrets.token_hex(4)}" for name, path in log_paths().items()}
+    for name, path in logs.items():
+        environment[name] += f':log_path="{path}"'
+    return environment, set(logs.values())
 
 
 def shadowed_by(words: Iterable[str]) -> str:

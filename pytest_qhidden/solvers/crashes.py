@@ -8,6 +8,7 @@ import sysconfig
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
@@ -96,6 +97,11 @@ _ONE_LINE = [
     ),
     ("panic", rf"panicked at ('.*', )?{_FILE}:{_LINE}:\d+"),
 ]
+# In the cause of a crash, or in what a shell or the C library says of it.
+MEMORY_ERROR = re.compile(
+    r"SIG(SEGV|BUS)|exit 13[59]\b|Segmentation fault|access violation|overrun|corrupt|smashing"
+    r"|double free|invalid (pointer|size|next size)|(stack|buffer) overflow"
+)
 _TAIL = 40  # lines, among which a solver states its error
 _STATES_ERROR = re.compile(
     r"\b(error|fatal|panic|exception|assert(ion)?)\b|[a-z](?-i:Error)\b", re.I
@@ -142,8 +148,8 @@ def _without_values(text: str) -> str:
 def _placed(known: Crash, cause: str, frame: Frame | None) -> Crash:
     if frame is None or cause in ("MemoryError", "OutOfMemoryError"):  # which may strike anywhere
         return replace(known, cause=cause)
-    # A solver tends to exit in one function, whatever went wrong.
-    exact = frame.own and cause != "SystemExit"
+    # A solver tends to exit in one function, and a wrapper to run it there, whatever went wrong.
+    exact = frame.own and cause not in ("SystemExit", "CalledProcessError")
     return replace(known, cause=cause, place=f"at {frame}", exact=exact)
 
 
@@ -226,18 +232,6 @@ def _last_words(crash: Crash, stderr: str, stdout: str) -> str:
     return "; ".join(words[:80] for words in unlogged[-1 if len(unlogged) > 3 else 0 :])
 
 
-_MACHINE = re.compile(
-    r"No space left on device|quota exceeded|File too large|File size limit exceeded|SIGXFSZ"
-    r"|Too many open files|error while loading shared libraries|\b(ENOSPC|EMFILE)\b",
-    re.IGNORECASE,
-)
-
-
-def machine_trouble(output: str) -> str:
-    """The last line in which the system denies room, descriptors or a library, if there is one."""
-    return next(filter(_MACHINE.search, reversed(_cut(output).splitlines())), "").strip()[:200]
-
-
 _FRAME = re.compile(r" *#(\d+) (?:0x[\da-f]+ +(?:in )?)?(.*?)(?: \(BuildId: \w+\))?$")
 _CANNOT_RUN = re.compile(
     r"(ReserveShadowMemoryRange failed|Shadow memory range interleaves"
@@ -250,15 +244,24 @@ _SHOWN = (8, 3, 3)  # frames of the fault itself, then of where its memory was f
 Stack = tuple[str, list[tuple[Frame, str]]]  # its heading, and each frame with its text
 
 
-def reported(report: str) -> Crash:
-    """The crash in a sanitizer's report, which counts whatever the exit code and the answer."""
-    first = REPORT.match(report)
-    assert first is not None
-    rest = report[first.end() :].partition("\nSUMMARY: ")[0]
-    stacks = _stacks(rest[: other.start()] if (other := REPORT.search(rest)) else rest)
-    cause = _without_values(_DETAIL.split(first["error"] or first["undefined"])[0])
-    # A race's two accesses come in either order, and leaks by their size.
-    equals = {"data race": 2, "detected memory leaks": len(stacks)}.get(cause, 1)
+def reported(text: str) -> list[Crash]:
+    """A crash for each place that sanitizers report, whatever the exit code and the answer."""
+    crashes: dict[str, Crash] = {}
+    reports = list(REPORT.finditer(text))
+    for report, following in zip_longest(reports, reports[1:]):
+        rest = text[report.end() : following and following.start()]
+        stacks = _stacks(rest.partition("\nSUMMARY: ")[0])
+        cause = _without_values(_DETAIL.split(report["error"] or report["undefined"])[0])
+        # Each leak is a finding of its own. Their order is by size, which varies with the input.
+        parts = [[leak] for leak in stacks if cause == "detected memory leaks"] or [stacks]
+        for crash in sorted((_report(report, cause, x) for x in parts), key=lambda x: x.place):
+            crashes.setdefault(crash.place or cause, crash)
+    return list(crashes.values())
+
+
+def _report(first: re.Match[str], cause: str, stacks: list[Stack]) -> Crash:
+    """The crash in one report, whose `first` line has matched."""
+    equals = 2 if cause == "data race" else 1  # a race's two accesses come in either order
     places = [
         _innermost([frame for frame, _ in frames], overflow=cause == "stack-overflow")
         for _, frames in stacks[:equals]
@@ -277,11 +280,15 @@ def reported(report: str) -> Crash:
         f"has a report from {tool}: {cause} {place}".strip(),
         place=place,
         exact=frame is not None and frame.own,
+        sanitizer=True,
         stack="\n".join(filter(None, lines)),
     )
 
 
-def require_working_sanitizer(stderr: str, name: str) -> None:
+def require_start(stderr: str, name: str) -> None:
+    """Raise NotJudged if the solver says that it could not start. No campaign tolerates that."""
+    if missing := re.search("error while loading shared libraries.{,200}", stderr):
+        raise NotJudged(f"{name} cannot start, with {missing[0]!r}: check its libraries")
     if trouble := _CANNOT_RUN.search(stderr):
         fix = "Run it without ulimit -v and without a tracer"
         if "come first" in trouble[1]:  # a library, loaded by Python, whose own leaks do not count

@@ -14,7 +14,6 @@ from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Stopwatch
 from pytest_qhidden.process.output import plain
 from pytest_qhidden.solvers.command import OPTIONS, PLACEHOLDER, fill
-from pytest_qhidden.solvers.crashes import machine_trouble
 from pytest_qhidden.solvers.options import THREADS, Option, Reals, Space
 
 _INT_MAX = 2**31 - 1
@@ -231,6 +230,6 @@ def _print_help(command: list[str], flag: str, watch: Stopwatch) -> None:
             with watch.running(program=True):
                 subprocess.run(words, stdin=subprocess.DEVNULL, check=False)
         except OSError as error:
-            if machine_trouble(str(error)):  # a run explains any other error
+            if error.errno in scratch.SHORTAGES:  # a run explains any other error
                 watch.started = False
                 raise

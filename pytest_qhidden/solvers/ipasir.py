@@ -135,13 +135,14 @@ class _Ipasir(Incremental):
             "--options-env 'CADICAL_{NAME}' --options-from cadical, or as keywords of ipasir_solver"
         )
 
-    def wrapped(self, job: Job, seed: int) -> Job:
+    def passed_names(self) -> list[str]:
         template = self.options_env or ""
-        before, _, after = template.replace("{name}", "{NAME}").partition("{NAME}")
-        spelled = str.upper if "{NAME}" in template else str
+        return [template.format(NAME=name.upper(), name=name) for name in self.options]
+
+    def wrapped(self, job: Job, seed: int) -> Job:
         variables = {
-            before + spelled(name) + after: str(int(value) if isinstance(value, bool) else value)
-            for name, value in self.options.items()
+            name: str(int(value) if isinstance(value, bool) else value)
+            for name, value in zip(self.passed_names(), self.options.values(), strict=True)
         }
         for name, text in variables.items():
             if "\0" in text:
@@ -151,7 +152,7 @@ class _Ipasir(Incremental):
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         with watch.blameless():
             library = load(self.path)
-        return with_clauses(Instance(library, watch.outcome.notes), clauses)
+        return with_clauses(Instance(library), clauses)
 
     def instances(self, extras: Set[str], n: int, seed: int, watch: Stopwatch) -> list[Any]:
         with watch.blameless():
@@ -161,7 +162,7 @@ class _Ipasir(Incremental):
                 watch.outcome.notes[f"{extra} of {self.name}"] = f"{self.name} {why}"
                 extras = extras - {extra}
         signs = (1, -1) if "several_instances" in extras else (1,)
-        return [Instance(library, watch.outcome.notes, extras, sign) for sign in signs]
+        return [Instance(library, extras, sign) for sign in signs]
 
 
 def _with_variables(job: Job, variables: dict[str, str], watch: Stopwatch) -> Any:

@@ -3,15 +3,15 @@
 import ctypes
 import math
 import os
-import re
 from collections.abc import Iterable, Set
-from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_int32, c_void_p
+from ctypes import CFUNCTYPE, POINTER, c_int, c_int32, c_void_p
 from itertools import compress, repeat, takewhile
 from operator import neg
 from types import SimpleNamespace
 from typing import Any
 
 from pytest_qhidden.solvers.adapter import Claim
+from pytest_qhidden.solvers.command import log_paths
 
 _TERMINATE = CFUNCTYPE(c_int, c_void_p)
 _LEARN = CFUNCTYPE(None, c_void_p, POINTER(c_int32))
@@ -27,14 +27,10 @@ _REQUIRED: dict[str, tuple[Any, ...]] = {
     "ipasir_failed": (c_int,),
 }
 _OPTIONAL: dict[str, tuple[Any, ...]] = {
-    "ipasir_signature": (c_char_p,),
     "ipasir_set_terminate": (None, c_void_p, c_void_p, _TERMINATE),
     "ipasir_set_learn": (None, c_void_p, c_void_p, c_int, _LEARN),
 }
 _NEEDS = {"limited_solves": "ipasir_set_terminate", "learnt_clauses": "ipasir_set_learn"}
-# Before 2.1, ipasir_val negates the value of a negative literal. Up to 1.5.3, it also gives -1
-# for a false variable that inprocessing has removed.
-_OLD_CADICAL = re.compile(r"cadical-(s[cr](20)?(1\d|2[0-4])|[01]\.|2\.0\.)")
 _LEARNT_LENGTH, _LEARNT_KEPT = 30, 1000  # literals, and clauses for each solve
 _loaded: dict[str, ctypes.CDLL] = {}
 
@@ -57,6 +53,11 @@ def load(path: str) -> ctypes.CDLL:
             f"the library {path!r} lacks {', '.join(missing)}: export each IPASIR function, "
             'in C++ as extern "C" and in Rust with no_mangle'
         )
+    if hasattr(library, "__sanitizer_set_report_path") and (logs := log_paths()):
+        raise ValueError(
+            f"the sanitizer's reports on {path!r} would go unseen: take log_path out of "
+            + " and ".join(logs)
+        )
     for name, (result, *arguments) in (_REQUIRED | _OPTIONAL).items():
         if function := getattr(library, name, None):
             function.restype, function.argtypes = result, arguments or None
@@ -67,36 +68,15 @@ def why_not(library: ctypes.CDLL, extra: str) -> str:
     """Why this feature is not tried, to follow the library's name; or "" if it is."""
     if extra in _NEEDS and not hasattr(library, _NEEDS[extra]):
         return f"has no {_NEEDS[extra]}, so {extra} is not tried"
-    if extra == "negative_values" and (release := _old_cadical(library)):
-        return (
-            f"is {release}, whose ipasir_val is known to be wrong for negative literals, "
-            f"so {extra} is not tried: CaDiCaL 2.1 mends that"
-        )
     return ""
 
 
-def _old_cadical(library: ctypes.CDLL) -> str:
-    """Its signature, if that is of a release whose ipasir_val is known to be faulty."""
-    signature = hasattr(library, "ipasir_signature") and library.ipasir_signature()
-    text = (signature or b"").decode(errors="replace")
-    return text[:40] if _OLD_CADICAL.match(text) else ""
-
-
 class Instance:
-    """One solver of a library. With the `sign` -1, the library sees each literal negated.
+    """One solver of a library. With the `sign` -1, the library sees each literal negated."""
 
-    `notes` gains what the user should know, by topic.
-    """
-
-    def __init__(
-        self,
-        library: ctypes.CDLL,
-        notes: dict[str, str],
-        extras: Set[str] = frozenset(),
-        sign: int = 1,
-    ) -> None:
+    def __init__(self, library: ctypes.CDLL, extras: Set[str] = frozenset(), sign: int = 1) -> None:
         self._library, self._handle = library, c_void_p(library.ipasir_init())
-        self._notes, self._extras, self._sign = notes, extras, sign
+        self._extras, self._sign = extras, sign
         self._literals = set[int]()
         self._clauses: list[list[int]] = []
         self._assumed: list[int] = []
@@ -169,10 +149,6 @@ class Instance:
             return values if self._sign > 0 else list(map(neg, values))
         model = []
         for x, value in zip(asked, values, strict=True):
-            if value == -1 != -x and (release := _old_cadical(self._library)):
-                known = "is known to give -1 for some false variables, so that is read as false"
-                self._notes["ipasir_val"] = f"ipasir_val of {release} {known}"
-                value = -x
             if value not in (x, -x, 0):
                 shown = f"returned {value} from ipasir_val for {x}, not {x}, {-x} or 0"
                 return Claim("unreadable", shown=shown, printed=True)

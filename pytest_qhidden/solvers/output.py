@@ -314,6 +314,13 @@ class Printed(NamedTuple):
         kind = next(iter(statuses)) if len(statuses) == 1 else "unreadable"
         return kind, f"printed {' and '.join(map(repr, statuses.values()))}"
 
+    def any_proof(self) -> Proof | None:
+        """The proof in the file, or else on standard output."""
+        printed, written = self.stdout.printed.proof(), self.proof
+        if written and printed and not written.size:
+            return replace(printed, checker=written.checker, asked=True)
+        return written or printed
+
     def with_steps(self, claim: Claim) -> Claim:
         steps, tries = self.stdout.effort()
         return replace(claim, steps=steps, unit=self.stdout.unit, tries=tries)
@@ -328,11 +335,15 @@ def interpret(printed: Printed) -> Claim:
     if not printed.result and claim.kind != "unknown":
         claim = replace(claim, irregular=stdout.irregularity(claim.kind))
     if claim.kind == "unsat":
-        proof, written = stdout.printed.proof(), printed.proof
-        if written and proof and not written.size:
-            written = replace(proof, checker=written.checker, asked=True)
-        claim = replace(claim, proof=written or proof)
+        claim = replace(claim, proof=printed.any_proof())
     return printed.with_steps(claim)
+
+
+def whole_answer(printed: Printed) -> Claim | None:
+    """The claim of a program that has crashed, unless the crash may have cut the answer short."""
+    claim = _answer(printed._replace(code=None))
+    closed = all(_is_closed(x.values or x.numbers or [b"0"]) for x in printed.sources)
+    return claim if claim.kind == "unsat" or (claim.models and closed) else None
 
 
 def _answer(printed: Printed) -> Claim:

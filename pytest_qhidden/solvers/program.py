@@ -1,7 +1,6 @@
 """Programs as solvers."""
 
 import copy
-import errno
 import os
 import re
 import shutil
@@ -19,14 +18,11 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import (
     Crash,
-    NotJudged,
     Outcome,
     ProgramCrashed,
     Stopwatch,
     exit_crash,
-    no_verdict,
 )
-from pytest_qhidden.process.output import plain
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter, Advice, Claim, Kind
 from pytest_qhidden.solvers.command import (
@@ -40,12 +36,11 @@ from pytest_qhidden.solvers.command import (
     shadowed_by,
     words_of,
 )
-from pytest_qhidden.solvers.crashes import machine_trouble, runtime_error
+from pytest_qhidden.solvers.crashes import runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
 from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.output import OWN_FORMAT, Printed, Transcript
 from pytest_qhidden.solvers.proofs import proof_in
-from pytest_qhidden.solvers.refusals import Objection, printed_objection, shows_crash
 
 
 def command_solver(
@@ -260,16 +255,8 @@ class Program(Adapter):
             return Crash("exit 0", "gave no answer")
         return None
 
-    def objection(self, cause: str, outcome: Outcome) -> Objection | None:
-        # Its help, or a table of its options, would have the same words, so only the end counts.
-        text = outcome.stderr.strip() or "".join(outcome.stdout.strip().splitlines()[-1:])
-        if "boost::program_options" in text:  # CryptoMiniSat does not catch its parser's errors
-            return Objection(text.splitlines()[-1].strip()[:200], certain=True)
-        ending = re.fullmatch(r"exit (\d+)", cause)
-        # A shell adds 128 to the signal that killed its program.
-        if not ending or 128 < int(ending[1]) < 160 or shows_crash(plain(text)):
-            return None
-        return printed_objection(plain(text), self.options)
+    def passed_names(self) -> list[str]:
+        return [word.partition("=")[0] for word in self.arguments if word.startswith("-")]
 
     def stack(self, outcome: Outcome) -> str:
         return ""  # its worker only waits
@@ -347,8 +334,8 @@ def _exit_code(words: list[str], stdin: str, read: Feed, watch: Stopwatch) -> in
         return run_piped(words, stdin, feed, watch)
     except OSError as error:
         watch.started = False
-        if machine_trouble(str(error)) or error.errno in (errno.EAGAIN, errno.ENOMEM):
-            raise NotJudged(no_verdict(error)) from None
+        if error.errno in scratch.SHORTAGES:
+            raise
         require_installed(words[0])
         raise ValueError(
             f"the program {words[0]!r} cannot be started ({error.strerror}): "

@@ -22,7 +22,9 @@ class Proof:
     source: bytes | Path
     checker: tuple[str, ...] = ()  # the command of the user's own
     asked: bool = True  # or else it only turned up on standard output
+    certain: bool = True  # or else the output lacks the empty clause, and may be no proof at all
     partial: str = ""  # why `source` is no more than its start, and what to do
+    too_large: bool = False  # it is partial because of a limit of the plugin
 
     def open(self) -> io.BufferedIOBase:
         return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
@@ -36,7 +38,7 @@ class Proof:
             return file.read(size)
 
     def only_start(self, why: str) -> "Proof":
-        return Proof(self.content(_SMALL), partial=f"{why}. Use a smaller formula")
+        return Proof(self.content(_SMALL), partial=f"{why}. Use a smaller formula", too_large=True)
 
     def within_limit(self) -> "Proof":
         limit = f"it is over the limit of {limits.MAX_PROOF_BYTES / 2**30:g} GiB"
@@ -133,7 +135,7 @@ _OVERLAP = 1024  # bytes that are searched again, for what lies across two piece
 
 
 class PrintedProof:
-    """Looks for a proof in standard output: steps, text or binary, and the empty clause."""
+    """Looks for a proof in standard output: any step, in text or binary."""
 
     def __init__(self) -> None:
         self._spool, self._recent = _Spool(), b"\n"
@@ -142,15 +144,16 @@ class PrintedProof:
 
     def feed(self, data: bytes) -> bytes:
         """Take in output, and return what is left of it for the answer."""
-        if not self._begun and self._spool.size > _SMALL // 2:  # too late for one to start
+        recent = self._recent + data
+        self._recent = recent[-_OVERLAP:]
+        if not self._begun and self._spool.size > _SMALL // 2:  # the output is no longer kept
+            self._mixed = self._mixed or b"\0" in data or bool(_STEP.search(recent))
             return data
         if not (self._begun or self._has_null) and b"\0" in data:
             self._has_null = True
             start = _BINARY_START.match(self._spool.buffer + data)
             self._binary = self._begun = bool(start)
         self._spool.write(data)
-        recent = self._recent + data
-        self._recent = recent[-_OVERLAP:]
         self._begun = self._begun or bool(_STEP.search(recent))
         if self._begun:
             empty_clause, mixed = _SIGNS[self._binary]
@@ -164,8 +167,8 @@ class PrintedProof:
         return rest
 
     def proof(self) -> Proof | None:
-        if not self._ended:
-            return None
         if self._mixed:
             return Proof(b"", asked=False, partial=f"other output cuts into it. {OWN_FILE}")
-        return replace(self._spool.proof(), asked=False)
+        if not self._begun:
+            return None
+        return replace(self._spool.proof(), asked=False, certain=self._ended)

@@ -1,59 +1,63 @@
-"""Whether a solver that ended without an answer was objecting to its options."""
+"""Whether a solver that ended without an answer was refusing its options."""
 
 import re
+import tomllib
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
-# What a language's runtime or a solver's own check prints, and no usage error does.
-_CRASH = re.compile(
-    r"""Traceback | Sanitizer | [a-z](Error|Exception)\b | ^\s+(at|from)\ .*\d | :\d+:in\b
-    | (?i: (?<![-\w])(assert|panic|exception\b|bug\b|segmentation|segfault|backtrace)
-         | (runtime|internal)\ error | core\ dumped | stack\ (overflow|trace)
-         | \bindex\b.*\bout\ of )""",
-    re.MULTILINE | re.VERBOSE,
+from pytest_qhidden.process.output import plain
+
+# The words of getopt, argparse, click, clap, Go's flag and the like.
+_USAGE_ERROR = re.compile(
+    r"""\b(invalid|illegal|unknown|unrecogni[sz]ed|unsupported|unexpected|no\ such)
+        \ (long\ |command\ line\ |\w+\ (?=value))?(option|flag|argument|parameter|value|choice)s?\b
+      | \bflag\ provided\ but\ not\ defined""",
+    re.IGNORECASE | re.VERBOSE,
 )
-_RULE = (  # words that state a rule, which is seldom one about the solver's own state
-    r"incompatible|mutually exclusive|out of range|\brequires\b|not (allowed|supported)"
-    r"|\b(must|can ?not|can't|may not) (not )?(be|use|combine|exceed)"
+# These words excuse nothing. They only choose between a fault and no verdict.
+_ABOUT_OPTIONS = re.compile(
+    r"""\b(option|flag|parameter|argument|usage)s?\b | (^|[\s'"])--?[a-z]
+      | \b(must|requires|incompatible|exclu[ds]\w*|can\ ?not\ be|not\ (allowed|supported))\b""",
+    re.IGNORECASE | re.VERBOSE,
 )
-_COMPLAINT = (
-    rf"{_RULE}|\b(invalid|unknown|unrecogni[sz]ed|illegal|unsupported|bad|wrong|no such|needs"
-    r"|expect(s|ed)|excludes?|conflicts with|too (small|large|low|high|big)|not defined)\b"
-)
-_SUBJECT = r"\b(option|flag|parameter)s?\b"
+# A signal, also as the exit code of a shell, or a fault that a language's runtime has placed.
+_NO_USAGE_ERROR = re.compile(r"SIG.*|exit 1(29|[3-5]\d)|assertion|panic")
+_RAISED = re.compile(r"\b(?!ValueError)[A-Z]\w+Error\b|^\s+(at|from) .*\d|^Assertion", re.MULTILINE)
 
 
 class Objection(NamedTuple):
-    """A line about the options. Unless it is `certain`, it could also tell of a fault."""
+    """A line about the options. Unless it is `certain`, the line could also tell of a fault."""
 
     line: str
     certain: bool
+    declared: bool = False  # by the user's `refuses`
 
 
-def shows_crash(text: str) -> bool:
-    return bool(_CRASH.search(text))
+@cache
+def _public_wordings() -> list[re.Pattern[str]]:
+    solvers = tomllib.loads(Path(__file__).with_name("public.toml").read_text("utf-8"))
+    return [re.compile(solver["refuses"]) for solver in solvers.values()]
 
 
-def printed_objection(text: str, names: Iterable[str]) -> Objection | None:
-    """It is certain if it is a usage text, or if it both complains and speaks of an option."""
-    named = rf"({'|'.join(map(re.escape, names))})\b"
-    lines = [line.strip()[:200] for line in text.splitlines()]
-    for line in lines:
-        complains = _has(_COMPLAINT, line) and _has(rf"{_SUBJECT}|\b{named}", line)
-        if complains or _has(r"^(\S+ )?usage\b", line):
-            return Objection(line, certain=True)
-    hint = rf"{_RULE}|{_SUBJECT}|\b(argument|usage)|-{named}"
-    return next((Objection(x, certain=False) for x in reversed(lines) if _has(hint, x)), None)
+def objection_in(
+    text: str, cause: str, passed: Iterable[str], refuses: str | None
+) -> Objection | None:
+    """The objection in the last words of a solver that ended for that `cause`.
 
-
-def raised_objection(message: str, stack: str, names: Iterable[str]) -> Objection | None:
-    """A ValueError objects if it is about the options, and was raised on purpose."""
-    source = "".join(re.findall(r'^  File ".*\n((?:    .*\n)*)', stack, re.MULTILINE)[-1:])
-    about = rf"{_RULE}|{_SUBJECT}|\bargument|\b({'|'.join(map(re.escape, names))})\b"
-    if (source and "raise" not in source) or not _has(about, message):
+    `passed` has the names of the options, spelt as the solver got them.
+    """
+    lines = [line.strip()[:300] for line in plain(text).splitlines()]
+    if refuses and (line := next(filter(re.compile(refuses).search, lines), "")):
+        return Objection(line, certain=True, declared=True)
+    if _NO_USAGE_ERROR.fullmatch(cause) or _RAISED.search(text):
         return None
-    return Objection(message[:200], certain=True)
-
-
-def _has(pattern: str, line: str) -> bool:
-    return bool(re.search(pattern, line, re.IGNORECASE))
+    names = set(passed)
+    for line in () if refuses else lines:
+        is_public = any(wording.search(line) for wording in _public_wordings())
+        names_option = not names.isdisjoint(re.findall(r"[\w-]+(?:\.[\w-]+)*", line))
+        if is_public or (names_option and _USAGE_ERROR.search(line)):
+            return Objection(line, certain=True)
+    line = next(filter(_ABOUT_OPTIONS.search, lines), "")
+    return Objection(line, certain=False) if line else None

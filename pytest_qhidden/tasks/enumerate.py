@@ -59,6 +59,11 @@ class Enumerate(Task):
         return with_few_models(given, _FUZZED_MODELS, seed) if isinstance(given, Formula) else given
 
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
+        if given.saved.projection:
+            raise NotJudged(
+                f"the line {given.saved.projection[0]!r:.60} asks for projected models, which "
+                "cannot be checked: delete such lines to have all models counted"
+            )
         models = all_models(given, oracle)
 
         def judge(listed: Listed) -> Judgement:
@@ -123,7 +128,8 @@ def _read_printed(printed: output.Printed) -> Listed:
     if kind == "unsat" and has_values and not printed.statuses:
         kind = None  # the exit code is that of the program's last search
     if kind in ("unsat", "unknown", "unreadable"):
-        return Listed(Claim(kind, shown=shown, printed=True), total=printed.total)
+        claim = Claim(kind, shown=shown, printed=True, proof=printed.any_proof())
+        return Listed(claim, total=printed.total)
     try:
         readings = output.readings_of(printed.sources, _printed_models)
     except output.Garbled as error:
@@ -162,10 +168,12 @@ def _gathered(value: Any, most: int) -> Any:
 
 def _read_returned(value: Any, n: int, top: int, most: int) -> Listed:
     if isinstance(value, Answer):
-        around = read_answer(replace(value, model=None), n, top)
         listed = _read_returned(value.model, n, top, most)
-        claim = around if around.kind == "unreadable" else replace(listed.claim, steps=around.steps)
-        return listed._replace(claim=claim)
+        no_model = listed.claim.kind == "unsat" or listed.readings == [[]] or listed.total == 0
+        around = read_answer(replace(value, model=False if no_model else None), n, top)
+        if around.kind == "unreadable" or around.proof:
+            return listed._replace(claim=around)
+        return listed._replace(claim=replace(listed.claim, steps=around.steps))
     if is_integer(type(value)):
         return Listed(total=int(value))
     if isinstance(value, str | bytes) and len(value.split(maxsplit=1)) > 1:
@@ -207,7 +215,8 @@ def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
             return {full for model in found for full in _completions(model, cnf.n)}
     raise TooManyModels(
         f"{cnf!r} has more models than the limit of {MAX_MODELS:,}: use more clauses or "
-        "fewer variables, transforms.tighten(formula, share=0.8) or fuzz_formulas(max_models=1000)"
+        "fewer variables, transforms.tighten(formula, share=0.8) or fuzz_formulas(max_models=1000)",
+        tolerated=True,
     )
 
 
@@ -241,6 +250,8 @@ def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault 
         return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
         return oracle.judge_claim(claim, cnf)[0]
+    if claim.proof and not models and (fault := oracle.judge_claim(claim, cnf)[0]):
+        return fault
     listings = [[]] if claim.kind == "unsat" else listed.readings
     faults = [_judge_listing(listing, cnf, oracle, models) for listing in listings]
     if faults and all(faults):

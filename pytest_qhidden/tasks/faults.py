@@ -1,5 +1,6 @@
 """`Verdict`, how a run ended, and `Fault`, what was wrong with it."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
@@ -38,6 +39,7 @@ class Fault:
     cause: str = ""  # what sets the fault apart in its kind: an exception's type, a signal, "time"
     place: str = ""  # as in "at cdcl.py:88 in propagate"
     exact: bool = False  # the place is a line of the solver's own, so it tells bugs apart
+    sanitizer: bool = False  # a sanitizer has reported the fault
     details: tuple[str, ...] = ()
     stack: str = ""
     progress: int = 0  # how far the job had come, which its task puts into words
@@ -48,6 +50,22 @@ class Fault:
     def symptom(self) -> str:
         """What one run shows of a bug. A smaller case must show the same symptom."""
         return f"{self.kind} {self.cause} {self.place}"
+
+    @property
+    def identity(self) -> str:
+        """What two runs of one build have in common if they show the same bug."""
+        # For a sanitizer, a wild index is one kind of error or another, by what the index hits.
+        return self.place if self.sanitizer and self.exact else self.symptom
+
+    @property
+    def label(self) -> str:
+        """The start of a signature."""
+        return f"{self.name}: {self.cause} {self.place}".rstrip() if self.cause else self.name
+
+    @property
+    def lasting_label(self) -> str:
+        """The label without a line number or an address, which any edit of the solver changes."""
+        return re.sub(r":\d+\b|\+0x[\da-f]+", "", self.label)
 
     @property
     def is_time_out(self) -> bool:

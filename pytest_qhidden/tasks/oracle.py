@@ -105,9 +105,6 @@ class Oracle:
             doubt = error
         if not (wrong or doubt or proof.checker or isinstance(cnf, Formula)):
             return None
-        if doubt and not proof.asked:
-            self.notes[f"proof of {self.name}"] = str(doubt)
-            return self._false_unsat(cnf) if self.with_model(cnf) else None
         with suppress(NotJudged):
             if referee.with_model(cnf, self.settings, self.settings.scaled(BRIEF)):
                 details = (f"  {wrong.summary}",) if wrong else ()

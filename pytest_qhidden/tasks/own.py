@@ -27,10 +27,6 @@ SECONDS = 60.0  # for one check
 SPARED_MODULES.add(__name__)
 
 
-class CheckRaised(NotJudged):
-    """The task's `check` neither passed nor raised an AssertionError. No campaign then passes."""
-
-
 @dataclass(frozen=True, eq=False)
 class OwnTask(Task):
     described: Any
@@ -67,7 +63,7 @@ class OwnTask(Task):
             frame = traceback.extract_tb(error.__traceback__)[:2][-1]
             place = f"at {Path(frame.filename).name}:{frame.lineno}"
             if not isinstance(error, AssertionError):
-                raise CheckRaised(
+                raise NotJudged(
                     f"the check {place} raised {error!r:.200} on the answer {answer!r:.80}: "
                     "assert what it needs of an answer"
                 ) from error
@@ -77,7 +73,7 @@ class OwnTask(Task):
             cause = type(error).__name__
             return Fault(Verdict.WRONG_ANSWER, summary, cause, place, details=tuple(details))
         if result is not None:
-            raise CheckRaised(f"the check returned {result!r:.80}: have it assert, and return None")
+            raise NotJudged(f"the check returned {result!r:.80}: have it assert, and return None")
         return None
 
 
@@ -92,7 +88,7 @@ def _limited(settings: Settings) -> Iterator[None]:
     except TimeIsUp as error:
         if error is not interrupt:
             raise
-        raise CheckRaised(
+        raise NotJudged(
             f"the check did not end in {seconds:.3g} s: make it faster, or lower max_n"
             + settings.spelling.or_more_time()
         ) from None

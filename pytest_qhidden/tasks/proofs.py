@@ -30,7 +30,7 @@ def judge_proof(
     if proof.checker:
         require_installed(proof.checker[0])
         if proof.partial:
-            raise NotJudged(f"{unchecked}: {proof.partial}")
+            raise NotJudged(f"{unchecked}: {proof.partial}", tolerated=proof.too_large)
     budget = Budget(seconds or settings.scaled(BRIEF if proof.partial else SECONDS))
     job = partial(_check, proof, cnf.without_hidden())
     outcome = perform_isolated(job, budget, reusable=True, size=0)
@@ -39,14 +39,16 @@ def judge_proof(
         result = external.verdict(Path(proof.checker[0]).name, outcome)
     if isinstance(result, BadProof):
         # Where it is cut short or was not asked for, its form need not be the solver's fault.
-        if (proof.asked and not proof.partial) or result.cause not in ("cut off", "garbled"):
+        whole = proof.asked and not proof.partial
+        if whole or (proof.certain and result.cause not in ("cut off", "garbled")):
             return Fault(Verdict.WRONG_PROOF, f"{name}'s proof {result.text}", result.cause)
         result = NotRead(f"it {result.text}")
     if result is None and not (outcome.crash or outcome.exceeded):
         return None
     ending = outcome.crash.summary if outcome.crash else f"took over {budget.within:g} s"
     why = f"{result or f'the checker {ending}'}. {_advice(proof, outcome, settings.spelling)}"
-    raise NotJudged(f"{unchecked}: {proof.partial or why}")
+    at_limit = proof.too_large or (result is None and not proof.checker)
+    raise NotJudged(f"{unchecked}: {proof.partial or why}", tolerated=at_limit)
 
 
 def _advice(proof: Proof, outcome: Outcome, spelling: Spelling) -> str:

@@ -95,7 +95,7 @@ def require_models(models: Iterable[Indices], cnf: Cnf) -> None:
 
 
 def _not_judged(cnf: Cnf, why: str) -> NotJudged:
-    return NotJudged(f"the answer for {cnf!r} cannot be checked: PySAT {why}")
+    return NotJudged(f"the answer for {cnf!r} cannot be checked: PySAT {why}", tolerated=True)
 
 
 def _trouble(outcome: Outcome, budget: Budget, settings: Settings) -> str:

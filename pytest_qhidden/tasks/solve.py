@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.incremental import Incremental
-from pytest_qhidden.solvers.output import interpret
+from pytest_qhidden.solvers.output import interpret, whole_answer
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import PythonFunction
 from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
@@ -49,7 +49,12 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
 
 
 def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
-    claim = interpret(solver.printed(cnf, seed, watch))
+    printed = solver.printed(cnf, seed, watch)
+    try:
+        claim = interpret(printed)
+    except ProgramCrashed:
+        watch.outcome.result = whole_answer(printed)
+        raise
     if solver.steps and claim.steps is None and claim.kind == "sat":
         text = f"steps={solver.steps.pattern!r} finds no count on {solver.name}'s standard output"
         watch.outcome.notes[f"steps of {solver.name}"] = text

@@ -77,16 +77,19 @@ def _comparable(replies: list[Reply]) -> object:
 
 
 def _faults(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
-    """The wrong answers, then the wrong cores, and then what else it wrongly derived."""
+    """The wrong answers, then the wrong cores, and then what else the solver wrongly derived."""
     answers = _answers_in_doubt(replies, trace)
     confirmed = _confirmed(answers, trace, oracle)
     unchecked = [answer for index, answer in enumerate(answers) if index not in confirmed]
+    cores = []  # of the answers that are right
     for query, claim in unchecked:
         cnf = trace.asked(query)
         if fault := oracle.judge_claim(claim, cnf, query.assumed)[0]:
             yield replace(fault, progress=query.call, asked=cnf)
-    for query, claim in unchecked:
-        if claim.core is not None and (fault := _judge_core(claim.core, query, trace, oracle)):
+        elif claim.core is not None:
+            cores.append((query, claim.core))
+    for query, core in cores:
+        if fault := _judge_core(core, query, trace, oracle):
             yield replace(fault, progress=query.call, asked=trace.asked(query))
     yield from _wrongly_implied(replies, trace, oracle)
     yield from _wrongly_learnt(replies, trace, oracle)

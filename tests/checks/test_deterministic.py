@@ -93,7 +93,7 @@ def test_a_saved_case_is_run_as_often_without_the_flag(qhidden):
     words = ["--solver", "front_solvers:dithers"]
     assert qhidden("fuzz --first --deterministic --minimize 0", *words)[0] == 1
     [saved] = Path("qhidden-failures").glob("*.cnf")
-    assert "c qhidden format 3\nc qhidden runs 3\n" in saved.read_text()
+    assert "c qhidden format 4\nc qhidden runs 3\n" in saved.read_text()
     assert qhidden("replay qhidden-failures", *words)[0] == 1
     with pytest.raises(NotDeterministic):
         assert_solves(dithers, read_dimacs(saved))

@@ -272,6 +272,6 @@ def test_the_smallest_allowed_sample_can_fail():
 
 
 def test_a_system_that_shows_no_cpu_time_passes_no_comparison_of_it(monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.process.job.own_cpu", lambda **_: 0.0)
+    monkeypatch.setattr("pytest_qhidden.clock.process_time", lambda: 0.0)
     with pytest.raises(ValueError, match=r"CPU time of 0.*metric='seconds'"):
         check(lambda c: right(c), right, SMALL, runs=2)

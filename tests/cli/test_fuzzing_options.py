@@ -32,7 +32,7 @@ def test_a_clean_run_says_its_size_and_its_reach(qhidden):
 
 
 def test_a_shallow_run_says_what_to_do(qhidden):
-    _, out, err = qhidden("fuzz --count 50 --max-n 3 -- cadical {cnf}")
+    _, out, err = qhidden("fuzz --count 50 --max-n 3 --features hard_core,units -- cadical {cnf}")
     assert "for more, pass --max-n 1000\n" in out
     assert err.count("hint: cadical lists") == 1
     assert "conflicts unknown" in qhidden("fuzz --count 25 --max-n small -- cadical -q")[1]
@@ -54,7 +54,9 @@ def test_a_failure_has_its_options_its_command_and_a_file_that_replays(qhidden, 
 def test_refusals_are_counted_and_fail_nothing(qhidden, tmp_path):
     (tmp_path / "o.toml").write_text("a = [1]\nb = [1]")
     wrapper = ["sh", "-c", PICKY, "{cnf}", "{options}"]
-    code, out, _ = qhidden("fuzz --count 60 --max-n 9 --options o.toml --", *wrapper)
+    code, out, _ = qhidden(
+        "fuzz --count 60 --max-n 9 --options o.toml --refuses excludes --", *wrapper
+    )
     assert code == 0
     assert re.search(r"refused its options in (\d+) of 60.*excludes --b.*\n.*\n.*\1 refused", out)
 

@@ -61,14 +61,13 @@ def test_a_known_crash_is_counted_a_new_one_fails_and_a_fixed_one_is_reported(qh
     code, out, _ = qhidden(f"{FUZZ} --count 40 --known known --junit out.xml{SOLVER}")
     assert (code, minimized, os.path.exists("qhidden-failures")) == (0, [], False)
     assert re.search(r"(\d+) known failures, 1 cause\n.* a.c:9 [^$]* \1 failed \(\1 known\)", out)
-    assert "new one may be" not in out
     assert [tag for tag, _ in junit().values()] == ["skipped", "system-out"]
     build(crash(TAB, 9), crash(RETURN, 50))
     code, out, _ = qhidden(f"{FUZZ} --first --known 'known/*'{SOLVER}")
     assert (code, "a.c:50" in out.split("1 failure, 1 cause")[1]) == (1, True)
     build()
     code, out, _ = qhidden(f"{FUZZ} --count 9 --known known{SOLVER}")
-    assert (code, len(re.findall(r"fixed: the known case known/.*min.cnf passes", out))) == (0, 1)
+    assert (code, len(re.findall(r"fixed: the known case known/.*min.cnf passes", out))) == (1, 1)
 
 
 def test_a_known_wrong_answer_excuses_only_what_needs_the_same_input(qhidden):
@@ -76,19 +75,65 @@ def test_a_known_wrong_answer_excuses_only_what_needs_the_same_input(qhidden):
     build(f"{TAB} && exit 20")
     code, out, _ = qhidden(f"{FUZZ} --count 40 --known known{SOLVER}")
     assert (code, causes(out)) == (0, ["FalseUnsat, with the layout tabs"])
-    assert "new one may be" not in out
     build(f"{TAB} && exit 20", f"{RETURN} && exit 20")
     assert qhidden(f"{FUZZ} --count 40 --known known{SOLVER}")[0] == 1
 
 
-def test_a_known_fault_of_the_search_may_hide_another_and_says_so(qhidden):
-    save("known/a.cnf", Formula([[1, 2], [1, -2], [-1, 2]], [1, 2]))
-    build("""[ $(grep -c '^[-1-9]' "$1") = 3 ] && exit 20""")
-    command = "fuzz --max-n 9 --features units --count 60 --known known --junit out.xml"
-    code, out, _ = qhidden(command + SOLVER)
-    assert (code, causes(out)) == (0, ["FalseUnsat"])
-    assert "a new one may be among them" in out
-    assert "a new one may be among them" in junit()["FalseUnsat"][1]
+def test_a_known_fault_of_the_search_excuses_only_its_own_input(qhidden):
+    save("known/a.cnf", Formula([[-1]], [-1]))
+    build("""[ "$(cat "$1")" = "$(printf 'p cnf 1 1\\n-1 0')" ] && exit 20""")
+    command = f"fuzz --features negative_unit,one_clause --max-n 9 --count 30 --known known{SOLVER}"
+    code, out, _ = qhidden(command)
+    assert (code, "a.cnf: FalseUnsat, on this input alone" in out) == (0, True)
+    assert " known)" in out
+    build("""grep -qx -- '-1 0' "$1" && exit 20""", """[ $(wc -l < "$1") -gt 20 ] && exit 20""")
+    assert qhidden(command)[0] == 1
+
+
+def test_a_known_case_that_fails_in_another_way_fails_and_is_saved_anew(qhidden):
+    build(crash(TAB, 7))
+    assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
+    build(f"{TAB} && exit 20")
+    code, out, _ = qhidden(f"{FUZZ} --count 1 --known known{SOLVER}")
+    assert (code, "fails in another way" in out, "move the file out" in out) == (1, True, True)
+    assert qhidden(f"{FUZZ} --count 30 --known qhidden-failures{SOLVER}")[0] == 0
+
+
+def report(test, line):
+    return f"{test} && echo 'a.c:{line}:1: runtime error: overflow' >&2"
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        ("exit 20", "FalseUnsat"),
+        ("echo s UNSATISFIABLE && exit 3", "exit 3"),
+        ("exit 1", "exit 1"),
+        ("kill -SEGV $$", "SIGSEGV"),
+        ("sleep 9", "BudgetExceeded"),
+        (report("seq 99999 >&2", 50) + " && seq 99999 >&2", "a.c:50"),
+    ],
+)
+def test_a_known_sanitizer_report_hides_no_other_finding(qhidden, second, cause):
+    build(report(TAB, 7))
+    assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
+    command = f"{FUZZ} --count 40 --first --within 0.3 --minimize 0 --known known{SOLVER}"
+    build(report(TAB, 8), f"{TAB} && [ $(wc -l < $1) -gt 15 ] && {second}")
+    code, out, _ = qhidden(command)
+    assert (code, cause in out.split("1 failure, 1 cause")[1]) == (1, True)
+    rerun = qhidden("", *shlex.split(re.search(r"rerun: +qhidden(.*)", out)[1]))[1]
+    assert cause in rerun
+
+
+def test_a_known_fatal_report_excuses_its_exit_but_no_answer_before_it(qhidden):
+    build(report(TAB, 7) + " && exit 1")
+    assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
+    command = f"{FUZZ} --count 40 --minimize 0 --known known{SOLVER}"
+    for answer, code in (("s SATISFIABLE\\nv -1", 0), ("s UNSATISFIABLE", 1)):
+        build(
+            f"{TAB} && [ $(wc -l < $1) -gt 15 ] && printf '{answer}'", report(TAB, 7) + " && exit 1"
+        )
+        assert qhidden(command)[0] == code
 
 
 def test_an_original_beside_its_minimized_case_excuses_no_other_bug(qhidden):
@@ -110,7 +155,7 @@ def test_a_build_that_fails_on_any_formula_is_not_excused_and_prunes_nothing(qhi
     save("known/b.cnf", generate(9))
     build(crash("! grep -q 'cnf . 0' $1", 1))
     code, out, _ = qhidden(f"{FUZZ} --count 5 --known known{SOLVER}")
-    assert (code, "a.cnf excuses nothing: the solver now fails on any formula" in out) == (1, True)
+    assert (code, "a.cnf fails in another way, or the solver fails on any" in out) == (1, True)
     assert "pruned nothing" in qhidden(f"replay known --prune{SOLVER}")[1]
     assert len(os.listdir("known")) == 2
 
@@ -130,11 +175,12 @@ def test_known_cases_that_cannot_be_used(qhidden):
     command = f"{FUZZ} --count 2 --known known{SOLVER}"
     assert "no bug is known: known has no case" in qhidden(command)[1]
     save("known/a.cnf", PLAIN.with_saved(options={"log": "/x"}))
-    assert re.search("excuses nothing: not judged known/a.cnf: .*options", qhidden(command)[1])
+    code, out, _ = qhidden(command)
+    assert (code, bool(re.search("known/a.cnf is not judged: .*options", out))) == (2, True)
     Path("known/a.cnf").write_text("p cnf 1 2\n1 0\n")
     assert [qhidden(command.replace("--known", f"{x} --known"))[0] for x in ("", "--lenient")] == [
         2,
-        0,
+        1,
     ]
 
 
@@ -176,8 +222,7 @@ def test_replay_groups_by_cause_and_prunes_to_the_smallest_of_each(qhidden):
     ]
 
 
-def test_no_case_is_pruned_on_a_guess(qhidden, monkeypatch):
-    monkeypatch.setattr("pytest_qhidden.engine.triage._SPARE", 0)
+def test_no_case_is_pruned_on_a_guess(qhidden):
     build(f"{TAB} && exit 20", f"{RETURN} && exit 20")
     save("a/1.cnf", PLAIN.with_layout("tabs"))
     save("a/2.cnf", generate(9).with_layout("crlf"))
@@ -216,7 +261,6 @@ def test_a_case_that_comes_and_goes_is_saved_as_such_and_repeated(qhidden, monke
     for command in ("replay", "minimize"):
         Path("runs").write_text("")
         assert qhidden(f"{command} {files[1]} --minimize 0{SOLVER}")[0] == 1
-    assert qhidden(f"{FUZZ} --count 9 --known qhidden-failures{SOLVER}")[0] == 0
     build()
     assert re.match(r"fixed .*min.cnf \(in 72 runs\)", qhidden(f"replay {files[1]}{SOLVER}")[1])
 
@@ -268,7 +312,8 @@ def test_calls_that_resume_add_up_to_one_campaign(qhidden):
     assert set(os.listdir("qhidden-failures")) == {*files, checkpoint.NAME}
     assert [tag for tag, _ in junit().values()].count("failure") == 2
     code, out, _ = qhidden(f"{FUZZ} --resume --count 1 --known whole{SOLVER}")
-    assert (code, bool(re.search(r"46 runs: .* (\d+) failed \(\1 known\)", out))) == (0, True)
+    known, others = out.split("known failures, 1 cause")[1].split("failures, 1 cause")
+    assert (code, "a.c:7" in known, "crlf" in others) == (1, True, True)
 
 
 @pytest.mark.parametrize("first_call", ["--resume", ""])

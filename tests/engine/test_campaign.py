@@ -5,7 +5,7 @@ from itertools import count, cycle
 import pytest
 from scripted import FOR_EVER, WRONG, Scripted, case_of, chain, crash
 
-from pytest_qhidden import NotJudged, read_dimacs
+from pytest_qhidden import NotJudged, Verdict, read_dimacs
 from pytest_qhidden.engine.campaign import Campaign, Until
 from pytest_qhidden.engine.corpus import Corpus
 from pytest_qhidden.engine.events import Found, Ran, Unread
@@ -13,9 +13,13 @@ from pytest_qhidden.engine.records import Bug
 from pytest_qhidden.engine.saved import duplicates
 from pytest_qhidden.engine.state import State, Status
 from pytest_qhidden.engine.triage import Triage
+from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.plugin.payload import Payload
+from pytest_qhidden.report.summary import exclude_lines
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.refusals import Objection
+from pytest_qhidden.spelling import Spelling
+from pytest_qhidden.tasks.faults import Fault
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 PLAIN, REPEATING = case_of(chain(3)), case_of([*chain(20), [5, 5]])
@@ -27,7 +31,7 @@ def repeats(case):
 
 
 def two_bugs(case):
-    return WRONG if repeats(case) else crash(7) if case.length == 30 else 1
+    return WRONG if repeats(case) else crash(7) if case.length == 30 else 0.01
 
 
 def events_of(script, cases, until=None, settings=None, **more):
@@ -61,14 +65,6 @@ def test_a_cause_is_found_once_and_then_repeated():
     }
 
 
-def test_a_known_cause_fails_nothing_and_stops_nothing():
-    known = {events_of(two_bugs, [LONG])[0].bug.cause.key: "known.cnf"}
-    events = events_of(two_bugs, [LONG, PLAIN], Until(first="failure"), known=known)
-    assert (kinds(events), events[0].known) == ("Repeated Ran Ran", "known.cnf")
-    assert state_of(events).result().status is Status.PASS
-    assert state_of(events_of(two_bugs, [REPEATING, PLAIN], known=known)).result().status == 1
-
-
 def test_it_stops_at_a_new_cause_at_any_failure_or_at_its_deadline():
     triage = Triage()
     events_of(two_bugs, [LONG], triage=triage)
@@ -76,7 +72,7 @@ def test_it_stops_at_a_new_cause_at_any_failure_or_at_its_deadline():
         cases = [LONG, REPEATING, PLAIN]
         events = events_of(two_bugs, cases, Until(first=first), triage=triage)
         assert kinds(events).count("Ran") == runs
-    assert len(events_of(two_bugs, cycle([PLAIN]), Until(deadline=7))) == 7
+    assert len(events_of(lambda case: 1, cycle([PLAIN]), Until(deadline=7))) == 7
 
 
 def test_a_provisional_failure_stands_for_no_other():
@@ -114,7 +110,8 @@ def test_a_search_that_is_cut_short_leaves_its_cause_and_its_best_case(tmp_path,
 @pytest.mark.parametrize(("period", "status"), [(10, Status.PASS), (9, Status.NO_VERDICT)])
 def test_up_to_a_tenth_of_the_whole_campaign_may_be_not_judged(period, status):
     runs = count(1)
-    events = events_of(lambda case: 1 if next(runs) % period else NotJudged("why"), [PLAIN] * 90)
+    limit = NotJudged("why", tolerated=True)
+    events = events_of(lambda case: 1 if next(runs) % period else limit, [PLAIN] * 90)
     whole = State()
     for start in range(0, 90, 4):  # as tests of four cases each, in other processes
         payload = Payload("suite", True, state_of(events[start : start + 4]))
@@ -123,9 +120,19 @@ def test_up_to_a_tenth_of_the_whole_campaign_may_be_not_judged(period, status):
     assert whole.result().status is status
 
 
+def test_one_run_in_doubt_leaves_no_verdict_and_is_the_reason_that_is_given():
+    endings = iter([NotJudged("a limit", tolerated=True), NotJudged("it may be a fault")])
+    events = events_of(lambda case: next(endings, 1), [PLAIN] * 90)
+    merged = state_of(events[:1])
+    merged.merge(state_of(events[1:]))
+    for state in (state_of(events), merged):
+        assert state.result() == (2, "not judged in 2 of 90 runs: it may be a fault")
+
+
 def test_one_file_that_is_not_judged_leaves_no_verdict():
     passes = events_of(two_bugs, [PLAIN] * 50)
-    [unjudged] = events_of(lambda case: NotJudged("why"), [PLAIN.with_origin(fuzzed=False)])
+    limit = NotJudged("why", tolerated=True)
+    [unjudged] = events_of(lambda case: limit, [PLAIN.with_origin(fuzzed=False)])
     for event in (unjudged, Unread("a.cnf", ValueError("why"))):
         assert state_of([*passes, event]).result() == (2, "not judged in 1 of 51 runs: why")
 
@@ -208,3 +215,49 @@ def test_a_duplicate_crashes_at_the_same_place_or_minimizes_to_the_same_input():
     bugs = [Bug(solver.judge(case_of(each))) for each in clauses]
     found = [bug.case.formula.clauses for bug in duplicates(bugs, solver.minimizer)]
     assert found == [[[1, 2], [2, 2]], chain(32)]
+
+
+def exclude_line(script, case):
+    return exclude_lines(state_of(events_of(script, [case])), Spelling(), "pass")[1:]
+
+
+def test_a_feature_is_a_trigger_only_if_a_search_without_it_finds_no_such_failure():
+    def by_chance(case):
+        return WRONG if repeats(case) or case.length in range(30, 60) else 0.01
+
+    assert minimized(two_bugs, REPEATING)[0].signature == "FalseUnsat, with a repeated literal"
+    assert exclude_line(two_bugs, REPEATING) == ['    exclude=["repeated_literals"]']
+    assert minimized(by_chance, REPEATING)[0].signature == "FalseUnsat"
+    assert exclude_line(by_chance, REPEATING) == []
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Fault(Verdict.CRASHED, "was killed", "SIGSEGV"),
+        Fault(Verdict.CRASHED, "exited", "exit 139"),
+        Fault(Verdict.CRASHED, "has a report", "index", "at a.c:1", exact=True, sanitizer=True),
+    ],
+)
+def test_no_exclusion_is_advised_for_a_memory_error(fault):
+    assert exclude_line(lambda case: fault if repeats(case) else 0.01, REPEATING) == []
+    assert exclude_line(lambda case: crash(1) if repeats(case) else 0.01, REPEATING)
+
+
+def test_no_exclusion_is_advised_for_a_solver_that_fails_on_one_plain_clause():
+    def script(case):
+        return crash(1) if repeats(case) else WRONG if case.input == FORMULAS.trivial else 0.01
+
+    assert exclude_line(script, REPEATING) == []
+
+
+def test_a_failure_stays_unsorted_once_the_time_for_its_kind_is_up():
+    def script(case):
+        solver.time += 0.05
+        needs_many = case.length > 25 and (case.length == 30 or repeats(case))
+        return WRONG if needs_many or case.formula.clauses == [[1, 2]] else 0.01
+
+    solver, odd = Scripted(script), case_of([*chain(40), [5, 5]])
+    events = Campaign(solver.minimizer, Settings()).events([case_of([[1, 2]]), *[odd] * 30])
+    causes = {cause.signature: cause.count for cause in state_of(events).causes.values()}
+    assert (causes.keys(), solver.time < 30) == ({"FalseUnsat", "FalseUnsat, unsorted"}, True)

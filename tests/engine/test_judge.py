@@ -34,8 +34,14 @@ def test_a_usage_error_is_a_refusal_only_if_a_trivial_input_gets_it_too():
 
 
 def test_words_that_may_be_a_usage_error_or_a_fault_are_not_judged():
-    judged = under_options(Objection("depth must be even", certain=False)).judge(LARGE)
-    assert (judged.verdict, "usage error or a fault" in str(judged.error)) == ("not_judged", True)
+    judged = under_options(Objection("depth (3) must be even", certain=False)).judge(LARGE)
+    assert (judged.verdict, judged.error.tolerated) == ("not_judged", False)
+    assert str(judged.error).endswith(r'pass refuses="depth \\(\\d+\\) must be even"')
+
+
+def test_a_declared_refusal_may_depend_on_the_input():
+    declared = Objection("too many clauses for x", certain=True, declared=True)
+    assert under_options(declared, lambda case: case.length > 1).judge(LARGE).refusal
 
 
 @pytest.mark.parametrize("ending", [USAGE, NotJudged("no room"), FOR_EVER])
@@ -66,9 +72,29 @@ def test_a_slow_run_counts_only_if_its_answer_is_right():
     assert judge(wrong_in_the_end, LARGE, Settings()).verdict == "false_unsat"
 
 
-def test_no_answer_in_the_longer_run_is_not_judged():
-    judged = under_options(FOR_EVER, lambda case: case.length == 100).judge(LARGE)
-    assert (judged.verdict, "in 10 times its budget" in str(judged.error)) == ("not_judged", True)
+def test_no_answer_in_the_longer_run_is_no_pass_and_names_the_option():
+    solver = under_options(FOR_EVER, lambda case: case.length == 100 and "b" in case.options)
+    error = solver.judge(case_of(chain(100), options=dict.fromkeys("abc", 1), drawn=True)).error
+    assert "in 10 times its budget with the options {'b': 1}, but" in str(error)
+    assert not error.tolerated
+
+
+def test_a_fault_that_the_search_for_a_hang_meets_is_not_dropped():
+    def script(case):
+        return WRONG if case.length == 0 else 15 if case.options and case.length == 100 else 0.01
+
+    assert Scripted(script).judge(LARGE).verdict == "false_unsat"
+
+
+@pytest.mark.parametrize(("seconds", "findings"), [(15, 1), (FOR_EVER, 2)])
+def test_slowness_beside_a_sanitizers_report_gets_the_longer_run_too(seconds, findings):
+    slow = under_options(seconds)
+
+    def with_report(case, settings):
+        judged = slow.once(case, settings)
+        return judged.with_verdict(crash(1).kind, fault=crash(1), others=judged.faults)
+
+    assert len(judge(with_report, LARGE, Settings()).faults) == findings
 
 
 @pytest.mark.parametrize("minimize", [None, 0])

@@ -2,6 +2,7 @@ import itertools
 import time
 from collections import Counter
 from contextlib import closing
+from itertools import islice
 
 import pytest
 from drawing import plan_of, stream_of
@@ -18,7 +19,7 @@ from pytest_qhidden import (
     generate,
     pysat_solver,
 )
-from pytest_qhidden.engine.records import Case
+from pytest_qhidden.engine.records import Case, Judged
 from pytest_qhidden.engine.size import LARGE
 from pytest_qhidden.engine.stream import Repeats
 from pytest_qhidden.solvers.options import space_of
@@ -60,8 +61,18 @@ def test_kind_and_steps_decide_before_time():
 def test_a_fault_that_shows_while_sizing_is_not_lost():
     plan = plan_of(lambda c: len(c) < 100 and right(c))
     assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
-    assert plan.together(SOLVE)[0]().formula.m >= 100
-    assert next(plan.all_cases(len(plan.edge_cases()) + 1)).formula.m >= 100
+    assert plan.together(SOLVE)[0]().case.formula.m >= 100
+    assert next(plan.all_cases(len(plan.edge_cases()))).case.formula.m >= 100
+
+
+@pytest.mark.parametrize("settings", [{}, {"allow_give_up": True}, {"allow_timeout": True}])
+@pytest.mark.usefixtures("in_process")
+def test_a_fault_that_only_a_choice_of_the_plan_has_seen_is_not_lost(settings):
+    first = iter([False])
+    plan = plan_of(lambda clauses: next(first, right(clauses)), **settings)
+    _ = plan.brief
+    cases = islice(plan.all_cases(), 30)
+    assert [case.verdict for case in cases if isinstance(case, Judged)] == ["false_unsat"]
 
 
 def slow_from(count):

@@ -132,13 +132,13 @@ def test_an_oddity_that_a_bug_can_do_without_is_not_in_its_signature(formula):
     assert run_solver(lambda clauses: False, formula).failure.signature == "FalseUnsat"
 
 
-def test_a_bug_with_any_repeated_clause_has_one_signature():
+def test_the_trigger_is_what_the_small_case_has():
     def solver(clauses):
         return len(set(map(tuple, clauses))) == len(clauses) and right(clauses)
 
-    for clause in ([1], [1, 2]):
+    for clause, trigger in (([1], "unit"), ([1, 2], "clause")):
         failure = run_solver(solver, Formula([clause, clause], [1, 2])).failure
-        assert failure.signature == "FalseUnsat, with a repeated clause"
+        assert failure.signature == f"FalseUnsat, with a repeated {trigger}"
 
 
 def test_options_and_layouts_are_needs():
@@ -179,14 +179,12 @@ def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
     assert run_solver(solver, small, seed=1).seed == 1
 
 
-def test_a_solver_that_draws_nothing_has_no_seed_and_files_in_format_1(tmp_path):
+def test_a_solver_that_draws_nothing_has_no_seed(tmp_path):
     failure = run_solver(all_true, PLAIN).failure
     assert failure.minimized
     Corpus(lambda: tmp_path, "").keep(carried(failure)[0], "f")
     assert "seed:" not in str(failure)
-    assert {path.read_text().split("\n")[0] for path in tmp_path.iterdir()} == {
-        "c qhidden format 1"
-    }
+    assert {read_dimacs(path).saved.seed for path in tmp_path.iterdir()} == {None}
 
 
 def test_a_trace_has_its_seed_printed_too():

@@ -71,7 +71,8 @@ def test_so_is_a_hang(tmp_path):
     solver = every(5, tmp_path / "runs", spin, lambda clauses: [1, 1] in clauses)
     formula = Formula([[-2], [1, 1]], [1, -2])
     failure = run_solver(solver, formula, within=0.1).failure
-    assert (failure.minimized.clauses, failure.signature) == ([[1, 1]], "BudgetExceeded: time")
+    assert failure.minimized.clauses == [[1, 1]]
+    assert failure.signature == "BudgetExceeded: time, with a repeated literal"
     assert "recurs:    in 4 of 20 runs" in final(failure)
 
 

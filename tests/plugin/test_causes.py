@@ -346,15 +346,15 @@ pytest_qhidden.WrongModel: my_solver's model leaves 22 of 275 clauses false
   model has the solver's values, and hidden those of a known solution
 formula:   generate(50, ratio=5.5, q="balanced", seed=2055366489)
 minimized: Formula([[-1], [-2, 1]], hidden=[-1, -2])
-saved:     .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.cnf
-           .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.min.cnf
+saved:     .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.cnf
+           .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.min.cnf
 rerun:     pytest "test_sat.py::test_solver[n50-0]" --qhidden-seed=0
 """
 SUMMARY = """\
 10 failures, 1 cause
   10 x WrongModel
        Formula([[-1], [-2, 1]], hidden=[-1, -2])
-       .pytest_cache/d/qhidden/test_solver-n50-0-c5667502.min.cnf
+       .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.min.cnf
 """
 
 

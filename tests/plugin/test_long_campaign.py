@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from pytest_qhidden import Formula
+from pytest_qhidden.cnf.saved import Signature
 
 SUITE = """
 import os
@@ -48,8 +49,10 @@ def test_a_known_bug_is_an_expected_failure_until_it_is_fixed(project, minimized
 
     write(project, more=KNOWN, name="sub/test_it")
     result = project.runpytest("-k", "test_known")
-    result.assert_outcomes(xpassed=1)
-    result.stdout.fnmatch_lines(["*TestIt: fixed: the known case sub/known/bug.min.cnf passes*"])
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(
+        ["*: fixed: the known case sub/known/bug.min.cnf passes, so move it*"]
+    )
 
     write(project, "raise KeyError", more=KNOWN, name="sub/test_it")
     project.runpytest("-k", "test_known or easy").assert_outcomes(failed=2)
@@ -136,3 +139,14 @@ def test_a_worker_that_dies_loses_only_its_part(project):
     result.stdout.fnmatch_lines(["worker 'gw0' crashed while running*", "*TestIt: * runs: *"])
     workers = [line.split()[0] for line in (project.path / "seen").read_text().splitlines()]
     assert (workers.count("gw0"), "gw1" in workers) == (1, True)
+
+
+@pytest.mark.usefixtures("in_process")
+def test_a_known_case_that_now_shows_another_known_bug_fails(project):
+    folder, tautology = project.mkdir("known"), Formula([[1, -1]], [1])
+    tautology.write(folder / "crash.cnf")
+    tautology.with_saved(signature=Signature("FalseUnsat")).write(folder / "unsat.cnf")
+    write(project, TAUTOLOGY, more=KNOWN)
+    result = project.runpytest("-k", "test_known")
+    result.assert_outcomes(xfailed=1, failed=1)
+    result.stdout.fnmatch_lines(["*unsat.cnf fails in another way*"])

@@ -249,8 +249,9 @@ def test_it(qhidden_formula):
     project.makepyfile(HEADER + test)
     project.runpytest("--qhidden-count=1", "--qhidden-artifacts=out").assert_outcomes(failed=1)
     [path] = [path for path in project.path.glob("out/*") if ".min" not in path.name]
-    assert path.read_bytes() == (project.path / "first").read_bytes()
-    assert read_dimacs(path).to_dimacs().encode() == path.read_bytes()
+    got = (project.path / "first").read_bytes()
+    assert path.read_bytes().split(b"\n", 2)[2] == got  # after its format and its signature
+    assert read_dimacs(path).to_dimacs().encode() == got
 
 
 @pytest.mark.parametrize(

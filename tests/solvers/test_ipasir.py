@@ -1,5 +1,7 @@
+import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -21,10 +23,21 @@ from pytest_qhidden import (
     assert_solves_incrementally,
     generate,
     ipasir_solver,
+    read_dimacs,
     read_trace,
     run_solver,
 )
+from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.corpus import Corpus
+from pytest_qhidden.engine.events import Found
+from pytest_qhidden.engine.judge import judge_of
+from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Case
+from pytest_qhidden.engine.saved import read_case
+from pytest_qhidden.engine.triage import Triage
+from pytest_qhidden.engine.workers import Workers
+from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.strategies import incremental_traces
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.trace import TRACE as PLAY
@@ -222,28 +235,23 @@ def test_each_part_of_the_interface_is_tried_unless_excluded(
     assert qhidden(f"replay {saved} --ipasir", faulty)[0] == 0
 
 
-NEGATIVE = Trace([("add_clause", [1]), ("solve", [])], uses=["negative_values"])
-
-
-@pytest.mark.parametrize("release", ["sc2021", "1.9.5", "2.0.0", "2.1.3", "3.0.1"])
-def test_the_releases_that_negate_a_value_get_a_remark(qhidden, faulty, monkeypatch, release):
-    monkeypatch.setenv("FAULT", "negative")
+@pytest.mark.parametrize("fault", ["negative", "value"])
+@pytest.mark.parametrize("release", ["sc2021", "1.9.5", "3.0.1"])
+def test_no_signature_excuses_a_wrong_value(faulty, monkeypatch, release, fault):
+    monkeypatch.setenv("FAULT", fault)
     monkeypatch.setenv("SIGNATURE", f"cadical-{release}")
-    Path("a.trace.txt").write_text(repr(NEGATIVE))
-    code, out, err = qhidden("replay a.trace.txt --ipasir", faulty)
-    known = release in ("sc2021", "1.9.5", "2.0.0")
-    assert (code, "so negative_values is not tried" in out + err) == (int(not known), known)
+    trace = Trace([("add_clause", [1]), ("add_clause", [-2]), ("solve", [])])
+    case = Case(PLAY, trace.with_extras({"negative_values"} if fault == "negative" else set(), ()))
+    assert judged(ipasir_solver(faulty), case).fault
 
 
-@pytest.mark.parametrize(("release", "code"), [("sc2021", 0), ("3.0.1", 1)])
-def test_a_release_that_gives_minus_one_for_false_gets_a_remark(
-    qhidden, faulty, monkeypatch, release, code
-):
-    monkeypatch.setenv("FAULT", "value")
-    monkeypatch.setenv("SIGNATURE", f"cadical-{release}")
-    Cnf([[1], [-2]]).write("a.cnf")
-    ended, out, err = qhidden("replay a.cnf --ipasir", faulty)
-    assert (ended, "so that is read as false" in out + err) == (code, not code)
+def test_a_cadical_that_negates_values_fails_and_is_told_what_to_exclude(qhidden, tmp_path):
+    library = cadical_library(tmp_path, mended=False)
+    if subprocess.check_output(["cadical", "--version"], text=True)[:3] not in ("sc2", "1.7"):
+        pytest.skip("this CaDiCaL may be mended")
+    code, out, _ = campaign(qhidden, library)
+    assert (code, "--exclude negative_values\n" in out) == (1, True)
+    assert campaign(qhidden, library, "--exclude=negative_values")[0] == 0
 
 
 def test_a_function_that_is_missing_is_not_called(qhidden, tmp_path):
@@ -311,7 +319,6 @@ def test_cadical_passes_with_its_own_options_and_checks(project, cadical):
     """)
     result = project.runpytest("-k", "test_traces[together] or given")
     result.assert_outcomes(passed=2)
-    result.stdout.fnmatch_lines(["*ipasir_val is known to be wrong*"])
 
 
 def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, faulty):
@@ -321,17 +328,45 @@ def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, f
         assert (code, "needs your consent" in out, Path("7").exists()) == (2, True, False)
 
 
-def test_a_campaigns_runs_share_a_worker_but_a_failure_must_recur_alone(
-    qhidden, faulty, monkeypatch, leaves_nothing
+@pytest.mark.usefixtures("leaves_nothing")
+def test_a_failure_in_a_shared_worker_is_a_fault_whose_file_repeats_it(
+    qhidden, faulty, monkeypatch
 ):
     monkeypatch.setenv("FAULT", "global")
     words = ["--features=units", "--count=20"]
-    assert (
-        "20 runs: 20 solved" in campaign(qhidden, faulty, *words, "--exclude=several_instances")[1]
-    )
     code, out, _ = campaign(qhidden, faulty, *words)
-    assert (code, out.splitlines()[-1]) == (0, "20 runs: 19 solved, 1 not judged")
-    assert "SIGABRT after other runs in its worker, but not alone" in out
+    assert (code, "SIGABRT, with earlier runs in its process" in out) == (1, True)
+    assert "after:     1 earlier run in" in out
+    assert "one instance in a process, pass --exclude several_instances\n" in out
+    assert qhidden(re.search(r"rerun: +qhidden (.*)", out)[1])[0] == 1
+    assert campaign(qhidden, faulty, *words, "--exclude=several_instances")[0] == 0
+    monkeypatch.delenv("FAULT")
+    assert qhidden("replay qhidden-failures --ipasir", faulty)[0] == 0
+
+
+@pytest.mark.parametrize("poison", [Cnf([[99]]), Trace([("add_clause", [99])])])
+@pytest.mark.parametrize("given", [Cnf([[1, 2], [3]]), TRACE])
+def test_only_the_earlier_run_that_matters_is_saved(faulty, monkeypatch, tmp_path, poison, given):
+    monkeypatch.setenv("FAULT", "stale")
+    close_idle_workers()
+    solver, shared = ipasir_solver(faulty), Settings(shares_worker=True)
+    inputs = generate(9), poison, Cnf([[99], [99, 7]]), given
+    cases = [Case(PLAY if isinstance(x, Trace) else SOLVE, x) for x in inputs]
+    minimizer, triage = Minimizer(judge_of(solver, Workers())), Triage(Corpus(lambda: tmp_path))
+    [found] = (x for x in Campaign(minimizer, shared, triage).events(cases) if type(x) is Found)
+    assert (len(found.bug.case.after), len(found.bug.smallest.after)) == (3, 1)
+    saved = read_case(found.bug.file, solver, Settings())
+    assert judged(solver, saved).verdict == "false_unsat"
+    assert judged(solver, replace(saved, after=())).result.solved
+
+
+def test_the_options_of_a_saved_earlier_run_need_consent_too(faulty, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    earlier = 'c qhidden format 2\nc qhidden option "log": 7\np cnf 0 0\n'
+    generate(9).with_saved(after=(earlier,)).write("a.cnf")
+    with pytest.raises(ValueError, match="needs your consent"):
+        run_solver(ipasir_solver(faulty, options_env="MY_{NAME}"), read_dimacs("a.cnf"), options={})
+    assert not Path("7").exists()
 
 
 def test_a_library_that_is_built_again_is_loaded_again(cadical, faulty, tmp_path, monkeypatch):

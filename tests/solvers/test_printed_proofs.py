@@ -4,8 +4,18 @@ from pathlib import Path
 import pytest
 from solvers import need
 
-from pytest_qhidden import Cnf, assert_solves, command_solver, generate, run_solver, transforms
-from pytest_qhidden.checks.context import Context, in_context
+from pytest_qhidden import (
+    Answer,
+    Cnf,
+    NotJudged,
+    WrongProof,
+    assert_enumerates,
+    assert_solves,
+    command_solver,
+    generate,
+    run_solver,
+    transforms,
+)
 from pytest_qhidden.solvers.output import Printed, Transcript, interpret
 
 EIGHT = Cnf(itertools.product((1, -1), (2, -2), (3, -3)))
@@ -14,11 +24,10 @@ RIGHT, WRONG = b"1 2 0\n1 0\n2 0\n0\n", b"4 0\n-4 0\n0\n"
 
 
 def judged(tmp_path, output, *more):
-    """The verdict on a program that prints the output, and the note on its proof."""
+    """The verdict on a program that prints the output."""
     (tmp_path / "output").write_bytes(output)
     solver = command_solver(["sh", "-c", 'cat "$0"', tmp_path / "output", *more])
-    with in_context(context := Context()):
-        return run_solver(solver, EIGHT).verdict, context.state.notes.get("proof of sh", "")
+    return run_solver(solver, EIGHT).verdict
 
 
 @pytest.mark.parametrize(
@@ -31,13 +40,13 @@ def judged(tmp_path, output, *more):
     ],
 )
 def test_a_wrong_proof_on_standard_output_is_found(tmp_path, output):
-    assert judged(tmp_path, output) == ("wrong_proof", "")
-    assert judged(tmp_path, output, "{proof}") == ("wrong_proof", "")
+    assert judged(tmp_path, output) == "wrong_proof"
+    assert judged(tmp_path, output, "{proof}") == "wrong_proof"
 
 
-@pytest.mark.parametrize("output", [b"0\n", b"4 0\n-4 0\n", b"4 -4\n0\n", b"answer\0\n"])
+@pytest.mark.parametrize("output", [b"0\n", b"4 -4\n0\n", b"done\n"])
 def test_other_numbers_are_no_proof(tmp_path, output):
-    assert judged(tmp_path, output + UNSAT) == ("refuted", "")
+    assert judged(tmp_path, output + UNSAT) == "refuted"
 
 
 @pytest.mark.parametrize(
@@ -47,11 +56,28 @@ def test_other_numbers_are_no_proof(tmp_path, output):
         b"c restart 1 2 0\n1 0\n2 0\n0\n",
         b"a\2\4\0a\2c restart number 17\n\0a\0",
         b"solving\n" + RIGHT,
+        b"4 0\n-4 0\n",  # without the empty clause, these may be any numbers
+        b"c\n" * 2**19 + WRONG,
     ],
+    ids=range(6),
 )
-def test_a_proof_that_other_output_spoils_is_left_to_the_referee(tmp_path, output):
-    verdict, note = judged(tmp_path, output + UNSAT)
-    assert (verdict, note.endswith("{proof}, and not to standard output")) == ("refuted", True)
+def test_a_proof_that_other_output_spoils_is_not_judged(tmp_path, output):
+    with pytest.raises(NotJudged, match=r"\{proof\}, and not to standard output") as caught:
+        judged(tmp_path, output + UNSAT)
+    assert not caught.value.tolerated
+
+
+def test_a_printed_proof_without_its_empty_clause_is_checked(tmp_path, monkeypatch):
+    monkeypatch.delattr("pytest_qhidden.tasks.referee.with_model")
+    assert judged(tmp_path, RIGHT.removesuffix(b"0\n") + UNSAT) == "refuted"
+
+
+def test_an_enumerators_proof_is_checked():
+    program = command_solver(["printf", (WRONG + UNSAT).decode()])
+    for solver in (program, lambda clauses: Answer([], proof=WRONG)):
+        with pytest.raises(WrongProof):
+            assert_enumerates(solver, EIGHT)
+    assert assert_enumerates(lambda clauses: Answer(0, proof=RIGHT), EIGHT).solved
 
 
 @pytest.mark.parametrize("size", [1, 5, 99])
@@ -61,14 +87,6 @@ def test_binary_steps_are_not_taken_for_the_answer(size):
     for start in range(0, len(output), size):
         transcript.feed(output[start : start + size])
     assert interpret(Printed(transcript.close(), None, 10)).models[0].tolist() == [1, -2]
-
-
-def test_a_proof_is_not_taken_up_in_its_middle():
-    transcript = Transcript(3)
-    for data in (b"c\n" * 2**18, b"c\n" * 2**19 + b"1 2 0\n", b"1 0\n2 0\n0\n" + UNSAT):
-        transcript.feed(data)
-    proof = interpret(Printed(transcript.close(), None, 20)).proof
-    assert proof is None or proof.content().endswith(RIGHT + UNSAT + b"\n")
 
 
 def test_a_stray_null_byte_loses_no_answer():

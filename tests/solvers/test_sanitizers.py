@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from solvers import compiled, line_of, need, right
 
-from pytest_qhidden import Formula, NotJudged, command_solver, run_solver
+from pytest_qhidden import Formula, NotJudged, command_solver, ipasir_solver, run_solver
+from pytest_qhidden.solvers.crashes import reported
 
 NARROW, WIDE = Formula([[1, 2]], [1, 2]), Formula([range(1, 7)], range(1, 7))
 # As GCC 12 and Clang 14 print them. These two do not start on every kernel.
@@ -84,6 +85,28 @@ def test_the_users_options_hold(tmp_path, monkeypatch, undefined):
     monkeypatch.setenv("UBSAN_OPTIONS", "print_stacktrace=0:color=always")
     failure = run_solver(command_solver([undefined, "{cnf}"]), WIDE).failure
     assert failure.signature.endswith(line_of("overflow"))
+
+
+def test_a_logged_report_is_found_behind_a_script(tmp_path, monkeypatch, undefined):
+    monkeypatch.setenv("UBSAN_OPTIONS", f"log_path='{tmp_path}/a log'")
+    solver = command_solver(["sh", "-c", '"$0" "$1"; exit $?', undefined, "{cnf}"])
+    assert line_of("overflow") in run_solver(solver, WIDE).failure.signature
+    assert run_solver(solver, NARROW).solved
+
+
+def test_a_library_whose_reports_would_go_to_a_log_is_a_wrong_call(tmp_path, monkeypatch):
+    library, source = tmp_path / "lib.so", Path(__file__).parents[2] / "examples" / "sat.c"
+    build = ["gcc", "-shared", "-fPIC", "-fsanitize=undefined", source, "-o", library]
+    subprocess.run(build, check=True)
+    monkeypatch.setenv("UBSAN_OPTIONS", f"log_path={tmp_path}/log")
+    with pytest.raises(ValueError, match="take log_path out of UBSAN_OPTIONS"):
+        run_solver(ipasir_solver(library), NARROW)
+
+
+def test_each_leak_is_a_finding():
+    leak = "Direct leak of 8 byte(s) allocated from:\n    #0 0x1 in f /src/sat.c:{}\n\n"
+    text = "ERROR: LeakSanitizer: detected memory leaks\n\n" + leak.format(9) + leak.format(3)
+    assert [crash.place for crash in reported(text)] == ["at sat.c:3 in f", "at sat.c:9 in f"]
 
 
 def test_shadow_memory_is_named_where_it_may_have_tripped_a_budget(tmp_path):

@@ -74,7 +74,10 @@ ENDINGS = {
     # Allowed, and counted apart
     "giving_up_allowed": Ending("gave up", 0, beyond_easy(lambda: None), {"complete": False}),
     "time_out_allowed": Ending("out of time", 0, SLEEPER, BRIEF | {"allow_timeout": True}),
-    "usage_error": Ending("refused", 0, with_option("echo invalid option; exit 1"), OPTION),
+    "usage_error": Ending("refused", 0, with_option("echo invalid option $1; exit 1"), OPTION),
+    "declared_refusal": Ending(
+        "refused", 0, with_option("echo x is odd; exit 1"), OPTION | {"refuses": "is odd"}
+    ),
     # Faults
     "wrong_model": Ending("WrongModel", 1, lambda c: [1, -1]),
     "false_unsat": Ending("FalseUnsat", 1, lambda c: False),
@@ -99,10 +102,12 @@ ENDINGS = {
     ),
     "unreadable": Ending("UnreadableAnswer", 1, sh("echo yes")),
     "bare_sat": Ending("UnreadableAnswer", 1, lambda c: True),
+    "talk_of_a_full_disk": Ending(
+        "SolverCrashed", 1, raising(OSError(28, os.strerror(errno.ENOSPC)))
+    ),
+    "its_own_limit_on_files": Ending("SolverCrashed", 1, sh("ulimit -f 0; echo 0 > $1")),
     # Not judged
-    "full_disk": Ending("not judged", 2, raising(OSError(28, os.strerror(errno.ENOSPC)))),
-    "limit_on_files": Ending("not judged", 2, sh("ulimit -f 0; echo 0 > $1")),
-    "no_descriptors": Ending("not judged", 2, sh("ulimit -n 3; cadical $0")),
+    "libraries_cannot_be_loaded": Ending("not judged", 2, sh("ulimit -n 3; cadical $0")),
     "proof_over_the_limit": Ending(
         "not judged",
         2,

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int solvers, solves, stopped, assumed[1000], assumptions;
+static int seen_99, has_99, solvers, solves, stopped, assumed[1000], assumptions;
 static void *first, *learn_data;
 static void (*learn)(void *, int *);
 
@@ -22,7 +22,7 @@ void *ipasir_init(void) {
   if (fault("twice") && first) return first;
   if (getenv("MY_SWEEP") && !strcmp(getenv("MY_SWEEP"), "1")) abort();
   if (getenv("MY_LOG")) fclose(fopen(getenv("MY_LOG"), "w"));
-  solves = stopped = 0;
+  solves = stopped = has_99 = 0;
   return first = ccadical_init();
 }
 
@@ -35,6 +35,7 @@ void ipasir_release(void *solver) {
 void ipasir_add(void *solver, int literal) {
   assert(!(fault("add") && solves));
   assumptions = 0;
+  if (literal == 99) seen_99 = has_99 = 1;
   ccadical_add(solver, literal);
 }
 
@@ -55,6 +56,7 @@ int ipasir_solve(void *solver) {
   while (fault("hang")) continue;
   solves++;
   if (fault("stop") && stopped) return 20;
+  if (fault("stale") && seen_99 && !has_99) ccadical_add(solver, 0);
   if (fault("learn") && learn) learn(learn_data, (int[]){1, 0}), learn(learn_data, (int[]){9999, 0});
   while (assumptions) ccadical_assume(solver, assumed[--assumptions % 1000]);
   int code = fault("code") ? 1 : fault("unknown") ? 0 : ccadical_solve(solver);
@@ -63,7 +65,7 @@ int ipasir_solve(void *solver) {
 }
 
 int ipasir_val(void *solver, int literal) {
-  int value = ccadical_val(solver, abs(literal));
+  int value = ccadical_val(solver, abs(literal)) > 0 ? abs(literal) : -abs(literal);
   if (fault("unset") && abs(literal) == 3) return 0;
   if (fault("negative") && literal < 0) return -value;
   return fault("value") ? value / abs(value) : fault("model") ? literal : value;

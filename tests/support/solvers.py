@@ -115,13 +115,28 @@ def compiled(folder, *flags):
     return str(program)
 
 
-def cadical_library(folder, *, faulty=False):
-    """Debian's CaDiCaL as a shared library, or else behind the faults of faulty_ipasir.c."""
+RIGHT_VALUES = """
+int ccadical_val(void *, int);
+int ipasir_val(void *solver, int literal) {
+  int variable = literal < 0 ? -literal : literal;
+  return ccadical_val(solver, variable) > 0 ? variable : -variable;
+}
+"""
+
+
+def cadical_library(folder, *, faulty=False, mended=True):
+    """Debian's CaDiCaL as a shared library, or else behind the faults of faulty_ipasir.c.
+
+    Before CaDiCaL 2.1, ipasir_val is wrong unless it is `mended`.
+    """
     need("g++")
     found = subprocess.check_output(["g++", "-print-file-name=libcadical.a"], text=True).strip()
     need(found, os.path.exists)
     library = folder / ("libfaulty.so" if faulty else "libcadical.so")
     parts = ["-Wl,--whole-archive", found, "-Wl,--no-whole-archive"]
+    if mended:
+        (folder / "mended.c").write_text(RIGHT_VALUES)
+        parts = ["-fPIC", "-xc", folder / "mended.c", "-xnone", "-Wl,-z,muldefs", *parts]
     if faulty:
         parts = ["-fPIC", "-xc", Path(__file__).with_name("faulty_ipasir.c"), "-xnone", found]
     subprocess.run(["g++", "-shared", "-o", library, *parts, "-lstdc++"], check=True)

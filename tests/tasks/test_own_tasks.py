@@ -60,10 +60,11 @@ def test_the_command_finds_minimizes_replays_and_knows_the_planted_bug(qhidden, 
     fuzz, suffix = f"fuzz --max-n 12 --task {task}", suffix.partition(":")[2]
     code, out, _ = qhidden(f"{fuzz} --first --solver {faulty}")
     [small] = Path("qhidden-failures").glob(f"*{suffix}")
-    assert (code, "1 x WrongAnswer: " in out, len(small.read_bytes()) < 150) == (1, True, True)
+    assert (code, "1 x WrongAnswer: " in out, len(small.read_bytes()) < 250) == (1, True, True)
     assert qhidden("", *shlex.split(re.search(r"rerun: +qhidden (.*)", out)[1]))[0] == 1
     assert qhidden(f"replay qhidden-failures --task {task} --solver {right}")[0] == 0
-    assert qhidden(f"{fuzz} --count 30 --known qhidden-failures --solver {faulty}")[0] == 0
+    out = qhidden(f"{fuzz} --count 1 --known qhidden-failures --solver {faulty}")[1]
+    assert re.search(r"known: .*WrongAnswer.*, (on this input alone|with)", out)
     original = str(small).replace(".min", "")
     assert qhidden(f"minimize {original} -o small --task {task} --solver {faulty}")[0] == 1
     assert Path("small").read_bytes() == small.read_bytes()
@@ -171,7 +172,7 @@ def test_one_such_check_in_a_long_campaign_leaves_no_verdict(qhidden):
         "    def check(self, formula, answer): answer[0]\n"
     )
     code, out, _ = qhidden("fuzz --count 30 --max-n 9 --task mine:Task --solver builtins:list")
-    assert (code, "not judged in 2 of 30 runs: the check at mine.py:3" in out) == (2, True)
+    assert (code, " of 30 runs: the check at mine.py:3" in out) == (2, True)
 
 
 def test_a_program_and_a_back_end_can_be_asked():

@@ -1,7 +1,7 @@
 """Formulas as a kind of input."""
 
+from codecs import BOM_UTF8
 from collections.abc import Set
-from dataclasses import replace
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact
 from pytest_qhidden.cnf.seeds import derive_seed
@@ -58,31 +58,20 @@ class Formulas(Inputs[Cnf]):
     def triggers(self, search: Search[Cnf], *, finished: bool) -> Triggers:
         best, oddities = search.best, self.oddities_of(search.best)
         if finished and best.m <= FEW:
-            return self._widened(search, Triggers(oddities, frozenset(search.loose_options())))
+            _try_without_clauses(search, oddities)
+            return Triggers(oddities, frozenset(search.loose_options()))
         if not search.passes_done:  # so no oddity has been tried
             return Triggers()
         # Until the end, a wide clause may be a leftover, unless the rest is just its units.
         settled = finished or best.m <= best.packed.widths.max(initial=0) + FEW
         return Triggers(oddities & (SEARCH_NEUTRAL if settled else frozenset(LAYOUTS)))
 
-    def _widened(self, search: Search[Cnf], triggers: Triggers) -> Triggers:
-        """Make the last runs, which show whether the fault needs less than its triggers say."""
-        layout = search.best.layout
-        plain = self.trivial.with_layout(*layout)
-        if "repeated_units" in triggers.oddities and "repeated_clauses" not in search.excluded:
-            twice = plain.with_clauses(plain.clauses * 2)
-            if search.also_fails(twice):  # so any repeated clause will do
-                oddities = triggers.oddities - {"repeated_units"} | {"repeated_clauses"}
-                return replace(triggers, oddities=oddities)
-        if search.best.m == 1 and triggers.oddities <= set(layout) and search.also_fails(plain):
-            search.barred = search.excluded  # any formula will do, so try the empty formula
-            fails_unless_barred(search, Formula([], []).with_layout(*layout))
-        return triggers
-
     def dumps(self, given: Cnf, *, for_program: bool = False) -> bytes:
         # Where the text itself may be the cause, the file has no hidden model to disturb it.
         if for_program and (given.layout or given.verbatim):
-            return b"".join([*saved_chunks(given.saved), *given.dimacs_chunks(hidden=False)])
+            text = b"".join(given.dimacs_chunks(hidden=False))
+            mark = BOM_UTF8 if text.startswith(BOM_UTF8) else b""  # which must stay first
+            return b"".join([mark, *saved_chunks(given.saved), text.removeprefix(mark)])
         return b"".join(given.dimacs_chunks(hidden=True))
 
     def files(
@@ -90,6 +79,15 @@ class Formulas(Inputs[Cnf]):
     ) -> dict[str, bytes]:
         formulas = {".cnf": given, ".min.cnf": smaller}
         return {x: self.dumps(cnf, for_program=for_program) for x, cnf in formulas.items() if cnf}
+
+
+def _try_without_clauses(search: Search[Cnf], oddities: Set[str]) -> None:
+    """If any formula in the best formula's layout shows the fault, try the empty formula."""
+    layout = search.best.layout
+    plain = Formulas.trivial.with_layout(*layout)
+    if search.best.m == 1 and oddities <= set(layout) and search.also_fails(plain):
+        search.barred = search.excluded
+        fails_unless_barred(search, Formula([], []).with_layout(*layout))
 
 
 FORMULAS = Formulas()

@@ -78,7 +78,7 @@ class Traces(Inputs[Trace]):
         """Beside the trace go its clauses, which other tools can read."""
 
         def beside(trace: Trace, cnf: Cnf) -> Cnf:
-            return cnf.with_saved(**vars(replace(trace.saved, seed=None)))
+            return cnf.with_saved(**vars(replace(trace.saved, seed=None, after=())))
 
         formulas = (
             beside(given, asked or given.formula),
