@@ -1,5 +1,6 @@
 """All that went wrong in one run: its crashes, its wrong answers, and its use of the budget."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.task import Judgement
 
 __tracebackhide__ = True
+_SETS_EXIT_CODE = re.compile(r"(ERROR|WARNING): \w+Sanitizer: ")
 _UNANSWERED = Verdict.GAVE_UP, Verdict.UNREADABLE
 
 
@@ -53,14 +55,19 @@ def _require_sound_machine(findings: list[Fault], outcome: Outcome) -> None:
 
 def _crashes(solver: Adapter, outcome: Outcome) -> list[Fault]:
     """Each report of a sanitizer, and then the crash that ended the run."""
-    crashes = reported(outcome.report) if outcome.report else []
-    if outcome.crash:
+    if not (outcome.report or outcome.crash):
+        return []
+    crashes, ending = reported(outcome.report), outcome.crash
+    # Except for UBSan, a sanitizer that has reported puts its own exit code in place of any other.
+    if ending and ending.cause.startswith("exit") and _SETS_EXIT_CODE.search(outcome.report):
+        ending = None
+    if ending:
         if not crashes:
             require_start(outcome.stderr, solver.name)
         stdout = "" if solver.runs_python else outcome.stdout
-        crash = located(outcome.crash, solver.stack(outcome), outcome.stderr, stdout)
+        crash = located(ending, solver.stack(outcome), outcome.stderr, stdout)
         # After a report, the last words are the sanitizer's.
-        crashes.append(outcome.crash if crashes and not crash.exact else crash)
+        crashes.append(ending if crashes and not crash.exact else crash)
     named = (replace(crash, summary=f"{solver.name} {crash.summary}") for crash in crashes)
     return [Fault(Verdict.CRASHED, **vars(crash)) for crash in named]
 

@@ -125,6 +125,14 @@ def test_a_known_sanitizer_report_hides_no_other_finding(qhidden, second, cause)
     assert cause in rerun
 
 
+def test_a_known_report_excuses_the_fatal_report_at_its_place(qhidden):
+    fatal = r"printf 'ERROR: AddressSanitizer: SEGV\n    #0 0x1 in f /a.c:7\n' >&2 && exit 1"
+    build(report(TAB, 7) + " && echo '    #0 0x1 in f /a.c:7' >&2")
+    assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
+    build(f"{TAB} && [ $(wc -l < $1) -gt 15 ] && {fatal}", Path("sat").read_text().split("\n")[1])
+    assert qhidden(f"{FUZZ} --count 40 --known known{SOLVER}")[0] == 0
+
+
 def test_a_known_fatal_report_excuses_its_exit_but_no_answer_before_it(qhidden):
     build(report(TAB, 7) + " && exit 1")
     assert qhidden(f"{FUZZ} --first -o known{SOLVER}")[0] == 1
