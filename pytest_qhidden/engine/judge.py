@@ -166,9 +166,10 @@ def _allow_for_drawn_options(run: RunCase, case: Case, settings: Settings) -> Ju
     if not drawn:
         return run(case, settings)
     judged = run(case, _with_room_for_threads(case, settings))
-    if any(fault.is_time_out for fault in judged.others):  # beside a fault that may be known
+    in_time = tuple(fault for fault in judged.others if not fault.is_time_out)
+    if in_time != judged.others:  # the time-out would count if the first fault is known
         longer = run(case, _with_more_time(settings))
-        return longer if longer.fault else replace(judged, others=judged.others[:-1])
+        return longer if longer.fault else replace(judged, others=in_time)
     if not judged.timed_out and judged.verdict not in (Verdict.REFUSED, Verdict.NOT_JUDGED):
         return judged
     plain = run(case.without_options(drawn), settings)  # the input is still to be tested
@@ -202,11 +203,10 @@ def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
     It counts as slow if a much longer run gives a right answer.
     """
     case, settings = late.case, late.settings
-    for given in tiny_inputs(case, settings):
+    for given in tiny_inputs(case, settings, max(case.formula.n, 1)):
         tiny = replace(case, input=given, seed=case.solver_seed, after=())
         judged = run(tiny, settings)
-        if judged.fault and not judged.timed_out:
-            return judged
+        # The user did not choose this input, so only a failure that needs the options counts.
         if judged.fault and run(tiny.without_options(case.origin.drawn), settings).result.solved:
             return judged
         if judged.result.late:  # even without the options, so each further try may take as long

@@ -26,7 +26,7 @@ class KnownBug(NamedTuple):
         return self.bug.signature + ("" if reaches_others else ", on this input alone")
 
     def reruns(self, judged: Judged) -> list[Case] | None:
-        """The cases that must pass for this bug to excuse the run's fault. None if it cannot."""
+        """The cases that must pass if this bug is to excuse the run. None if the bug cannot."""
         known, case = self.bug, judged.case
         if judged.fault is None or judged.fault.identity != known.fault.identity:
             return None
@@ -43,6 +43,7 @@ class KnownBug(NamedTuple):
 
 
 def _without_each(needs: Triggers, case: Case) -> Iterator[Case]:
+    """For each oddity and option that a bug needs, the case without that need."""
     case = replace(case, seed=case.solver_seed, recurs=None)
     for name in sorted(needs.oddities):
         kept = case.inputs.oddities_of(case.input) - {name}
@@ -74,7 +75,8 @@ class Known:
         if self._minimizer.fails_on_anything(bug):
             return None
         if not signature:  # as in a file from before format 4
-            signature = (bug if bug.fault.exact else self._minimizer.minimize(bug)).to_record
+            examined = bug if bug.fault.exact else self._minimizer.minimize(bug)
+            signature = examined.saved_signature
         needs = Triggers(frozenset(signature.features), frozenset(signature.options))
         return KnownBug(Triage().named(bug.with_minimized(triggers=needs), bug.file), signature)
 
@@ -95,7 +97,7 @@ class Known:
                     break
             else:
                 unexcused.append(finding)
-        # Such as the exit by which a sanitizer ends a run after its report.
+        # A crash that was recorded with a known bug, such as the exit after a fatal report.
         consequences = {label for known in excusing for label in known.signature.also}
         for new in map(Bug, unexcused):
             if new.fault.lasting_label not in consequences:
@@ -106,7 +108,7 @@ class Known:
     def _new_bug_among(
         self, reruns: list[Case], finding: Judged, candidates: list[KnownBug]
     ) -> Bug | None:
-        """A rerun that fails is a failure of its own. One that is not judged shows nothing."""
+        """A failing rerun is a failure of its own. A rerun that is not judged excuses nothing."""
         for case in reruns:
             again = self._minimizer.run(case, finding.settings)
             if again.verdict is Verdict.NOT_JUDGED:

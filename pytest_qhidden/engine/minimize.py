@@ -62,17 +62,18 @@ def _shows(judged: Judged, bug: Bug) -> bool:
     return any(fault.symptom == bug.fault.symptom for fault in judged.faults)
 
 
-def tiny_inputs(case: Case, settings: Settings) -> Iterator[Any]:
+def tiny_inputs(case: Case, settings: Settings, max_n: int = _TINY) -> Iterator[Any]:
     """A few dozen inputs of the case's kind that take a right solver no time."""
+    max_n = min(max_n, settings.max_n if isinstance(settings.max_n, int) else _TINY, _TINY)
     inputs, barred = case.inputs, case.origin.excluded
     if isinstance(case.formula, Formula):
         barred |= UNSAT_FEATURES
     named = settings.features and settings.features.intersection(inputs.features)
     allowed = inputs.allowed(named, barred)
-    for name in inputs.edge_cases_within(allowed, barred, _TINY):
+    for name in inputs.edge_cases_within(allowed, barred, max_n):
         yield case.task.fitted(inputs.edge_cases[name][1], 0)
     for index in range(2 * _TINY):
-        yield case.task.fitted(inputs.draw(allowed, 0, index, 1 + index // 2), index)
+        yield case.task.fitted(inputs.draw(allowed, 0, index, min(1 + index // 2, max_n)), index)
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,7 @@ class _Attempt:
             return self._inputs.triggers(self.search, finished=False), False
 
     def _drop_earlier_runs(self) -> None:
-        """Keep only the earlier runs that the failure needs. Repeats of one run often do."""
+        """Keep only the earlier runs that the failure needs. Often trivial runs will do."""
 
         def fails_after(earlier: list[str]) -> bool:
             case = _variant(self._case, after=tuple(earlier))
@@ -223,11 +224,12 @@ class _Attempt:
             return False
 
         if earlier := self._case.after:
-            fails_after([min(earlier, key=len)] * len(earlier))
+            trivial = self._inputs.dumps(self._inputs.trivial).decode()
+            fails_after([trivial] * 2 * len(earlier))  # a trace may have made two instances
             shrink_list(list(self._case.after), fails_after)
 
     def _confirmed(self, triggers: Triggers) -> Triggers:
-        """The triggers, less their oddities unless a search among plain inputs finds no failure.
+        """The triggers, with their oddities only if no plain input shows the bug.
 
         An oddity changes a solver's search, so even a small case may need one only by chance.
         """

@@ -202,7 +202,9 @@ class Plan:
 
     def replay(self, file: str) -> Judged:
         """The run of a known case, under the campaign's rules."""
-        case, path = read_case(file, self.solver, self.settings), Path(file)
+        # Unless the user has named a task, the case has the task that it was saved with.
+        settings = replace(self.settings, task=None) if self.task is SOLVE else self.settings
+        case, path = read_case(file, self.solver, settings), Path(file)
         near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
         case = case.with_origin(file=near, excluded=self.excluded)
         # Before format 4, a file did not say that a tiny case must be answered.

@@ -277,7 +277,7 @@ class Bug:
         return printable(fault.label)
 
     @property
-    def to_record(self) -> Signature:
+    def saved_signature(self) -> Signature:
         """The signature as a file has it. A wrong answer is never taken for part of another bug."""
         needs = Triggers() if self.fault.exact else self.minimized.triggers
         return Signature(
@@ -322,7 +322,7 @@ class Bug:
             recurs=case.recurs,
             must_answer=case.must_answer,
             budget=case.budget,
-            signature=self.to_record if self.fault.kind else None,
+            signature=self.saved_signature if self.fault.kind else None,
             after=case.after,
         )
         return case.input.with_saved(**vars(saved))

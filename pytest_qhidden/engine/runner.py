@@ -23,7 +23,7 @@ from pytest_qhidden.process.job import (
 )
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.refusals import objection_in
+from pytest_qhidden.solvers.refusals import Objection, objection_in
 from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.task import Judgement
@@ -121,14 +121,11 @@ class Runner:
             return judged(case, output=output, answer=judgement.answer), ()
 
         fault, *others = (replace(x, progress=x.progress or outcome.progress) for x in faults)
-        crashed = verdict is Verdict.CRASHED
-        unanswered = (crashed and not fault.sanitizer) or verdict is Verdict.UNREADABLE
-        if case.options and unanswered and not others:
-            words, names = solver.last_words(outcome), solver.passed_names()
-            objection = objection_in(words, fault.cause, names, settings.refuses)
-            output = output._replace(objection=objection)
-        misread = None if crashed or verdict is Verdict.BUDGET_EXCEEDED else claim.advice
-        if advice := solver.advice(fault.cause if crashed else "", misread):
+        if case.options and not others:
+            output = output._replace(objection=_objection(solver, fault, outcome, settings))
+        crash = fault.cause if verdict is Verdict.CRASHED else ""
+        misread = None if crash or verdict is Verdict.BUDGET_EXCEEDED else claim.advice
+        if advice := solver.advice(crash, misread):
             fault = replace(fault, details=(*fault.details, advice))
         failure = judged(
             _as_it_failed(replace(case, input=given), faults, outcome, budgeted),
@@ -167,10 +164,21 @@ class Runner:
 
 
 def _in_turn(earlier: list[Job], job: Job, watch: Stopwatch) -> Any:
+    """One job that does the `earlier` jobs first. Each of them has the whole budget."""
     for each in earlier:
         each(watch)
     watch.announce(0)
     return job(watch)
+
+
+def _objection(
+    solver: Adapter, fault: Fault, outcome: Outcome, settings: Settings
+) -> Objection | None:
+    """What the solver says against its options, if it ended without an answer."""
+    if fault.sanitizer or fault.kind not in (Verdict.CRASHED, Verdict.UNREADABLE):
+        return None
+    words = solver.last_words(outcome)
+    return objection_in(words, fault.cause, solver.passed_names(), settings.refuses)
 
 
 def _is_allowed(fault: Fault, case: Case, settings: Settings) -> bool:

@@ -34,7 +34,8 @@ class Triage:
     corpus: Corpus = field(default_factory=Corpus)
     entries: dict[str, Entry] = field(default_factory=dict)  # by the cause's key
     failures: Counter[str] = field(default_factory=Counter)  # by symptom
-    _wasted: dict[str, float] = field(default_factory=dict)  # seconds, by symptom
+    # By symptom: the seconds of minimization that have only led to an earlier cause.
+    _wasted: dict[str, float] = field(default_factory=dict)
     # The first bug of each cause. Its minimizer keeps the solver alive, and so its id unique.
     _examples: dict[str, tuple[Bug, Minimizer]] = field(default_factory=dict)
 
@@ -51,7 +52,7 @@ class Triage:
         if same:
             first = replace(bug.first, case=replace(bug.case, recurs=same.recurs))
             remark = f"no, it has the same cause as {same.first}" if same.first else _UNSORTED
-            bug = bug.with_minimized(remark=remark, triggers=(*same.triggers, Triggers())[0])
+            bug = bug.with_minimized(remark=remark, triggers=next(iter(same.triggers), Triggers()))
             return replace(bug, first=first, cause=same)
         progress(bug)
         brief = any(Triggers() in peer.cause.triggers for peer in peers)

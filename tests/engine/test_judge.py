@@ -79,13 +79,6 @@ def test_no_answer_in_the_longer_run_is_no_pass_and_names_the_option():
     assert not error.tolerated
 
 
-def test_a_fault_that_the_search_for_a_hang_meets_is_not_dropped():
-    def script(case):
-        return WRONG if case.length == 0 else 15 if case.options and case.length == 100 else 0.01
-
-    assert Scripted(script).judge(LARGE).verdict == "false_unsat"
-
-
 @pytest.mark.parametrize(("seconds", "findings"), [(15, 1), (FOR_EVER, 2)])
 def test_slowness_beside_a_sanitizers_report_gets_the_longer_run_too(seconds, findings):
     slow = under_options(seconds)

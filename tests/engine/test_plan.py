@@ -58,6 +58,12 @@ def test_kind_and_steps_decide_before_time():
     assert "features" in size(pysat_solver(), ["units"]).reason
 
 
+@pytest.mark.usefixtures("in_process")
+def test_a_known_case_is_replayed_with_its_own_task(tmp_path):
+    generate(5).with_saved(task="enumerate").write(tmp_path / "a.cnf")
+    assert plan_of(right).replay(str(tmp_path / "a.cnf")).case.task.name == "enumerate"
+
+
 def test_a_fault_that_shows_while_sizing_is_not_lost():
     plan = plan_of(lambda c: len(c) < 100 and right(c))
     assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
