@@ -69,9 +69,10 @@ class Faulty:
             yield self._failures[index]
 
     def first_file(self, folder):
-        """The minimized case of the campaign's first failure, which a user would accept."""
+        """The saved case of the campaign's first failure, which a user would accept."""
         triage = Triage(Corpus(lambda: folder))
         campaign = Campaign(Minimizer(self.run, lambda: self.runs), self.plan.settings, triage)
+        campaign.examines = lambda fault: not fault.exact  # a place needs no small case
         return next(campaign.events(self.failures())).bug.file
 
 

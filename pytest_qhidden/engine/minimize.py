@@ -238,6 +238,8 @@ class _Attempt:
         if not triggers.oddities or self._input_only:
             return triggers
         search, unconfirmed = self.search, Triggers(options=triggers.options)
+        if self._bug.fault.exact and not self._bug.may_be_on_purpose:  # a place says enough
+            return unconfirmed
         if self._run(self._inputs.trivial, search.only(()), self._full)[1].fault:
             return unconfirmed
         barred = self._case.origin.excluded.union(self._inputs.oddities)
