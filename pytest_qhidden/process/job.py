@@ -37,8 +37,10 @@ class NotJudged(RuntimeError):
     __module__ = "pytest_qhidden"
 
     def __init__(self, message: str = "", *, tolerated: bool = False) -> None:
-        """A campaign can pass with a few `tolerated` runs: those that met a limit of the plugin, or
-        trouble of the machine that the plugin has seen for itself."""
+        """A campaign can pass with a few `tolerated` runs.
+
+        Such a run has met a limit of the plugin, or trouble that the plugin has seen for itself.
+        """
         super().__init__(message)
         self.tolerated = tolerated
 

@@ -29,7 +29,7 @@ _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
 _PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
-_PAUSE = 0.5  # between two pulses, which shows that this process was suspended
+_PAUSE = 0.5  # a longer gap between two pulses shows that this process was suspended
 
 
 class Worker:

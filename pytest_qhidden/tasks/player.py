@@ -40,6 +40,7 @@ class Player:
 
     def __call__(self, watch: Stopwatch) -> list[Reply]:
         replies: list[Reply] = []
+        watch.outcome.result = replies  # so that an exception hides no earlier answer
         clauses, calls = self.clauses.to_lists(), self.clauses.m + len(self.queries)
         with watch.running():
             solvers, done = self.adapter.instances(self.extras, self.n, self.seed, watch), 0

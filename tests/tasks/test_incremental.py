@@ -275,3 +275,16 @@ def test_kissat_is_given_no_trace_where_it_is_known():
             assert_solves_incrementally(kissat, Trace([("solve", [])]))
         assert type("Suite", (SolverSuite,), {"solver": kissat}).test_traces is ...
         assert assert_solves(kissat, Cnf([[1, 2], [-1]])).solved
+
+
+def test_a_wrong_answer_before_an_exception_is_a_finding_too():
+    class Solver:
+        def add_clause(self, clause):
+            assert clause == [1]
+
+        def solve(self, assumptions):
+            return False
+
+    trace = Trace([("add_clause", [1]), ("solve", []), ("add_clause", [2])], [1, 2])
+    with pytest.raises(SolverCrashed, match=r"in the same run, .* claims UNSAT"):
+        assert_solves_incrementally(Solver, trace)
