@@ -22,7 +22,8 @@ from pytest_qhidden import (
     read_dimacs,
     run_solver,
 )
-from pytest_qhidden.process.isolation import close_idle_workers
+from pytest_qhidden.engine.workers import Workers
+from pytest_qhidden.process.isolation import close_idle_workers, perform_here
 from pytest_qhidden.process.systems import system
 
 COMMAND = sys.executable, "-m", "pytest_qhidden"
@@ -52,6 +53,19 @@ def test_a_time_out_that_is_suspended_each_time_is_no_pass_and_no_fault(monkeypa
     with pytest.raises(NotJudged, match="suspended") as caught:
         assert_solves(spin, generate(5), within=0.05)
     assert not caught.value.tolerated
+
+
+def test_a_wrong_answer_in_a_suspended_run_is_not_made_again(monkeypatch):
+    def late_and_wrong_once(self, job, *_):
+        outcome = perform_here(job, None)
+        outcome.exceeded, outcome.paused = "within", 60
+        monkeypatch.setattr(Workers, "perform", real)
+        return outcome
+
+    answers, real = iter([False]), Workers.perform
+    monkeypatch.setattr(Workers, "perform", late_and_wrong_once)
+    run = run_solver(lambda clauses: next(answers, right(clauses)), generate(5))
+    assert run.verdict == "false_unsat"
 
 
 def test_a_cpu_budget_holds_in_a_used_worker_where_psutil_counts_no_children(monkeypatch):

@@ -38,6 +38,7 @@ def judge(run_once: RunCase, case: Case, settings: Settings) -> Judged:
     """Run the case as often as its verdict needs. A wrong call raises ValueError or TypeError."""
     run = run_once
     for rule in (
+        _repeat_if_suspended,
         _allow_for_irregular_file,
         _confirm_refusal,
         _compare_runs,
@@ -64,15 +65,30 @@ def judge_of(solver: Adapter, workers: Workers) -> RunCase:
     return partial(judge, Runner(solver, workers))
 
 
+def _repeat_if_suspended(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """A run that is late after the job was suspended is made once more."""
+    for _ in range(2):
+        judged = run(case, settings)
+        if not judged.suspended:
+            return judged
+    return judged.not_judged(
+        NotJudged(
+            f"{judged.solver.name} ran out of time twice, but each time this process was suspended "
+            "too: use a quieter machine, or a larger budget"
+        )
+    )
+
+
 def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> Judged:
     """A solver may reject or misread a file that breaks the rules of DIMACS, but not die of it."""
     judged = run(case, settings)
     fault = judged.fault
     if not (fault and case.input.saved.irregular and case.formula.verbatim):
         return judged
-    rejects = judged.solver.runs_python or fault.cause.startswith("exit")
-    if fault.kind is Verdict.BUDGET_EXCEEDED or (fault.kind is Verdict.CRASHED and not rejects):
-        return judged
+    for each in judged.faults:
+        rejects = judged.solver.runs_python or each.cause.startswith("exit")
+        if each.kind is Verdict.BUDGET_EXCEEDED or (each.kind is Verdict.CRASHED and not rejects):
+            return judged
     clean = run(replace(case, input=case.formula.with_layout()), settings)
     note = (
         f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy: {fault.summary}"

@@ -173,6 +173,7 @@ class Judged:
     error: BaseException | None = None
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
     attempts: int = 1  # at a case that was repeated to see whether it still fails
+    suspended: bool = False  # the run's only finding is its lateness, which a pause may explain
     others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
 
     @property

@@ -70,7 +70,10 @@ class Runner:
             again = self._attempt(replace(case, after=tuple(map(as_earlier, earlier))), apart)[0]
         kinds = {fault.kind for fault in again.faults}
         lost = [fault for fault in shared.faults if fault.kind not in kinds]
-        return replace(again, others=(*again.others, *lost)) if again.fault else shared
+        if not again.fault:
+            return shared
+        suspended = again.suspended and shared.suspended
+        return replace(again, others=(*again.others, *lost), suspended=suspended)
 
     def _attempt(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
         """The run, and the cases that its worker had run before."""
@@ -116,7 +119,14 @@ class Runner:
         if given.saved.projection:
             notes["projection"] = _PROJECTION
         output = Output(outcome.stdout, outcome.stderr)
-        judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
+        judged = partial(
+            Judged,
+            settings=settings,
+            result=result,
+            solver=self.subject,
+            notes=notes,
+            suspended=_was_suspended(outcome, findings, budgeted),
+        )
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
 
@@ -169,6 +179,12 @@ def _in_turn(earlier: list[Job], job: Job, watch: Stopwatch) -> Any:
         each(watch)
     watch.announce(0)
     return job(watch)
+
+
+def _was_suspended(outcome: Outcome, findings: list[Fault], settings: Settings) -> bool:
+    """Whether the run was only late, in wall time, and lost much of its budget to a pause."""
+    late = outcome.exceeded == "within" or (outcome.crash and outcome.crash.cause == "hang")
+    return bool(late) and len(findings) == 1 and outcome.paused >= settings.wall_budget / 10
 
 
 def _objection(

@@ -26,18 +26,6 @@ class Workers:
     needs_spawn: dict[str, bool] = field(default_factory=dict)  # by solver, once it is checked
 
     def perform(self, job: Job, solver: Adapter, case: Case, settings: Settings) -> Outcome:
-        """A run that was suspended, and so may have lost its time, is made once more."""
-        for _ in range(2):
-            outcome = self._perform(job, solver, case, settings)
-            late = outcome.exceeded == "within" or (outcome.crash and outcome.crash.cause == "hang")
-            if not late or outcome.paused < settings.wall_budget / 10:
-                return outcome
-        raise NotJudged(
-            f"{solver.name} ran out of time twice, but each time this process was suspended too, "
-            f"last for {outcome.paused:.1f} s: use a quieter machine, or a larger budget"
-        )
-
-    def _perform(self, job: Job, solver: Adapter, case: Case, settings: Settings) -> Outcome:
         budget = Budget(settings.wall_budget, settings.cpu_budget, settings.memory)
         if settings.debugging or not settings.isolate:
             outcome = perform_here(job, None if settings.debugging else budget)

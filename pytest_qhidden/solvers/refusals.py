@@ -24,7 +24,12 @@ _ABOUT_OPTIONS = re.compile(
 )
 # A signal, also as the exit code of a shell, or a fault that a language's runtime has placed.
 _NO_USAGE_ERROR = re.compile(r"SIG.*|exit 1(29|[3-5]\d)|assertion|panic")
-_RAISED = re.compile(r"\b(?!ValueError)[A-Z]\w+Error\b|^\s+(at|from) .*\d|^Assertion", re.MULTILINE)
+# What a runtime or a solver's own check prints, and no usage error does.
+_RAISED = re.compile(
+    r"""\b(?!ValueError)[A-Z]\w*(Error|Exception)\b | ^Exception\b | ^\s+(at|from)\ .*\d
+      | (?i: \bassert | \b(runtime|internal)\ error | \bcore\ dumped )""",
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 class Objection(NamedTuple):

@@ -35,6 +35,8 @@ def test_a_plain_usage_error_that_names_the_option_is_no_fault(script):
     ("script", "verdict"),
     [
         ("exit 1", "crashed"),
+        ("[ $# = 0 ] || echo 'internal error: invalid value for --x' >&2; exit 1", "crashed"),
+        ("echo 'IllegalStateException: unexpected value for --x' >&2; exit 1", "crashed"),
         ("echo 'invalid option --x' >&2; kill -SEGV $$", "crashed"),
         ("echo 'Assertion failed: option x' >&2; exit 1", "crashed"),
         ("echo 'c option x = 1'; echo 'out of luck'; exit 1", "crashed"),
