@@ -93,6 +93,13 @@ def label(name: str, value: object) -> str:
     return value
 
 
+def regex(name: str, text: str, wanted: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except re.error as error:
+        raise ValueError(f"{name}={text!r} must be {wanted}: {error}") from None
+
+
 def one_of(what: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value

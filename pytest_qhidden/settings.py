@@ -3,7 +3,6 @@
 Every pytest run imports this module, so it imports nothing heavy.
 """
 
-import re
 import reprlib
 from bdb import BdbQuit
 from collections.abc import Callable, Collection, Mapping
@@ -41,11 +40,7 @@ def _pattern(name: str, value: Any) -> str:
     wanted = "a regular expression for a usage error, such as 'must be even'"
     if not isinstance(value, str):
         raise TypeError(f"{name}={reprlib.repr(value)} must be a string with {wanted}")
-    try:
-        matches_any_line = re.search(value, "")
-    except re.error as error:
-        raise ValueError(f"{name}={value!r} must be {wanted}: {error}") from None
-    if matches_any_line:
+    if arguments.regex(name, value, wanted).search(""):
         raise ValueError(f"{name}={value!r} would excuse any crash: it must be {wanted}")
     return value
 

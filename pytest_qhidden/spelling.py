@@ -39,9 +39,8 @@ class UnderGiven(Spelling):
     """Settings as the keywords of a check, or of the strategy that draws its input."""
 
     def advice(self, setting: str, value: Value) -> str:
-        return super().advice(setting, value) + (
-            " to the strategy" if setting in ("max_n", "exclude") else ""
-        )
+        where = " to the strategy" if setting in ("max_n", "exclude") else ""
+        return super().advice(setting, value) + where
 
 
 class Attributes(Spelling):

@@ -25,7 +25,6 @@ from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan, Slice, tasks_of
 from pytest_qhidden.engine.records import Case, Judged
-from pytest_qhidden.engine.saved import known_files
 from pytest_qhidden.engine.state import State, Status
 from pytest_qhidden.engine.stream import Repeats
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
@@ -249,10 +248,7 @@ def _prepared(instance: SolverSuite) -> _Prepared:
         plan = Plan(solver, settings, judge_of(solver, context.workers))
         plan.remarks.update(_misspellings(suite))
         folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
-        files = known_files(settings.known, solver, folder)
-        if settings.known and not files:
-            plan.remarks["known"] = f"no bug is known: {', '.join(settings.known)} has no case"
-        context.suites[suite] = _Prepared(key, plan, files)
+        context.suites[suite] = _Prepared(key, plan, plan.known_files(folder))
     prepared: _Prepared = context.suites[suite]
     return prepared
 

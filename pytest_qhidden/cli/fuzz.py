@@ -31,7 +31,6 @@ from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan
-from pytest_qhidden.engine.saved import known_files
 from pytest_qhidden.engine.size import LARGE
 from pytest_qhidden.engine.state import State, Status
 from pytest_qhidden.engine.triage import Triage
@@ -88,7 +87,7 @@ class _Fuzzing:
 
     def __init__(self, args: argparse.Namespace, plan: Plan, earlier: Progress | None) -> None:
         self._args, self._plan, self._line = args, plan, terminal.ProgressLine()
-        files = known_files(plan.settings.known, plan.solver)
+        files = plan.known_files()
         triage = Triage(Corpus(lambda: Path(args.output), "--output"))
         self._checkpoint = Checkpoint(Path(args.output), plan, triage, resume=args.resume)
         if earlier:
@@ -103,8 +102,6 @@ class _Fuzzing:
         self._known = known = Known(minimizer, {file: plan.replay(file) for file in files})
         for file, each in known.bugs.items():
             print(printable(f"known: {file}: {each.scope}"), flush=True)
-        if plan.settings.known and not files:
-            print(printable(f"no bug is known: {', '.join(plan.settings.known)} has no case"))
         bugs = {each.bug.file: each.bug for each in known.bugs.values()}
         self.state.take_known(bugs, known.stale.values())
         self._campaign = Campaign(
@@ -172,7 +169,7 @@ def _announce(plan: Plan) -> None:
     _ = plan.space, plan.size
     for topic, remark in plan.remarks.items():
         if topic != "hint":
-            print(remark, flush=True)
+            print(printable(remark), flush=True)
         elif remark:
             terminal.tell(f"hint: {remark}")
     if plan.brief:

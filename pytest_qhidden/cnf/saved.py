@@ -43,7 +43,7 @@ class Signature(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_
 
     fault: str  # as in "SolverCrashed: IndexError at cdcl.py in propagate"
     features: tuple[str, ...] = ()  # that a bug without a place needs
-    options: tuple[str, ...] = ()  # the same
+    options: tuple[str, ...] = ()  # that such a bug needs
     also: tuple[str, ...] = ()  # the other crashes and sanitizers' reports of that run
 
 

@@ -30,6 +30,7 @@ class Corpus:
         case, small = bug.case, bug.minimized.case
         # Named by what was found: no failure overwrites another, and a smaller case the last.
         fault = ascii((bug.fault.symptom, bug.fault.asked))
+        # A new `Bug` has no triggers in its signature, so minimization does not change the name.
         found = Bug(bug.first).dumps(replace(case, recurs=None)) + fault.encode()
         stem = f"{safe_name(name)}-{hashlib.sha256(found).hexdigest()[:8]}"
         files = case.inputs.files(

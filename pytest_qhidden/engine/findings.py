@@ -1,12 +1,12 @@
 """All that went wrong in one run: its crashes, its wrong answers, and its use of the budget."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import NotJudged, Outcome, machine_trouble
+from pytest_qhidden.process.output import REPORT
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.crashes import located, reported, require_start
@@ -14,7 +14,6 @@ from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.task import Judgement
 
 __tracebackhide__ = True
-_SETS_EXIT_CODE = re.compile(r"(ERROR|WARNING): \w+Sanitizer: ")
 _UNANSWERED = Verdict.GAVE_UP, Verdict.UNREADABLE
 
 
@@ -32,9 +31,8 @@ def judge_outcome(
             if not (follows or (outcome.crash and fault.kind in _UNANSWERED)):
                 wrong.setdefault(fault.symptom, fault)
     except NotJudged:
-        if not (
-            crashes or over_budget or any(x.kind is not Verdict.GAVE_UP for x in wrong.values())
-        ):
+        answered_wrongly = any(x.kind is not Verdict.GAVE_UP for x in wrong.values())
+        if not (crashes or over_budget or answered_wrongly):  # doubt hides no finding
             raise
     findings = [*crashes, *wrong.values(), *over_budget]
     _require_sound_machine(findings, outcome)
@@ -58,8 +56,9 @@ def _crashes(solver: Adapter, outcome: Outcome) -> list[Fault]:
     if not (outcome.report or outcome.crash):
         return []
     crashes, ending = reported(outcome.report), outcome.crash
-    # Except for UBSan, a sanitizer that has reported puts its own exit code in place of any other.
-    if ending and ending.cause.startswith("exit") and _SETS_EXIT_CODE.search(outcome.report):
+    # After any report but UBSan's "runtime error", the exit code is the sanitizer's own.
+    sets_code = any(report["tool"] for report in REPORT.finditer(outcome.report))
+    if ending and ending.cause.startswith("exit") and sets_code:
         ending = None
     if ending:
         if not crashes:

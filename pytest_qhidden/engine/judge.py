@@ -97,7 +97,7 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
 
 
 def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:
-    """A usage error is no fault. Unless the user has declared it, a trivial input must get it."""
+    """A usage error is no fault. A trivial input must get the error too, unless it is declared."""
     judged = run(case, settings)
     objection = judged.output.objection
     if objection is None:
@@ -117,7 +117,7 @@ def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:
     return judged.not_judged(
         NotJudged(
             f"{judged.solver.name} stops with {objection.line!r} under the options "
-            f"{case.options!r:.300}, which may be a fault. If it is a usage error, {declare}"
+            f"{case.options!r:.300}, which may be a fault. If that is a usage error, {declare}"
         )
     )
 
@@ -214,9 +214,10 @@ def _with_more_time(settings: Settings) -> Settings:
 
 
 def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
-    """A time-out that the `plain` run without drawn options lacks is a fault if a small case hangs.
+    """A time-out that needs drawn options is a fault if a small case hangs too.
 
-    It counts as slow if a much longer run gives a right answer.
+    The run counts as slow if a much longer run gives a right answer. `plain` is the run without
+    those options.
     """
     case, settings = late.case, late.settings
     for given in tiny_inputs(case, settings, max(case.formula.n, 1)):
@@ -245,7 +246,7 @@ def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
         NotJudged(
             f"{late.solver.name} gives no answer in {_LONGER} times its budget with the options "
             f"{slowing or case.options!r:.300}, but hangs on no small input. If that is no endless "
-            f"loop, leave those out by an empty list in {settings.spelling.name('options')}"
+            f"loop, give those options an empty list in {settings.spelling.name('options')}"
         )
     )
 

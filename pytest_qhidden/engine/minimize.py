@@ -64,7 +64,9 @@ def _shows(judged: Judged, bug: Bug) -> bool:
 
 def tiny_inputs(case: Case, settings: Settings, max_n: int = _TINY) -> Iterator[Any]:
     """A few dozen inputs of the case's kind that take a right solver no time."""
-    max_n = min(max_n, settings.max_n if isinstance(settings.max_n, int) else _TINY, _TINY)
+    max_n = min(max_n, _TINY)
+    if isinstance(settings.max_n, int):
+        max_n = min(max_n, settings.max_n)
     inputs, barred = case.inputs, case.origin.excluded
     if isinstance(case.formula, Formula):
         barred |= UNSAT_FEATURES

@@ -20,7 +20,7 @@ from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.judge import TRIES
 from pytest_qhidden.engine.minimize import quick, seconds_to_minimize
 from pytest_qhidden.engine.records import Bug, Case, Judged, Origin, Result, RunCase
-from pytest_qhidden.engine.saved import read_case
+from pytest_qhidden.engine.saved import known_files, read_case
 from pytest_qhidden.engine.size import LARGE, PROBES, Size, choose_size, probe
 from pytest_qhidden.engine.stream import Stream
 from pytest_qhidden.inputs.formulas import families
@@ -73,6 +73,7 @@ class Plan:
             self.remarks["complete"] = f"{solver.name} is incomplete, so it may give up"
         tasks = tasks_of(solver, settings)
         self.task, self.run = tasks[0], run
+        self._named_task = None if settings.task is None else self.task
         self.solver = self.task.adapt(solver)
         self.settings = replace(settings, task=self.task, shares_worker=True)
         self._inputs = self.task.inputs
@@ -200,10 +201,18 @@ class Plan:
         futile = self.settings.allow_timeout and not isinstance(case.input, Formula)
         return case if futile else replace(case, must_answer=True, budget=None)
 
+    def known_files(self, folder: Path = Path()) -> list[str]:
+        """The files of the setting `known`, whose paths start from `folder`."""
+        patterns = self.settings.known
+        files = known_files(patterns, self.solver, folder)
+        if patterns and not files:
+            self.remarks["known"] = f"no bug is known: {', '.join(patterns)} has no case"
+        return files
+
     def replay(self, file: str) -> Judged:
         """The run of a known case, under the campaign's rules."""
         # Unless the user has named a task, the case has the task that it was saved with.
-        settings = replace(self.settings, task=None) if self.task is SOLVE else self.settings
+        settings = replace(self.settings, task=self._named_task)
         case, path = read_case(file, self.solver, settings), Path(file)
         near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
         case = case.with_origin(file=near, excluded=self.excluded)
@@ -216,15 +225,13 @@ class Plan:
 
     def _easy_case(self) -> Case | Judged:
         """One of several easy formulas, since a search may be unlucky on any one formula."""
-
-        def case(index: int) -> Case:
-            return self._case(families.easy_formula(self._seed("easy", index), self._bound))
-
-        for index in range(TRIES if self._is_incomplete else 0):
-            judged = self.run(case(index), self.settings)
+        seeds = (self._seed("easy", index) for index in range(TRIES if self._is_incomplete else 1))
+        cases = [self._case(families.easy_formula(seed, self._bound)) for seed in seeds]
+        for case in cases if self._is_incomplete else ():
+            judged = self.run(case, self.settings)
             if judged.verdict is not Verdict.GAVE_UP:
-                return judged if judged.fault else self.insisting(case(index))
-        return self.insisting(case(0))
+                return judged if judged.fault else self.insisting(case)
+        return self.insisting(cases[0])
 
     def families(self) -> list[str]:
         return families.names(self._allowed, self._bound) if self._inputs is FORMULAS else []

@@ -200,7 +200,7 @@ class Judged:
         return replace(self, **changes)
 
     def led_by(self, fault: Fault) -> Judged:
-        """The same run, with this one of its findings as its fault."""
+        """The same run, with this finding as its fault."""
         others = tuple(each for each in self.faults if each is not fault)
         return self.with_verdict(fault.kind or self.verdict, fault=fault, others=others)
 

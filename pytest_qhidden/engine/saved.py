@@ -118,9 +118,10 @@ def read_earlier(text: str, *, received: bool) -> Case:
     name = "an earlier run that was saved with the case"
     given: Cnf | Trace
     try:
-        given = (
-            parse_dimacs(io.BytesIO(text.encode()), name) if "p cnf" in text else parse_trace(text)
-        )
+        if "p cnf" in text:
+            given = parse_dimacs(io.BytesIO(text.encode()), name)
+        else:
+            given = parse_trace(text)
     except (ValueError, TypeError, RecursionError) as error:
         raise ValueError(f"{name} is damaged: {error}") from None
     return Case.of(task_for(given, Settings()), given).with_origin(received=received)

@@ -46,7 +46,7 @@ class Occurrences(msgspec.Struct):
     solver: str  # its name, if the signature does not say whose fault it is
     known: str  # the saved case that excuses the cause
     needs: list[list[str]]  # each set of oddities that has led to the cause. Plain input has none
-    # Unless no `exclude` setting is to be advised: the features that it must have in any case.
+    # The features that an `exclude` line must have in any case, or None if no such line is due.
     to_exclude: list[str] | None
     size: list[int]
     source: str

@@ -111,7 +111,7 @@ class Budget:
 
 @dataclass
 class Outcome:
-    """How a job ended. `result` is what it returned, or what it has left there before a crash."""
+    """How a job ended. `result` is what the job returned, or had stored before a crash."""
 
     result: Any = None
     crash: Crash | None = None

@@ -32,12 +32,13 @@ class Output:
 
     def add(self, data: bytes) -> None:
         recent = self._end[-_LINE:] + data
-        if self._room > 0:
+        in_report = self._room > 0
+        if in_report:
             self._report += data
             self._room -= len(data)
         starts_report = any(mark in recent for mark in _MARKS) and REPORT.search(plain(recent))
         if starts_report and len(self._report) < _ALL_REPORTS:
-            if not self._report.endswith(data):
+            if not in_report:
                 self._report += b"\n" + recent
             self._room = _KEPT
         self._end = (self._end + data)[-_KEPT:]

@@ -41,7 +41,7 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
     if not reader.binary and may_be_tracecheck(file, cnf.m, needed):
         raise in_other_format("TraceCheck")
     if reader.binary and not _first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True), cnf)[0]:
-        raise NotRead("it is binary LRAT with unsigned ids, as before CaDiCaL 1.9. Text is read")
+        raise NotRead("it is binary LRAT with unsigned ids, as before CaDiCaL 1.9: ask for text")
     raise fault
 
 

@@ -87,7 +87,9 @@ def facts(bug: Bug, rerun: str = "", *, whole: bool = False) -> list[str]:
     if minimized.recurs:
         texts["recurs"] = f"{minimized.recurs}: the solver or its timing varies"
     if earlier := len(bug.smallest.after):
-        texts["after"] = f"{counted(earlier, 'earlier run')} in its process, saved with the case"
+        texts["after"] = (
+            f"{counted(earlier, 'earlier run')} in the same process, saved with the case"
+        )
     if bug.smallest.options:
         texts["options"] = repr(bug.smallest.options)
     texts["saved"] = "\n".join(bug.saved) or bug.unsaved

@@ -13,7 +13,9 @@ def remedies(bug: Bug) -> list[str]:
     advice = settings.spelling.advice
     if bug.smallest.after and bug.may_be_on_purpose:
         exclude = sorted({*settings.exclude, "several_instances"})
-        return [f"if it allows only one instance in a process, {advice('exclude', exclude)}"]
+        return [
+            f"if the library allows only one instance in a process, {advice('exclude', exclude)}"
+        ]
     if bug.oddities and case.origin.fuzzed:  # the summary says what to exclude
         return []
     if case.must_answer and (settings.allow_give_up or settings.allow_timeout):

@@ -148,7 +148,7 @@ def _without_values(text: str) -> str:
 def _placed(known: Crash, cause: str, frame: Frame | None) -> Crash:
     if frame is None or cause in ("MemoryError", "OutOfMemoryError"):  # which may strike anywhere
         return replace(known, cause=cause)
-    # A solver tends to exit in one function, and a wrapper to run it there, whatever went wrong.
+    # Whatever went wrong, a solver tends to exit on one line, and a wrapper to raise on one line.
     exact = frame.own and cause not in ("SystemExit", "CalledProcessError")
     return replace(known, cause=cause, place=f"at {frame}", exact=exact)
 

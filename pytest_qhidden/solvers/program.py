@@ -12,7 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Self, cast
 
-from pytest_qhidden.arguments import integer, label, one_of, suggestion
+from pytest_qhidden.arguments import integer, label, one_of, regex, suggestion
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
@@ -78,10 +78,7 @@ def _pattern(steps: object) -> re.Pattern[str] | None:
         return None
     if not isinstance(text := getattr(steps, "pattern", steps), str):
         raise TypeError(f"steps={steps!r} must be {wanted}")
-    try:
-        pattern = steps if isinstance(steps, re.Pattern) else re.compile(text)
-    except re.error as error:
-        raise ValueError(f"steps={text!r} must be {wanted}: {error}") from None
+    pattern = steps if isinstance(steps, re.Pattern) else regex("steps", text, wanted)
     if pattern.groups != 1:
         raise ValueError(f"steps={text!r} has {pattern.groups} groups: it must be {wanted}")
     return pattern
