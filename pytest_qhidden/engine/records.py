@@ -124,6 +124,8 @@ class Result:
     literals: Indices | None = field(default=None, repr=False, compare=False)
     tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
     late: bool = field(default=False, repr=False, compare=False)  # the run was out of time
+    # The run's only finding is its lateness, which a suspension of the job may explain.
+    suspended: bool = field(default=False, repr=False, compare=False)
     unit: str = field(default="steps", repr=False, compare=False)  # the solver's word for steps
     seeded: bool = field(default=False, repr=False, compare=False)  # the seed may have mattered
 
@@ -173,7 +175,6 @@ class Judged:
     error: BaseException | None = None
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
     attempts: int = 1  # at a case that was repeated to see whether it still fails
-    suspended: bool = False  # the run's only finding is its lateness, which a pause may explain
     others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
 
     @property

@@ -72,8 +72,8 @@ class Runner:
         lost = [fault for fault in shared.faults if fault.kind not in kinds]
         if not again.fault:
             return shared
-        suspended = again.suspended and shared.suspended
-        return replace(again, others=(*again.others, *lost), suspended=suspended)
+        result = replace(again.result, suspended=again.result.suspended and shared.result.suspended)
+        return replace(again, result=result, others=(*again.others, *lost))
 
     def _attempt(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
         """The run, and the cases that its worker had run before."""
@@ -113,20 +113,14 @@ class Runner:
             literals=None if verdict is Verdict.GAVE_UP else judgement.model,
             tries=claim.tries,
             late=late,
+            suspended=_was_suspended(outcome, findings, budgeted),
             unit=claim.unit,
             seeded=solver.takes_seed or (solver.runs_python and outcome.drew),
         )
         if given.saved.projection:
             notes["projection"] = _PROJECTION
         output = Output(outcome.stdout, outcome.stderr)
-        judged = partial(
-            Judged,
-            settings=settings,
-            result=result,
-            solver=self.subject,
-            notes=notes,
-            suspended=_was_suspended(outcome, findings, budgeted),
-        )
+        judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
 
