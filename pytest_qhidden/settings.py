@@ -52,6 +52,13 @@ def checked_max_n(name: str, value: object) -> int | Literal["small"]:
     return "small" if value == "small" else arguments.integer(name, value, 1, MAX_VARIABLES)
 
 
+class FromProfile(NamedTuple):
+    """What keeps a command line short, where a profile describes the solver."""
+
+    implied: frozenset[str]  # the flags whose settings the profile has
+    flags: tuple[str, ...]  # which stand for the solver: --config, and what overrides the profile
+
+
 class Setting(NamedTuple):
     """One row of the table."""
 
@@ -70,7 +77,7 @@ def _setting(default: Any, *row: Any, repeats_run: bool = False) -> Any:
 
 _REPLAYING = "fuzz replay minimize"
 _JUDGING = f"suite {_REPLAYING}"
-_RUNNING = f"keyword measure sweep {_JUDGING}"
+_RUNNING = f"keyword measure sweep init {_JUDGING}"
 _COMPARING = f"compare {_RUNNING}"
 
 
@@ -106,7 +113,7 @@ class Settings:
     time_scale: float = _setting(
         1.0,
         _factor,
-        f"pytest check sweep compare {_REPLAYING}",
+        f"pytest check sweep compare init {_REPLAYING}",
         "--time-scale X",
         "multiply every time budget by X",
         repeats_run=True,
@@ -116,7 +123,7 @@ class Settings:
     complete: bool = _setting(
         True,
         arguments.flag,
-        _JUDGING,
+        f"init {_JUDGING}",
         "--incomplete",
         "allow giving up, and fuzz no UNSAT formulas",
         repeats_run=True,
@@ -195,7 +202,7 @@ class Settings:
     minimize: float | None = _setting(
         None,
         _time_or_zero,
-        f"pytest compare {_REPLAYING}",
+        f"pytest compare init {_REPLAYING}",
         "--minimize TIME",
         "the time to minimize each cause (default: 10s, for qhidden minimize 1m; 0 is off)",
     )
@@ -210,7 +217,7 @@ class Settings:
     max_n: int | Literal["small"] | None = _setting(
         None,
         checked_max_n,
-        "suite fuzz",
+        "suite fuzz init",
         "--max-n N|small",
         "the largest variable (default: what suits the solver)",
     )
@@ -239,6 +246,7 @@ class Settings:
     # What the front adds
     seed: int = 0
     spelling: Spelling = field(default_factory=Spelling)
+    from_profile: FromProfile | None = None
     debugging: bool = False  # so the solver runs in this process, without budgets
     debugger_exits: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     censor: bool = False  # running out of budget is a result, as in statistics, and no failure

@@ -30,6 +30,10 @@ class Spelling:
         """Words that tell the user to make the assignment, such as "pass within=2"."""
         return f"{self.verb} {self.assignment(setting, value)}"
 
+    def keyword(self, adapter: str, key: str) -> str:
+        """Where the user sets a key that describes the solver, such as `exit_codes`."""
+        return f"{adapter}({key}=...)"
+
     def or_more_time(self) -> str:
         """The end of a sentence of advice, for a check that ran out of its own time."""
         return self.time_scale_flag and f", or allow more time with {self.time_scale_flag}"
@@ -50,3 +54,19 @@ class Attributes(Spelling):
 
     def assignment(self, setting: str, value: Value) -> str:
         return f"{setting} = {_as_python(value)}"
+
+
+@dataclass(frozen=True)
+class Keys(Attributes):
+    """Settings as the keys of a profile."""
+
+    path: str = ""
+
+    def assignment(self, setting: str, value: Value) -> str:
+        return f"{setting} = {json.dumps(value, ensure_ascii=False)}"
+
+    def advice(self, setting: str, value: Value) -> str:
+        return f"set in {self.path}: {self.assignment(setting, value)}"
+
+    def keyword(self, adapter: str, key: str) -> str:
+        return f"{key} in {self.path}"

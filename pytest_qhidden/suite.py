@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -30,6 +31,7 @@ from pytest_qhidden.engine.stream import Repeats
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.plugin.schedule import Part, Schedule
 from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.profile import read_profile
 from pytest_qhidden.settings import Settings, settings_at
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.spelling import Attributes
@@ -67,13 +69,15 @@ class _Prepared:
 
 
 class SolverSuite:
-    """Subclass it under a name that starts with Test, and set `solver`.
+    """Subclass it under a name that starts with Test, and set `solver` or `config`.
 
     Its other attributes are the manual's settings, such as `within`, `complete` and `exclude`.
     """
 
     solver: ClassVar[Any] = None
     """A function, a class with `add_clause` and `solve`, or an adapter."""
+    config: ClassVar[Any] = None
+    """The path of a profile, from the test's file on. The class's own attributes override it."""
     test_traces: ClassVar[Any] = ...
     """A test if the solver is incremental. None leaves it out."""
     test_known: ClassVar[Any] = ...
@@ -83,6 +87,7 @@ class SolverSuite:
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
+        _take_profile(cls)
         given = _given(cls)
         asked = Settings().changed(task=given["task"], enumerates=given["enumerates"])
         tasks = tasks_of(as_adapter(cls.solver), asked)
@@ -228,6 +233,22 @@ def _end_without_failure(state: State) -> None:
         pytest.skip(state.on_trouble())
 
 
+def _take_profile(suite: type[SolverSuite]) -> None:
+    """Make each key of the suite's profile an attribute, unless the class has that attribute."""
+    if not isinstance(suite.config, str | os.PathLike):
+        return
+    own: set[str] = set()
+    for owner in suite.__mro__:
+        own.update(vars(owner))
+        if "config" in own:
+            break
+    profile = read_profile(Path(inspect.getfile(owner)).parent / suite.config)
+    for name in profile.settings.keys() - own:
+        setattr(suite, name, profile.settings[name])
+    if profile.described and "solver" not in own:
+        suite.solver = profile.solver()
+
+
 def _given(suite: object) -> dict[str, Any]:
     """The settings in a suite's attributes. The flag for the time overrides the attribute."""
     given = {name: getattr(suite, name) for name in _SETTINGS}
@@ -259,6 +280,6 @@ def _misspellings(suite: type) -> Iterator[tuple[str, str]]:
         value = inspect.getattr_static(suite, name)
         if name.startswith(("_", "test")) or callable(value):
             continue
-        close = get_close_matches(name.lower(), ["solver", *_SETTINGS], n=1, cutoff=0.7)
+        close = get_close_matches(name.lower(), ["solver", "config", *_SETTINGS], n=1, cutoff=0.7)
         if fix := _ELSEWHERE.get(name) or (close and f"did you mean `{close[0]}`?"):
             yield f"attribute {name}", f"`{name}` is no setting of the suite: {fix}"

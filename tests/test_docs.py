@@ -11,7 +11,7 @@ import pytest
 from solvers import need
 from test_howtos import follow
 
-from pytest_qhidden import Cnf, Formula, python_solver, read_dimacs, run_solver
+from pytest_qhidden import Cnf, Formula, command_solver, read_dimacs, run_solver
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -59,6 +59,7 @@ def test_python_examples(project, page):
         need(program)
     shutil.copy(ROOT / "examples" / "dpll.py", project.path)
     project.makepyfile(test_page=code + "\n\ndef test_the_page_was_imported(): assert __file__")
+    project.makefile(".toml", qhidden='solver = "glucose4"\nfeatures = []\nmax_n = 5')
     project.makeconftest(FEWER_EXAMPLES)
     if "qhidden_baseline" in code:
         project.runpytest_subprocess("--qhidden-save-baseline", "-k", "saved")
@@ -75,13 +76,29 @@ def test_shell_examples(tmp_path, monkeypatch, page):
     assert result.returncode == 0
 
 
-def test_the_wrapper_for_a_format_of_ones_own_reads_both_answers(project):
-    [code] = [x for x in blocks(ROOT / "docs" / "solvers.md", "python") if "subprocess" in x]
+def test_both_ways_to_read_a_format_of_ones_own_read_both_answers(project):
+    [code] = [x for x in blocks(ROOT / "docs" / "solvers.md", "python") if "def parse" in x]
     script = "#!/bin/sh\ngrep -q 'cnf 1' $1 && echo no solution || echo 1=true 2=false"
     project.makefile("", sat=script).chmod(0o755)
-    exec(code, names := {"python_solver": python_solver})
+    exec(code, names := {"command_solver": command_solver})
     for cnf in (Cnf([[1], [-1]]), Cnf([[1], [-2]])):
-        assert run_solver(names["solver"], cnf).solved
+        assert run_solver(names["with_parser"], cnf).solved
+        assert run_solver(names["with_patterns"], cnf).solved
+
+
+def test_the_manuals_profiles_are_what_init_writes_and_what_fuzz_takes(qhidden):
+    need("picosat")
+    written, with_settings = blocks(ROOT / "docs" / "profile.md", "toml")
+    Path("mysat").write_text(r"""#!/bin/sh
+        m=$(picosat $1 < /dev/null | sed -n 's/^v//p' | tr -d '\n')
+        [ "$m" ] || { echo It is unsatisfiable.; exit; }
+        echo Solved it.
+        echo $m | sed -E 's/ 0$/ /; s/-([0-9]+) /\1=false /g; s/([0-9]) /\1=true /g'
+        exit 1""")
+    Path("mysat").chmod(0o755)
+    assert (qhidden("init -- ./mysat")[0], Path("qhidden.toml").read_text()) == (0, written)
+    Path("qhidden.toml").write_text(with_settings)
+    assert qhidden("fuzz --count 3")[0] == 0
 
 
 def test_the_format_example_reads(tmp_path):

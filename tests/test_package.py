@@ -19,7 +19,7 @@ LAYERS = [
     {"engine"},
     {"stats"},
     {"report"},
-    {"checks"},
+    {"checks", "described", "space", "profile", "discovery"},
     {"strategies", "suite", "plugin", "cli", "__main__"},
 ]
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from solvers import right
+from solvers import need, right
 
 from pytest_qhidden import Cnf, Formula, command_solver, generate, run_solver
 from pytest_qhidden.solvers.crashes import runtime_error
@@ -212,16 +212,23 @@ def test_an_unreadable_line_is_shown_with_the_nearest_form(line, known):
     assert headline.endswith(f"{line!r}, which is no known answer: the nearest is {known!r}")
 
 
-@pytest.mark.parametrize("command", ["sh own.sh", "sh own.sh {cnf} {seed}"])
-def test_the_wrapper_that_is_shown_for_a_format_of_ones_own_works(tmp_path, monkeypatch, command):
-    monkeypatch.chdir(tmp_path)
-    Path("own.sh").write_text('grep -q "p cnf" ${1:+"$1"} && echo SAT && echo "x1=1 x2=0"')
-    formula = Formula([[1], [-2]], [1, -2])
-    lines = str(run_solver(command_solver(command), formula).failure).splitlines()
-    code = "\n".join(line[4:] for line in lines[2:6])
-    code = code.replace("...", "[int(x[-1]) for x in out.split()[1:]]")
-    exec(f"import subprocess\nfrom pytest_qhidden import python_solver\n{code}", names := {})
-    assert run_solver(names["solver"], formula).solved
+@pytest.mark.parametrize(
+    ("source", "remedies"),
+    [
+        ('[ -n "$(cat)" ] || kill -SEGV $$', ["standard input"]),
+        ("echo done; exit 1", ["--exit-code", "standard input"]),
+        ("echo x1=1", ["standard input", "--parse"]),
+        ('grep -q " 0" $0 && echo fatal error >&2 && exit 1', ["standard input"]),
+        ('grep -q "^-1 0" $0 && kill -SEGV $$; picosat $0', []),
+        ("echo UNSATISFIABLE", []),
+    ],
+)
+def test_a_program_gets_only_advice_that_can_be_right(qhidden, source, remedies):
+    need("picosat")
+    words = "fuzz --first --max-n 5 --features units,one_variable --count 6 -- sh -c"
+    code, out, _ = qhidden(words, source, "{cnf}")
+    assert code == 1
+    assert [x for x in ("--exit-code", "standard input", "--parse") if x in out] == remedies
 
 
 @pytest.mark.parametrize(

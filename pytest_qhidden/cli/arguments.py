@@ -1,44 +1,41 @@
 """The arguments that the commands share: settings, the solver, and files to read and write."""
 
 import argparse
-import copy
 import io
-import pkgutil
-import re
+import os
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from pytest_qhidden.arguments import integer, label, require_callable
+from pytest_qhidden import profile
+from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.context import current, under_debugger
-from pytest_qhidden.cli.space import read_space
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
 from pytest_qhidden.cnf.writer import write_chunks
+from pytest_qhidden.described import solver_from, task_from
 from pytest_qhidden.engine.records import Case
 from pytest_qhidden.engine.saved import read_case
-from pytest_qhidden.process.job import CannotStart
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.settings import TABLE, Settings, settings_at
+from pytest_qhidden.profile import Profile, read_profile
+from pytest_qhidden.settings import TABLE, FromProfile, Settings, settings_at
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.ipasir import ipasir_solver
-from pytest_qhidden.solvers.program import checker_words, command_solver, require_installed
-from pytest_qhidden.solvers.pysat import pysat_solver
-from pytest_qhidden.solvers.python import as_adapter
-from pytest_qhidden.spelling import Spelling, Value
+from pytest_qhidden.solvers.keys import KEYS, KINDS, Description, flags_for
+from pytest_qhidden.solvers.program import Program, require_installed
+from pytest_qhidden.space import read_space
+from pytest_qhidden.spelling import Keys, Spelling, Value
 from pytest_qhidden.tasks import as_task
-
-_REFERENCE = ("walksat", "dpll", "unit_clause", "survey_propagation")
-CHECKER = "a program to judge the proof, as in 'drat-trim {cnf} {proof}'"
 
 
 class Flags(Spelling):
     """Settings as the command's flags."""
 
     def name(self, setting: str) -> str:
-        row = TABLE.get(setting)
+        row = TABLE.get(setting) or KEYS.get(setting)
+        if setting == "command":
+            return "a program after --"
         return row.flag.split()[0] if row and row.flag else f"--{setting.replace('_', '-')}"
 
     def assignment(self, setting: str, value: Value) -> str:
@@ -46,6 +43,12 @@ class Flags(Spelling):
             return self.name(setting)
         text = ",".join(value) if isinstance(value, list) else str(value)
         return system.command_line([self.name(setting), text])
+
+    def keyword(self, adapter: str, key: str) -> str:
+        return self.name(key)
+
+
+FLAGS = Flags("--time-scale")
 
 
 def declare_settings(parser: argparse.ArgumentParser, command: str) -> None:
@@ -60,24 +63,47 @@ def declare_settings(parser: argparse.ArgumentParser, command: str) -> None:
         group.add_argument(flag, dest=name, help=row.help, **how)
 
 
-def settings_of(args: argparse.Namespace) -> Settings:
+def profile_of(args: argparse.Namespace) -> Profile | None:
+    """The profile that `--config` names. A command without a solver reads the current folder's."""
+    if getattr(args, "config", None) is not None:
+        return read_profile(args.config)
+    needs_solver = hasattr(args, "config") and hasattr(args, "solver") and not _names_solver(args)
+    return read_profile(profile.NAME) if needs_solver and os.path.lexists(profile.NAME) else None
+
+
+def flagged_settings(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in settings_at(args.command)}
-    given = {name: value for name, value in given.items() if value is not None}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def settings_of(args: argparse.Namespace) -> Settings:
+    """The settings of `args.profile` that the command has, and over those the flags."""
+    settings = Settings(spelling=FLAGS, debugging=under_debugger())
+    if args.profile:
+        taken = {*settings_at(args.command), "isolate"}
+        settings = settings.changed(
+            **{name: value for name, value in args.profile.settings.items() if name in taken}
+        )
+        if hasattr(args, "solver") and not _names_solver(args):
+            settings = _with_solver_from(args.profile, settings, flags_for(flagged_keys(args)))
+    given = flagged_settings(args)
     if "options" in given:
         given["options"] = read_space(given["options"])
-    if "task" in given and ":" in given["task"]:
-        given["task"] = as_task(_imported("--task", given["task"]), given["task"])
-    flags = Flags("--time-scale")
-    settings = Settings(spelling=flags, debugging=under_debugger()).changed(flags.name, **given)
+    if ":" in given.get("task", ""):
+        given["task"] = task_from(given["task"], FLAGS.name)
+    settings = settings.changed(FLAGS.name, **given)
     return replace(settings, task=settings.task and as_task(settings.task))
 
 
-def _imported(flag: str, name: str) -> Any:
-    sys.path.insert(0, "")
-    try:
-        return pkgutil.resolve_name(name)
-    except (Exception, SystemExit) as error:
-        raise CannotStart(f"{flag} {name} cannot be imported: {error!r}") from None
+def _with_solver_from(source: Profile, settings: Settings, overrides: Iterable[str]) -> Settings:
+    """Advice is for the profile, and a line that repeats a run leaves out what the profile says."""
+    config = [] if source.path == profile.NAME else [f"--config={source.path}"]
+    implied = frozenset({*settings.as_flags(), f"--task={as_task(settings.task).name}"})
+    return replace(
+        settings,
+        spelling=Keys(FLAGS.time_scale_flag, source.path),
+        from_profile=FromProfile(implied, (*config, *overrides)),
+    )
 
 
 def declare_output(parser: argparse.ArgumentParser) -> None:
@@ -85,96 +111,67 @@ def declare_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", default="qhidden-failures", help=text)
 
 
-def declare_solver(parser: argparse.ArgumentParser, usage: str = "") -> None:
-    parser.usage = f"%(prog)s [options] {usage}(--solver NAME | --ipasir LIBRARY | -- PROGRAM ARGS)"
-    add = parser.add_argument_group(
+def declare_solver(
+    parser: argparse.ArgumentParser, usage: str = "", *, config: bool = True
+) -> None:
+    parser.usage = f"%(prog)s [options] {usage}[--solver NAME | --ipasir LIBRARY | -- PROGRAM ARGS]"
+    group = parser.add_argument_group(
         "the solver",
         "In ARGS, {cnf}, {out}, {proof}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
-    ).add_argument
-    add("--solver", help=f"MODULE:OBJECT, a PySAT back end, {', '.join(_REFERENCE)}")
-    add("--ipasir", metavar="LIBRARY", help="a shared library")
-    text = "the variable from which it reads an option, as in 'CADICAL_{NAME}'"
-    add("--options-env", metavar="TEMPLATE", help=text)
-    add("--options-from", metavar="PROGRAM", help="whose help lists that library's options")
-    add("--name", help="for messages and files")
-    declare_program(add)
+    )
+    if config:
+        text = f"a profile, which flags override (default without a solver: {profile.NAME})"
+        group.add_argument("--config", metavar="FILE", help=text)
+    declare_keys(group.add_argument, KEYS)
 
 
-def declare_program(add: Callable[..., object]) -> None:
-    text = "what a program's own code means: sat, unsat or unknown"
-    add("--exit-code", action="append", default=[], metavar="CODE=MEANING", help=text)
-    add("--steps", metavar="REGEX", help="whose one group is a program's count of steps")
-    add("--checker", metavar="COMMAND", help=CHECKER)
+def declare_keys(add: Callable[..., object], keys: Iterable[str]) -> None:
+    for key in (key for key in keys if key != "command"):
+        flag, value = KEYS[key].flag.split()
+        action = "append" if "=" in value else "store"
+        add(flag, dest=key, action=action, metavar=value, help=KEYS[key].help)
+
+
+def flagged_keys(args: argparse.Namespace) -> dict[str, Any]:
+    """What the command line says of the solver."""
+    given = {key: getattr(args, key, None) for key in KEYS} | {"command": args.program or None}
+    for key, value in given.items():
+        if key != "command" and isinstance(value, list):
+            if not all("=" in each for each in value):
+                raise ValueError(f"{FLAGS.name(key)} {value[-1]}: write {KEYS[key].flag}")
+            given[key] = dict(each.split("=", 1) for each in value)
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _names_solver(args: argparse.Namespace) -> bool:
+    return any(kind in flagged_keys(args) for kind in KINDS)
 
 
 def solver_of(args: argparse.Namespace) -> Adapter:
-    flags = {"--solver": args.solver, "--ipasir": args.ipasir}
-    given = [flag for flag, value in flags.items() if value is not None] + args.program[:1]
-    if len(given) != 1:
+    return described_solver(flagged_keys(args), args.profile)
+
+
+def described_solver(flagged: Description, source: Profile | None = None) -> Adapter:
+    """The solver that the flags describe, with what else the profile says of it."""
+    named = any(kind in flagged for kind in KINDS)
+    if source and not named:
+        source.solver()  # so that an error in the profile names that file
+    if not (named or source):
         raise ValueError(
-            f"name one solver: drop {given[-1]}"
-            if given
-            else "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
-            "--solver or --ipasir"
+            "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
+            f"--solver or --ipasir. With qhidden init, that is saved in {profile.NAME}"
         )
-    if args.ipasir is None and (args.options_env, args.options_from) != (None, None):
-        flag = "--options-from" if args.options_env is None else "--options-env"
-        raise ValueError(f"{flag} is for --ipasir: drop it, or drop {given[0]}")
-    if args.program:
-        solver = program_of(args.program, args)
-    elif flag := program_flag(args):
-        raise ValueError(f"{flag} is for a program: drop it, or drop {given[0]}")
-    elif args.solver is None:
-        solver = ipasir_solver(
-            args.ipasir, options_env=args.options_env, options_from=args.options_from
-        )
-    else:
-        solver = named_solver(args.solver)
-    if args.name is not None:
-        solver = copy.copy(solver)
-        solver.name = label("--name", args.name)
-    return solver
-
-
-def program_of(words: list[str], args: argparse.Namespace) -> Adapter:
-    codes, checker = dict(map(_exit_code, args.exit_code)), checker_of(args) or None
-    solver = command_solver(words, exit_codes=codes, steps=args.steps, checker=checker)
-    require_installed(words[0])
-    return solver
-
-
-def program_flag(args: argparse.Namespace) -> str:
-    """A flag that was given, and that only a program can take."""
-    flags = {
-        "--exit-code": args.exit_code or None,
-        "--steps": args.steps,
-        "--checker": args.checker,
-    }
-    return next((flag for flag, value in flags.items() if value is not None), "")
-
-
-def checker_of(args: argparse.Namespace) -> tuple[str, ...]:
-    if args.checker is None:
-        return ()
-    require_installed((words := checker_words(args.checker))[0])
-    return words
-
-
-def _exit_code(text: str) -> tuple[int, str]:
-    if not (match := re.fullmatch(r"(-?\d+)=(.*)", text)):
-        raise ValueError(f"--exit-code {text}: give the code and its meaning, as in 3=sat")
-    return int(match[1]), match[2]
-
-
-def named_solver(name: str) -> Adapter:
-    if name not in _REFERENCE and ":" not in name:
-        return pysat_solver(name)
-    found = _imported("--solver", name if ":" in name else f"pytest_qhidden.reference:{name}")
-    if not isinstance(found, Adapter):
-        require_callable(found, f"--solver {name}", "a function, a class or an adapter")
-    solver = copy.copy(as_adapter(found))
-    solver.flags = "--solver", name
+    described = dict(flagged)
+    for key, value in source.described.items() if source else ():
+        if key in flagged and isinstance(value, dict):
+            described[key] = value | flagged[key]
+        elif not (named and key in KINDS):
+            described.setdefault(key, value)
+    solver = solver_from(described, FLAGS.name, source.folder if source else "")
+    if isinstance(solver, Program):
+        for words in filter(None, [solver.words, solver.checker]):
+            require_installed(words[0])
     return solver
 
 

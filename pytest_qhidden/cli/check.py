@@ -18,6 +18,7 @@ from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.report.message import failure_for
 from pytest_qhidden.solvers.output import Printed, Transcript, interpret
+from pytest_qhidden.solvers.program import checker_words, require_installed
 from pytest_qhidden.solvers.proofs import Proof
 from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.solve import SOLVE
@@ -27,15 +28,18 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
     parser.add_argument("--proof", metavar="FILE", help="in DRAT or LRAT, for an answer of UNSAT")
-    parser.add_argument("--checker", metavar="COMMAND", help=arguments.CHECKER)
+    arguments.declare_keys(parser.add_argument, ["checker"])
 
 
 @scratch.sharing()
 def run(args: argparse.Namespace) -> int:
     if args.file == args.answer == "-":
         raise ValueError("FILE and ANSWER are both standard input: name a file for one of them")
-    if (checker := arguments.checker_of(args)) and args.proof is None:
-        raise ValueError("--checker has no proof to judge: name its file with --proof")
+    checker = () if args.checker is None else checker_words(args.checker)
+    if checker:
+        require_installed(checker[0])
+        if args.proof is None:
+            raise ValueError("--checker has no proof to judge: name its file with --proof")
     cnf = arguments.read_formula(args.file)
     transcript = Transcript(cnf.n, file=True)
     with arguments.standard_input() if args.answer == "-" else Path(args.answer).open("rb") as file:

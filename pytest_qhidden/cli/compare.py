@@ -38,6 +38,7 @@ from pytest_qhidden.report.report_file import Test, write_report
 from pytest_qhidden.report.tables import Entry, entry_table
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import words_of
+from pytest_qhidden.solvers.keys import KEYS
 from pytest_qhidden.stats.calibration import Calibration, Family, default_q, members
 from pytest_qhidden.stats.comparison import Comparison
 from pytest_qhidden.stats.criteria import UNITS, Criteria
@@ -47,6 +48,7 @@ from pytest_qhidden.tasks.faults import Verdict
 
 UNDECIDED = bisection.SKIP
 _CRITERIA = ("factor", "detect", "alpha", "metric", "average", "expect")
+_FOR_PROGRAMS = [key for key, row in KEYS.items() if row.kind == "command"]
 _FAMILY = {"n": "-n", "ratio": "--ratio", "k": "-k", "q": "-q"}
 
 
@@ -75,7 +77,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--files", action="append", metavar="GLOB", help="your own DIMACS files, in quotes")
     arguments.declare_output(parser)
     reports.declare(parser, ".json, .csv or .html")
-    arguments.declare_program(parser.add_argument_group("for programs").add_argument)
+    add = parser.add_argument_group("for programs").add_argument
+    add("--config", metavar="FILE", help="a profile with their budgets, exit codes and format")
+    arguments.declare_keys(add, _FOR_PROGRAMS)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -118,8 +122,8 @@ def _solvers(args: argparse.Namespace) -> list[Adapter]:
             'put each command in quotes, as in "./old {cnf} {seed}" "./new {cnf} {seed}"'
         )
     solvers = [_solver(text, args) for text in args.solvers]
-    if (flag := arguments.program_flag(args)) and not any(x.shell_command for x in solvers):
-        raise ValueError(f"{flag} is for a program: drop it")
+    if (flagged := arguments.flagged_keys(args)) and not any(x.shell_command for x in solvers):
+        raise ValueError(f"{arguments.FLAGS.name(min(flagged))} is for a program: drop it")
     if wanted == 2 and solvers[0].name == solvers[1].name:
         for age, solver in zip(("old", "new"), solvers, strict=True):
             solver.name = f"{age} {solver.name}"
@@ -127,12 +131,18 @@ def _solvers(args: argparse.Namespace) -> list[Adapter]:
 
 
 def _solver(text: str, args: argparse.Namespace) -> Adapter:
+    """Each side gets what the profile says, if the profile is for a solver of its kind."""
+
+    def described(kind: str, value: object, flagged: dict[str, Any]) -> Adapter:
+        fits = args.profile and (kind in args.profile.described or not args.profile.names_solver)
+        return arguments.described_solver(flagged | {kind: value}, args.profile if fits else None)
+
     if re.fullmatch(r"[\w.]+:[\w.]+", text):
-        return arguments.named_solver(text)
+        return described("solver", text, {})
     if re.fullmatch(r"[\w-]+", text) and not shutil.which(text):
         with suppress(ValueError):
-            return arguments.named_solver(text)
-    return arguments.program_of(words_of(text), args)
+            return arguments.described_solver({"solver": text})
+    return described("command", words_of(text), arguments.flagged_keys(args))
 
 
 def _criteria(args: argparse.Namespace) -> dict[str, Any]:

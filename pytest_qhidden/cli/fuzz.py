@@ -1,6 +1,7 @@
 """Run a solver on fuzzed formulas, and minimize and save each cause of failure.
 
 examples:
+  qhidden fuzz                           (the solver in qhidden.toml, which qhidden init writes)
   qhidden fuzz --count 1000 -- cadical {options} {cnf}
   qhidden fuzz --jobs 8 --first --seed random --options space.toml -- ./mine {options} {cnf}
   qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
@@ -38,6 +39,7 @@ from pytest_qhidden.inputs.formulas.drawing import core_size
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report import summary
 from pytest_qhidden.report.report_file import Test
+from pytest_qhidden.spelling import Keys
 from pytest_qhidden.tasks.solve import SOLVE
 
 _MAX_JOBS = 256
@@ -61,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
     count = None if settings.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
     jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
+    if jobs > 1 and not settings.isolate:
+        raise ValueError("--jobs needs workers: drop it, or drop isolate = false from the profile")
     reports.check(args)
     if (settings.lenient or settings.trust_options) and not settings.known:
         flag = "--lenient" if settings.lenient else "--trust-options"
@@ -157,7 +161,8 @@ class _Fuzzing:
         self._line.clear()
         state, spelling = self.state, self._plan.settings.spelling
         lines = summary.remarks(state) + summary.cause_lines(state)
-        lines += summary.exclude_lines(state, spelling, "pass") + took + summary.count_lines(state)
+        how = f"set in {spelling.path}" if isinstance(spelling, Keys) else "pass"
+        lines += summary.exclude_lines(state, spelling, how) + took + summary.count_lines(state)
         text = "\n".join([why, *lines] if outcome else lines)
         whole = Test("campaign", outcome, text, reports.elapsed())
         try:

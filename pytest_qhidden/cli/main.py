@@ -13,8 +13,18 @@ from typing import NoReturn
 
 from pytest_qhidden import __version__
 from pytest_qhidden.checks.context import Context, current, in_context
-from pytest_qhidden.cli import bisection, check, compare, fuzz, generate, minimize, replay, sweep
-from pytest_qhidden.cli.arguments import declare_settings, settings_of
+from pytest_qhidden.cli import (
+    bisection,
+    check,
+    compare,
+    fuzz,
+    generate,
+    init,
+    minimize,
+    replay,
+    sweep,
+)
+from pytest_qhidden.cli.arguments import declare_settings, profile_of, settings_of
 from pytest_qhidden.cli.terminal import discard, tell
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.state import Status
@@ -22,6 +32,7 @@ from pytest_qhidden.process.job import CannotStart, NotJudged, reason
 from pytest_qhidden.report.summary import remarks
 
 _COMMANDS = {
+    "init": init,
     "generate": generate,
     "check": check,
     "fuzz": fuzz,
@@ -115,10 +126,12 @@ def _run(words: list[str]) -> int:
         unknown += args.program
     if args.command == "compare":
         args.solvers += unknown + args.program  # of which it says that they need quotes
+        args.program = []
         unknown = [word for word in unknown if word.startswith("--")]
     if unknown:
         parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
     try:
+        args.profile = profile_of(args)
         with warnings.catch_warnings(), in_context(Context(settings_of(args))):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
             try:

@@ -245,7 +245,7 @@ class Formula(Cnf):
         readings = read_model(model, self.n, self.n)
         if not readings:
             raise TypeError(f"model={reprlib.repr(model)} is no model: pass signed literals")
-        literals = readings[0]
+        literals = next(iter(readings.values()))
         if len(literals) and np.abs(literals).max() > self.n:
             raise ValueError(f"the model has variable {np.abs(literals).max()}, above n={self.n}")
         return self.overlap_of_literals(literals)

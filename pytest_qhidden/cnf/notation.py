@@ -11,24 +11,26 @@ from pytest_qhidden.cnf.packed import Indices
 
 CONTAINERS = (list, tuple, set, frozenset, np.ndarray, array.array)
 BOOLEANS = (bool, np.bool_)
+LITERALS = "signed literals"  # the name of the usual form
+_BY_POSITION = "a value for each variable", "a dummy slot and a value for each variable"
 _HUGE = 2**62  # stands in for larger literals, which are as wrong
 
 
-def read_model(value: object, n: int, top: int) -> list[Indices]:
-    """Each way to read `value` as a model, the likeliest first; none if it is no model.
+def read_model(value: object, n: int, top: int) -> dict[str, Indices]:
+    """The model in each form that `value` fits, the likeliest form first.
 
-    A solver that is not told `n` counts only up to `top`, the largest variable it saw.
-    Values by position may then fit both counts, and so have two readings.
+    A solver that is not told `n` counts only up to `top`, the largest variable it saw. So values by
+    position may fit both with and without a dummy slot. `[1, 0]` is two values, or one literal.
     """
     if not isinstance(value, CONTAINERS) and (pairs := _pairs(value)) is not None:
         return _by_variable(pairs)
     if not isinstance(value, CONTAINERS) or getattr(value, "ndim", 1) != 1:
-        return []
+        return {}
     items: Any = value.tolist() if isinstance(value, np.ndarray | array.array) else value
     ordered = isinstance(items, list | tuple)
     kinds = set(map(type, items))
     if not all(is_integer(kind) for kind in kinds):
-        return _by_position(items, n, top) if ordered else []
+        return _by_position(items, n, top) if ordered else {}
     try:
         literals = np.fromiter(items, dtype=np.int64, count=len(items))
     except OverflowError:
@@ -36,13 +38,13 @@ def read_model(value: object, n: int, top: int) -> list[Indices]:
     low, high = literals.min(initial=0), literals.max(initial=0)
     if low < -_HUGE:
         literals = np.maximum(literals, -_HUGE)
-    readings = _by_position(items, n, top) if ordered and -1 <= low <= high <= 1 else []
+    readings = _by_position(items, n, top) if ordered and -1 <= low <= high <= 1 else {}
     if not ordered:
         literals = literals[literals != 0]
     elif len(literals) and literals[-1] == 0:
         literals = literals[:-1]
     if literals.all():
-        readings.append(literals)
+        readings[LITERALS] = literals
     return readings
 
 
@@ -61,15 +63,15 @@ def _truth_values(values: Any) -> list[bool | None] | None:
     return [None if value is None or (signs and not value) else value > 0 for value in values]
 
 
-def _by_position(items: Any, n: int, top: int) -> list[Indices]:
-    readings = []
+def _by_position(items: Any, n: int, top: int) -> dict[str, Indices]:
+    readings = {}
     for skip in dict.fromkeys(len(items) - count for count in (n, top)):
         values = _truth_values(items[skip:]) if skip in (0, 1) else None
         if values is None or _truth_values(items[:skip]) is None:
             continue
         # For one variable, [1, -1] is a contradiction, and no value after a dummy slot.
         if not (skip and len(items) == 2 and set(items) == {1, -1}):
-            readings.append(_signed(enumerate(values, 1)))
+            readings[_BY_POSITION[skip]] = _signed(enumerate(values, 1))
     return readings
 
 
@@ -84,13 +86,14 @@ def _pairs(value: Any) -> list[Any] | None:
     return None
 
 
-def _by_variable(pairs: list[Any]) -> list[Indices]:
+def _by_variable(pairs: list[Any]) -> dict[str, Indices]:
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        return []
+        return {}
     values = _truth_values([value for _, value in pairs])
     if values is None or not all(is_integer(type(key)) and key > 0 for key, _ in pairs):
-        return []
-    return [_signed(zip((min(int(key), _HUGE) for key, _ in pairs), values, strict=True))]
+        return {}
+    variables = (min(int(key), _HUGE) for key, _ in pairs)
+    return {"values by variable": _signed(zip(variables, values, strict=True))}
 
 
 def _signed(pairs: Any) -> Indices:

@@ -111,12 +111,13 @@ class Trace(Input):
             formula.hidden_literal(abs(literal)) == literal for literal in literals
         )
 
-    def asked(self, query: Query) -> Cnf:
-        """The clauses so far, then a unit for each assumption."""
+    def asked(self, query: Query, n: int = 0) -> Cnf:
+        """The clauses so far, then a unit for each assumption, with at least `n` variables."""
+        n = max(n, query.top)
         units = Packed.from_rows(np.array(query.assumed, dtype=np.int32).reshape(-1, 1))
-        cnf = Cnf.from_packed(self.formula.packed.part(0, query.m) + units, query.top)
+        cnf = Cnf.from_packed(self.formula.packed.part(0, query.m) + units, n)
         if isinstance(self.formula, Formula) and self.allows(query.assumed):
-            return cnf.with_hidden(self.formula.values[: query.top])
+            return cnf.with_hidden(self.formula.values[:n])
         return cnf
 
     def __repr__(self) -> str:

@@ -86,7 +86,8 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
     if not (fault and case.input.saved.irregular and case.formula.verbatim):
         return judged
     for each in judged.faults:
-        rejects = judged.solver.runs_python or each.cause.startswith("exit")
+        raised = judged.solver.runs_python and not each.cause.startswith("SIG")
+        rejects = raised or each.cause.startswith("exit")
         if each.kind is Verdict.BUDGET_EXCEEDED or (each.kind is Verdict.CRASHED and not rejects):
             return judged
     clean = run(replace(case, input=case.formula.with_layout()), settings)

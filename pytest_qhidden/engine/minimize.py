@@ -26,6 +26,8 @@ _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _TINY = 20  # variables
 _SO_FAR = "the best so far"
 _GONE = "no, the failure did not recur"
+_UNREADABLE = "no, since the answer cannot be read"
+_OF_A_WRONG_CALL = Verdict.CRASHED, Verdict.WRONG_MODEL
 
 Progress = Callable[[Bug], object]
 
@@ -102,13 +104,18 @@ class Minimizer:
             return bug
         bug = bug.with_minimized(tried=True)
         if why := self.why_not(bug):
-            return bug.with_minimized(remark=why)
+            return bug.with_minimized(remark=why, on_anything=why == _UNREADABLE)
         attempt = _Attempt(self, bug, input_only=input_only)
         attempt.search.brief = brief
         if bug.fault.is_time_out:
             return attempt.for_hang()
         attempt.search.on_smaller = lambda: progress(attempt.result(_SO_FAR))
-        return attempt.for_fault()
+        bug = attempt.for_fault()
+        solver, trivial = bug.first.solver, Case(bug.case.task, bug.case.inputs.trivial)
+        may_be_miscalled = (solver.shell_command or solver.runs_python) and not input_only
+        if may_be_miscalled and bug.smallest.length <= 1 and bug.fault.kind in _OF_A_WRONG_CALL:
+            return bug.with_minimized(on_anything=self.recurs_on(trivial, bug))
+        return bug
 
     def why_not(self, bug: Bug) -> str:
         """The remark on a bug that is not to be minimized."""
@@ -120,7 +127,7 @@ class Minimizer:
         if bug.fault.kind is Verdict.UNREADABLE and not settings.minimizes_on_request:
             trivial = self.run(_variant(bug.case, input=bug.case.inputs.trivial), quick(bug.first))
             if trivial.verdict in (Verdict.UNREADABLE, Verdict.NOT_JUDGED):
-                return "no, since the answer cannot be read"
+                return _UNREADABLE
         return ""
 
     def oddities_needed(self, bug: Bug) -> Triggers:

@@ -21,7 +21,7 @@ from pytest_qhidden.engine.judge import TRIES
 from pytest_qhidden.engine.minimize import quick, seconds_to_minimize
 from pytest_qhidden.engine.records import Bug, Case, Judged, Origin, Result, RunCase
 from pytest_qhidden.engine.saved import known_files, read_case
-from pytest_qhidden.engine.size import LARGE, PROBES, Size, choose_size, probe
+from pytest_qhidden.engine.size import LARGE, PROBES, TINY, Size, choose_size, probe
 from pytest_qhidden.engine.stream import Stream
 from pytest_qhidden.inputs.formulas import families
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, core_size
@@ -139,14 +139,14 @@ class Plan:
             return Size(None if pinned == "small" else pinned)
         size = self._choose_size()
         pin = self.settings.spelling.assignment("max_n", size.max_n or "small")
-        words = "large" if size.max_n else "small"
+        words = {LARGE: "large", TINY: "tiny", None: "small"}[size.max_n]
         self.remarks["size"] = f"{words} formulas, since {size.reason} ({pin} pins this size)"
         return size
 
     def _choose_size(self) -> Size:
         name, settings = self.solver.name, self.settings
         probes = [number for number, (feature, _) in PROBES.items() if feature in self._allowed]
-        if self._is_incomplete:
+        if settings.allow_give_up:
             return Size(None, f"{name} is incomplete")
         if self.task.small_only:
             return Size(None, f"{name} is to {self.task.name}")

@@ -153,11 +153,13 @@ class Subject(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The end of what the solver printed."""
+    """The end of what the solver printed, and how it gave its answer."""
 
     stdout: str = ""
     stderr: str = ""
     objection: Objection | None = None  # what the solver says against the options
+    form: str = ""  # as in the `Claim`
+    returned: str = ""  # as in the `Claim`
 
 
 @dataclass(frozen=True)
@@ -222,6 +224,7 @@ class Minimized:
     recurs: Recurrence | None = None  # how often the failure shows, if it is flaky
     more_seconds: int = 0  # to allow next, if the time ran out
     tried: bool = False
+    on_anything: bool = False  # a trivial input fails too, as when the solver is called wrongly
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """`Runner`, which runs a solver once, and makes the record of that run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
+from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.saved import Limit, Unsaved
 from pytest_qhidden.engine.consent import require_consent
 from pytest_qhidden.engine.findings import judge_outcome
@@ -23,15 +24,26 @@ from pytest_qhidden.process.job import (
 )
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.refusals import Objection, objection_in
 from pytest_qhidden.tasks.faults import Fault, Verdict
-from pytest_qhidden.tasks.oracle import Oracle
-from pytest_qhidden.tasks.task import Judgement
+from pytest_qhidden.tasks.oracle import FormFound, Oracle
+from pytest_qhidden.tasks.solve import SOLVE
+from pytest_qhidden.tasks.task import Judgement, Task
 
 __tracebackhide__ = True
 _PROJECTION = (
     "a file's `c ind` or `c p show` lines are not given to the solver, nor saved with a failure: "
     "its answer is judged on all variables"
+)
+# Any search solves this formula. It has one model, no oddity, and too many variables for an answer
+# to fit two forms.
+_SHOWS_FORM = Formula(
+    [
+        *([x, y, z] for x in (1, -1) for y in (-2, 2) for z in (3, -3) if (x, y, z) != (-1, 2, -3)),
+        *([-1, 2, -4], [-1, 4, 5], [2, -3, -6]),
+    ],
+    [1, -2, 3, -4, 5, -6],
 )
 
 
@@ -39,6 +51,7 @@ _PROJECTION = (
 class Runner:
     solver: Adapter
     workers: Workers
+    _forms: dict[Task, FormFound] = field(default_factory=dict, compare=False)
 
     @cached_property
     def subject(self) -> Subject:
@@ -87,7 +100,10 @@ class Runner:
             return Judged(case, settings, Result(Verdict.NOT_JUDGED), error=trouble), ()
 
     def _run(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
-        budgeted, oracle = case.budgeted(settings), Oracle(self.solver.name, settings)
+        budgeted = case.budgeted(settings)
+        # The experiment's own answer fits one form, unless the solver ignores its input.
+        find_form = None if case.input is _SHOWS_FORM else partial(self._find_form, case, settings)
+        oracle = Oracle(self.solver.name, settings, find_form=find_form)
         solver, given, job, judge = self._question(case, oracle)
         if case.after:
             earlier = (read_earlier(x, received=case.input.saved.received) for x in case.after)
@@ -119,7 +135,7 @@ class Runner:
         )
         if given.saved.projection:
             notes["projection"] = _PROJECTION
-        output = Output(outcome.stdout, outcome.stderr)
+        output = Output(outcome.stdout, outcome.stderr, form=claim.form, returned=claim.returned)
         judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
@@ -127,10 +143,6 @@ class Runner:
         fault, *others = (replace(x, progress=x.progress or outcome.progress) for x in faults)
         if case.options and not others:
             output = output._replace(objection=_objection(solver, fault, outcome, settings))
-        crash = fault.cause if verdict is Verdict.CRASHED else ""
-        misread = None if crash or verdict is Verdict.BUDGET_EXCEEDED else claim.advice
-        if advice := solver.advice(crash, misread):
-            fault = replace(fault, details=(*fault.details, advice))
         failure = judged(
             _as_it_failed(replace(case, input=given), faults, outcome, budgeted),
             fault=fault,
@@ -139,6 +151,19 @@ class Runner:
             error=outcome.error if settings.debugging else None,
         )
         return failure, outcome.earlier
+
+    def _find_form(self, case: Case, settings: Settings) -> FormFound:
+        """How the solver writes its answers, by one run on a formula where the forms differ."""
+        if case.task in self._forms:
+            return self._forms[case.task]
+        solver = case.task.adapt(self.solver)
+        task = SOLVE if isinstance(solver, Incremental) else case.task
+        experiment = Case(task, _SHOWS_FORM, options=case.options, budget=case.budget)
+        judged = Runner(solver, self.workers)(experiment, replace(settings, shares_worker=False))
+        found = FormFound(judged.output.form, failed=judged.fault is not None)
+        if found.form:
+            self._forms[case.task] = found
+        return found
 
     def _question(
         self, case: Case, oracle: Oracle

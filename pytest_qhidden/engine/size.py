@@ -4,18 +4,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.formula import Cnf, compact
+from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.engine.records import Result
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import MAX_SIZE
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks.faults import Verdict
 
-LARGE = 1000
+LARGE, TINY = 1000, 20
 # The same for every campaign, with a feature and a seed. Each takes CDCL several hundred conflicts.
 PROBES = {1: ("hard_core", 0), 2: ("circuits", 0), 3: ("hard_core", 1), 4: ("circuits", 1)}
 _STEPS = 10_000  # on a probe: more show a search that does not learn
 _TAIL = 50  # the hardest formula of a long campaign takes up to this many times as long as a probe
+# Variables of the formulas that tell plain backtracking from a search that suits small formulas.
+_LADDER = range(15, 41, 5)
+_SMALL_TAIL = 100  # as `_TAIL`, for the hardest small formula and the top of that ladder
+
+Run = Callable[[Cnf, Settings], Result]
 
 
 class Size(NamedTuple):
@@ -25,16 +31,16 @@ class Size(NamedTuple):
 
 
 def probe(number: int) -> Cnf:
-    """One of the large formulas that choose the size, or for 0 a single clause."""
+    """One of the formulas that choose the size: a single clause, a large formula, or a rung."""
     if not number:
         return FORMULAS.trivial
+    if number in _LADDER:
+        return compact(generate(number, ratio=4.5, q=0.6, distinct=True))
     feature, seed = PROBES[number]
     return FORMULAS.build({feature}, MAX_SIZE, seed, LARGE)
 
 
-def choose_size(
-    name: str, probes: list[int], run: Callable[[Cnf, Settings], Result], settings: Settings
-) -> Size:
+def choose_size(name: str, probes: list[int], run: Run, settings: Settings) -> Size:
     """Go by the solver's steps and time on these `probes`."""
     # A generous budget is a guard against a busy machine, and no wish for a long campaign.
     budget = min(settings.time_budget, settings.scaled(10))
@@ -43,6 +49,28 @@ def choose_size(
         return Size(None, "a run to choose the size was not judged")
     if not start_up.solved:
         return Size(None, f"{name} does not solve a single clause", (0,))
+    size = _try_large(name, probes, run, settings, budget, start_up)
+    if size.max_n:
+        return size
+    # Only a run that ends shows a slow search. Tiny formulas must not be a way around a hang.
+    limited = replace(settings, cpu=(2 * start_up.cpu_seconds + budget / 3) / settings.time_scale)
+    for n in _LADDER:
+        result = run(probe(n), limited)
+        if not result.solved:
+            return size if _was_stopped(result) else size._replace(failed=(*size.failed, n))
+        if result.cpu_seconds > 2 * start_up.cpu_seconds + budget / _SMALL_TAIL:
+            took = f"{name} takes {result.cpu_seconds:.2g} s for {n} variables"
+            return Size(TINY, took, size.failed)
+    return size
+
+
+def _was_stopped(result: Result) -> bool:
+    return result.verdict in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP)
+
+
+def _try_large(
+    name: str, probes: list[int], run: Run, settings: Settings, budget: float, start_up: Result
+) -> Size:
     # CPU time beyond its start-up, which neither a busy machine nor a slow interpreter adds to.
     left = len(probes) * budget / _TAIL
     failed: tuple[int, ...] = ()
@@ -51,7 +79,7 @@ def choose_size(
         result = run(probe(number), replace(settings, cpu=cpu))
         caution = 2 if result.steps is None else 1
         left -= caution * max(0, result.cpu_seconds - start_up.cpu_seconds)
-        stopped = result.verdict in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP)
+        stopped = _was_stopped(result)
         if not (result.solved or stopped):
             failed += (number,)
         if (result.steps or 0) > _STEPS:

@@ -4,10 +4,11 @@ A job sets up, does the user's work under a stopwatch, and reads the result.
 """
 
 import signal
+import subprocess
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,7 +16,7 @@ import psutil
 
 from pytest_qhidden import clock
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.output import printable
+from pytest_qhidden.process.output import plain, printable
 from pytest_qhidden.process.systems import system
 
 PACKAGE = str(Path(__file__).parents[1])
@@ -82,6 +83,10 @@ def exit_crash(code: int) -> Crash:
 def exception_crash(error: BaseException) -> Crash:
     if isinstance(error, ProgramCrashed):
         return error.crash
+    if isinstance(error, subprocess.CalledProcessError):  # whose line tells no two crashes apart
+        crash, said = exit_crash(error.returncode), error.stderr or error.stdout or ""
+        summary = f"ran a program that {crash.summary}"
+        return replace(crash, summary=summary, stack=plain(said[-(2**16) :]))
     frames = error.__traceback__
     while frames and frames.tb_frame.f_code.co_filename.startswith(PACKAGE):
         frames = frames.tb_next
@@ -123,6 +128,7 @@ class Outcome:
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     memory: int = 0
+    exit_code: int = 0  # of the last program that the job ran
     progress: int = 0  # the last step that the job announced
     frames: tuple[str, ...] = ()  # where it was when it died or was stopped, innermost first
     stdout: str = ""

@@ -144,4 +144,6 @@ def _flags(bug: Bug) -> list[str]:
         # The options were drawn, or have had the user's consent.
         "--trust-options": case.options or case.after,
     }
-    return [*settings.as_flags(), *filter(needed.get, needed), *bug.first.solver.flags]
+    flags = [*settings.as_flags(), *filter(needed.get, needed)]
+    implied, solver = settings.from_profile or (frozenset(), bug.first.solver.flags)
+    return [*(flag for flag in flags if flag not in implied), *solver]

@@ -1,10 +1,13 @@
 """What to set if a failure is no bug, but a habit of the solver that its user has not declared."""
 
+import re
+
 from pytest_qhidden.cnf.formula import Formula, used_variables
 from pytest_qhidden.engine.records import Bug
 from pytest_qhidden.tasks.faults import Verdict
 
 _TINY = 20  # variables; nobody is helped by smaller formulas than that
+_MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)  # an exception
 
 
 def remedies(bug: Bug) -> list[str]:
@@ -18,12 +21,13 @@ def remedies(bug: Bug) -> list[str]:
         ]
     if bug.oddities and case.origin.fuzzed:  # the summary says what to exclude
         return []
-    if case.must_answer and (settings.allow_give_up or settings.allow_timeout):
+    insisted = case.must_answer and (settings.allow_give_up or settings.allow_timeout)
+    if insisted and fault.is_lack_of_answer:
         return ["none: even an incomplete solver must solve so easy a formula, in some try"]
     incomplete = "" if settings.allow_give_up else advice("complete", False)
     refutable = not isinstance(case.formula, Formula)
     if fault.kind is Verdict.GAVE_UP and incomplete:
-        return [f"if it may give up, {incomplete}"]
+        return [f"if it may give up, {incomplete}", *_for_a_function(bug)]
     if fault.is_time_out:
         endless = f"if it may search for ever, {advice('allow_timeout', True)}"
         if refutable and incomplete and case.origin.fuzzed:  # so that no such formula is drawn
@@ -38,4 +42,47 @@ def remedies(bug: Bug) -> list[str]:
         say = "return None" if bug.first.solver.runs_python else "print 's UNKNOWN'"
         also = incomplete and f", and {incomplete}"
         return [f"if that is only its best so far, have it {say} instead{also}"]
+    return _for_a_function(bug) if bug.first.solver.runs_python else _for_a_program(bug)
+
+
+def _for_a_program(bug: Bug) -> list[str]:
+    fault, keyword = bug.fault, bug.first.settings.spelling.keyword
+    if not bug.first.solver.shell_command:
+        return []
+    found = []
+    if code := _quiet_exit(bug):
+        declare = keyword("command_solver", "exit_codes")
+        found.append(f"if the exit code {code} is an answer, declare that with {declare}")
+    miscalled = fault.kind is not Verdict.WRONG_MODEL or "empty model" in fault.hints
+    if bug.minimized.on_anything and miscalled and not fault.sanitizer:
+        found.append(
+            "it fails on any formula: qhidden init finds out whether it takes a path or standard "
+            "input, and how it answers"
+        )
+    if fault.kind is Verdict.UNREADABLE and "no model" not in fault.hints:
+        declare = keyword("command_solver", "parse")
+        found.append(
+            f"if it has a format of its own, run qhidden init, or read that with {declare}"
+        )
+    return found
+
+
+def _for_a_function(bug: Bug) -> list[str]:
+    fault, settings = bug.fault, bug.first.settings
+    keyword = settings.spelling.keyword
+    sign = fault.cause if _MEANS_UNSAT.search(fault.cause) else bug.first.output.returned
+    if sign and not (settings.allow_give_up or isinstance(bug.case.formula, Formula)):
+        return [f"if {sign} means UNSAT, declare that with {keyword('python_solver', 'unsat')}"]
+    if bug.minimized.on_anything and fault.cause in ("TypeError", "AttributeError"):
+        declare = keyword("python_solver", "takes")
+        return [f"if it takes DIMACS as a path or as text, declare that with {declare}"]
+    if code := _quiet_exit(bug):
+        instead = "command_solver(parse=...)"
+        return [f"if the exit code {code} is an answer, run the program with {instead}"]
     return []
+
+
+def _quiet_exit(bug: Bug) -> str:
+    """The exit code, if the solver has reported no error, and no shell has seen a signal."""
+    match = re.fullmatch(r"exit ([1-9]\d?|1[01]\d|12[0-5]|255)", bug.fault.cause)
+    return match[1] if match and not bug.fault.place else ""

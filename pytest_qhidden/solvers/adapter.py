@@ -3,12 +3,12 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
@@ -33,12 +33,7 @@ class Answer:
 Kind = Literal["sat", "unsat", "unknown", "unreadable"]
 
 
-class Advice(NamedTuple):
-    """How to adapt a function that may have been misread: by a keyword, or by an expression."""
-
-    condition: str
-    keyword: str = ""  # for python_solver
-    expression: str = ""  # in which {} is the call
+STATUS = "a status in place of a model"  # the form of an answer such as `(False, None)`
 
 
 @dataclass(frozen=True)
@@ -46,22 +41,36 @@ class Claim:
     """An answer in plain data, which can leave the worker whatever the solver returned."""
 
     kind: Kind
-    # Each way to read its model, of which one must be right. There may be none.
-    # With "unsat", the solver's sign for that is also a model, and is taken as one if it is right.
+    # Each model that the solver gave. All must be right.
+    # With "unsat", the solver's sign for that is also the empty model, and counts if it is right.
     models: list[Indices] = field(default_factory=list)
     steps: int | None = None
     shown: str = ""  # what the solver did, to follow its name in a message
     printed: bool = False  # or given in another fixed form, so that Python's forms are no help
-    advice: Advice | None = None
+    returned: str = ""  # the source of a plain value, such as None, that might stand for UNSAT
+    form: str = ""  # how the answer is written, such as "signed literals"
+    # The same answer in each less likely form that it fits. Only kind, models and form count there.
+    other_readings: tuple["Claim", ...] = ()
     tries: int | None = None  # if the steps were added up over tries
     unit: str = "steps"  # or what the solver calls them
-    more_models: list[Indices] = field(default_factory=list)  # that it gave too: all must be right
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
     proof: Proof | None = None  # of "unsat"
     only: bool = False  # it went on to say UNSAT, which means that there is no other model
-    or_unsat: bool = False  # its model may also be its sign for UNSAT, which counts if it is right
     bare: bool = False  # it gave a model, but did not say SAT
     irregular: str = ""  # why the SAT Competition would reject what it printed
+
+    def or_else(self, *others: "Claim") -> "Claim":
+        """The claim of an answer that can also be read in these other ways."""
+        return replace(self, other_readings=(*self.other_readings, *others))
+
+    def readings(self) -> dict[str, "Claim"]:
+        """The claim in each form that the answer fits, the likeliest form first."""
+        return {
+            each.form: replace(
+                self, kind=each.kind, models=each.models, form=each.form, other_readings=()
+            )
+            for each in (self, *self.other_readings)
+        }
 
 
 def not_incremental(name: str) -> TypeError:
@@ -77,6 +86,7 @@ class Adapter(ABC):
     name: str
     options: Options = MappingProxyType({})  # of one run
     takes_seed = False
+    told_n = False  # the solver gets the count of variables, so it may answer for all of them
     takes_assumptions = True  # where it plays a trace at all
     incremental = False  # it is known to take clauses between solves
     complete = True  # unless it is known that it may give up
@@ -200,10 +210,6 @@ class Adapter(ABC):
 
     def memory_overhead(self) -> str:
         """A sentence on memory that a run is charged with, but that is not the solver's own."""
-        return ""
-
-    def advice(self, crash: str, advice: Advice | None) -> str:
-        """The line that would adapt a solver whose conventions may have been misread."""
         return ""
 
     @property

@@ -11,6 +11,7 @@ import subprocess
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,8 @@ from pytest_qhidden.process.watchdog import kill_descendants
 
 OPTIONS = "{options}"
 PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
-_MISTAKEN = re.compile(
-    r"\{(|file|path|input|output|dimacs|formula|drat|CNF|OUT|PROOF|SEED|option|opts|args|OPTIONS)\}"
-)
+_NAMES = "cnf", "out", "proof", "seed", "options"
+_IN_BRACES = re.compile(r"(?<!\$)\{([A-Za-z][\w-]*)\}|^\{()\}$")
 _EXAMPLES = {
     "command": "cadical {cnf}",
     "checker": "drat-trim {cnf} {proof}",
@@ -50,17 +50,25 @@ def words_of(command: Command, name: str = "command") -> list[str]:
     if not words or words[0] == OPTIONS:
         raise ValueError(f"{name}={command!r} is empty: name a program, as in {_EXAMPLES[name]!r}")
     for word in words:
-        if _MISTAKEN.fullmatch(word):
-            raise ValueError(
-                f"unknown placeholder {word}: "
-                f"use {{cnf}}, {{out}}, {{proof}}, {{seed}} or {OPTIONS}"
-            )
+        _check_placeholders(word)
         if word != OPTIONS and re.search(r"(?<!\$)\{options\}", word):
             raise ValueError(
                 f"{OPTIONS} is inside {word!r}, but stands for many arguments: make it a word of "
                 f"""its own, as in sh -c 'cadical "$@"' sh {OPTIONS} {{cnf}}"""
             )
     return words
+
+
+def _check_placeholders(word: str) -> None:
+    """A script, as after `sh -c`, has braces of its own. There only a near miss is an error."""
+    is_script = re.search(r"""[\s'"]""", word)
+    for match in _IN_BRACES.finditer(word):
+        name = match[1] or ""
+        close = get_close_matches(name.lower(), _NAMES, n=1, cutoff=0.65)
+        if name not in _NAMES and (close or not is_script):
+            hint = f"did you mean {{{close[0]}}}? " if close else ""
+            known = ", ".join(f"{{{each}}}" for each in _NAMES)
+            raise ValueError(f"unknown placeholder {match[0]}: {hint}Choose from {known}")
 
 
 def fill(words: Sequence[str], options: Sequence[str], **values: object) -> list[str]:

@@ -113,7 +113,9 @@ _VALUE = re.compile(r"""(?<!\w)(['"`]).*?['"`]|\S*[\d/\\]\S*|\b(nan|inf)\b|(?<=:
 def located(crash: Crash, dump: str, stderr: str, stdout: str = "") -> Crash:
     """`crash` with its place. `dump` is a worker's Python stack at the time of a signal."""
     known = replace(crash, stack=crash.stack or dump)
-    if crash.stack and crash.cause != "PanicException":  # which is how Rust's panics reach Python
+    if re.match("exit |SIG", crash.cause):  # its stack is what a Python solver's program printed
+        stderr += f"\n{crash.stack}"
+    elif crash.stack and crash.cause != "PanicException":  # which is how Rust's panics reach Python
         return _placed(known, crash.cause, _python_frame(crash.stack, crash.cause))
     if found := runtime_error(stderr) or runtime_error(stdout):
         known = _placed(known, *found)

@@ -20,7 +20,9 @@ _INT_MAX = 2**31 - 1
 _ENTRY = re.compile(
     r"""^(?:c\ )?[ \t]{0,8}
     (?:(?P<short>-\w)(?:\ \[\ |(?:\ [^\s,]+)?,\ (?=--)))?     # a short name before the long one
-    (?P<dashes>--?)(?P<name>[A-Za-z][\w.-]*)(?:\ \])?(?P<rest>.*)
+    (?P<dashes>--?)(?P<negatable>\[no-\])?(?P<name>[A-Za-z][\w.-]*)(?:\ \])?
+    (?:,(?P<alias>-\w)\b)?                                    # clasp has the short name after it
+    (?P<rest>.*)
     (?P<more>(?:\n(?:(?![ \t]{0,8}--?[A-Za-z])[ \t].*)?)*)    # indented lines go on describing it
     """,
     re.MULTILINE | re.VERBOSE,
@@ -31,6 +33,13 @@ _MINISAT = re.compile(
     r"= ?<(int\d*|double)> [\[(] ?(\S+) \.\. (\S+?) ?[\])] \(default: (\S+)\)(.*)"
 )
 _SWITCH = re.compile(r", --?no-\S+ \(default: (on|off)\)(.*)")
+_TRUE_OR_FALSE = re.compile(r"\[possible values: (true, false|false, true)\]")
+# A technique that is on by default, in the help of Go's flag, clap or click. A switch that is off
+# by default is as likely to choose another task.
+_ON_BY_DEFAULT = re.compile(
+    r"(?P<go>.*)\(default true\)$|(?P<clap>.*)\[default: true\] \[possible values: \w+, \w+\]"
+    r"|/ (?:-\w, )?--no-(?P<name>\S+) (?P<click>.*)\[default: (?P=name)\]"
+)
 _BOOST = re.compile(r"arg (?:\(=([^\s)]+)\)|(?=\{))(.*)")
 _ROUNDS = re.compile(r"<rounds> (.*preprocessing \(default '0' rounds\))")
 _RANGE = re.compile(r"^([A-Za-z][\w-]*) +(-?\d{1,19}) +(-?\d{1,19}) +(-?\d{1,19}) *$", re.MULTILINE)
@@ -67,27 +76,43 @@ class Spelling:
     dashes: str = "--"
     rest: str = "=bool"
     short: str | None = None  # its other flag, such as -t
+    off: str = ""  # the argument that turns a switch off, unless leaving the switch out does
+    in_words: bool = True  # it takes true and false, and not 1 and 0
+
+    @classmethod
+    def of(cls, entry: re.Match[str], about: str) -> "Spelling":
+        dashes, name, rest = entry["dashes"], entry["name"], entry["rest"].rstrip()
+        opposite = re.match(r"(?:, | \| )(--?no-[\w.-]+)| / (?:-\w, )?(--?[\w.-]+)", rest)
+        if entry["negatable"]:
+            off = f"{dashes}no-{name}"
+        elif opposite:
+            off = opposite[1] or opposite[2]
+        else:
+            off = f"{dashes}{name}=false" if about.endswith("(default true)") else ""  # Go's flag
+        in_words = "bool" in rest or "true" in rest or bool(_TRUE_OR_FALSE.search(about))
+        return cls(dashes, rest, entry["short"] or entry["alias"], off, in_words)
 
     @property
     def takes_no_value(self) -> bool:
-        return bool(re.match(r"$|,| \||\s\s+[^\s=]|\t", self.rest))
+        return bool(re.match(r"$|,| [|/]|\s*:|\s\s+[^\s=]|\t", self.rest))
 
     def words(self, name: str, value: Any) -> list[str]:
         flag, rest = self.dashes + name, self.rest
-        switch = re.match(r"(,| \|) --?no-", rest)
         if self.takes_no_value:
             if value not in (True, False):
                 raise ValueError(f"{flag} takes no value, not {value!r}: give True or False")
-            return [flag] if value else [f"{self.dashes}no-{name}"] if switch else []
+            return [flag] if value else self.off.split()
         text = str(value)
         if isinstance(value, bool):
-            text = text.lower() if "bool" in rest or "true" in rest else str(int(value))
+            text = text.lower() if self.in_words else str(int(value))
         if "\0" in text:
             raise ValueError(f"the value {text!r} of {flag} has a NUL, which no argument can hold")
         if rest.startswith("<"):
             return [flag + text]
         # On its own, a value that starts with a dash would be taken for another option.
-        apart = re.match(r" (?!arg\b)[^\s=]", rest) and not re.match(r"-\D", text)
+        # clap, whose help has <VALUE>, takes even a negative number for one.
+        dashed = re.match("-" if re.match(" <[A-Z]", rest) else r"-\D", text)
+        apart = re.match(r" (?!arg\b)[^\s=]", rest) and not dashed
         return [flag, text] if apart else [f"{flag}={text}"]
 
 
@@ -99,14 +124,14 @@ class Help:
         text = plain(text).replace("\r", "")
         for entry in _ENTRY.finditer(text):
             name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
-            self.spellings[name] = Spelling(entry["dashes"], entry["rest"].rstrip(), entry["short"])
+            self.spellings[name] = Spelling.of(entry, words)
             with suppress(ValueError, OverflowError):  # it only looked like one of the forms
                 self.options |= {option.name: option for option in _read(name, words)}
         for name, *numbers in _RANGE.findall(text):
             low, default, high = map(int, numbers)
             if low <= default <= high and name not in self.spellings:
                 self.options[name] = Option(name, range(low, high + 1), default)
-                self.spellings[name] = Spelling(rest="=N")
+                self.spellings[name] = Spelling(rest="=N", in_words=False)
 
     def set_by(self, words: list[str]) -> set[str]:
         """The names of the options that a command sets, also as in -P2 or by a short flag."""
@@ -132,6 +157,10 @@ def _read(name: str, words: str) -> Iterator[Option]:
             yield Option(name, _integers(_whole(low), _whole(high)), _whole(default), about)
     elif match := _SWITCH.match(words):
         yield Option(name, (False, True), match[1] == "on", match[2].strip())
+    elif match := _ON_BY_DEFAULT.match(words):
+        yield Option(
+            name, (False, True), True, match["go"] or match["clap"] or match["click"] or ""
+        )
     elif match := _MINISAT.match(words):
         read: Callable[[str], Any] = float if match[1] == "double" else _whole
         first, last, usual = map(read, match.group(2, 3, 4))

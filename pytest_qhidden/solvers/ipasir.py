@@ -15,10 +15,10 @@ from pytest_qhidden.arguments import label
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.trace import USES
 from pytest_qhidden.process.job import Job, Stopwatch
-from pytest_qhidden.process.systems import system
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import OPTIONS, Command, words_of
 from pytest_qhidden.solvers.incremental import Incremental, with_clauses
+from pytest_qhidden.solvers.keys import flags_for
 from pytest_qhidden.solvers.library import Instance, load, why_not
 from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.program import Program
@@ -58,7 +58,7 @@ def ipasir_solver(
                 f"the options of {options_from!r} have no way into the library: name their "
                 "environment variables with options_env or --options-env, as in 'CADICAL_{NAME}'"
             )
-        lister = Program([*words_of(options_from, "options_from"), OPTIONS], None, {}, ())
+        lister = Program([*words_of(options_from, "options_from"), OPTIONS])
     return _Ipasir(Path(path).name, os.path.abspath(path) if here else path, options_env, lister)
 
 
@@ -71,10 +71,10 @@ class _Ipasir(Incremental):
     extras = frozenset({"limited_solves", *USES}) - {"propagation"}
 
     def __post_init__(self) -> None:
-        variables = [f"--options-env={self.options_env}"] if self.options_env else []
-        if self.lister:
-            variables.append(f"--options-from={system.quoted(self.lister.words[:-1])}")
-        self.flags = *variables, "--ipasir", self.path
+        lister = self.lister and self.lister.words[:-1]
+        self.flags = flags_for(
+            {"ipasir": self.path, "options_env": self.options_env, "options_from": lister}
+        )
         self.lists_options = self.lister is not None
 
     def __repr__(self) -> str:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pytest_qhidden.cnf.notation import LITERALS
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
-from pytest_qhidden.solvers.adapter import Advice, Claim, Kind
+from pytest_qhidden.solvers.adapter import Claim, Kind
 from pytest_qhidden.solvers.proofs import PrintedProof, Proof
 
 _STATUS: dict[bytes, Kind] = {
@@ -74,6 +75,7 @@ _USUAL_STEPS = re.compile(
 _OTHER_LINE = re.compile(rb"\n(?!c|v[ \t]|v?[ \t]*$)(.*)", re.MULTILINE)  # no comment, no values
 _LONGEST = 4096  # characters in a line of values, by the SAT Competition's rules
 _COLOUR = re.compile(rb"\x1b\[[\d;]*m")
+_BITS = "a bit for each variable"
 _UNASSIGNED = re.compile(rb"\(\d+\)")
 
 
@@ -216,22 +218,39 @@ class Transcript:
         for lines in () if self.overflowed else places:
             lines.append(line)
 
-    def reread(self) -> "Transcript":
-        """Itself, or a copy in which `v` lines that are wrapped or hold bits are plain ones."""
-        values = self._from_bits() or self._wrapped
-        if self.overflowed or values == self.values:
-            return self
+    def with_values(self, lines: list[bytes]) -> "Transcript":
+        """A copy that has these lines of literals in place of all its values."""
         other = copy.copy(self)
-        other.values, other.numbers = values, []
+        other.values, other.numbers, other._wrapped = lines, [], []
+        other.overflowed = False
         return other
+
+    def with_statuses(self, statuses: dict[Kind, str]) -> "Transcript":
+        other = copy.copy(self)
+        other.statuses = statuses
+        return other
+
+    def forms(self) -> dict[str, "Transcript"]:
+        """A transcript with plain `v` lines for each form that the values fit."""
+        if self.overflowed or not self._wrapped:
+            return {LITERALS: self}
+        if bits := self._from_bits():
+            forms = {_BITS: self.with_values(bits), LITERALS: self}
+            if self.n <= 2 and b" ".join(self.values).split()[:2] == [b"1", b"0"]:  # the literal 1
+                return dict(reversed(forms.items()))
+            return forms
+        if self._wrapped == self.values:
+            return {LITERALS: self}
+        # Bare numbers after an open `v` line go on with the model, or are a count of something.
+        return {LITERALS: self.with_values(self._wrapped), "literals and then other numbers": self}
 
     def _from_bits(self) -> list[bytes]:
         """A line of literals for each model, if the values can be a 0 or a 1 for each variable."""
         if not self.n or any(line.translate(None, b"01 \t") for line in self._wrapped):
             return []
+        if self.n == 1 and all(line.split() == [b"1", b"0"] for line in self._wrapped):
+            return []  # the literal 1 and the bit 1 are the same model
         words = b" ".join(self._wrapped).split()
-        if self.n <= 2 and words == [b"1", b"0"] * (len(words) // 2):  # the literal 1
-            return []
         bits = b"".join(words)
         if len(bits) % self.n and len(words) > 1 and words[-1] == b"0":
             bits, words = bits[:-1], words[:-1]
@@ -244,8 +263,9 @@ class Transcript:
             for model in (bits[start : start + self.n] for start in range(0, len(bits), self.n))
         ]
 
-    def irregularity(self, kind: Kind) -> str:
-        """The first thing for which the SAT Competition would reject an answer of that kind."""
+    def irregularity(self, claim: Claim) -> str:
+        """The first thing for which the SAT Competition would reject the output with this claim."""
+        kind = claim.kind
         wanted = "s SATISFIABLE" if kind == "sat" else "s UNSATISFIABLE"
         if strays := [line for line in self._other_lines if not line.startswith("s ")]:
             stray = max(strays, key=lambda line: sum(map(str.isdigit, line)))  # it may be values
@@ -256,7 +276,7 @@ class Transcript:
             return f"it has {' and '.join(map(repr, self._other_lines))} in place of {wanted!r}"
         if kind == "unsat" or not self.values:
             return ""
-        if not _is_closed(self.values) or (self.n > 1 and self._from_bits()):
+        if not _is_closed(self.values) or claim.form == _BITS:
             return "its v lines are no list of literals that ends in 0"
         long = max(map(len, self.values)) >= _LONGEST
         return f"it has a v line of over {_LONGEST:,} characters" if long else ""
@@ -288,6 +308,8 @@ class Printed(NamedTuple):
     code: int | None = None  # None if the exit code is not known
     exit_codes: Mapping[int, Kind] = {}  # what the user says that the program's own codes mean
     proof: Proof | None = None  # the file for {proof}
+    text: str = ""  # standard output and then the file for {out}, if the user's format needs them
+    declared: frozenset[str] = frozenset()  # the keys of the user's `prints`
 
     @property
     def sources(self) -> list[Transcript]:
@@ -309,15 +331,32 @@ class Printed(NamedTuple):
 
     def status(self) -> tuple[Kind | None, str]:
         """The answer by status line or exit code, and words for it. Raises ProgramCrashed."""
-        code, statuses, meanings = self.code, self.statuses, _EXIT_CODES | dict(self.exit_codes)
-        if code is not None and not (self.exhausted and meanings.get(code) == "unsat"):
-            _check_exit_code(
-                code, statuses, meanings, _BESIDE_CLASP if self.stdout.clasp else _BESIDE
-            )
+        code, statuses = self.code, self.statuses
+        if not (self.exhausted and self._meanings.get(code or 0) == "unsat"):
+            self.check_exit_code(statuses)
         if not statuses:
-            return meanings.get(code or 0), f"exited with code {code}"
+            # An error may have the same code as an answer, so a declared line must be there too.
+            if code and self.exit_codes.get(code) in self.declared:
+                raise ProgramCrashed(exit_crash(code))
+            return self._meanings.get(code or 0), f"exited with code {code}"
         kind = next(iter(statuses)) if len(statuses) == 1 else "unreadable"
         return kind, f"printed {' and '.join(map(repr, statuses.values()))}"
+
+    @property
+    def _meanings(self) -> dict[int, Kind]:
+        return _EXIT_CODES | dict(self.exit_codes)
+
+    def check_exit_code(self, statuses: dict[Kind, str]) -> None:
+        """Raise ProgramCrashed unless the exit code goes with these answers."""
+        code, beside = self.code, _BESIDE_CLASP if self.stdout.clasp else _BESIDE
+        if code is None or code not in self._meanings:
+            if code and list(statuses) != [beside.get(code)]:
+                raise ProgramCrashed(exit_crash(code))
+            return
+        for kind, line in statuses.items():
+            if kind != self._meanings[code]:
+                summary = f"printed {line!r} but exited with code {code}"
+                raise ProgramCrashed(Crash(f"exit {code}", summary))
 
     def any_proof(self) -> Proof | None:
         """The proof in the file, or else on standard output."""
@@ -337,8 +376,8 @@ def interpret(printed: Printed) -> Claim:
     if claim.kind == "unreadable":
         return claim
     # A program that is given a file for its result makes no claim to the competition's form.
-    if not printed.result and claim.kind != "unknown":
-        claim = replace(claim, irregular=stdout.irregularity(claim.kind))
+    if not (printed.result or printed.declared) and claim.kind != "unknown":
+        claim = replace(claim, irregular=stdout.irregularity(claim))
     if claim.kind == "unsat":
         claim = replace(claim, proof=printed.any_proof())
     return printed.with_steps(claim)
@@ -359,12 +398,13 @@ def _answer(printed: Printed) -> Claim:
         readings = readings_of(printed.sources, _models)
     except Garbled as error:
         return error.claim()
+    if not readings and "sat" in printed.statuses and not printed.stdout.n:
+        readings = {LITERALS: [np.array([], np.int64)]}  # there is no value to print
     if not readings:
         return without_model(printed, kind, shown)
-    first, *more = readings[0]
-    models = [first] if more else [each[0] for each in readings if len(each) == 1]
-    only = printed.exhausted and printed.total is None and not more
-    return _printed("sat", models, more_models=more, only=only, bare=kind is None)
+    first, *others = (_printed("sat", models, form=form) for form, models in readings.items())
+    only = printed.exhausted and printed.total is None and len(first.models) == 1
+    return replace(first, only=only, bare=kind is None).or_else(*others)
 
 
 def without_model(printed: Printed, kind: Kind | None, shown: str) -> Claim:
@@ -375,18 +415,17 @@ def without_model(printed: Printed, kind: Kind | None, shown: str) -> Claim:
     if kind == "sat" and values:
         shown += f" and {values!r}, whose nearest known form is {_VALUE_LINE!r},"
     if kind == "sat":
-        return _printed("sat", shown=shown, advice=OWN_FORMAT if values else None)
+        return _printed("sat", shown=shown)
     if stdout.limits_hit:
         return _printed("unknown", shown="printed 'c UNKNOWN'")
     if line := next(filter(nearest_form, strays), None):
         shown = f"printed {line!r}, which is no known answer: the nearest is {nearest_form(line)!r}"
-        return _printed("unreadable", shown=shown, advice=OWN_FORMAT)
+        return _printed("unreadable", shown=shown)
     what = "no answer" if stdout.end else "nothing"
     shown = f"printed {what}, where 's SATISFIABLE' and 'v' lines go"
-    return _printed("unreadable", shown=shown, advice=OWN_FORMAT if strays else None)
+    return _printed("unreadable", shown=shown)
 
 
-OWN_FORMAT = Advice("if it has a format of its own")
 _VALUE_LINE = "v 1 -2 3 0"
 _VALUES = re.compile(r"\d\W{1,4}(true|false|[tf01?])\b|(\d\b[^\d.:]{1,3}){2}\d|-\w?\d+\b", re.I)
 # What a line that was not understood may have meant, by its words.
@@ -412,40 +451,30 @@ def _unread(sources: list[Transcript]) -> list[str]:
     return [x[:60].decode(errors="replace") for x in reversed(kept)]
 
 
-def _check_exit_code(
-    code: int, statuses: dict[Kind, str], meanings: dict[int, Kind], beside: dict[int, Kind]
-) -> None:
-    if code not in meanings:
-        if code and list(statuses) != [beside.get(code)]:
-            raise ProgramCrashed(exit_crash(code))
-        return
-    for kind, line in statuses.items():
-        if kind != meanings[code]:
-            summary = f"printed {line!r} but exited with code {code}"
-            raise ProgramCrashed(Crash(f"exit {code}", summary))
-
-
 class Garbled(ValueError):
     """What was printed in place of a model."""
 
     def claim(self) -> Claim:
-        return _printed("unreadable", shown=f"printed {self}", advice=OWN_FORMAT)
+        return _printed("unreadable", shown=f"printed {self}")
 
 
 def readings_of(
     sources: list[Transcript], read: Callable[[list[Transcript]], list[Indices]]
-) -> list[list[Indices]]:
-    """Each way to read the models, the likeliest first."""
-    if (others := [source.reread() for source in sources]) == sources:
-        return list(filter(None, [read(sources)]))
-    readings = []
-    for each in (others, sources):
+) -> dict[str, list[Indices]]:
+    """The models in each form that the output fits, the likeliest form first."""
+    forms = [source.forms() for source in sources]
+    readings = {}
+    for name in max(forms, key=len):
         with suppress(Garbled):
-            readings.append(read(each))
-    return sorted(
-        readings or [read(sources)],  # which says what is garbled
-        key=lambda models: any(abs(model).max(initial=0) > sources[0].n for model in models),
-    )
+            readings[name] = read([each.get(name, each[LITERALS]) for each in forms])
+    readings = readings or {LITERALS: read(sources)}  # which says what is garbled
+
+    def is_unlikely(name: str) -> bool:
+        variables = [abs(model) for model in readings[name]]
+        return any(x.max(initial=0) > sources[0].n or len(np.unique(x)) < len(x) for x in variables)
+
+    names = sorted(readings, key=is_unlikely) if len(readings) > 1 else readings
+    return {name: readings[name] for name in names if readings[name]}
 
 
 def _models(sources: list[Transcript]) -> list[Indices]:

@@ -6,26 +6,29 @@ import re
 import shutil
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Self, cast
+from typing import Any, Self, cast
 
-from pytest_qhidden.arguments import integer, label, one_of, regex, suggestion
+from pytest_qhidden import limits
+from pytest_qhidden.arguments import integer, label, one_of, regex, require_callable, suggestion
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import (
     CannotStart,
     Crash,
+    NotJudged,
     Outcome,
     ProgramCrashed,
     Stopwatch,
     exit_crash,
 )
+from pytest_qhidden.process.output import plain
 from pytest_qhidden.process.systems import system
-from pytest_qhidden.solvers.adapter import Adapter, Advice, Claim, Kind
+from pytest_qhidden.solvers.adapter import Adapter, Claim, Kind
 from pytest_qhidden.solvers.command import (
     OPTIONS,
     PLACEHOLDER,
@@ -39,8 +42,10 @@ from pytest_qhidden.solvers.command import (
 )
 from pytest_qhidden.solvers.crashes import runtime_error
 from pytest_qhidden.solvers.help import FLAGS, Help, Spelling, read_help
+from pytest_qhidden.solvers.keys import flags_for
 from pytest_qhidden.solvers.options import Space
-from pytest_qhidden.solvers.output import OWN_FORMAT, Printed, Transcript
+from pytest_qhidden.solvers.output import Printed, Transcript
+from pytest_qhidden.solvers.patterns import Patterns
 from pytest_qhidden.solvers.proofs import proof_in
 
 
@@ -51,6 +56,8 @@ def command_solver(
     exit_codes: Mapping[int, str] | None = None,
     steps: str | None = None,
     checker: Command | None = None,
+    prints: Mapping[str, str] | None = None,
+    parse: Callable[[str], Any] | None = None,
 ) -> Adapter:
     """A program as a solver. It runs without a shell.
 
@@ -60,17 +67,32 @@ def command_solver(
 
     Args:
         name: For messages and reports; by default the program's.
-        exit_codes: What the program's own codes mean: "sat", "unsat" or "unknown".
+        exit_codes: What the program's own codes mean: "sat", "unsat", "unknown", or "any" for a
+            code that goes with any answer.
         steps: A regular expression whose one group is the count of steps, in a line of its output.
         checker: A program to judge the proof, in any format: `"drat-trim {cnf} {proof}"`.
+        prints: Regular expressions for a format of its own, as `qhidden init` writes them.
+        parse: A function from the program's output to what a Python solver would return.
     """
-    words, named = words_of(command), None if name is None else label("name", name)
+    words = words_of(command)
     judge = () if checker is None else checker_words(checker)
     if judge and not any("{proof}" in word for word in words):
         raise ValueError(
             f"the checker has no proof to judge: put {{proof}} in the command {words!r}"
         )
-    return Program(words, named, _meanings(exit_codes), judge, _pattern(steps))
+    if parse is not None:
+        require_callable(parse, "parse", "a function that takes the program's output")
+        if prints is not None:
+            raise ValueError("parse and prints each say how to read the output: drop one of them")
+    return Program(
+        words,
+        name=_name_in(words) if name is None else label("name", name),
+        exit_codes=_meanings(exit_codes),
+        checker=judge,
+        steps=_pattern(steps),
+        prints=None if prints is None else Patterns(prints),
+        parse=parse,
+    )
 
 
 def _pattern(steps: object) -> re.Pattern[str] | None:
@@ -118,13 +140,12 @@ def _name_in(words: list[str]) -> str:
     return program
 
 
-def _meanings(exit_codes: object) -> dict[int, Kind]:
+def _meanings(exit_codes: object) -> dict[int, str]:
     if not isinstance(exit_codes, Mapping | None):
         raise TypeError(f'exit_codes={exit_codes!r} must be a mapping, such as {{1: "unknown"}}')
+    meanings = "sat", "unsat", "unknown", "any"
     return {
-        integer("an exit code", code, -128): cast(
-            Kind, one_of("meaning of an exit code", meaning, ("sat", "unsat", "unknown"))
-        )
+        integer("an exit code", code, -128): one_of("meaning of an exit code", meaning, meanings)
         for code, meaning in (exit_codes or {}).items()
     }
 
@@ -132,35 +153,44 @@ def _meanings(exit_codes: object) -> dict[int, Kind]:
 _OUT, _PROOF = "result.txt", "proof.drat"
 
 
+@dataclass(repr=False, eq=False)
 class Program(Adapter):
-    reads_dimacs = reusable = True
+    words: list[str]
+    name: str = ""
+    exit_codes: dict[int, str] = field(default_factory=dict)
+    checker: tuple[str, ...] = ()
+    steps: re.Pattern[str] | None = None
+    prints: Patterns | None = None
+    parse: Callable[[str], Any] | None = None
     arguments: Sequence[str] = ()  # the options as words, which go at {options}
+    reads_dimacs = True
 
-    def __init__(
-        self,
-        words: list[str],
-        name: str | None,
-        exit_codes: dict[int, Kind],
-        checker: tuple[str, ...],
-        steps: re.Pattern[str] | None = None,
-    ) -> None:
-        self.words, self.exit_codes, self.checker, self.steps = words, exit_codes, checker, steps
-        self.name = name or _name_in(words)
-        self.takes_seed = any("{seed}" in word for word in words)
-        self.takes_options = self.lists_options = OPTIONS in words
-        self._takes_file = any("{cnf}" in word for word in words)
-        codes = (f"--exit-code={code}={meaning}" for code, meaning in exit_codes.items())
-        judge = [f"--checker={system.quoted(list(checker))}"] if checker else []
-        count = [f"--steps={steps.pattern}"] if steps else []
-        self.flags = (*codes, *count, *judge, "--", *words)
-        self._writes = any("{out}" in word or "{proof}" in word for word in words)
+    def __post_init__(self) -> None:
+        self.name = self.name or _name_in(self.words)
+        self.takes_seed = self.has("{seed}")
+        self.takes_options = self.lists_options = OPTIONS in self.words
+        self.reusable = self.parse is None
+        if self.parse is None:  # which the command could only import by its name
+            self.flags = flags_for({"command": self.words, **self._keywords()})
+
+    def has(self, placeholder: str) -> bool:
+        return any(placeholder in word for word in self.words)
+
+    def _keywords(self) -> dict[str, Any]:
+        keywords = {
+            "exit_codes": self.exit_codes,
+            "steps": self.steps and self.steps.pattern,
+            "checker": list(self.checker),
+            "prints": self.prints and self.prints.given,
+        }
+        return {key: value for key, value in keywords.items() if value}
 
     def __repr__(self) -> str:
-        name = f", name={self.name!r}" if self.name != _name_in(self.words) else ""
-        codes = f", exit_codes={self.exit_codes}" if self.exit_codes else ""
-        checker = f", checker={list(self.checker)!r}" if self.checker else ""
-        steps = f", steps={self.steps.pattern!r}" if self.steps else ""
-        return f"command_solver({self.words!r}{name}{codes}{steps}{checker})"
+        name = {"name": self.name} if self.name != _name_in(self.words) else {}
+        keywords = [f"{key}={value!r}" for key, value in (name | self._keywords()).items()]
+        if self.parse:
+            keywords.append(f"parse={getattr(self.parse, '__name__', '...')}")
+        return f"command_solver({', '.join([repr(self.words), *keywords])})"
 
     def code_files(self) -> list[str]:
         scripts = filter(_SCRIPT.search, self.words[1:])
@@ -231,26 +261,16 @@ class Program(Adapter):
             "to fuzz them too, which reaches far more of its code"
         )
 
-    def advice(self, crash: str, advice: Advice | None) -> str:
-        if advice != OWN_FORMAT:
-            return ""
-        takes = "path" if self._takes_file else "text"
-        filled = {"{cnf}": "path", "{seed}": "str(seed)"}
-        words = [filled.get(x, repr(x)) for x in self.words if x != OPTIONS]
-        given = "" if self._takes_file else ", input=text"
-        return (
-            f"  {advice.condition}, wrap it in a function:\n"
-            f"    def solve({takes}{', seed' * self.takes_seed}):\n"
-            f"        out = subprocess.check_output([{', '.join(words)}]{given}, text=True)\n"
-            "        return ...  # the model as a list of literals, or False for UNSAT\n"
-            f'    solver = python_solver(solve, takes="{takes}")'
-        )
-
     def silent_crash(self, outcome: Outcome) -> Crash | None:
-        """Java exits with 0 when a thread dies, and so may a handler that prints a stack."""
+        """A runtime's report of an error, with an exit code that seemed to be an answer.
+
+        Java exits with 0 when a thread dies. Python exits with 1, which the user may have declared.
+        """
         unreadable = isinstance(outcome.result, Claim) and outcome.result.kind == "unreadable"
-        if unreadable and (runtime_error(outcome.stderr) or runtime_error(outcome.stdout)):
-            return Crash("exit 0", "gave no answer")
+        code = outcome.exit_code
+        suspect = unreadable or (code and code in self.exit_codes)
+        if suspect and (runtime_error(outcome.stderr) or runtime_error(outcome.stdout)):
+            return exit_crash(code) if code else Crash("exit 0", "gave no answer")
         return None
 
     def passed_names(self) -> list[str]:
@@ -268,25 +288,63 @@ class Program(Adapter):
     def shell_command(self, options: Options, path: str, seed: int) -> str:
         files = {"cnf": path, "out": f"{path}.out", "proof": f"{path}.drat"}
         words = fill(self.words, self._spelled(options), seed=seed, **files)
-        redirection = "" if self._takes_file else f" < {system.command_line([path])}"
+        redirection = "" if self.has("{cnf}") else f" < {system.command_line([path])}"
         return system.command_line(words) + redirection
 
     def printed(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int = 1) -> Printed:
         """Run the program on `cnf`, and keep its output, with room for so many `models`."""
-        stdout, proof = Transcript(cnf.n, models, steps=self.steps), None
+        whole = bool(self.prints or self.parse)
+        return self.as_declared(self.record(cnf, seed, watch, models, whole=whole), watch)
+
+    def record(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int, *, whole: bool) -> Printed:
+        """A run's output, of which only the usual lines are kept unless the `whole` is needed."""
+        stdout, proof, text = Transcript(cnf.n, models, steps=self.steps), None, bytearray()
+
+        def feed(data: bytes) -> None:
+            stdout.feed(data)
+            if whole and len(text) <= limits.MAX_OUTPUT_BYTES:
+                text.extend(data)
+
         with scratch.folder() as folder:
-            code = self._run(folder, cnf.dimacs_chunks(hidden=False), seed, stdout.feed, watch)
+            code = self._run(folder, cnf.dimacs_chunks(hidden=False), seed, feed, watch)
             with watch.blameless():
                 result = _read_result(Path(folder, _OUT), cnf.n, models)
-                if any("{proof}" in word for word in self.words):
+                if whole and result:
+                    with Path(folder, _OUT).open("rb") as file:
+                        text.extend(file.read(limits.MAX_OUTPUT_BYTES + 1))
+                if len(text) > limits.MAX_OUTPUT_BYTES and code in (0, 10, 20, *self.exit_codes):
+                    limit = f"{limits.MAX_OUTPUT_BYTES >> 20} MiB"
+                    why = f"{self.name} prints over {limit}, too much to read: turn its log off"
+                    raise NotJudged(why, tolerated=True)
+                if self.has("{proof}"):
                     # `{proof}.gz` is how some programs are told to compress their proof.
                     path = min(Path(folder).glob(f"{_PROOF}*"), default=Path(folder, _PROOF))
                     proof = replace(proof_in(path), checker=self.checker)
-        return Printed(stdout.close(), result, code, self.exit_codes, proof)
+        lines = plain(bytes(text)).replace("\r\n", "\n")
+        return Printed(stdout.close(), result, code, proof=proof, text=lines)
 
-    def for_task(self, seed: int, watch: Stopwatch) -> Callable[[Cnf | str], str]:
-        def run(given: Cnf | str) -> str:
-            """What the program prints for this input, and then what it writes to `{out}`."""
+    def as_declared(self, printed: Printed, watch: Stopwatch) -> Printed:
+        """The output, given what the user has said of the program's exit codes and format."""
+        codes = {code: cast(Kind, x) for code, x in self.exit_codes.items() if x != "any"}
+        goes_with_any = self.exit_codes.get(printed.code or 0) == "any"
+        printed = printed._replace(exit_codes=codes, code=0 if goes_with_any else printed.code)
+        with watch.blameless():
+            return self.prints.applied(printed) if self.prints else printed
+
+    def parsed(self, printed: Printed, unroll: Callable[[Any], Any]) -> Any:
+        """What `parse` makes of the output, or else a claim that says why it cannot be read."""
+        assert self.parse is not None
+        if printed.code not in (15, 30):  # each goes only with a certain answer
+            printed.check_exit_code({})
+        try:
+            return unroll(self.parse(printed.text))
+        except Exception as error:
+            shown = f"printed what its parser cannot read: that raised {error!r:.200}"
+            return Claim("unreadable", shown=shown, printed=True)
+
+    def for_task(self, seed: int, watch: Stopwatch) -> Callable[[Cnf | str], Any]:
+        def run(given: Cnf | str) -> Any:
+            """What the program prints and then writes to `{out}`, as `parse` reads that."""
             text, output = given.to_dimacs() if isinstance(given, Cnf) else given, bytearray()
             with scratch.folder() as folder:
                 code = self._run(folder, [text.encode()], seed, output.extend, Stopwatch())
@@ -294,7 +352,7 @@ class Program(Adapter):
                     output += Path(folder, _OUT).read_bytes()
             if code not in (0, 10, 20, *self.exit_codes):
                 raise ProgramCrashed(exit_crash(code))
-            return output.decode(errors="replace")
+            return (self.parse or str)(output.decode(errors="replace"))
 
         with watch.blameless():
             require_installed(self.words[0])
@@ -309,8 +367,9 @@ class Program(Adapter):
             file.writelines(chunks)
         files = {"cnf": formula, "out": Path(folder, _OUT), "proof": Path(folder, _PROOF)}
         words = fill(self.words, self.arguments, seed=seed, **files)
-        code = _exit_code(words, os.devnull if self._takes_file else str(formula), feed, watch)
-        if self._writes:  # few programs notice a write that fails
+        code = _exit_code(words, os.devnull if self.has("{cnf}") else str(formula), feed, watch)
+        watch.outcome.exit_code = code
+        if self.has("{out}") or self.has("{proof}"):  # few programs notice a write that fails
             watch.outcome.trouble = scratch.trouble_writing(folder)
         return code
 

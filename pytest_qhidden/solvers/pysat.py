@@ -1,5 +1,6 @@
 """PySAT's back ends as solvers."""
 
+import ctypes
 import signal
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
+from pytest_qhidden.cnf.notation import LITERALS
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
@@ -83,12 +85,16 @@ def is_kissat(maker: object) -> bool:
 
 def configure(solver: Any, options: Options) -> None:
     """Set the options of an object with PySAT's `configure`."""
+    rejections: tuple[type[Exception], ...] = (TypeError, ValueError, OverflowError)
     if type(solver).__module__ == "pysat.solvers":
+        import pysolvers
+
+        rejections += (pysolvers.error,)
         _check_options(type(getattr(solver, "solver", solver)).__name__.lower(), options)
     for name, value in options.items():
         try:
             solver.configure({name: value})  # Glucose 4.2 heeds only one in each call
-        except (TypeError, ValueError, OverflowError) as error:
+        except rejections as error:
             raise ValueError(
                 f"the option {name}={value!r} is rejected ({error}): correct it"
             ) from None
@@ -104,18 +110,25 @@ def _check_options(backend: str, names: Iterable[str]) -> None:
                 f"PySAT's {backend} cannot be given the option {name!r}: "
                 "use a back end with `configure`, such as cadical195 or glucose42"
             )
-        elif not _is_compiled_in(name):
+        elif backend != "ergo" and not _is_cadical_option(backend, name):  # Ergo itself objects
             raise ValueError(
-                f"PySAT's {backend} has no option {name!r}: take the name from that solver's help"
+                f"PySAT's {backend} has no option {name!r}: take the name from the help of that "
+                "version of CaDiCaL"
             )
 
 
 @cache
-def _is_compiled_in(name: str) -> bool:
-    """PySAT cannot list CaDiCaL's options, but its library holds their names."""
+def _is_cadical_option(backend: str, name: str) -> bool:
+    """PySAT cannot list the options, but its library has each version's `is_valid_option`."""
     import pysolvers
 
-    return name.encode() + b"\0" in Path(pysolvers.__file__).read_bytes()
+    namespace = backend.replace("cadical", "CaDiCaL")
+    symbol = f"_ZN{len(namespace)}{namespace}6Solver15is_valid_optionEPKc"
+    is_valid = getattr(ctypes.CDLL(pysolvers.__file__), symbol, None)
+    if is_valid is None:  # a DLL exports no such function, and only holds the names of all versions
+        return name.encode() + b"\0" in Path(pysolvers.__file__).read_bytes()
+    is_valid.restype = ctypes.c_bool
+    return bool(is_valid(name.encode()))
 
 
 @dataclass(repr=False, eq=False)
@@ -159,4 +172,4 @@ class PySat(Incremental):
             steps = solver.accum_stats()["conflicts"]
         except NotImplementedError:
             steps = None
-        return Claim("sat" if models else "unsat", models, steps)
+        return Claim("sat" if models else "unsat", models, steps, form=LITERALS)

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import re
 import reprlib
 import sys
 from abc import abstractmethod
@@ -18,7 +17,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Job, Stopwatch
-from pytest_qhidden.solvers.adapter import Adapter, Advice, not_incremental
+from pytest_qhidden.solvers.adapter import Adapter, not_incremental
 from pytest_qhidden.solvers.generators import Generators, generators_of, perform_seeded
 from pytest_qhidden.solvers.incremental import (
     PYSAT_EXTRAS,
@@ -39,13 +38,6 @@ from pytest_qhidden.solvers.pysat import configure, is_kissat
 
 Function = Callable[..., Any]
 Solver = Function | Adapter
-
-# By a parameter's name, what it may want in place of clauses.
-_INPUTS = {
-    "path": re.compile(r"file|path|fname", re.IGNORECASE),
-    "text": re.compile(r"text|dimacs|string|content", re.IGNORECASE),
-}
-_MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)
 
 
 def python_solver(
@@ -144,6 +136,7 @@ class _Python(Adapter):
         prepared = copy.copy(self)
         prepared.options, prepared.parameters = dict(options), self._parameters(options)
         prepared.takes_seed = prepared.parameters.takes("seed")
+        prepared.told_n = prepared.parameters.takes("n")
         prepared.generators = generators_of(self.function, own_seed) if isolated else None
         return prepared
 
@@ -225,34 +218,7 @@ class PythonFunction(_Python):
 
     def top(self, cnf: Cnf) -> int:
         """The largest variable that the function knows of."""
-        return cnf.n if self.parameters.takes("n") else cnf.top
-
-    def advice(self, crash: str, advice: Advice | None) -> str:
-        advice = self._advice_on(crash) if crash else advice
-        if advice is None or (advice.keyword.startswith("unsat") and self.unsat is not ...):
-            return ""
-        line = getattr(self.function, "__name__", "")
-        if not line.isidentifier() or isinstance(self.function, functools.partial):
-            line = "solve"
-        if advice.expression:
-            given = [name for name, _ in self.parameters.positional]
-            named = [name for name, _ in self.parameters.named]
-            call = f"{line}({', '.join([*given, *(f'{name}={name}' for name in named)])})"
-            line = f"lambda {', '.join(given + named)}: {advice.expression.format(call)}"
-        if keywords := [*self._keywords(), *filter(None, [advice.keyword])]:
-            line = f"python_solver({', '.join([line, *keywords])})"
-        return f"  {advice.condition}, use: {line}"
-
-    def _advice_on(self, error: str) -> Advice | None:
-        """Advice after an exception, from its name and that of the formula's parameter."""
-        if _MEANS_UNSAT.search(error):
-            return Advice(f"if {error} means UNSAT", f"unsat={error}")
-        name = next(name for name, gets in self.parameters.positional if gets == "formula")
-        if self.takes == "clauses" and error in ("TypeError", "AttributeError"):
-            for kind, pattern in _INPUTS.items():
-                if pattern.search(name):
-                    return Advice(f"if {name} is a DIMACS {kind}", f'takes="{kind}"')
-        return None
+        return cnf.n if self.told_n else cnf.top
 
 
 class _Class(_Python, Incremental):

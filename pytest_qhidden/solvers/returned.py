@@ -10,7 +10,8 @@ from types import NoneType
 from typing import Any
 
 from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
-from pytest_qhidden.solvers.adapter import Advice, Answer, Claim, Kind
+from pytest_qhidden.cnf.packed import Indices
+from pytest_qhidden.solvers.adapter import STATUS, Answer, Claim, Kind
 from pytest_qhidden.solvers.output import Printed, interpret, nearest_form, transcript_of
 from pytest_qhidden.solvers.proofs import proof_of
 
@@ -29,12 +30,6 @@ _WORDS: dict[str, Kind] = {
     "UNSATISFIABLE": "unsat",
     "UNKNOWN": "unknown",
 }
-_FIRST = Advice("if it gives several models", expression="next(iter({}), False)")
-_BEST_SO_FAR = Advice(
-    "if that is only the best assignment that it found",
-    expression="result[1] if (result := {})[0] else None",
-)
-_CONVERT = Advice("to convert it with a function of yours", expression="to_literals({})")
 
 
 @dataclass(repr=False)
@@ -42,7 +37,6 @@ class _NoLiterals:
     """A stand-in for an iterator that does not end, or that yields whole models."""
 
     iterator: object
-    advice: Advice
 
     def __repr__(self) -> str:
         return repr(self.iterator)
@@ -58,10 +52,8 @@ def unrolled(value: Any, n: int) -> Any:
         return value
     items: list[object] = []
     for item in value:
-        if isinstance(item, CONTAINERS) or hasattr(item, "keys"):
-            return _NoLiterals(value, _FIRST if read_model(item, n, n) else _CONVERT)
-        if len(items) > 8 * n + 10_000:
-            return _NoLiterals(value, _CONVERT)
+        if isinstance(item, CONTAINERS) or hasattr(item, "keys") or len(items) > 8 * n + 10_000:
+            return _NoLiterals(value)
         items.append(item)
     return items
 
@@ -91,19 +83,33 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
         return claim if steps is None else replace(claim, steps=int(steps))
     if isinstance(value, str | bytes) and (printed := _printed(value, n)):
         return printed
-    # Two or three booleans are the values of variables, where the formula has room for that.
-    has_status = isinstance(value, tuple) and _has_status(value)
-    no_model = has_status and (value[1] is None or _is_false(value[0], value[1]))
-    if (not no_model or isinstance(value[-1], BOOLEANS)) and (models := read_model(value, n, top)):
-        advice = None if len(models[0]) else _as_unsat(value)
-        or_unsat = no_model and _is_false(value[0])
-        return Claim("sat", models, advice=advice, or_unsat=or_unsat, bare=True)
+    if readings := read_model(value, n, top):
+        return _bare_model(value, readings, n, top)
     if _has_status(value):
         return _with_status(value, n, top)
     kind = _status(value)
-    advice = _advice(value, n, top) if kind == "unreadable" or value is None else None
     why = _unreadable_part(value, n) if kind == "unreadable" else ""
-    return Claim(kind, shown=f"returned {_show(value)}{why}", advice=advice, printed=bool(why))
+    shown = f"returned {_show(value)}{why}"
+    returned = _source(value) if kind == "unreadable" or value is None else ""
+    return Claim(kind, shown=shown, printed=bool(why), returned=returned)
+
+
+def _model_claim(readings: dict[str, Indices], suffix: str = "") -> Claim:
+    first, *others = (Claim("sat", [model], form=form + suffix) for form, model in readings.items())
+    return first.or_else(*others)
+
+
+def _bare_model(value: Any, readings: dict[str, Indices], n: int, top: int) -> Claim:
+    """On a tiny formula, a tuple such as `(False, False)` is both a model and a status."""
+    is_tuple = isinstance(value, tuple)
+    claim = _model_claim(readings, " in a tuple" if is_tuple else "")
+    claim = replace(claim, bare=True, returned="" if len(claim.models[0]) else _source(value))
+    if not (is_tuple and _has_status(value) and (value[1] is None or not value[0])):
+        return claim
+    status = _with_status(value, n, top)
+    if value[1]:
+        return claim.or_else(status)
+    return status.or_else(*claim.readings().values())
 
 
 def _unreadable_part(value: Any, n: int) -> str:
@@ -156,20 +162,18 @@ def _has_status(value: object) -> bool:
 
 
 def _with_status(value: Any, n: int, top: int) -> Claim:
-    kind, models = _status(value[0]), read_model(value[1], n, top)
+    kind, readings = _status(value[0]), read_model(value[1], n, top)
     last = value[2] if len(value) == 3 else None
     counts = isinstance(last, Integral) and not isinstance(last, bool) and 0 <= int(last) < 2**63
-    claim = Claim(kind, steps=int(value[2]) if counts else None)
-    if kind == "sat" and models:
-        return replace(claim, models=models)
-    claim = replace(claim, shown=f"returned {_show(value)}")
+    steps = int(value[2]) if counts else None
+    if kind == "sat" and readings:
+        return replace(_model_claim(readings), steps=steps)
+    shown = f"returned {_show(value)}"
     if kind == "sat" and value[1] is not None:
-        why, advice = _unreadable_part(value[1], n), _advice(value, n, top)
-        shown = claim.shown + why
-        return replace(claim, kind="unreadable", shown=shown, advice=advice, printed=bool(why))
-    if kind == "unsat" and models and len(models[0]) and not isinstance(value[0], str):
-        return replace(claim, advice=_BEST_SO_FAR)
-    return replace(claim, advice=_as_unsat(value) if value[0] is None else None)
+        why = _unreadable_part(value[1], n)
+        return Claim("unreadable", steps=steps, shown=shown + why, printed=bool(why))
+    returned = _source(value) if value[0] is None else ""
+    return Claim(kind, steps=steps, shown=shown, returned=returned, form=STATUS)
 
 
 def _printed(text: str | bytes, n: int) -> Claim | None:
@@ -181,29 +185,17 @@ def _printed(text: str | bytes, n: int) -> Claim | None:
     if claim.kind == "unreadable" and not (transcript.statuses or transcript.values):
         return None
     shown = claim.shown.replace("printed", "returned", 1)
-    return replace(claim, shown=shown, printed=False, irregular="", advice=None)
+    return replace(claim, shown=shown, printed=False, irregular="")
 
 
-def _advice(value: Any, n: int, top: int) -> Advice:
-    if isinstance(value, _NoLiterals):
-        return value.advice
-    if isinstance(value, tuple | list):
-        parts = [i for i, part in enumerate(value[:4]) if read_model(part, n, top)]
-        if parts and isinstance(value, list) and len(parts) == len(value[:4]):
-            return _FIRST
-        if parts:
-            return Advice("to take the model out of it", expression=f"{{}}[{parts[0]}]")
-    if hasattr(value, "model"):
-        return Advice("to take the model out of it", expression="{}.model")
-    plain = value is None or isinstance(value, int | str)
-    return (_as_unsat(value) if plain else None) or _CONVERT
-
-
-def _as_unsat(value: object) -> Advice | None:
-    with suppress(Exception):
-        if ast.literal_eval(text := _show(value)) == value:
-            return Advice(f"if {text} means UNSAT", f"unsat={text}")
-    return None
+def _source(value: object) -> str:
+    """The source of a short, plain value that has no model in it, or else nothing."""
+    parts = value if isinstance(value, tuple | list | dict) else [value]
+    if all(isinstance(part, NoneType | int | str) for part in parts):
+        with suppress(Exception):
+            if ast.literal_eval(text := _show(value)) == value:
+                return text
+    return ""
 
 
 def _show(value: object) -> str:

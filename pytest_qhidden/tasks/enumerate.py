@@ -2,7 +2,7 @@
 
 import copy
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
-from pytest_qhidden.cnf.notation import in_brief, is_integer, read_model
+from pytest_qhidden.cnf.notation import LITERALS, in_brief, is_integer, read_model
 from pytest_qhidden.cnf.packed import Indices, truth_table
 from pytest_qhidden.inputs.formulas.features import UNUSED
 from pytest_qhidden.process.job import NotJudged, Stopwatch
 from pytest_qhidden.solvers import output
-from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
+from pytest_qhidden.solvers.adapter import STATUS, Adapter, Answer, Claim
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.pysat import pysat_solver
@@ -46,7 +46,7 @@ class Listed(NamedTuple):
     """What an enumerator gave."""
 
     claim: Claim = Claim("sat")
-    readings: list[list[Indices]] = []  # each way to read its models  # noqa: RUF012
+    readings: Mapping[str, list[Indices]] = {}  # its models, in each form that they fit
     total: int | None = None  # the number of models, if it gave that
 
 
@@ -70,10 +70,14 @@ class Enumerate(Task):
             fault = _judge(listed, given, oracle, models)
             verdict = Verdict.SOLVED if models else Verdict.REFUTED
             answer = partial(_comparable, listed)
-            return Judgement(verdict, [fault] if fault else [], listed.claim, answer=answer)
+            claim = replace(listed.claim, form=next(iter(listed.readings), ""))
+            return Judgement(verdict, [fault] if fault else [], claim, answer=answer)
 
         most = len(models) + 1  # among so many, an enumerator must have a fault
-        return partial(_enumerate, solver, given.without_hidden(), seed, most), judge
+        # The worker blocks each model of a class, and so must know how to read that model.
+        needs_form = solver.runs_python and isinstance(solver, Incremental)
+        form = oracle.find_form().form if needs_form and oracle.find_form else LITERALS
+        return partial(_enumerate, solver, given.without_hidden(), seed, most, form), judge
 
 
 ENUMERATE = Enumerate()
@@ -82,12 +86,19 @@ ENUMERATE = Enumerate()
 # Asking, in the worker
 
 
-def _enumerate(solver: Adapter, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Listed:
+def _enumerate(
+    solver: Adapter, cnf: Cnf, seed: int, most: int, form: str, watch: Stopwatch
+) -> Listed:
     """All models, or else `most` of them."""
     if isinstance(solver, Program):
         printed = solver.printed(cnf, seed, watch, most)
-        listed = _read_printed(printed)
-        return listed._replace(claim=printed.with_steps(listed.claim))
+        if solver.parse:
+            value = solver.parsed(printed, partial(_gathered, most=most))
+            listed = _read_returned(value, cnf.n, cnf.top, most)
+        else:
+            listed = _read_printed(printed)
+        counted = listed.claim.steps is not None
+        return listed if counted else listed._replace(claim=printed.with_steps(listed.claim))
     if isinstance(solver, PythonFunction):
 
         def gather(value: object) -> object:
@@ -96,10 +107,12 @@ def _enumerate(solver: Adapter, cnf: Cnf, seed: int, most: int, watch: Stopwatch
         with solver.returned(cnf, seed, watch, gather) as value:
             return _read_returned(value, cnf.n, solver.top(cnf), most)
     assert isinstance(solver, Incremental)
-    return _by_blocking(solver, cnf, seed, most, watch)
+    return _by_blocking(solver, cnf, seed, most, form, watch)
 
 
-def _by_blocking(solver: Incremental, cnf: Cnf, seed: int, most: int, watch: Stopwatch) -> Listed:
+def _by_blocking(
+    solver: Incremental, cnf: Cnf, seed: int, most: int, form: str, watch: Stopwatch
+) -> Listed:
     """Each model in turn is ruled out by a new clause."""
     clauses, used = cnf.clauses, set(used_variables(cnf))
     models: list[Indices] = []
@@ -107,6 +120,8 @@ def _by_blocking(solver: Incremental, cnf: Cnf, seed: int, most: int, watch: Sto
         instance = solver.new(clauses, cnf.n, seed, watch)
         while len(models) < most:
             claim = read_answer(solver.answer(instance, cnf.n), cnf.n, cnf.top)
+            readings = claim.readings()
+            claim = readings.get(form) or readings.get(STATUS, claim)
             if claim.kind == "unsat":
                 break
             if not claim.models:
@@ -119,7 +134,7 @@ def _by_blocking(solver: Incremental, cnf: Cnf, seed: int, most: int, watch: Sto
             else:
                 blocking = [(-model).tolist() for model in models]
                 instance = solver.new(cnf.clauses + blocking, cnf.n, seed, watch)
-    return Listed(readings=[models])
+    return Listed(readings={LITERALS: models})
 
 
 def _read_printed(printed: output.Printed) -> Listed:
@@ -169,7 +184,9 @@ def _gathered(value: Any, most: int) -> Any:
 def _read_returned(value: Any, n: int, top: int, most: int) -> Listed:
     if isinstance(value, Answer):
         listed = _read_returned(value.model, n, top, most)
-        no_model = listed.claim.kind == "unsat" or listed.readings == [[]] or listed.total == 0
+        no_model = (
+            listed.claim.kind == "unsat" or [] in listed.readings.values() or listed.total == 0
+        )
         around = read_answer(replace(value, model=False if no_model else None), n, top)
         if around.kind == "unreadable" or around.proof:
             return listed._replace(claim=around)
@@ -180,7 +197,7 @@ def _read_returned(value: Any, n: int, top: int, most: int) -> Listed:
         return _read_printed(output.Printed(output.transcript_of(value, n, most)))
     if not isinstance(value, list):
         claim = read_answer(value, n, top)
-        if claim.kind in ("unsat", "unknown"):
+        if claim.kind in ("unsat", "unknown") or claim is value:
             return Listed(claim)
         return Listed(Claim("unreadable", shown=f"returned {reprlib.repr(value)}"))
     if len(value) == 1 and value[0] is False:  # as SymPy does
@@ -189,16 +206,17 @@ def _read_returned(value: Any, n: int, top: int, most: int) -> Listed:
     for index in (index for index, each in enumerate(readings) if not each):
         shown = f"gave {reprlib.repr(value[index])} as its model {index + 1}"
         return Listed(Claim("unreadable", shown=shown))
-    # Where models fit two forms, the answer is right if all are in the same form.
-    ends = (0, -1) if any(len(each) > 1 for each in readings) else (0,)
-    return Listed(readings=[[each[end] for each in readings] for end in ends])
+    likeliest = [next(iter(each.values())) for each in readings]
+    forms = [x for first in readings[:1] for x in first if all(x in each for each in readings)]
+    by_form = {form: [each[form] for each in readings] for form in forms}
+    return Listed(readings=by_form or {"": likeliest})
 
 
 # Judging
 
 
 def _comparable(listed: Listed) -> object:
-    return [model.tolist() for reading in listed.readings for model in reading]
+    return [model.tolist() for reading in listed.readings.values() for model in reading]
 
 
 def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
@@ -208,8 +226,8 @@ def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
     most = MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
     # Its unused variables, or the one known model, may show that there are too many models.
     if most and MAX_MODELS >> _free_variables(formula):
-        job = partial(_enumerate, pysat_solver(), cnf.without_hidden(), 0, most + 1)
-        [found] = referee.ask(job, cnf, oracle.settings).readings
+        job = partial(_enumerate, pysat_solver(), cnf.without_hidden(), 0, most + 1, LITERALS)
+        [found] = referee.ask(job, cnf, oracle.settings).readings.values()
         if len(found) <= most:
             referee.require_models(found, cnf)
             return {full for model in found for full in _completions(model, cnf.n)}
@@ -252,10 +270,10 @@ def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault 
         return oracle.judge_claim(claim, cnf)[0]
     if claim.proof and not models and (fault := oracle.judge_claim(claim, cnf)[0]):
         return fault
-    listings = [[]] if claim.kind == "unsat" else listed.readings
-    faults = [_judge_listing(listing, cnf, oracle, models) for listing in listings]
-    if faults and all(faults):
-        return faults[0]
+    listings: Mapping[str, list[Indices]] = {"": []} if claim.kind == "unsat" else listed.readings
+    faults = {form: _judge_listing(each, cnf, oracle, models) for form, each in listings.items()}
+    if faults and (fault := faults[oracle.settle({x: not faults[x] for x in faults})]):
+        return fault
     if total is None or total == len(models):
         return None
     counted = f"{total:,}" if abs(total) < 10**30 else "over 10^30"

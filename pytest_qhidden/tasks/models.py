@@ -7,7 +7,7 @@ import numpy as np
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices, Ints, truth_table
 from pytest_qhidden.cnf.trace import Query
-from pytest_qhidden.tasks.faults import Fault, Verdict
+from pytest_qhidden.tasks.faults import Fault, Hint, Verdict
 
 MANY_UNUSED = 1_000_000  # variables
 
@@ -86,10 +86,12 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
         lines.append("  ... stands for more literals, which are false too")
     if any(row[1] == "(empty)" for row in rows):
         lines.append("  (empty) is a clause without literals, which no model satisfies")
+    hints: tuple[Hint, ...] = ("false clauses",)
     if not len(model):
-        lines.append("  the model is empty: for UNSAT return False, and for no answer None")
+        lines.append("  the model is empty")
+        hints = ("empty model",)
     summary = f"leaves {len(false)} of {cnf.m} clauses false"
-    return Fault(Verdict.WRONG_MODEL, summary, details=tuple(lines), hints=("false clauses",))
+    return Fault(Verdict.WRONG_MODEL, summary, details=tuple(lines), hints=hints)
 
 
 def _tautologies(cnf: Cnf) -> Indices:

@@ -1,20 +1,29 @@
 """`Oracle`, which judges a claim about one formula: a model, or UNSAT with or without a proof."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings
-from pytest_qhidden.solvers.adapter import Claim
+from pytest_qhidden.solvers.adapter import STATUS, Claim
 from pytest_qhidden.solvers.proofs import Proof
 from pytest_qhidden.solvers.returned import ACCEPTED_FORMS
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Fault, Hint, Verdict
 from pytest_qhidden.tasks.models import fault_in
 from pytest_qhidden.tasks.proofs import BRIEF, judge_proof
+
+
+class FormFound(NamedTuple):
+    """What came of the experiment that shows how a solver writes its answers."""
+
+    form: str  # empty if the solver gave no answer that could be read
+    failed: bool  # the solver has a fault in that run
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,33 @@ class Oracle:
     name: str  # the solver's
     settings: Settings
     notes: dict[str, str] = field(default_factory=dict)
+    # Makes the experiment. Where there is no solver to run, an answer has its likeliest form.
+    find_form: Callable[[], FormFound] | None = None
+
+    def settle(self, is_right: Mapping[str, bool]) -> str:
+        """The form in which to judge an answer, given whether it is right in each that it fits."""
+        likeliest = next(iter(is_right))
+        if len(set(is_right.values())) == 1 or self.find_form is None:
+            return likeliest
+        form, failed = self.find_form()
+        if form in is_right:
+            return form
+        if form and STATUS in is_right:  # since the solver writes its models in another way
+            return STATUS
+        if failed and not is_right[likeliest]:
+            return likeliest
+        raise NotJudged(
+            f"{self.name}'s answer may be {' or '.join(is_right)}, and a run on a larger formula "
+            "did not show which: have it give signed literals, or a dict of values"
+        )
+
+    def reading(self, claim: Claim, cnf: Cnf) -> Claim:
+        """The claim in the solver's own form."""
+        if not claim.other_readings:
+            return claim
+        readings = claim.readings()
+        is_right = {form: not self._judge_claim(x, cnf, ())[0] for form, x in readings.items()}
+        return readings[self.settle(is_right)]
 
     def with_model(self, cnf: Cnf) -> Formula | None:
         return referee.with_model(cnf, self.settings)
@@ -40,45 +76,31 @@ class Oracle:
     def judge_claim(
         self, claim: Claim, cnf: Cnf, assumed: tuple[int, ...] = ()
     ) -> tuple[Fault | None, Indices | None]:
-        """The fault, and the reading of the model that was judged. `cnf` ends in `assumed`."""
+        """The fault, and the model that was judged. `cnf` ends in `assumed`."""
+        claim = self.reading(claim, cnf)
         fault, model = self._judge_claim(claim, cnf, assumed)
         if claim.irregular and not fault:
-            text = f"{self.name} answers rightly, but the SAT Competition would reject its output"
+            text = f"the SAT Competition would reject the output of {self.name}"
             self.notes[f"output of {self.name}"] = f"{text}: {claim.irregular}"
         return fault, model
 
     def _judge_claim(
         self, claim: Claim, cnf: Cnf, assumed: tuple[int, ...]
     ) -> tuple[Fault | None, Indices | None]:
-        for model in claim.more_models:
-            if fault := self.judge_model(model, cnf, assumed):
-                note = "  it gave more than one model, and each must be right"
-                return replace(fault, details=(*fault.details, note)), model
-        faults = []
-        for model in claim.models:
-            fault = self.judge_model(model, cnf, assumed)
-            if fault is None:
-                return self._judge_as_only(model, cnf) if claim.only else None, model
-            faults.append(fault)
-        if claim.or_unsat and self.with_model(cnf) is None:
-            return None, None
-        if not faults or claim.kind != "sat":
+        if not claim.models or (claim.kind == "unsat" and fault_in(claim.models[0], cnf)):
             return self._judge_without_model(claim, cnf), None
-        fault, model = faults[0], claim.models[0]
-        if claim.irregular and len(model) < cnf.top:
-            hint = f"  values may have been lost, since {claim.irregular}"
-            fault = replace(fault, details=(*fault.details, hint))
-        bare: tuple[Hint, ...] = ("no status",) if claim.bare else ()
-        return replace(fault, hints=fault.hints + bare), model
+        for model in claim.models:
+            if fault := self.judge_model(model, cnf, assumed):
+                return _with_context(fault, claim, is_partial=len(model) < cnf.top), model
+        model = claim.models[0]
+        return self._judge_as_only(model, cnf) if claim.only else None, model
 
     def _judge_without_model(self, claim: Claim, cnf: Cnf) -> Fault | None:
         name, forms = self.name, () if claim.printed else (ACCEPTED_FORMS,)
         if claim.kind == "unreadable":
             return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
         if claim.kind == "unknown":
-            hint = "  None can also mean UNSAT: if it does here, return False instead"
-            details = (hint,) if claim.shown == "returned None" else ()
-            return Fault(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}", details=details)
+            return Fault(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}")
         if claim.kind == "unsat":
             if claim.proof is not None:
                 return self._judge_with_proof(claim.proof, cnf)
@@ -122,3 +144,14 @@ class Oracle:
             return None
         summary = f"{self.name} printed a model and then UNSAT, but that is not the only model"
         return Fault(Verdict.UNREADABLE, summary)
+
+
+def _with_context(fault: Fault, claim: Claim, *, is_partial: bool) -> Fault:
+    """The fault of a wrong model, with what else the answer shows."""
+    details = list(fault.details)
+    if len(claim.models) > 1:
+        details.append("  it gave more than one model, and each must be right")
+    if claim.irregular and is_partial:
+        details.append(f"  values may have been lost, since {claim.irregular}")
+    bare: tuple[Hint, ...] = ("no status",) if claim.bare else ()
+    return replace(fault, details=tuple(details), hints=fault.hints + bare)

@@ -93,14 +93,17 @@ class Player:
     def _read(self, solver: Any, answer: Any, index: int, watch: Stopwatch) -> list[Reply]:
         """Each answer is read or copied at once, as the solver may change it."""
         _, _, top, assumed = self.queries[index]
+        n = self.n if self.adapter.told_n else top
         if is_true(answer):
             with watch.blameless():
                 require_method(solver, "get_model", self.adapter.name)
-            return [_model(index, solver.get_model(), top) for _ in range(1 + self.read_twice)]
+            return [_model(index, solver.get_model(), n, top) for _ in range(1 + self.read_twice)]
         if data := _as_bytes(answer):
             return [(index, "model", data)]
-        if answer is not False and (claim := read_answer(answer, top, top)).kind != "unsat":
-            return [(index, "claim", claim)]
+        if answer is not False:
+            claim = read_answer(answer, n, top)
+            if claim.kind != "unsat":
+                return [(index, "claim", claim)]
         if isinstance(core := _core_of(solver) if assumed else None, Claim):
             return [(index, "claim", core)]
         if answer is False:
@@ -108,11 +111,11 @@ class Player:
         return [(index, "claim", replace(claim, core=core))]
 
 
-def _model(index: int, model: object, top: int) -> Reply:
+def _model(index: int, model: object, n: int, top: int) -> Reply:
     if data := _as_bytes(model):
         return index, "model", data
     answer = model if isinstance(model, Claim) else (True, model)
-    return index, "claim", read_answer(answer, top, top)
+    return index, "claim", read_answer(answer, n, top)
 
 
 def _each(solvers: list[Any], method: str, argument: object) -> None:

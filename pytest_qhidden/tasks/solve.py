@@ -8,7 +8,7 @@ from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.incremental import Incremental
-from pytest_qhidden.solvers.output import interpret, whole_answer
+from pytest_qhidden.solvers.output import Printed, interpret, whole_answer
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import PythonFunction
 from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
@@ -21,8 +21,9 @@ class Solve(Task):
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
         def judge(reply: Any) -> Judgement:
             claim = _read(solver, reply, given) if isinstance(solver, PythonFunction) else reply
+            claim = oracle.reading(claim, given)
             fault, model = oracle.judge_claim(claim, given)
-            refuted = (claim.kind == "unsat" or claim.or_unsat) and model is None
+            refuted = claim.kind == "unsat" and model is None
             verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
             return Judgement(verdict, [fault] if fault else [], claim, model)
 
@@ -51,9 +52,9 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
 def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
     printed = solver.printed(cnf, seed, watch)
     try:
-        claim = interpret(printed)
+        claim = _parsed(solver, printed, cnf) if solver.parse else interpret(printed)
     except ProgramCrashed:
-        watch.outcome.result = whole_answer(printed)
+        watch.outcome.result = None if solver.parse else whole_answer(printed)
         raise
     if solver.steps and claim.steps is None and claim.kind == "sat":
         text = f"steps={solver.steps.pattern!r} finds no count on {solver.name}'s standard output"
@@ -61,10 +62,20 @@ def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Clai
     return claim
 
 
+def _parsed(solver: Program, printed: Printed, cnf: Cnf) -> Claim:
+    """The claim that the user's parser finds in a program's output. Raises ProgramCrashed."""
+    claim = read_answer(solver.parsed(printed, partial(unrolled, n=cnf.n)), cnf.n, cnf.top)
+    shown = claim.shown.replace("returned", "printed what its parser reads as", 1)
+    claim = replace(claim, shown=shown, returned="", proof=claim.proof or printed.any_proof())
+    if claim.kind != "unreadable" and not claim.other_readings:
+        printed.check_exit_code({claim.kind: claim.kind.upper()})
+    return printed.with_steps(claim) if claim.steps is None else claim
+
+
 def _read(solver: PythonFunction, value: Any, cnf: Cnf) -> Claim:
     claim = read_answer(value, cnf.n, solver.top(cnf))
     if solver.says_unsat(value.model if isinstance(value, Answer) else value):
         # An empty list is also the model of a formula without clauses.
         empty = [model for model in claim.models if not len(model)]
-        return replace(claim, kind="unsat", models=empty, advice=None)
+        return replace(claim, kind="unsat", models=empty, returned="", other_readings=())
     return claim

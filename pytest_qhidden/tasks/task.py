@@ -19,7 +19,7 @@ class Judgement(NamedTuple):
 
     verdict: Verdict = Verdict.SOLVED  # if there is no fault
     faults: Iterable[Fault] = ()  # the gravest first
-    claim: Claim = Claim("unknown")  # where the reply is one answer, with its steps and advice
+    claim: Claim = Claim("unknown")  # where the reply is one answer, with its steps and form
     model: Indices | None = None
     # Makes plain data of an answer that is more than a model, so that two runs can be compared.
     answer: Callable[[], object] = type(None)

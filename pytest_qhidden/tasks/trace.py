@@ -48,7 +48,7 @@ class PlayTrace(Task):
             trace = Trace(calls, trace.hidden, read_twice=trace.read_twice)
 
         def judge(replies: list[Reply]) -> Judgement:
-            faults = _faults(replies, trace, oracle)
+            faults = _faults(replies, trace, oracle, trace.formula.n if solver.told_n else 0)
             return Judgement(faults=faults, answer=partial(_comparable, replies))
 
         cnf, budgets = trace.formula, list(map(trace.budget, range(len(trace.solves))))
@@ -76,17 +76,21 @@ def _comparable(replies: list[Reply]) -> object:
     ]
 
 
-def _faults(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
-    """The wrong answers, then the wrong cores, and then what else the solver wrongly derived."""
-    answers = _answers_in_doubt(replies, trace)
+def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Iterator[Fault]:
+    """The wrong answers, then the wrong cores, and then what else the solver wrongly derived.
+
+    `n` is the count of variables that the solver was told, or 0.
+    """
+    answers = _answers_in_doubt(replies, trace, n)
     confirmed = _confirmed(answers, trace, oracle)
     unchecked = [answer for index, answer in enumerate(answers) if index not in confirmed]
     cores = []  # of the answers that are right
     for query, claim in unchecked:
-        cnf = trace.asked(query)
+        cnf = trace.asked(query, n)
+        claim = oracle.reading(claim, cnf)
         if fault := oracle.judge_claim(claim, cnf, query.assumed)[0]:
             yield replace(fault, progress=query.call, asked=cnf)
-        elif claim.core is not None:
+        elif claim.kind == "unsat" and claim.core is not None:
             cores.append((query, claim.core))
     for query, core in cores:
         if fault := _judge_core(core, query, trace, oracle):
@@ -95,7 +99,7 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Faul
     yield from _wrongly_learnt(replies, trace, oracle)
 
 
-def _answers_in_doubt(replies: list[Reply], trace: Trace) -> list[tuple[Query, Claim]]:
+def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[Query, Claim]]:
     """The answers to the solves, but for the lists of literals that are plainly right."""
     models = [
         (trace.solves[index], np.frombuffer(data, np.intc))
@@ -109,7 +113,7 @@ def _answers_in_doubt(replies: list[Reply], trace: Trace) -> list[tuple[Query, C
         if kind == "model":
             (_, model), right = next(checked)
             if not right:
-                answers.append((query, read_answer(model.tolist(), query.top, query.top)))
+                answers.append((query, read_answer(model.tolist(), n or query.top, query.top)))
         elif kind in ("unsat", "claim"):
             answers.append((query, Claim("unsat", core=value) if kind == "unsat" else value))
     return answers
@@ -123,7 +127,8 @@ def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace, oracle: Oracle)
     claimed = {
         index: query if claim.core is None else query._replace(assumed=claim.core)
         for index, (query, claim) in enumerate(answers)
-        if claim.kind == "unsat" and claim.proof is None and not _strays(claim.core, query)
+        if claim.kind == "unsat"
+        and not (claim.proof or claim.other_readings or _strays(claim.core, query))
     }
     return set(list(claimed)[: _refuted(list(claimed.values()), trace, oracle)])
 

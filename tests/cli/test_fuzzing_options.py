@@ -5,8 +5,8 @@ import pytest
 from solvers import need
 
 from pytest_qhidden import read_dimacs
-from pytest_qhidden.cli.space import read_space
 from pytest_qhidden.solvers.options import Reals
+from pytest_qhidden.space import read_space
 
 # CaDiCaL, with a crash that takes two of its options.
 FAULTY = r"""

@@ -14,14 +14,16 @@ from pytest_qhidden import (
     BudgetExceeded,
     FalseUnsat,
     Formula,
+    Verdict,
     assert_solves,
     command_solver,
     generate,
     pysat_solver,
 )
-from pytest_qhidden.engine.records import Case, Judged
-from pytest_qhidden.engine.size import LARGE
+from pytest_qhidden.engine.records import Case, Judged, Result
+from pytest_qhidden.engine.size import LARGE, TINY, choose_size
 from pytest_qhidden.engine.stream import Repeats
+from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.options import space_of
 from pytest_qhidden.strategies import solver_options
 from pytest_qhidden.tasks.solve import SOLVE
@@ -66,7 +68,7 @@ def test_a_known_case_is_replayed_with_its_own_task(tmp_path):
 
 def test_a_fault_that_shows_while_sizing_is_not_lost():
     plan = plan_of(lambda c: len(c) < 100 and right(c))
-    assert (plan.size.max_n, len(plan.size.failed)) == (None, 1)
+    assert (plan.size.max_n, plan.size.failed) == (None, (1, 25))
     assert plan.together(SOLVE)[0]().case.formula.m >= 100
     assert next(plan.all_cases(len(plan.edge_cases()))).case.formula.m >= 100
 
@@ -177,3 +179,26 @@ def test_under_given_a_crippling_option_is_kept_from_a_large_formula_unless_it_w
     for n, strategy in ((20, solver_options({"bump": [0]})), (100, st.just({"bump": 0}))):
         with pytest.raises(FalseUnsat):
             fuzz_under_given(solver, generate(n), strategy, 10)
+
+
+@pytest.mark.parametrize(
+    ("cpu", "max_n"),
+    [
+        (lambda n: 2.0**n / 10**8, TINY),
+        (lambda n: n / 1000 if n < 60 else 99, None),
+        (lambda n: 0 if n < 30 else 99, None),  # tiny formulas would hide this hang
+    ],
+    ids=["backtracking", "dpll", "hang"],
+)
+def test_only_a_search_that_is_slow_and_ends_gets_tiny_formulas(no_processes, cpu, max_n):
+    def run(cnf, settings):
+        late = cpu(min(cnf.n, 99)) > (settings.cpu or 10)
+        verdict = Verdict.BUDGET_EXCEEDED if late else Verdict.SOLVED
+        return Result(verdict, cpu_seconds=cpu(min(cnf.n, 99)))
+
+    assert choose_size("sat", [1, 2], run, Settings()).max_n == max_n
+
+
+def test_allowing_time_outs_leaves_a_fast_solver_its_large_formulas():
+    need("cadical")
+    assert size(command_solver("cadical {cnf}"), allow_timeout=True).max_n == LARGE

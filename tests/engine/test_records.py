@@ -2,7 +2,6 @@
 
 import dataclasses
 import pickle
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -114,8 +113,6 @@ def test_hints_follow_what_the_solver_did_and_not_the_words_for_it():
     def text(solver):
         return str(run_solver(solver, FORMULA).failure)
 
-    assert "can also mean UNSAT" in text(lambda clauses: None)
-    assert "can also mean UNSAT" not in text(partial(lambda clauses, x: "UNKNOWN", x=None))
     assert "return one, or pass require_model=False\na solver returns" in text(lambda c: True)
     assert "a solver returns" not in text(command_solver("echo returned"))
     assert "make it print one" in text(command_solver("echo s SATISFIABLE"))

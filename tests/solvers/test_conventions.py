@@ -2,7 +2,6 @@
 
 import functools
 import io
-import re
 import time
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from pytest_qhidden import (
     Answer,
     Cnf,
     Formula,
+    SolverCrashed,
     Trace,
     assert_solves,
     assert_solves_incrementally,
@@ -78,7 +78,10 @@ def test_form(form):
     write, unsat = FORMS[form]
 
     def verdict(answer, formula):
-        return run_solver(lambda clauses: answer, formula, isolate=False).verdict
+        def solve(clauses):
+            return answer if clauses == formula.clauses else write(right(clauses))
+
+        return run_solver(solve, formula, isolate=False).verdict
 
     assert assert_solves(lambda c: write(right(c)), FORMULA).model == FORMULA.hidden
     for formula in (FORMULA, *TINY):
@@ -191,36 +194,27 @@ def test_the_suite_tries_layouts_on_a_function_that_reads_dimacs(project):
     result.stdout.fnmatch_lines(["E*mine *", "*minimized:*tabs*"])
 
 
-def enumerates(clauses):
-    while model := right(clauses):
-        yield model
-        clauses.append([-x for x in model])
+@pytest.mark.parametrize("unsat", [None, [], -1, "no", (None, None), NoSolutionError])
+def test_a_sign_for_unsat_is_suggested_only_where_it_can_be_right(unsat):
+    def advises(formula, **keywords):
+        run = run_solver(saying(unsat, always=True), formula, isolate=False, **keywords)
+        return "means UNSAT, declare that with python_solver(unsat=...)" in str(run.failure)
+
+    assert advises(NO_MODEL[0])
+    assert not advises(FORMULA)
+    assert not advises(NO_MODEL[0], allow_give_up=True)
 
 
-class Result:
-    def __init__(self, clauses):
-        self.model = right(clauses)
+@pytest.mark.usefixtures("in_process")
+def test_dimacs_is_suggested_only_for_a_function_that_fails_on_any_clauses():
+    def message(solver):
+        with pytest.raises(SolverCrashed) as caught:
+            assert_solves(solver, FORMULA)
+        return str(caught.value)
 
-
-@pytest.mark.parametrize(
-    ("solve", "formula", "verdict"),
-    [
-        *((saying(x), NO_MODEL[0], "refuted") for x in (None, [], -1, "no", NoSolutionError)),
-        (saying((None, None)), NO_MODEL[0], "refuted"),
-        (lambda num_vars, cnf, seed: (False, [1, 2]), FORMULA, "gave_up"),
-        (lambda clauses: (right(clauses), 0.5), FORMULA, "solved"),
-        (enumerates, FORMULA, "solved"),
-        (lambda clauses: list(enumerates(clauses)), FORMULA, "solved"),
-        (Result, FORMULA, "solved"),
-        (from_file, FORMULA, "solved"),
-        (from_text, FORMULA, "solved"),
-        (python_solver(lambda path: from_file(path) or None, takes="path"), NO_MODEL[0], "refuted"),
-    ],
-)
-def test_the_line_in_the_message_adapts_the_solver(solve, formula, verdict):
-    [line] = re.findall(r", use: (.*)", str(run_solver(solve, formula).failure))
-    adapted = eval(line, globals() | {"solve": getattr(solve, "function", solve)})
-    assert run_solver(adapted, formula).verdict == verdict
+    assert all("python_solver(takes=...)" in message(x) for x in (from_file, from_text))
+    other = message(lambda c: c.upper() if len(c) > 1 else right(c))
+    assert "takes=" not in other
 
 
 def test_an_object_whose_solve_returns_the_model_needs_no_get_model():

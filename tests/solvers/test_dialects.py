@@ -17,7 +17,7 @@ def read(stdout, code=0, result=None, step=2**16):
         file = Transcript(3, file=True)
         file.feed(result)
     claim = interpret(Printed(out.close(), file and file.close(), code))
-    return claim.kind, [model.tolist() for model in claim.models + claim.more_models], claim.steps
+    return claim.kind, [model.tolist() for model in claim.models], claim.steps
 
 
 SAT = "sat", [[1, -2, 3]]
@@ -210,7 +210,6 @@ def verdict(output, formula=ONLY_MODEL):
         "v\n-1\nc more\n2\nv 3",
         "v -1 2 3\n42",
         "v 011",
-        "v 01\nv 1",
         "v 0 1 1",
         "v 011 0",
         "v\u00a0-1\u00a02\nv 3 0",
@@ -228,8 +227,8 @@ def test_bits_may_end_at_the_last_used_variable_but_literals_are_not_taken_for_b
     assert verdict("v 10", Formula([[1], [-2]], [1, -2, *range(3, 12)])) == "wrong_model"
 
 
-@pytest.mark.parametrize("models", ["v 1\n2 0\nv 1\n-2 0", "v 11\nv 10"])
-def test_an_enumerator_may_use_those_forms(models):
+def test_an_enumerator_may_wrap_its_lines():
+    models = "v 1\n2 0\nv 1\n-2 0"
     assert_enumerates(lambda clauses: models, Formula([[1]], [1, 2]), isolate=False)
     with pytest.raises(WrongCount):
         assert_enumerates(lambda clauses: models, Formula([[1, 2]], [1, 2]), isolate=False)

@@ -76,6 +76,8 @@ def test_a_factory_gets_keywords_or_else_its_object_is_configured():
         (counting, {"step": 1}, "did you mean 'steps'"),
         (counting, ["steps"], "must be a mapping"),
         (pysat_solver("cadical195"), {"no_such": 1}, "has no option 'no_such'"),
+        (pysat_solver("cadical153"), {"congruence": 1}, "cadical153 has no option"),
+        (pysat_solver("cadical195"), {"int": 1}, "has no option 'int'"),
         (pysat_solver("cadical195"), {"phase": "x"}, "phase='x' is rejected"),
         (pysat_solver("minisat22"), {"phase": 1}, "use a back end with `configure`"),
         (command_solver("true {cnf}"), {"x": 1}, "put {options} in its command"),
@@ -91,6 +93,25 @@ def test_an_option_that_cannot_be_given_is_the_callers_error(solver, options, me
 def test_a_misplaced_placeholder_is_explained(command):
     with pytest.raises(ValueError, match=r"word of its own|unknown placeholder"):
         command_solver(command)
+
+
+@pytest.mark.parametrize(
+    ("word", "hint"),
+    [
+        ("{solutoin}", ""),
+        ("--in={file}", ""),
+        ("{cfn}", "did you mean {cnf}"),
+        ("a {SEED}", "seed"),
+    ],
+)
+def test_an_unknown_placeholder_is_a_wrong_call(word, hint):
+    with pytest.raises(ValueError, match=f"unknown placeholder.*{hint}"):
+        command_solver(["mine", word])
+
+
+def test_a_scripts_own_braces_are_no_placeholders():
+    script = "echo ${seeds} | awk '{print}'; echo s SATISFIABLE; echo v 1 0"
+    assert run_solver(command_solver(["sh", "-c", script]), Formula([[1]], [1])).solved
 
 
 @pytest.mark.parametrize("poll", [True, False])

@@ -23,6 +23,16 @@ from pytest_qhidden.strategies import fuzz_formulas, solver_options
         ("  --x arg (=1)   Turn aspiration on/off", range(2), 1, 0, ["--x=0"]),
         ("  --x arg (=1)   How many rounds", range(1, 5), 1, 2, ["--x=2"]),
         ("  -y [ --x ] arg (=a)   one of {a, b}", ["a", "b"], "a", "b", ["--x=b"]),
+        ("  -x\ta technique (default true)", (False, True), True, False, ["-x=false"]),
+        ("  --x / --no-x  a technique  [default: x]", (False, True), True, False, ["--no-x"]),
+        (
+            "      --x <X>\n          a technique\n\n          [default: true]\n"
+            "          [possible values: true, false]",
+            (False, True),
+            True,
+            False,
+            ["--x", "false"],
+        ),
     ],
 )
 def test_each_form_gives_values_a_default_and_a_spelling(text, values, default, value, words):
@@ -30,6 +40,32 @@ def test_each_form_gives_values_a_default_and_a_spelling(text, values, default, 
     [option] = read.space().values()
     assert (option.name, option.values, option.default) == ("x", values, default)
     assert read.spellings["x"].words("x", value) == words
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "words"),
+    [
+        ("  -luby\n    \tuse restarts (default true)", False, ["-luby=false"]),  # Go's flag
+        ("  -luby\n    \tuse restarts", False, []),
+        ("  -luby int\n    \tthe unit (default 9)", 3, ["-luby", "3"]),
+        ("  --luby / --geometric  Restarts.", False, ["--geometric"]),  # click
+        ("  -l, --luby / -L, --no-luby  Restarts.", False, ["--no-luby"]),
+        ("  -l, --luby / -L, --no-luby  Restarts.", True, ["--luby"]),
+        ("  -l, --luby <LUBY>  The unit", -1, ["--luby=-1"]),  # clap
+        ("  --luby <LUBY>  Restarts [possible values: true, false]", True, ["--luby", "true"]),
+        ("  --luby,-l <n>: The unit", 2, ["--luby", "2"]),  # clasp
+        ("  --[no-]luby      : Restarts", False, ["--no-luby"]),
+        ("  --luby,-l: Restarts", True, ["--luby"]),
+    ],
+)
+def test_an_option_is_passed_as_its_parser_takes_it(text, value, words):
+    assert Help(text).spellings["luby"].words("luby", value) == words
+
+
+def test_clasp_takes_options_of_each_spelling():
+    need("clasp")
+    options = {"parallel-mode": 2, "configuration": "crafty", "stats": 1}
+    assert_solves(command_solver("clasp {options} {cnf}"), generate(9), options=options)
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ def test_the_command_fuzzes_minimizes_and_replays(qhidden, cadical, faulty, monk
     ("command", "message"),
     [
         ("fuzz --ipasir ./gone.so", "gone.so' is missing"),
-        ("fuzz --ipasir x -- y", "drop y"),
+        ("fuzz --ipasir x -- y", "drop a program after --"),
         ("fuzz --ipasir x --options-env MY_", "with one {NAME}"),
         ("fuzz --ipasir x --options-env A={NAME}", "and no ="),
         ("fuzz --solver dpll --options-env MY_{NAME}", "is for --ipasir"),

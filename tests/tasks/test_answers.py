@@ -72,7 +72,7 @@ def test_right_answer(answer):
         ("UNSATISFIABLE", FalseUnsat, "claims UNSAT"),
         ((False, [1, -2, 3]), FalseUnsat, "claims UNSAT"),
         ((False, None), FalseUnsat, "claims UNSAT"),
-        (None, GaveUp, "None can also mean UNSAT"),
+        (None, GaveUp, "gave up: it returned None"),
         ("UNKNOWN", GaveUp, "gave up"),
         (Answer(None, 5), GaveUp, "gave up"),
         (True, UnreadableAnswer, "returned True but gave no model(.|\n)*signed literals"),
@@ -107,13 +107,6 @@ def test_two_booleans_are_the_values_of_two_variables():
     assert_satisfies(Formula([[-1], [2]], [-1, 2]), (False, True))
     with pytest.raises(FalseUnsat):
         assert_satisfies(FORMULA, (False, True))
-
-
-def test_a_solver_that_is_not_told_n_may_stop_at_the_last_variable_it_saw():
-    formula = Formula([[1], [-2], [3]], [1, -2, 3, 4])
-    for answer in ([True, False, True], [False, True, False, True], [True, False, True, False]):
-        assert_solves(lambda clauses, answer=answer: answer, formula)
-    assert not run_solver(lambda clauses, n: [False, True, False, True], formula).solved
 
 
 @settings(max_examples=400)
@@ -202,7 +195,7 @@ def test_false_in_place_of_the_model_is_unsat(n, rest):
 
     assert run_solver(solver, Cnf([[n], [-n]]), isolate=False).verdict == "refuted"
     verdict = run_solver(solver, Formula([[-n]], range(-n, 0)), isolate=False).verdict
-    assert verdict == ("solved" if n <= 2 and not rest else "false_unsat")
+    assert verdict == "false_unsat"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units elsewhere")

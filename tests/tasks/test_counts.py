@@ -49,7 +49,6 @@ def reusing():
         lambda: iter(MODELS[::-1]),
         lambda: set(map(frozenset, MODELS)),
         lambda: np.array(MODELS),
-        lambda: np.array(MODELS) > 0,
         lambda: [{abs(x): x > 0 for x in model} for model in MODELS],
         lambda: map(iter, MODELS),
         reusing,
@@ -63,11 +62,6 @@ def reusing():
 )
 def test_forms_of_a_right_answer(answer):
     assert assert_enumerates(lambda clauses: answer(), XOR).verdict == "solved"
-
-
-def test_models_that_fit_two_forms_are_read_alike():
-    assert assert_enumerates(lambda clauses: [[1, 0]], Cnf([[1]], n=2)).solved
-    assert assert_enumerates(lambda clauses: [[1, 0], [1, 1]], Cnf([[1]], n=2)).solved
 
 
 @pytest.mark.parametrize("answer", [[], 0, False, "UNSAT", [False], "s SOLUTIONS 0"])

@@ -1,6 +1,7 @@
-"""Reading the file of `--options`, which has the values to try for a solver's options."""
+"""Reading the values to try for a solver's options, from the TOML of `--options` or a profile."""
 
 import math
+import os
 import tomllib
 from collections.abc import Sequence
 from decimal import Decimal
@@ -10,20 +11,28 @@ from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.text import read_text
 from pytest_qhidden.solvers.options import Reals
 
-_FORMS = "write NAME = {min = 1, max = 1000} or NAME = [true, false], or NAME = [] to leave it out"
+FORMS = "write NAME = {min = 1, max = 1000} or NAME = [true, false], or NAME = [] to leave it out"
 
 
-def read_space(path: str) -> dict[str, Any]:
-    """The values of a solver's options, from TOML."""
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    return tomllib.loads(read_text(path), parse_float=_number)
+
+
+def read_space(path: str, name: str = "--options") -> dict[str, Any]:
+    """The values of a solver's options, from a file in TOML that the setting `name` names."""
     try:
-        table = tomllib.loads(read_text(path), parse_float=_number)
+        table = read_toml(path)
         if not table:
             raise ValueError("it has no option")
-        return {name: _values(name, entry) for name, entry in checked_options(table).items()}
+        return values_in(table)
     except OSError as error:
-        raise ValueError(f"--options {path}: {error.strerror}: name a TOML file") from None
+        raise ValueError(f"{name} {path}: {error.strerror}: name a TOML file") from None
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"--options {path}: {error}: in UTF-8, {_FORMS}") from None
+        raise ValueError(f"{name} {path}: {error}: in UTF-8, {FORMS}") from None
+
+
+def values_in(table: dict[str, Any]) -> dict[str, Any]:
+    return {name: _values(name, entry) for name, entry in checked_options(table).items()}
 
 
 def _number(text: str) -> int | float:

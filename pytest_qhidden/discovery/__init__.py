@@ -1,0 +1,1 @@
+"""Finding out how a solver is called and how it answers, for `qhidden init`."""
