@@ -245,7 +245,8 @@ def _take_profile(suite: type[SolverSuite]) -> None:
     profile = read_profile(Path(inspect.getfile(owner)).parent / suite.config)
     for name in profile.settings.keys() - own:
         setattr(suite, name, profile.settings[name])
-    if profile.described and "solver" not in own:
+    # A solver of the class's own takes the place of a whole solver, but cannot take further keys.
+    if profile.described and not ("solver" in own and profile.names_solver):
         suite.solver = profile.solver()
 
 

@@ -42,6 +42,11 @@ def _escaped(text: str) -> str:
     return re.sub(r"[ \t]{2,}|\t", r"\\s+", re.sub(r"[][\\.*+?^$|(){}]", r"\\\g<0>", text))
 
 
+def _from_a_word(text: str) -> str:
+    """A pattern for the text, but not for the end of a longer word, as SAT is of UNSAT."""
+    return (r"\b" if text[0].isalnum() else "") + _escaped(text)
+
+
 def model_patterns(samples: Sequence[Sample]) -> dict[str, str] | None:
     """The patterns that read the most samples rightly, if the samples show how models are printed.
 
@@ -123,7 +128,7 @@ def _places(notation: _Notation, runs: list[list[re.Match[str]]]) -> Iterator[st
     lead = _VARYING.split(line)[-1]
     if lead != line:
         if lead.strip():
-            yield rf"{_escaped(lead.rstrip())}((?:{values})*)"
+            yield rf"{_from_a_word(lead.rstrip())}((?:{values})*)"
         return
     # Without words before them, the values must fill their lines.
     alone = rf"^((?:{values})+)$"
@@ -133,7 +138,7 @@ def _places(notation: _Notation, runs: list[list[re.Match[str]]]) -> Iterator[st
         yield alone
     heading = next((x for x in reversed(earlier) if x.strip()), "")
     if last_words := _VARYING.split(heading)[-1].strip():
-        yield rf"{_escaped(last_words)}\s*{_escaped(line.strip())}((?:{values})*)"
+        yield rf"{_from_a_word(last_words)}\s*{_escaped(line.strip())}((?:{values})*)"
     yield alone
 
 
@@ -151,12 +156,13 @@ def status_pattern(texts: Sequence[str], others: Sequence[str]) -> tuple[str, st
         phrases += [x for x in lines if not _VARYING.search(x)]
         phrases += [x for x in lines if _VARYING.sub("", x) in shapes or len(lines) == 1]
     for phrase, whole in product(phrases, (False, True)):
-        start, end = (r"\b" if x.isalnum() else "" for x in (phrase[0], phrase[-1]))
         if whole or not is_status(phrase):
-            start, end = r"^\s*", r"\s*$"
-        pattern = re.compile(start + _escaped(phrase) + end, re.MULTILINE)
+            source = rf"^\s*{_escaped(phrase)}\s*$"
+        else:
+            source = _from_a_word(phrase) + (r"\b" if phrase[-1].isalnum() else "")
+        pattern = re.compile(source, re.MULTILINE)
         if all(map(pattern.search, texts)) and not any(map(pattern.search, others)):
-            return pattern.pattern, phrase
+            return source, phrase
     return "", ""
 
 

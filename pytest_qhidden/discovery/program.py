@@ -234,7 +234,7 @@ def _is_usual(recording: Recording) -> bool:
 
 
 def _lacks_model(judged: Judged) -> bool:
-    return judged.fault is not None and "no model" in judged.fault.hints
+    return judged.fault is not None and judged.fault.cause == "no model"
 
 
 def _meaning(judged: Judged) -> str:

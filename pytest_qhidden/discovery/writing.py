@@ -46,7 +46,7 @@ def profile_text(found: Findings, settings: dict[str, Any], workers: Workers) ->
         remarks += _comment("It is incremental, so it also gets traces of calls.")
     if isinstance(solver, Program):
         source = "a file" if solver.has("{cnf}") else "standard input"
-        usual = "" if solver.prints or solver.parse else ", and answers in a usual form"
+        usual = "" if solver.own_format else ", and answers in a usual form"
         comments["command"] = f"It reads the formula from {source}{usual}."
         outputs = [x.output.stdout for x in found.runs if x.verdict is Verdict.SOLVED]
         if not (counted or solver.steps) and (pattern := formats.steps_pattern(outputs)):

@@ -61,6 +61,10 @@ def _crashes(solver: Adapter, outcome: Outcome) -> list[Fault]:
     if ending and ending.cause.startswith("exit") and sets_code:
         ending = None
     if ending:
+        if not crashes and ending.cause == "hang" and solver.own_format:
+            raise NotJudged(
+                f"reading the output of {solver.name} does not end: check parse or prints"
+            )
         if not crashes:
             require_start(outcome.stderr, solver.name)
         stdout = "" if solver.runs_python else outcome.stdout

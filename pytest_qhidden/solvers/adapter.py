@@ -57,6 +57,7 @@ class Claim:
     proof: Proof | None = None  # of "unsat"
     only: bool = False  # it went on to say UNSAT, which means that there is no other model
     bare: bool = False  # it gave a model, but did not say SAT
+    unread_values: bool = False  # it gave no model, but printed what looks like values
     irregular: str = ""  # why the SAT Competition would reject what it printed
 
     def or_else(self, *others: "Claim") -> "Claim":
@@ -94,6 +95,7 @@ class Adapter(ABC):
     reusable = False  # it is plain data, and one worker may solve formula after formula with it
     runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
     known_fast = False  # it suits large formulas, with no need to try some first
+    own_format = False  # the user's parser or patterns read its output
     lists_options = False  # a program's help has their names and values
     rejects: tuple[str, ...] = ()  # features, on purpose
     extras: frozenset[str] = frozenset()  # the parts of an interface that its objects may have

@@ -415,7 +415,7 @@ def without_model(printed: Printed, kind: Kind | None, shown: str) -> Claim:
     if kind == "sat" and values:
         shown += f" and {values!r}, whose nearest known form is {_VALUE_LINE!r},"
     if kind == "sat":
-        return _printed("sat", shown=shown)
+        return _printed("sat", shown=shown, unread_values=bool(values))
     if stdout.limits_hit:
         return _printed("unknown", shown="printed 'c UNKNOWN'")
     if line := next(filter(nearest_form, strays), None):

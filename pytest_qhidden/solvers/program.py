@@ -169,6 +169,7 @@ class Program(Adapter):
         self.name = self.name or _name_in(self.words)
         self.takes_seed = self.has("{seed}")
         self.takes_options = self.lists_options = OPTIONS in self.words
+        self.own_format = bool(self.prints or self.parse)
         self.reusable = self.parse is None
         if self.parse is None:  # which the command could only import by its name
             self.flags = flags_for({"command": self.words, **self._keywords()})
@@ -293,8 +294,7 @@ class Program(Adapter):
 
     def printed(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int = 1) -> Printed:
         """Run the program on `cnf`, and keep its output, with room for so many `models`."""
-        whole = bool(self.prints or self.parse)
-        return self.as_declared(self.record(cnf, seed, watch, models, whole=whole), watch)
+        return self.as_declared(self.record(cnf, seed, watch, models, whole=self.own_format), watch)
 
     def record(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int, *, whole: bool) -> Printed:
         """A run's output, of which only the usual lines are kept unless the `whole` is needed."""

@@ -27,7 +27,7 @@ class Verdict(StrEnum):
 
 
 # What suggests that a fault is a habit of the solver, which a setting could declare.
-Hint = Literal["no model", "false clauses", "no status", "empty model"]
+Hint = Literal["no model", "false clauses", "no status", "empty model", "unread values"]
 
 
 @dataclass(frozen=True)

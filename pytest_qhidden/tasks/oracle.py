@@ -108,10 +108,10 @@ class Oracle:
         if self.settings.require_model:
             to_print = "make it print one (MiniSat needs {out}, probSAT -a)"
             how = to_print if claim.printed else "return one"
-            summary = f"{name} {claim.shown} but gave no model: {how}"
-            return Fault(
-                Verdict.UNREADABLE, summary, "no model", details=forms, hints=("no model",)
-            )
+            summary = f"{name} {claim.shown} but gave no model"
+            summary += "" if claim.unread_values else f": {how}"
+            hint: Hint = "unread values" if claim.unread_values else "no model"
+            return Fault(Verdict.UNREADABLE, summary, "no model", details=forms, hints=(hint,))
         if self.with_model(cnf) is None:
             summary = f"{name} claims SAT, but PySAT proves that there is no model"
             return Fault(Verdict.WRONG_MODEL, summary)

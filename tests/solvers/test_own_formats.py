@@ -3,6 +3,7 @@
 import subprocess
 
 import pytest
+from solvers import spin
 
 from pytest_qhidden import (
     Answer,
@@ -135,3 +136,9 @@ def test_crashes_behind_a_wrapper_are_told_apart_by_exit_code_and_error(stderr):
     scripts = "kill -SEGV $$", "echo error: no room >&2; exit 1", f"{TRACEBACK}; exit 1"
     expected = ["SIGSEGV", "exit 1 after 'error no room'", "KeyError at s.py:3 in f"]
     assert list(map(signature, scripts)) == expected
+
+
+def test_a_parser_that_does_not_end_is_no_fault_of_the_solver(monkeypatch):
+    monkeypatch.setattr("pytest_qhidden.process.supervise._READING", 0.2)
+    with pytest.raises(NotJudged, match="check parse"):
+        run("true", parse=spin)
