@@ -178,7 +178,8 @@ def has_no_model(texts: Sequence[str]) -> bool:
     """Whether the outputs for different models differ only in short numbers and in paths."""
 
     def kept(match: re.Match[str]) -> str:
-        return match[0] if match[0].isdigit() and len(match[0]) > 9 else ""  # which may be bits
+        may_be_a_model = re.fullmatch(r"[01]{3,}|\d{10,}", match[0])
+        return match[0] if may_be_a_model else ""
 
     return len({_VARYING.sub(kept, text) for text in texts}) == 1
 

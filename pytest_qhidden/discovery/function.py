@@ -42,7 +42,8 @@ def study_function(found: Findings, workers: Workers) -> None:
         unsolved += [run(cnf, brief) for cnf in without_model[1:]]
 
     signs = {x.output.returned if x.fault else "" for x in unsolved}
-    if adaptable and "unsat" not in described and len(signs) == 1 and all(signs):
+    may_refute = adaptable and not settings.allow_give_up
+    if may_refute and "unsat" not in described and len(signs) == 1 and all(signs):
         described["unsat"], found.may_give_up = signs.pop(), True
         # A local search returns that value at its cutoff, also where there is a model.
         hard = run(experiments.deceptive(settings), experiments.briefly(settings, unsolved))

@@ -102,7 +102,7 @@ def test_a_status_is_what_only_one_answer_has(texts, other, words):
 def test_output_that_varies_with_the_model_may_hold_a_model():
     assert has_no_model(["SAT in 0.1 s", "SAT in 12 s"])
     assert not has_no_model(["SAT +-+", "SAT --+"])
-    assert not has_no_model(["SAT 01101001011", "SAT 11101001011"])
+    assert not has_no_model(["SAT 011", "SAT 110"])
 
 
 def test_a_count_of_steps_must_vary():

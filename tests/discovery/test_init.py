@@ -151,3 +151,9 @@ def test_the_habits_of_a_function(qhidden, body, expected):
         assert (
             tomllib.loads(Path("qhidden.toml").read_text()) == {"solver": "habits:solve"} | expected
         )
+
+
+def test_no_value_of_an_incomplete_function_is_taken_for_unsat(qhidden):
+    Path("habits.py").write_text("from solvers import right\nsolve = lambda c: right(c) or None")
+    assert qhidden("init --incomplete --solver habits:solve")[0] == 0
+    assert "unsat" not in tomllib.loads(Path("qhidden.toml").read_text())
