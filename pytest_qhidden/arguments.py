@@ -93,9 +93,9 @@ def label(name: str, value: object) -> str:
     return value
 
 
-def regex(name: str, text: str, wanted: str) -> re.Pattern[str]:
+def regex(name: str, text: str, wanted: str, flags: int = 0) -> re.Pattern[str]:
     try:
-        return re.compile(text)
+        return re.compile(text, flags)
     except re.error as error:
         raise ValueError(f"{name}={text!r} must be {wanted}: {error}") from None
 

@@ -12,7 +12,7 @@ from pytest_qhidden.described import solver_from, task_from
 from pytest_qhidden.settings import TABLE, Settings, settings_at
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import words_of
-from pytest_qhidden.solvers.keys import KEYS, KINDS, Description
+from pytest_qhidden.solvers.keys import KEYS, KINDS, Description, names_solver
 from pytest_qhidden.space import FORMS, read_space, read_toml, values_in
 
 NAME = "qhidden.toml"
@@ -28,15 +28,16 @@ class Profile:
     def folder(self) -> str:
         return os.path.dirname(self.path)
 
-    @property
-    def names_solver(self) -> bool:
-        return any(kind in self.described for kind in KINDS)
-
     def solver(self) -> Adapter:
         with _naming(self.path):
-            if not self.names_solver:
+            if not names_solver(self.described):
                 raise ValueError(f"it names no solver: set one of {', '.join(KINDS)}")
             return solver_from(self.described, folder=self.folder)
+
+
+def config_flags(path: str) -> list[str]:
+    """The words that make a command read this profile. The default profile needs none."""
+    return [] if path == NAME else [f"--config={path}"]
 
 
 def read_profile(path: str | os.PathLike[str]) -> Profile:

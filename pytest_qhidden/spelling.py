@@ -16,7 +16,10 @@ class Spelling:
     """Settings as the keywords of a check."""
 
     time_scale_flag: str = ""  # the flag that multiplies every time budget, if there is one
-    verb = "pass"
+
+    @property
+    def verb(self) -> str:
+        return "pass"
 
     def name(self, setting: str) -> str:
         return setting
@@ -50,7 +53,9 @@ class UnderGiven(Spelling):
 class Attributes(Spelling):
     """Settings as the attributes of a `SolverSuite`."""
 
-    verb = "set"
+    @property
+    def verb(self) -> str:
+        return "set"
 
     def assignment(self, setting: str, value: Value) -> str:
         return f"{setting} = {_as_python(value)}"
@@ -62,11 +67,15 @@ class Keys(Attributes):
 
     path: str = ""
 
+    @property
+    def verb(self) -> str:
+        return f"set in {self.path}"
+
     def assignment(self, setting: str, value: Value) -> str:
         return f"{setting} = {json.dumps(value, ensure_ascii=False)}"
 
     def advice(self, setting: str, value: Value) -> str:
-        return f"set in {self.path}: {self.assignment(setting, value)}"
+        return f"{self.verb}: {self.assignment(setting, value)}"
 
     def keyword(self, adapter: str, key: str) -> str:
         return f"{key} in {self.path}"

@@ -33,6 +33,7 @@ from pytest_qhidden.plugin.schedule import Part, Schedule
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.profile import read_profile
 from pytest_qhidden.settings import Settings, settings_at
+from pytest_qhidden.solvers.keys import names_solver
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.spelling import Attributes
 from pytest_qhidden.strategies import sampled
@@ -246,7 +247,7 @@ def _take_profile(suite: type[SolverSuite]) -> None:
     for name in profile.settings.keys() - own:
         setattr(suite, name, profile.settings[name])
     # A solver of the class's own takes the place of a whole solver, but cannot take further keys.
-    if profile.described and not ("solver" in own and profile.names_solver):
+    if profile.described and not ("solver" in own and names_solver(profile.described)):
         suite.solver = profile.solver()
 
 

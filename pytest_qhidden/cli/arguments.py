@@ -22,7 +22,7 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.profile import Profile, read_profile
 from pytest_qhidden.settings import TABLE, FromProfile, Settings, settings_at
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.keys import KEYS, KINDS, Description, flags_for
+from pytest_qhidden.solvers.keys import KEYS, KINDS, Description, flags_for, names_solver
 from pytest_qhidden.solvers.program import Program, require_installed
 from pytest_qhidden.space import read_space
 from pytest_qhidden.spelling import Keys, Spelling, Value
@@ -67,7 +67,7 @@ def profile_of(args: argparse.Namespace) -> Profile | None:
     """The profile that `--config` names. A command without a solver reads the current folder's."""
     if getattr(args, "config", None) is not None:
         return read_profile(args.config)
-    needs_solver = hasattr(args, "config") and hasattr(args, "solver") and not _names_solver(args)
+    needs_solver = hasattr(args, "config") and _lacks_solver(args)
     return read_profile(profile.NAME) if needs_solver and os.path.lexists(profile.NAME) else None
 
 
@@ -84,7 +84,7 @@ def settings_of(args: argparse.Namespace) -> Settings:
         settings = settings.changed(
             **{name: value for name, value in args.profile.settings.items() if name in taken}
         )
-        if hasattr(args, "solver") and not _names_solver(args):
+        if _lacks_solver(args):
             settings = _with_solver_from(args.profile, settings, flags_for(flagged_keys(args)))
     given = flagged_settings(args)
     if "options" in given:
@@ -97,12 +97,11 @@ def settings_of(args: argparse.Namespace) -> Settings:
 
 def _with_solver_from(source: Profile, settings: Settings, overrides: Iterable[str]) -> Settings:
     """Advice is for the profile, and a line that repeats a run leaves out what the profile says."""
-    config = [] if source.path == profile.NAME else [f"--config={source.path}"]
     implied = frozenset({*settings.as_flags(), f"--task={as_task(settings.task).name}"})
     return replace(
         settings,
         spelling=Keys(FLAGS.time_scale_flag, source.path),
-        from_profile=FromProfile(implied, (*config, *overrides)),
+        from_profile=FromProfile(implied, (*profile.config_flags(source.path), *overrides)),
     )
 
 
@@ -144,8 +143,9 @@ def flagged_keys(args: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
-def _names_solver(args: argparse.Namespace) -> bool:
-    return any(kind in flagged_keys(args) for kind in KINDS)
+def _lacks_solver(args: argparse.Namespace) -> bool:
+    """Whether the command takes a solver by flags, and has been given none."""
+    return hasattr(args, "solver") and not names_solver(flagged_keys(args))
 
 
 def solver_of(args: argparse.Namespace) -> Adapter:
@@ -154,21 +154,22 @@ def solver_of(args: argparse.Namespace) -> Adapter:
 
 def described_solver(flagged: Description, source: Profile | None = None) -> Adapter:
     """The solver that the flags describe, with what else the profile says of it."""
-    named = any(kind in flagged for kind in KINDS)
-    if source and not named:
-        source.solver()  # so that an error in the profile names that file
+    named = names_solver(flagged)
     if not (named or source):
         raise ValueError(
             "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
             f"--solver or --ipasir. With qhidden init, that is saved in {profile.NAME}"
         )
-    described = dict(flagged)
-    for key, value in source.described.items() if source else ():
-        if key in flagged and isinstance(value, dict):
-            described[key] = value | flagged[key]
-        elif not (named and key in KINDS):
-            described.setdefault(key, value)
-    solver = solver_from(described, FLAGS.name, source.folder if source else "")
+    if source and not named:
+        solver = source.solver()  # before any flag is added, so that an error names the profile
+    if flagged:
+        described = dict(flagged)
+        for key, value in source.described.items() if source else ():
+            if key in flagged and isinstance(value, dict):
+                described[key] = value | flagged[key]
+            elif not (named and key in KINDS):
+                described.setdefault(key, value)
+        solver = solver_from(described, FLAGS.name, source.folder if source else "")
     if isinstance(solver, Program):
         for words in filter(None, [solver.words, solver.checker]):
             require_installed(words[0])

@@ -38,7 +38,7 @@ from pytest_qhidden.report.report_file import Test, write_report
 from pytest_qhidden.report.tables import Entry, entry_table
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import words_of
-from pytest_qhidden.solvers.keys import KEYS
+from pytest_qhidden.solvers.keys import KEYS, names_solver
 from pytest_qhidden.stats.calibration import Calibration, Family, default_q, members
 from pytest_qhidden.stats.comparison import Comparison
 from pytest_qhidden.stats.criteria import UNITS, Criteria
@@ -134,7 +134,8 @@ def _solver(text: str, args: argparse.Namespace) -> Adapter:
     """Each side gets what the profile says, if the profile is for a solver of its kind."""
 
     def described(kind: str, value: object, flagged: dict[str, Any]) -> Adapter:
-        fits = args.profile and (kind in args.profile.described or not args.profile.names_solver)
+        keys = args.profile.described if args.profile else {}
+        fits = kind in keys or not names_solver(keys)
         return arguments.described_solver(flagged | {kind: value}, args.profile if fits else None)
 
     if re.fullmatch(r"[\w.]+:[\w.]+", text):

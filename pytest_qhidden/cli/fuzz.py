@@ -39,7 +39,6 @@ from pytest_qhidden.inputs.formulas.drawing import core_size
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report import summary
 from pytest_qhidden.report.report_file import Test
-from pytest_qhidden.spelling import Keys
 from pytest_qhidden.tasks.solve import SOLVE
 
 _MAX_JOBS = 256
@@ -161,8 +160,8 @@ class _Fuzzing:
         self._line.clear()
         state, spelling = self.state, self._plan.settings.spelling
         lines = summary.remarks(state) + summary.cause_lines(state)
-        how = f"set in {spelling.path}" if isinstance(spelling, Keys) else "pass"
-        lines += summary.exclude_lines(state, spelling, how) + took + summary.count_lines(state)
+        lines += summary.exclude_lines(state, spelling, spelling.verb)
+        lines += took + summary.count_lines(state)
         text = "\n".join([why, *lines] if outcome else lines)
         whole = Test("campaign", outcome, text, reports.elapsed())
         try:

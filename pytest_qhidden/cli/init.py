@@ -70,12 +70,11 @@ def run(args: argparse.Namespace) -> int:
         return code
     given = arguments.flagged_settings(args)
     settings = {x: number_or_name(given[x]) for x in given if x in settings_at("suite")}
-    text = profile_text(found, settings | found.declared, context.workers)
+    text = profile_text(found, settings, context.workers)
     data = text.encode()
     with target.open("xb") as file:
         file.write(data)
-    config = [] if args.target == profile.NAME else [f"--config={args.target}"]
-    fuzz = system.command_line(["qhidden", "fuzz", *config])
+    fuzz = system.command_line(["qhidden", "fuzz", *profile.config_flags(args.target)])
     print(printable(f"{text}\nwrote {target}. Read it, and then run: {fuzz}"))
     return 0
 

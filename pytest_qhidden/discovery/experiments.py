@@ -11,25 +11,19 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.transforms import unsatisfiable_twin
 
 _VALUES = 0x2D35_96C9_A65A  # a bit for each variable. Any three in a row have both values
-_COMMENTS = {
-    "complete": "It gives up on each formula that has no model.",
-    "require_model": "It prints no model, so only its SAT or UNSAT is checked. If a flag makes it "
-    "print a model, add that flag, and run qhidden init again.",
-}
 
 
 @dataclass
 class Findings:
     described: dict[str, Any]  # the solver's keys, which start as the user gave them
     settings: Settings
-    declared: dict[str, bool] = field(default_factory=dict)  # the settings that were found
-    comments: dict[str, str] = field(default_factory=dict)  # for the profile, by key or topic
+    turned_off: list[str] = field(default_factory=list)  # settings that the solver cannot meet
     runs: list[Judged] = field(default_factory=list)  # each judged by all that was found
     may_give_up: bool = False  # its answer on a formula with no model need not mean UNSAT
 
     def turn_off(self, setting: str) -> None:
         """Note that the solver lacks what this setting demands."""
-        self.declared[setting], self.comments[setting] = False, _COMMENTS[setting]
+        self.turned_off.append(setting)
         self.settings = self.settings.changed(**{setting: False})
 
 

@@ -11,6 +11,7 @@ from pytest_qhidden.discovery.experiments import Findings
 from pytest_qhidden.discovery.recording import Recording, record
 from pytest_qhidden.engine.records import Judged
 from pytest_qhidden.engine.workers import Workers
+from pytest_qhidden.process.job import is_own_exit_code
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.crashes import runtime_error
 from pytest_qhidden.solvers.program import Program
@@ -216,7 +217,7 @@ def _sample(recording: Recording) -> formats.Sample:
 def _has_crashed(recording: Recording) -> bool:
     """Whether a run has a sign of a crash, so that its exit code and last words are no habit."""
     code, stderr = recording.code or 0, recording.judged.output.stderr
-    if not (0 <= code <= 125 or code == 255):  # a signal, also as a shell reports it
+    if not is_own_exit_code(code):
         return True
     complains = code not in (0, 10, 20) and _COMPLAINT.search(stderr + recording.text[-200:])
     return bool(complains or runtime_error(stderr) or runtime_error(recording.text[-5000:]))

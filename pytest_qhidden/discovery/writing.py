@@ -25,6 +25,11 @@ _COMMENTS = {
     "takes": "It takes the formula in DIMACS.",
     "unsat": "The Python value that it returns for a formula with no model.",
 }
+_TURNED_OFF = {
+    "complete": "It gives up on each formula that has no model.",
+    "require_model": "It prints no model, so only its SAT or UNSAT is checked. If a flag makes it "
+    "print a model, add that flag, and run qhidden init again.",
+}
 _IF_IT_GIVES_UP = {
     "prints.unsat": " If that only means that it gives up, rename this key to prints.unknown, and "
     "set complete = false.",
@@ -36,7 +41,8 @@ _IF_IT_GIVES_UP = {
 def profile_text(found: Findings, settings: dict[str, Any], workers: Workers) -> str:
     """Only dotted keys are used, so that a line which the user appends is in no table."""
     described, solver = dict(found.described), solver_from(found.described)
-    comments, remarks = _COMMENTS | found.comments, []
+    settings = settings | dict.fromkeys(found.turned_off, False)
+    comments, remarks = _COMMENTS | {name: _TURNED_OFF[name] for name in found.turned_off}, []
     for key, more in _IF_IT_GIVES_UP.items():
         comments[key] += more if found.may_give_up else ""
     counted = next((x.result for x in found.runs if x.result.steps is not None), None)

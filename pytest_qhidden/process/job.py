@@ -80,6 +80,11 @@ def exit_crash(code: int) -> Crash:
     return Crash(name, f"was killed by {name}")
 
 
+def is_own_exit_code(code: int) -> bool:
+    """Whether a program may have chosen the code, and no signal or shell has set it."""
+    return 0 <= code <= 125 or code == 255
+
+
 def exception_crash(error: BaseException) -> Crash:
     if isinstance(error, ProgramCrashed):
         return error.crash

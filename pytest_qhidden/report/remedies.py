@@ -4,6 +4,7 @@ import re
 
 from pytest_qhidden.cnf.formula import Formula, used_variables
 from pytest_qhidden.engine.records import Bug
+from pytest_qhidden.process.job import is_own_exit_code
 from pytest_qhidden.tasks.faults import Verdict
 
 _TINY = 20  # variables; nobody is helped by smaller formulas than that
@@ -82,7 +83,8 @@ def _for_a_function(bug: Bug) -> list[str]:
     return []
 
 
-def _quiet_exit(bug: Bug) -> str:
-    """The exit code, if the solver has reported no error, and no shell has seen a signal."""
-    match = re.fullmatch(r"exit ([1-9]\d?|1[01]\d|12[0-5]|255)", bug.fault.cause)
-    return match[1] if match and not bug.fault.place else ""
+def _quiet_exit(bug: Bug) -> int:
+    """The solver's own exit code if the solver has reported no error, or else 0."""
+    match = re.fullmatch(r"exit (\d+)", bug.fault.cause)
+    code = int(match[1]) if match and not bug.fault.place else 0
+    return code if is_own_exit_code(code) else 0

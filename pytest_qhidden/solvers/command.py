@@ -24,8 +24,9 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import kill_descendants
 
 OPTIONS = "{options}"
-PLACEHOLDER = re.compile(r"\{(cnf|out|proof|seed)\}")
-_NAMES = "cnf", "out", "proof", "seed", "options"
+_IN_A_WORD = "cnf", "out", "proof", "seed"
+_NAMES = *_IN_A_WORD, "options"
+PLACEHOLDER = re.compile(rf"\{{({'|'.join(_IN_A_WORD)})\}}")
 _IN_BRACES = re.compile(r"(?<!\$)\{([A-Za-z][\w-]*)\}|^\{()\}$")
 _EXAMPLES = {
     "command": "cadical {cnf}",
@@ -64,8 +65,10 @@ def _check_placeholders(word: str) -> None:
     is_script = re.search(r"""[\s'"]""", word)
     for match in _IN_BRACES.finditer(word):
         name = match[1] or ""
+        if name in _NAMES:
+            continue
         close = get_close_matches(name.lower(), _NAMES, n=1, cutoff=0.65)
-        if name not in _NAMES and (close or not is_script):
+        if close or not is_script:
             hint = f"did you mean {{{close[0]}}}? " if close else ""
             known = ", ".join(f"{{{each}}}" for each in _NAMES)
             raise ValueError(f"unknown placeholder {match[0]}: {hint}Choose from {known}")

@@ -67,3 +67,7 @@ def flags_for(described: Description) -> tuple[str, ...]:
         else:
             words.append(f"{flag}={value if isinstance(value, str) else system.quoted(value)}")
     return tuple(words)
+
+
+def names_solver(described: Description) -> bool:
+    return any(kind in described for kind in KINDS)

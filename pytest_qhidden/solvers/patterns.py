@@ -37,7 +37,7 @@ class Patterns:
             # By position, any other word stands for a variable that has no value.
             other = r"|[-\w?]+" if self._by_position else ""
             either = f"(?P<false>{false})|(?P<true>{texts['true']}){other}"
-            self._value = re.compile(regex("prints", either, "free of flags").pattern, re.MULTILINE)
+            self._value = regex("prints", either, "free of flags", re.MULTILINE)
 
     def statuses(self, text: str) -> dict[Kind, str]:
         """Each answer whose pattern is found in the output, with the words that were found."""
@@ -85,7 +85,7 @@ class Patterns:
 
 def _compiled(key: str, text: str) -> re.Pattern[str]:
     name, wanted = f"prints.{key}", _WANTED[one_of("key of prints", key, _WANTED)]
-    pattern = re.compile(regex(name, text, wanted).pattern, re.MULTILINE)
+    pattern = regex(name, text, wanted, re.MULTILINE)
     if key == "model":
         fits = pattern.groups == 1
     else:

@@ -177,6 +177,9 @@ class Program(Adapter):
     def has(self, placeholder: str) -> bool:
         return any(placeholder in word for word in self.words)
 
+    def _may_answer_with(self, code: int) -> bool:
+        return code in (0, 10, 20, *self.exit_codes)
+
     def _keywords(self) -> dict[str, Any]:
         keywords = {
             "exit_codes": self.exit_codes,
@@ -312,7 +315,7 @@ class Program(Adapter):
                 if whole and result:
                     with Path(folder, _OUT).open("rb") as file:
                         text.extend(file.read(limits.MAX_OUTPUT_BYTES + 1))
-                if len(text) > limits.MAX_OUTPUT_BYTES and code in (0, 10, 20, *self.exit_codes):
+                if len(text) > limits.MAX_OUTPUT_BYTES and self._may_answer_with(code):
                     limit = f"{limits.MAX_OUTPUT_BYTES >> 20} MiB"
                     why = f"{self.name} prints over {limit}, too much to read: turn its log off"
                     raise NotJudged(why, tolerated=True)
@@ -350,7 +353,7 @@ class Program(Adapter):
                 code = self._run(folder, [text.encode()], seed, output.extend, Stopwatch())
                 with suppress(FileNotFoundError):
                     output += Path(folder, _OUT).read_bytes()
-            if code not in (0, 10, 20, *self.exit_codes):
+            if not self._may_answer_with(code):
                 raise ProgramCrashed(exit_crash(code))
             return (self.parse or str)(output.decode(errors="replace"))
 

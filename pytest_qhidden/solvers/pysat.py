@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden.arguments import one_of
-from pytest_qhidden.cnf.notation import LITERALS
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
@@ -172,4 +171,4 @@ class PySat(Incremental):
             steps = solver.accum_stats()["conflicts"]
         except NotImplementedError:
             steps = None
-        return Claim("sat" if models else "unsat", models, steps, form=LITERALS)
+        return Claim("sat" if models else "unsat", models, steps)

@@ -120,8 +120,9 @@ def _by_blocking(
         instance = solver.new(clauses, cnf.n, seed, watch)
         while len(models) < most:
             claim = read_answer(solver.answer(instance, cnf.n), cnf.n, cnf.top)
-            readings = claim.readings()
-            claim = readings.get(form) or readings.get(STATUS, claim)
+            if claim.other_readings:
+                readings = claim.readings()
+                claim = readings.get(form) or readings.get(STATUS, claim)
             if claim.kind == "unsat":
                 break
             if not claim.models:
