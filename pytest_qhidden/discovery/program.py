@@ -14,6 +14,7 @@ from pytest_qhidden.engine.workers import Workers
 from pytest_qhidden.process.job import is_own_exit_code
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.crashes import runtime_error
+from pytest_qhidden.solvers.output import nearest_form
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.transforms import require_formula
@@ -25,9 +26,7 @@ _COMPLAINT = re.compile(
     re.IGNORECASE,
 )
 _SAYS_UNSAT = re.compile(r"(un|in|not |non-?)sat(?!isfied)", re.IGNORECASE)
-_GIVES_UP = re.compile(
-    r"unknown|indet|time.?d?.?out|out of time|g[ai]v\w+ up|cutoff|\bmax|limit", re.IGNORECASE
-)
+_GIVES_UP = re.compile(r"unknown|indet|time.?d?.?out|out of time|g[ai]v\w+ up", re.IGNORECASE)
 _MEANINGS = {Verdict.SOLVED: "sat", Verdict.REFUTED: "unsat", Verdict.GAVE_UP: "unknown"}
 
 
@@ -155,9 +154,11 @@ class ProgramStudy:
             or (has_own_code and not formats.is_status(words))
         ):
             return
+        # Giving up excuses a run, so words that could also mean UNSAT are held to that.
+        only_gives_up = _GIVES_UP.search(words) and nearest_form(words) != "s UNSATISFIABLE"
         if _SAYS_UNSAT.search(words):
             self._declare(unsat=pattern)
-        elif _GIVES_UP.search(words) or self.found.settings.allow_give_up:
+        elif only_gives_up or self.found.settings.allow_give_up:
             self._declare(unknown=pattern)
         else:  # "no solution found" may also be what a local search says at its cutoff
             self._declare(unsat=pattern)

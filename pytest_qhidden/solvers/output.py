@@ -346,6 +346,11 @@ class Printed(NamedTuple):
     def _meanings(self) -> dict[int, Kind]:
         return _EXIT_CODES | dict(self.exit_codes)
 
+    @property
+    def needs_answer(self) -> bool:
+        """Whether the exit code is a crash unless a certain answer goes with that code."""
+        return self.code in _BESIDE and self.code not in self.exit_codes
+
     def check_exit_code(self, statuses: dict[Kind, str]) -> None:
         """Raise ProgramCrashed unless the exit code goes with these answers."""
         code, beside = self.code, _BESIDE_CLASP if self.stdout.clasp else _BESIDE

@@ -329,15 +329,17 @@ class Program(Adapter):
     def as_declared(self, printed: Printed, watch: Stopwatch) -> Printed:
         """The output, given what the user has said of the program's exit codes and format."""
         codes = {code: cast(Kind, x) for code, x in self.exit_codes.items() if x != "any"}
-        goes_with_any = self.exit_codes.get(printed.code or 0) == "any"
-        printed = printed._replace(exit_codes=codes, code=0 if goes_with_any else printed.code)
+        if self.exit_codes.get(printed.code or 0) == "any":
+            printed = printed._replace(code=0)  # without any meaning that the user has given to 0
+        else:
+            printed = printed._replace(exit_codes=codes)
         with watch.blameless():
             return self.prints.applied(printed) if self.prints else printed
 
     def parsed(self, printed: Printed, unroll: Callable[[Any], Any]) -> Any:
         """What `parse` makes of the output, or else a claim that says why it cannot be read."""
         assert self.parse is not None
-        if printed.code not in (15, 30):  # each goes only with a certain answer
+        if not printed.needs_answer:  # or else the caller checks the code against the answer
             printed.check_exit_code({})
         try:
             return unroll(self.parse(printed.text))

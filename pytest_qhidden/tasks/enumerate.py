@@ -95,6 +95,8 @@ def _enumerate(
         if solver.parse:
             value = solver.parsed(printed, partial(_gathered, most=most))
             listed = _read_returned(value, cnf.n, cnf.top, most)
+            if printed.needs_answer:
+                printed.check_exit_code({listed.claim.kind: ""})
         else:
             listed = _read_printed(printed)
         counted = listed.claim.steps is not None

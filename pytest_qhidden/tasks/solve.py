@@ -67,7 +67,8 @@ def _parsed(solver: Program, printed: Printed, cnf: Cnf) -> Claim:
     claim = read_answer(solver.parsed(printed, partial(unrolled, n=cnf.n)), cnf.n, cnf.top)
     shown = claim.shown.replace("returned", "printed what its parser reads as", 1)
     claim = replace(claim, shown=shown, returned="", proof=claim.proof or printed.any_proof())
-    if claim.kind != "unreadable" and not claim.other_readings:
+    has_one_kind = all(other.kind == claim.kind for other in claim.other_readings)
+    if claim.kind != "unreadable" and has_one_kind:
         printed.check_exit_code({claim.kind: claim.kind.upper()})
     return printed.with_steps(claim) if claim.steps is None else claim
 

@@ -157,3 +157,11 @@ def test_no_value_of_an_incomplete_function_is_taken_for_unsat(qhidden):
     Path("habits.py").write_text("from solvers import right\nsolve = lambda c: right(c) or None")
     assert qhidden("init --incomplete --solver habits:solve")[0] == 0
     assert "unsat" not in tomllib.loads(Path("qhidden.toml").read_text())
+
+
+@pytest.mark.parametrize("words", ["MaxSolver says no", "no solution, and no timeout"])
+def test_words_that_may_mean_unsat_do_not_excuse_a_false_unsat(init, qhidden, words):
+    profile = init(on_unsat=f"echo {words}")[2]
+    assert ("unsat" in profile["prints"], "complete" in profile) == (True, False)
+    Path("sat.sh").write_text(f"echo {words}")
+    assert "FalseUnsat" in qhidden(f"{FUZZ} --first")[1]

@@ -142,3 +142,21 @@ def test_a_parser_that_does_not_end_is_no_fault_of_the_solver(monkeypatch):
     monkeypatch.setattr("pytest_qhidden.process.supervise._READING", 0.2)
     with pytest.raises(NotJudged, match="check parse"):
         run("true", parse=spin)
+
+
+def test_a_code_that_goes_with_any_answer_does_not_take_the_meaning_of_0():
+    codes = {0: "unsat", 3: "any"}
+    assert run("exit 0", UNSAT, exit_codes=codes).verdict == "refuted"
+    assert run("exit 3", UNSAT, exit_codes=codes).verdict == "unreadable"
+
+
+def test_a_parsers_answer_must_fit_the_exit_code_in_each_of_its_forms():
+    unit = Formula([[1]], [1])  # whose model is a literal, and also a value
+    assert run("echo '<1>'; exit 10", unit, parse=parse).verdict == "solved"
+    assert run("echo '<1>'; exit 20", unit, parse=parse).verdict == "crashed"
+
+
+@pytest.mark.parametrize(("code", "verdict"), [(30, "solved"), (15, "crashed")])
+def test_a_parsed_list_of_models_must_fit_the_exit_code(code, verdict):
+    lister = command_solver(["sh", "-c", f"exit {code}"], parse=lambda text: [[1, -2]])
+    assert run_solver(lister, SAT, task="enumerate").verdict == verdict
