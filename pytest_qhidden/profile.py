@@ -31,7 +31,7 @@ class Profile:
     def solver(self) -> Adapter:
         with _naming(self.path):
             if not names_solver(self.described):
-                raise ValueError(f"it names no solver: set one of {', '.join(KINDS)}")
+                raise ValueError(f"the profile names no solver: set one of {', '.join(KINDS)}")
             return solver_from(self.described, folder=self.folder)
 
 

@@ -78,7 +78,7 @@ class SolverSuite:
     solver: ClassVar[Any] = None
     """A function, a class with `add_clause` and `solve`, or an adapter."""
     config: ClassVar[Any] = None
-    """The path of a profile, from the test's file on. The class's own attributes override it."""
+    """A profile's path, relative to the test file. The class's own attributes come first."""
     test_traces: ClassVar[Any] = ...
     """A test if the solver is incremental. None leaves it out."""
     test_known: ClassVar[Any] = ...

@@ -114,5 +114,5 @@ def _what_was_seen(judged: Judged) -> str:
         if last := text.strip().splitlines()[-20:]:
             lines += [f"  from {name}:", *(f"    {line:.200}" for line in last)]
     if "no model" in judged.fault.hints:
-        lines.append("If it gives no model at all, pass --no-model.")
+        lines.append("If the solver gives no model at all, pass --no-model.")
     return "\n".join([*lines, _HOW_TO_PARSE] if judged.solver.shell_command else lines)

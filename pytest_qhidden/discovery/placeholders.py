@@ -15,9 +15,9 @@ from pytest_qhidden.tasks.solve import SOLVE
 _SEED = re.compile(r"(rnd|random)?[-_]?seed|random", re.IGNORECASE)
 _PROOF = re.compile(r"(drat|drup|lrat|proof|cert\w*)([-_]?(file|out(put)?|path))?", re.IGNORECASE)
 _GAINS = {
-    OPTIONS: "fuzzes the options in its help, which reaches far more of its code",
+    OPTIONS: "fuzzes the options in the help, which reaches far more of the solver",
     "{seed}": "makes each run repeatable",
-    "{proof}": "has its proofs checked",
+    "{proof}": "has the proofs checked",
 }
 
 
@@ -39,7 +39,7 @@ class Suggestions:
             self._try("{proof}", commands, Case(SOLVE, experiments.unsatisfiable(self.settings)[0]))
         self._try("{seed}", self._with_flag(_SEED, "{seed}"), satisfiable)
         if not any("{seed}" in x for x in self.words) and re.search(r"(?i)\bseed\b", help.text):
-            self.sentences.append(f"Its help speaks of a seed, and {{seed}} {_GAINS['{seed}']}.")
+            self.sentences.append(f"The help names a seed, and {{seed}} {_GAINS['{seed}']}.")
         named = [name for name in help.spellings if name not in ("h", "help", "version")]
         fixed = help.set_by(self.words)
         if option := next((x for x in help.space().values() if x.name not in fixed), None):
@@ -50,7 +50,7 @@ class Suggestions:
             )
         elif named:
             self.sentences.append(
-                f"Its help has options, but not their values. To fuzz an option, put {OPTIONS} in "
+                f"The help has options, but not their values. To fuzz an option, put {OPTIONS} in "
                 "the command, and list its values as in options.restarts = [1, 100]."
             )
 

@@ -16,24 +16,24 @@ from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.tasks.faults import Verdict
 
 _COMMENTS = {
-    "exit_codes": "What its own exit codes mean. Any other code but 0, 10 and 20 is a crash.",
-    "prints.model": "The group in this regular expression has the values of its model.",
-    "prints.true": "How it writes the value of a variable.",
-    "prints.sat": "What it prints for a formula with a model.",
-    "prints.unsat": "What it prints for a formula with no model.",
-    "prints.unknown": "What it prints when it gives up.",
-    "takes": "It takes the formula in DIMACS.",
-    "unsat": "The Python value that it returns for a formula with no model.",
+    "exit_codes": "What the program's own exit codes mean.",
+    "prints.model": "The group in this regular expression has the values of a model.",
+    "prints.true": "How the program writes the value of a variable.",
+    "prints.sat": "What the program prints for a formula with a model.",
+    "prints.unsat": "What the program prints for a formula with no model.",
+    "prints.unknown": "What the program prints when it gives up.",
+    "takes": "The function takes the formula in DIMACS.",
+    "unsat": "The Python value that the solver returns for a formula with no model.",
 }
 _TURNED_OFF = {
-    "complete": "It gives up on each formula that has no model.",
-    "require_model": "It prints no model, so only its SAT or UNSAT is checked. If a flag makes it "
-    "print a model, add that flag, and run qhidden init again.",
+    "complete": "The solver gives up on each formula that has no model.",
+    "require_model": "The program prints no model, so only its SAT or UNSAT is checked. If a flag "
+    "makes the program print a model, add that flag, and run qhidden init again.",
 }
 _IF_IT_GIVES_UP = {
-    "prints.unsat": " If that only means that it gives up, rename this key to prints.unknown, and "
+    "prints.unsat": " If those words only mean giving up, rename this key to prints.unknown, and "
     "set complete = false.",
-    "unsat": " If that only means that it gives up, have it return None, and set complete = false "
+    "unsat": " If that value only means giving up, return None instead, and set complete = false "
     "in place of this key.",
 }
 
@@ -47,16 +47,16 @@ def profile_text(found: Findings, settings: dict[str, Any], workers: Workers) ->
         comments[key] += more if found.may_give_up else ""
     counted = next((x.result for x in found.runs if x.result.steps is not None), None)
     if counted:
-        remarks += _comment(f"It reports its {counted.unit}.")
+        remarks += _comment(f"The solver reports its {counted.unit}.")
     if solver.incremental:
-        remarks += _comment("It is incremental, so it also gets traces of calls.")
+        remarks += _comment("The solver is incremental, so it also gets traces of calls.")
     if isinstance(solver, Program):
         source = "a file" if solver.has("{cnf}") else "standard input"
         usual = "" if solver.own_format else ", and answers in a usual form"
-        comments["command"] = f"It reads the formula from {source}{usual}."
+        comments["command"] = f"The program reads the formula from {source}{usual}."
         outputs = [x.output.stdout for x in found.runs if x.verdict is Verdict.SOLVED]
         if not (counted or solver.steps) and (pattern := formats.steps_pattern(outputs)):
-            described["steps"], comments["steps"] = pattern, "The group is its count of steps."
+            described["steps"], comments["steps"] = pattern, "The group is the count of steps."
         remarks += _suggestions(Suggestions(solver, found.settings, workers))
     lines = []
     for key, value in (_dotted(described) | settings).items():

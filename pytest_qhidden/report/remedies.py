@@ -57,14 +57,12 @@ def _for_a_program(bug: Bug) -> list[str]:
     miscalled = fault.kind is not Verdict.WRONG_MODEL or "empty model" in fault.hints
     if bug.minimized.on_anything and miscalled and not fault.sanitizer:
         found.append(
-            "it fails on any formula: qhidden init finds out whether it takes a path or standard "
-            "input, and how it answers"
+            "the program fails on any formula: qhidden init finds out whether it takes a path or "
+            "standard input, and how it answers"
         )
     if fault.kind is Verdict.UNREADABLE and "no model" not in fault.hints:
         declare = keyword("command_solver", "parse")
-        found.append(
-            f"if it has a format of its own, run qhidden init, or read that with {declare}"
-        )
+        found.append(f"for a format of the program's own, run qhidden init, or use {declare}")
     return found
 
 
@@ -76,7 +74,7 @@ def _for_a_function(bug: Bug) -> list[str]:
         return [f"if {sign} means UNSAT, declare that with {keyword('python_solver', 'unsat')}"]
     if bug.minimized.on_anything and fault.cause in ("TypeError", "AttributeError"):
         declare = keyword("python_solver", "takes")
-        return [f"if it takes DIMACS as a path or as text, declare that with {declare}"]
+        return [f"if the function takes DIMACS as a path or as text, declare that with {declare}"]
     if code := _quiet_exit(bug):
         instead = "command_solver(parse=...)"
         return [f"if the exit code {code} is an answer, run the program with {instead}"]

@@ -42,7 +42,7 @@ KEYS = {
         "a program to judge the proof, as in 'drat-trim {cnf} {proof}'",
     ),
     "takes": Key("solver", "--takes WHAT", "what a function gets: clauses (default), path or text"),
-    "unsat": Key("solver", "--unsat VALUE", "what it returns for UNSAT, or MODULE:EXCEPTION"),
+    "unsat": Key("solver", "--unsat VALUE", "a function's value for UNSAT, or MODULE:EXCEPTION"),
     "options_env": Key(
         "ipasir",
         "--options-env TEMPLATE",

@@ -71,7 +71,7 @@ def command_solver(
             code that goes with any answer.
         steps: A regular expression whose one group is the count of steps, in a line of its output.
         checker: A program to judge the proof, in any format: `"drat-trim {cnf} {proof}"`.
-        prints: Regular expressions for a format of its own, as `qhidden init` writes them.
+        prints: Regular expressions for the program's own format, as `qhidden init` writes them.
         parse: A function from the program's output to what a Python solver would return.
     """
     words = words_of(command)

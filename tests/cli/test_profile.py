@@ -135,6 +135,6 @@ def test_a_suite_reads_its_profile_beside_its_file_and_its_own_attributes_win(pr
     result = project.runpytest("-k", "tabs or all_eight", "--qhidden-minimize=0")
     result.assert_outcomes(passed=3, failed=1)
     (project.path / "deep" / "qhidden.toml").write_text("exit_codes.1 = 'sat'")
-    project.runpytest().stdout.fnmatch_lines(["*qhidden.toml: it names no solver*"])
+    project.runpytest().stdout.fnmatch_lines(["*qhidden.toml: the profile names no solver*"])
     describe(project.path / "deep", "exlude = []")
     project.runpytest().stdout.fnmatch_lines(["*qhidden.toml: unknown key 'exlude': did you mean*"])
