@@ -14,6 +14,8 @@ MAX_UNIQUE_VARIABLES = 10_000
 UNIQUE_SECONDS = 20.0
 
 MAX_PROOF_BYTES = 4 * 2**30
+MAX_SAVED_PROOF_BYTES = 16 * 2**20
+MAX_LEMMA_CALLS = 1_000_000  # of check_lemma, in one run
 MAX_RUNS = 100  # on one input, which are compared with each other
 MAX_MEASURED_LITERALS = 200_000_000  # in all the formulas of one measurement
 MAX_OUTPUT_BYTES = 2**26  # of a program whose format is its own

@@ -251,6 +251,7 @@ class Settings:
     debugger_exits: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     censor: bool = False  # running out of budget is a result, as in statistics, and no failure
     shares_worker: bool = False  # a library's runs may share a worker, which saves most of the cost
+    whole_stacks: bool = False  # AddressSanitizer finds each caller of malloc and free, slowly
     minimizes_on_request: bool = False  # minimizing is all that the user waits for
 
     def changed(self, spelled: Callable[[str], str] = str, /, **given: Any) -> Self:

@@ -52,7 +52,7 @@ def follow(language, text):
         Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
 
 
-@pytest.mark.parametrize("name", ["python", "native", "local-search", "nightly"])
+@pytest.mark.parametrize("name", ["python", "native", "wrong-lemma", "local-search", "nightly"])
 def test_following_it(project, monkeypatch, name):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     # So that no load cuts a minimization short. A suite would spend the time on its size.

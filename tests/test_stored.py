@@ -25,6 +25,7 @@ def fields(data):
 def test_format_4_keeps_its_task_its_budget_and_that_it_must_be_answered():
     folder = STORED / "format-4"
     assert read_dimacs(folder / "answer.cnf").saved.must_answer
+    assert read_dimacs(folder / "proof.cnf").saved.with_proof
     assert read_dimacs(folder / "budget.cnf").saved.budget == ("memory", 60 * 2**20)
     assert read_dimacs(folder / "task.cnf").saved.task == "mysat:KeepsTheModel"
     assert read_trace(folder / "budget.trace.txt").saved.budget == ("within", 0.5)

@@ -37,7 +37,7 @@ def test_a_program_passes_in_every_layout(project):
 
 
 def test_it_finds_the_maplesat_crash_unless_that_is_excluded(project):
-    body = ["solver = pysat_solver('maplesat')"]
+    body = ["solver = pysat_solver('maplesat', with_proof=False)"]
     assert "SIGSEGV" in failed(project, body, "-k", "edge")["test_edge_case[empty_formula]"]
     body.append("exclude = ['no_clauses', 'tautologies']")
     assert failed(project, body, "-k", "edge or feature[ or no_clauses") == {}

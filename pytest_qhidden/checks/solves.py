@@ -43,9 +43,9 @@ def assert_satisfies(formula: Cnf, answer: object) -> None:
     cnf, settings = require_cnf(formula), current().settings
     with off_the_deadline(), scratch.sharing():
         claim = read_answer(answer, cnf.n, cnf.top)
-        fault = Oracle("the solver", settings).judge_claim(claim, cnf)[0]
-    if fault:
-        bug = Bug.without_run(fault, Case(SOLVE, cnf), settings)
+        faults = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)[0]
+    if faults:
+        bug = Bug.without_run(faults[0], Case(SOLVE, cnf), settings, others=tuple(faults[1:]))
         raise failure_for(bug.with_minimized(remark="no, that takes the solver: use assert_solves"))
 
 
@@ -68,8 +68,8 @@ def assert_solves(
     """Run `solver` on `formula` in a worker, and raise a `SolverFailure` unless it is right.
 
     Args:
-        solver: A callable that takes the clauses, and `n` or `seed` if it has such parameters;
-            a class with `add_clause` and `solve`; or an adapter.
+        solver: A callable that takes the clauses, and `n`, `seed` or `check_lemma` if it has such
+            parameters; a class with `add_clause` and `solve`; or an adapter.
         formula: A `Formula`, or a `Cnf`, for which PySAT referees a claim of UNSAT.
         within: Wall time, in seconds or as in "500ms"; by default 10 s, or `qhidden_within`.
         cpu: CPU time, with the solver's threads and child processes.

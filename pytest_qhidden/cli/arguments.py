@@ -12,6 +12,7 @@ from typing import Any, cast
 from pytest_qhidden import profile
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.checks.context import current, under_debugger
+from pytest_qhidden.cli import terminal
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.reader import parse_dimacs, read_dimacs
 from pytest_qhidden.cnf.writer import write_chunks
@@ -27,6 +28,8 @@ from pytest_qhidden.solvers.program import Program, require_installed
 from pytest_qhidden.space import read_space
 from pytest_qhidden.spelling import Keys, Spelling, Value
 from pytest_qhidden.tasks import as_task
+
+_MAX_JOBS = 256
 
 
 class Flags(Spelling):
@@ -105,6 +108,20 @@ def _with_solver_from(source: Profile, settings: Settings, overrides: Iterable[s
     )
 
 
+def declare_jobs(parser: argparse.ArgumentParser) -> None:
+    about = "runs at once, also while minimizing (default: 1)"
+    parser.add_argument("-j", "--jobs", type=int, default=1, metavar="N", help=about)
+
+
+def jobs_of(args: argparse.Namespace) -> int:
+    jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
+    if jobs > 1 and not current().settings.isolate:
+        raise ValueError("--jobs needs workers: drop it, or drop isolate = false from the profile")
+    if jobs > (cores := os.cpu_count() or jobs):
+        terminal.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
+    return jobs
+
+
 def declare_output(parser: argparse.ArgumentParser) -> None:
     text = "folder for failing cases (default: qhidden-failures)"
     parser.add_argument("-o", "--output", default="qhidden-failures", help=text)
@@ -116,7 +133,7 @@ def declare_solver(
     parser.usage = f"%(prog)s [options] {usage}[--solver NAME | --ipasir LIBRARY | -- PROGRAM ARGS]"
     group = parser.add_argument_group(
         "the solver",
-        "In ARGS, {cnf}, {out}, {proof}, {seed} and {options} are filled in.\n"
+        "In ARGS, {cnf}, {out}, {proof}, {solution}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
     )
     if config:

@@ -27,7 +27,7 @@ from pytest_qhidden.tasks.solve import SOLVE
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
-    parser.add_argument("--proof", metavar="FILE", help="in DRAT or LRAT, for an answer of UNSAT")
+    parser.add_argument("--proof", metavar="FILE", help="in DRAT or LRAT, beside any answer")
     arguments.declare_keys(parser.add_argument, ["checker"])
 
 
@@ -49,24 +49,27 @@ def run(args: argparse.Namespace) -> int:
         except UnreadableText as error:
             raise ValueError(f"{args.answer}: {error}") from None
     claim = interpret(Printed(transcript.close()))
-    if args.proof is not None and claim.kind == "unsat":
+    # Beside any other answer, numbers in the output may be a model, and a proof need not exist.
+    has_own_file = args.proof not in (None, args.answer) and Path(args.proof).is_file()
+    if has_own_file or (args.proof is not None and claim.kind == "unsat"):
         if not Path(args.proof).is_file():
             raise ValueError(f"--proof {args.proof} is no file: name the one that the solver wrote")
         printed = claim.proof if args.proof == args.answer else None
         proof = printed or Proof(Path(args.proof).absolute()).within_limit()
         claim = replace(claim, proof=replace(proof, checker=checker, asked=True))
     settings = current().settings
-    fault, model = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)
-    if fault and claim.kind == "unsat" and cnf.saved.stray_zero:
+    faults, model = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)
+    if faults and claim.kind == "unsat" and cnf.saved.stray_zero:
         raise NotJudged(
             f"{args.file} has a stray 0 after its last clause, which some solvers read as an empty "
             "clause, and so answer UNSAT: delete that 0, and solve the file again"
         )
-    if fault:
-        raise failure_for(Bug.without_run(fault, Case(SOLVE, cnf), settings))
+    if faults:
+        others = tuple(faults[1:])
+        raise failure_for(Bug.without_run(faults[0], Case(SOLVE, cnf), settings, others=others))
     if model is not None:
         print(f"ok: the model satisfies all {cnf.m} clauses")
-    elif claim.proof and claim.proof.asked:
+    elif claim.kind == "unsat" and claim.proof and claim.proof.asked:
         print("ok: the proof shows that the formula is unsatisfiable")
     else:
         print("ok: the formula is", "unsatisfiable" if claim.kind == "unsat" else "satisfiable")

@@ -13,7 +13,6 @@ examples:
 
 import argparse
 import math
-import os
 import secrets
 from contextlib import closing
 from dataclasses import replace
@@ -41,7 +40,6 @@ from pytest_qhidden.report import summary
 from pytest_qhidden.report.report_file import Test
 from pytest_qhidden.tasks.solve import SOLVE
 
-_MAX_JOBS = 256
 _IN_JUNIT = {Status.FAIL: "failure", Status.NO_VERDICT: "error"}
 
 
@@ -49,7 +47,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--count", type=int, help="runs, with the edge cases (default without --time: 200)")
     add("--first", action="store_true", help="stop at the first new cause of failure")
-    add("-j", "--jobs", type=int, default=1, metavar="N", help="runs at once (default: 1)")
+    arguments.declare_jobs(parser)
     add("--seed", metavar="N|random", help="of the formulas (default: 0)")
     arguments.declare_output(parser)
     add("--resume", action="store_true", help="go on with the campaign in that folder, or start it")
@@ -61,15 +59,11 @@ def run(args: argparse.Namespace) -> int:
     settings, solver, folder = current().settings, arguments.solver_of(args), Path(args.output)
     count = None if settings.time else 200
     count = count if args.count is None else integer("--count", args.count, 1)
-    jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
-    if jobs > 1 and not settings.isolate:
-        raise ValueError("--jobs needs workers: drop it, or drop isolate = false from the profile")
+    jobs = arguments.jobs_of(args)
     reports.check(args)
     if (settings.lenient or settings.trust_options) and not settings.known:
         flag = "--lenient" if settings.lenient else "--trust-options"
         raise ValueError(f"{flag} is for the files of --known: give that too, or drop it")
-    if jobs > (cores := os.cpu_count() or jobs):
-        terminal.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
     with locked(folder):
         earlier = read_progress(folder) if args.resume else None
         settings = replace(settings, seed=_seed(args.seed, earlier))
@@ -102,7 +96,7 @@ class _Fuzzing:
         self.state = self._checkpoint.state
         if self._checkpoint.position:
             print(f"resuming after {counted(self.state.counts['runs'], 'run')}", flush=True)
-        minimizer = Minimizer(plan.run)
+        minimizer = Minimizer(plan.run, jobs=args.jobs)
         self._known = known = Known(minimizer, {file: plan.replay(file) for file in files})
         for file, each in known.bugs.items():
             print(printable(f"known: {file}: {each.scope}"), flush=True)

@@ -13,10 +13,12 @@ from pytest_qhidden.checks.context import current
 from pytest_qhidden.checks.one_case import require_verdict
 from pytest_qhidden.cli import arguments, terminal
 from pytest_qhidden.engine.campaign import Campaign
+from pytest_qhidden.engine.companions import companions
 from pytest_qhidden.engine.events import Found, Note, Ran
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.minimize import Minimizer
-from pytest_qhidden.files import require_writable
+from pytest_qhidden.engine.records import Bug
+from pytest_qhidden.files import require_writable, write_atomically
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +27,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a formula in DIMACS, or a saved trace")
     add("-o", "--output", default="-", help="for the small formula (default: stdout)")
     add("--seed", type=int, help="the solver's seed (default: saved, or from the clauses)")
+    arguments.declare_jobs(parser)
     arguments.declare_solver(parser, "FILE ")
 
 
@@ -40,9 +43,8 @@ def run(args: argparse.Namespace) -> int:
         ):
             raise ValueError(f"-o {args.output} would overwrite the original: name another file")
     settings = replace(context.settings, minimizes_on_request=True)
-    campaign = Campaign(
-        Minimizer(judge_of(solver, context.workers)), settings, progress=line.minimizing
-    )
+    minimizer = Minimizer(judge_of(solver, context.workers), jobs=arguments.jobs_of(args))
+    campaign = Campaign(minimizer, settings, progress=line.minimizing)
     for event in campaign.events([case]):
         match event:
             case Note():
@@ -50,10 +52,22 @@ def run(args: argparse.Namespace) -> int:
             case Found(bug):  # which after Ctrl-C is the best so far
                 line.clear()
                 arguments.write_output([bug.dumps(bug.smallest)], args.output)
-                saved = () if args.output == "-" else (args.output,)
+                saved = (
+                    () if args.output == "-" else (*_save_companions(bug, args.output), args.output)
+                )
                 terminal.tell(terminal.shown(replace(bug, saved=saved)))
             case Ran(judged):
                 require_verdict(judged)
     if not judged.fault:
         terminal.tell(f"ok: {solver.name} does not fail on the {case.inputs.unit}s of {args.file}")
     return 1 if judged.fault else 0
+
+
+def _save_companions(bug: Bug, output: str) -> list[str]:
+    """The files that were saved beside the output. A device or a pipe gets none."""
+    if not os.path.isfile(output) or os.path.islink(output):
+        return []
+    files = {output + suffix: data for suffix, data in companions(bug).items()}
+    for name, data in files.items():
+        write_atomically(Path(name), data)
+    return list(files)

@@ -23,7 +23,7 @@ from pytest_qhidden.engine.events import Found, Ran, Repeated, Unread
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug, Case
-from pytest_qhidden.engine.saved import beside, cases_among, duplicates, files_in
+from pytest_qhidden.engine.saved import beside, cases_among, companions_of, duplicates, files_in
 from pytest_qhidden.engine.state import State
 from pytest_qhidden.process.job import reason
 from pytest_qhidden.process.output import printable
@@ -149,7 +149,8 @@ def _prune(bugs: list[Bug], minimizer: Minimizer) -> str:
     if any(map(minimizer.fails_on_anything, one_of_each.values())):
         return "pruned nothing, since the solver fails on any formula: check its command"
     spare = [bug.file for bug in duplicates((x for x in bugs if x.file != "-"), minimizer)]
-    files = set(filter(os.path.isfile, (name for file in spare for name in (file, *beside(file)))))
+    names = (name for file in spare for name in (file, *beside(file), *companions_of(file)))
+    files = set(filter(os.path.isfile, names))
     for file in files:
         os.unlink(file)
     return f"pruned {counted(len(files), 'file')}"

@@ -57,6 +57,7 @@ class Saved:
     runs: int = 1  # how many runs must agree with each other
     recurs: Recurrence | None = None  # how often a flaky failure showed
     must_answer: bool = False  # even an incomplete solver must solve the input
+    with_proof: bool = False  # a solver that writes a proof only on request is asked for it
     budget: Limit | None = None  # the budget that the solver exceeded
     signature: Signature | None = None
     after: tuple[str, ...] = ()  # the files of the cases that must run first in the same process
@@ -70,7 +71,8 @@ class Saved:
     def format(self) -> int:
         """The oldest file format that holds these settings."""
         own_task = ":" in self.task  # as in MODULE:OBJECT
-        if self.must_answer or self.budget or self.signature or self.after or own_task:
+        demands = self.must_answer or self.with_proof or self.budget
+        if demands or self.signature or self.after or own_task:
             return 4
         if self.runs > 1 or self.recurs:
             return 3
@@ -85,6 +87,8 @@ class Saved:
             texts["recurs"] = "{} of {}".format(*self.recurs)
         if self.must_answer:
             texts["answer"] = "required"
+        if self.with_proof:
+            texts["proof"] = "required"
         if self.budget:
             texts["budget"] = "{} {:.12g}".format(*self.budget)
         if self.task:
@@ -102,6 +106,7 @@ SETTINGS = {
     "after": '["p cnf 1 1\\n1 0\\n"]',
     "answer": "required",
     "budget": "within 2.5, cpu 1 or memory 1000000",
+    "proof": "required",
     "recurs": "7 of 20",
     "runs": f"3, with at most {MAX_RUNS}",
     "seed": "7",
@@ -120,6 +125,8 @@ def read_setting(key: str, text: str) -> dict[str, Any]:
                 return {"signature": msgspec.json.decode(text, type=Signature)}
             case "answer", ["required"]:
                 return {"must_answer": True}
+            case "proof", ["required"]:
+                return {"with_proof": True}
             case "budget", ["within" | "cpu" | "memory" as setting, amount]:
                 return {"budget": Limit(setting, positive(key, float(amount)))}
             case "recurs", [failed, "of", runs] if 0 <= int(failed) < int(runs):

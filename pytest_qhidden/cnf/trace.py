@@ -84,6 +84,12 @@ class Trace(Input):
             **_interface(budgets, uses),
         )
 
+    @classmethod
+    def solving(cls, cnf: Cnf) -> "Trace":
+        """The calls that solve a formula."""
+        calls = [*(("add_clause", clause) for clause in cnf.clauses), ("solve", [])]
+        return cls(calls, cnf.hidden if isinstance(cnf, Formula) else None)
+
     @property
     def extras(self) -> set[str]:
         """The features that it needs of an interface, beyond adding clauses and solving."""

@@ -69,7 +69,7 @@ class Campaign:
         if isinstance(bug, Repeated):
             yield bug
             return False
-        bug, interrupt = self.examined(bug) if self.examines(bug.fault) else (bug, None)
+        bug, interrupt = self.examined(bug)
         if self.provisional:
             event: Found | Repeated = Found(bug)
         else:
@@ -94,6 +94,9 @@ class Campaign:
             self.progress(bug)
 
         try:
+            bug = self.minimizer.with_whole_stacks(bug)
+            if not self.examines(bug.fault):
+                return bug, None
             return self.triage.examine(bug, self.minimizer, self._where(bug), on_smaller), None
         except KeyboardInterrupt as interrupt:
             return bug, interrupt

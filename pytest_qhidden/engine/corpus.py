@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from pytest_qhidden.engine.companions import companions
 from pytest_qhidden.engine.records import Bug
 from pytest_qhidden.files import safe_name, write_atomically
 
@@ -37,8 +38,11 @@ class Corpus:
             bug.as_saved(case),
             small and bug.as_saved(small),
             bug.fault.asked,
-            for_program=bug.first.solver.shell_command is not None,
+            for_program=bug.keeps_text,
         )
+        to_replay, content = files.popitem()
+        files |= {to_replay + suffix: data for suffix, data in companions(bug).items()}
+        files[to_replay] = content
         try:
             folder = self.folder()
             if folder is None:

@@ -36,6 +36,7 @@ class SolverFailure(AssertionError):
             return None
         given = bug.case.input
         given = given.with_saved(task=bug.case.task.name) if bug.case.task.name else given
+        given = given.with_saved(with_proof=True) if bug.case.with_proof else given
         return bug.fault.asked or bug.case.inputs.shown(given)
 
     @property
@@ -91,9 +92,9 @@ class WrongCount(SolverFailure):
 
 
 class WrongProof(SolverFailure):
-    """The proof is empty, cut off or garbled, or has a wrong lemma, hint or id.
+    """The solver derived a clause, or propagated a literal, that does not follow.
 
-    Or the solver learnt a clause, or propagated a literal, that does not follow.
+    Or its proof is garbled, has a wrong hint or id, or goes with UNSAT and refutes nothing.
     """
 
 

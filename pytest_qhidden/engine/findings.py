@@ -35,6 +35,8 @@ def judge_outcome(
         if not (crashes or over_budget or answered_wrongly):  # doubt hides no finding
             raise
     findings = [*crashes, *wrong.values(), *over_budget]
+    # A wrong lemma is earlier than the crash that ends the run, but a sanitizer names a line.
+    findings.sort(key=lambda fault: (not fault.sanitizer, not fault.is_wrong_lemma))
     _require_sound_machine(findings, outcome)
     return judgement, findings
 

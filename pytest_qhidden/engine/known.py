@@ -59,7 +59,7 @@ class Known:
         self._minimizer, self.replays = minimizer, replays
         self.bugs: dict[str, KnownBug] = {}
         for file, judged in self.replays.items():
-            if judged.fault and (known := self._bug_in(Bug(judged))):
+            if judged.fault and (known := self._bug_in(judged)):
                 self.bugs[file] = known
         # Like a strict xfail, a case that does not fail as it did is no pass.
         self.stale: dict[str, Conclusion] = {}
@@ -67,11 +67,13 @@ class Known:
             if file not in self.bugs or isinstance(self.sift(judged), Bug):
                 self.stale[file] = _conclusion(judged)
 
-    def _bug_in(self, bug: Bug) -> KnownBug | None:
-        """The bug that a file was saved for, unless its replay shows another."""
-        signature = bug.case.input.saved.signature
-        if signature and signature.fault != bug.fault.lasting_label:
+    def _bug_in(self, replay: Judged) -> KnownBug | None:
+        """The bug that a file was saved for, unless its replay shows only other bugs."""
+        signature = replay.case.input.saved.signature
+        faults = [x for x in replay.faults if not signature or x.lasting_label == signature.fault]
+        if not faults:
             return None
+        bug = Bug(replay.led_by(faults[0]))
         if self._minimizer.fails_on_anything(bug):
             return None
         if not signature:  # as in a file from before format 4

@@ -1,7 +1,7 @@
 """From a bug to the same bug with a smaller case, also if it is flaky or a hang."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, takewhile
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 from pytest_qhidden import clock
 from pytest_qhidden.cnf.formula import Formula, used_variables
 from pytest_qhidden.cnf.saved import Options, Recurrence
+from pytest_qhidden.engine.parallel import in_parallel
 from pytest_qhidden.engine.records import Bug, Case, Judged, RunCase
 from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
 from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.inputs.search import HANG_VARIABLES, FindModel, Search, Stop, shrink_list
 from pytest_qhidden.settings import Settings
+from pytest_qhidden.solvers.options import space_of
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Verdict
 
@@ -64,6 +66,22 @@ def _shows(judged: Judged, bug: Bug) -> bool:
     return any(fault.symptom == bug.fault.symptom for fault in judged.faults)
 
 
+def _intervals(first: Judged) -> dict[str, range]:
+    """The values that fuzzing could draw for each of the case's options that is an interval."""
+    options = first.case.options
+    if not options:
+        return {}
+    space = first.solver.listed_options() | space_of(first.settings.options or {})
+    return {
+        name: option.values
+        for name, option in space.items()
+        if name in options
+        and option.kind == "interval"
+        and isinstance(option.values, range)
+        and option.can_take(options[name])
+    }
+
+
 def tiny_inputs(case: Case, settings: Settings, max_n: int = _TINY) -> Iterator[Any]:
     """A few dozen inputs of the case's kind that take a right solver no time."""
     max_n = min(max_n, _TINY)
@@ -87,6 +105,7 @@ class Minimizer:
     run: RunCase
     now: Callable[[], float] = clock.now
     find_model: FindModel = referee.find_model
+    jobs: int = 1  # candidates that may run at once
 
     def minimize(
         self,
@@ -116,6 +135,17 @@ class Minimizer:
         if may_be_miscalled and bug.smallest.length <= 1 and bug.fault.kind in _OF_A_WRONG_CALL:
             return bug.with_minimized(on_anything=self.recurs_on(trivial, bug))
         return bug
+
+    def with_whole_stacks(self, bug: Bug) -> Bug:
+        """The bug with the callers of malloc and free, if a sanitizer's report has such stacks."""
+        first = bug.first
+        if not (bug.fault.sanitizer and "allocated" in bug.fault.stack):
+            return bug
+        again = self.run(_variant(bug.case), replace(_full(first), whole_stacks=True))
+        for fault in again.faults:
+            if fault.symptom == bug.fault.symptom:
+                first = replace(first, fault=replace(bug.fault, stack=fault.stack))
+        return replace(bug, first=first)
 
     def why_not(self, bug: Bug) -> str:
         """The remark on a bug that is not to be minimized."""
@@ -180,28 +210,50 @@ class _Attempt:
         self._seeded = bug.first.result.seeded
         self._deadline = math.inf
         self._repeats = 1  # runs that a candidate gets to fail in
+        self._failed: dict[Hashable, Judged] = {}  # the last run that failed, by the search's key
         case, required = self._case, bug.first.solver.required_options
         start = self._inputs.planted(case.input, minimizer.find_model)
         unwanted = case.origin.excluded | case.task.costly_features
         self.search = Search(
             start,
             case.options,
-            self._fails_in_time,
+            self._test,
             minimizer.find_model,
             excluded=unwanted - self._inputs.features_of(start),
             fixed_options=case.options.keys() if input_only else required,
         )
+        if not bug.fault.is_time_out:  # which short intervals or a busy core could bring about
+            self.search = replace(self.search, intervals=_intervals(bug.first), jobs=minimizer.jobs)
 
     def fails_with_only(self, triggers: Triggers) -> bool:
         search = self.search
         reduced = self._inputs.with_only(search.start, triggers.oddities, search.excluded)
-        return search.also_fails(reduced, triggers.options)
+        return search.also_fails(reduced, search.only(triggers.options))
 
     def _run(self, given: Any, options: Options, settings: Settings) -> tuple[bool, Judged]:
         judged = self._run_case(_variant(self._case, input=given, options=options), settings)
         fails = _shows(judged, self._bug)
         self._seeded |= fails and judged.result.seeded
+        if fails:
+            self._failed[self.search.key(given, options)] = judged
         return fails, judged
+
+    def _test(self, candidates: list[Any], options: Options) -> list[bool]:
+        """Whether each candidate fails. An error waits until all runs have ended by themselves."""
+        if len(candidates) == 1:
+            return [self._fails_in_time(candidates[0], options)]
+
+        def attempt(given: Any) -> bool | Exception:
+            try:
+                return self._fails_in_time(given, options)
+            except Exception as error:
+                return error
+
+        results = [result for _, result in in_parallel(attempt, candidates, len(candidates))]
+        for result in results:
+            if isinstance(result, Exception):
+                raise result
+        return list(map(bool, results))
 
     def _fails_in_time(self, given: Any, options: Options) -> bool:
         def fails() -> bool:
@@ -328,17 +380,23 @@ class _Attempt:
         triggers = self._confirmed(triggers)
         bug, case, recurs = self._bug, self._case, self._bug.minimized.recurs
         given, options = self.search.best, self.search.options
+        run = self._failed.get(self.search.key(given, options))
+        # A run may hold a long proof, and a longer input does not become the best again.
+        length = self._inputs.length(given)
+        self._failed = {key: x for key, x in self._failed.items() if x.case.length <= length}
         seed = case.solver_seed if self._seeded else case.seed
         given = given.with_saved(
             seed=seed if self._seeded else given.saved.seed,
             options=options if given.options else {},
             task=case.task.name,
             runs=case.runs,
+            with_proof=case.with_proof,
             after=case.after,
         )
         first = replace(bug.first, result=replace(bug.first.result, seeded=self._seeded))
         return replace(bug, first=first).with_minimized(
             case=replace(case, input=given, seed=seed, options=options, recurs=recurs),
+            run=run and run.led_by(next(x for x in run.faults if x.symptom == bug.fault.symptom)),
             remark=remark,
             triggers=triggers,
         )

@@ -83,7 +83,7 @@ class Plan:
         self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
 
         able = {"", *solver.extras, "dimacs" * solver.reads_dimacs}
-        able.add("refutation" * (not settings.allow_give_up))
+        able.add("refutation" * (not (settings.allow_give_up or solver.takes_solution)))
         features = {name: x for task in tasks for name, x in task.inputs.features.items()}
         unfit = {name for name in features if features[name].requires not in able}
         unfit.update(solver.rejects)
@@ -95,8 +95,8 @@ class Plan:
         if left_out := sorted(unfit.intersection(named or ())):
             self.remarks["features"] = (
                 f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
-                "formula with no model a complete one, a call the method for it, and a PySAT back "
-                "end may reject a feature"
+                "formula with no model a complete solver without {solution}, a call the method for "
+                "it, and a PySAT back end may reject a feature"
             )
         self.features = {
             task: task.inputs.allowed(named and named & task.inputs.features.keys(), self.excluded)

@@ -9,7 +9,7 @@ from types import NoneType
 from typing import Any, NamedTuple
 
 from pytest_qhidden.arguments import integer
-from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import (
     Input,
@@ -24,7 +24,7 @@ from pytest_qhidden.inputs.kind import Inputs, Triggers
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.crashes import MEMORY_ERROR
-from pytest_qhidden.solvers.options import crippling
+from pytest_qhidden.solvers.options import Space, crippling
 from pytest_qhidden.solvers.refusals import Objection
 from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.task import Task
@@ -52,6 +52,7 @@ class Case:
     options: Options = field(default_factory=dict, hash=False)
     runs: int = 1  # how many runs must agree with each other
     must_answer: bool = False  # the input is so easy that even an incomplete solver must solve it
+    with_proof: bool = False  # a solver that writes a proof only on request is asked for it
     budget: Limit | None = None  # which holds unless the user sets that budget
     recurs: Recurrence | None = None  # how often the case has failed, if it is flaky
     after: tuple[str, ...] = ()  # the files of the cases that run before it in the same process
@@ -70,6 +71,7 @@ class Case:
             options=dict(saved.options) if options is None else checked_options(options),
             runs=saved.runs,
             must_answer=saved.must_answer,
+            with_proof=saved.with_proof,
             budget=saved.budget,
             recurs=saved.recurs,
             after=saved.after,
@@ -150,6 +152,9 @@ class Subject(NamedTuple):
     shell_command: Callable[[Options, str, int], str] | None = None
     runs_python: bool = False
     required_options: frozenset[str] = frozenset()
+    listed_options: Callable[[], Space] = dict
+    takes_solution: bool = False
+    environment: Callable[[Options], dict[str, str]] | None = None
 
 
 class Output(NamedTuple):
@@ -160,6 +165,9 @@ class Output(NamedTuple):
     objection: Objection | None = None  # what the solver says against the options
     form: str = ""  # as in the `Claim`
     returned: str = ""  # as in the `Claim`
+    # Only of a run that has failed:
+    proof: bytes | None = None  # if the fault lies in the proof, and the proof is not too large
+    evidence: tuple[Formula, ...] = ()  # as in the `Oracle`
 
 
 @dataclass(frozen=True)
@@ -219,6 +227,7 @@ class Minimized:
     """What minimization has made of a failure."""
 
     case: Case | None = None
+    run: Judged | None = None  # in which `case` has failed
     remark: str = ""  # on `case`, or why there is none
     triggers: Triggers = Triggers()
     recurs: Recurrence | None = None  # how often the failure shows, if it is flaky
@@ -268,6 +277,18 @@ class Bug:
     @property
     def smallest(self) -> Case:
         return self.minimized.case or self.case
+
+    @property
+    def smallest_run(self) -> Judged:
+        """The run that shows the bug on the smallest case."""
+        return self.minimized.run or self.first
+
+    @property
+    def keeps_text(self) -> bool:
+        """Whether a file must have the solver's bytes, rather than the hidden model among them."""
+        solver = self.first.solver
+        needs_model = solver.takes_solution and not self.case.formula.verbatim
+        return solver.shell_command is not None and not needs_model
 
     @property
     def signature(self) -> str:
@@ -326,6 +347,7 @@ class Bug:
             runs=case.runs,
             recurs=case.recurs,
             must_answer=case.must_answer,
+            with_proof=case.with_proof,
             budget=case.budget,
             signature=self.saved_signature if self.fault.kind else None,
             after=case.after,
@@ -334,8 +356,7 @@ class Bug:
 
     def dumps(self, case: Case) -> bytes:
         """The file from which the bug's own or minimized `case` is replayed."""
-        for_program = self.first.solver.shell_command is not None
-        return case.inputs.dumps(self.as_saved(case), for_program=for_program)
+        return case.inputs.dumps(self.as_saved(case), for_program=self.keeps_text)
 
     def with_minimized(self, **changes: Any) -> Bug:
         return replace(self, minimized=replace(self.minimized, **changes))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from pytest_qhidden.cnf.formula import Formula
+from pytest_qhidden import limits
+from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.saved import Limit, Unsaved
 from pytest_qhidden.engine.consent import require_consent
 from pytest_qhidden.engine.findings import judge_outcome
@@ -23,10 +24,12 @@ from pytest_qhidden.process.job import (
     machine_trouble,
 )
 from pytest_qhidden.settings import Settings
-from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.command import with_whole_stacks
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.refusals import Objection, objection_in
 from pytest_qhidden.tasks.faults import Fault, Verdict
+from pytest_qhidden.tasks.lemmas import ask_with_lemmas
 from pytest_qhidden.tasks.oracle import FormFound, Oracle
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Judgement, Task
@@ -64,6 +67,9 @@ class Runner:
             shell_command=solver.shell_command,
             runs_python=solver.runs_python,
             required_options=solver.required_options(),
+            listed_options=solver.listed_options if solver.lists_options else dict,
+            takes_solution=solver.takes_solution,
+            environment=solver.environment,
         )
 
     def __call__(self, case: Case, settings: Settings) -> Judged:
@@ -100,6 +106,8 @@ class Runner:
             return Judged(case, settings, Result(Verdict.NOT_JUDGED), error=trouble), ()
 
     def _run(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
+        if case.origin.fuzzed and case.task.checks_proofs and self.solver.proves_on_request:
+            case = replace(case, with_proof=True)
         budgeted = case.budgeted(settings)
         # The experiment's own answer fits one form, unless the solver ignores its input.
         find_form = None if case.input is _SHOWS_FORM else partial(self._find_form, case, settings)
@@ -112,8 +120,8 @@ class Runner:
         outcome.crash = outcome.crash or solver.silent_crash(outcome)
         judgement, findings = judge_outcome(solver, outcome, judge, budgeted)
         faults = [x for x in findings if not _is_allowed(x, case, settings)]
-        if recorded := case.input.saved.signature:  # a replay shows the bug that it was saved for
-            faults.sort(key=lambda fault: fault.lasting_label != recorded.fault)
+        if recorded := case.input.saved.signature:
+            faults.sort(key=partial(_rank_in_replay, recorded.fault))
         first = next(iter(faults or findings), None)
         verdict = (first and first.kind) or judgement.verdict
         late = bool(first and first.is_time_out)
@@ -141,6 +149,7 @@ class Runner:
             return judged(case, output=output, answer=judgement.answer), ()
 
         fault, *others = (replace(x, progress=x.progress or outcome.progress) for x in faults)
+        output = output._replace(proof=_proof_to_save(claim, faults), evidence=(*oracle.evidence,))
         if case.options and not others:
             output = output._replace(objection=_objection(solver, fault, outcome, settings))
         failure = judged(
@@ -171,8 +180,14 @@ class Runner:
         """The solver and the input as this run has them, its job, and the judge of its reply."""
         solver = self._prepared(case, oracle.settings)
         given = case.task.narrowed(case.input, solver)
-        job, judge = case.task.ask(solver, given, case.solver_seed, oracle)
-        return solver, given, solver.wrapped(job, case.solver_seed), judge
+        if solver.takes_solution:
+            given = _with_model(given, oracle)
+            solver = solver.with_solution(given)
+        job, judge = ask_with_lemmas(case.task, solver, given, case.solver_seed, oracle)
+        job = solver.wrapped(job, case.solver_seed)
+        if oracle.settings.whole_stacks:
+            job = partial(with_whole_stacks, job)
+        return solver, given, job, judge
 
     def _prepared(self, case: Case, settings: Settings) -> Adapter:
         """The solver for this run. Raises ValueError if it may not get the case's options."""
@@ -189,7 +204,32 @@ class Runner:
                 require_consent(solver, case.options, settings)
         own_seed = case.seed is not None and case.seed != case.inputs.default_seed(case.input)
         isolated = bool(settings.isolate) and not settings.debugging
+        solver = solver.proving() if case.with_proof else solver
         return solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
+
+
+def _rank_in_replay(recorded: str, fault: Fault) -> tuple[bool, ...]:
+    """A replay shows the bug that it was saved for, or the wrong lemma behind that wrong answer."""
+    is_other = fault.lasting_label != recorded
+    return is_other or fault.kind is not Verdict.CRASHED, not fault.is_wrong_lemma, is_other
+
+
+def _with_model(given: Any, oracle: Oracle) -> Formula:
+    """The formula with a model, for `{solution}`. That may take the referee."""
+    formula = oracle.with_model(given) if isinstance(given, Cnf) else None
+    if formula is None:
+        raise ValueError(
+            f"{{solution}} needs a formula that has a model, which {given!r:.200} is not: run "
+            f"{oracle.name} on that input without {{solution}}"
+        )
+    return formula
+
+
+def _proof_to_save(claim: Claim, faults: list[Fault]) -> bytes | None:
+    is_wrong = any(fault.kind is Verdict.WRONG_PROOF for fault in faults)
+    if is_wrong and claim.proof and claim.proof.size <= limits.MAX_SAVED_PROOF_BYTES:
+        return claim.proof.content()
+    return None
 
 
 def _in_turn(earlier: list[Job], job: Job, watch: Stopwatch) -> Any:

@@ -17,12 +17,14 @@ from pytest_qhidden.files import matching
 from pytest_qhidden.inputs.own import CASE_SUFFIX, OwnInput, OwnInputs, read_own_input
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
+from pytest_qhidden.solvers.program import SUFFIXES
 from pytest_qhidden.tasks import TASKS, as_task
 from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE
 
 _COMPRESSIONS = "", ".gz", ".bz2", ".xz", ".lzma"
 _SUFFIXES = CASE_SUFFIX, *(a + b for a in (".cnf", ".dimacs") for b in _COMPRESSIONS)
+C_SUFFIX = ".c"  # of the program that is saved beside a library's case
 
 
 def files_in(folder: Path) -> set[str]:
@@ -35,8 +37,14 @@ def beside(trace: str) -> set[str]:
     return set() if stem == trace else {stem + ".cnf", stem + ".min.cnf"}
 
 
+def companions_of(file: str) -> set[str]:
+    """The names of the files that may have been saved with a case, or written by its command."""
+    return {file + suffix for suffix in (*SUFFIXES.values(), C_SUFFIX)}
+
+
 def cases_among(files: set[str], solver: Adapter) -> tuple[list[str], dict[str, str]]:
     """The files that the solver can be run on, and for each other file why not."""
+    files = files.difference(*map(companions_of, files))
     found = {file for file in files if file.lower().endswith(_SUFFIXES) and Path(file).is_file()}
     others = dict.fromkeys(files - found, "it is no .cnf, .dimacs, .trace.txt or .case file")
     for trace in filter(beside, files):

@@ -1,8 +1,8 @@
 """The search for a smaller input that still fails. The passes of each kind of input drive it."""
 
-from collections.abc import Callable, Iterable, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import islice
 from typing import Generic, TypeVar
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
@@ -23,15 +23,18 @@ class Stop(Exception):
 
 @dataclass
 class Search(Generic[Given]):
-    """Keeps the last input and options for which `test`, a run of the solver, said "it fails"."""
+    """Keeps the last input and options on which the solver has failed."""
 
     start: Given
     start_options: Options
-    test: Callable[[Given, Options], bool]
+    # Runs the solver on each input with these options, all at once, and says on which it fails.
+    test: Callable[[list[Given], Options], list[bool]]
     find_model: FindModel = lambda cnf, seconds: None
     on_smaller: Callable[[], object] = lambda: None
     excluded: Set[str] = frozenset()  # features that the user does not want in any input
-    fixed_options: Set[str] = frozenset()  # options that are never dropped
+    fixed_options: Set[str] = frozenset()  # options that are never dropped or changed
+    intervals: Mapping[str, range] = field(default_factory=dict)  # the values of such options
+    jobs: int = 1  # inputs that may be tested at once
     hang: bool = False  # the failure is a time-out
     brief: bool = False  # give up once it is clear that the fault is not in a few clauses
     # What the passes find out:
@@ -41,7 +44,11 @@ class Search(Generic[Given]):
 
     def __post_init__(self) -> None:
         self.best, self.options = self.start, self.start_options
-        self._results = {(self.start, *self.options): True}
+        self._results = {self.key(self.start, self.options): True}
+
+    def key(self, given: Given, options: Options) -> Hashable:
+        """What tells two runs apart. Other options than intervals keep their values."""
+        return given, *((x, options[x]) if x in self.intervals else x for x in options)
 
     def loose_options(self) -> list[str]:
         """The options of the best case so far that may be dropped."""
@@ -49,28 +56,43 @@ class Search(Generic[Given]):
 
     def only(self, names: Iterable[str]) -> Options:
         """The fixed options, and the options with these names."""
-        wanted = {*self.fixed_options, *names}
-        return {name: value for name, value in self.start_options.items() if name in wanted}
+        wanted, values = {*self.fixed_options, *names}, {**self.start_options, **self.options}
+        return {name: value for name, value in values.items() if name in wanted}
 
-    def also_fails(self, candidate: Given, options: Iterable[str] | None = None) -> bool:
-        """Whether the candidate fails with the options so far, or else with `only` these."""
-        chosen = self.only(self.options if options is None else options)
-        key = candidate, *chosen
-        if key not in self._results:
-            if self.stopped:
-                raise Stop
-            self._results[key] = self.test(candidate, chosen)
-        return self._results[key]
+    def also_fails(self, candidate: Given, options: Options | None = None) -> bool:
+        """Whether the candidate fails with these options, or else with the options so far."""
+        options = self.options if options is None else options
+        if self.key(candidate, options) not in self._results:
+            self._run([candidate], options)
+        return self._results[self.key(candidate, options)]
 
-    def fails(self, candidate: Given, options: Iterable[str] | None = None) -> bool:
+    def fails(self, candidate: Given, options: Options | None = None) -> bool:
         """`also_fails`, and a candidate that fails is the best from now on."""
         if not self.also_fails(candidate, options):
             return False
-        before = self.best, len(self.options)
-        self.best, self.options = candidate, self.only(self.options if options is None else options)
-        if before != (self.best, len(self.options)):
+        before = self.key(self.best, self.options)
+        self.best, self.options = candidate, self.options if options is None else options
+        if before != self.key(self.best, self.options):
             self.on_smaller()
         return True
+
+    def run_ahead(self, candidates: Iterator[Given]) -> None:
+        """Test the first candidate, and on the other jobs those that come next if it passes.
+
+        Their results are only looked up later, so the search goes the same way with any jobs.
+        """
+
+        def is_new(given: Given) -> bool:
+            return self.key(given, self.options) not in self._results
+
+        if is_new(first := next(candidates)):
+            self._run([first, *islice(filter(is_new, candidates), self.jobs - 1)], self.options)
+
+    def _run(self, candidates: list[Given], options: Options) -> None:
+        if self.stopped:
+            raise Stop
+        for given, failed in zip(candidates, self.test(candidates, options), strict=True):
+            self._results[self.key(given, options)] = failed
 
     def forget_passing(self) -> None:
         """Let the candidates that passed be tried again, since they may have passed by chance."""
@@ -79,12 +101,22 @@ class Search(Generic[Given]):
     def shrink(self, passes: Sequence[Callable[["Search[Given]"], object]]) -> None:
         """Repeat the passes until nothing changes. Raises Stop if the search ends before that."""
         seen = set()
-        while (self.best, len(self.options)) not in seen:
-            seen.add((self.best, len(self.options)))
-            shrink_list(self.loose_options(), partial(self.fails, self.best))
+        while self.key(self.best, self.options) not in seen:
+            seen.add(self.key(self.best, self.options))
+            shrink_list(self.loose_options(), lambda kept: self.fails(self.best, self.only(kept)))
+            self._shorten_intervals()
             for each in passes:
                 each(self)
                 self.passes_done += 1
+
+    def _shorten_intervals(self) -> None:
+        """A technique that runs after fewer conflicts shows its fault on a smaller input."""
+        for name in filter(self.intervals.__contains__, self.loose_options()):
+            values = self.intervals[name]
+            index = values.index(self.options[name])
+            for halvings in range(index.bit_length(), 0, -1):
+                if self.fails(self.best, {**self.options, name: values[index >> halvings]}):
+                    break
 
 
 def shrink_list(

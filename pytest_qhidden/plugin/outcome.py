@@ -17,7 +17,7 @@ from pytest_qhidden.engine.records import Bug, Case, Cause
 from pytest_qhidden.plugin.payload import Failure, File, Payload
 from pytest_qhidden.plugin.schedule import part_of
 from pytest_qhidden.process.job import PACKAGE
-from pytest_qhidden.report.message import describe, facts, labelled
+from pytest_qhidden.report.message import describe, facts, labelled, later_lines
 from pytest_qhidden.tasks.faults import Fault
 from pytest_qhidden.tasks.solve import SOLVE
 
@@ -71,7 +71,7 @@ def _conclude(item: pytest.Item, error: BaseException, payload: Payload) -> list
         if bug and bug.cause:
             rerun = context.rerun(bug.case.origin.position)
             message, key, path = describe(bug, rerun), bug.cause.key, bug.file
-            _add_note(failure, [fact for fact in facts(bug, rerun) if fact not in str(failure)])
+            _add_note(failure, [x for x in later_lines(bug, rerun) if x not in str(failure)])
             payload.raised.apply(Found(bug))
             causes.append(bug.cause)
         payload.failures.append(Failure(item.nodeid, type(failure).__name__, message, key, path))

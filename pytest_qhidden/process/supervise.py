@@ -61,7 +61,8 @@ class Worker:
             with suppress(ConnectionError):  # `_watch` reports the death
                 self._channel.send(request)
         outcome = self._watch(budget, size)
-        if self._reused and self._tidy and not outcome.crash:
+        is_sound = not outcome.crash or outcome.exit_code  # a program's crash harms no worker
+        if self._reused and self._tidy and is_sound:
             self._drain()
         else:
             self.close(with_stack=outcome.exceeded is not None)

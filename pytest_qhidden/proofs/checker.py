@@ -1,6 +1,8 @@
 """Checking DRAT and LRAT block by block, with only the live clauses kept from one to the next."""
 
 import io
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from pytest_qhidden.proofs.reader import (
     NotRead,
     Reader,
     Steps,
+    WrongLemma,
     in_other_format,
     may_be_tracecheck,
 )
@@ -23,30 +26,37 @@ from pytest_qhidden.proofs.reader import (
 _ID_TAKEN, _ID_FALLS = -1, -2  # how else a step of LRAT may end
 
 
-def check_proof(file: io.BufferedIOBase, cnf: Cnf) -> None:
-    """Raise BadProof or NotRead, unless the proof refutes `cnf`. Every lemma is checked.
+def check_proof(file: io.BufferedIOBase, cnf: Cnf, *, refutes: bool = True) -> None:
+    """Raise BadProof or NotRead, unless each lemma holds and the proof refutes `cnf`.
 
+    If the solver does not claim that it `refutes` the formula, the proof may end at any byte.
     A proof is bad only if it is wrong in each format that it could be in.
     """
+    first_fault = partial(_first_fault, cnf=cnf, refutes=refutes)
     reader = Reader(file, cnf.n, cnf.m)
-    fault, witnessed = _first_fault(reader, cnf)
+    fault, witnessed = first_fault(reader)
     if fault is None:
         return
     if witnessed:
-        as_dpr = _first_fault(Reader(file, cnf.n, cnf.m), cnf, with_witnesses=True)[0]
+        as_dpr = first_fault(Reader(file, cnf.n, cnf.m), with_witnesses=True)[0]
         if not isinstance(as_dpr, BadProof):
             name = "LPR" if reader.lrat else "DPR"
             raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
     needed = 2 if cnf.packed.widths.all() else 1  # of its clauses, to refute the formula
     if not reader.binary and may_be_tracecheck(file, cnf.m, needed):
         raise in_other_format("TraceCheck")
-    if reader.binary and not _first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True), cnf)[0]:
+    if reader.binary and not first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True))[0]:
         raise NotRead("it is binary LRAT with unsigned ids, as before CaDiCaL 1.9: ask for text")
+    # The start of a binary step may look garbled, and the id of a step of LRAT like a literal.
+    is_garbled = isinstance(fault, BadProof) and fault.cause == "garbled"
+    starts_with_id = isinstance(fault, WrongLemma) and fault.lemma[0] > cnf.m
+    if not refutes and (is_garbled or starts_with_id) and reader.is_one_open_line:
+        raise NotRead("it ends within its first step")
     raise fault
 
 
 def _first_fault(
-    reader: Reader, cnf: Cnf, *, with_witnesses: bool = False
+    reader: Reader, cnf: Cnf, *, refutes: bool, with_witnesses: bool = False
 ) -> tuple[Exception | None, bool]:
     """What stands against the proof, and whether a lemma up to there repeats its first literal.
 
@@ -72,12 +82,48 @@ def _first_fault(
         if with_witnesses and lemma and _may_be_pr(lemma, database):
             return NotRead(), True
         place = reader.where(int(steps.offsets[step]))
+        if comment := reader.comment_before(int(steps.offsets[step])):
+            place += f', after the comment "{comment:.100}"'
         return _fault(ending, lemmas, lemma, place, culprit), witnessed
-    if reader.trouble or not cnf.packed.widths.all():  # or else the empty clause is given
+    is_cut_off = isinstance(reader.trouble, BadProof) and reader.trouble.cause == "cut off"
+    if not refutes and (is_cut_off or reader.ends_in_answer):
+        return None, witnessed
+    if reader.trouble or not refutes or not cnf.packed.widths.all():  # or the empty clause is given
         return reader.trouble, witnessed
     lacks = "no empty clause by" if reader.lrat else "no conflict after"
     text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
     return BadProof("cut off", "is empty or missing" if empty else text), witnessed
+
+
+class Derivation:
+    """Checks steps of DRAT as they come, from a solver that may not have all of `cnf` yet."""
+
+    def __init__(self, cnf: Cnf) -> None:
+        self._packed, self._given = cnf.packed, 0
+        self._database, self._refuted = _Drat(Cnf([])), False
+
+    def first_wrong(self, steps: Sequence[tuple[int, bool, Sequence[int]]]) -> int | None:
+        """The index of the first of these further steps that is a wrong lemma.
+
+        A step has the count of clauses given by then, whether it is a deletion, and its literals.
+        """
+        kinds: list[int] = []
+        literals: list[int] = []
+        positions = []  # of the steps among all clauses
+        for given, deletes, clause in steps:
+            if given > self._given:
+                for original in self._packed.part(self._given, given).to_lists():
+                    kinds.append(kernel.GIVEN)
+                    literals += *original, 0
+                self._given = given
+            positions.append(len(kinds))
+            kinds.append(kernel.DELETION if deletes else kernel.LEMMA)
+            literals += *clause, 0
+        if self._refuted:  # so any clause follows
+            return None
+        ending, position, _ = self._database.check_clauses(np.array(literals), np.array(kinds))
+        self._refuted = ending == kernel.REFUTED
+        return positions.index(position) if ending == kernel.NOT_IMPLIED else None
 
 
 def _in_witness(literals: Indices) -> Bools:
@@ -114,18 +160,29 @@ def _fault(ending: int, count: int, lemma: list[int] | None, place: str, culprit
         return NotRead(f"its id at {place} is out of order, and LRAT is read only with rising ids")
     if lemma is None:
         return BadProof("an id", f"deletes {culprit} at {place}, which is no live clause")
-    named = f"lemma {count:,}, {in_brief(lemma)} at {place}"
+    named = name_of_lemma(count, lemma) + f" at {place}"
     if ending == _ID_TAKEN:
         return BadProof("an id", f"gives {named} the id {culprit}, which is taken")
     if ending == kernel.NOT_IMPLIED:
-        rules = f"is neither RUP nor RAT on {lemma[0]}" if lemma else "is not RUP"
-        return BadProof("a lemma", f"has a lemma that does not follow: {named}, {rules}")
-    why = {
-        kernel.NO_CLAUSE: f"its hint {culprit} is no live clause",
-        kernel.NOT_UNIT: f"its hint {culprit} is neither a unit nor false by then",
-        kernel.NO_CONFLICT: "its hints end in no conflict",
-    }[ending]
-    return BadProof("a hint", f"has a lemma that its hints do not prove: {named}: {why}")
+        cause, why, step = "a lemma", "that does not follow", f"{named}, {broken_rules(lemma)}"
+    else:
+        flaw = {
+            kernel.NO_CLAUSE: f"its hint {culprit} is no live clause",
+            kernel.NOT_UNIT: f"its hint {culprit} is neither a unit nor false by then",
+            kernel.NO_CONFLICT: "its hints end in no conflict",
+        }[ending]
+        cause, why, step = "a hint", "that its hints do not prove", f"{named}: {flaw}"
+    if not lemma:  # which only states the answer
+        return BadProof("the empty clause", f"has a lemma {why}: {step}")
+    return WrongLemma(cause, why, step, lemma)
+
+
+def name_of_lemma(number: int, lemma: Sequence[int]) -> str:
+    return f"lemma {number:,}, {in_brief(lemma, 30)}"
+
+
+def broken_rules(lemma: Sequence[int]) -> str:
+    return f"is neither RUP nor RAT on {lemma[0]}" if lemma else "is not RUP"
 
 
 def _block_size(literals: int) -> int:
@@ -160,9 +217,9 @@ class _Database:
     def __init__(self, cnf: Cnf) -> None:
         self.literals = np.insert(cnf.literals.astype(np.int64), np.cumsum(cnf.packed.widths), 0)
 
-    def _take_in(self, steps: Steps) -> tuple[kernel.Clauses, Indices]:
+    def _take_in(self, literals: Indices) -> tuple[kernel.Clauses, Indices]:
         """Add a block's clauses. Returns all for the kernel, and its literals as an array."""
-        self.literals = np.append(self.literals, steps.literals)
+        self.literals = np.append(self.literals, literals)
         variables, starts = np.abs(self.literals), _starts(self.literals)
         if (top := variables.max(initial=0)) <= len(variables):
             self._variables = np.arange(top + 1)
@@ -183,14 +240,19 @@ class _Database:
 
 class _Drat(_Database):
     def check(self, steps: Steps) -> tuple[int, int, int]:
-        clauses, codes = self._take_in(steps)
+        kinds = np.where(steps.deletes, kernel.DELETION, kernel.LEMMA)
+        return self.check_clauses(steps.literals, kinds)
+
+    def check_clauses(self, literals: Indices, new_kinds: Indices) -> tuple[int, int, int]:
+        clauses, codes = self._take_in(literals)
         count, room = len(self._lengths), len(clauses.true)
-        given = count - len(steps.deletes)
-        deletes = np.append(np.zeros(given, np.bool_), steps.deletes)
+        given = count - len(new_kinds)
+        kinds = np.append(np.full(given, kernel.GIVEN), new_kinds)
         # A literal has at most as many watches as clauses.
-        sizes = 2 * np.bincount(codes[np.repeat(~deletes, self._lengths)], minlength=room)
+        added = np.repeat(kinds != kernel.DELETION, self._lengths)
+        sizes = 2 * np.bincount(codes[added], minlength=room)
         firsts = np.cumsum(sizes) - sizes
-        vectors = _vector(deletes), _zeros(sizes.sum()), _vector(firsts), _vector(firsts)
+        vectors = _vector(kinds), _zeros(sizes.sum()), _vector(firsts), _vector(firsts)
         drat = kernel.Drat(*vectors, _zeros(room), _zeros(2 * count))
         result = _run(kernel.check_drat, clauses, drat, given)
         self._keep_live(clauses)
@@ -207,7 +269,7 @@ class _Lrat(_Database):
         self._last = 0  # the largest id of a step
 
     def check(self, steps: Steps) -> tuple[int, int, int]:
-        clauses, given = self._take_in(steps)[0], len(self._ids)
+        clauses, given = self._take_in(steps.literals)[0], len(self._ids)
         # As for lrat-trim, ids must not fall. Other checkers let each deletion have the id 1.
         last = np.maximum.accumulate(np.append(self._last, steps.ids))
         unfallen = (steps.ids >= last[:-1]) | (steps.ids == 1)

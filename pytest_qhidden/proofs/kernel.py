@@ -12,6 +12,8 @@ import numpy as np
 Vector = Any  # an unsigned array if compiled, else a list, which the interpreter indexes faster
 # How a step ends. A hint may name no live clause or leave two literals open, or hints may run out.
 VALID, REFUTED, NOT_IMPLIED, NO_CLAUSE, NOT_UNIT, NO_CONFLICT = range(6)
+# What a clause of DRAT is. An incremental solver is given further clauses between its lemmas.
+LEMMA, DELETION, GIVEN = range(3)
 
 
 class Clauses(NamedTuple):
@@ -24,7 +26,7 @@ class Clauses(NamedTuple):
 
 
 class Drat(NamedTuple):
-    deletes: Vector  # for each clause, whether it only names one to delete
+    kinds: Vector  # for each clause: LEMMA, DELETION or GIVEN
     watches: Vector  # pairs of a literal that would satisfy a clause, and that clause's start
     firsts: Vector  # for each literal, where its watches start
     lasts: Vector  # and where they end
@@ -170,14 +172,14 @@ def _watch(clauses: Clauses, drat: Drat, clause: int, length: int) -> int:
 
 def check_drat(clauses: Clauses, drat: Drat, given: int) -> tuple[int, int, int]:
     """Check the steps after the `given` clauses. Returns how the last ended, its number, and 0."""
-    count, fixed = len(drat.deletes), 0
+    count, fixed = len(drat.kinds), 0
     for clause in range(count):
         length, key, satisfied = _normalize(clauses, drat, clause)
         bucket = count + key % count
-        if drat.deletes[clause]:
+        if drat.kinds[clause] == DELETION:
             _delete(clauses, drat, clause, length, bucket)
         elif not satisfied:  # or else it can neither propagate nor stand in the way of RAT
-            if clause >= given and not _follows(clauses, drat, clause, fixed):
+            if drat.kinds[clause] == LEMMA and not _follows(clauses, drat, clause, fixed):
                 return NOT_IMPLIED, clause - given, 0
             found = _watch(clauses, drat, clause, length)
             if found == 2:

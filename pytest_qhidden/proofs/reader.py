@@ -31,6 +31,8 @@ _OTHER_FORMATS = {
 }
 # Comments, a status line, and the headers of Glucose 4.0 and PicoSAT.
 _REMARK = re.compile(rb"^(?:c|s |UNSAT|o proof DRUP|%RUP).*|(?<!\S)c(?!\S).*", re.MULTILINE)
+_ANSWER = re.compile(rb"SAT|INDET|UNKNOWN|v\s")
+_COMMENT_LINE = re.compile(rb"^[ \t]*c[ \t]*(\S.*)", re.MULTILINE)
 _COMMENTS = rb"(?:c(?: [ -~]*)?\r?\n)"  # between binary steps, as on standard output
 # Atomic groups stand for (...)*+, which Python matches wrongly before 3.11.5.
 # A binary step starts with a letter, and a control character is soon to follow.
@@ -59,6 +61,15 @@ class BadProof(ValueError):
     def __init__(self, cause: str, text: str) -> None:
         super().__init__(cause, text)
         self.cause, self.text = cause, text
+
+
+class WrongLemma(BadProof):
+    """A lemma that does not hold. `why` follows the words "a clause", and `step` names the step."""
+
+    def __init__(self, cause: str, why: str, step: str, lemma: list[int]) -> None:
+        super().__init__(cause, f"has a lemma {why}: {step}")
+        self.args = cause, why, step, lemma  # from which a copy is made outside the worker
+        self.why, self.step, self.lemma = why, step, lemma
 
 
 class NotRead(Exception):
@@ -90,9 +101,10 @@ class Reader:
         self, file: io.BufferedIOBase, n: int, m: int, *, unsigned_ids: bool = False
     ) -> None:
         file.seek(0)
-        self._unsigned_ids = unsigned_ids
+        self._file, self._unsigned_ids = file, unsigned_ids
         self.ended = False  # the last steps have been read
         self.trouble: Exception | None = None  # what comes after them, if anything
+        self.ends_in_answer = False  # that trouble is a model or a status, as MiniSat writes it
         self._data, self._used = b"", 0
         self._passed = 0  # bytes or lines before `_data`
         self._drained = self.binary = False
@@ -156,6 +168,7 @@ class Reader:
         rest = self._data[self._used :]
         if garbled is not None and not (self._drained and self._data[garbled:].strip() == b"-"):
             self.trouble = BadProof("garbled", f"is garbled: {self._garbage(garbled)}")
+            self.ends_in_answer = bool(_ANSWER.match(self._data, garbled))
         elif self.ended and not self._drained:
             self.trouble = NotRead(f"it has a step of over {limits.MAX_LINE_BYTES:,} bytes")
         elif self.ended and rest.strip() and not self.trouble:
@@ -167,9 +180,35 @@ class Reader:
         """The place of a step of the last block, for a message."""
         if self.binary:
             return f"byte {self._passed + offset + 1:,}"
+        return f"line {self._lines_before(offset) + 1:,}"
+
+    def _lines_before(self, offset: int) -> int:
         start = len(self._data) - len(self._data[offset:].lstrip())
-        lines = self._data.count(b"\n", 0, start)
-        return f"line {self._passed + lines + 1:,}"
+        return self._passed + self._data.count(b"\n", 0, start)
+
+    def comment_before(self, offset: int) -> str:
+        """The last line of comment above a step of the last block. No step can be read after it."""
+        if self.binary:
+            return ""
+        self._file.seek(0)
+        comments, left = [b""], self._lines_before(offset)
+        for block in line_blocks(decompressed(self._file, bounded=False)):
+            above = b"\n".join(block.split(b"\n")[:left])
+            comments = _COMMENT_LINE.findall(above) or comments
+            left -= block.count(b"\n")
+            if left <= 0:
+                break
+        return comments[-1].strip().decode(errors="replace")
+
+    @property
+    def is_one_open_line(self) -> bool:
+        """Whether the whole proof may be the start of one step, too short to tell its format."""
+        if not self._drained or self._passed:
+            return False
+        if self.binary:
+            return self._data.count(b"\0") == 1
+        self._file.seek(0)
+        return b"\n" not in self._file.read(_HEAD)
 
     def _garbage(self, offset: int) -> str:
         if self.binary:

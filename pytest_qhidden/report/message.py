@@ -9,7 +9,7 @@ from textwrap import indent
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.engine.failures import FAILURES, SolverFailure
 from pytest_qhidden.engine.minimize import Minimizer
-from pytest_qhidden.engine.records import Bug
+from pytest_qhidden.engine.records import Bug, Judged
 from pytest_qhidden.process.output import plain, printable
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.report.remedies import remedies
@@ -32,18 +32,25 @@ def describe(bug: Bug, rerun: str = "", *, whole: bool = False) -> str:
     return printable("\n".join(filter(None, [*_account(bug), *facts(bug, rerun, whole=whole)])))
 
 
+def _shown_run(bug: Bug) -> Judged:
+    """A wrong step is named in the smallest case, since that is the case whose proof is saved."""
+    return bug.smallest_run if bug.fault.kind is Verdict.WRONG_PROOF else bug.first
+
+
 def _account(bug: Bug) -> list[str]:
-    fault, output = bug.fault, bug.first.output
+    shown, output = _shown_run(bug), bug.first.output
+    fault = shown.faults[0]
     headline = fault.summary
     if "no model" in fault.hints:
         headline += f", or {bug.first.settings.spelling.advice('require_model', False)}"
     if fault.progress:
-        headline += bug.case.task.when(bug.case.input, fault.progress)
+        headline += bug.case.task.when(shown.case.input, fault.progress)
     stack = _clipped(fault.stack.rstrip().splitlines()[-40:])
     lines = [headline, *fault.details, indent(stack, "  ")]
-    # A crash without a place is how a sanitizer ends a run.
-    others = (x for x in bug.first.others if x.exact or x.kind is not Verdict.CRASHED)
-    lines += [f"  in the same run, {other.summary}" for other in islice(others, 5)]
+    # After a report, a crash without a place is how the sanitizer ends the run.
+    others = (x for x in bug.first.others if x.exact or {x.kind, fault.kind} != {Verdict.CRASHED})
+    when = "in the same run" if shown is bug.first else "before minimization"
+    lines += [f"  {when}, {other.summary}" for other in islice(others, 5)]
     if fault.sanitizer:
         return lines  # which are evidence enough
     errors = _telling(bug, output.stderr, 15)
@@ -95,10 +102,18 @@ def facts(bug: Bug, rerun: str = "", *, whole: bool = False) -> list[str]:
     texts["saved"] = "\n".join(bug.saved) or bug.unsaved
     in_file = case if bug.file and not bug.saved else bug.smallest
     command = bug.first.solver.shell_command
-    if command and (whole or in_file.options or bug.fault.kind is None):
+    names_files = bug.first.solver.takes_solution or bug.fault.kind is Verdict.WRONG_PROOF
+    if command and (whole or in_file.options or names_files or bug.fault.kind is None):
         texts["command"] = command(in_file.options, bug.file or "formula.cnf", in_file.solver_seed)
     texts |= {"rerun": rerun, "go on": _way_on(bug, rerun), "remedy": "\n".join(remedies(bug))}
     return [labelled(label, text) for label, text in texts.items() if text]
+
+
+def later_lines(bug: Bug, rerun: str) -> list[str]:
+    """What a message may lack if it was written before the bug was minimized."""
+    shown = _shown_run(bug)
+    steps = [] if shown is bug.first else shown.faults[0].details[:1]
+    return [*facts(bug, rerun), *(printable(step.strip()) for step in steps)]
 
 
 def labelled(label: str, text: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Literal, Self
 
+from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
@@ -22,7 +23,8 @@ class Answer:
     """A solver's answer with its count of flips, decisions or conflicts.
 
     `model` is a model in any form, None for no answer, or False for unsatisfiable.
-    With False, a `proof` in DRAT or LRAT is checked: text, bytes, a `Path`, or lines or clauses.
+    `proof` is DRAT or LRAT: text, bytes, a `Path`, or lines or clauses. Its lemmas are checked
+    beside any answer, and with False it must also refute the formula.
     """
 
     model: Any
@@ -54,7 +56,7 @@ class Claim:
     tries: int | None = None  # if the steps were added up over tries
     unit: str = "steps"  # or what the solver calls them
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
-    proof: Proof | None = None  # of "unsat"
+    proof: Proof | None = None  # which must be a refutation only with "unsat"
     only: bool = False  # it went on to say UNSAT, which means that there is no other model
     bare: bool = False  # it gave a model, but did not say SAT
     unread_values: bool = False  # it gave no model, but printed what looks like values
@@ -74,6 +76,13 @@ class Claim:
         }
 
 
+def solution_text(formula: Formula) -> bytes:
+    """The hidden model, as the SAT Competition writes a model."""
+    words = [*map(str, formula.hidden), "0"]
+    lines = (" ".join(["v", *words[start : start + 10]]) for start in range(0, len(words), 10))
+    return "\n".join(["s SATISFIABLE", *lines, ""]).encode()
+
+
 def not_incremental(name: str) -> TypeError:
     return TypeError(
         f"{name} is not incremental: a trace needs a class, "
@@ -88,6 +97,9 @@ class Adapter(ABC):
     options: Options = MappingProxyType({})  # of one run
     takes_seed = False
     told_n = False  # the solver gets the count of variables, so it may answer for all of them
+    takes_solution = False  # it is to see the hidden model, for a check of its own
+    reports_lemmas = False  # it takes the parameter `check_lemma`
+    proves_on_request = False  # it writes a proof only after `proving`
     takes_assumptions = True  # where it plays a trace at all
     incremental = False  # it is known to take clauses between solves
     complete = True  # unless it is known that it may give up
@@ -102,6 +114,11 @@ class Adapter(ABC):
     flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
     # From options, a formula's file and a seed, the command line that repeats a run.
     shell_command: Callable[[Options, str, int], str] | None = None
+    # For a shared library: the environment variables that set these options.
+    environment: Callable[[Options], dict[str, str]] | None = None
+    # Of one run, for a solver that takes them:
+    solution = b""  # the hidden model, as the SAT Competition writes a model
+    check_lemma: Callable[[Any], None] = staticmethod(lambda clause: None)
 
     # In the worker, with only the solver's own work under `watch`
 
@@ -141,6 +158,20 @@ class Adapter(ABC):
         prepared = copy.copy(self)
         prepared.options = dict(options)
         return prepared
+
+    def with_solution(self, formula: Formula) -> Self:
+        prepared = copy.copy(self)
+        prepared.solution = solution_text(formula)
+        return prepared
+
+    def reporting_to(self, check_lemma: Callable[[Any], None]) -> Self:
+        prepared = copy.copy(self)
+        prepared.check_lemma = check_lemma
+        return prepared
+
+    def proving(self) -> Self:
+        """The solver, asked for a proof if it writes one only on request."""
+        return self
 
     def library(self) -> str:
         """The build of a shared library that it loads, whose runs may share a worker of its own."""

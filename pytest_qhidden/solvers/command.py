@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pytest_qhidden.process import scratch
-from pytest_qhidden.process.job import Stopwatch
+from pytest_qhidden.process.job import Job, Stopwatch
 from pytest_qhidden.process.launch import Child
 from pytest_qhidden.process.output import Output, printable
 from pytest_qhidden.process.peak import CANNOT_EXECUTE, start_measured
@@ -24,7 +24,7 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import kill_descendants
 
 OPTIONS = "{options}"
-_IN_A_WORD = "cnf", "out", "proof", "seed"
+_IN_A_WORD = "cnf", "out", "proof", "solution", "seed"
 _NAMES = *_IN_A_WORD, "options"
 PLACEHOLDER = re.compile(rf"\{{({'|'.join(_IN_A_WORD)})\}}")
 _IN_BRACES = re.compile(r"(?<!\$)\{([A-Za-z][\w-]*)\}|^\{()\}$")
@@ -231,6 +231,21 @@ def _environment() -> tuple[dict[str, str], set[str]]:
     for name, path in logs.items():
         environment[name] += f':log_path="{path}"'
     return environment, set(logs.values())
+
+
+def with_whole_stacks(job: Job, watch: Stopwatch) -> Any:
+    """The job, with AddressSanitizer set to walk the stack of each allocation by debug data.
+
+    Its default follows frame pointers, which an optimized build lacks, and so ends after one frame.
+    """
+    own = os.environ.get("ASAN_OPTIONS")
+    os.environ["ASAN_OPTIONS"] = f"fast_unwind_on_malloc=0:malloc_context_size=12:{own or ''}"
+    try:
+        return job(watch)
+    finally:
+        del os.environ["ASAN_OPTIONS"]
+        if own is not None:
+            os.environ["ASAN_OPTIONS"] = own
 
 
 def shadowed_by(words: Iterable[str]) -> str:

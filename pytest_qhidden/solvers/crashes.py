@@ -241,7 +241,8 @@ _CANNOT_RUN = re.compile(
     r"|FATAL: \w+Sanitizer(: unexpected memory mapping| can not mmap)).*"
 )
 _DETAIL = re.compile(r": | on | for type | \(")
-_SHOWN = (8, 3, 3)  # frames of the fault itself, then of where its memory was freed or allocated
+# Frames of the fault itself, and of each further stack, such as where its memory was freed.
+_SHOWN = (8, 4, 4, 4, 4, 4)
 
 Stack = tuple[str, list[tuple[Frame, str]]]  # its heading, and each frame with its text
 

@@ -254,7 +254,8 @@ def _print_help(command: list[str], flag: str, watch: Stopwatch) -> None:
     with scratch.folder() as folder:
         (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
         files = {name: Path(folder, name) for name in ("out", "proof")}
-        words = fill(command, [flag], cnf=formula, seed=1, **files)
+        (solution := Path(folder, "solution")).write_text("s SATISFIABLE\nv 1 0\n")
+        words = fill(command, [flag], cnf=formula, solution=solution, seed=1, **files)
         try:
             with watch.running(program=True):
                 subprocess.run(words, stdin=subprocess.DEVNULL, check=False)

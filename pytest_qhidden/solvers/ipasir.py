@@ -135,15 +135,17 @@ class _Ipasir(Incremental):
             "--options-env 'CADICAL_{NAME}' --options-from cadical, or as keywords of ipasir_solver"
         )
 
-    def passed_names(self) -> list[str]:
+    def environment(self, options: Options) -> dict[str, str]:
         template = self.options_env or ""
-        return [template.format(NAME=name.upper(), name=name) for name in self.options]
+        values = (int(value) if isinstance(value, bool) else value for value in options.values())
+        names = (template.format(NAME=name.upper(), name=name) for name in options)
+        return dict(zip(names, map(str, values), strict=True))
+
+    def passed_names(self) -> list[str]:
+        return list(self.environment(self.options))
 
     def wrapped(self, job: Job, seed: int) -> Job:
-        variables = {
-            name: str(int(value) if isinstance(value, bool) else value)
-            for name, value in zip(self.passed_names(), self.options.values(), strict=True)
-        }
+        variables = self.environment(self.options)
         for name, text in variables.items():
             if "\0" in text:
                 raise ValueError(f"the value {text!r} of {name} has a NUL: take that out")

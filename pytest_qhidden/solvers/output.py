@@ -370,6 +370,16 @@ class Printed(NamedTuple):
             return replace(printed, checker=written.checker, asked=True)
         return written or printed
 
+    def proof_for(self, claim: Claim) -> Proof | None:
+        """The proof to check beside a claim.
+
+        Beside any answer but UNSAT, printed numbers may be a model, so only the file counts. A
+        program that looks for several models has clauses of its own that rule out each model.
+        """
+        if claim.kind == "unsat":
+            return self.any_proof()
+        return None if self.exhausted or len(claim.models) > 1 else self.proof
+
     def with_steps(self, claim: Claim) -> Claim:
         steps, tries = self.stdout.effort()
         return replace(claim, steps=steps, unit=self.stdout.unit, tries=tries)
@@ -378,13 +388,12 @@ class Printed(NamedTuple):
 def interpret(printed: Printed) -> Claim:
     """The claim of a program that was asked to solve a formula."""
     claim, stdout = _answer(printed), printed.stdout
+    claim = replace(claim, proof=printed.proof_for(claim))
     if claim.kind == "unreadable":
         return claim
     # A program that is given a file for its result makes no claim to the competition's form.
     if not (printed.result or printed.declared) and claim.kind != "unknown":
         claim = replace(claim, irregular=stdout.irregularity(claim))
-    if claim.kind == "unsat":
-        claim = replace(claim, proof=printed.any_proof())
     return printed.with_steps(claim)
 
 

@@ -12,17 +12,18 @@ from pytest_qhidden.arguments import suggestion
 
 # Without underscores and in lower case: num_vars, nVariables, number_of_variables, var_count.
 _COUNT = re.compile(r"(n|nb|nr|num|number|total)(of)?var(iable)?s?|var(iable)?s?(count|num|number)")
+CHECK_LEMMA = "check_lemma"
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Pairs of a parameter's name and what it gets: "formula", "n" or "seed"."""
+    """Pairs of a parameter's name and what it gets: "formula", "n", "seed" or "check_lemma"."""
 
     positional: tuple[tuple[str, str], ...] = (("clauses", "formula"),)
     named: tuple[tuple[str, str], ...] = ()
 
     def bind(self, **values: Any) -> tuple[list[Any], dict[str, Any]]:
-        """The arguments and keywords of a call, from a value for each of the three."""
+        """The arguments and keywords of a call, from a value for each of the four."""
         arguments = [values[what] for _, what in self.positional]
         return arguments, {name: values[what] for name, what in self.named}
 
@@ -64,10 +65,11 @@ def read_parameters(
     has_formula = False
     for p in signature.parameters.values():
         counts = p.name not in given and _is_count(p.name)
-        if counts or p.name in ("n", "seed"):
+        checks = p.name not in given and p.name == CHECK_LEMMA
+        if counts or checks or p.name in ("n", "seed"):
             by_position = p.kind is p.POSITIONAL_ONLY or not has_formula
             side = positional if by_position and p.kind < p.KEYWORD_ONLY else named
-            side.append((p.name, "seed" if p.name == "seed" else "n"))
+            side.append((p.name, "n" if counts else p.name))
         elif not has_formula:
             positional.append((p.name, "formula"))
             has_formula = True
@@ -84,32 +86,41 @@ def read_parameters(
     except TypeError as error:
         raise TypeError(
             f"{name}{signature} cannot be called as a solver ({error}): it gets the clauses, and "
-            "n (or num_vars) and seed by name; bind other arguments with functools.partial"
+            "n (or num_vars), seed and check_lemma by name; bind other arguments with "
+            "functools.partial"
         ) from None
     return Parameters(tuple(positional), tuple(named))
 
 
 def read_plain(function: Callable[..., Any], name: str, options: Collection[str]) -> Parameters:
-    """What is bound for a user's task, which passes the other arguments itself: only the seed."""
+    """What is bound for a user's task, which passes the formula and its size itself."""
     if not accepts(function, options, unknown=True):
         raise ValueError(f"{name} has no parameters for the options {list(options)}: add them")
-    return Parameters((), (("seed", "seed"),) if "seed" in parameters_of(function) else ())
+    bound = {CHECK_LEMMA}.intersection(getattr(function, "keywords", ()))
+    return Parameters((), tuple(_by_name(function, bound)))
+
+
+def _by_name(function: Callable[..., Any], bound: Collection[str]) -> list[tuple[str, str]]:
+    """The parameters that the function gets whenever it has them, unless they are `bound`."""
+    wanted = parameters_of(function).keys() - set(bound)
+    return [(name, name) for name in ("seed", CHECK_LEMMA) if name in wanted]
 
 
 def read_constructor(
     factory: Callable[..., Any], name: str, options: Collection[str]
 ) -> Parameters:
-    """How to call a class: with the seed if it takes one, and n or the clauses if it must."""
+    """How to call a class: with the seed and check_lemma if it may, and n or clauses if it must."""
     parameters = parameters_of(factory)
     given = {*options, *getattr(factory, "keywords", ())}
-    named = [("seed", "seed")] if "seed" in parameters.keys() - given else []
+    named = _by_name(factory, given)
+    given.update(dict(named))
     positional: list[tuple[str, str]] = []
-    for p in (parameters[key] for key in required_by(factory) if key not in {*given, "seed"}):
+    for p in (parameters[key] for key in required_by(factory) if key not in given):
         gets = "n" if p.name == "n" or _is_count(p.name) else "formula"
         if gets == "formula" and "formula" in dict(positional + named).values():
             raise TypeError(
-                f"{name} cannot be called without {p.name}: it gets the clauses, n (or num_vars) "
-                "and seed; bind other arguments with functools.partial"
+                f"{name} cannot be called without {p.name}: it gets the clauses, n (or num_vars), "
+                "seed and check_lemma; bind other arguments with functools.partial"
             )
         (positional if p.kind is p.POSITIONAL_ONLY else named).append((p.name, gets))
     return Parameters(tuple(positional), tuple(named))

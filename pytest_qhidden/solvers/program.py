@@ -63,7 +63,8 @@ def command_solver(
 
     `{cnf}`, `{out}` and `{seed}` become the formula's file, a file for the result and the seed,
     and `{options}` the solver's options. Without `{cnf}`, the formula goes to standard input.
-    `{proof}` becomes a file for a proof in DRAT or LRAT, which is checked if the answer is UNSAT.
+    `{proof}` becomes a file for DRAT or LRAT, whose lemmas are checked beside any answer.
+    `{solution}` becomes a file with the hidden model, for a check of the program's own.
 
     Args:
         name: For messages and reports; by default the program's.
@@ -151,6 +152,8 @@ def _meanings(exit_codes: object) -> dict[int, str]:
 
 
 _OUT, _PROOF = "result.txt", "proof.drat"
+# What the printed command line adds to the name of a formula's file, for these placeholders.
+SUFFIXES = {"out": ".out", "proof": ".drat", "solution": ".sol"}
 
 
 @dataclass(repr=False, eq=False)
@@ -168,6 +171,7 @@ class Program(Adapter):
     def __post_init__(self) -> None:
         self.name = self.name or _name_in(self.words)
         self.takes_seed = self.has("{seed}")
+        self.takes_solution = self.has("{solution}")
         self.takes_options = self.lists_options = OPTIONS in self.words
         self.own_format = bool(self.prints or self.parse)
         self.reusable = self.parse is None
@@ -254,6 +258,14 @@ class Program(Adapter):
             )
         return super().option_space(given, way_out)
 
+    def as_plain(self) -> Self:
+        if self.takes_solution:
+            raise ValueError(
+                "a task of your own chooses the formulas that the program gets, so no model of "
+                "them is known: take {solution} out of the command"
+            )
+        return self
+
     def option_names(self) -> Collection[str]:
         return self.help.spellings
 
@@ -290,8 +302,8 @@ class Program(Adapter):
         )
 
     def shell_command(self, options: Options, path: str, seed: int) -> str:
-        files = {"cnf": path, "out": f"{path}.out", "proof": f"{path}.drat"}
-        words = fill(self.words, self._spelled(options), seed=seed, **files)
+        files = {name: path + suffix for name, suffix in SUFFIXES.items()}
+        words = fill(self.words, self._spelled(options), cnf=path, seed=seed, **files)
         redirection = "" if self.has("{cnf}") else f" < {system.command_line([path])}"
         return system.command_line(words) + redirection
 
@@ -371,6 +383,9 @@ class Program(Adapter):
         with formula.open("wb") as file:
             file.writelines(chunks)
         files = {"cnf": formula, "out": Path(folder, _OUT), "proof": Path(folder, _PROOF)}
+        if self.takes_solution:
+            files["solution"] = Path(folder, "solution.txt")
+            files["solution"].write_bytes(self.solution)
         words = fill(self.words, self.arguments, seed=seed, **files)
         code = _exit_code(words, os.devnull if self.has("{cnf}") else str(formula), feed, watch)
         watch.outcome.exit_code = code

@@ -25,6 +25,7 @@ class Proof:
     certain: bool = True  # or else the output lacks the empty clause, and may be no proof at all
     partial: str = ""  # why `source` is no more than its start, and what to do
     too_large: bool = False  # it is partial because of a limit of the plugin
+    crashed: bool = False  # the solver may have died before it had written the proof's end
 
     def open(self) -> io.BufferedIOBase:
         return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")

@@ -1,14 +1,15 @@
 """PySAT's back ends as solvers."""
 
+import copy
 import ctypes
 import signal
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
 from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, Incremental, with_clauses
+from pytest_qhidden.solvers.proofs import proof_of
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
 
@@ -24,7 +26,8 @@ _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-firs
 def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
     """A PySAT back end as a solver. Its steps are conflicts.
 
-    `name` and `options` are those of `pysat.solvers.Solver`.
+    `name` and `options` are those of `pysat.solvers.Solver`. With `with_proof=True` each proof is
+    checked. A campaign asks for proofs in any case, unless you pass `with_proof=False`.
     """
     from pysat.solvers import Solver, SolverNames
 
@@ -38,7 +41,13 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
         Solver(name=alias, **options).delete()
     except Exception as error:
         raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
-    return PySat(name, backend, alias, options)
+    solver = PySat(name, backend, alias, options)
+    if "with_proof" not in options:
+        # A back end may write no proofs at all, or none in the mode that the options choose.
+        with suppress(NotImplementedError, AssertionError):
+            Solver(name=alias, **options, with_proof=True).delete()
+            solver.proves_on_request = True
+    return solver
 
 
 @cache
@@ -156,6 +165,12 @@ class PySat(Incremental):
     def check_options(self, names: Collection[str]) -> None:
         _check_options(self.backend, names)
 
+    def proving(self) -> Self:
+        prepared = copy.copy(self)
+        if self.proves_on_request:
+            prepared.arguments = self.arguments | {"with_proof": True}
+        return prepared
+
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         solver = _solver_class()(name=self.alias, **self.arguments)
         if self.options:
@@ -171,4 +186,7 @@ class PySat(Incremental):
             steps = solver.accum_stats()["conflicts"]
         except NotImplementedError:
             steps = None
-        return Claim("sat" if models else "unsat", models, steps)
+        claim = Claim("sat" if models else "unsat", models, steps)
+        if self.arguments.get("with_proof"):
+            claim = replace(claim, proof=proof_of("\n".join([*solver.get_proof(), ""])))
+        return claim

@@ -27,8 +27,10 @@ from pytest_qhidden.solvers.incremental import (
     with_clauses,
 )
 from pytest_qhidden.solvers.parameters import (
+    CHECK_LEMMA,
     Parameters,
     accepts,
+    parameters_of,
     read_constructor,
     read_parameters,
     read_plain,
@@ -137,6 +139,7 @@ class _Python(Adapter):
         prepared.options, prepared.parameters = dict(options), self._parameters(options)
         prepared.takes_seed = prepared.parameters.takes("seed")
         prepared.told_n = prepared.parameters.takes("n")
+        prepared.reports_lemmas |= prepared.parameters.takes(CHECK_LEMMA)
         prepared.generators = generators_of(self.function, own_seed) if isolated else None
         return prepared
 
@@ -148,6 +151,9 @@ class _Python(Adapter):
 
     def required_options(self) -> frozenset[str]:
         return frozenset(required_by(self.function))
+
+    def _bound(self, **values: Any) -> tuple[list[Any], dict[str, Any]]:
+        return self.parameters.bind(check_lemma=self.check_lemma, **values)
 
     def _raises(self) -> tuple[type[BaseException], ...]:
         """The exception by which it says UNSAT, if it does."""
@@ -174,7 +180,7 @@ class _Plain(_Python):
         return read_plain(self.function, self.name, options)
 
     def for_task(self, seed: int, watch: Stopwatch) -> Function:
-        keywords = self.parameters.bind(seed=seed)[1] | dict(self.options)
+        keywords = self._bound(seed=seed)[1] | dict(self.options)
         return functools.partial(self.function, **keywords) if keywords else self.function
 
 
@@ -198,7 +204,7 @@ class PythonFunction(_Python):
         `unroll` runs an iterator while the time counts, since that may be all of the work.
         """
         with self._formula(cnf) as formula:
-            arguments, keywords = self.parameters.bind(formula=formula, n=cnf.n, seed=seed)
+            arguments, keywords = self._bound(formula=formula, n=cnf.n, seed=seed)
             with watch.running():
                 try:
                     value = unroll(self.function(*arguments, **{**keywords, **self.options}))
@@ -233,6 +239,8 @@ class _Class(_Python, Incremental):
         self.incremental = solve is None or accepts(solve, ["assumptions"], unknown=True)
         self.incremental &= not is_kissat(self.function)  # which has the parameter, and ignores it
         self.takes_assumptions = self.incremental
+        self._solve_reports = solve is not None and CHECK_LEMMA in parameters_of(solve)
+        self.reports_lemmas = self._solve_reports
         # What a function makes is known only in the worker.
         self.extras = pysat_extras(_unbound(self.function)) if solve else PYSAT_EXTRAS
 
@@ -250,7 +258,7 @@ class _Class(_Python, Incremental):
         return prepared
 
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
-        arguments, keywords = self.parameters.bind(formula=clauses, n=n, seed=seed)
+        arguments, keywords = self._bound(formula=clauses, n=n, seed=seed)
         solver = self.function(*arguments, **keywords, **{} if self._configures else self.options)
         with watch.blameless():
             for method in ("add_clause", "solve"):
@@ -265,9 +273,11 @@ class _Class(_Python, Incremental):
         return solver if self.parameters.takes("formula") else with_clauses(solver, clauses)
 
     def search(self, solver: Any, assumed: Sequence[int], limited: bool = False) -> Any:
+        keywords: dict[str, Any] = {"assumptions": list(assumed)} if self.takes_assumptions else {}
+        if self._solve_reports and not limited:
+            keywords[CHECK_LEMMA] = self.check_lemma
         try:
-            assumes = self.takes_assumptions
-            answer = super().search(solver, assumed, limited) if assumes else solver.solve()
+            answer = (solver.solve_limited if limited else solver.solve)(**keywords)
         except self._raises():
             return False
         stopped = limited and answer is None

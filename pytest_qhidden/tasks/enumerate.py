@@ -13,10 +13,12 @@ import numpy as np
 from pytest_qhidden.cnf.formula import Cnf, Formula, used_variables
 from pytest_qhidden.cnf.notation import LITERALS, in_brief, is_integer, read_model
 from pytest_qhidden.cnf.packed import Indices, truth_table
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.inputs.formulas.features import UNUSED
 from pytest_qhidden.process.job import NotJudged, Stopwatch
 from pytest_qhidden.solvers import output
 from pytest_qhidden.solvers.adapter import STATUS, Adapter, Answer, Claim
+from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.pysat import pysat_solver
@@ -78,6 +80,9 @@ class Enumerate(Task):
         needs_form = solver.runs_python and isinstance(solver, Incremental)
         form = oracle.find_form().form if needs_form and oracle.find_form else LITERALS
         return partial(_enumerate, solver, given.without_hidden(), seed, most, form), judge
+
+    def as_calls(self, given: Cnf) -> Calls:
+        return Calls(Trace.solving(given), until_unsat=True)
 
 
 ENUMERATE = Enumerate()
@@ -269,10 +274,10 @@ def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault 
     if claim.kind == "unreadable":
         forms = () if claim.printed else (_FORMS,)
         return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
-    if claim.kind == "unknown":
-        return oracle.judge_claim(claim, cnf)[0]
-    if claim.proof and not models and (fault := oracle.judge_claim(claim, cnf)[0]):
-        return fault
+    if claim.kind == "unknown":  # whose proof may have the clauses that rule out earlier models
+        return oracle.judge_claim(replace(claim, proof=None), cnf)[0][0]
+    if claim.proof and not models and (wrong := oracle.judge_claim(claim, cnf)[0]):
+        return wrong[0]
     listings: Mapping[str, list[Indices]] = {"": []} if claim.kind == "unsat" else listed.readings
     faults = {form: _judge_listing(each, cnf, oracle, models) for form, each in listings.items()}
     if faults and (fault := faults[oracle.settle({x: not faults[x] for x in faults})]):
@@ -304,7 +309,11 @@ def _judge_listing(
                 return Fault(Verdict.WRONG_COUNT, summary, "a repeat", details=tuple(details))
     if missing := models - given.keys():
         summary = f"{name} misses {len(missing):,} of {len(models):,} models"
-        details = [f"  missing: {_shown(min(missing), cnf.n)}"]
+        lowest = min(missing)
+        oracle.evidence.append(
+            cnf.with_hidden(np.array([lowest >> v & 1 for v in range(cnf.n)]) > 0)
+        )
+        details = [f"  missing: {_shown(lowest, cnf.n)}"]
         return Fault(Verdict.WRONG_COUNT, summary, "a missing model", details=tuple(details))
     return None
 

@@ -72,6 +72,11 @@ class Fault:
         return self.kind is Verdict.BUDGET_EXCEEDED and self.cause == "time"
 
     @property
+    def is_wrong_lemma(self) -> bool:
+        """Whether the fault is a step of the search, from which the run's other faults follow."""
+        return self.kind is Verdict.WRONG_PROOF and self.cause in ("a lemma", "a hint")
+
+    @property
     def is_lack_of_answer(self) -> bool:
         return self.is_time_out or self.kind is Verdict.GAVE_UP
 

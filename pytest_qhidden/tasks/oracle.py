@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.packed import Indices
-from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.process.job import NotJudged, reason
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import STATUS, Claim
 from pytest_qhidden.solvers.proofs import Proof
@@ -35,6 +35,8 @@ class Oracle:
     notes: dict[str, str] = field(default_factory=dict)
     # Makes the experiment. Where there is no solver to run, an answer has its likeliest form.
     find_form: Callable[[], FormFound] | None = None
+    # Each formula with a model that an answer was held against. A C program gets these models.
+    evidence: list[Formula] = field(default_factory=list)
 
     def settle(self, is_right: Mapping[str, bool]) -> str:
         """The form in which to judge an answer, given whether it is right in each that it fits."""
@@ -58,11 +60,14 @@ class Oracle:
         if not claim.other_readings:
             return claim
         readings = claim.readings()
-        is_right = {form: not self._judge_claim(x, cnf, ())[0] for form, x in readings.items()}
+        is_right = {form: not self._judge_answer(x, cnf, ())[0] for form, x in readings.items()}
         return readings[self.settle(is_right)]
 
-    def with_model(self, cnf: Cnf) -> Formula | None:
-        return referee.with_model(cnf, self.settings)
+    def with_model(self, cnf: Cnf, seconds: float | None = None) -> Formula | None:
+        formula = referee.with_model(cnf, self.settings, seconds)
+        if formula:
+            self.evidence.append(formula)
+        return formula
 
     def judge_model(self, model: Indices, cnf: Cnf, assumed: tuple[int, ...] = ()) -> Fault | None:
         fault = fault_in(model, cnf)
@@ -75,19 +80,31 @@ class Oracle:
 
     def judge_claim(
         self, claim: Claim, cnf: Cnf, assumed: tuple[int, ...] = ()
-    ) -> tuple[Fault | None, Indices | None]:
-        """The fault, and the model that was judged. `cnf` ends in `assumed`."""
+    ) -> tuple[list[Fault], Indices | None]:
+        """The faults, earliest first, and the model that was judged. `cnf` ends in `assumed`."""
         claim = self.reading(claim, cnf)
-        fault, model = self._judge_claim(claim, cnf, assumed)
-        if claim.irregular and not fault:
+        proof, faults, model = claim.proof, list[Fault](), None
+        if proof and not proof.crashed and _says_unsat(claim, cnf):
+            faults = self._judge_refutation(proof, cnf)
+        else:
+            if proof and (wrong_step := self._judge_steps(proof, cnf)):
+                faults.append(wrong_step)
+            try:
+                wrong_answer, model = self._judge_answer(claim, cnf, assumed)
+                faults += [wrong_answer] if wrong_answer else []
+            except NotJudged:
+                if not faults:
+                    raise
+        if claim.irregular and not faults:
             text = f"the SAT Competition would reject the output of {self.name}"
             self.notes[f"output of {self.name}"] = f"{text}: {claim.irregular}"
-        return fault, model
+        return faults, model
 
-    def _judge_claim(
+    def _judge_answer(
         self, claim: Claim, cnf: Cnf, assumed: tuple[int, ...]
     ) -> tuple[Fault | None, Indices | None]:
-        if not claim.models or (claim.kind == "unsat" and fault_in(claim.models[0], cnf)):
+        """The fault in the answer itself, without its proof, and the model that was judged."""
+        if not claim.models or _says_unsat(claim, cnf):
             return self._judge_without_model(claim, cnf), None
         for model in claim.models:
             if fault := self.judge_model(model, cnf, assumed):
@@ -102,8 +119,6 @@ class Oracle:
         if claim.kind == "unknown":
             return Fault(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}")
         if claim.kind == "unsat":
-            if claim.proof is not None:
-                return self._judge_with_proof(claim.proof, cnf)
             return self._false_unsat(cnf) if self.with_model(cnf) else None
         if self.settings.require_model:
             to_print = "make it print one (MiniSat needs {out}, probSAT -a)"
@@ -117,23 +132,37 @@ class Oracle:
             return Fault(Verdict.WRONG_MODEL, summary)
         return None
 
-    def _judge_with_proof(self, proof: Proof, cnf: Cnf) -> Fault | None:
-        """A proof that holds needs no referee. A proof that does not may hide a graver fault."""
+    def _judge_steps(self, proof: Proof, cnf: Cnf) -> Fault | None:
+        """The first wrong step of a proof that the answer does not rest on.
+
+        That answer is judged in full without the proof, so steps that cannot be read get a note.
+        """
+        if self.settings.censor or not proof.size:  # a measurement does not pay for the check
+            return None
+        try:
+            return judge_proof(proof, cnf, self.name, self.settings, refutes=False)
+        except NotJudged as error:
+            self.notes[f"lemmas of {self.name}"] = reason(error)
+            return None
+
+    def _judge_refutation(self, proof: Proof, cnf: Cnf) -> list[Fault]:
+        """A proof that holds needs no referee. A proof that does not may go with a false UNSAT."""
         wrong = doubt = None
         try:
-            brief = BRIEF if isinstance(cnf, Formula) else None
-            wrong = judge_proof(proof, cnf, self.name, self.settings, brief)
+            wrong = judge_proof(proof, cnf, self.name, self.settings)
         except NotJudged as error:
             doubt = error
         if not (wrong or doubt or proof.checker or isinstance(cnf, Formula)):
-            return None
+            return []
         with suppress(NotJudged):
-            if referee.with_model(cnf, self.settings, self.settings.scaled(BRIEF)):
+            if self.with_model(cnf, self.settings.scaled(BRIEF)):
+                if wrong and wrong.is_wrong_lemma:
+                    return [wrong, self._false_unsat(cnf)]
                 details = (f"  {wrong.summary}",) if wrong else ()
-                return replace(self._false_unsat(cnf), details=details)
+                return [replace(self._false_unsat(cnf), details=details)]
         if doubt:
             raise doubt
-        return wrong
+        return [wrong] if wrong else []
 
     def _false_unsat(self, cnf: Cnf) -> Fault:
         proof = "the hidden assignment is" if isinstance(cnf, Formula) else "PySAT found"
@@ -144,6 +173,11 @@ class Oracle:
             return None
         summary = f"{self.name} printed a model and then UNSAT, but that is not the only model"
         return Fault(Verdict.UNREADABLE, summary)
+
+
+def _says_unsat(claim: Claim, cnf: Cnf) -> bool:
+    """A solver's sign for UNSAT may also be the empty model, which counts if it is right."""
+    return claim.kind == "unsat" and not (claim.models and not fault_in(claim.models[0], cnf))
 
 
 def _with_context(fault: Fault, claim: Claim, *, is_partial: bool) -> Fault:

@@ -4,51 +4,95 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.formula import Cnf, Formula
+from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Outcome, Stopwatch
 from pytest_qhidden.proofs import external, kernel
 from pytest_qhidden.proofs.checker import check_proof
-from pytest_qhidden.proofs.reader import BadProof, NotRead
+from pytest_qhidden.proofs.reader import BadProof, NotRead, WrongLemma
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.program import require_installed
 from pytest_qhidden.solvers.proofs import OWN_FILE, Proof
 from pytest_qhidden.spelling import Spelling
+from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Fault, Verdict
 
 SECONDS = 60.0
 BRIEF = 2.0  # seconds, where a verdict is no more than a bonus
+_TO_EXPLAIN = 0.5  # seconds
 # So many bytes of proof or literals of the formula take the interpreter as long as loading Numba.
 COMPILE_FROM = 150_000
+_interpreted = 0  # so many of those, in all the checks that this process has made
 
 
 def judge_proof(
-    proof: Proof, cnf: Cnf, name: str, settings: Settings, seconds: float | None = None
+    proof: Proof, cnf: Cnf, name: str, settings: Settings, *, refutes: bool = True
 ) -> Fault | None:
-    """The fault in the proof, or None if it refutes `cnf`. Raises NotJudged if that stays open."""
-    unchecked = f"{name}'s proof is not checked"
+    """The fault in the proof, or None if it holds. Raises NotJudged if that stays open.
+
+    Unless the solver claims that the proof `refutes` the formula, only its steps must hold.
+    """
+    unchecked = f"{name}'s proof is not checked" + ("" if refutes else " beside every answer")
     if proof.checker:
         require_installed(proof.checker[0])
+        if not refutes:
+            raise NotJudged(f"{unchecked}: {Path(proof.checker[0]).name} gets only refutations")
         if proof.partial:
             raise NotJudged(f"{unchecked}: {proof.partial}", tolerated=proof.too_large)
-    budget = Budget(seconds or settings.scaled(BRIEF if proof.partial else SECONDS))
-    job = partial(_check, proof, cnf.without_hidden())
+    budget = Budget(settings.scaled(BRIEF if proof.partial else SECONDS))
+    job = partial(_check, proof, cnf.without_hidden(), refutes=refutes)
     outcome = perform_isolated(job, budget, reusable=True, size=0)
     result = outcome.result
     if isinstance(result, int):
         result = external.verdict(Path(proof.checker[0]).name, outcome)
     if isinstance(result, BadProof):
         # Where it is cut short or was not asked for, its form need not be the solver's fault.
-        whole = proof.asked and not proof.partial
+        whole = proof.asked and not (proof.partial or proof.crashed)
         if whole or (proof.certain and result.cause not in ("cut off", "garbled")):
-            return Fault(Verdict.WRONG_PROOF, f"{name}'s proof {result.text}", result.cause)
+            return _fault(result, cnf, name)
         result = NotRead(f"it {result.text}")
     if result is None and not (outcome.crash or outcome.exceeded):
+        if proof.partial and not refutes:
+            raise NotJudged(f"{unchecked}: {proof.partial}")
         return None
-    ending = outcome.crash.summary if outcome.crash else f"took over {budget.within:g} s"
-    why = f"{result or f'the checker {ending}'}. {_advice(proof, outcome, settings.spelling)}"
+    why = f"{result or ending_of(outcome, budget)}. {_advice(proof, outcome, settings.spelling)}"
     at_limit = proof.too_large or (result is None and not proof.checker)
     raise NotJudged(f"{unchecked}: {proof.partial or why}", tolerated=at_limit)
+
+
+def ending_of(outcome: Outcome, budget: Budget) -> str:
+    """Why a check has no result."""
+    ending = outcome.crash.summary if outcome.crash else f"took over {budget.within:g} s"
+    return f"the checker {ending}"
+
+
+def _fault(bad: BadProof, cnf: Cnf, name: str) -> Fault:
+    if isinstance(bad, WrongLemma):
+        return lemma_fault(bad, cnf, name)
+    return Fault(Verdict.WRONG_PROOF, f"{name}'s proof {bad.text}", bad.cause)
+
+
+def lemma_fault(wrong: WrongLemma, cnf: Cnf, name: str) -> Fault:
+    details = [f"first wrong step: {wrong.step}", _explanation(wrong.lemma, cnf)]
+    return Fault(
+        Verdict.WRONG_PROOF,
+        f"{name} derived a clause {wrong.why}",
+        wrong.cause,
+        details=tuple(f"  {line}" for line in details if line),
+    )
+
+
+def _explanation(lemma: list[int], cnf: Cnf) -> str:
+    """What the formula's models say of a wrong lemma. They decide nothing: RAT may lose models."""
+    if cnf.refuted or max(map(abs, lemma), default=0) > cnf.n:
+        return ""
+    if isinstance(cnf, Formula) and all(cnf.hidden_literal(abs(x)) != x for x in lemma):
+        return "the hidden model satisfies the formula, and makes this lemma false"
+    against = cnf.with_clauses([*cnf.clauses, *([-literal] for literal in lemma)])
+    if other := referee.find_model(against, _TO_EXPLAIN):
+        return f"the model {in_brief(other.hidden, 30)} satisfies the formula, but not this lemma"
+    return "no model was found that makes this lemma false, so an earlier step may be missing"
 
 
 def _advice(proof: Proof, outcome: Outcome, spelling: Spelling) -> str:
@@ -64,15 +108,25 @@ def _advice(proof: Proof, outcome: Outcome, spelling: Spelling) -> str:
     return f"Have a program of yours judge it, as the solver's {spelling.name('checker')}"
 
 
-def _check(proof: Proof, cnf: Cnf, watch: Stopwatch) -> BadProof | NotRead | int | None:
-    """What stands against the proof, or the exit code of the user's checker."""
-    if not proof.checker and max(proof.size, len(cnf.literals)) >= COMPILE_FROM:
+def prepare_checker(size: int) -> None:
+    """Load Numba once the checks of this process, with a next check of this `size`, pay for it."""
+    global _interpreted
+    _interpreted += size
+    if _interpreted >= COMPILE_FROM:
         kernel.compile_loops()
+
+
+def _check(
+    proof: Proof, cnf: Cnf, watch: Stopwatch, *, refutes: bool = True
+) -> BadProof | NotRead | int | None:
+    """What stands against the proof, or the exit code of the user's checker."""
+    if not proof.checker:
+        prepare_checker(max(proof.size, len(cnf.literals)))
     with proof.open() as file, watch.running():
         try:
             if proof.checker:
                 return external.run_checker(proof.checker, file, cnf)
-            check_proof(file, cnf)
+            check_proof(file, cnf, refutes=refutes)
         except (BadProof, NotRead) as error:
             return error
     return None

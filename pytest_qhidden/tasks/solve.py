@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
+from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.output import Printed, interpret, whole_answer
 from pytest_qhidden.solvers.program import Program
@@ -18,16 +20,24 @@ from pytest_qhidden.tasks.task import Judgement, Question, Task
 
 
 class Solve(Task):
+    checks_proofs = True
+
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
         def judge(reply: Any) -> Judgement:
             claim = _read(solver, reply, given) if isinstance(solver, PythonFunction) else reply
             claim = oracle.reading(claim, given)
-            fault, model = oracle.judge_claim(claim, given)
+            faults, model = oracle.judge_claim(claim, given)
             refuted = claim.kind == "unsat" and model is None
             verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
-            return Judgement(verdict, [fault] if fault else [], claim, model)
+            return Judgement(verdict, faults, claim, model)
 
         return partial(_solve, solver, given.without_hidden(), seed), judge
+
+    def clauses_given(self, given: Cnf) -> list[int]:
+        return [given.m]
+
+    def as_calls(self, given: Cnf) -> Calls:
+        return Calls(Trace.solving(given))
 
 
 SOLVE = Solve()
@@ -54,7 +64,10 @@ def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Clai
     try:
         claim = _parsed(solver, printed, cnf) if solver.parse else interpret(printed)
     except ProgramCrashed:
-        watch.outcome.result = None if solver.parse else whole_answer(printed)
+        answer = None if solver.parse else whole_answer(printed)
+        proof = printed.proof_for(Claim("unknown"))
+        proof = proof and replace(proof, crashed=True)
+        watch.outcome.result = replace(answer or Claim("unknown"), proof=proof)
         raise
     if solver.steps and claim.steps is None and claim.kind == "sat":
         text = f"steps={solver.steps.pattern!r} finds no count on {solver.name}'s standard output"
@@ -66,7 +79,7 @@ def _parsed(solver: Program, printed: Printed, cnf: Cnf) -> Claim:
     """The claim that the user's parser finds in a program's output. Raises ProgramCrashed."""
     claim = read_answer(solver.parsed(printed, partial(unrolled, n=cnf.n)), cnf.n, cnf.top)
     shown = claim.shown.replace("returned", "printed what its parser reads as", 1)
-    claim = replace(claim, shown=shown, returned="", proof=claim.proof or printed.any_proof())
+    claim = replace(claim, shown=shown, returned="", proof=claim.proof or printed.proof_for(claim))
     has_one_kind = all(other.kind == claim.kind for other in claim.other_readings)
     if claim.kind != "unreadable" and has_one_kind:
         printed.check_exit_code({claim.kind: claim.kind.upper()})

@@ -1,7 +1,7 @@
 """`Task`: a question that a solver is asked about one kind of input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import Inputs
 from pytest_qhidden.process.job import Job
 from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.oracle import Oracle
 
@@ -37,6 +38,7 @@ class Task(ABC):
     costly_features = frozenset[str]()  # which shrinking does not add to an input
     fresh_worker = False  # each run needs a new worker, unless a library's runs share one
     built_in = True  # so it runs no code of the user's, and any worker can draw its inputs
+    checks_proofs = False  # so a campaign asks for the proof of a solver that can write one
     small_only = False  # a campaign need not try whether large inputs suit the solver
 
     @property
@@ -58,6 +60,17 @@ class Task(ABC):
     @abstractmethod
     def ask(self, solver: Adapter, given: Any, seed: int, oracle: Oracle) -> Question:
         """The job for the worker, which must not hold the hidden model, and its judge."""
+
+    def clauses_given(self, given: Any) -> Sequence[int] | None:
+        """For each progress of the job, how many of the input's clauses the solver has by then.
+
+        None if the solver may have other clauses too, so that its lemmas cannot be checked.
+        """
+        return None
+
+    def as_calls(self, given: Any) -> Calls | None:
+        """The calls that a library gets, or None if code of the user's makes them."""
+        return None
 
     def when(self, given: Any, progress: int) -> str:
         """Words for how far the job had come, to follow a message's first line."""

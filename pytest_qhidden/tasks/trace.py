@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.trace import Query, Trace
 from pytest_qhidden.inputs.traces.kind import TRACES, Traces
 from pytest_qhidden.solvers.adapter import Adapter, Claim
+from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.solvers.returned import read_answer
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Fault, Verdict
@@ -55,6 +56,13 @@ class PlayTrace(Task):
         played = cnf.n, cnf.packed, trace.solves, budgets, trace.extras, trace.read_twice
         return Player(solver, seed, *played), judge
 
+    def clauses_given(self, given: Trace) -> list[int]:
+        adds = (method == "add_clause" for method, _ in given.calls)
+        return list(accumulate(adds, initial=0))
+
+    def as_calls(self, given: Trace) -> Calls:
+        return Calls(given)
+
     def when(self, given: Trace, progress: int) -> str:
         calls = len(given.calls)
         if progress < 0:
@@ -88,8 +96,8 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
     for query, claim in unchecked:
         cnf = trace.asked(query, n)
         claim = oracle.reading(claim, cnf)
-        if fault := oracle.judge_claim(claim, cnf, query.assumed)[0]:
-            yield replace(fault, progress=query.call, asked=cnf)
+        if faults := oracle.judge_claim(claim, cnf, query.assumed)[0]:
+            yield from (replace(fault, progress=query.call, asked=cnf) for fault in faults)
         elif claim.kind == "unsat" and claim.core is not None:
             cores.append((query, claim.core))
     for query, core in cores:

@@ -345,7 +345,7 @@ pytest_qhidden.WrongModel: my_solver's model leaves 22 of 275 clauses false
   and 18 more
   model has the solver's values, and hidden those of a known solution
 formula:   generate(50, ratio=5.5, q="balanced", seed=2055366489)
-minimized: Formula([[-1], [-2, 1]], hidden=[-1, -2])
+minimized: Formula([[-3, 1], [-3, 2], [3]], hidden=[1, 2, 3])
 saved:     .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.cnf
            .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.min.cnf
 rerun:     pytest "test_sat.py::test_solver[n50-0]" --qhidden-seed=0
@@ -353,7 +353,7 @@ rerun:     pytest "test_sat.py::test_solver[n50-0]" --qhidden-seed=0
 SUMMARY = """\
 10 failures, 1 cause
   10 x WrongModel
-       Formula([[-1], [-2, 1]], hidden=[-1, -2])
+       Formula([[-3, 1], [-3, 2], [3]], hidden=[1, 2, 3])
        .pytest_cache/d/qhidden/test_solver-n50-0-46dede00.min.cnf
 """
 

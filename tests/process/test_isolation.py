@@ -24,6 +24,7 @@ from pytest_qhidden import (
     SolverCrashed,
     UnreadableAnswer,
     assert_solves,
+    command_solver,
     generate,
     pysat_solver,
     run_solver,
@@ -279,3 +280,10 @@ def test_memory_that_the_test_has_freed_does_not_hide_the_solvers():
     )
     assert kept
     assert run.verdict == "budget_exceeded"
+
+
+def test_a_programs_crash_does_not_cost_its_worker(tmp_path):
+    solver = command_solver(["sh", "-c", 'echo $PPID >> "$0"; kill -SEGV $$', tmp_path / "parents"])
+    assert {run_solver(solver, generate(5)).verdict for _ in range(2)} == {"crashed"}
+    first, second = (tmp_path / "parents").read_text().split()
+    assert first == second

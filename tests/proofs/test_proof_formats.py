@@ -176,7 +176,7 @@ def test_damaged_proofs_never_crash_the_checker_nor_refute_a_satisfiable_formula
     ],
 )
 def test_a_proof_that_is_wrong_with_and_without_witnesses_is_wrong(proof):
-    assert fault(proof, EIGHT)[0] in ("a lemma", "a hint", "cut off")
+    assert fault(proof, EIGHT)[0] in ("the empty clause", "cut off")
 
 
 def is_pr(clauses, lemma, witness):

@@ -81,7 +81,7 @@ def test_the_users_options_hold(tmp_path, monkeypatch, undefined):
     assert run_solver(solver, WIDE).solved
     monkeypatch.setenv("ASAN_OPTIONS", f"color=always:exitcode=10:log_path={tmp_path}/log")
     assert line_of("leak") in run_solver(solver, WIDE).failure.signature
-    assert len(list(tmp_path.glob("log.*"))) == 1
+    assert len(list(tmp_path.glob("log.*"))) == 2  # of the run, and of its repeat for whole stacks
     monkeypatch.setenv("UBSAN_OPTIONS", "print_stacktrace=0:color=always")
     failure = run_solver(command_solver([undefined, "{cnf}"]), WIDE).failure
     assert failure.signature.endswith(line_of("overflow"))
@@ -163,3 +163,21 @@ def test_the_place_is_not_in_the_standard_library():
 def test_other_words_about_sanitizers_are_no_report(text):
     assert run_solver(printing(text), NARROW).solved
     assert run_solver(lambda clauses: print(text) or right(clauses), NARROW).solved
+
+
+def test_the_callers_of_free_are_shown_for_a_build_without_frame_pointers(tmp_path):
+    need("gcc")
+    (source := tmp_path / "freed.c").write_text(
+        """
+        #include <stdlib.h>
+        #define APART __attribute__((noinline))
+        int *volatile clause, calls;
+        APART void collect(void) { free(clause); calls++; }
+        APART void reduce(void) { collect(); calls++; }
+        int main(void) { clause = malloc(4); reduce(); return *clause; }
+        """
+    )
+    flags = "-O1", "-g", "-fomit-frame-pointer", "-fsanitize=address"
+    subprocess.run(["gcc", *flags, source, "-o", tmp_path / "freed"], check=True)
+    message = str(run_solver(command_solver([tmp_path / "freed"]), NARROW).failure)
+    assert re.search(r"freed by .*\n +collect .*\n +reduce .*\n +main ", message)

@@ -55,6 +55,15 @@ OPTIONS = {
 }
 
 
+def ignore(clause):
+    """Stands in for `check_lemma`."""
+
+
+def reporting_cdcl(clauses, check_lemma, fault=None, **options):
+    """The same solver, with each clause that it derives checked."""
+    return cdcl(clauses, fault, derived=check_lemma, **options)
+
+
 def cdcl(
     clauses,
     fault=None,
@@ -65,6 +74,7 @@ def cdcl(
     minimize=True,
     vivify=True,
     probe=False,
+    derived=ignore,
 ):
     """A model, or False. Intervals are in conflicts, and learnts up to `keep_size` stay."""
     assert fault in (None, *ALL_FAULTS, *ALL_DEEP_FAULTS)
@@ -74,8 +84,8 @@ def cdcl(
     variables = {abs(x) for clause in clauses for x in clause}
     undo = []  # (literal, clause): make the literal true if the clause is false
     for technique in (substitute, subsume, eliminate):
-        clauses = technique(clauses, undo, fault)
-    search = Search(clauses, fault, minimize)
+        clauses = technique(clauses, undo, fault, derived)
+    search = Search(clauses, fault, minimize, derived)
     schedule = {
         partial(search.reduce, keep_size): reduce_interval,
         partial(search.inprocess, undo, vivify, probe): inprocess_interval,
@@ -120,7 +130,7 @@ def read(clauses, fault):
     return result
 
 
-def substitute(clauses, undo, fault):
+def substitute(clauses, undo, fault, derived):
     """Replace a literal by its equal, wherever two binary clauses make them so."""
     while True:
         binaries = {tuple(sorted(c, key=abs)) for c in clauses if len(c) == 2}
@@ -135,9 +145,12 @@ def substitute(clauses, undo, fault):
         rename = {gone: kept, -gone: -kept}
         renamed = (list(dict.fromkeys(rename.get(x, x) for x in c)) for c in clauses)
         clauses = [c for c in renamed if not any(-x in c for x in c)]
+        for clause in clauses:
+            if kept in clause or -kept in clause:
+                derived(clause)
 
 
-def subsume(clauses, undo, fault):
+def subsume(clauses, undo, fault, derived):
     """Drop clauses that contain a shorter one, and strengthen those that nearly do."""
     by_variable = defaultdict(list)
     for clause in clauses:
@@ -157,12 +170,14 @@ def subsume(clauses, undo, fault):
                 dropped.add(id(long))
             elif len(missing) == 1 and fault == "strengthens_the_shorter_clause":
                 short.remove(missing[0])
+                derived(short)
             elif len(missing) == 1:
                 long.remove(-missing[0])
+                derived(long)
     return [clause for clause in clauses if id(clause) not in dropped]
 
 
-def eliminate(clauses, undo, fault, bound=0):
+def eliminate(clauses, undo, fault, derived, bound=0):
     """Resolve away the variables that are pure or rare, for at most `bound` more clauses each."""
     for variable in sorted({abs(x) for clause in clauses for x in clause}):
         positive = [c for c in clauses if variable in c]
@@ -170,12 +185,14 @@ def eliminate(clauses, undo, fault, bound=0):
         count = len(positive) + len(negative)
         if fault == "purity_ignores_binaries" and negative and all(len(c) == 2 for c in negative):
             clauses = [*clauses, [variable]]
+            derived([variable])
         elif len(positive) * len(negative) <= count + bound and count <= 6 + bound:
             clauses = [c for c in clauses if variable not in c and -variable not in c]
             for merged in ([*p, *q] for p in positive for q in negative):
                 resolvent = [x for x in dict.fromkeys(merged) if abs(x) != variable]
                 if not any(-x in resolvent for x in resolvent):
                     clauses.append(resolvent)
+                    derived(resolvent)
             undo += [(variable, list(c)) for c in positive] + [
                 (-variable, list(c)) for c in negative
             ]
@@ -183,7 +200,8 @@ def eliminate(clauses, undo, fault, bound=0):
 
 
 class Search:
-    def __init__(self, clauses, fault, minimize):
+    def __init__(self, clauses, fault, minimize, derived):
+        self.derived = derived
         self.clauses, self.learnts, self.fault, self.minimize = clauses, [], fault, minimize
         self.true, self.seen = set(), set()
         self.trail, self.decisions, self.head = [], [], 0
@@ -257,6 +275,7 @@ class Search:
             return reason and implied(y in lower for y in reason if y != -x)
 
         kept = [x for x in lower if not (self.minimize and redundant(x))]
+        self.derived([-literal, *kept])
         return [-literal, *sorted(kept, key=lambda x: -self.level[abs(x)])]
 
     def backtrack(self, level, forget=False):
@@ -304,9 +323,9 @@ class Search:
         if self.fault == "simplified_clause_is_taken_for_learnt":
             learnts[:0] = [c for c in clauses if c not in self.clauses]
             clauses = [c for c in clauses if c in self.clauses]
-        clauses = subsume(clauses + units, undo, None)
+        clauses = subsume(clauses + units, undo, None, self.derived)
         lost = self.fault == "late_elimination_is_not_undone"
-        self.clauses = eliminate(clauses, [] if lost else undo, None, bound=8)
+        self.clauses = eliminate(clauses, [] if lost else undo, None, self.derived, bound=8)
         left = {abs(x) for clause in self.clauses for x in clause}
         learnts = [c for c in learnts if left.issuperset(map(abs, c))]
         self.learnts = [clause for clause in learnts if len(clause) > 1]
@@ -330,9 +349,13 @@ class Search:
             if not self.assume(literal):
                 sides.append(set(self.trail[self.decisions[0] :]))
             self.backtrack(0)
+        units = sorted(set.intersection(*sides)) if sides else []
         if self.fault == "probing_keeps_what_one_side_implies" and len(sides) == 2:
-            return sorted(sides[0] - {variable})
-        return sorted(set.intersection(*sides)) if sides else []
+            units = sorted(sides[0] - {variable})
+        for unit in sorted(units, key=lambda x: abs(x) != variable):
+            self.derived([unit, variable])
+            self.derived([unit])
+        return units
 
     def vivified(self, clause):
         """As many of its literals as it takes to reach a conflict, or to imply the next."""
@@ -346,6 +369,7 @@ class Search:
                 if self.assume(-literal):
                     break
         self.backtrack(0)
+        self.derived(kept)
         return kept
 
     def connect(self, clauses):

@@ -68,7 +68,7 @@ def test_rat_is_on_the_first_literal_and_may_bring_new_variables():
     ("proof", "message", "signature"),
     [
         ("4 0\n-4 0\n0\n", r"lemma 2, \[-4\] at line 2", "a lemma"),
-        (b"a\2\4\0a\0", r"lemma 2, \[\] at byte 5, is not RUP", "a lemma"),
+        (b"a\2\4\0a\0", r"lemma 2, \[\] at byte 5, is not RUP", "the empty clause"),
         ("d 3 2 1 0\n1 2 0\n", r"lemma 1, \[1, 2\] at line 2", "a lemma"),
         ("", "is empty", "cut off"),
         ([], "is empty", "cut off"),
@@ -93,7 +93,7 @@ def test_one_copy_of_a_clause_is_deleted_at_a_time():
 
 @pytest.mark.parametrize("cnf", [Cnf([[1], [-1, 2]]), Formula([[1], [-1, 2]], [1, 2])])
 def test_deleting_a_reason_does_not_make_its_negation_rat(cnf):
-    with pytest.raises(FalseUnsat, match=r"a model\n  the solver's proof .* lemma 1, \[-2\]"):
+    with pytest.raises(WrongProof, match=r"(?s)lemma 1, \[-2\].*in the same run, .* claims UNSAT"):
         check(cnf, "d -1 2 0\n-2 0\n0\n")
 
 

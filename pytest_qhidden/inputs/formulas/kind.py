@@ -6,10 +6,11 @@ from collections.abc import Set
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS, saved_chunks
+from pytest_qhidden.inputs.clause_passes import FEW
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.edge_cases import EDGE_CASES
 from pytest_qhidden.inputs.formulas.features import FEATURES, formula_features, with_only
-from pytest_qhidden.inputs.formulas.passes import FEW, PASSES, SEARCH_NEUTRAL, fails_unless_barred
+from pytest_qhidden.inputs.formulas.passes import PASSES, SEARCH_NEUTRAL, fails_unless_barred
 from pytest_qhidden.inputs.kind import Inputs, Triggers
 from pytest_qhidden.inputs.search import FindModel, Search
 

@@ -4,10 +4,11 @@ A smaller formula with a new oddity might fail for that oddity, by another bug. 
 no oddity, except unused variables where the solver has shown that it can take them.
 """
 
-from collections.abc import Callable
+from itertools import chain, islice, permutations
 
-from pytest_qhidden.cnf.formula import Cnf, Formula, compact, renumber, used_variables
+from pytest_qhidden.cnf.formula import Cnf, Formula, renumber, used_variables
 from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.inputs.clause_passes import ADD, FEW, SMALL, Calls, ClausePasses
 from pytest_qhidden.inputs.formulas.features import (
     ODDITIES,
     UNUSED,
@@ -17,19 +18,37 @@ from pytest_qhidden.inputs.formulas.features import (
 )
 from pytest_qhidden.inputs.search import HANG_VARIABLES, Search, shrink_list
 
-Clauses = list[list[int]]
-FEW = 6  # clauses
-_SMALL = 100  # clauses; up to here it pays to look for another model
+_ORDERS = 24  # all the orders of four variables
 # Most oddities change a solver's search, so a fault of the search may seem to need them by chance.
 SEARCH_NEUTRAL = frozenset({*LAYOUTS, "wide_clauses"})
 
 
+def _unless_barred(search: Search[Cnf], candidate: Cnf) -> Cnf | None:
+    if not search.barred:
+        return candidate
+    candidate = with_unused(candidate, UNUSED - search.barred)
+    return None if formula_features(candidate) & search.barred else candidate
+
+
 def fails_unless_barred(search: Search[Cnf], candidate: Cnf) -> bool:
-    if search.barred:
-        candidate = with_unused(candidate, UNUSED - search.barred)
-        if formula_features(candidate) & search.barred:
-            return False
-    return search.fails(candidate)
+    allowed = _unless_barred(search, candidate)
+    return allowed is not None and search.fails(allowed)
+
+
+class _OnClauses(ClausePasses[Cnf]):
+    def calls(self, given: Cnf) -> Calls:
+        return [(ADD, tuple(clause)) for clause in given.clauses]
+
+    def hidden(self, given: Cnf) -> list[int] | None:
+        return given.hidden if isinstance(given, Formula) else None
+
+    def rebuilt(self, search: Search[Cnf], base: Cnf, calls: Calls) -> Cnf | None:
+        if not calls and base.m:
+            return None
+        cnf: Cnf | None = base.with_clauses(clause for _, clause in calls)
+        if cnf and isinstance(base, Formula) and not isinstance(cnf, Formula):
+            cnf = search.find_model(cnf, 1.0) if cnf.m <= SMALL else None
+        return cnf and _unless_barred(search, cnf)
 
 
 def drop_oddities(search: Search[Cnf]) -> None:
@@ -54,74 +73,23 @@ def lower_large_ids(search: Search[Cnf]) -> None:
         lower_ids(search)
 
 
-def drop_clauses(search: Search[Cnf]) -> None:
-    """Look for a few clauses that show the fault."""
-    shrink_list(search.best.clauses, _test_of_clauses(search), lambda kept: len(kept) <= FEW)
+def stop_if_brief(search: Search[Cnf]) -> None:
+    """A brief search is only for a fault that is in a few clauses, or that an oddity explains."""
+    if search.brief and search.best.m > FEW:
+        search.stopped |= SEARCH_NEUTRAL.isdisjoint(formula_features(search.best))
 
 
-def fix_variables(search: Search[Cnf]) -> None:
-    """If the fault is not in a few clauses, make the problem itself smaller."""
-
-    def is_small(clauses: Clauses) -> bool:
-        variables = {abs(literal) for clause in clauses for literal in clause}
-        return not search.hang or len(variables) <= HANG_VARIABLES
-
-    base = search.best
-    if base.m <= FEW:
-        return
-    search.stopped |= search.brief and SEARCH_NEUTRAL.isdisjoint(formula_features(base))
-    if isinstance(base, Formula):
-        allowed = ODDITIES - search.barred | {"no_clauses"}
-        shrink_list(
-            used_variables(base),
-            lambda free: fails_unless_barred(search, with_only(_restricted(base, free), allowed)),
-        )
-    clauses = shrink_list(search.best.clauses, _test_of_clauses(search), is_small)
-    search.stopped |= not is_small(clauses)
-
-
-def _restricted(formula: Formula, free: list[int]) -> Cnf:
-    """What is left when all but the `free` variables take their hidden value."""
-    true = set(formula.hidden).difference(free, (-variable for variable in free))
-    clauses = formula.clauses
-    return formula.with_clauses(
-        [x for x in c if -x not in true] for c in clauses if true.isdisjoint(c)
-    )
-
-
-def drop_literals(search: Search[Cnf]) -> None:
-    clauses, fails = search.best.clauses, _test_of_clauses(search)
-    for index, clause in enumerate(clauses):
-
-        def fails_with(kept: list[int], index: int = index) -> bool:
-            return bool(kept) and fails([*clauses[:index], kept, *clauses[index + 1 :]])
-
-        clauses[index] = shrink_list(clause, fails_with)
-
-
-def _test_of_clauses(search: Search[Cnf]) -> Callable[[Clauses], bool]:
-    """Whether the best formula fails with other clauses. A satisfiable formula must stay so."""
-    base = search.best  # which keeps its numbering, so that lists of its clauses stay valid
-
-    def fails(clauses: Clauses) -> bool:
-        nonlocal base
-        if not clauses and base.m:
-            return False
-        cnf: Cnf | None = base.with_clauses(clauses)
-        if cnf and isinstance(base, Formula) and not isinstance(cnf, Formula):
-            cnf = search.find_model(cnf, 1.0) if cnf.m <= _SMALL else None
-        if cnf is None or not fails_unless_barred(search, cnf):
-            return False
-        base = cnf
-        return True
-
-    return fails
+def stop_if_only_slow(search: Search[Cnf]) -> None:
+    search.stopped |= search.hang and len(used_variables(search.best)) > HANG_VARIABLES
 
 
 def lower_ids(search: Search[Cnf]) -> None:
     base, used = search.best, used_variables(search.best)
-    if fails_unless_barred(search, compact(base)) or not used:
-        return
+    # Unused variables may only have changed the order in which the solver picks the others.
+    for order in chain([used, used[::-1]], islice(permutations(used), _ORDERS)):
+        ids = dict(zip(order, range(1, len(used) + 1), strict=True))
+        if fails_unless_barred(search, renumber(base, ids, len(used))) or not used:
+            return
     # The fault needs a gap: find how low the last variable and n can go.
     dense = dict(zip(used, range(1, len(used) + 1), strict=True))
     for last_moves in (False, True):
@@ -138,4 +106,14 @@ def lower_ids(search: Search[Cnf]) -> None:
             return
 
 
-PASSES = drop_oddities, lower_large_ids, drop_clauses, fix_variables, drop_literals, lower_ids
+_CLAUSES = _OnClauses()
+PASSES = (
+    drop_oddities,
+    lower_large_ids,
+    _CLAUSES.keep_a_few,
+    stop_if_brief,
+    *_CLAUSES.fewer_clauses,
+    stop_if_only_slow,
+    *_CLAUSES.simpler_clauses,
+    lower_ids,
+)

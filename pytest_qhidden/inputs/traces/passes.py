@@ -3,9 +3,11 @@
 A trace that has a model keeps one.
 """
 
-from collections.abc import Callable, Set
+from collections.abc import Set
+from functools import lru_cache
 
-from pytest_qhidden.cnf.trace import Call, Trace
+from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.inputs.clause_passes import ADD, SMALL, Calls, ClausePasses
 from pytest_qhidden.inputs.search import Search, shrink_list
 from pytest_qhidden.inputs.traces.features import (
     ODDITIES,
@@ -26,9 +28,14 @@ def _allowed(oddities: Set[str], excluded: Set[str]) -> Set[str]:
     return REMOVABLE - ODDITIES - excluded | oddities
 
 
-def _kept(search: Search[Trace]) -> Set[str]:
-    """The features that a candidate may have."""
-    return _allowed(trace_features(search.best) & ODDITIES, search.excluded)
+def _kept(trace: Trace, excluded: Set[str]) -> Set[str]:
+    """The features that a smaller form of the trace may have."""
+    return _allowed(_oddities(trace), excluded)
+
+
+@lru_cache(maxsize=2)  # each candidate asks for those of the best trace
+def _oddities(trace: Trace) -> frozenset[str]:
+    return ODDITIES.intersection(trace_features(trace))
 
 
 def _variables(trace: Trace) -> list[int]:
@@ -37,14 +44,14 @@ def _variables(trace: Trace) -> list[int]:
 
 def drop_oddities(search: Search[Trace]) -> None:
     base = search.best
-    present = sorted(trace_features(base) & ODDITIES)
+    present = sorted(_oddities(base))
     shrink_list(present, lambda kept: search.fails(with_only(base, set(kept), search.excluded)))
 
 
 def lower_ids(search: Search[Trace]) -> None:
     trace = search.best
     calls, hidden = renumbered(trace.calls, trace.hidden, _variables(trace))
-    search.fails(trace_of(calls, hidden, _kept(search), trace.budgets))
+    search.fails(trace_of(calls, hidden, _kept(trace, search.excluded), trace.budgets))
 
 
 def simplify_budgets(search: Search[Trace]) -> None:
@@ -59,68 +66,51 @@ def simplify_budgets(search: Search[Trace]) -> None:
 
 def plant_model(search: Search[Trace]) -> None:
     """Give the trace a model, so that the failure does not come to need the loss of every model."""
-    if search.best.hidden is None:
-        _fails_with_a_model(search, search.best)
+    if search.best.hidden is None and (planted := _with_a_model(search, search.best)):
+        search.fails(planted)
 
 
-def _fails_with_a_model(search: Search[Trace], trace: Trace) -> bool:
+def _with_a_model(search: Search[Trace], trace: Trace) -> Trace | None:
     formula = search.find_model(trace.formula, 2.0)
     if formula is None:
-        return False
+        return None
     planted = Trace(trace.calls, formula.hidden, read_twice=trace.read_twice)
-    return search.fails(planted.with_extras(trace.extras, trace.budgets))
+    return planted.with_extras(trace.extras, trace.budgets)
 
 
-def _test_of_calls(search: Search[Trace]) -> Callable[[list[Call]], bool]:
-    """Whether the best trace fails with other calls."""
-    hidden, budgets, kept = search.best.hidden, search.best.budgets, _kept(search)
-    true = set(hidden or ())
+class _OnCalls(ClausePasses[Trace]):
+    def calls(self, given: Trace) -> Calls:
+        return list(given.calls)
 
-    def fails(calls: list[Call]) -> bool:
-        clauses = (literals for method, literals in calls if method == "add_clause")
-        if hidden is None or not any(map(true.isdisjoint, clauses)):
-            return search.fails(trace_of(calls, hidden, kept, budgets))
-        return len(calls) <= FEW and _fails_with_a_model(
-            search, trace_of(calls, None, kept, budgets)
-        )
+    def hidden(self, given: Trace) -> list[int] | None:
+        return given.hidden
 
-    return fails
-
-
-def keep_a_few_calls(search: Search[Trace]) -> None:
-    calls = list(search.best.calls)
-    shrink_list(calls, _test_of_calls(search), lambda needed: len(needed) <= FEW // 2)
+    def rebuilt(self, search: Search[Trace], base: Trace, calls: Calls) -> Trace | None:
+        hidden, kept = base.hidden, _kept(base, search.excluded)
+        clauses = (literals for method, literals in calls if method == ADD)
+        if hidden is None or not any(map(set(hidden).isdisjoint, clauses)):
+            return trace_of(calls, hidden, kept, base.budgets)
+        if len(calls) > SMALL:
+            return None
+        return _with_a_model(search, trace_of(calls, None, kept, base.budgets))
 
 
-def fix_variables(search: Search[Trace]) -> None:
-    """Take variables out by giving them their hidden value, or else the value true."""
-    trace, fails_with = search.best, _test_of_calls(search)
-
-    def fails(free: list[int]) -> bool:
-        true = set(trace.hidden or _variables(trace)).difference(free, (-v for v in free))
-        calls = [
-            (method, tuple(x for x in literals if x not in true and -x not in true))
-            for method, literals in trace.calls
-            if method == "solve" or true.isdisjoint(literals)
-        ]
-        return fails_with(calls)
-
-    shrink_list(_variables(trace), fails)
+_CALLS = _OnCalls()
 
 
-def drop_calls_and_literals(search: Search[Trace]) -> None:
-    fails = _test_of_calls(search)
-    calls = shrink_list(list(search.best.calls), fails)
-    for index, (method, literals) in enumerate(calls):
+def name_variables_by_units(search: Search[Trace]) -> None:
+    """A clause may be needed only to name a variable, which the opposite unit does too."""
 
-        def fails_with(kept: list[int], index: int = index, method: str = method) -> bool:
-            return fails([*calls[:index], (method, tuple(kept)), *calls[index + 1 :]])
+    def as_unit(calls: Calls, place: tuple[int, int]) -> Calls | None:
+        index, literal = place
+        method, literals = calls[index] if index < len(calls) else ("", ())
+        if method == ADD and literal in literals and len(literals) > 1:
+            return [*calls[:index], (ADD, (-literal,)), *calls[index + 1 :]]
+        return None
 
-        kept = shrink_list(list(literals), fails_with)
-        if method == "add_clause" and len(kept) > 1 and len(calls) <= FEW:
-            # The clause may be needed only to name a variable.
-            kept = next(filter(fails_with, ([-literal] for literal in kept)), kept)
-        calls[index] = method, tuple(kept)
+    if len(calls := search.best.calls) <= FEW:
+        places = [(index, x) for index, (_, literals) in enumerate(calls) for x in literals]
+        _CALLS.try_each(search, as_unit, places)
 
 
 PASSES = (
@@ -128,8 +118,9 @@ PASSES = (
     lower_ids,  # early, since large ids make every run slow
     simplify_budgets,
     plant_model,
-    keep_a_few_calls,
-    fix_variables,
-    drop_calls_and_literals,
+    _CALLS.keep_a_few,
+    *_CALLS.fewer_clauses,
+    *_CALLS.simpler_clauses,
+    name_variables_by_units,
     lower_ids,
 )
