@@ -159,3 +159,8 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
         one_of("call", method, _METHODS)
     plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
     return tuple((method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
+
+
+def variables_in(calls: Iterable[Call]) -> set[int]:
+    """The variables of these calls' clauses and assumptions."""
+    return {abs(literal) for _, literals in calls for literal in literals}

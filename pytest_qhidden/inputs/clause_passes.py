@@ -6,12 +6,12 @@ because a larger input did.
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain, combinations
 from math import ceil, inf
 from typing import Generic
 
-from pytest_qhidden.cnf.trace import Call
+from pytest_qhidden.cnf.trace import Call, variables_in
 from pytest_qhidden.inputs.search import Given, Item, Search, shrink_list
 
 ADD = "add_clause"
@@ -23,6 +23,10 @@ _ALL_PAIRS = 10  # variables, up to which every two are merged
 
 Calls = list[Call]
 Edit = Callable[[Calls, Item], Calls | None]  # None if the item is no longer there to change
+
+
+def clauses_in(calls: Iterable[Call]) -> Iterator[tuple[int, ...]]:
+    return (literals for method, literals in calls if method == ADD)
 
 
 class ClausePasses(ABC, Generic[Given]):
@@ -57,7 +61,7 @@ class ClausePasses(ABC, Generic[Given]):
     def _true(self, given: Given) -> list[int]:
         """A literal for each used variable, highest first: the hidden literal, if there is one."""
         hidden = self.hidden(given)
-        variables = {abs(x) for _, literals in self.calls(given) for x in literals}
+        variables = variables_in(self.calls(given))
         return [hidden[v - 1] if hidden else v for v in sorted(variables, reverse=True)]
 
     # The passes
@@ -108,7 +112,7 @@ class ClausePasses(ABC, Generic[Given]):
                 parts *= 2
 
     def propagate_units(self, search: Search[Given]) -> None:
-        clauses = (literals for method, literals in self.calls(search.best) if method == ADD)
+        clauses = clauses_in(self.calls(search.best))
         self.try_each(search, _propagated, [clause[0] for clause in clauses if len(clause) == 1])
 
     def eliminate_variables(self, search: Search[Given]) -> None:
@@ -122,8 +126,7 @@ class ClausePasses(ABC, Generic[Given]):
 
     def merge_variables(self, search: Search[Given]) -> None:
         """Make two variables equal or opposite: those of a binary clause, and at last any two."""
-        clauses = (literals for method, literals in self.calls(search.best) if method == ADD)
-        binaries = [clause for clause in clauses if len(clause) == 2]
+        binaries = [clause for clause in clauses_in(self.calls(search.best)) if len(clause) == 2]
         self.try_each(search, _merged, [pair for x, y in binaries for pair in ((x, -y), (y, -x))])
         if len(true := self._true(search.best)) <= _ALL_PAIRS:
             self.try_each(search, _merged, list(combinations(true, 2)))
@@ -180,7 +183,7 @@ def _propagated(calls: Calls, unit: int) -> Calls | None:
     """What is left when a unit clause and all that it implies are true."""
     if (ADD, (unit,)) not in calls:
         return None
-    clauses = [set(literals) for method, literals in calls if method == ADD]
+    clauses = [set(clause) for clause in clauses_in(calls)]
     true, implied = set[int](), {unit}
     while implied:
         true |= implied
@@ -194,7 +197,7 @@ def _propagated(calls: Calls, unit: int) -> Calls | None:
 
 def _merged(calls: Calls, pair: tuple[int, int]) -> Calls | None:
     """The first literal becomes the second."""
-    used = {abs(x) for _, literals in calls for x in literals}
+    used = variables_in(calls)
     gone, kept = pair
     if abs(gone) == abs(kept) or not used.issuperset(map(abs, pair)):
         return None
@@ -230,7 +233,7 @@ def _eliminated(calls: Calls, variable: int) -> Calls | None:
 def _tidied(calls: Calls, before: Calls) -> Calls:
     """The calls without the repeats and tautologies that an edit of those `before` has made."""
     unchanged = Counter(before)
-    clauses = {frozenset(xs) for method, xs in unchanged.keys() & calls if method == ADD}
+    clauses = {frozenset(clause) for clause in clauses_in(unchanged.keys() & calls)}
     kept = []
     for call in calls:
         method, literals = call[0], tuple(dict.fromkeys(call[1]))

@@ -77,9 +77,9 @@ class Search(Generic[Given]):
         return True
 
     def run_ahead(self, candidates: Iterator[Given]) -> None:
-        """Test the first candidate, and on the other jobs those that come next if it passes.
+        """Test the first candidate, and let the other jobs test the candidates that follow.
 
-        Their results are only looked up later, so the search goes the same way with any jobs.
+        Those results are only looked up later, so the search goes the same way with any jobs.
         """
 
         def is_new(given: Given) -> bool:

@@ -187,7 +187,7 @@ class Reader:
         return self._passed + self._data.count(b"\n", 0, start)
 
     def comment_before(self, offset: int) -> str:
-        """The last line of comment above a step of the last block. No step can be read after it."""
+        """The last line of comment above a step of the last block. This call ends the reading."""
         if self.binary:
             return ""
         self._file.seek(0)

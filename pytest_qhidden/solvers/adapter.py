@@ -97,9 +97,9 @@ class Adapter(ABC):
     options: Options = MappingProxyType({})  # of one run
     takes_seed = False
     told_n = False  # the solver gets the count of variables, so it may answer for all of them
-    takes_solution = False  # it is to see the hidden model, for a check of its own
-    reports_lemmas = False  # it takes the parameter `check_lemma`
-    proves_on_request = False  # it writes a proof only after `proving`
+    takes_solution = False  # the solver is to see the hidden model, for a check of its own
+    reports_lemmas = False  # the solver takes the parameter `check_lemma`
+    proves_on_request = False  # the solver writes a proof only after `proving`
     takes_assumptions = True  # where it plays a trace at all
     incremental = False  # it is known to take clauses between solves
     complete = True  # unless it is known that it may give up
@@ -170,7 +170,7 @@ class Adapter(ABC):
         return prepared
 
     def proving(self) -> Self:
-        """The solver, asked for a proof if it writes one only on request."""
+        """The solver, asked for a proof if it writes proofs only on request."""
         return self
 
     def library(self) -> str:

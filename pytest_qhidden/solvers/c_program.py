@@ -7,7 +7,7 @@ from importlib.resources import files
 from textwrap import fill
 from typing import NamedTuple
 
-from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.cnf.trace import Trace, variables_in
 
 
 class Calls(NamedTuple):
@@ -65,7 +65,7 @@ def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     uses = [name.upper() for name in sorted(trace.extras - {"propagation"})]
     uses += ["READ_TWICE"] if trace.read_twice else []
     yield f"start({' | '.join(uses) or 0})"
-    used = {abs(x) for _, literals in trace.calls for x in literals}
+    used = variables_in(trace.calls)
     listed = [] if trace.hidden is None else [("hidden_model", trace.hidden)]
     listed += [("known_model", model) for model in models if model != trace.hidden]
     yield from (_call(name, (x for x in model if abs(x) in used)) for name, model in listed)

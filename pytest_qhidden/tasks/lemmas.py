@@ -78,7 +78,7 @@ class _Log:
 
 
 def _read(clause: Iterable[Any]) -> tuple[bool, tuple[int, ...]]:
-    """Whether the clause is deleted, and its literals. It is written as in an `Answer`'s proof."""
+    """Whether a clause, written as in an `Answer`'s proof, is deleted, and its literals."""
     __tracebackhide__ = True
     try:
         words = list(clause)
@@ -139,7 +139,7 @@ def _judge_calls(calls: list[Call], log: _Log, cnf: Cnf, oracle: Oracle) -> list
     if outcome.crash or outcome.exceeded:
         raise NotJudged(proofs.ending_of(outcome, budget))
     if len(calls) > limits.MAX_LEMMA_CALLS:
-        raise NotJudged(f"it calls check_lemma over {limits.MAX_LEMMA_CALLS:,} times in one run")
+        raise NotJudged(f"check_lemma is called over {limits.MAX_LEMMA_CALLS:,} times in one run")
     return []
 
 

@@ -6,8 +6,8 @@ A trace that has a model keeps one.
 from collections.abc import Set
 from functools import lru_cache
 
-from pytest_qhidden.cnf.trace import Trace
-from pytest_qhidden.inputs.clause_passes import ADD, SMALL, Calls, ClausePasses
+from pytest_qhidden.cnf.trace import Trace, variables_in
+from pytest_qhidden.inputs.clause_passes import ADD, SMALL, Calls, ClausePasses, clauses_in
 from pytest_qhidden.inputs.search import Search, shrink_list
 from pytest_qhidden.inputs.traces.features import (
     ODDITIES,
@@ -38,10 +38,6 @@ def _oddities(trace: Trace) -> frozenset[str]:
     return ODDITIES.intersection(trace_features(trace))
 
 
-def _variables(trace: Trace) -> list[int]:
-    return sorted({abs(x) for _, literals in trace.calls for x in literals})
-
-
 def drop_oddities(search: Search[Trace]) -> None:
     base = search.best
     present = sorted(_oddities(base))
@@ -50,7 +46,7 @@ def drop_oddities(search: Search[Trace]) -> None:
 
 def lower_ids(search: Search[Trace]) -> None:
     trace = search.best
-    calls, hidden = renumbered(trace.calls, trace.hidden, _variables(trace))
+    calls, hidden = renumbered(trace.calls, trace.hidden, sorted(variables_in(trace.calls)))
     search.fails(trace_of(calls, hidden, _kept(trace, search.excluded), trace.budgets))
 
 
@@ -87,8 +83,7 @@ class _OnCalls(ClausePasses[Trace]):
 
     def rebuilt(self, search: Search[Trace], base: Trace, calls: Calls) -> Trace | None:
         hidden, kept = base.hidden, _kept(base, search.excluded)
-        clauses = (literals for method, literals in calls if method == ADD)
-        if hidden is None or not any(map(set(hidden).isdisjoint, clauses)):
+        if hidden is None or not any(map(set(hidden).isdisjoint, clauses_in(calls))):
             return trace_of(calls, hidden, kept, base.budgets)
         if len(calls) > SMALL:
             return None
