@@ -33,8 +33,9 @@ from pytest_qhidden.engine.state import State
 from pytest_qhidden.files import matching, require_writable
 from pytest_qhidden.process.job import CannotStart, NotJudged, reason
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.report.junit import Test
 from pytest_qhidden.report.message import describe, labelled, replay_line
-from pytest_qhidden.report.report_file import Test, write_report
+from pytest_qhidden.report.report_file import write_report
 from pytest_qhidden.report.tables import Entry, entry_table
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import words_of

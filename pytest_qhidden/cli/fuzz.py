@@ -37,7 +37,7 @@ from pytest_qhidden.engine.triage import Triage
 from pytest_qhidden.inputs.formulas.drawing import core_size
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report import summary
-from pytest_qhidden.report.report_file import Test
+from pytest_qhidden.report.junit import Test
 from pytest_qhidden.tasks.solve import SOLVE
 
 _IN_JUNIT = {Status.FAIL: "failure", Status.NO_VERDICT: "error"}

@@ -1,4 +1,4 @@
-"""The entry point: parsing, and turning errors into exit codes."""
+"""The command as a whole: parsing, and turning errors into exit codes."""
 
 import argparse
 import io
@@ -9,21 +9,12 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, suppress
+from importlib import import_module
 from typing import NoReturn
 
 from pytest_qhidden import __version__
 from pytest_qhidden.checks.context import Context, current, in_context
-from pytest_qhidden.cli import (
-    bisection,
-    check,
-    compare,
-    fuzz,
-    generate,
-    init,
-    minimize,
-    replay,
-    sweep,
-)
+from pytest_qhidden.cli import bisection
 from pytest_qhidden.cli.arguments import declare_settings, profile_of, settings_of
 from pytest_qhidden.cli.terminal import discard, tell
 from pytest_qhidden.engine.failures import SolverFailure
@@ -31,16 +22,7 @@ from pytest_qhidden.engine.state import Status
 from pytest_qhidden.process.job import CannotStart, NotJudged, reason
 from pytest_qhidden.report.summary import remarks
 
-_COMMANDS = {
-    "init": init,
-    "generate": generate,
-    "check": check,
-    "fuzz": fuzz,
-    "minimize": minimize,
-    "replay": replay,
-    "sweep": sweep,
-    "compare": compare,
-}
+_COMMANDS = "init", "generate", "check", "fuzz", "minimize", "replay", "sweep", "compare"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,7 +30,8 @@ class _Parser(argparse.ArgumentParser):
         super().exit(status and bisection.wrong_call(), message)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(first_word: str = "") -> argparse.ArgumentParser:
+    """If the `first_word` is a command, the modules of the other commands are not imported."""
     parser = _Parser(
         prog="qhidden",
         description="Test SAT solvers on formulas with a hidden satisfying assignment.",
@@ -58,7 +41,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qhidden {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in _COMMANDS.items():
+    for name in _COMMANDS:
+        if first_word in _COMMANDS and name != first_word:
+            commands.add_parser(name)
+            continue
+        module = import_module(f"pytest_qhidden.cli.{name}")
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
             name,
@@ -67,6 +54,7 @@ def _parser() -> argparse.ArgumentParser:
             epilog=examples,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
+        command.set_defaults(run=module.run)
         module.declare(command)
         declare_settings(command, name)
     return parser
@@ -119,7 +107,7 @@ def _flush() -> None:
 def _run(words: list[str]) -> int:
     # Cut by hand: argparse's treatment of "--" differs between Python versions.
     cut = words.index("--") if "--" in words else len(words)
-    parser = _parser()
+    parser = _parser(*words[:1])
     args, unknown = parser.parse_known_args(words[:cut])
     args.program = words[cut + 1 :]
     if args.command in ("generate", "check"):
@@ -135,7 +123,7 @@ def _run(words: list[str]) -> int:
         with warnings.catch_warnings(), in_context(Context(settings_of(args))):
             warnings.showwarning = lambda message, *_, **__: tell(f"qhidden: warning: {message}")
             try:
-                code: int = _COMMANDS[args.command].run(args)
+                code: int = args.run(args)
             except SolverFailure as failure:
                 print(f"{type(failure).__name__}: {failure}")
                 code = 1

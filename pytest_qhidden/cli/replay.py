@@ -28,7 +28,7 @@ from pytest_qhidden.engine.state import State
 from pytest_qhidden.process.job import reason
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report import summary
-from pytest_qhidden.report.report_file import Test
+from pytest_qhidden.report.junit import Test
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.tasks.faults import Verdict
 

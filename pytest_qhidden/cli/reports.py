@@ -1,4 +1,7 @@
-"""The files for build servers and for people that `fuzz`, `replay` and `compare` can write."""
+"""The files for build servers and for people that `fuzz`, `replay` and `compare` can write.
+
+The module for `--report` brings all the statistics, so it is imported only for that flag.
+"""
 
 import argparse
 from collections.abc import Mapping, Sequence
@@ -10,8 +13,8 @@ from pytest_qhidden.engine.events import Event, Found, Repeated
 from pytest_qhidden.engine.state import State
 from pytest_qhidden.files import require_writable
 from pytest_qhidden.process.output import printable
+from pytest_qhidden.report.junit import Test, write_junit
 from pytest_qhidden.report.message import describe, replay_line
-from pytest_qhidden.report.report_file import Test, check_report_path, write_junit, write_report
 from pytest_qhidden.report.summary import sorted_causes
 
 _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
@@ -26,6 +29,8 @@ def declare(parser: argparse.ArgumentParser, formats: str = ".json or .html") ->
 def check(args: argparse.Namespace, *, measurements: bool = False) -> None:
     """Before the runs, whose results would otherwise be lost."""
     for name in args.report:
+        from pytest_qhidden.report.report_file import check_report_path
+
         try:
             check_report_path(Path(name), measurements=measurements)
         except ValueError as error:
@@ -63,6 +68,8 @@ def write(
         tests.append(Test(cause.signature, "skipped", printable(f"known from {cause.known}")))
     junit(args, [*tests, *others])
     for name in args.report:
+        from pytest_qhidden.report.report_file import write_report
+
         write_report(Path(name), [], failures, seed, state, lines, counts)
 
 

@@ -1,13 +1,10 @@
-"""Report files: JSON, CSV, one HTML page that loads nothing, and JUnit XML."""
+"""Report files: JSON, CSV, and one HTML page that loads nothing."""
 
 import base64
 import json
-import re
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import NamedTuple
-from xml.etree import ElementTree
 
 from pytest_qhidden.engine.state import State
 from pytest_qhidden.files import require_writable, write_atomically
@@ -18,15 +15,6 @@ from pytest_qhidden.stats.measurement import BASELINE_FORMAT, to_data
 
 _RUN_FIELDS = ["seed", "verdict", "steps", "seconds", "cpu_seconds", "overlap"]
 _CAUSE_FIELDS = ["signature", "kind", "count", "source", "path", "known"]
-
-
-class Test(NamedTuple):
-    """A test case of a JUnit file."""
-
-    name: str
-    outcome: str  # "failure", "error", "skipped", or "" for a pass
-    text: str
-    seconds: float = 0.0
 
 
 def check_report_path(path: Path, *, measurements: bool = True) -> None:
@@ -67,28 +55,6 @@ def write_report(
         }
         text = json.dumps(data, indent=1) + "\n"
     write_atomically(path, text.encode(errors="backslashreplace"))
-
-
-_NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-
-
-def write_junit(path: Path, suite: str, tests: Sequence[Test], seconds: float) -> None:
-    def legal(text: str) -> str:
-        return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], text)
-
-    time = f"{seconds:.3f}"  # the schema allows no more digits
-    root = ElementTree.Element("testsuites", time=time)
-    outcomes = {"failures": "failure", "errors": "error", "skipped": "skipped"}
-    counts = {name: str(sum(test.outcome == x for test in tests)) for name, x in outcomes.items()}
-    counts["tests"] = str(len(tests))
-    parent = ElementTree.SubElement(root, "testsuite", counts, name=suite, time=time)
-    for name, outcome, text, took in tests:
-        case = ElementTree.SubElement(
-            parent, "testcase", classname=suite, name=legal(name), time=f"{took:.3f}"
-        )
-        message = {"message": legal(text.partition("\n")[0])} if outcome else {}
-        ElementTree.SubElement(case, outcome or "system-out", message).text = legal(text)
-    write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
 
 
 def _runs_csv(entries: Sequence[Entry]) -> str:

@@ -174,3 +174,20 @@ def test_a_wrong_call_exits_with_2(qhidden, tmp_path, command, message):
     code, _, err = qhidden(command)
     assert code == 2
     assert message in err
+
+
+def test_fuzz_starts_with_few_imports_and_leaves_the_solver_its_surroundings(project, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_THREAD_TIMEOUT", raising=False)
+    project.makepyfile(
+        mine="""
+        import gc, os, sys
+
+        def solve(clauses):
+            assert gc.isenabled() and "OPENBLAS_THREAD_TIMEOUT" not in os.environ
+            assert not {"pytest_qhidden.stats", "pytest_qhidden.cli.init"} & sys.modules.keys()
+            return []
+        """
+    )
+    words = "fuzz", "--count=1", "--max-n=9", "--solver=mine:solve"
+    result = project.run(sys.executable, "-m", "pytest_qhidden", *words)
+    assert (result.ret, result.outlines[-1]) == (0, "1 run: 1 solved")
