@@ -40,6 +40,12 @@ class Packed:
             return Packed(literals, len(widths), cuts=cuts)
         return Packed(literals, len(widths), int(widths[0]) if len(widths) else 0)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As bytes, since pickling an array takes as long as checking a small model."""
+        cuts = None if self.cuts is None else self.cuts.astype(np.int64, copy=False).tobytes()
+        literals = self.literals.astype(np.int32, copy=False).tobytes()
+        return _unpickled, (literals, self.m, self.width, cuts)
+
     @property
     def widths(self) -> Indices:
         cuts = self.cuts
@@ -108,6 +114,11 @@ class Packed:
         for column in range(self.width):
             satisfied |= true[column :: self.width]
         return satisfied
+
+
+def _unpickled(literals: bytes, m: int, width: int, cuts: bytes | None) -> Packed:
+    starts = None if cuts is None else np.frombuffer(cuts, np.int64)
+    return Packed(np.frombuffer(literals, np.int32), m, width, starts)
 
 
 def truth_table(literals: NDArray[np.integer[Any]], n: int) -> Bools:

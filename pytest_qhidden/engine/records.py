@@ -107,7 +107,8 @@ class Case:
         """The case, given that fuzzing chose these options, less any that would cripple it."""
         drawn = frozenset(self.options.keys() & names)
         unfit = crippling(drawn, self.formula.m) | (drawn & self.task.unfit_options)
-        return self.without_options(unfit).with_origin(drawn=drawn - unfit)
+        options = {name: value for name, value in self.options.items() if name not in unfit}
+        return replace(self, options=options, origin=replace(self.origin, drawn=drawn - unfit))
 
     def without_options(self, names: Iterable[str]) -> Case:
         options = {name: value for name, value in self.options.items() if name not in names}

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from pytest_qhidden import clock
-from pytest_qhidden.process import coverage_relay
+from pytest_qhidden.process import coverage_relay, scratch
 from pytest_qhidden.process.job import (
     Budget,
     Crash,
@@ -28,6 +28,7 @@ _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
+_AMPLE = 1.0  # seconds of budget
 _PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
 _PAUSE = 0.5  # a longer gap between two pulses shows that this process was suspended
 
@@ -57,6 +58,11 @@ class Worker:
         inherits = self.forked and not self._reused
         if not self._started:
             self._start(request if inherits else None)
+        # Each message costs a tenth of a library's small run. Once the library is loaded, the work
+        # around the stopwatch is too brief to matter to the deadline for a hang.
+        if self.tags and budget.within >= _AMPLE and not (budget.cpu or budget.memory):
+            request.timed_outside = True
+            self._channel.inbox.append(("started", *UsageAtStart(0.0, 0.0, 0, program=False)))
         if not inherits:
             with suppress(ConnectionError):  # `_watch` reports the death
                 self._channel.send(request)
@@ -188,9 +194,11 @@ class Worker:
         if self._closed or not self._started:
             return
         process, watchdog = self._ends.process, self._ends.watchdog
-        if self._tidy and not self._reused:  # so there is nothing to look for
+        if self._tidy:  # so there is no descendant to look for
             process.kill()
             process.wait()
+            if self._reused:
+                scratch.remove_all(watchdog.prefix)
             self._drain()
             self._closed = True
             self._ends.close(tidy=True)

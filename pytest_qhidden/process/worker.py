@@ -72,6 +72,7 @@ class Request:
     shared: str = ""  # the folder for files that outlast the worker
     coverage: dict[str, Any] | None = None
     surroundings: tuple[str, dict[str, str]] | None = None  # a new directory and environment
+    timed_outside: bool = False  # the job does not say when its stopwatch starts and stops
 
 
 def work(
@@ -145,8 +146,9 @@ def _carry_out(request: Request, wire: Channel) -> None:
             os.chdir(request.surroundings[0])
             os.environ.clear()
             os.environ.update(request.surroundings[1])
+        watch = Stopwatch() if request.timed_outside else Stopwatch(tell, request.memory)
         with coverage_relay.measuring(request.coverage, lines):
-            outcome = perform(request.job, Stopwatch(tell, request.memory), (BaseException,))
+            outcome = perform(request.job, watch, (BaseException,))
     except (OSError, MemoryError) as error:
         tell("refused", machine_trouble(str(error) or "out of memory"))
         return

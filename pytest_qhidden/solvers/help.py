@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +92,7 @@ class Spelling:
         in_words = "bool" in rest or "true" in rest or bool(_TRUE_OR_FALSE.search(about))
         return cls(dashes, rest, entry["short"] or entry["alias"], off, in_words)
 
-    @property
+    @cached_property
     def takes_no_value(self) -> bool:
         return bool(re.match(r"$|,| [|/]|\s*:|\s\s+[^\s=]|\t", self.rest))
 
@@ -107,6 +107,8 @@ class Spelling:
             text = text.lower() if self.in_words else str(int(value))
         if "\0" in text:
             raise ValueError(f"the value {text!r} of {flag} has a NUL, which no argument can hold")
+        if rest.startswith("="):
+            return [f"{flag}={text}"]
         if rest.startswith("<"):
             return [flag + text]
         # On its own, a value that starts with a dash would be taken for another option.

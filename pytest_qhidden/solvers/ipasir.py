@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Collection, Set
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from pytest_qhidden.cnf.trace import USES
 from pytest_qhidden.process.job import Job, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.command import OPTIONS, Command, words_of
-from pytest_qhidden.solvers.incremental import Incremental, with_clauses
+from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.keys import flags_for
 from pytest_qhidden.solvers.library import Instance, load, why_not
 from pytest_qhidden.solvers.options import Space
@@ -136,10 +136,10 @@ class _Ipasir(Incremental):
         )
 
     def environment(self, options: Options) -> dict[str, str]:
-        template = self.options_env or ""
-        values = (int(value) if isinstance(value, bool) else value for value in options.values())
-        names = (template.format(NAME=name.upper(), name=name) for name in options)
-        return dict(zip(names, map(str, values), strict=True))
+        return {
+            _variable(self.options_env, name): str(int(value) if type(value) is bool else value)
+            for name, value in options.items()
+        }
 
     def passed_names(self) -> list[str]:
         return list(self.environment(self.options))
@@ -154,7 +154,9 @@ class _Ipasir(Incremental):
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         with watch.blameless():
             library = load(self.path)
-        return with_clauses(Instance(library), clauses)
+        instance = Instance(library)
+        instance.add_clauses(clauses)
+        return instance
 
     def instances(self, extras: Set[str], n: int, seed: int, watch: Stopwatch) -> list[Any]:
         with watch.blameless():
@@ -167,6 +169,11 @@ class _Ipasir(Incremental):
         return [Instance(library, extras, sign) for sign in signs]
 
 
+@cache
+def _variable(template: str, option: str) -> str:
+    return template.format(NAME=option.upper(), name=option)
+
+
 def _with_variables(job: Job, variables: dict[str, str], watch: Stopwatch) -> Any:
     """The job in an environment with these variables, which only native code sees."""
     try:
@@ -176,5 +183,5 @@ def _with_variables(job: Job, variables: dict[str, str], watch: Stopwatch) -> An
     finally:
         for name in variables:
             os.unsetenv(name)
-        for name in variables.keys() & os.environ.keys():
+        for name in variables.keys() & set(os.environ):
             os.putenv(name, os.environ[name])

@@ -108,12 +108,18 @@ class Instance:
         return list(map(function, repeat(self._handle), signed))
 
     def add_clause(self, clause: list[int]) -> None:
-        add, handle, sign = self._library.ipasir_add, self._handle, self._sign
-        for literal in map(int, clause):
-            add(handle, sign * literal)
-        add(handle, 0)
-        self._literals.update(clause)
-        self._clauses.append(clause)
+        self.add_clauses([list(map(int, clause))])
+
+    def add_clauses(self, clauses: list[list[int]]) -> None:
+        """No Python code runs between two of the library's calls."""
+        literals = []
+        for clause in clauses:
+            literals += clause
+            literals.append(0)
+        self._call(self._library.ipasir_add, literals)
+        self._literals.update(literals)
+        self._literals.discard(0)
+        self._clauses += clauses
 
     def assume(self, assumptions: Iterable[int]) -> None:
         """Give the next solve's assumptions now."""

@@ -237,10 +237,11 @@ class Program(Adapter):
         return prepared
 
     def _spelled(self, options: Options) -> list[str]:
+        usual = Spelling()
         return [
             word
             for name, value in options.items()
-            for word in self.help.spellings.get(name, Spelling()).words(name, value)
+            for word in self.help.spellings.get(name, usual).words(name, value)
         ]
 
     def listed_options(self) -> Space:

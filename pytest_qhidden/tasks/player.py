@@ -13,6 +13,7 @@ from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, is_true, pysat_extras, require_method
+from pytest_qhidden.solvers.library import Instance
 from pytest_qhidden.solvers.returned import read_answer
 
 # The index of a query, what came of it, and that in built-in types where it can be, since others
@@ -64,6 +65,9 @@ class Player:
         """Announcing each of many clauses would cost more than adding them."""
         if together := len(clauses) > 1 and self.clauses.m + len(self.queries) > _SHORT_TRACE:
             watch.announce(-done - len(clauses))
+        if together and len(solvers) == 1 and isinstance(solvers[0], Instance):
+            solvers[0].add_clauses(clauses)
+            return
         for call, clause in enumerate(clauses, done + 1):
             watch.announce(call, aloud=not together)
             for solver in solvers:

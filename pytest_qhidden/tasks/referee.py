@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks.models import MANY_UNUSED, fault_in, is_huge_and_sparse
 
 SECONDS = 60.0
+_REMEMBERED = 100  # refutations for each trace
 
 
 def with_model(cnf: Cnf, settings: Settings, seconds: float | None = None) -> Formula | None:
@@ -53,10 +55,28 @@ def _solve(packed: Packed, watch: Stopwatch) -> Indices | bool:
 
 def refuted(cnf: Cnf, queries: list[Query], settings: Settings) -> int:
     """How many of a trace's `queries` have no model, before the first query that has a model."""
-    if not queries:
-        return 0
-    asked = [(query.m, list(dict.fromkeys(query.assumed))) for query in queries]
-    return int(ask(partial(_refute, cnf.packed.part(0, queries[-1].m), asked), cnf, settings))
+    known = _refutations(cnf) if queries else []
+    is_new = [
+        not any(m <= query.m and core.issubset(query.assumed) for m, core in known)
+        for query in queries
+    ]
+    new = list(compress(queries, is_new))
+    if not new:
+        return len(queries)
+    asked = [(query.m, list(dict.fromkeys(query.assumed))) for query in new]
+    count = ask(partial(_refute, cnf.packed.part(0, new[-1].m), asked), cnf, settings)
+    known += [(query.m, frozenset(query.assumed)) for query in new[:count]]
+    del known[:-_REMEMBERED]
+    return len(queries) if count == len(new) else queries.index(new[count])
+
+
+@lru_cache(maxsize=32)
+def _refutations(cnf: Cnf) -> list[tuple[int, frozenset[int]]]:
+    """What PySAT has shown: so many of the first clauses have no model with these assumptions.
+
+    A campaign plays one trace with several sets of options, and so gets the same cores again.
+    """
+    return []
 
 
 def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch) -> int:
