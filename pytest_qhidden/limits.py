@@ -1,5 +1,7 @@
 """Limits on size. They turn a typo or a damaged file into an error, not a full memory."""
 
+MAX_DEPTH = 4  # of a campaign's long searches
+PART = 10**9  # cases in one part of a suite's long campaign
 MAX_VARIABLES = 100_000_000
 MAX_LITERALS = 1_000_000_000
 MAX_K = 1_000

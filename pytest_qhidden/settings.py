@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, Literal, NamedTuple, Self
 
 from pytest_qhidden import arguments
-from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.limits import MAX_DEPTH, MAX_VARIABLES
 from pytest_qhidden.spelling import Spelling
 
 Isolate = bool | Literal["spawn"]
@@ -34,6 +34,10 @@ def _factor(name: str, value: object) -> float:
 
 def _count(name: str, value: object) -> int:
     return arguments.integer(name, arguments.number_or_name(value), 1)
+
+
+def _depth(name: str, value: object) -> int:
+    return arguments.integer(name, arguments.number_or_name(value), 0, MAX_DEPTH)
 
 
 def _pattern(name: str, value: Any) -> str:
@@ -220,6 +224,13 @@ class Settings:
         "suite fuzz init",
         "--max-n N|small",
         "the largest variable (default: what suits the solver)",
+    )
+    depth: int | None = _setting(
+        None,
+        _depth,
+        "suite fuzz",
+        "--depth N",
+        f"the depth of the rare long searches, 0 to {MAX_DEPTH} (default: what suits the solver)",
     )
     options: Mapping[str, Any] | None = _setting(
         None,

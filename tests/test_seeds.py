@@ -53,7 +53,7 @@ def test_transformations():
 
 
 def test_the_fuzz_command():
-    assert digest(f for f, _ in islice(fuzz_stream(list(FEATURES), 0), 60)) == "146bb97f5950"
+    assert digest(f for f, _ in islice(fuzz_stream(list(FEATURES), 0), 60)) == "412e9a707832"
 
 
 def test_the_fixture(project):

@@ -153,6 +153,8 @@ class _Fuzzing:
         """Beside the causes, a report has one test for the campaign as a whole."""
         self._line.clear()
         state, spelling = self.state, self._plan.settings.spelling
+        if "depth" in self._plan.remarks:  # which is chosen while the campaign runs
+            state.notes["depth"] = self._plan.remarks["depth"]
         lines = summary.remarks(state) + summary.cause_lines(state)
         lines += summary.exclude_lines(state, spelling, spelling.verb)
         lines += took + summary.count_lines(state)

@@ -58,7 +58,7 @@ class Saved:
     recurs: Recurrence | None = None  # how often a flaky failure showed
     must_answer: bool = False  # even an incomplete solver must solve the input
     with_proof: bool = False  # a solver that writes a proof only on request is asked for it
-    budget: Limit | None = None  # the budget that the solver exceeded
+    budget: Limit | None = None  # the budget that the solver exceeded, or that a long search needs
     signature: Signature | None = None
     after: tuple[str, ...] = ()  # the files of the cases that must run first in the same process
     excluded: frozenset[str] = frozenset()  # features that the minimized input must not gain

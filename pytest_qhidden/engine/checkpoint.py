@@ -175,6 +175,7 @@ def _call(plan: Plan) -> str:
         "features": ",".join(sorted(settings.features or ())),
         "exclude": ",".join(sorted(settings.exclude)),
         "max-n": settings.max_n,
+        "depth": None if settings.depth is None else str(settings.depth),
         "options": settings.options and f"digest:{_checksum(ascii(settings.options).encode())[:8]}",
     }
     words = [f"--{name}={value}" for name, value in values.items() if value]

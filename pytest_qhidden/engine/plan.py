@@ -17,12 +17,13 @@ from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.saved import Limit
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
+from pytest_qhidden.engine.depth import Depths
 from pytest_qhidden.engine.judge import TRIES
 from pytest_qhidden.engine.minimize import quick, seconds_to_minimize
 from pytest_qhidden.engine.records import Bug, Case, Judged, Origin, Result, RunCase
 from pytest_qhidden.engine.saved import known_files, read_case
 from pytest_qhidden.engine.size import LARGE, PROBES, TINY, Size, choose_size, probe
-from pytest_qhidden.engine.stream import Stream
+from pytest_qhidden.engine.stream import Shape, Stream, mix_for
 from pytest_qhidden.inputs.formulas import families
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, core_size
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
@@ -44,13 +45,11 @@ Slice = list[Callable[[], Case | Judged]]
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
 _EASY = 10  # clauses
 _SIZES = 1, 5, 10, 16  # of the inputs for one feature
+_FAMILY_WITH_OPTIONS = 150  # its max_n
 _TOGETHER = 40  # random cases for a test with all features, if they are small and have no options
 _RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
-# With options, a solver does on a small input what it would otherwise do only on a large one. So
-# max_n takes these values in turn. The cheaper a run, the smaller the inputs that find the most.
-_MIX = 150, MAX_VARIABLES, 110, MAX_VARIABLES
-_LIBRARY_MIX = *(60, 75, 45, 90, 60, 75, 110) * 2, MAX_VARIABLES
-_REPEATS = 4  # sets of options for each input of a library, whose run costs less than drawing it
+# Sets of options for each input. Drawing an input takes about as long as a native solver's run.
+_LIBRARY_REPEATS, _PROGRAM_REPEATS = 12, 4
 _ONE_MODEL = Formula(list(product((1, -1), (2, -2), (3, -3)))[:-1], [1, 2, 3])
 
 
@@ -81,6 +80,7 @@ class Plan:
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         self.layouts_tried = False
         self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
+        self._depths_of: dict[tuple[Task, ...], Depths] = {}
 
         able = {"", *solver.extras, "dimacs" * solver.reads_dimacs}
         able.add("refutation" * (not (settings.allow_give_up or solver.takes_solution)))
@@ -155,6 +155,22 @@ class Plan:
         if self.solver.known_fast:
             return Size(LARGE, f"{name} is a PySAT back end")
         return choose_size(name, probes, self._try, settings)
+
+    def _depths(self, features: Mapping[Task, list[str]]) -> Depths:
+        """The long searches for these tasks, if any suit the solver and its settings."""
+        settings = self.settings
+        is_large = (self.size.max_n or 0) >= LARGE
+        unmeasured = settings.memory is not None and settings.depth is None
+        if unmeasured or self._is_incomplete or not is_large or self.task is not SOLVE:
+            features = {}
+            if settings.depth:
+                self.remarks["depth"] = (
+                    f"no long searches: {settings.spelling.name('depth')} needs a complete solver "
+                    f"that is to solve formulas of {LARGE} variables"
+                )
+        if tuple(features) not in self._depths_of:
+            self._depths_of[tuple(features)] = Depths(features, settings, self.run, self.remarks)
+        return self._depths_of[tuple(features)]
 
     def _try(self, given: Any, settings: Settings) -> Result:
         """A run that informs a choice. It is not counted, unless it shows a fault."""
@@ -239,9 +255,10 @@ class Plan:
     def family(self, name: str) -> Slice:
         def case(index: int) -> Case:
             seed, features = self._seed(name, index), self.single_features(self.task)
-            return self._fuzzed(
-                families.member(name, seed, features, self.size.max_n, self._bound), seed
-            )
+            max_n = self.size.max_n
+            if max_n and self.space:  # or one formula would take as long as a hundred other cases
+                max_n = min(max_n, _FAMILY_WITH_OPTIONS)
+            return self._fuzzed(families.member(name, seed, features, max_n, self._bound), seed)
 
         return [partial(case, index) for index in range(len(_SIZES))]
 
@@ -295,27 +312,41 @@ class Plan:
         slices += [
             self.feature(task, x) for task in self.features for x in self.single_features(task)
         ]
+        stream = self._stream(self.settings.seed, self.features)
         in_turn = filter(None, chain(*zip_longest(*slices)))
-        spread = (each for case in in_turn for each in (*[None] * _RANDOM_BETWEEN, case))
+        between = _RANDOM_BETWEEN * min(stream.repeats, _PROGRAM_REPEATS)
+        spread = (each for case in in_turn for each in (*[None] * between, case))
         order = [*first, *[None] * _TOGETHER, *spread]  # with None for a random case
         drawn = start - sum(case is not None for case in order[:start])
-        stream = self._stream(self.settings.seed, self.features)
-        with closing(stream.endless(drawn, prefetch=self.task.built_in)) as random_cases:
+        prefetch = self.task.built_in and stream.repeats == 1  # or it costs more than it saves
+        depths = self._depths(self.features)
+        with closing(stream.endless(drawn, prefetch=prefetch)) as usual:
+            random_cases = (
+                depths.case_at(position, self._origin) or case
+                for position, case in enumerate(usual, drawn)
+            )
             for case in chain(order[start:], repeat(None)):
                 yield case() if case else next(random_cases)
 
-    def endless_cases(self, start: int, but: Task | None) -> Iterator[Case]:
+    def endless_cases(self, start: int, but: Task | None) -> Iterator[Case | Judged]:
         """A suite's long campaign from a position on, with all tasks `but` one."""
         features = {task: names for task, names in self.features.items() if task is not but}
         cases = self._stream(self._seed("campaign"), features).endless(start)
-        return (case.with_origin(position=number) for number, case in enumerate(cases, start))
+        depths = self._depths(features)
+        for position, case in enumerate(cases, start):
+            origin = replace(self._origin, position=position)
+            yield depths.case_at(position, origin) or case.with_origin(position=position)
 
     def _stream(self, seed: int, features: Mapping[Task, list[str]]) -> Stream:
-        space, max_n, library = self.space, self.size.max_n, self.solver.library()
-        mix = _LIBRARY_MIX if library else _MIX
-        bounds = tuple(min(max_n, bound) for bound in mix) if max_n and space else (max_n,)
-        repeats = _REPEATS if space and library else 1
-        return Stream(features, space, seed, bounds, self._case(self._inputs.trivial), repeats)
+        space, max_n, library = self.space, self.size.max_n, bool(self.solver.library())
+        shapes = {
+            task: mix_for(task, max_n, library=library) if max_n and space else (Shape(max_n),)
+            for task in features
+        }
+        repeats = 1
+        if space and not self.solver.runs_python:
+            repeats = _LIBRARY_REPEATS if library else _PROGRAM_REPEATS
+        return Stream(features, space, seed, shapes, self._case(self._inputs.trivial), repeats)
 
     def _case(self, given: Any, seed: int = 0, task: Task | None = None) -> Case:
         task = task or self.task

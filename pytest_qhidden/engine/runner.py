@@ -266,7 +266,10 @@ def _is_allowed(fault: Fault, case: Case, settings: Settings) -> bool:
 
 def _as_it_failed(case: Case, faults: list[Fault], outcome: Outcome, settings: Settings) -> Case:
     """The case with only the demands that the solver did not meet, since those get saved."""
-    budget = None
+    # A long search needs its own budget to come as far as its fault.
+    budget = case.budget
+    if budget and (budget.setting != "within" or budget.amount <= settings.default_within):
+        budget = None
     if outcome.exceeded and any(fault.kind is Verdict.BUDGET_EXCEEDED for fault in faults):
         amount = getattr(settings, outcome.exceeded) or settings.default_within
         budget = Limit(outcome.exceeded, amount)

@@ -5,21 +5,51 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from pytest_qhidden.cnf.seeds import derive_key
 from pytest_qhidden.engine.parallel import in_parallel
-from pytest_qhidden.engine.records import Case
+from pytest_qhidden.engine.records import Case, Judged
+from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
 from pytest_qhidden.solvers.options import Space, options_for
 from pytest_qhidden.tasks.task import Task
+from pytest_qhidden.tasks.trace import TRACE
 
 _BATCH = 10  # inputs that are prefetched at a time
 _BATCHES = 8  # that are kept ready, since one twin can take as long to make as dozens of runs
 _TINY = 10  # clauses or calls. Larger random cases hardly ever come twice
 _TABLE = 2**20
 _PATIENCE = 100  # repeats in a row, which show that the settings allow little else
+
+
+class Shape(NamedTuple):
+    """What is fixed of a random input."""
+
+    max_n: int | None
+    core: str = ""  # a feature that makes the input take a search
+
+
+# With options, a solver does on a small input what it would otherwise do only on a large input.
+# Small inputs that still take many conflicts find the most, so a library gets these shapes in turn.
+_FORMULA_MIX = (
+    *((70, "repeated_gates"), (110, "pigeonhole"), (60, ""), (90, "miters")),
+    *((60, "hard_core"), (60, "parity"), (75, "circuits"), (45, "repeated_gates")),
+    *((70, "pigeonhole"), (75, ""), (110, "miters"), (90, "hard_core")),
+    *((100, "repeated_gates"), (90, "parity"), (45, ""), (MAX_VARIABLES, "")),
+)
+_TRACE_MIX = (
+    *((60, "circuits"), (70, "repeated_gates"), (60, "hard_core"), (45, "")),
+    *((75, "circuits"), (110, "pigeonhole"), (75, "hard_core"), (60, "")),
+    *((45, "circuits"), (60, "parity"), (90, "")),
+)
+
+
+def mix_for(task: Task, max_n: int, *, library: bool) -> tuple[Shape, ...]:
+    """The shapes for a solver with options. Where a run costs more to start, larger inputs pay."""
+    mix, scale = _TRACE_MIX if task is TRACE else _FORMULA_MIX, 1 if library else 2
+    return tuple(Shape(min(max_n, scale * bound), core) for bound, core in mix)
 
 
 @dataclass(frozen=True)
@@ -29,30 +59,43 @@ class Stream:
     features: Mapping[Task, list[str]]  # for each task, the features that its inputs may have
     space: Space
     seed: int
-    bounds: tuple[int | None, ...]  # values for max_n, in turn
+    shapes: Mapping[Task, tuple[Shape, ...]]  # which the inputs of each task take in turn
     template: Case  # whose budget and origin each case has
-    repeats: int = 1  # each batch of inputs comes so often, with other options
+    repeats: int = 1  # a batch of inputs comes up to so many times, with other options
 
     def __getitem__(self, position: int) -> Case:
-        number = position // (_BATCH * self.repeats) * _BATCH + position % _BATCH
-        return self._case(self._inputs(number, 1)[0], position)
+        batch, done = self._place(position)
+        return self._case(self._inputs(batch * _BATCH + done % _BATCH, 1)[0], position)
+
+    def _rounds(self, batch: int) -> int:
+        """The first batches come less often, so that a short campaign has many inputs too."""
+        return min(self.repeats, 1 + batch)
+
+    def _place(self, position: int) -> tuple[int, int]:
+        """The batch at a position, and how many cases of that batch come before the position."""
+        batch = 0
+        while self._rounds(batch) < self.repeats and position >= _BATCH * self._rounds(batch):
+            position -= _BATCH * self._rounds(batch)
+            batch += 1
+        skipped, done = divmod(position, _BATCH * self._rounds(batch))
+        return batch + skipped, done
 
     def endless(self, start: int = 0, *, prefetch: bool = False) -> Generator[Case, None, None]:
         """The cases from a position on. With `prefetch`, a worker draws while the solver runs."""
         plain = replace(self, space={})  # which is sent with each job
 
-        def fetch(first: int) -> Any:
-            job = partial(plain._inputs, first, _BATCH)
+        def fetch(batch: int) -> Any:
+            job = partial(plain._inputs, batch * _BATCH, _BATCH)
             with suppress(NotJudged, OSError):
                 return prefetch and perform_isolated(job, Budget(1), reusable=True, size=0).result
             return None
 
-        skipped, done = divmod(start, _BATCH * self.repeats)
-        firsts, positions = count(skipped * _BATCH, _BATCH), count(start)
-        with closing(in_parallel(fetch, firsts, prefetch, _BATCHES // self.repeats)) as batches:
-            for first, batch in batches:
-                for drawn in ((batch or self._inputs(first, _BATCH)) * self.repeats)[done:]:
-                    yield self._case(drawn, next(positions))
+        (first, done), positions = self._place(start), count(start)
+        with closing(in_parallel(fetch, count(first), prefetch, _BATCHES)) as batches:
+            for batch, fetched in batches:
+                inputs = (fetched or self._inputs(batch * _BATCH, _BATCH)) * self._rounds(batch)
+                # All at once, since a solver's run would push this code out of the CPU's caches.
+                yield from [self._case(drawn, next(positions)) for drawn in inputs[done:]]
                 done = 0
 
     def _inputs(self, start: int, number: int, *_: Stopwatch) -> list[tuple[Task, Any]]:
@@ -61,10 +104,9 @@ class Stream:
         for position in range(start, start + number):
             index, turn = divmod(position, len(self.features))
             task, allowed = list(self.features.items())[turn]
-            max_n = self.bounds[index % len(self.bounds)]
-            drawn.append(
-                (task, task.fitted(task.inputs.draw(allowed, self.seed, index, max_n), index))
-            )
+            shape = self.shapes[task][index % len(self.shapes[task])]
+            given = task.inputs.draw(allowed, self.seed, index, *shape)
+            drawn.append((task, task.fitted(given, index)))
         return drawn
 
     def _case(self, drawn: tuple[Task, Any], position: int) -> Case:
@@ -82,11 +124,11 @@ class Repeats:
     def __init__(self, worker: int = 0, workers: int = 1) -> None:
         self._worker, self._workers, self._seen = worker % workers, workers, bytearray(_TABLE)
 
-    def dropped_from(self, cases: Iterable[Case]) -> Iterator[Case]:
+    def dropped_from(self, cases: Iterable[Case | Judged]) -> Iterator[Case | Judged]:
         dropped = 0
         for case in cases:
             dropped += 1
-            if self._is_new(case) or dropped > _PATIENCE:
+            if isinstance(case, Judged) or self._is_new(case) or dropped > _PATIENCE:
                 dropped = 0
                 yield case
 

@@ -25,6 +25,7 @@ class Feature:
     requires: str = ""  # what the solver must be able to do, such as "dimacs" or "refutation"
     special_case_of: str = ""  # excluding that other feature excludes this feature too
     invites: str = ""  # another feature, which then comes two times in three
+    replaces_core: bool = False  # the input's search no longer depends on its other features
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Inputs(ABC, Generic[Given]):
     features: Mapping[str, Feature]
     # By name: the features that a solver must accept to be given the case, and its input.
     edge_cases: Mapping[str, tuple[str, Given]] = {}
+    # By the feature that is its core, the further features that a kind of long search needs.
+    long_searches: Mapping[str, tuple[str, ...]] = {}
     trivial: Given  # an input that takes a right solver no time
     passes: Sequence[Callable[[Search[Given]], object]]  # the ways to shrink an input
     takes_many_lines = False  # so a message shows only the minimized input's `source`
@@ -71,19 +74,30 @@ class Inputs(ABC, Generic[Given]):
             if name in chosen and excluded.isdisjoint([name, feature.special_case_of])
         ]
 
-    def pick(self, allowed: list[str], roll: Callable[[], int]) -> set[str]:
-        """A random subset of features. `roll` gives a number below ODDS, and 0 means "off"."""
+    def pick(self, allowed: list[str], roll: Callable[[], int], core: str = "") -> set[str]:
+        """A random subset of features. `roll` gives a number below ODDS, and 0 means "off".
+
+        If the feature `core` is allowed, the subset has that feature and none that replaces it.
+        """
         least = ODDS // (len(allowed) + 1)  # so that a short list is not mostly off
         rolls = {name: ODDS - roll() for name in allowed}
         picked = {x for x in allowed if rolls[x] <= max(self.features[x].chance, least)}
+        if core in allowed:
+            picked = {core, *(name for name in picked if not self.features[name].replaces_core)}
         invited = {self.features[name].invites for name in picked}
         return picked | {name for name in invited if rolls.get(name, ODDS) <= 2 * ODDS // 3}
 
-    def draw(self, allowed: list[str], seed: int, index: int, max_n: int | None) -> Given:
+    def draw(
+        self, allowed: list[str], seed: int, index: int, max_n: int | None, core: str = ""
+    ) -> Given:
         """The input at `index` of an endless stream."""
         rng = Rng(self.stream, seed, index)
-        features = self.pick(allowed, partial(rng.between, 0, ODDS - 1))
+        features = self.pick(allowed, partial(rng.between, 0, ODDS - 1), core)
         return self.build(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
+
+    def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Given:
+        """One of the `long_searches`. At the `depth` 0 it takes about a thousand conflicts."""
+        raise NotImplementedError
 
     @abstractmethod
     def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Given:

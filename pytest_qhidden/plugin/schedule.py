@@ -14,11 +14,11 @@ import pytest
 
 from pytest_qhidden import clock
 from pytest_qhidden.checks.context import current
+from pytest_qhidden.limits import PART
 
 _NAME = "qhidden-schedule"
 _SECONDS = 10  # for a part, as far as their number for each worker stays within these bounds
 _FEWEST, _MOST = 4, 100
-_APART = 10**9  # cases from the start of one part to that of the next
 _ONE_CASE = re.compile(r"::test_campaign\[case(\d+)\]$")  # as in a failure's `rerun` line
 
 
@@ -28,7 +28,7 @@ class Part:
     seconds: float = 0.0  # its share of one worker's time, or 0 for that case alone
 
     def __str__(self) -> str:
-        return str(self.start // _APART) if self.seconds else f"case{self.start}"
+        return str(self.start // PART) if self.seconds else f"case{self.start}"
 
 
 def part_of(item: pytest.Item | None) -> Part | None:
@@ -56,7 +56,7 @@ class Schedule:
     def parts(self, suite: pytest.Collector | None, seconds: float) -> list[Part]:
         self.times[suite] = seconds
         each = min(max(_FEWEST, math.ceil(seconds / _SECONDS)), _MOST)
-        parts = [Part(number * _APART, seconds / each) for number in range(each * self._workers)]
+        parts = [Part(number * PART, seconds / each) for number in range(each * self._workers)]
         named = {int(x[1]) for x in map(_ONE_CASE.search, self._config.args) if x}
         return parts + list(map(Part, sorted(named)))
 

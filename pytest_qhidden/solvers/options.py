@@ -4,7 +4,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeGuard
 
 from pytest_qhidden.cnf.saved import checked_options
@@ -17,7 +17,7 @@ _AMOUNTS = {
     "threads": r"^(n|nb|num)?[-_]?threads ",
     # How much a technique may do for each unit of search, which on a small formula is very little.
     "effort": r"^(?!walk)\S*effort |^(?!walk)\S*(?<!max)(?<!min)eff ",
-    "tuning": r"base limit|^factordelay ",  # at their lowest, their techniques do least
+    "limit": r"base limit|^factordelay ",  # at their lowest, their techniques do least
     "delay": r"delay",  # for how long a technique is put off
     "interval": r"^\S*(int|init|first|everyn) |interval|period|\bevery\b|(many|of) conflicts",
 }
@@ -29,7 +29,6 @@ _SELF_CHECK = re.compile(r"^(self|sanity)?[-_]?checks? |(internal|sanity|self).c
 _SHORTCUT = re.compile(r"^lucky |initial preprocessing \(")
 THREADS = re.compile(_AMOUNTS["threads"].strip() + "$", re.IGNORECASE)
 _MOST_THREADS = 40
-_FAR = {"interval": 0.1, "delay": 0.1}  # the share of values from all the range
 # These can leave a right solver searching a large formula for minutes, so only small ones get them.
 _CRIPPLING = re.compile(rf"^bump$|decay|^rnd-freq$|complete$|{THREADS.pattern}", re.IGNORECASE)
 _LARGE = 400  # clauses
@@ -57,17 +56,17 @@ class Option:
     def kind(self) -> str:
         words = f"{self.name} {self.about}"
         if isinstance(self.values, Reals):
-            return "tuning"
+            return "limit"
         if self.name == "profile" and self.default is not None:
             return "profiling"
         if _amounts(self.values):
             kinds = (kind for kind, x in _AMOUNTS.items() if re.search(x, words, re.IGNORECASE))
-            return next(kinds, "tuning" if _LIMIT.search(words) else "threshold")
+            return next(kinds, "limit" if _LIMIT.search(words) else "threshold")
         if self.default is None:
             return "choice"
         if not self.default and _SELF_CHECK.search(words):
             return "check"
-        return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
+        return "shortcut" if _SHORTCUT.search(words) else "switch" if self.default else "dormant"
 
     def can_take(self, value: object) -> bool:
         """Whether `value` is among the option's values."""
@@ -77,24 +76,35 @@ class Option:
             return isinstance(value, int) and value in self.values
         return value in self.values
 
+    @cached_property
+    def _top(self) -> int:
+        """For an amount, the steps from its lowest to its highest value. For other options 0."""
+        values = self.values
+        return (values[-1] - values[0]) // values.step if _amounts(values) else 0
+
+    @cached_property
+    def _others(self) -> Any:
+        """The values to try, of an option that is no amount."""
+        values: Any = self.values
+        if self.kind == "profiling":  # which can take two thirds of a run that checks itself
+            return values[:1]
+        return [x for x in values if x != self.default or self.default is None] or values
+
     def value(self, uniform: float, near: int | None) -> Any:
         """Most amounts are log-uniform, from the lowest value to the one `near` steps above."""
-        values, default = self.values, self.default
+        values, default, kind = self.values, self.default, self.kind
         if isinstance(values, Reals):
             span = min(values.high - values.low, max(4 * abs(default or values.high), 1))
             return values.low + float(f"{0.99 * span * 1000 ** (uniform - 1):.3g}")
-        # Profiling can take two thirds of a run that checks itself.
-        if self.kind == "profiling" or (self.kind == "delay" and near):
+        if kind == "profiling" or not (top := self._top):
+            return self._others[int(uniform * len(self._others))]
+        if kind == "delay" and near:
             return values[0]
-        if not _amounts(values):
-            others = [x for x in values if x != default or default is None] or values
-            return others[int(uniform * len(others))]
-        top = (values[-1] - values[0]) // values.step
-        if self.kind == "seed":
+        if kind == "seed":
             return values[int(uniform * (top + 1))]
-        if self.kind == "threads" and default is not None:
+        if kind == "threads" and default is not None:
             return max(values[0], min(values[-1], 2 + int((_MOST_THREADS - 1) * uniform**2)))
-        if self.kind == "effort" and default and near:
+        if kind == "effort" and default and near:
             return min(values[-1], int(default * 100**uniform))
         if near is None and default is not None:  # far above it, a right solver may take hours
             near = max(4 * (default - values[0]), 30)
@@ -122,29 +132,35 @@ def space_of(mapping: Mapping[str, Any]) -> Space:
 
 def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str, Any]:
     """Draw some options. `roll` gives 0 to 1, where 0 leaves defaults, and `rng` the rest."""
-    if roll() < 0.1:
+    if roll() < 0.06:
         return {}
     # Techniques must run early, and many in one run, to meet each other's leftovers.
     chances = {
-        "interval": rng.choice([0.6, 0.9, 1]),
+        "interval": rng.choice([0.7, 1, 1, 1, 1]),
+        "delay": rng.choice([0.6, 0.9]),
         "threshold": rng.choice([0.3, 0.6, 0.9]),
-        "dormant": rng.choice([0.3, 0.6]),
-        "tuning": rng.choice([0.05, 0.2, 0.3]),
-        "effort": rng.choice([0.3, 0.9]),
+        "dormant": rng.choice([0.4, 0.7]),
+        "switch": rng.choice([0.03, 0.1, 0.2]),
+        # Preprocessing without limits would solve a small formula, and leave nothing to search.
+        "limit": rng.choice([0.2, 0.4, 0.6]),
+        "effort": rng.choice([0.3, 0.8]),
         "check": 0.9,
         "profiling": 0.97,
         "shortcut": 0.85,
         "seed": 0.8,
         "threads": 0.2,
     }
-    chances["delay"] = chances["interval"]
     chances["choice"] = 2 * chances["dormant"]  # half of these draws may only name the default
-    near, drawn = rng.choice([1, 4, 4, 30, 100]), {}
-    for name, option in space.items():
-        uniform, far = rng.uniform(), rng.uniform() < _FAR.get(option.kind, 0.25)
-        if roll() > 1 - chances[option.kind]:
-            drawn[name] = option.value(uniform, None if far else near)
-    return drawn
+    near = dict.fromkeys(chances, rng.choice([1, 4, 4, 30, 100]))
+    near["interval"] = rng.choice([1, 1, 1, 2, 4, 30])
+    far = rng.choice([0, 0.1, 0.25])  # the share of values from all the range
+    return {
+        option.name: option.value(uniform, None if distance < far else near[option.kind])
+        for option, uniform, distance in zip(
+            space.values(), rng.uniforms(len(space)), rng.uniforms(len(space)), strict=True
+        )
+        if roll() > 1 - chances[option.kind]
+    }
 
 
 def options_for(space: Space, *seed: int) -> dict[str, Any]:
@@ -152,6 +168,11 @@ def options_for(space: Space, *seed: int) -> dict[str, Any]:
     return draw_options(space, rng.uniform, rng) if space else {}
 
 
+@cache
+def _cripples(name: str) -> bool:
+    return bool(_CRIPPLING.search(name))
+
+
 def crippling(names: Iterable[str], clauses: int) -> set[str]:
     """The options that are kept from an input of so many clauses."""
-    return set(filter(_CRIPPLING.search, names)) if clauses > _LARGE else set()
+    return set(filter(_cripples, names)) if clauses > _LARGE else set()

@@ -1,5 +1,5 @@
 import random
-from itertools import islice
+from itertools import combinations, islice
 
 import pytest
 from drawing import fuzz_stream, plan_of
@@ -66,3 +66,14 @@ def test_a_counter_that_never_says_zero_fails_on_them():
     cases = [case() for case in plan.together(plan.task)[:12]]
     runs = {(case.formula.refuted, plan.run(case, plan.settings).verdict) for case in cases}
     assert runs == {(False, "solved"), (True, "wrong_count")}
+
+
+def test_repeated_gates_give_many_pairs_of_equal_variables():
+    clauses, _ = STRUCTURES["repeated_gates"](60, Rng(0))
+    with Minisat22(bootstrap_with=clauses[:-1]) as solver:
+        equal = [
+            (x, y)
+            for x, y in combinations(range(1, 61), 2)
+            if solver.solve([x, y]) and not (solver.solve([x, -y]) or solver.solve([-x, y]))
+        ]
+    assert len({y for _, y in equal}) >= 15

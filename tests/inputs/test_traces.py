@@ -29,7 +29,7 @@ def observed(trace):
                     "empty_clause": not literals,
                     "repeated_literals": len(distinct) < len(literals),
                     "tautologies": len(variables) < len(distinct),
-                    "repeated_clauses": len(distinct) > 1 and distinct in clauses,
+                    "repeated_clauses": len(distinct) != 1 and distinct in clauses,
                     "repeated_units": len(distinct) == 1 and distinct in clauses,
                 }
                 clauses.append(distinct)

@@ -105,11 +105,11 @@ def test_a_few_runs_on_later_failures_tell_wrong_answers_of_one_kind_apart(proje
         + """
 def solve(clauses):
     tautology = any(-x in clause for clause in clauses for x in clause)
-    return not (repeats(clauses) or tautology or len(clauses) > 90) and right(clauses)
+    return not (repeats(clauses) or tautology or len(clauses) > 130) and right(clauses)
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("n, odd", [
-    (20, transforms.repeat_literals),
+    (25, transforms.repeat_literals),
     (9, transforms.repeat_literals),
     (9, transforms.add_tautologies),
 ])

@@ -64,7 +64,7 @@ READ = [options_for(Help(HELP).space(), seed) for seed in range(1000)]
         ("profile", [0], 0.8, 0.95),
         ("vivifythresh", [0], 0.5, 0.9),
         ("vivifyeffort", range(100, 10**5), 0.3, 0.8),
-        ("preprocessinit", range(10**4), 0, 0.3),
+        ("preprocessinit", range(10**4), 0.2, 0.5),
         ("random", range(10**6, 2**31), 0.6, 0.9),
         ("threads", range(2, 12), 0.05, 0.2),
         ("threads", range(12, 41), 0.04, 0.2),

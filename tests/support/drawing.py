@@ -8,7 +8,7 @@ from pytest_qhidden.engine.failures import carried
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.plan import Plan
 from pytest_qhidden.engine.records import Case
-from pytest_qhidden.engine.stream import Stream
+from pytest_qhidden.engine.stream import Shape, Stream
 from pytest_qhidden.engine.workers import Workers
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
@@ -28,7 +28,8 @@ def fuzz_stream(allowed, seed, max_n=None):
 
 
 def stream_of(features, space=None, seed=0, max_n=None, repeats=1):
-    return Stream(features, space or {}, seed, (max_n,), Case(SOLVE, None), repeats)
+    shapes = dict.fromkeys(features, (Shape(max_n),))
+    return Stream(features, space or {}, seed, shapes, Case(SOLVE, None), repeats)
 
 
 def cases(allowed, space=None, seed=0, max_n=None, task=SOLVE):

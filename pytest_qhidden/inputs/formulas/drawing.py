@@ -1,6 +1,6 @@
 """Building a formula with a given set of features around a q-hidden core."""
 
-from collections.abc import Set
+from collections.abc import Collection, Set
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.inputs.formulas.features import FEATURES, Stage, Step
-from pytest_qhidden.inputs.formulas.structures import STRUCTURES
+from pytest_qhidden.inputs.formulas.structures import STRUCTURES, pigeons_in
 from pytest_qhidden.inputs.kind import MAX_SIZE
 
 SMALL_CORE = 50  # variables that a simple solver can search
@@ -41,6 +41,20 @@ def fuzz_formula(
     if build.wants("unsatisfiable"):
         return build.refuted(formula), build.applied
     return formula, build.applied
+
+
+def long_formula(allowed: Collection[str], core: str, depth: int, seed: int) -> Cnf:
+    """Pigeonholes to refute, or a hard core to solve. Shapes would only make either easier."""
+    build = _Build(set(allowed), seed, None)
+    if core == "pigeonhole":
+        rng = Rng("core", seed)
+        build.structure(*pigeons_in(6 + depth, rng), rng)
+    else:
+        build.formula = build.random_core(120 + 50 * depth, 44, 0.6)
+    build.formula = transforms.without_repeated_clauses(build.formula)
+    build.apply("renumbering")
+    build.apply("shuffling")
+    return build.refuted(build.formula) if build.forced else build.formula
 
 
 def core_size(max_n: int | None) -> int:

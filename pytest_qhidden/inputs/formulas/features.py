@@ -150,9 +150,13 @@ FEATURES = {
         remove=partial(_without_repeats, units=True),
     ),
     "no_clauses": FormulaFeature(
-        2, "no clauses", test=lambda census: not census.clauses, remove=_with_a_clause
+        2,
+        "no clauses",
+        replaces_core=True,
+        test=lambda census: not census.clauses,
+        remove=_with_a_clause,
     ),
-    "one_variable": FormulaFeature(1, test=lambda census: census.used == 1),
+    "one_variable": FormulaFeature(1, replaces_core=True, test=lambda census: census.used == 1),
     # `with_unused` removes these three, since each of them may bring another.
     "unused_variables": FormulaFeature(
         6, "unused variables", test=lambda census: census.top < census.n
@@ -200,6 +204,7 @@ FEATURES = {
     "pigeonhole": _structure(2),
     "parity": _structure(3),
     "miters": _structure(4),
+    "repeated_gates": FormulaFeature(3),
     "equivalence_cycles": _structure(1),
     "permuted_variables": FormulaFeature(16, add=transforms.permute_variables, stage="renumbering"),
     "flipped_polarities": FormulaFeature(16, add=transforms.flip_polarities, stage="renumbering"),
@@ -210,6 +215,7 @@ FEATURES = {
         1,
         "an empty clause",
         requires="refutation",
+        replaces_core=True,
         test=lambda census: 0 in census.widths,
         remove=_without_empty_clause,
     ),

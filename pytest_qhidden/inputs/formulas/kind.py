@@ -7,7 +7,7 @@ from pytest_qhidden.cnf.formula import Cnf, Formula, compact
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS, saved_chunks
 from pytest_qhidden.inputs.clause_passes import FEW
-from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
+from pytest_qhidden.inputs.formulas.drawing import fuzz_formula, long_formula
 from pytest_qhidden.inputs.formulas.edge_cases import EDGE_CASES
 from pytest_qhidden.inputs.formulas.features import FEATURES, formula_features, with_only
 from pytest_qhidden.inputs.formulas.passes import PASSES, SEARCH_NEUTRAL, fails_unless_barred
@@ -21,6 +21,10 @@ class Formulas(Inputs[Cnf]):
     noun, unit = "formula", "clause"
     features, edge_cases, passes = FEATURES, EDGE_CASES, PASSES
     trivial = Formula([[1, -2, 3]], [1, 2, 3])
+    long_searches = {"pigeonhole": ("unsatisfiable",), "hard_core": ()}  # noqa: RUF012
+
+    def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Cnf:
+        return long_formula(allowed, core, depth, seed)
 
     def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Cnf:
         return fuzz_formula(features, size, seed, max_n)[0]

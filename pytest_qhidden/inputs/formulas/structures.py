@@ -1,4 +1,4 @@
-"""Formulas that take reasoning to refute: pigeonholes, parities, miters and equivalence cycles.
+"""Formulas that take reasoning to refute: pigeonholes, parities, circuits and equivalence cycles.
 
 Each function gives clauses over about `room` variables that have no model, and an assignment
 that leaves just one of them false. With one more literal in that clause, it is a hidden model.
@@ -17,6 +17,10 @@ NearMiss = tuple[list[list[int]], list[int]]
 def pigeonhole(room: int, rng: Rng) -> NearMiss:
     """One pigeon more than there are holes, and no two in a hole."""
     holes = 3 + (room >= 25) + (room >= 45) + (room >= 110)  # each takes six times the conflicts
+    return pigeons_in(holes, rng)
+
+
+def pigeons_in(holes: int, rng: Rng) -> NearMiss:
     seats = [range(1 + pigeon * holes, 1 + (pigeon + 1) * holes) for pigeon in range(holes + 1)]
     clauses = [list(row) for row in seats]
     clauses += [[-x, -y] for hole in zip(*seats, strict=True) for x, y in combinations(hole, 2)]
@@ -36,10 +40,7 @@ def parity(room: int, rng: Rng) -> NearMiss:
             one.append(hidden[-1])
             other.append(hidden[-1])
     clauses = [
-        [sign * x for sign, x in zip(signs, true, strict=True)]
-        for node, true in enumerate(edges)
-        for signs in product((1, -1), repeat=len(true))
-        if signs.count(1) % 2 == (node > 0)
+        clause for node, true in enumerate(edges) for clause in _parity_clauses(true, odd=node == 0)
     ]
     return clauses, hidden
 
@@ -75,6 +76,66 @@ def miter(room: int, rng: Rng) -> NearMiss:
     return [*clauses, differences], hidden
 
 
+def repeated_gates(room: int, rng: Rng) -> NearMiss:
+    """A circuit in which half of the gates repeat an earlier gate, and some copies must differ.
+
+    A copy may read copies of its inputs, so that merging one pair of gates uncovers the next pair.
+    """
+    free = max(4, room // 5)  # the circuit's inputs
+    hidden = [rng.signed(v) for v in range(1, free + 1)]
+    clauses: list[list[int]] = []
+    signals = [[abs(x)] for x in hidden]  # for each signal, the variables that carry it
+    gates: list[tuple[str, list[tuple[int, list[int]]], list[int]]] = []
+
+    def gate(kind: str, inputs: list[int]) -> int:
+        out, true = len(hidden) + 1, [hidden[abs(x) - 1] == x for x in inputs]
+        value, definition = _wide_gate(kind, out, inputs, true)
+        hidden.append(out if value else -out)
+        clauses.extend(definition)
+        return out
+
+    while len(hidden) + 2 < max(room, free + 4):
+        if len(hidden) == free + 1 or (gates and rng.chance(0.5)):
+            kind, wires, copies = rng.choice(gates)
+        else:
+            kind, copies = rng.choice(["and", "and", "xor", "ite", "ite"]), []
+            width = 3 if kind == "ite" else rng.choice([2, 2, 3])
+            wires = [(rng.signed(1), rng.choice(signals)) for _ in range(width)]
+        inputs = [sign * rng.choice(signal) for sign, signal in wires]
+        if len(set(map(abs, inputs))) == len(inputs):  # or its clauses would have oddities
+            if not copies:
+                gates.append((kind, wires, copies))
+                signals.append(copies)
+            copies.append(gate(kind, inputs))
+    copied = [signal for signal in signals if len(signal) > 1]
+    differences = [gate("xor", rng.sample(rng.choice(copied), 2)) for _ in range(2)]
+    # An input that no gate reads must not stay an unused variable.
+    clauses += [[x, *map(rng.signed, rng.sample(hidden[free:], 2))] for x in hidden[:free]]
+    m, seed = rng.between(len(hidden) // 2, 3 * len(hidden) // 2), rng.between(0, 2**31)
+    constraints = generate(len(hidden), m=m, q=0.6, hidden=hidden, seed=seed)
+    return [*clauses, *constraints.clauses, differences], hidden
+
+
+def _wide_gate(
+    kind: str, out: int, inputs: list[int], true: list[bool]
+) -> tuple[bool, list[list[int]]]:
+    """The value and the clauses of a gate with any number of inputs, of which some are `true`."""
+    if kind == "and":
+        return all(true), [*([-out, x] for x in inputs), [out, *(-x for x in inputs)]]
+    if kind == "xor":
+        return sum(true) % 2 == 1, _parity_clauses([out, *inputs], odd=False)
+    return GATES[kind].value(*true), GATES[kind].clauses(out, *inputs)
+
+
+def _parity_clauses(literals: list[int], *, odd: bool) -> list[list[int]]:
+    """Clauses which say that an odd or an even number of the literals are true."""
+    return [
+        [sign * x for sign, x in zip(signs, literals, strict=True)]
+        for signs in product((1, -1), repeat=len(literals))
+        if signs.count(-1) % 2 != odd
+    ]
+
+
 def equivalence_cycles(room: int, rng: Rng) -> NearMiss:
     """A random core whose variables are cycles of implications. One more has both x and -x."""
     n = max(3, min(room // 3, 60))
@@ -101,5 +162,6 @@ STRUCTURES: dict[str, Callable[[int, Rng], NearMiss]] = {
     "pigeonhole": pigeonhole,
     "parity": parity,
     "miters": miter,
+    "repeated_gates": repeated_gates,
     "equivalence_cycles": equivalence_cycles,
 }

@@ -7,28 +7,45 @@ from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.trace import Call, Trace
-from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, fuzz_formula
+from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, fuzz_formula, long_formula
 from pytest_qhidden.inputs.kind import MAX_SIZE
 from pytest_qhidden.inputs.traces.features import SHAPES, trace_of
-from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
+from pytest_qhidden.transforms import (
+    add_component,
+    permute_variables,
+    require_formula,
+    unsatisfiable_twin,
+)
 
 # How many assumptions a solve gets, in tenths of the variables.
 _LONG = {"borderline_assumptions": (9, 15), "many_assumptions": (100, 200)}
+# These features would cut a long search short, or make it several times as long.
+_NOT_IN_LONG = {"unsatisfiable", "empty_clause", "limited_solves", "several_instances", *_LONG}
+_LONG_TRACE_N = 1000
 
 
 def fuzz_trace(features: Set[str], size: int, seed: int, max_n: int | None = None) -> Trace:
     """Batches of clauses between solves. `size` and `max_n` are those of the formula."""
-    build = _Build(features, size, seed, max_n)
+    build = _Build(features, *_formula(features, size, seed, max_n), seed, max_n)
     build.rounds()
-    # A feature that was not chosen must not arise by chance: the user may have excluded it.
-    kept = set(features)
-    if features & _LONG.keys():
-        kept |= {"repeated_assumptions", "many_assumptions"}
-    if "repeated_units" in features:
-        kept.add("units")
-    calls, hidden = build.spread() if "sparse_ids" in features else (build.calls, build.hidden)
-    calls = build.lengthened(calls)
-    return trace_of(calls, None if build.loses_models else hidden, kept, build.budgets())
+    return build.trace()
+
+
+def long_trace(features: Set[str], depth: int, seed: int) -> Trace:
+    """A long solve with many fixed variables, which a solver may then renumber, and more calls."""
+    rng = Rng("fixed", seed)
+    core = require_formula(long_formula((), "hard_core", depth, seed))
+    fixed = list(map(rng.signed, range(1, rng.between(150, 300))))
+    formula = add_component(core, Formula([[x] for x in fixed], fixed))
+    formula = permute_variables(formula, seed=seed)
+    build = _Build({"units", *(features - _NOT_IN_LONG)}, formula, False, seed, _LONG_TRACE_N)
+    build.add(formula.clauses)
+    build.solve([])
+    most = rng.choice([2, 5, formula.n])  # assumptions that hold, so the referee is seldom needed
+    for _ in range(rng.between(3, 6)):
+        build.add([build.true_clause(), *build.extras()])
+        build.solve(build.assumptions(build.true(rng.between(1, most))))
+    return build.trace()
 
 
 def _formula(features: Set[str], size: int, seed: int, max_n: int | None) -> tuple[Formula, bool]:
@@ -42,9 +59,11 @@ def _formula(features: Set[str], size: int, seed: int, max_n: int | None) -> tup
 
 
 class _Build:
-    def __init__(self, features: Set[str], size: int, seed: int, max_n: int | None) -> None:
+    def __init__(
+        self, features: Set[str], formula: Formula, hard: bool, seed: int, max_n: int | None
+    ) -> None:
         self.features, self.seed, self.rng = features, seed, Rng("trace", seed)
-        self.formula, self.hard = _formula(features, size, seed, max_n)
+        self.formula, self.hard = formula, hard
         self.hidden = self.formula.hidden
         self.most = max_n or 2000  # variables
         self.loses_models = bool(features & {"unsatisfiable", "empty_clause"})
@@ -55,6 +74,17 @@ class _Build:
 
     def wants(self, name: str, chance: float = 0.5) -> bool:
         return name in self.features and self.rng.chance(chance)
+
+    def trace(self) -> Trace:
+        # A feature that was not chosen must not arise by chance: the user may have excluded it.
+        kept = set(self.features)
+        if kept & _LONG.keys():
+            kept |= {"repeated_assumptions", "many_assumptions"}
+        if "repeated_units" in kept:
+            kept.add("units")
+        calls, hidden = self.spread() if "sparse_ids" in kept else (self.calls, self.hidden)
+        calls = self.lengthened(calls)
+        return trace_of(calls, None if self.loses_models else hidden, kept, self.budgets())
 
     def rounds(self) -> None:
         rng = self.rng
@@ -138,11 +168,12 @@ class _Build:
         width = 0 if "empty_clause" in self.features else self.rng.between(fewest, 4)
         return self.rng.shuffled(map(list, product(*((x, -x) for x in self.true(width)))))
 
-    def assumptions(self) -> list[int]:
+    def assumptions(self, tidy: list[int] | None = None) -> list[int]:
+        """The `tidy` assumptions or any others, with some of the oddities."""
         rng = self.rng
         if self.assumed and self.wants("same_assumptions"):
             return self.assumed
-        assumed = self.tidy_assumptions()
+        assumed = tidy or self.tidy_assumptions()
         if self.wants("unseen_assumptions"):
             later = [x for x in self.hidden if abs(x) not in self.seen]
             new = rng.sample(later, 1) if later and rng.chance(0.5) else self.fresh()

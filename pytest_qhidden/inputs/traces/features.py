@@ -34,6 +34,7 @@ SHAPES = _as_in_formulas(
     pigeonhole=1,
     parity=1,
     miters=1,
+    repeated_gates=2,
     equivalence_cycles=1,
 )
 CALLS = {
@@ -59,7 +60,7 @@ FEATURES = {
     **_as_in_formulas(no_clauses=6, units=18),
     "repeated_units": Feature(4, "a repeated unit", special_case_of="units"),
     **_as_in_formulas(repeated_literals=6, tautologies=6, repeated_clauses=6, sparse_ids=8),
-    "many_conflicts": Feature(2),
+    "many_conflicts": Feature(2, replaces_core=True),
     **_as_in_formulas(unsatisfiable=8, empty_clause=3),
     **SHAPES,
     **CALLS,

@@ -7,12 +7,13 @@ from itertools import count
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.notation import in_brief
+from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.trace import USES, Trace
 from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, trace_text
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import Inputs, Triggers
 from pytest_qhidden.inputs.search import Search
-from pytest_qhidden.inputs.traces.drawing import fuzz_trace
+from pytest_qhidden.inputs.traces.drawing import fuzz_trace, long_trace
 from pytest_qhidden.inputs.traces.features import FEATURES, trace_features
 from pytest_qhidden.inputs.traces.passes import FEW, PASSES, with_only
 
@@ -24,6 +25,11 @@ class Traces(Inputs[Trace]):
     features, passes = FEATURES, PASSES
     trivial = Trace([("add_clause", [1]), ("solve", [])], [1])
     takes_many_lines = True
+    long_searches = {"hard_core": ("units",)}  # noqa: RUF012
+
+    def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Trace:
+        rng = Rng("long", seed)  # long traces are few, so each has every other feature
+        return long_trace({name for name in allowed if rng.chance(0.5)}, depth, seed)
 
     def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Trace:
         return fuzz_trace(features, size, seed, max_n)
