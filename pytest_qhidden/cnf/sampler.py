@@ -28,7 +28,7 @@ _BITS = np.array([[1], [2], [4]], dtype=np.uint8)
 _PATTERNS: Bools = np.arange(8) & _BITS != 0
 
 
-def _stream(purpose: str, seed: int) -> np.random.PCG64:
+def _stream(purpose: str, seed: int) -> "np.random.PCG64":
     # As 32-bit words, since NumPy is slow to split an integer into them.
     key = derive_key(purpose, seed).to_bytes(16, "little")
     return np.random.PCG64(np.frombuffer(key, dtype="<u4"))

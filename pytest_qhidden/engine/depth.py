@@ -17,7 +17,7 @@ from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.tasks.task import Task
 
 _PART_AGE = 1001  # cases that each earlier part of a suite's campaign stands for
-_EVERY = {4: 75_000, 3: 7_500, 2: 750, 1: 250}  # cases from one search of a depth to the next
+_EVERY = {4: 75_000, 3: 7_500, 2: 750, 1: 375}  # cases from one search of a depth to the next
 _PROBES = 3  # for each depth, since a search for a model may be lucky
 _TAIL = 200  # a search may take this many times as long as the probes of the depth before
 # The largest budget for each depth, in seconds. It suits a solver at a tenth of CaDiCaL's speed.

@@ -21,7 +21,7 @@ from pytest_qhidden.inputs.search import shrink_list
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.options import THREADS
+from pytest_qhidden.solvers.options import counts_threads
 from pytest_qhidden.tasks.faults import Fault, Verdict
 
 __tracebackhide__ = True
@@ -200,7 +200,7 @@ def _with_room_for_threads(case: Case, settings: Settings) -> Settings:
 
     Threads that wait for a core get more wall time too, but not so much that a hang takes minutes.
     """
-    counts = [case.options[name] for name in filter(THREADS.search, case.origin.drawn)]
+    counts = [case.options[name] for name in filter(counts_threads, case.origin.drawn)]
     threads = max([1, *(x for x in counts if isinstance(x, int))])
     if threads == 1:
         return settings

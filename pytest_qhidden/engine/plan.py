@@ -32,7 +32,7 @@ from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.solvers.options import THREADS, Space, options_for, space_of
+from pytest_qhidden.solvers.options import Space, counts_threads, options_for, space_of
 from pytest_qhidden.tasks import as_task
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.tasks.solve import SOLVE
@@ -49,7 +49,7 @@ _FAMILY_WITH_OPTIONS = 150  # its max_n
 _TOGETHER = 40  # random cases for a test with all features, if they are small and have no options
 _RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
 # Sets of options for each input. Drawing an input takes about as long as a native solver's run.
-_LIBRARY_REPEATS, _PROGRAM_REPEATS = 12, 4
+_LIBRARY_REPEATS, _PROGRAM_REPEATS = 15, 4
 _ONE_MODEL = Formula(list(product((1, -1), (2, -2), (3, -3)))[:-1], [1, 2, 3])
 
 
@@ -127,7 +127,7 @@ class Plan:
             given, f"list their values with {settings.spelling.name('options')}"
         )
         if settings.deterministic:  # which threads seldom are
-            space = {x: space[x] for x in space if not THREADS.search(x) or x in (given or ())}
+            space = {x: space[x] for x in space if not counts_threads(x) or x in (given or ())}
         with suppress(NotJudged, OSError):
             self.remarks["hint"] = "" if space else solver.options_hint()
         return space

@@ -37,7 +37,7 @@ _FORMULA_MIX = (
     *((70, "repeated_gates"), (110, "pigeonhole"), (60, ""), (90, "miters")),
     *((60, "hard_core"), (60, "parity"), (75, "circuits"), (45, "repeated_gates")),
     *((70, "pigeonhole"), (75, ""), (110, "miters"), (90, "hard_core")),
-    *((100, "repeated_gates"), (90, "parity"), (45, ""), (MAX_VARIABLES, "")),
+    *((MAX_VARIABLES, "repeated_gates"), (90, "parity"), (45, ""), (150, "")),
 )
 _TRACE_MIX = (
     *((60, "circuits"), (70, "repeated_gates"), (60, "hard_core"), (45, "")),
@@ -69,7 +69,7 @@ class Stream:
 
     def _rounds(self, batch: int) -> int:
         """The first batches come less often, so that a short campaign has many inputs too."""
-        return min(self.repeats, 1 + batch)
+        return min(self.repeats, 1 + 2 * batch)
 
     def _place(self, position: int) -> tuple[int, int]:
         """The batch at a position, and how many cases of that batch come before the position."""

@@ -18,12 +18,10 @@ import numpy as np
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.process.job import Job, Stopwatch
 
-_KINDS = (random.Random, np.random.Generator, np.random.RandomState)
 _NO_SOLVERS = sys.stdlib_module_names | {
     *("numpy", "scipy", "numba", "llvmlite", "matplotlib", "pysat", "psutil", "coverage"),
     *("pytest", "_pytest", "pluggy", "hypothesis", "pytest_qhidden"),
 }
-_GLOBAL = [getattr(module.random, "__self__", None) for module in (random, np.random)]
 _FEW = 50  # items in a container that is searched
 
 
@@ -64,8 +62,10 @@ def _places(*state: object) -> list[tuple[str, dict[str, Any], str]]:
 
 
 def _within(value: object, depth: int) -> Iterator[Any]:
-    if issubclass(type(value), _KINDS):  # `isinstance` would wake a lazy object
-        if not isinstance(value, random.SystemRandom) and value not in _GLOBAL:
+    kinds = random.Random, np.random.Generator, np.random.RandomState
+    if issubclass(type(value), kinds):  # `isinstance` would wake a lazy object
+        shared = [getattr(module.random, "__self__", None) for module in (random, np.random)]
+        if not isinstance(value, random.SystemRandom) and value not in shared:
             yield value
     elif depth:
         for part in _parts(value):

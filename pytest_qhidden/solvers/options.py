@@ -169,6 +169,11 @@ def options_for(space: Space, *seed: int) -> dict[str, Any]:
 
 
 @cache
+def counts_threads(name: str) -> bool:
+    return bool(THREADS.search(name))
+
+
+@cache
 def _cripples(name: str) -> bool:
     return bool(_CRIPPLING.search(name))
 

@@ -25,7 +25,7 @@ from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.trace import TRACE
 
 ALL = {SOLVE: FORMULAS.allowed(None, set()), TRACE: TRACES.allowed(None, set())}
-FIRST = {1: 249, 2: 749, 3: 7_499, 4: 74_999}  # the position of each depth's first search
+FIRST = {1: 374, 2: 749, 3: 7_499, 4: 74_999}  # the position of each depth's first search
 PIGEONHOLES = {42: 0, 56: 1, 72: 2, 90: 3, 110: 4}  # the depth, by the count of variables
 
 
@@ -52,13 +52,13 @@ def first_searches(run, features=ALL, **settings):
 def test_each_depth_comes_less_often_and_the_kinds_take_turns():
     depths = Depths(ALL, Settings(), timed(), {})
     cases = {x: case for x in range(2_250) if (case := depths.case_at(x, Origin()))}
-    assert list(cases) == list(range(249, 2_250, 250))
+    assert list(cases) == list(range(374, 2_250, 375))
     assert [type(cases[x].input).__name__ for x in (749, 1_499, 2_249)] == [
         "Cnf",
         "Formula",
         "Trace",
     ]
-    assert cases[1_499].formula.n > cases[499].formula.n
+    assert cases[749].formula.n > cases[374].formula.n
     assert not any(case.options for case in cases.values())
 
 
@@ -153,11 +153,11 @@ def long_ones(cases):
 @pytest.mark.parametrize(
     ("settings", "number", "remark"),
     [
-        ({}, 3, False),
+        ({}, 2, False),
         ({"depth": 0}, 0, False),
         ({"max_n": 999}, 0, False),
         ({"memory": "1G"}, 0, False),
-        ({"memory": "1G", "depth": 1}, 2, False),
+        ({"memory": "1G", "depth": 1}, 1, False),
         ({"complete": False, "depth": 1}, 0, True),
         ({"enumerates": True, "depth": 1}, 0, True),
     ],
@@ -185,7 +185,7 @@ def test_the_command_finds_a_bug_that_needs_a_long_search(qhidden, tmp_path):
         "            return solver.get_model()\n"
         "        return [1] if solver.accum_stats()['conflicts'] > 3000 else False\n"
     )
-    command = "fuzz --solver tires:solve --max-n 1000 --minimize 0 --count 300"
+    command = "fuzz --solver tires:solve --max-n 1000 --minimize 0 --count 430"
     command += " --features pigeonhole,unsatisfiable"
     assert qhidden(f"{command} --depth 0")[0] == 0
     code, output, _ = qhidden(command)

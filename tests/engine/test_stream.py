@@ -17,10 +17,10 @@ pytestmark = pytest.mark.usefixtures("no_processes")
 
 
 def test_inputs_come_more_and_more_often_and_a_position_alone_gives_its_case():
-    stream = stream_of({SOLVE: ["hard_core"]}, space_of({"x": range(100)}), repeats=3)
-    cases = list(islice(stream.endless(), 90))
-    assert list(Counter(case.input for case in cases).values()) == [1] * 10 + [2] * 10 + [3] * 20
-    for position in (0, 9, 10, 29, 30, 59, 60, 84):
+    stream = stream_of({SOLVE: ["hard_core"]}, space_of({"x": range(100)}), repeats=4)
+    cases = list(islice(stream.endless(), 120))
+    assert list(Counter(case.input for case in cases).values()) == [1] * 10 + [3] * 10 + [4] * 20
+    for position in (0, 9, 10, 39, 40, 79, 80, 114):
         assert stream[position] == cases[position]
         assert list(islice(stream.endless(position), 5)) == cases[position : position + 5]
 
