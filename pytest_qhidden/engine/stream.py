@@ -41,8 +41,8 @@ _FORMULA_MIX = (
 )
 _TRACE_MIX = (
     *((60, "circuits"), (70, "repeated_gates"), (60, "hard_core"), (45, "")),
-    *((75, "circuits"), (110, "pigeonhole"), (75, "hard_core"), (60, "")),
-    *((45, "circuits"), (60, "parity"), (90, "")),
+    *((45, "circuits"), (110, "pigeonhole"), (45, "hard_core"), (60, "")),
+    *((45, "repeated_gates"), (60, "parity"), (90, "")),
 )
 
 

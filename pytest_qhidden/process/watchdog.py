@@ -1,6 +1,6 @@
 """Cleaning up after a worker, and the watchdog, which does that if the test's process dies first.
 
-The watchdog is a bare interpreter that waits on a pipe, and serves one worker after another.
+The watchdog is a small process that waits on a pipe, and serves one worker after another.
 It is told each worker's id, and an empty line once that worker is gone. If the pipe closes
 between the two, even because the test's process got SIGKILL, it cleans up.
 """
@@ -44,7 +44,7 @@ if worker.strip():
     scratch.remove_all({scratch.start_of_shared()!a})"""
         null = subprocess.DEVNULL
         root = os.path.abspath(os.sep)  # so as to hold no folder of the test's
-        self.process = system.start_python(code, "-S", "-E", stdout=null, stderr=null, cwd=root)
+        self.process = system.start_watchdog(code, stdout=null, stderr=null, cwd=root)
         assert self.process.stdin
         self.lifeline = self.process.stdin
 

@@ -4,7 +4,6 @@ from typing import Any
 
 from pytest_qhidden.arguments import one_of, require_methods
 from pytest_qhidden.tasks.enumerate import ENUMERATE
-from pytest_qhidden.tasks.own import OwnTask
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Task
 
@@ -17,6 +16,8 @@ def as_task(value: Any, name: str = "") -> Task:
         return value or SOLVE
     if isinstance(value, str):
         return TASKS[one_of("task", value, TASKS)]
+    from pytest_qhidden.tasks.own import OwnTask  # which most commands need not load
+
     described = value() if isinstance(value, type) else value
     require_methods(described, "a task", "ask", "check")
     kind = type(described)

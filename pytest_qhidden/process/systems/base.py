@@ -37,6 +37,10 @@ class System(ABC):
     def start_python(self, code: str, *flags: str, **arguments: Any) -> subprocess.Popen[bytes]:
         """An interpreter with a pipe as its input, which Ctrl-C does not reach."""
 
+    def start_watchdog(self, code: str, **arguments: Any) -> subprocess.Popen[bytes]:
+        """A bare interpreter for `code`, which acts only if the last line of its input has text."""
+        return self.start_python(code, "-S", "-E", **arguments)
+
     @abstractmethod
     def start_worker(self, code: str, channel: socket.socket, mark: int) -> Started:
         """An interpreter in which `inherited_channel` is `channel`."""

@@ -23,6 +23,9 @@ assert sys.platform != "win32" or not TYPE_CHECKING
 if sys.platform != "win32":
     import resource
 
+_SHELL = "/bin/sh"
+_ON_LAST_LINE = 'last=; while read -r x; do last=$x; done; [ -z "$last" ] || echo "$last" | "$@"'
+
 
 class Posix(System):
     def __init__(self) -> None:
@@ -33,6 +36,13 @@ class Posix(System):
 
     def start_python(self, code: str, *flags: str, **arguments: Any) -> Popen[bytes]:
         command = [sys.executable, *flags, "-c", code]
+        return Popen(command, bufsize=0, stdin=PIPE, start_new_session=True, **arguments)
+
+    def start_watchdog(self, code: str, **arguments: Any) -> Popen[bytes]:
+        """A shell does the waiting, since it starts in a tenth of an interpreter's time."""
+        if not os.path.exists(_SHELL):
+            return super().start_watchdog(code, **arguments)
+        command = [_SHELL, "-c", _ON_LAST_LINE, "sh", sys.executable, "-S", "-E", "-c", code]
         return Popen(command, bufsize=0, stdin=PIPE, start_new_session=True, **arguments)
 
     def start_worker(self, code: str, channel: socket.socket, mark: int) -> Started:
