@@ -56,7 +56,7 @@ class Option:
     def kind(self) -> str:
         words = f"{self.name} {self.about}"
         if isinstance(self.values, Reals):
-            return "limit"
+            return "tuning"
         if self.name == "profile" and self.default is not None:
             return "profiling"
         if _amounts(self.values):
@@ -66,7 +66,7 @@ class Option:
             return "choice"
         if not self.default and _SELF_CHECK.search(words):
             return "check"
-        return "shortcut" if _SHORTCUT.search(words) else "switch" if self.default else "dormant"
+        return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
 
     def can_take(self, value: object) -> bool:
         """Whether `value` is among the option's values."""
@@ -140,7 +140,7 @@ def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str,
         "delay": rng.choice([0.6, 0.9]),
         "threshold": rng.choice([0.3, 0.6, 0.9]),
         "dormant": rng.choice([0.4, 0.7]),
-        "switch": rng.choice([0.03, 0.1, 0.2]),
+        "tuning": rng.choice([0.03, 0.1, 0.2]),
         # Preprocessing without limits would solve a small formula, and leave nothing to search.
         "limit": rng.choice([0.2, 0.4, 0.6]),
         "effort": rng.choice([0.3, 0.8]),
