@@ -270,6 +270,8 @@ def _prepared(instance: SolverSuite) -> _Prepared:
         solver = as_adapter(suite.solver)
         plan = Plan(solver, settings, judge_of(solver, context.workers))
         plan.remarks.update(_misspellings(suite))
+        if settings.depth and not settings.time:
+            plan.remarks["depth"] = "`depth` has no effect: a suite's long searches need `time`"
         folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
         context.suites[suite] = _Prepared(key, plan, plan.known_files(folder))
     prepared: _Prepared = context.suites[suite]

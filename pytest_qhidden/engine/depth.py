@@ -1,7 +1,7 @@
 """`Depths`: the rare long searches of a campaign, which grow as the campaign goes on.
 
-Each depth takes about eight times the conflicts of the depth before, and comes about a tenth as
-often. So each depth has a fixed share of the work.
+Each depth takes about eight times the conflicts of the depth before, and the deeper searches come
+that much less often. So each depth has a fixed share of the work.
 """
 
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ _PART_AGE = 1001  # cases that each earlier part of a suite's campaign stands fo
 _EVERY = {4: 75_000, 3: 7_500, 2: 750, 1: 375}  # cases from one search of a depth to the next
 _PROBES = 3  # for each depth, since a search for a model may be lucky
 _TAIL = 200  # a search may take this many times as long as the probes of the depth before
-# The largest budget for each depth, in seconds. It suits a solver at a tenth of CaDiCaL's speed.
+# The largest budget for each depth, in seconds. These suit a solver at a tenth of CaDiCaL's speed.
 _MOST_SECONDS = {1: 30, 2: 200, 3: 2_000, 4: 20_000}
 
 
@@ -65,7 +65,7 @@ class Depths:
         ]
 
     def _case(self, depth: int, turn: int, seed: int, origin: Origin) -> Case:
-        """It has no options, since a long search is to reach what the defaults put off."""
+        """A long search has no options, since it is to reach what the defaults put off."""
         kinds, settings = self._kinds(), self.settings
         task, core = kinds[turn % len(kinds)]
         given = task.inputs.draw_long(self.features[task], core, depth, seed)

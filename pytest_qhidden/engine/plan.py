@@ -45,7 +45,7 @@ Slice = list[Callable[[], Case | Judged]]
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
 _EASY = 10  # clauses
 _SIZES = 1, 5, 10, 16  # of the inputs for one feature
-_FAMILY_WITH_OPTIONS = 150  # its max_n
+_FAMILY_WITH_OPTIONS = 150  # a family's max_n
 _TOGETHER = 40  # random cases for a test with all features, if they are small and have no options
 _RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
 # Sets of options for each input. Drawing an input takes about as long as a native solver's run.
@@ -318,7 +318,7 @@ class Plan:
         spread = (each for case in in_turn for each in (*[None] * between, case))
         order = [*first, *[None] * _TOGETHER, *spread]  # with None for a random case
         drawn = start - sum(case is not None for case in order[:start])
-        prefetch = self.task.built_in and stream.repeats == 1  # or it costs more than it saves
+        prefetch = self.task.built_in and stream.repeats == 1  # with repeats, drawing costs little
         depths = self._depths(self.features)
         with closing(stream.endless(drawn, prefetch=prefetch)) as usual:
             random_cases = (

@@ -96,7 +96,7 @@ class Inputs(ABC, Generic[Given]):
         return self.build(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
 
     def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Given:
-        """One of the `long_searches`. At the `depth` 0 it takes about a thousand conflicts."""
+        """One of the `long_searches`. The `depth` 0 takes about a thousand conflicts."""
         raise NotImplementedError
 
     @abstractmethod

@@ -194,7 +194,8 @@ class Worker:
         if self._closed or not self._started:
             return
         process, watchdog = self._ends.process, self._ends.watchdog
-        if self._tidy:  # so there is no descendant to look for
+        # A worker that adopts orphans and has no child has no descendant to look for.
+        if self._tidy and (system.adopts or not self._reused):
             process.kill()
             process.wait()
             if self._reused:

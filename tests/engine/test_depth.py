@@ -200,3 +200,15 @@ def test_a_long_search_is_saved_with_the_time_that_it_needs(tmp_path):
     (tmp_path / "long.cnf").write_bytes(bug.dumps(bug.case))
     assert read_dimacs(tmp_path / "long.cnf").saved.budget == ("within", 90)
     assert run(replace(case, budget=Limit("within", 1)), Settings()).case.budget is None
+
+
+def test_a_suite_without_time_says_that_it_ignores_the_depth(project):
+    project.makepyfile(
+        """
+        from pytest_qhidden import SolverSuite, pysat_solver
+
+        class TestIt(SolverSuite):
+            solver, depth = pysat_solver(), 2
+        """
+    )
+    project.runpytest("-k", "one_clause").stdout.fnmatch_lines(["*`depth` has no effect*"])

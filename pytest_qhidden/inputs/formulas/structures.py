@@ -102,7 +102,7 @@ def repeated_gates(room: int, rng: Rng) -> NearMiss:
             width = 3 if kind == "ite" else rng.choice([2, 2, 3])
             wires = [(rng.signed(1), rng.choice(signals)) for _ in range(width)]
         inputs = [sign * rng.choice(signal) for sign, signal in wires]
-        if len(set(map(abs, inputs))) == len(inputs):  # or its clauses would have oddities
+        if len(set(map(abs, inputs))) == len(inputs):  # or the clauses would have oddities
             if not copies:
                 gates.append((kind, wires, copies))
                 signals.append(copies)

@@ -28,7 +28,7 @@ class Traces(Inputs[Trace]):
     long_searches = {"hard_core": ("units",)}  # noqa: RUF012
 
     def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Trace:
-        rng = Rng("long", seed)  # long traces are few, so each has every other feature
+        rng = Rng("long", seed)  # long traces are few, so each has half of the features
         return long_trace({name for name in allowed if rng.chance(0.5)}, depth, seed)
 
     def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Trace:
