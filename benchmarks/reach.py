@@ -1,13 +1,15 @@
 """What `qhidden fuzz` reaches in production solvers, and at what cost.
 
-    python benchmarks/reach.py [counters] [loop] [memory] [alarms] [threads] [--cadical PATH] ...
+    python benchmarks/reach.py [counters] [loop] [share] [memory] [alarms] [threads] ...
 
 It needs cadical, and for the last two minisat and cryptominisat5. `counters` is meant for CaDiCaL
 2.2 or later, and `--kissat PATH` adds that solver to it and to `alarms`. `--library PATH` adds
-traces on that CaDiCaL's shared library to `alarms`.
+traces on that CaDiCaL's shared library to `alarms`. `share` needs that library, and with
+`--released FOLDER` it compares with another checkout of this project.
 """
 
 import argparse
+import os
 import re
 import subprocess
 import sys
@@ -15,7 +17,7 @@ import tempfile
 import time
 from itertools import islice
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import psutil
 
@@ -103,6 +105,59 @@ def loop(folder: Path, args: argparse.Namespace) -> None:
         )
 
 
+# The command, which logs the CPU time of the library's init, solve and release.
+TIMED = """
+import ctypes, os, runpy, time
+log, find = os.open("log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), ctypes.CDLL.__getitem__
+
+class Timed:
+    def __init__(self, function):
+        self.__dict__["function"] = function
+    def __setattr__(self, name, value):
+        setattr(self.function, name, value)
+    def __call__(self, *arguments):
+        start, result = time.thread_time(), self.function(*arguments)
+        os.write(log, b"%f " % (time.thread_time() - start))
+        return result
+
+timed = "ipasir_init", "ipasir_solve", "ipasir_release"
+ctypes.CDLL.__getitem__ = lambda library, name: (
+    Timed(find(library, name)) if name in timed else find(library, name)
+)
+runpy.run_module("pytest_qhidden", run_name="__main__")
+"""
+
+
+def share(folder: Path, args: argparse.Namespace) -> None:
+    """The CPU time of a library's campaign in all its processes. The checkouts take turns."""
+    runs = 1500
+    solver = f"--ipasir={args.library}", "--options-env=CADICAL_{NAME}"
+    words = "fuzz", "--minimize=0", f"--max-n={LARGE}", *solver, f"--options-from={args.cadical}"
+
+    def cpu(checkout: str, count: int, seed: int) -> float:
+        command = [sys.executable, "-c", TIMED, *words, f"--count={count}", f"--seed={seed}"]
+        environment, before = os.environ | {"PYTHONPATH": checkout}, sum(os.times()[2:4])
+        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
+        return sum(os.times()[2:4]) - before
+
+    if not args.library:
+        print("share: needs --library")
+        return
+    rows: dict[str, list[tuple[float, ...]]] = {x: [] for x in ("", args.released or "")}
+    for seed in range(5):
+        for checkout, figures in rows.items():
+            start_up = median(cpu(checkout, 1, seed) for _ in range(5))
+            rest = cpu(checkout, runs, seed) - start_up
+            solving = sum(map(float, (folder / "log").read_text().split()))
+            figures.append((start_up, runs / rest, solving / rest))
+    for checkout, figures in rows.items():
+        start_up, rate, solving = map(median, zip(*figures, strict=True))
+        print(
+            f"{checkout or 'this checkout'}: start-up {start_up:.2f} s, {rate:.0f} runs a CPU "
+            f"second, of which the library has {solving:.0%}"
+        )
+
+
 def memory(folder: Path, args: argparse.Namespace) -> None:
     """Of the command, its watchdogs and its workers, whenever it reports its progress."""
     command = [*FUZZ, "--count=10500", "--", "cadical", "{options}", "{cnf}"]
@@ -144,11 +199,12 @@ def fuzz(words: list[str]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (counters, loop, memory, alarms, threads)}
+    parts = {part.__name__: part for part in (counters, loop, share, memory, alarms, threads)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    for flag, default in (("--cadical", "cadical"), ("--kissat", None), ("--library", None)):
-        parser.add_argument(flag, default=default, metavar="PATH")
+    parser.add_argument("--cadical", default="cadical", metavar="PATH")
+    for flag in ("--kissat", "--library", "--released"):
+        parser.add_argument(flag, metavar="PATH")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in args.parts or parts:

@@ -16,6 +16,7 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks.faults import Fault
 
 __tracebackhide__ = True
+_AHEAD = 250  # cases for each job, so that the other jobs go on during a long search
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Campaign:
         def run(case: Case | Judged | Unread) -> Judged | Unread:
             return self.minimizer.run(case, self.settings) if isinstance(case, Case) else case
 
-        with closing(in_parallel(run, source, 0 if jobs == 1 else jobs)) as runs:
+        with closing(in_parallel(run, source, 0 if jobs == 1 else jobs, most=_AHEAD)) as runs:
             for _, judged in runs:
                 if isinstance(judged, Unread):
                     yield judged

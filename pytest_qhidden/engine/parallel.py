@@ -12,17 +12,20 @@ from pytest_qhidden.process.launch import stop_all
 __tracebackhide__ = True
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_AHEAD = 32  # items for each thread, so that the other threads go on while one item is slow
 
 
 def in_parallel(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int, least: int = 2
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    least: int = 2,
+    most: int = 32,
 ) -> Generator[tuple[Item, Result], None, None]:
     """Each item with its result, in order. A thread only waits for a worker, which does the work.
 
     The lead over the caller grows with each result, so a caller that stops early wastes little
-    work. After that start, each thread has at `least` so many items waiting. With no `threads`,
-    the caller does the work.
+    work. After that start, each thread has at `least` so many items waiting, and at `most` so many
+    while one item is slow. With no `threads`, the caller does the work.
     """
     if not threads:
         for item in items:
@@ -42,7 +45,7 @@ def in_parallel(
             each = len(coming) / threads
             if each > lead or (each > least and coming[0][1].done()):
                 yield oldest()
-                lead = min(lead + 1, _AHEAD)
+                lead = min(lead + 1, most)
         while coming:
             yield oldest()
     finally:
