@@ -107,8 +107,10 @@ def loop(folder: Path, args: argparse.Namespace) -> None:
 
 # The command, which logs the CPU time of the library's init, solve and release.
 TIMED = """
-import ctypes, os, runpy, time
-log, find = os.open("log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), ctypes.CDLL.__getitem__
+import atexit, ctypes, mmap, pathlib, runpy, time
+spent = ctypes.c_double.from_buffer(mmap.mmap(-1, 8))  # which the workers share
+atexit.register(lambda: pathlib.Path("log").write_text(str(spent.value)))
+find = ctypes.CDLL.__getitem__
 
 class Timed:
     def __init__(self, function):
@@ -117,7 +119,7 @@ class Timed:
         setattr(self.function, name, value)
     def __call__(self, *arguments):
         start, result = time.thread_time(), self.function(*arguments)
-        os.write(log, b"%f " % (time.thread_time() - start))
+        spent.value += time.thread_time() - start
         return result
 
 timed = "ipasir_init", "ipasir_solve", "ipasir_release"
@@ -148,7 +150,7 @@ def share(folder: Path, args: argparse.Namespace) -> None:
         for checkout, figures in rows.items():
             start_up = median(cpu(checkout, 1, seed) for _ in range(5))
             rest = cpu(checkout, runs, seed) - start_up
-            solving = sum(map(float, (folder / "log").read_text().split()))
+            solving = float((folder / "log").read_text())
             figures.append((start_up, runs / rest, solving / rest))
     for checkout, figures in rows.items():
         start_up, rate, solving = map(median, zip(*figures, strict=True))
