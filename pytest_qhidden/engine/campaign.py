@@ -53,7 +53,11 @@ class Campaign:
         def run(case: Case | Judged | Unread) -> Judged | Unread:
             return self.minimizer.run(case, self.settings) if isinstance(case, Case) else case
 
-        with closing(in_parallel(run, source, 0 if jobs == 1 else jobs, most=_AHEAD)) as runs:
+        def is_over() -> bool:
+            return self.minimizer.now() >= until.deadline
+
+        threads = 0 if jobs == 1 else jobs
+        with closing(in_parallel(run, source, threads, most=_AHEAD, is_over=is_over)) as runs:
             for _, judged in runs:
                 if isinstance(judged, Unread):
                     yield judged
@@ -61,7 +65,7 @@ class Campaign:
                 yield from (Note(*each) for each in judged.notes.items())
                 stop = bool(judged.fault) and (yield from self._on_fault(judged, until))
                 yield Ran(judged)
-                if stop or self.minimizer.now() >= until.deadline:
+                if stop:
                     return
 
     def _on_fault(self, judged: Judged, until: Until) -> Generator[Event, None, bool]:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import takewhile
 from typing import TypeVar
 
 from pytest_qhidden import clock
@@ -20,16 +21,21 @@ def in_parallel(
     threads: int,
     least: int = 2,
     most: int = 32,
+    is_over: Callable[[], bool] = lambda: False,
 ) -> Generator[tuple[Item, Result], None, None]:
     """Each item with its result, in order. A thread only waits for a worker, which does the work.
 
     The lead over the caller grows with each result, so a caller that stops early wastes little
     work. After that start, each thread has at `least` so many items waiting, and at `most` so many
     while one item is slow. With no `threads`, the caller does the work.
+
+    `is_over` is asked after each result. Once it holds, only the results that are ready follow.
     """
     if not threads:
         for item in items:
             yield item, work(item)
+            if is_over():
+                break
         return
     pool = ThreadPoolExecutor(threads, "qhidden")
     coming: deque[tuple[Item, Future[Result]]] = deque()
@@ -39,14 +45,20 @@ def in_parallel(
         return coming.popleft()[0], result
 
     lead = 1  # items for each thread
+    over = False
     try:
         for item in items:
             coming.append((item, pool.submit(work, item)))
             each = len(coming) / threads
             if each > lead or (each > least and coming[0][1].done()):
                 yield oldest()
+                if over := is_over():
+                    break
                 lead = min(lead + 1, most)
-        while coming:
+        while coming and not over:
+            yield oldest()
+            over = is_over()
+        for _ in list(takewhile(lambda waiting: waiting[1].done(), coming)):
             yield oldest()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

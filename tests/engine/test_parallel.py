@@ -1,5 +1,6 @@
 """How far the threads work ahead of the caller."""
 
+import threading
 from contextlib import closing
 from itertools import count, islice
 from threading import Event
@@ -27,3 +28,18 @@ def test_other_threads_go_on_while_one_item_is_slow():
         return item != slow or overtaken.wait(30)
 
     assert all(result for _, result in in_parallel(work, range(200), 2))
+
+
+def test_results_that_are_ready_behind_a_slow_item_are_not_lost_at_the_end():
+    third_started = threading.Event()
+
+    def work(item):
+        if item == 0:
+            assert third_started.wait(30)
+        if item == 2:  # so the other thread has finished item 1
+            third_started.set()
+        return item
+
+    results = [result for _, result in in_parallel(work, count(), 2, is_over=lambda: True)]
+    assert results in ([0, 1], [0, 1, 2])
+    assert list(in_parallel(abs, count(), 0, is_over=lambda: True)) == [(0, 0)]
