@@ -18,6 +18,7 @@ UNIQUE_SECONDS = 20.0
 MAX_PROOF_BYTES = 4 * 2**30
 MAX_SAVED_PROOF_BYTES = 16 * 2**20
 MAX_LEMMA_CALLS = 1_000_000  # of check_lemma, in one run
+MAX_COUNTERS = 10_000  # names, of one run and of one campaign
 MAX_RUNS = 100  # on one input, which are compared with each other
 MAX_MEASURED_LITERALS = 200_000_000  # in all the formulas of one measurement
 MAX_OUTPUT_BYTES = 2**26  # of a program whose format is its own

@@ -94,7 +94,7 @@ def _path_if_any(word: str, folder: str) -> str:
 def _setting_value(key: str, value: Any, folder: str) -> Any:
     if key == "task":
         return task_from(value, folder=folder)
-    if key == "known":
+    if key in ("known", "files"):
         plain = {x: os.path.join(folder, x) for x in paths(key, value)}
         escaped = glob.escape(folder)
         return [y if os.path.exists(y) else os.path.join(escaped, x) for x, y in plain.items()]

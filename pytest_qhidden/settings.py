@@ -49,6 +49,10 @@ def _pattern(name: str, value: Any) -> str:
     return value
 
 
+def _counters(name: str, value: object) -> frozenset[str]:
+    return frozenset(arguments.label(name, x).strip() for x in arguments.names(name, value))
+
+
 def checked_max_n(name: str, value: object) -> int | Literal["small"]:
     value = arguments.number_or_name(value)
     if isinstance(value, str) and value != "small":
@@ -238,6 +242,20 @@ class Settings:
         _JUDGING,
         "--options FILE",
         "the values to try for the solver's options, in TOML (default: from its help)",
+    )
+    require: Collection[str] = _setting(
+        (),
+        _counters,
+        "suite fuzz",
+        "--require A,B",
+        "the solver's counters that must move in some run, and that the cases are steered to",
+    )
+    files: tuple[str, ...] = _setting(
+        (),
+        arguments.paths,
+        "suite fuzz",
+        "--files GLOB...",
+        "your own formulas, or folders of them, from which the cases are drawn",
     )
     known: tuple[str, ...] = _setting(
         (),

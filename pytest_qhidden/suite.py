@@ -21,11 +21,11 @@ from pytest_qhidden.checks.one_case import echo, raised
 from pytest_qhidden.engine.campaign import Campaign, Until
 from pytest_qhidden.engine.events import Found, Repeated
 from pytest_qhidden.engine.failures import SolverFailure
+from pytest_qhidden.engine.feedback import Item
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan, Slice, tasks_of
-from pytest_qhidden.engine.records import Case, Judged
 from pytest_qhidden.engine.state import State, Status
 from pytest_qhidden.engine.stream import Repeats
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
@@ -58,6 +58,7 @@ class _Prepared:
     key: dict[str, Any]
     plan: Plan
     known_files: list[str]
+    seed_files: list[str]
 
     @cached_property
     def known(self) -> Known:
@@ -83,6 +84,10 @@ class SolverSuite:
     """A test if the solver is incremental. None leaves it out."""
     test_known: ClassVar[Any] = ...
     """A test for each `known` case."""
+    test_file: ClassVar[Any] = ...
+    """A test for each of the `files`."""
+    test_required_counters: ClassVar[Any] = ...
+    """A test whose cases are steered to the counters in `require`."""
     test_campaign: ClassVar[Any] = ...
     """The tests that fill the `time`."""
 
@@ -98,6 +103,8 @@ class SolverSuite:
             ("test_easy_formula_is_solved", SolverSuite.test_easy_formula_is_solved, on_formulas),
             ("test_traces", SolverSuite._play, TRACE in tasks),
             ("test_known", SolverSuite._replay, given["known"]),
+            ("test_file", SolverSuite._draw_from, given["files"]),
+            ("test_required_counters", SolverSuite._steer, given["require"]),
             ("test_campaign", SolverSuite._fuzz, given["time"]),
         ):
             if getattr(cls, name) in (..., test):
@@ -113,8 +120,9 @@ class SolverSuite:
         }
         if metafunc.function in parameters:
             metafunc.parametrize(*parameters[metafunc.function])
-        elif metafunc.function is SolverSuite._replay:
-            files = _prepared(self).known_files
+        elif metafunc.function in (SolverSuite._replay, SolverSuite._draw_from):
+            prepared, is_known = _prepared(self), metafunc.function is SolverSuite._replay
+            files = prepared.known_files if is_known else prepared.seed_files
             metafunc.parametrize("file", files, ids=[Path(file).name for file in files])
         elif metafunc.function is SolverSuite._fuzz:
             suite, seconds = metafunc.definition.getparent(pytest.Class), plan.settings.time
@@ -156,6 +164,14 @@ class SolverSuite:
                 self._run([known.replays[file]], Until(first="failure"))
         raise SolverFailure(why)
 
+    def _draw_from(self, file: str) -> None:
+        self._run(self._plan().of_file(file), Until(first="failure"))
+
+    def _steer(self) -> None:
+        """The counters may move in any test of the suite, so the verdict comes at the end."""
+        plan = self._plan()
+        self._run(plan.steered(), Until(first="failure"), required=plan.settings.require)
+
     def _fuzz(self, request: pytest.FixtureRequest, part: Part) -> None:
         """It fails for each new cause, at once unless its worker would then have nothing to do."""
         schedule, prepared = Schedule.of(request.config), _prepared(self)
@@ -189,9 +205,9 @@ class SolverSuite:
     def _run_slice(self, cases: Slice) -> None:
         self._run((case() for case in cases), Until(first="failure"))
 
-    def _run(self, cases: Iterable[Case | Judged], until: Until) -> None:
+    def _run(self, cases: Iterable[Item], until: Until, required: Iterable[str] = ()) -> None:
         """Show the events as a test's outcome. A failure that fails the test is raised."""
-        campaign, state = self._campaign(), State()
+        campaign, state = self._campaign(), State(required=sorted(required))
         failing: list[Found | Repeated] = []  # the plugin counts these when the test has failed
         try:
             for event in campaign.events(cases, until):
@@ -272,10 +288,16 @@ def _prepared(instance: SolverSuite) -> _Prepared:
         plan.remarks.update(_misspellings(suite))
         if settings.depth and not settings.time:
             plan.remarks["depth"] = "`depth` has no effect: a suite's long searches need `time`"
-        folder = Path(inspect.getfile(next(x for x in suite.__mro__ if "known" in vars(x)))).parent
-        context.suites[suite] = _Prepared(key, plan, plan.known_files(folder))
+        known = plan.known_files(_folder_of(suite, "known"))
+        files = plan.seed_files(_folder_of(suite, "files"))
+        context.suites[suite] = _Prepared(key, plan, known, files)
     prepared: _Prepared = context.suites[suite]
     return prepared
+
+
+def _folder_of(suite: type, attribute: str) -> Path:
+    """The folder of the test file that sets an attribute, from which its paths start."""
+    return Path(inspect.getfile(next(x for x in suite.__mro__ if attribute in vars(x)))).parent
 
 
 def _misspellings(suite: type) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 Each returns a new formula, and gives the same one for the same arguments. They add oddities that
 solvers tend not to expect, or structure for propagation and preprocessing; they scramble a formula,
-or leave it fewer models.
+or leave it fewer models. Those that change no formula's status take any `Cnf`.
 """
 
 import reprlib
@@ -11,14 +11,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, cast
 
 import numpy as np
 
 from pytest_qhidden.arguments import integer, one_of, probability
-from pytest_qhidden.cnf.formula import Cnf, Formula, compact, renumber, used_variables
+from pytest_qhidden.cnf.formula import (
+    C,
+    Cnf,
+    Formula,
+    compact,
+    renumber,
+    require_cnf,
+    used_variables,
+)
 from pytest_qhidden.cnf.generate import forcing_clauses, has_at_most, pattern_weights
-from pytest_qhidden.cnf.packed import Bools, Packed, pack_clauses
+from pytest_qhidden.cnf.packed import Bools, Packed, pack_clauses, signed_literals
 from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.limits import MAX_VARIABLES
 
@@ -63,11 +71,24 @@ def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> F
     return Cnf.from_packed(packed, len(values)).with_hidden(values).with_layout(*layout)
 
 
-class Builder:
+def _like(formula: C, packed: Packed, values: Bools) -> C:
+    """Other clauses, with `values` as their hidden model only if the `formula` has one."""
+    result = formula_of(packed, values, formula.layout)
+    return cast(C, result if isinstance(formula, Formula) else result.without_hidden())
+
+
+def _values(formula: Cnf) -> Bools:
+    """The hidden values, or any values for a formula that has none."""
+    return formula.values if isinstance(formula, Formula) else np.ones(formula.n, np.bool_)
+
+
+class Builder(Generic[C]):
     """A formula being changed. `purpose` gives each transformation its own random numbers."""
 
-    def __init__(self, formula: Formula, purpose: str, seed: int) -> None:
-        self._formula, self.hidden = formula, require_formula(formula).hidden
+    def __init__(self, formula: C, purpose: str, seed: int, *, needs_model: bool = True) -> None:
+        checked = require_formula(formula) if needs_model else require_cnf(formula)
+        self._formula = formula
+        self.hidden: list[int] = signed_literals(_values(checked)).tolist()
         self.rng = Rng(purpose, integer("seed", seed))
         self.added: list[list[int]] = []
         self._order = list(range(formula.m))  # of the formula's clauses, and then the added ones
@@ -130,34 +151,34 @@ class Builder:
             return pack_clauses(map((self.clauses + self.added).__getitem__, self._order))
         return (self._formula.packed + pack_clauses(self.added)).take(self._order)
 
-    def done(self) -> Formula:
-        return formula_of(self._packed(), np.array(self.hidden) > 0, self._formula.layout)
+    def done(self) -> C:
+        return _like(self._formula, self._packed(), np.array(self.hidden) > 0)
 
 
-def repeat_literals(formula: Formula, *, seed: int = 0) -> Formula:
+def repeat_literals(formula: C, *, seed: int = 0) -> C:
     """Repeat a literal in about a fifth of the clauses; some become one literal, repeated."""
-    builder = Builder(formula, "repeat_literals", seed)
+    builder = Builder(formula, "repeat_literals", seed, needs_model=False)
     rng = builder.rng
     for clause in rng.sample(builder.clauses, max(1, len(builder.clauses) // 5)):
-        if rng.chance(0.15):
+        if rng.chance(0.15) and isinstance(formula, Formula):
             clause[:] = [rng.choice(list(filter(builder.is_true, clause)))] * rng.between(2, 3)
-        else:
+        elif clause:
             clause.insert(rng.between(0, len(clause)), rng.choice(clause))
     return builder.done()
 
 
-def add_tautologies(formula: Formula, *, seed: int = 0) -> Formula:
+def add_tautologies(formula: C, *, seed: int = 0) -> C:
     """Add clauses with a literal and its negation, whose other literals are false."""
-    builder = Builder(formula, "tautologies", seed)
+    builder = Builder(formula, "tautologies", seed, needs_model=False)
     for _ in range(builder.some()):
         pivot, *others = builder.true_literals(builder.rng.between(1, 3))
         builder.insert(builder.rng.shuffled([pivot, -pivot, *(-x for x in others)]))
     return builder.done()
 
 
-def repeat_clauses(formula: Formula, *, seed: int = 0) -> Formula:
+def repeat_clauses(formula: C, *, seed: int = 0) -> C:
     """Repeat some clauses of two or more literals, as they are or in another order."""
-    builder = Builder(formula, "repeat_clauses", seed)
+    builder = Builder(formula, "repeat_clauses", seed, needs_model=False)
     longer = [clause for clause in builder.clauses if len(clause) > 1]
     for index, clause in enumerate(builder.rng.sample(longer, builder.some())):
         builder.insert(builder.rng.shuffled(clause) if index % 2 else list(clause))
@@ -173,17 +194,17 @@ def repeat_units(formula: Formula, *, seed: int = 0) -> Formula:
     return builder.done()
 
 
-def add_unused_variables(formula: Formula, *, count: int = 1, seed: int = 0) -> Formula:
+def add_unused_variables(formula: C, *, count: int = 1, seed: int = 0) -> C:
     """Raise n by `count` variables that occur in no clause."""
-    builder = Builder(formula, "unused_variables", seed)
+    builder = Builder(formula, "unused_variables", seed, needs_model=False)
     for _ in range(integer("count", count, 0, MAX_VARIABLES - formula.n)):
         builder.fresh()
     return builder.done()
 
 
-def spread_variables(formula: Formula, *, n: int, seed: int = 0) -> Formula:
+def spread_variables(formula: C, *, n: int, seed: int = 0) -> C:
     """Renumber the variables, in their order, to random ids of which the last is `n`."""
-    count = require_formula(formula).n
+    count = require_cnf(formula).n
     n = integer("n", n, max(count, 1), MAX_VARIABLES)
     ids = [*sorted(Rng("spread", integer("seed", seed)).sample(range(1, n), count - 1)), n]
     return renumber(formula, dict(zip(range(1, count + 1), ids, strict=False)), n)
@@ -264,9 +285,9 @@ def add_implication_chain(formula: Formula, *, count: int = 10, seed: int = 0) -
     return builder.done()
 
 
-def add_pure_literals(formula: Formula, *, count: int = 2, seed: int = 0) -> Formula:
+def add_pure_literals(formula: C, *, count: int = 2, seed: int = 0) -> C:
     """Add `count` variables that each occur with one sign only."""
-    builder = Builder(formula, "pure_literals", seed)
+    builder = Builder(formula, "pure_literals", seed, needs_model=False)
     builder.true_literals(1)
     for _ in range(integer("count", count)):
         literal = builder.fresh(builder.rng.chance(0.75))
@@ -275,9 +296,9 @@ def add_pure_literals(formula: Formula, *, count: int = 2, seed: int = 0) -> For
     return builder.done()
 
 
-def add_subsumed_clauses(formula: Formula, *, seed: int = 0) -> Formula:
+def add_subsumed_clauses(formula: C, *, seed: int = 0) -> C:
     """Add clauses that contain another clause."""
-    return _add_supersets(Builder(formula, "subsumed", seed), negate=False)
+    return _add_supersets(Builder(formula, "subsumed", seed, needs_model=False), negate=False)
 
 
 def add_nearly_subsumed_clauses(formula: Formula, *, seed: int = 0) -> Formula:
@@ -285,7 +306,7 @@ def add_nearly_subsumed_clauses(formula: Formula, *, seed: int = 0) -> Formula:
     return _add_supersets(Builder(formula, "nearly_subsumed", seed), negate=True)
 
 
-def _add_supersets(builder: Builder, *, negate: bool) -> Formula:
+def _add_supersets(builder: Builder[C], *, negate: bool) -> C:
     for clause in builder.rng.sample(builder.clauses, builder.some()):
         taken = set(map(abs, clause))
         candidates = [x for x in builder.true_literals(len(taken) + 2) if abs(x) not in taken]
@@ -312,9 +333,9 @@ def add_common_factors(formula: Formula, *, seed: int = 0) -> Formula:
     return builder.done()
 
 
-def add_equivalences(formula: Formula, *, count: int = 3, seed: int = 0) -> Formula:
+def add_equivalences(formula: C, *, count: int = 3, seed: int = 0) -> C:
     """Add `count` variables, each equal to an old literal and taking half of its occurrences."""
-    builder = Builder(formula, "equivalences", seed)
+    builder = Builder(formula, "equivalences", seed, needs_model=False)
     for _ in range(integer("count", count)):
         [old] = builder.true_literals(1)
         new = builder.fresh()
@@ -364,40 +385,39 @@ def add_gates(formula: Formula, *, kind: str = "and", count: int = 3, seed: int 
     return builder.done()
 
 
-def add_component(formula: Formula, other: Formula) -> Formula:
+def add_component(formula: C, other: Formula) -> C:
     """Add `other` on variables of its own."""
-    shift, theirs = require_formula(formula).n, require_formula(other).packed
+    shift, theirs = require_cnf(formula).n, require_formula(other).packed
     integer("n", shift + other.n, 0, MAX_VARIABLES)
     away = np.where(theirs.literals > 0, shift, -shift).astype(np.int32)
     moved = replace(theirs, literals=theirs.literals + away)
-    values = np.concatenate([formula.values, other.values])
-    return formula_of(formula.packed + moved, values, formula.layout)
+    return _like(formula, formula.packed + moved, np.concatenate([_values(formula), other.values]))
 
 
-def _rng(formula: Formula, purpose: str, seed: int) -> Rng:
-    require_formula(formula)
+def _rng(formula: Cnf, purpose: str, seed: int) -> Rng:
+    require_cnf(formula)
     return Rng(purpose, integer("seed", seed))
 
 
-def permute_variables(formula: Formula, *, seed: int = 0) -> Formula:
+def permute_variables(formula: C, *, seed: int = 0) -> C:
     """Give the variables each other's numbers."""
     order = _rng(formula, "permute", seed).shuffled(range(1, formula.n + 1))
     return renumber(formula, dict(enumerate(order, 1)), formula.n)
 
 
-def flip_polarities(formula: Formula, *, seed: int = 0) -> Formula:
+def flip_polarities(formula: C, *, seed: int = 0) -> C:
     """Negate about half of the variables throughout."""
     rolls = enumerate(_rng(formula, "flip", seed).uniforms(formula.n), 1)
     return renumber(formula, {v: v if roll < 0.5 else -v for v, roll in rolls}, formula.n)
 
 
-def shuffle_clauses(formula: Formula, *, seed: int = 0) -> Formula:
+def shuffle_clauses(formula: C, *, seed: int = 0) -> C:
     """Put the clauses in random order."""
     order = _rng(formula, "shuffle_clauses", seed).shuffled(range(formula.m))
-    return formula_of(formula.packed.take(order), formula.values, formula.layout)
+    return _like(formula, formula.packed.take(order), _values(formula))
 
 
-def shuffle_literals(formula: Formula, *, seed: int = 0) -> Formula:
+def shuffle_literals(formula: C, *, seed: int = 0) -> C:
     """Put each clause's literals in random order."""
     rng, packed = _rng(formula, "shuffle_literals", seed), formula.packed
     # `rng.shuffled` on each clause, but with the swaps at one position made in all at once.
@@ -408,7 +428,7 @@ def shuffle_literals(formula: Formula, *, seed: int = 0) -> Formula:
         other = here + (rolls[here] * (ends - here)).astype(np.int64)
         literals[here], literals[other] = literals[other], literals[here]
         here = here + 1
-    return formula_of(replace(packed, literals=literals), formula.values, formula.layout)
+    return _like(formula, replace(packed, literals=literals), _values(formula))
 
 
 def hide_constant(formula: Formula, *, value: bool = True) -> Formula:
@@ -428,7 +448,9 @@ def tighten(formula: Formula, *, share: float = 1.0, seed: int = 0) -> Formula:
     return builder.done()
 
 
-def _forcing(builder: Builder, formula: Formula, share: float, seed: int) -> list[list[int]]:
+def _forcing(
+    builder: Builder[Formula], formula: Formula, share: float, seed: int
+) -> list[list[int]]:
     if not (targets := builder.rng.sample(builder.true, round(share * len(builder.true)))):
         return []
     weights = pattern_weights(min(3, len(builder.true)), 0.5, None)

@@ -75,7 +75,7 @@ class Faulty:
         """The saved case of the campaign's first failure, which a user would accept."""
         triage = Triage(Corpus(lambda: folder))
         campaign = Campaign(Minimizer(self.run, lambda: self.runs), self.plan.settings, triage)
-        campaign.examines = lambda fault: not fault.exact  # a place needs no small case
+        campaign.examines = lambda bug: not bug.fault.exact  # a place needs no small case
         return next(campaign.events(self.failures())).bug.file
 
 

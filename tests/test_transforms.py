@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from solvers import all_models, right, satisfies
 
-from pytest_qhidden import Cnf, Formula, generate, transforms
+from pytest_qhidden import Cnf, Formula, generate, random_cnf, transforms
 from pytest_qhidden.strategies import fuzz_formulas
 
 BASE = generate(8, m=12)
@@ -69,3 +69,23 @@ def test_the_twin_is_one_clause_from_satisfiable(formula):
 def test_a_bare_cnf_has_nothing_to_keep():
     with pytest.raises(TypeError, match="no hidden assignment"):
         transforms.add_units(Cnf([[1]]))
+
+
+NEED_NO_MODEL = [
+    *("repeat_literals", "add_tautologies", "repeat_clauses", "add_unused_variables"),
+    *("add_pure_literals", "add_subsumed_clauses", "add_equivalences", "spread_variables"),
+    *("permute_variables", "flip_polarities", "shuffle_clauses", "shuffle_literals"),
+    "add_component",
+]
+
+
+@pytest.mark.parametrize("name", NEED_NO_MODEL)
+def test_a_transform_that_needs_no_model_takes_any_cnf_and_keeps_its_status(name):
+    more = EXTRA.get(name, {})
+    drawn = [random_cnf(8, ratio=5, seed=seed) for seed in range(12)]
+    results = {cnf: getattr(transforms, name)(cnf, **more) for cnf in (*drawn, Cnf([[]]), Cnf([]))}
+    assert {right(cnf.clauses) is False for cnf in drawn} == {True, False}
+    assert all(results[cnf] != cnf for cnf in drawn)
+    for cnf, result in results.items():
+        assert type(result) is Cnf
+        assert (right(result.clauses) is False) == (right(cnf.clauses) is False)

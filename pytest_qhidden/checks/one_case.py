@@ -31,7 +31,7 @@ def campaign_of(solver: Adapter, settings: Settings, *, examines: bool) -> Campa
         settings,
         context.triage,
         test=context.test,
-        examines=lambda fault: examines and fault.kind is not Verdict.BUDGET_EXCEEDED,
+        examines=lambda bug: examines and bug.fault.kind is not Verdict.BUDGET_EXCEEDED,
         provisional=True,
     )
 

@@ -2,7 +2,7 @@
 
 import reprlib
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 from pytest_qhidden.arguments import duration, integer, require_callable
 from pytest_qhidden.checks.context import current, settings_for
@@ -64,6 +64,7 @@ def assert_solves(
     allow_timeout: bool = False,
     task: Any = None,
     refuses: str | None = None,
+    expect: Literal["sat", "unsat"] | None = None,
 ) -> Run:
     """Run `solver` on `formula` in a worker, and raise a `SolverFailure` unless it is right.
 
@@ -84,9 +85,11 @@ def assert_solves(
         allow_timeout: Accept running out of time, with the verdict "gave_up".
         task: A class or an object with `ask` and `check`, in place of solving.
         refuses: A regular expression for the message by which the solver rejects its options.
+        expect: The formula's status. An expected "unsat" needs no referee. A ValueError says
+            that the solver has shown the status to be wrong.
     """
     settings = _settings(locals())
-    return require(as_adapter(solver), _case(formula, seed, options, settings), settings)
+    return require(as_adapter(solver), _case(formula, seed, options, settings, expect), settings)
 
 
 def run_solver(
@@ -104,10 +107,11 @@ def run_solver(
     allow_timeout: bool = False,
     task: Any = None,
     refuses: str | None = None,
+    expect: Literal["sat", "unsat"] | None = None,
 ) -> Run:
     """The run that `assert_solves` makes, judged but not raised."""
     settings = _settings(locals())
-    case = _case(formula, seed, options, settings)
+    case = _case(formula, seed, options, settings, expect)
     with off_the_deadline() as example:
         campaign = campaign_of(as_adapter(solver), settings, examines=False)
         judged, bug = run_one(campaign, case.with_drawn(drawn_in(example)))
@@ -121,11 +125,18 @@ def _settings(arguments: dict[str, Any]) -> Settings:
     return settings_for("keyword", **{name: arguments[name] for name in settings_at("keyword")})
 
 
-def _case(given: Any, seed: int | None, options: Options | None, settings: Settings) -> Case:
+def _case(
+    given: Any,
+    seed: int | None,
+    options: Options | None,
+    settings: Settings,
+    expect: str | None = None,
+) -> Case:
     """The case of the settings' task on what the user passed as its input."""
     task = as_task(settings.task)
     own = isinstance(task.inputs, OwnInputs) and task.inputs
-    return Case.of(task, own.wrapped(given) if own else require_cnf(given), seed, options)
+    case = Case.of(task, own.wrapped(given) if own else require_cnf(given), seed, options)
+    return case if expect is None else case.expecting(expect)
 
 
 def _case_or_trace(

@@ -6,6 +6,7 @@ examples:
   qhidden fuzz --jobs 8 --first --seed random --options space.toml -- ./mine {options} {cnf}
   qhidden fuzz --time 10m --incomplete --exclude no_clauses -- probSAT -a {cnf} {seed}
   qhidden fuzz --time 8h --resume --known known --junit fuzz.xml -- ./mine {cnf}
+  qhidden fuzz --require eliminated,vivified --files 'bench/*.cnf' -- ./mine {options} {cnf}
   qhidden fuzz --solver mysat:solve      (a function or a class in mysat.py)
   qhidden fuzz --ipasir ./libmysat.so    (every other case is a trace of incremental calls)
   qhidden fuzz --ipasir ./libcadical.so --options-env 'CADICAL_{NAME}' --options-from cadical
@@ -26,7 +27,7 @@ from pytest_qhidden.cli import arguments, reports, terminal
 from pytest_qhidden.engine.campaign import Campaign, Until
 from pytest_qhidden.engine.checkpoint import Checkpoint, Progress, locked, read_progress
 from pytest_qhidden.engine.corpus import Corpus
-from pytest_qhidden.engine.events import Event, Found, Ran
+from pytest_qhidden.engine.events import Event, Found, Ran, Unread
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
@@ -38,14 +39,17 @@ from pytest_qhidden.inputs.formulas.drawing import core_size
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report import summary
 from pytest_qhidden.report.junit import Test
+from pytest_qhidden.report.rows import row_of
 from pytest_qhidden.tasks.solve import SOLVE
 
 _IN_JUNIT = {Status.FAIL: "failure", Status.NO_VERDICT: "error"}
+_RUNS = 200
+_AT_THE_END = "hint", "depth"  # topics of remarks. The depth is chosen while the campaign runs
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--count", type=int, help="runs, with the edge cases (default without --time: 200)")
+    add("--count", type=int, help="runs, with the edge cases (default: 200, and the --files)")
     add("--first", action="store_true", help="stop at the first new cause of failure")
     arguments.declare_jobs(parser)
     add("--seed", metavar="N|random", help="of the formulas (default: 0)")
@@ -57,19 +61,20 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, solver, folder = current().settings, arguments.solver_of(args), Path(args.output)
-    count = None if settings.time else 200
-    count = count if args.count is None else integer("--count", args.count, 1)
+    count = None if args.count is None else integer("--count", args.count, 1)
     jobs = arguments.jobs_of(args)
     reports.check(args)
-    if (settings.lenient or settings.trust_options) and not settings.known:
+    if (settings.lenient or settings.trust_options) and not (settings.known or settings.files):
         flag = "--lenient" if settings.lenient else "--trust-options"
-        raise ValueError(f"{flag} is for the files of --known: give that too, or drop it")
+        raise ValueError(f"{flag} is for --known or --files: give such files too, or drop it")
     with locked(folder):
         earlier = read_progress(folder) if args.resume else None
         settings = replace(settings, seed=_seed(args.seed, earlier))
-        fuzzing = _Fuzzing(
-            args, Plan(solver, settings, judge_of(solver, current().workers)), earlier
-        )
+        judge = judge_of(solver, current().workers)
+        plan = Plan(solver, settings, judge, only_files=bool(settings.files))
+        if not (count or settings.time):
+            count = _RUNS + len(plan.seed_files())
+        fuzzing = _Fuzzing(args, plan, earlier)
         try:
             fuzzing.run(count, jobs)
         except KeyboardInterrupt:
@@ -94,6 +99,7 @@ class _Fuzzing:
             print(f"--seed {plan.settings.seed} repeats this run", flush=True)
         _announce(plan)
         self.state = self._checkpoint.state
+        self.state.required = sorted(plan.settings.require)
         if self._checkpoint.position:
             print(f"resuming after {counted(self.state.counts['runs'], 'run')}", flush=True)
         minimizer = Minimizer(plan.run, jobs=args.jobs)
@@ -130,7 +136,7 @@ class _Fuzzing:
         with closing(cases), closing(events):
             for event in events:
                 self._show(event)
-                if isinstance(event, Ran) and not event.interrupted:
+                if isinstance(event, Unread) or (isinstance(event, Ran) and not event.interrupted):
                     checkpoint.position += 1
                     checkpoint.save()
         checkpoint.save(last=True)
@@ -140,12 +146,16 @@ class _Fuzzing:
         if isinstance(event, Found):
             self._line.clear()
             print(terminal.shown(event.bug), end="\n\n", flush=True)
+        elif isinstance(event, Unread):
+            self._line.clear()
+            print(row_of(event).line, flush=True)
         elif isinstance(event, Ran):
             self._line.update(lambda: summary.count_lines(self.state)[-1])
 
     def finish(self) -> int:
         status, why = self.state.result()
-        took = f"it took {clock.now() - self._start:.0f} s; {_reach(self.state, self._plan)}"
+        seconds = clock.now() - self._start
+        took = f"the campaign took {seconds:.0f} s; {_reach(self.state, self._plan)}"
         self.report([took.removesuffix("; ")], _IN_JUNIT[status] if why else "", printable(why))
         return status.value
 
@@ -153,11 +163,10 @@ class _Fuzzing:
         """Beside the causes, a report has one test for the campaign as a whole."""
         self._line.clear()
         state, spelling = self.state, self._plan.settings.spelling
-        if "depth" in self._plan.remarks:  # which is chosen while the campaign runs
-            state.notes["depth"] = self._plan.remarks["depth"]
+        state.notes |= {x: text for x, text in self._plan.remarks.items() if x in _AT_THE_END}
         lines = summary.remarks(state) + summary.cause_lines(state)
         lines += summary.exclude_lines(state, spelling, spelling.verb)
-        lines += took + summary.count_lines(state)
+        lines += summary.counter_lines(state) + took + summary.count_lines(state)
         text = "\n".join([why, *lines] if outcome else lines)
         whole = Test("campaign", outcome, text, reports.elapsed())
         try:
@@ -170,10 +179,8 @@ def _announce(plan: Plan) -> None:
     """Make the plan's choices, and say what they are."""
     _ = plan.space, plan.size
     for topic, remark in plan.remarks.items():
-        if topic != "hint":
+        if topic not in _AT_THE_END:
             print(printable(remark), flush=True)
-        elif remark:
-            terminal.tell(f"hint: {remark}")
     if plan.brief:
         seconds = plan.settings.scaled(plan.brief.amount)
         print(f"{seconds:.2g} s for each run, since it may time out (--within sets that)")
@@ -191,6 +198,9 @@ def _seed(text: str | None, earlier: Progress | None) -> int:
 def _reach(state: State, plan: Plan) -> str:
     """How far the runs got into the solver's search, and how to get further."""
     counts = state.counts
+    if plan.only_files:
+        has_variants = counts["failed"] or counts["runs"] > len(plan.seed_files())
+        return "" if has_variants else "no variant of a file was tried: raise --count or --time"
     if counts["runs"] <= len(plan.edge_cases()):
         return "" if counts["failed"] else "only edge cases were tried: raise --count or --time"
     if (
@@ -202,7 +212,7 @@ def _reach(state: State, plan: Plan) -> str:
     if not counts["with steps"]:
         program = plan.solver.shell_command is not None
         return "conflicts unknown: have the program print 'c conflicts: N'" if program else ""
-    text = f"{counts['searched']} had conflicts, {counts['hard']} a hundred or more"
+    text = f"{counted(counts['searched'], 'run')} had conflicts, {counts['hard']} a hundred or more"
     drawn = counts["with steps"] - counts["easy"]
     if counts["searched"] >= drawn / 4 or drawn < 20:
         return text

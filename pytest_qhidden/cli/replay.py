@@ -1,4 +1,4 @@
-"""Run a solver on saved failures, say which are fixed, and group the others by cause.
+"""Run a solver on saved failures or on benchmarks, and group the failures by cause.
 
 examples:
   qhidden replay qhidden-failures -- ./mysat {options} {cnf}
@@ -6,12 +6,13 @@ examples:
   qhidden replay qhidden-failures --ipasir ./libmysat.so
   qhidden replay .pytest_cache/d/qhidden --solver mysat:solve
   qhidden replay --prune --junit replay.xml merged-folders -- ./mysat {cnf}
+  qhidden replay bench --expect status.csv --within 5m --allow-timeout -j 8 -- ./mysat {cnf}
 """
 
 import argparse
 import os
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 from pytest_qhidden.arguments import counted
@@ -25,14 +26,13 @@ from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug, Case
 from pytest_qhidden.engine.saved import beside, cases_among, companions_of, duplicates, files_in
 from pytest_qhidden.engine.state import State
-from pytest_qhidden.process.job import reason
-from pytest_qhidden.process.output import printable
+from pytest_qhidden.engine.statuses import read_statuses
 from pytest_qhidden.report import summary
 from pytest_qhidden.report.junit import Test
+from pytest_qhidden.report.rows import Row, is_saved_failure, row_of, total_lines
 from pytest_qhidden.solvers.adapter import Adapter
-from pytest_qhidden.tasks.faults import Verdict
 
-_IN_JUNIT = {"fixed": "", "gave up": "skipped", "not judged": "error"}
+_IN_JUNIT = {"gave up": "skipped", "out of time": "skipped", "not judged": "error"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -40,48 +40,70 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
     add("--seed", type=int, help="the solver's seed (default: the saved one)")
     add("--prune", action="store_true", help="delete the duplicates of smaller cases")
-    reports.declare(parser)
+    add("--expect", metavar="STATUS", help="sat, unsat, or a CSV file of names and statuses")
+    arguments.declare_jobs(parser)
+    reports.declare(parser, ".json, .csv or .html")
     arguments.declare_solver(parser, "PATH ... ")
 
 
 def run(args: argparse.Namespace) -> int:
     solver, settings, line = arguments.solver_of(args), current().settings, terminal.ProgressLine()
-    reports.check(args)
+    jobs = arguments.jobs_of(args)
+    reports.check(args, files=True)
     files = _files(args.paths, solver)
-    campaign = Campaign(
-        Minimizer(judge_of(solver, current().workers)),
-        settings,
-        # Unless the user asks, a failure is minimized only to tell it from other failures.
-        examines=lambda fault: (
-            settings.minimize is not None or (len(files) > 1 and not fault.exact)
-        ),
-        progress=line.minimizing,
-    )
-    state, failures, tests = State(), list[Found | Repeated](), list[Test]()
-    for event in campaign.events(_cases(files, solver, args)):
-        line.clear()
-        reports.apply(state, event)
-        if isinstance(event, Found | Repeated):
-            failures.append(event)
-        elif isinstance(event, Ran | Unread):
-            file, outcome, text = _outcome(event)
-            print(text, flush=True)
-            seconds = event.judged.result.seconds if isinstance(event, Ran) else 0
-            tests.append(Test(file, outcome, text, seconds))
-        if isinstance(event, Ran) and event.judged.fault:
-            print(f"  {terminal.shown(failures[-1].bug).splitlines()[0]}", flush=True)
+    statuses = _statuses(args.expect, files)
+
+    def examines(bug: Bug) -> bool:
+        """Unless the user asks, a failure is minimized only to tell it from other failures."""
+        is_only_hard = bug.fault.is_time_out and not is_saved_failure(bug.case)
+        needs_cause = len(files) > 1 and not (bug.fault.exact or is_only_hard)
+        return needs_cause or settings.minimize is not None
+
+    minimizer = Minimizer(judge_of(solver, current().workers), jobs=jobs)
+    campaign = Campaign(minimizer, settings, examines=examines, progress=line.minimizing)
+    state, failures, rows = State(), list[Found | Repeated](), list[Row]()
+    with closing(campaign.events(_cases(files, statuses, solver, args), jobs=jobs)) as events:
+        for event in events:
+            line.clear()
+            reports.apply(state, event)
+            if isinstance(event, Found | Repeated):
+                failures.append(event)
+            elif isinstance(event, Ran | Unread):
+                rows.append(row_of(event))
+                print(rows[-1].line, flush=True)
+            if isinstance(event, Ran) and event.judged.fault:
+                print(f"  {terminal.shown(failures[-1].bug).splitlines()[0]}", flush=True)
+            if len(rows) < len(files):
+                line.update(lambda: f"{len(rows):,} of {counted(len(files), 'file')}")
+    line.clear()
     if failures:
         messages = [f"\n{terminal.shown(x.bug)}" for x in failures if isinstance(x, Found)]
         print(*messages, "", sep="\n")
-    counts, lines = Counter(test.outcome for test in tests), summary.cause_lines(state)
+    lines = summary.cause_lines(state)
     if args.prune:
-        lines.append(_prune([each.bug for each in failures], campaign.minimizer))
-    lines.append(_count_line(counts))
+        lines.append(_prune([each.bug for each in failures], minimizer))
+    lines += total_lines(rows, settings)
     print(*lines, sep="\n")
     current().state.notes |= state.notes
-    others = [x._replace(outcome=_IN_JUNIT[x.outcome]) for x in tests if x.outcome in _IN_JUNIT]
-    reports.write(args, state, others, [test.text for test in others] + lines, args.seed, counts)
+    failed = {event.bug.case.origin.file for event in failures}  # whose tests are their causes
+    tests = [
+        Test(row.file, _IN_JUNIT.get(row.outcome, ""), row.line, row.seconds)
+        for row in rows
+        if row.file not in failed
+    ]
+    reports.write(args, state, tests, [test.text for test in tests] + lines, args.seed, rows)
     return state.result().status.value
+
+
+def _statuses(expect: str | None, files: list[str]) -> dict[str, str]:
+    if expect is None:
+        return {}
+    if expect.lower() in ("sat", "unsat"):
+        return dict.fromkeys(files, expect)
+    statuses = read_statuses(expect, files)
+    if unlisted := [file for file in files if file not in statuses]:
+        terminal.tell(f"{expect} has no row for {counted(len(unlisted), 'file')}, as {unlisted[0]}")
+    return statuses
 
 
 def _files(paths: list[str], solver: Adapter) -> list[str]:
@@ -109,38 +131,15 @@ def _files_at(name: str, solver: Adapter) -> list[str]:
     return found
 
 
-def _cases(files: list[str], solver: Adapter, args: argparse.Namespace) -> Iterator[Case | Unread]:
+def _cases(
+    files: list[str], statuses: dict[str, str], solver: Adapter, args: argparse.Namespace
+) -> Iterator[Case | Unread]:
     for file in files:
         try:
-            yield arguments.case_in(file, solver, args.seed)
+            case = arguments.case_in(file, solver, args.seed)
+            yield case.expecting(statuses[file]) if statuses.get(file) else case
         except (ValueError, TypeError, OSError) as error:
             yield Unread(file, error)
-
-
-def _outcome(event: Ran | Unread) -> tuple[str, str, str]:
-    """The file, what became of it, and the line that says so."""
-    if isinstance(event, Unread):
-        return _not_judged(event.file, event.error)
-    judged, file = event.judged, event.judged.case.origin.file
-    if judged.verdict is Verdict.NOT_JUDGED:
-        return _not_judged(file, judged.error)
-    outcome = "still fails" if judged.fault else "fixed" if judged.result.solved else "gave up"
-    line = f"{outcome:<12} {file}"
-    if judged.attempts > 1:
-        runs = f"{judged.attempts:,}"
-        line += f" (in run {runs})" if judged.fault else f" (in {runs} runs)"
-    return file, outcome, printable(line)
-
-
-def _not_judged(file: str, error: BaseException | None) -> tuple[str, str, str]:
-    why = reason(error).removeprefix(file).lstrip(", ")
-    return file, "not judged", printable(f"not judged   {file}: {why}")
-
-
-def _count_line(counts: Counter[str]) -> str:
-    failing = counts["still fails"]
-    parts = [f"{counts['fixed']} fixed", f"{failing} still {'fails' if failing == 1 else 'fail'}"]
-    return ", ".join(parts + [f"{counts[x]} {x}" for x in ("gave up", "not judged") if counts[x]])
 
 
 def _prune(bugs: list[Bug], minimizer: Minimizer) -> str:

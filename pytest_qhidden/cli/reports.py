@@ -4,7 +4,8 @@ The module for `--report` brings all the statistics, so it is imported only for 
 """
 
 import argparse
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from pytest_qhidden import clock
@@ -15,7 +16,8 @@ from pytest_qhidden.files import require_writable
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report.junit import Test, write_junit
 from pytest_qhidden.report.message import describe, replay_line
-from pytest_qhidden.report.summary import sorted_causes
+from pytest_qhidden.report.rows import Row
+from pytest_qhidden.report.summary import counter_rows, sorted_causes
 
 _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
 
@@ -26,13 +28,13 @@ def declare(parser: argparse.ArgumentParser, formats: str = ".json or .html") ->
     add("--junit", metavar="FILE", help="in JUnit XML")
 
 
-def check(args: argparse.Namespace, *, measurements: bool = False) -> None:
+def check(args: argparse.Namespace, *, measurements: bool = False, files: bool = False) -> None:
     """Before the runs, whose results would otherwise be lost."""
     for name in args.report:
         from pytest_qhidden.report.report_file import check_report_path
 
         try:
-            check_report_path(Path(name), measurements=measurements)
+            check_report_path(Path(name), measurements=measurements, files=files)
         except ValueError as error:
             raise ValueError(f"--report {name}: {error}") from None
     if args.junit is not None:
@@ -45,7 +47,7 @@ def apply(state: State, event: Event) -> None:
     if isinstance(event, Found | Repeated):
         bug = event.bug
         message = describe(bug, replay_line(bug), whole=True)
-        text = bug.dumps(bug.smallest) if bug.file else b""
+        text = bug.dumps(bug.smallest) if bug.file and bug.smallest.length <= _CASE_LIMIT else b""
         if 0 < len(text) <= _CASE_LIMIT:
             message += f"\n\nthe case:\n{text.decode(errors='replace')}"
     state.apply(event, message)
@@ -57,9 +59,12 @@ def write(
     others: Sequence[Test],
     lines: Sequence[str],
     seed: int | None,
-    counts: Mapping[str, int] | None = None,
+    rows: Sequence[Row] | None = None,
 ) -> None:
-    """Each cause is a test that fails, or is skipped if it is known. `lines` sum it all up."""
+    """Each cause is a test that fails, or is skipped if it is known. `lines` sum it all up.
+
+    A replay has `rows` for its files.
+    """
     failures, tests = [], []
     for cause in sorted_causes(state, known=False):
         failures.append({"test": cause.signature, "kind": cause.kind, "message": cause.message})
@@ -67,10 +72,14 @@ def write(
     for cause in sorted_causes(state, known=True):
         tests.append(Test(cause.signature, "skipped", printable(f"known from {cause.known}")))
     junit(args, [*tests, *others])
+    counts = Counter(row.outcome for row in rows or ())
+    tables = {"counters": counter_rows(state)}
+    if rows is not None:
+        tables["files"] = [row.for_report() for row in rows]
     for name in args.report:
         from pytest_qhidden.report.report_file import write_report
 
-        write_report(Path(name), [], failures, seed, state, lines, counts)
+        write_report(Path(name), [], failures, seed, state, lines, counts, tables)
 
 
 def junit(args: argparse.Namespace, tests: Sequence[Test]) -> None:

@@ -59,5 +59,5 @@ class ProgressLine:
     def clear(self) -> None:
         """Make room for other output."""
         if self._shown:
-            self._shown = False
+            self._shown, self._last = False, -math.inf
             _write_error("\r\x1b[K")

@@ -25,6 +25,7 @@ from pytest_qhidden.cnf.packed import (
     truth_table,
 )
 from pytest_qhidden.cnf.saved import Input
+from pytest_qhidden.cnf.verbatim import LargeFile
 from pytest_qhidden.cnf.writer import (
     LAYOUTS,
     dimacs_chunks,
@@ -45,8 +46,9 @@ class Cnf(Input):
     packed: Packed
     n: int  # the number of variables, used or not
     layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
-    verbatim: bytes | None = None  # the text of a user's file, which a program gets as it is
+    verbatim: bytes | LargeFile | None = None  # of a user's file, which a program gets as it is
     refuted = False  # it was made with a proof that it has no model, so it needs no referee
+    expected = ""  # "sat" or "unsat", if the user has said which it is
     _origin: str | None = None  # the call that made it, as Python
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
@@ -118,30 +120,46 @@ class Cnf(Input):
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | {"verbatim": None} | fields)
 
-    def with_verbatim(self, text: bytes) -> Self:
+    def with_verbatim(self, text: bytes | LargeFile) -> Self:
         """The same formula with its own DIMACS text. Any other change drops that text."""
         return self._with(verbatim=text)
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
-        packed = replace(self.packed, literals=literals)
-        other = self._with(packed=packed, n=n, _values=values, _origin=None, refuted=False)
+        other = self.with_packed(replace(self.packed, literals=literals))._with(n=n, _values=values)
         return other.with_saved(projection=()) if self.saved.projection else other
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
-        return self._with(packed=pack_clauses(clauses), _origin=None, refuted=False)
+        return self.with_packed(pack_clauses(clauses))
+
+    def with_packed(self, packed: Packed) -> Self:
+        """The same, where the caller knows that any hidden model satisfies those clauses."""
+        return self._with(packed=packed, _origin=None, refuted=False, expected="")
 
     def as_refuted(self) -> Self:
         return self._with(refuted=True)
 
+    def with_expected(self, status: str) -> Self:
+        """The same formula, of which the user says that it is "sat" or "unsat"."""
+        if status == "unsat" and isinstance(self, Formula):
+            raise ValueError("the formula has a hidden model, but UNSAT is expected: correct that")
+        return self._with(expected=status, verbatim=self.verbatim)
+
     def with_hidden(self, values: Bools) -> "Formula":
         """The same clauses with `values`, which the caller knows to be a model."""
-        return _restore(Formula, self.__getstate__() | {"_values": values})
+        return _restore(Formula, self.__getstate__() | {"_values": values, "expected": ""})
 
     def without_hidden(self) -> "Cnf":
         """The bare clauses, without the assignment or the call that would give it away."""
         return _restore(Cnf, {x: getattr(self, x) for x in ("packed", "n", "layout", "verbatim")})
+
+    def as_text_only(self) -> "Cnf":
+        """All that a reader of DIMACS needs: beside a large file's text, only `n` and `top`."""
+        if not isinstance(self.verbatim, LargeFile):
+            return self.without_hidden()
+        packed = pack_clauses([[self.top]] if self.top else [])
+        return Cnf.from_packed(packed, self.n).with_verbatim(self.verbatim)
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""
@@ -161,9 +179,12 @@ class Cnf(Input):
             yield from saved_chunks(self.saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
-        yield from (
-            [self.verbatim] if self.verbatim else dimacs_chunks(self.packed, self.n, self.layout)
-        )
+        if isinstance(self.verbatim, LargeFile):
+            yield from self.verbatim.chunks()
+        elif self.verbatim:
+            yield self.verbatim
+        else:
+            yield from dimacs_chunks(self.packed, self.n, self.layout)
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""

@@ -22,13 +22,18 @@ from pytest_qhidden.cnf.text import (
     NUMERIC,
     BadToken,
     UnreadableText,
-    decoded,
     decompressed,
     line_blocks,
     plain_spaces,
     quoted,
     read_integers,
-    wide_encoding,
+)
+from pytest_qhidden.cnf.verbatim import (
+    LARGE_FILE,
+    LargeFile,
+    for_solver,
+    is_irregular,
+    may_carry_data,
 )
 from pytest_qhidden.cnf.writer import JSON_TYPES, LAYOUTS, require_known_format
 from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
@@ -50,7 +55,9 @@ def parse_dimacs(
 ) -> Cnf:
     """With `verbatim`, the formula keeps the file's text, for a program to get as it is."""
     reader, chunks = Reader(name, strict=strict), decompressed(file)
-    chunks, copies = tee(chunks) if verbatim else (chunks, iter(()))
+    is_large = verbatim and name != "-" and os.path.getsize(name) >= LARGE_FILE
+    large = LargeFile.at(name) if is_large else None
+    chunks, copies = tee(chunks) if verbatim and not large else (chunks, iter(()))
     packed = reader.read(chunks)
     n = max(reader.n, packed.top())
     if n > reader.n:
@@ -72,12 +79,14 @@ def parse_dimacs(
     cnf = cnf.with_layout(*comments.layout)
     wrong_header = n > reader.n or reader.clauses != reader.m
     irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
-    if verbatim and not comments.layout:  # a layout's name gives its bytes
-        text = b"".join(copies)
-        text = b"".join(decoded(iter([text]))) if wide_encoding(text) else text
-        text = _NOT_FOR_SOLVERS.sub(b"", text)
-        irregular |= bool(_IRREGULAR.search(text))
-        cnf = cnf if text == cnf.to_dimacs().encode() else cnf.with_verbatim(text)
+    if large and not comments.layout:  # a layout's name gives its bytes
+        irregular |= any(map(is_irregular, large.chunks()))
+        cnf = cnf.with_verbatim(large)
+    elif verbatim and not comments.layout:
+        text = b"".join(for_solver(copies))
+        irregular |= is_irregular(text)
+        is_plain = text.startswith(b"p") and text == cnf.to_dimacs().encode()
+        cnf = cnf if is_plain else cnf.with_verbatim(text)
     return cnf.with_saved(
         **comments.settings,
         options=comments.options,
@@ -115,8 +124,8 @@ class Reader:
         self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
         self.trailer_line = 0
         self.stray_zero = False  # after the clauses, which some solvers take for an empty clause
-        self.literals: list[Ints] = [np.empty(0, dtype=np.int32)]
-        self.widths: list[Ints] = [np.empty(0, dtype=np.int32)]
+        # As bytes of int32, since those grow in place and a list of arrays would be copied.
+        self.literals, self.widths = bytearray(), bytearray()
         self.clauses = self.total = 0
         self.open_width = 0  # literals since the last 0
         self.last_line = 0  # with a token
@@ -138,18 +147,18 @@ class Reader:
         except UnreadableText as error:
             self.fail(self.line, str(error))
         self._check_complete()
-        widths = np.concatenate(self.widths)
+        widths = np.frombuffer(self.widths, np.int32)
         if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
             widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
             self.stray_zero |= len(widths) < self.clauses
-        return Packed.from_widths(np.concatenate(self.literals), widths)
+        return Packed.from_widths(np.frombuffer(self.literals, np.int32), widths)
 
     def _feed(self, block: bytes) -> None:
         # Comments are cut out but their line ends stay, so that the numbers go in one piece.
         numbers: list[bytes] = []
         done, line = 0, self.line
         mixed = bool(block.translate(None, NUMERIC))
-        if mixed and not _may_carry_data(block):
+        if mixed and not may_carry_data(block):
             block = _COMMENT_LINE.sub(b"\n", b"\n" + block)[1:]
         while mixed and (match := _NOT_NUMERIC.search(block, done)):
             start, end = match.start(), block.index(b"\n", match.start())
@@ -227,11 +236,11 @@ class Reader:
             last = np.searchsorted(ends[: len(values)], newlines, side="right") - 1
             if len(unclosed := last[(last >= 0) & nonzero[last]]):
                 self.first_open_line = line_of(unclosed[0])
-        self.literals.append(values.compress(nonzero))
-        self.widths.append((np.diff(zeros, prepend=-1 - self.open_width) - 1).astype(np.int32))
+        self.literals += values.compress(nonzero).data
+        self.widths += (np.diff(zeros, prepend=-1 - self.open_width) - 1).astype(np.int32).data
         self.open_width = len(values) - 1 - (zeros[-1] if len(zeros) else -1 - self.open_width)
         self.clauses += len(zeros)
-        self.total += len(self.literals[-1])
+        self.total += len(values) - len(zeros)
         self.last_line = line_of(len(values) - 1)
         if max(self.total, self.clauses) > MAX_LITERALS:
             self.fail(self.last_line, f"the file is above the limit of {MAX_LITERALS:,} literals")
@@ -277,20 +286,6 @@ _OURS = re.compile(rb"c[\s:]*qhidden[\s:]+([a-z]+)\s*[:=]?\s*(.*)", re.IGNORECAS
 # The generator of the SAT Competition's qhid family lists the true variables.
 _PLANTED = re.compile(rb"c\s*the\s+planted\s+solution\s+is[\s:]*\{([\d,\s]*)\}", re.IGNORECASE)
 _PROJECTION = re.compile(rb"c\s+(ind|p\s+show)(\s+\d+)+")
-# The comments that would give a solver the hidden model, or ask it another question.
-_NOT_FOR_SOLVERS = re.compile(
-    rb"""(?: ^ | (?<=\r) | (?<=^\xef\xbb\xbf) ) [ \t]* c [ \t:]*
-    (qhidden\b | the\s+planted\s+solution | (ind|p\s+show)[ \t]+\d) [^\r\n]* \r?\n?""",
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
-)
-# A byte-order mark, a line that ends in a carriage return alone, or a comment after a clause.
-_IRREGULAR = re.compile(rb"\A\xef\xbb\xbf|\r(?!\n)|^[-\d \t]+c", re.MULTILINE)
-
-
-def _may_carry_data(block: bytes) -> bool:
-    """Each word is sought on its own, which is many times as fast as one pattern for all."""
-    text = block.lower()
-    return any(re.search(x, text) for x in (b"qhidden", b"planted", rb"ind\s+\d", rb"show\s+\d"))
 
 
 def _read_option(text: bytes) -> dict[str, Any]:

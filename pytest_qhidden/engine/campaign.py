@@ -8,15 +8,16 @@ from typing import Literal
 
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.events import Event, Found, Note, Ran, Repeated, Unread
+from pytest_qhidden.engine.feedback import Item, Watched
 from pytest_qhidden.engine.minimize import Minimizer, Progress
 from pytest_qhidden.engine.parallel import in_parallel
 from pytest_qhidden.engine.records import Bug, Case, Judged
 from pytest_qhidden.engine.triage import Triage
 from pytest_qhidden.settings import Settings
-from pytest_qhidden.tasks.faults import Fault
 
 __tracebackhide__ = True
 _AHEAD = 250  # cases for each job, so that the other jobs go on during a long search
+_LITERALS_AHEAD = 25_000_000  # in those cases, for each job
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Until:
     first: Literal["cause", "failure"] | None = None  # a new cause, or any failure but a known one
 
 
+def _ahead(item: Item) -> int:
+    """How many cases may wait for each job, once this item has been given to the jobs."""
+    if isinstance(item, Watched):
+        return 0 if item.ends_round else _ahead(item.case)
+    literals = len(item.formula.literals) if isinstance(item, Case) else 0
+    return min(_AHEAD, 1 + _LITERALS_AHEAD // (literals + 1))
+
+
 @dataclass
 class Campaign:
     minimizer: Minimizer  # which has the function that runs a case, and the clock
@@ -34,8 +43,8 @@ class Campaign:
     triage: Triage = field(default_factory=Triage)
     sift: Callable[[Judged], Bug | Repeated] = Bug  # tells a new failure from a known failure
     test: str = ""  # after which causes and files are named, if the campaign is part of a test
-    # Whether a fault gets the further runs that minimize it and tell its cause.
-    examines: Callable[[Fault], bool] = lambda _: True
+    # Whether a bug gets the further runs that minimize it and tell its cause.
+    examines: Callable[[Bug], bool] = lambda _: True
     # A test may catch a failure, so the failure stands for no other until `conclude` is called.
     provisional: bool = False
     # Finds all the layouts that the solver fails on. It is called after the first such failure.
@@ -43,25 +52,28 @@ class Campaign:
     progress: Progress = lambda _: None
 
     def events(
-        self, source: Iterable[Case | Judged | Unread], until: Until = Until(), jobs: int = 1
+        self, source: Iterable[Item], until: Until = Until(), jobs: int = 1
     ) -> Generator[Event, None, None]:
         """The events of each case, in order. Closing the generator ends the runs under way.
 
         A case that has been judged already is not run again.
         """
 
-        def run(case: Case | Judged | Unread) -> Judged | Unread:
+        def run(item: Item) -> Judged | Unread:
+            case = item.case if isinstance(item, Watched) else item
             return self.minimizer.run(case, self.settings) if isinstance(case, Case) else case
 
         def is_over() -> bool:
             return self.minimizer.now() >= until.deadline
 
         threads = 0 if jobs == 1 else jobs
-        with closing(in_parallel(run, source, threads, most=_AHEAD, is_over=is_over)) as runs:
-            for _, judged in runs:
+        with closing(in_parallel(run, source, threads, most=_ahead, is_over=is_over)) as runs:
+            for item, judged in runs:
                 if isinstance(judged, Unread):
                     yield judged
                     continue
+                if isinstance(item, Watched):
+                    item.learn(judged)
                 yield from (Note(*each) for each in judged.notes.items())
                 stop = bool(judged.fault) and (yield from self._on_fault(judged, until))
                 yield Ran(judged)
@@ -100,7 +112,7 @@ class Campaign:
 
         try:
             bug = self.minimizer.with_whole_stacks(bug)
-            if not self.examines(bug.fault):
+            if not self.examines(bug):
                 return bug, None
             return self.triage.examine(bug, self.minimizer, self._where(bug), on_smaller), None
         except KeyboardInterrupt as interrupt:

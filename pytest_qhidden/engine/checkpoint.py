@@ -66,6 +66,7 @@ class Progress(msgspec.Struct):
     entries: dict[str, Entry]
     failures: dict[str, int]
     layouts_tried: bool
+    hits: dict[str, list[int]]  # of the required counters
     files: list[str]  # in the folder, which are no drafts
 
 
@@ -130,7 +131,7 @@ class Checkpoint:
                 f"now: bring that build back, or {_ANEW}"
             )
         plan.size = earlier.size  # which timing might choose otherwise now
-        plan.layouts_tried = earlier.layouts_tried
+        plan.layouts_tried, plan.hits = earlier.layouts_tried, earlier.hits
         self.state, self.position = earlier.state, earlier.position
         triage.entries.update(earlier.entries)
         triage.failures.update(earlier.failures)
@@ -160,6 +161,7 @@ class Checkpoint:
             entries=triage.entries,
             failures=triage.failures,
             layouts_tried=plan.layouts_tried,
+            hits=plan.hits,
             files=sorted(triage.corpus.lasting or ()),
         )
         data = msgspec.Raw(json.dumps(msgspec.to_builtins(progress)))
@@ -176,10 +178,16 @@ def _call(plan: Plan) -> str:
         "exclude": ",".join(sorted(settings.exclude)),
         "max-n": settings.max_n,
         "depth": None if settings.depth is None else str(settings.depth),
-        "options": settings.options and f"digest:{_checksum(ascii(settings.options).encode())[:8]}",
+        "options": settings.options and _digest(settings.options),
+        "require": ",".join(sorted(settings.require)),
+        "files": settings.files and _digest(plan.seed_files()),
     }
     words = [f"--{name}={value}" for name, value in values.items() if value]
     return system.command_line([*words, *settings.as_flags(), *plan.solver.flags])
+
+
+def _digest(value: object) -> str:
+    return f"digest:{_checksum(ascii(value).encode())[:8]}"
 
 
 def _build(plan: Plan) -> list[str]:

@@ -4,12 +4,13 @@ Each depth takes about eight times the conflicts of the depth before, and the de
 that much less often. So each depth has a fixed share of the work.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
 from pytest_qhidden.cnf.saved import Limit
 from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.engine.feedback import Item, Watched
 from pytest_qhidden.engine.records import Case, Judged, Origin, RunCase
 from pytest_qhidden.limits import MAX_DEPTH, PART
 from pytest_qhidden.settings import Settings
@@ -38,6 +39,26 @@ class Depths:
     _deepest: int = MAX_DEPTH
     _seconds: dict[int, float] = field(default_factory=dict)  # that each admitted depth may take
     _times: list[float] = field(default_factory=list)  # of the probes for the next depth
+
+    def among(
+        self, cases: Iterable[Case | Watched], start: int, origin: Origin, *, numbered: bool = False
+    ) -> Iterator[Item]:
+        """The random cases from a position on, with long searches in place of some.
+
+        If they are `numbered`, the origin of each case has its position.
+        """
+        for position, item in enumerate(cases, start):
+            case = item.case if isinstance(item, Watched) else item
+            if numbered and isinstance(case, Case):
+                origin = replace(origin, position=position)
+                case = case.with_origin(position=position)
+            long = self.case_at(position, origin)
+            if not isinstance(item, Watched):
+                yield long or case
+            elif long:  # from which the source of random cases has nothing to learn
+                yield Watched(long, ends_round=item.ends_round)
+            else:
+                yield item._replace(case=case)
 
     def case_at(self, position: int, origin: Origin) -> Case | Judged | None:
         """The long search at this position if there is one, or a probe that has not passed."""

@@ -11,11 +11,13 @@ from os import cpu_count
 
 from pytest_qhidden import clock
 from pytest_qhidden.arguments import counted
+from pytest_qhidden.cnf.formula import used_variables
 from pytest_qhidden.cnf.notation import in_brief
 from pytest_qhidden.cnf.saved import Limit, Recurrence
 from pytest_qhidden.engine.minimize import Minimizer, quick, tiny_inputs
 from pytest_qhidden.engine.records import Bug, Case, Judged, Result, RunCase
 from pytest_qhidden.engine.runner import Runner
+from pytest_qhidden.engine.size import TINY
 from pytest_qhidden.engine.workers import Workers
 from pytest_qhidden.inputs.search import shrink_list
 from pytest_qhidden.process.job import NotJudged
@@ -43,8 +45,10 @@ def judge(run_once: RunCase, case: Case, settings: Settings) -> Judged:
         _confirm_refusal,
         _compare_runs,
         _insist_on_answer,
+        _allow_for_hard_file,
         _allow_for_drawn_options,
         _repeat_if_flaky,
+        _hold_to_expected,
     ):
         run = partial(rule, run)
     if not case.origin.file:
@@ -92,9 +96,10 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
             return judged
     clean = run(replace(case, input=case.formula.with_layout()), settings)
     note = (
-        f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy: {fault.summary}"
+        f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy, as is any file "
+        f"like it: {fault.summary}"
     )
-    return replace(clean, notes={**clean.notes, f"irregular {case.origin.file}": note})
+    return replace(clean, notes={**clean.notes, f"irregular {fault.summary}": note})
 
 
 def _confirm_refusal(run: RunCase, case: Case, settings: Settings) -> Judged:
@@ -177,6 +182,36 @@ def _insist_on_answer(run: RunCase, case: Case, settings: Settings) -> Judged:
     return run(case, settings)
 
 
+def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """The user's files may be hard, so on those a time-out is a fault only if a tiny case hangs."""
+    judged, origin = run(case, settings), case.origin
+    if not (origin.seed_file and judged.timed_out) or _is_tiny(case):
+        return judged
+    if origin.may_be_hard:
+        return judged.with_verdict(Verdict.BUDGET_EXCEEDED)
+    small = _hanging_part(run, judged)
+    if small and _is_tiny(small):
+        return replace(judged, case=small)
+    return judged.not_judged(
+        NotJudged(
+            f"{judged.solver.name} is quick on {origin.seed_file} and runs out of time on a "
+            "variant of that file, but hangs on no tiny part of the variant. If that is no endless "
+            f"loop, raise {settings.spelling.name('within')}, or leave the file out",
+            tolerated=True,
+        )
+    )
+
+
+def _is_tiny(case: Case) -> bool:
+    return case.length <= 2**TINY and len(used_variables(case.formula)) <= TINY
+
+
+def _hanging_part(run: RunCase, late: Judged) -> Case | None:
+    # For the default time, since the user's time to minimize must not change a verdict.
+    bug = Bug(replace(late, settings=replace(late.settings, minimize=None)))
+    return Minimizer(run).minimize(bug).minimized.case
+
+
 def _allow_for_drawn_options(run: RunCase, case: Case, settings: Settings) -> Judged:
     """The user did not choose drawn options, so the solver may refuse them or be slow with them."""
     drawn = case.origin.drawn
@@ -229,9 +264,7 @@ def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
             return judged
         if judged.result.late:  # even without the options, so each further try may take as long
             break
-    # For the default time, since the user's time to minimize must not change a verdict.
-    bug = Bug(replace(late, settings=replace(settings, minimize=None)))
-    if small := Minimizer(run).minimize(bug).minimized.case:
+    if small := _hanging_part(run, late):
         return replace(late, case=small)
     longer = run(case, _with_more_time(settings))
     if longer.result.solved:
@@ -278,6 +311,16 @@ def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
             )
         )
     return replace(best or judged, attempts=runs)
+
+
+def _hold_to_expected(run: RunCase, case: Case, settings: Settings) -> Judged:
+    """An answer that has passed its check shows that another expected status is wrong."""
+    judged, expected = run(case, settings), case.formula.expected
+    if expected == "unsat" and judged.verdict is Verdict.SOLVED:
+        raise ValueError("the formula has a checked model, but UNSAT is expected: correct that")
+    if expected == "sat" and judged.verdict is Verdict.REFUTED:
+        raise ValueError("the formula is shown to be UNSAT, but SAT is expected: correct that")
+    return judged
 
 
 def _chance_to_pass(recurs: Recurrence, run: int) -> float:

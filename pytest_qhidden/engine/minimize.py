@@ -26,6 +26,7 @@ _STARTS, _MOST_SECONDS = 200, 300.0
 # Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
 _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _TINY = 20  # variables
+_LARGE = 1_000_000  # literals, beyond which one step of the search takes many seconds
 _SO_FAR = "the best so far"
 _GONE = "no, the failure did not recur"
 _UNREADABLE = "no, since the answer cannot be read"
@@ -58,7 +59,7 @@ def quick(first: Judged) -> Settings:
 def _variant(case: Case, **changes: Any) -> Case:
     """A case that is run just once, with the same seed, and only under the settings' budgets."""
     changes = {"seed": case.solver_seed, "recurs": None, "budget": None} | changes
-    return replace(case, **changes).with_origin(drawn=frozenset(), received=False)
+    return replace(case, **changes).with_origin(drawn=frozenset(), received=False, seed_file="")
 
 
 def _shows(judged: Judged, bug: Bug) -> bool:
@@ -154,6 +155,8 @@ class Minimizer:
             return "not under a debugger"
         if not seconds_to_minimize(settings):
             return "no, that is turned off"
+        if len(bug.case.formula.literals) > _LARGE and not settings.minimizes_on_request:
+            return "no, the formula is very large: use qhidden minimize, with much time and memory"
         if bug.fault.kind is Verdict.UNREADABLE and not settings.minimizes_on_request:
             trivial = self.run(_variant(bug.case, input=bug.case.inputs.trivial), quick(bug.first))
             if trivial.verdict in (Verdict.UNREADABLE, Verdict.NOT_JUDGED):

@@ -20,14 +20,15 @@ def in_parallel(
     items: Iterable[Item],
     threads: int,
     least: int = 2,
-    most: int = 32,
+    most: Callable[[Item], int] = lambda _: 32,
     is_over: Callable[[], bool] = lambda: False,
 ) -> Generator[tuple[Item, Result], None, None]:
     """Each item with its result, in order. A thread only waits for a worker, which does the work.
 
     The lead over the caller grows with each result, so a caller that stops early wastes little
-    work. After that start, each thread has at `least` so many items waiting, and at `most` so many
-    while one item is slow. With no `threads`, the caller does the work.
+    work. After that start, each thread has at `least` so many items waiting. While one item is
+    slow, the latest item says how many may wait at `most`: with 0, the next item is taken only
+    after all results. With no `threads`, the caller does the work.
 
     `is_over` is asked after each result. Once it holds, only the results that are ready follow.
     """
@@ -49,12 +50,13 @@ def in_parallel(
     try:
         for item in items:
             coming.append((item, pool.submit(work, item)))
-            each = len(coming) / threads
-            if each > lead or (each > least and coming[0][1].done()):
+            each, room = len(coming) / threads, most(item)
+            is_due = each > min(lead, room) or (each > least and coming[0][1].done())
+            while is_due and not over:
                 yield oldest()
-                if over := is_over():
-                    break
-                lead = min(lead + 1, most)
+                over, lead, is_due = is_over(), lead + 1, len(coming) > threads * room
+            if over:
+                break
         while coming and not over:
             yield oldest()
             over = is_over()

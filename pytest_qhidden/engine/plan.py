@@ -18,17 +18,20 @@ from pytest_qhidden.cnf.saved import Limit
 from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.depth import Depths
+from pytest_qhidden.engine.feedback import Item, Watched
 from pytest_qhidden.engine.judge import TRIES
 from pytest_qhidden.engine.minimize import quick, seconds_to_minimize
 from pytest_qhidden.engine.records import Bug, Case, Judged, Origin, Result, RunCase
-from pytest_qhidden.engine.saved import known_files, read_case
+from pytest_qhidden.engine.saved import formula_files, known_files, read_case
+from pytest_qhidden.engine.seed_files import SeedFiles
 from pytest_qhidden.engine.size import LARGE, PROBES, TINY, Size, choose_size, probe
+from pytest_qhidden.engine.steering import Steering
 from pytest_qhidden.engine.stream import Shape, Stream, mix_for
 from pytest_qhidden.inputs.formulas import families
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, core_size
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import checked_names
-from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.limits import MAX_VARIABLES, PART
 from pytest_qhidden.process.job import NotJudged
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
@@ -47,6 +50,8 @@ _EASY = 10  # clauses
 _SIZES = 1, 5, 10, 16  # of the inputs for one feature
 _FAMILY_WITH_OPTIONS = 150  # a family's max_n
 _TOGETHER = 40  # random cases for a test with all features, if they are small and have no options
+_MANY = 300  # random cases for any other such test
+_FOR_A_FILE = 30  # cases in the test of one of the user's files
 _RANDOM_BETWEEN = 9  # cases of the stream that the command runs before each case of a slice
 # Sets of options for each input. Drawing an input takes about as long as a native solver's run.
 _LIBRARY_REPEATS, _PROGRAM_REPEATS = 15, 4
@@ -65,8 +70,12 @@ class Plan:
     `remarks` gains what the user should know of each choice.
     """
 
-    def __init__(self, solver: Adapter, settings: Settings, run: RunCase) -> None:
+    def __init__(
+        self, solver: Adapter, settings: Settings, run: RunCase, *, only_files: bool = False
+    ) -> None:
+        """With `only_files`, every case is drawn from the setting `files`."""
         self.remarks: dict[str, str] = {}
+        self.only_files = only_files
         if not (solver.complete or settings.allow_give_up):
             settings = settings.changed(complete=False)
             self.remarks["complete"] = f"{solver.name} is incomplete, so it may give up"
@@ -79,6 +88,7 @@ class Plan:
         self._is_incomplete = settings.allow_give_up or settings.allow_timeout
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         self.layouts_tried = False
+        self.hits: dict[str, list[int]] = {}  # as in the `Steering` of the command's cases
         self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
         self._depths_of: dict[tuple[Task, ...], Depths] = {}
 
@@ -135,7 +145,7 @@ class Plan:
     @cached_property
     def size(self) -> Size:
         pinned = self.settings.max_n
-        if pinned is not None or self._inputs is not FORMULAS:
+        if pinned is not None or self._inputs is not FORMULAS or self.only_files:
             return Size(None if pinned == "small" else pinned)
         size = self._choose_size()
         pin = self.settings.spelling.assignment("max_n", size.max_n or "small")
@@ -205,6 +215,8 @@ class Plan:
     # The slices
 
     def edge_cases(self) -> list[str]:
+        if self.only_files:
+            return []
         named = self.settings.features or ()
         return self._inputs.edge_cases_within(self._allowed, self.excluded, self._bound, named)
 
@@ -229,12 +241,40 @@ class Plan:
         """The run of a known case, under the campaign's rules."""
         # Unless the user has named a task, the case has the task that it was saved with.
         settings = replace(self.settings, task=self._named_task)
-        case, path = read_case(file, self.solver, settings), Path(file)
-        near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
-        case = case.with_origin(file=near, excluded=self.excluded)
+        case = self._case_in(file, settings)
         # Before format 4, a file did not say that a tiny case must be answered.
         tiny = case.length <= _EASY and not case.input.saved.signature
         return self.run(self.insisting(case) if tiny else case, self.settings)
+
+    def _case_in(self, file: str, settings: Settings) -> Case:
+        case, path = read_case(file, self.solver, settings), Path(file)
+        near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else file
+        return case.with_origin(file=near, excluded=self.excluded)
+
+    def seed_files(self, folder: Path = Path()) -> list[str]:
+        """The formulas of the setting `files`, whose paths start from `folder`."""
+        settings = self.settings
+        if settings.files and (self._inputs is not FORMULAS or self.task.small_only):
+            raise ValueError(
+                f"the task {self.task.name} cannot draw its cases from "
+                f"{settings.spelling.name('files')}: run those files with qhidden replay"
+            )
+        if self.only_files and settings.depth:
+            self.remarks["depth"] = "no long searches, since all cases are drawn from the files"
+        files, others = formula_files(settings.files, folder)
+        if others:
+            more = f" and {len(others) - 1:,} more" if others[1:] else ""
+            self.remarks["files"] = f"passed over {others[0]}{more}: no .cnf or .dimacs file"
+        return files
+
+    def of_file(self, file: str) -> Iterator[Item]:
+        """The file as it is, and then some variants."""
+        return islice(self._from_files([file], self._steering(self._seed("file"))), _FOR_A_FILE)
+
+    def steered(self) -> Iterator[Item]:
+        """Random cases of the main task, more and more of which move the required counters."""
+        stream = self._stream(self._seed("steered"), {self.task: self._allowed})
+        return islice(stream.steered(self._steering(stream.seed)), _MANY)
 
     def easy_case(self) -> Slice:
         return [self._easy_case] if self._inputs is FORMULAS else []
@@ -280,7 +320,7 @@ class Plan:
 
     def together(self, task: Task) -> Slice:
         """The task's first cases in the stream. Options and large formulas need more of them."""
-        number = 300 if self.space or core_size(self.size.max_n) > SMALL_CORE else _TOGETHER
+        number = _MANY if self.space or core_size(self.size.max_n) > SMALL_CORE else _TOGETHER
         stream, tasks = self._stream(self.settings.seed, self.features), list(self.features)
         positions = islice(count(tasks.index(task), len(tasks)), 100 if task is TRACE else number)
         drawn: Slice = [partial(stream.__getitem__, position) for position in positions]
@@ -297,12 +337,17 @@ class Plan:
 
     # Sources without an end
 
-    def all_cases(self, start: int = 0) -> Generator[Case | Judged, None, None]:
+    def all_cases(self, start: int = 0) -> Generator[Item, None, None]:
         """The command's cases, less the first `start` of them.
 
         The cases that must be answered come first, and then the random cases of `together`. The
         other slices take turns between further random cases, which find the most.
         """
+        if self.only_files:
+            yield from (case() for case in self._failed_probes())
+            steering = self._steering(self.settings.seed, self.hits)
+            yield from self._from_files(self.seed_files(), steering, start)
+            return
         first = list(chain(*map(self.edge_case, self.edge_cases()), self._failed_probes()))
         slices = list(map(self.family, self.families()))
         if self._is_incomplete:
@@ -320,22 +365,41 @@ class Plan:
         drawn = start - sum(case is not None for case in order[:start])
         prefetch = self.task.built_in and stream.repeats == 1  # with repeats, drawing costs little
         depths = self._depths(self.features)
-        with closing(stream.endless(drawn, prefetch=prefetch)) as usual:
-            random_cases = (
-                depths.case_at(position, self._origin) or case
-                for position, case in enumerate(usual, drawn)
-            )
+        usual = (
+            stream.steered(self._steering(stream.seed, self.hits), drawn)
+            if self.settings.require
+            else stream.endless(drawn, prefetch=prefetch)
+        )
+        with closing(usual):
+            random_cases = depths.among(usual, drawn, self._origin)
             for case in chain(order[start:], repeat(None)):
                 yield case() if case else next(random_cases)
 
-    def endless_cases(self, start: int, but: Task | None) -> Iterator[Case | Judged]:
+    def endless_cases(self, start: int, but: Task | None) -> Iterator[Item]:
         """A suite's long campaign from a position on, with all tasks `but` one."""
         features = {task: names for task, names in self.features.items() if task is not but}
-        cases = self._stream(self._seed("campaign"), features).endless(start)
-        depths = self._depths(features)
-        for position, case in enumerate(cases, start):
-            origin = replace(self._origin, position=position)
-            yield depths.case_at(position, origin) or case.with_origin(position=position)
+        cases: Iterator[Case | Watched]
+        if self.settings.require:  # each part is steered by its own runs
+            part, earlier = divmod(start, PART)
+            stream = self._stream(self._seed("campaign", part), features)
+            cases = stream.steered(self._steering(stream.seed))
+        else:
+            earlier, cases = 0, self._stream(self._seed("campaign"), features).endless(start)
+        items = self._depths(features).among(cases, start - earlier, self._origin, numbered=True)
+        for item in islice(items, earlier):
+            if isinstance(item, Watched) and isinstance(item.case, Case):
+                item.learn(self.run(item.case, self.settings))
+        yield from items
+
+    def _steering(self, seed: int, hits: dict[str, list[int]] | None = None) -> Steering:
+        return Steering(self.settings.require, self.space, seed, {} if hits is None else hits)
+
+    def _from_files(self, files: list[str], steering: Steering, start: int = 0) -> Iterator[Item]:
+        settings, template = self.settings, self._case(self._inputs.trivial)
+        read = partial(self._case_in, settings=settings)
+        max_n = SMALL_CORE if settings.max_n == "small" else self._bound
+        seeds = SeedFiles(files, read, template, self._allowed, max_n, settings, steering)
+        return seeds.cases(start)
 
     def _stream(self, seed: int, features: Mapping[Task, list[str]]) -> Stream:
         space, max_n, library = self.space, self.size.max_n, bool(self.solver.library())

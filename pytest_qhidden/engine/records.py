@@ -8,7 +8,7 @@ from functools import cached_property
 from types import NoneType
 from typing import Any, NamedTuple
 
-from pytest_qhidden.arguments import integer
+from pytest_qhidden.arguments import integer, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import (
@@ -40,6 +40,8 @@ class Origin:
     received: bool = False  # the options came with a file, so they may need the user's consent
     file: str = ""  # the file that is being replayed
     position: int | None = None  # in a suite's long campaign, by which the case is run again
+    seed_file: str = ""  # the user's file, from which a campaign has drawn the case
+    may_be_hard: bool = False  # since the solver has not solved that file quickly
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,13 @@ class Case:
 
     def with_origin(self, **changes: Any) -> Case:
         return replace(self, origin=replace(self.origin, **changes))
+
+    def expecting(self, status: object) -> Case:
+        """The case, given the user's word that its formula is "sat" or "unsat"."""
+        word = one_of("status to expect", str(status).lower(), ("sat", "unsat"))
+        if self.task.name or not isinstance(self.input, Cnf):
+            raise ValueError("a status is expected only of a formula that is to be solved")
+        return replace(self, input=self.input.with_expected(word))
 
     def with_drawn(self, names: Iterable[str]) -> Case:
         """The case, given that fuzzing chose these options, less any that would cripple it."""
@@ -166,6 +175,7 @@ class Output(NamedTuple):
     objection: Objection | None = None  # what the solver says against the options
     form: str = ""  # as in the `Claim`
     returned: str = ""  # as in the `Claim`
+    counters: Mapping[str, bool] = {}  # whether each counter has moved
     # Only of a run that has failed:
     proof: bytes | None = None  # if the fault lies in the proof, and the proof is not too large
     evidence: tuple[Formula, ...] = ()  # as in the `Oracle`

@@ -26,6 +26,7 @@ from pytest_qhidden.process.job import (
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.command import with_whole_stacks
+from pytest_qhidden.solvers.counters import Moved, counters_in, either
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.refusals import Objection, objection_in
 from pytest_qhidden.tasks.faults import Fault, Verdict
@@ -143,7 +144,13 @@ class Runner:
         )
         if given.saved.projection:
             notes["projection"] = _PROJECTION
-        output = Output(outcome.stdout, outcome.stderr, form=claim.form, returned=claim.returned)
+        output = Output(
+            outcome.stdout,
+            outcome.stderr,
+            form=claim.form,
+            returned=claim.returned,
+            counters=_counters(claim, outcome),
+        )
         judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
@@ -223,6 +230,12 @@ def _with_model(given: Any, oracle: Oracle) -> Formula:
             f"{oracle.name} on that input without {{solution}}"
         )
     return formula
+
+
+def _counters(claim: Claim, outcome: Outcome) -> Moved:
+    """Any solver may print its counters, also on stderr or before a crash."""
+    counters = claim.counters or counters_in(outcome.stdout)
+    return either(counters, counters_in(outcome.stderr)) if outcome.stderr else counters
 
 
 def _proof_to_save(claim: Claim, faults: list[Fault]) -> bytes | None:

@@ -23,7 +23,8 @@ from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE
 
 _COMPRESSIONS = "", ".gz", ".bz2", ".xz", ".lzma"
-_SUFFIXES = CASE_SUFFIX, *(a + b for a in (".cnf", ".dimacs") for b in _COMPRESSIONS)
+DIMACS_SUFFIXES = tuple(a + b for a in (".cnf", ".dimacs") for b in _COMPRESSIONS)
+_SUFFIXES = CASE_SUFFIX, *DIMACS_SUFFIXES
 C_SUFFIX = ".c"  # of the program that is saved beside a library's case
 
 
@@ -65,17 +66,36 @@ def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path())
     """
     files: set[str] = set()
     for pattern in patterns:
-        names = matching(pattern, folder)
-        if not names and not set(pattern) & set("*?["):
+        if not (matching(pattern, folder) or set(pattern) & set("*?[")):
             raise ValueError(
                 f"the known case {pattern} does not exist in {folder.resolve()}: name a saved "
                 "case, a folder or a glob"
             )
-        for path in (folder / name for name in names):
-            files |= files_in(path) if path.is_dir() else {str(path)}
+        files |= _files_at(pattern, folder)
     traces = {re.sub(r"(\.min)?\.cnf$", TRACE_SUFFIX, file) for file in files}
     found = cases_among(files | set(filter(os.path.isfile, traces)), solver)[0]
     return [file for file in found if ".min".join(os.path.splitext(file)) not in files]
+
+
+def formula_files(patterns: Iterable[str], folder: Path = Path()) -> tuple[list[str], list[str]]:
+    """The DIMACS files that files, folders and globs name, smallest first, and the other files."""
+    formulas, others = set[str](), set[str]()
+    for pattern in patterns:
+        files = _files_at(pattern, folder)
+        is_named = (folder / pattern).is_file()  # so its suffix does not matter
+        found = {x for x in files if is_named or x.lower().endswith(DIMACS_SUFFIXES)}
+        if not found:
+            raise ValueError(
+                f"{pattern} has no .cnf file in {folder.resolve()}: name formulas, a folder or a "
+                "glob"
+            )
+        formulas, others = formulas | found, others | files
+    return sorted(formulas, key=lambda x: (os.path.getsize(x), x)), sorted(others - formulas)
+
+
+def _files_at(pattern: str, folder: Path) -> set[str]:
+    paths = [folder / name for name in matching(pattern, folder)]
+    return {file for path in paths for file in (files_in(path) if path.is_dir() else [str(path)])}
 
 
 def task_for(given: Input, settings: Settings) -> Task:

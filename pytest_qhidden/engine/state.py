@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import msgspec
 
-from pytest_qhidden.arguments import counted
+from pytest_qhidden.arguments import counted, suggestion
 from pytest_qhidden.engine.events import Event, Found, Note, Ran, Repeated, Unread
 from pytest_qhidden.engine.records import Bug, Judged
 from pytest_qhidden.inputs.kind import Triggers
+from pytest_qhidden.limits import MAX_COUNTERS
 from pytest_qhidden.process.job import reason
 from pytest_qhidden.tasks.faults import Verdict
 
@@ -61,6 +62,8 @@ class State(msgspec.Struct):
     refusal: str = ""  # the solver's words, in the last run whose options it refused
     trouble: str = ""  # why a run was not judged, if possible a run that no campaign tolerates
     stale: list[Conclusion] = []  # of each known case that does not fail as it did
+    counters: dict[str, int] = {}  # for each of the solver's, the runs in which that counter moved
+    required: list[str] = []  # the counters that must move
 
     def __post_init__(self) -> None:
         self.counts = Counter(self.counts)
@@ -85,6 +88,9 @@ class State(msgspec.Struct):
         if not self.trouble or (other.counts["unexcused"] and not self.counts["unexcused"]):
             self.trouble = other.trouble
         self._add_counts(other.counts)
+        for name, runs in other.counters.items():
+            self.counters[name] = self.counters.get(name, 0) + runs
+        self.required = sorted({*self.required, *other.required})
         self.notes |= other.notes
         self.refusal = other.refusal or self.refusal
         for each in other.causes.values():
@@ -131,7 +137,23 @@ class State(msgspec.Struct):
             return Conclusion(Status.NO_VERDICT, self.on_refusals())
         if counts["fuzzed"] >= max(least, planned) and not (counts["solved"] or counts["refuted"]):
             return Conclusion(Status.FAIL, "the solver solved nothing")
+        if unmoved := self.on_unmoved():
+            return Conclusion(Status.FAIL, "\n".join(unmoved))
         return Conclusion(Status.PASS)
+
+    def on_unmoved(self) -> list[str]:
+        """A line for each required counter that has not moved."""
+        lines = []
+        for name in (name for name in self.required if not self.counters.get(name)):
+            line = f"the required counter {name!r} never moved in "
+            line += counted(self.counts["runs"], "run")
+            if not self.counters:
+                line += f". The solver reports no counter: have it print 'c {name}: N'"
+            elif name not in self.counters:
+                line += f", nor was it reported: {suggestion(name, self.counters)}"
+                line += "A solver may leave out a counter that is zero"
+            lines.append(line)
+        return lines
 
     def on_trouble(self) -> str:
         runs = counted(self.counts["runs"], "run")
@@ -150,19 +172,25 @@ class State(msgspec.Struct):
         not_judged = judged.verdict is Verdict.NOT_JUDGED
         # Only the cases that fuzzing chose may stay without a verdict.
         tolerated = case.origin.fuzzed and getattr(judged.error, "tolerated", False)
+        late_without_fault = judged.verdict is Verdict.BUDGET_EXCEEDED and not judged.fault
         applies = {
             "runs": True,
             "failed" if judged.fault else outcome: True,
             "unexcused": not_judged and not tolerated,
             "fuzzed": case.origin.fuzzed,
-            "slow": judged.verdict is Verdict.BUDGET_EXCEEDED and not judged.fault,
+            "cut down" if case.origin.seed_file else "slow": late_without_fault,
             "easy": case.must_answer,
             "with options": bool(case.options),
             "with steps": result.steps is not None,
             "searched": bool(result.steps),
+            "with counters": bool(judged.output.counters),
             "hard": (result.steps or 0) >= 100,
         }
         self._add_counts({name: 1 for name, true in applies.items() if true})
+        counters = self.counters
+        for name, moved in judged.output.counters.items():
+            if len(counters) < MAX_COUNTERS or name in counters or name in judged.settings.require:
+                counters[name] = counters.get(name, 0) + moved
         first_unexcused = applies["unexcused"] and self.counts["unexcused"] == 1
         if not_judged and (first_unexcused or not self.trouble):
             self.trouble = reason(judged.error)
@@ -181,6 +209,8 @@ def _occurrence(bug: Bug, known: str, message: str) -> Occurrences:
         source += f", seed={case.solver_seed}"
     if case.options:
         source += f", options={shorten(repr(case.options), _SOURCE_LIMIT)}"
+    if seed_file := bug.case.origin.seed_file:
+        source += f", from {seed_file}"
     signature = cause.signature
     if fault.kind is None:  # many runs are at fault, and only the headline says how
         signature += f": {fault.summary.splitlines()[0]}"

@@ -7,9 +7,12 @@ from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
+from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import derive_key
+from pytest_qhidden.engine.feedback import Item, Watched, ends_round
 from pytest_qhidden.engine.parallel import in_parallel
-from pytest_qhidden.engine.records import Case, Judged
+from pytest_qhidden.engine.records import Case
+from pytest_qhidden.engine.steering import Recipe, Steering
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
@@ -64,8 +67,18 @@ class Stream:
     repeats: int = 1  # a batch of inputs comes up to so many times, with other options
 
     def __getitem__(self, position: int) -> Case:
-        batch, done = self._place(position)
-        return self._case(self._inputs(batch * _BATCH + done % _BATCH, 1)[0], position)
+        return self.following(Recipe(position, 0, options_for(self.space, self.seed, position)))
+
+    def following(self, recipe: Recipe) -> Case:
+        batch, done = self._place(recipe.like)
+        drawn = self._input(batch * _BATCH + done % _BATCH, recipe.variation)
+        return self._case(drawn, recipe.options)
+
+    def steered(self, steering: Steering, start: int = 0) -> Generator[Watched, None, None]:
+        """The cases from a position on, as the runs of earlier rounds suggest."""
+        for position in count(start):
+            case = self.following(steering.recipe(position))
+            yield Watched(case, partial(steering.learn, position), ends_round(position))
 
     def _rounds(self, batch: int) -> int:
         """The first batches come less often, so that a short campaign has many inputs too."""
@@ -90,27 +103,27 @@ class Stream:
                 return prefetch and perform_isolated(job, Budget(1), reusable=True, size=0).result
             return None
 
-        (first, done), positions = self._place(start), count(start)
+        first, done = self._place(start)
+        options = (options_for(self.space, self.seed, position) for position in count(start))
         with closing(in_parallel(fetch, count(first), prefetch, _BATCHES)) as batches:
             for batch, fetched in batches:
                 inputs = (fetched or self._inputs(batch * _BATCH, _BATCH)) * self._rounds(batch)
                 # All at once, since a solver's run would push this code out of the CPU's caches.
-                yield from [self._case(drawn, next(positions)) for drawn in inputs[done:]]
+                yield from [self._case(drawn, next(options)) for drawn in inputs[done:]]
                 done = 0
 
     def _inputs(self, start: int, number: int, *_: Stopwatch) -> list[tuple[Task, Any]]:
         """As a job this is no solver's work, so it starts no stopwatch."""
-        drawn = []
-        for position in range(start, start + number):
-            index, turn = divmod(position, len(self.features))
-            task, allowed = list(self.features.items())[turn]
-            shape = self.shapes[task][index % len(self.shapes[task])]
-            given = task.inputs.draw(allowed, self.seed, index, *shape)
-            drawn.append((task, task.fitted(given, index)))
-        return drawn
+        return list(map(self._input, range(start, start + number)))
 
-    def _case(self, drawn: tuple[Task, Any], position: int) -> Case:
-        options = options_for(self.space, self.seed, position)
+    def _input(self, number: int, variation: int = 0) -> tuple[Task, Any]:
+        index, turn = divmod(number, len(self.features))
+        task, allowed = list(self.features.items())[turn]
+        max_n, core = self.shapes[task][index % len(self.shapes[task])]
+        given = task.inputs.draw(allowed, self.seed, index, max_n, core, variation)
+        return task, task.fitted(given, index)
+
+    def _case(self, drawn: tuple[Task, Any], options: Options) -> Case:
         case = replace(self.template, task=drawn[0], input=drawn[1], options=options)
         return case.with_drawn(options) if options else case
 
@@ -124,11 +137,11 @@ class Repeats:
     def __init__(self, worker: int = 0, workers: int = 1) -> None:
         self._worker, self._workers, self._seen = worker % workers, workers, bytearray(_TABLE)
 
-    def dropped_from(self, cases: Iterable[Case | Judged]) -> Iterator[Case | Judged]:
+    def dropped_from(self, cases: Iterable[Item]) -> Iterator[Item]:
         dropped = 0
         for case in cases:
             dropped += 1
-            if isinstance(case, Judged) or self._is_new(case) or dropped > _PATIENCE:
+            if not isinstance(case, Case) or self._is_new(case) or dropped > _PATIENCE:
                 dropped = 0
                 yield case
 

@@ -88,12 +88,19 @@ class Inputs(ABC, Generic[Given]):
         return picked | {name for name in invited if rolls.get(name, ODDS) <= 2 * ODDS // 3}
 
     def draw(
-        self, allowed: list[str], seed: int, index: int, max_n: int | None, core: str = ""
+        self,
+        allowed: list[str],
+        seed: int,
+        index: int,
+        max_n: int | None,
+        core: str = "",
+        variation: int = 0,
     ) -> Given:
-        """The input at `index` of an endless stream."""
+        """The input at `index` of an endless stream. A `variation` has its features and size."""
         rng = Rng(self.stream, seed, index)
         features = self.pick(allowed, partial(rng.between, 0, ODDS - 1), core)
-        return self.build(features, rng.between(1, MAX_SIZE), derive_seed(seed, index), max_n)
+        size = rng.between(1, MAX_SIZE)
+        return self.build(features, size, derive_seed(seed, index) ^ variation, max_n)
 
     def draw_long(self, allowed: list[str], core: str, depth: int, seed: int) -> Given:
         """One of the `long_searches`. The `depth` 0 takes about a thousand conflicts."""

@@ -29,7 +29,8 @@ class Findings:
         state = self.states.setdefault(payload.owner, State())
         if payload.in_suite:
             self._suites.add(payload.owner)
-            if report and not state.trouble:
+            # The test for the required counters stays the test to blame, unless there is trouble.
+            if report and not state.trouble and (payload.state.trouble or not state.required):
                 self._witnesses[payload.owner] = report
         state.merge(payload.state)
         self.entries += payload.entries
@@ -87,8 +88,13 @@ class Findings:
                 lines += summary.exclude_lines(state, Spelling(), f"pass to the strategy of {name}")
         for owner, state in states:
             if state.counts["runs"]:
-                lines += [f"{owner}: {line}" for line in summary.count_lines(state)]
+                own = summary.counter_lines(state) + summary.count_lines(state)
+                lines += [f"{owner}: {line}" for line in own]
         return lines
+
+    def counter_rows(self) -> list[dict[str, Any]]:
+        states = sorted(self.states.items())
+        return [{"test": x} | row for x, state in states for row in summary.counter_rows(state)]
 
 
 def _cut(text: str) -> str:

@@ -104,9 +104,9 @@ class Results:
                 for each in sorted(findings.failures, key=lambda failure: failure.test)
             ]
             try:
-                write_report(
-                    path, entries, failures, self.seed, findings.total(), findings.last_lines()
-                )
+                state, lines = findings.total(), findings.last_lines()
+                tables = {"counters": findings.counter_rows()}
+                write_report(path, entries, failures, self.seed, state, lines, tables=tables)
                 self.lines.append(f"report: {path}")
             except OSError as error:
                 self.lines.append(f"could not write the report {path}: {error}")

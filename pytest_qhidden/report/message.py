@@ -86,6 +86,7 @@ def facts(bug: Bug, rerun: str = "", *, whole: bool = False) -> list[str]:
     small, texts = minimized.case, {}
     if not (small and inputs.takes_many_lines):
         texts[inputs.noun] = inputs.source(case.input, bug.fault.progress)
+    texts["from"] = case.origin.seed_file
     if bug.first.result.seeded or case.seed is not None:
         texts["seed"] = str(case.solver_seed)
     texts["minimized"] = inputs.source(small.input) if small else minimized.remark
@@ -125,6 +126,8 @@ def replay_line(bug: Bug) -> str:
     words = _flags(bug)
     if not bug.saved and bug.case.seed != bug.case.input.saved.seed:
         words.insert(0, f"--seed={bug.case.seed}")
+    if expected := (bug.smallest if bug.saved else bug.case).formula.expected:
+        words.insert(0, f"--expect={expected}")
     return bug.file and system.command_line(["qhidden", "replay", _argument(bug.file), *words])
 
 

@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
+from types import MappingProxyType
 
 from pytest_qhidden.engine.state import State
 from pytest_qhidden.files import require_writable, write_atomically
@@ -15,11 +16,12 @@ from pytest_qhidden.stats.measurement import BASELINE_FORMAT, to_data
 
 _RUN_FIELDS = ["seed", "verdict", "steps", "seconds", "cpu_seconds", "overlap"]
 _CAUSE_FIELDS = ["signature", "kind", "count", "source", "path", "known"]
+Tables = Mapping[str, Sequence[Mapping[str, object]]]  # the rows of "counters" and "files"
 
 
-def check_report_path(path: Path, *, measurements: bool = True) -> None:
-    """A CSV file and the plots of a page show `measurements` alone."""
-    suffixes = (".json", ".csv", ".html") if measurements else (".json", ".html")
+def check_report_path(path: Path, *, measurements: bool = True, files: bool = False) -> None:
+    """A page has plots only of `measurements`. A CSV file has those, or a replay's `files`."""
+    suffixes = (".json", ".csv", ".html") if measurements or files else (".json", ".html")
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise ValueError(f"name a file that ends in {', '.join(suffixes[:-1])} or .html")
     require_writable(path)
@@ -35,12 +37,13 @@ def write_report(
     state: State,
     lines: Sequence[str] = (),
     counts: Mapping[str, int] | None = None,
+    tables: Tables = MappingProxyType({}),
 ) -> None:
     """`lines` are the summary that a terminal gets. `counts` are by default those of the state."""
     if path.suffix.lower() == ".html":
-        text = _page(entries, failures, seed, lines)
+        text = _page(entries, failures, seed, lines, tables)
     elif path.suffix.lower() == ".csv":
-        text = _runs_csv(entries)
+        text = csv_text(_cells(tables["files"])) if "files" in tables else _runs_csv(entries)
     else:
         found = sorted_causes(state, known=False) + sorted_causes(state, known=True)
         counts = counts or {**state.counts, "known": state.failures(known=True)}
@@ -52,9 +55,15 @@ def write_report(
             "causes": [{name: getattr(cause, name) for name in _CAUSE_FIELDS} for cause in found],
             "counts": {name: number for name, number in counts.items() if number},
             "summary": lines,
+            **{name: rows for name, rows in tables.items() if rows},
         }
         text = json.dumps(data, indent=1) + "\n"
     write_atomically(path, text.encode(errors="backslashreplace"))
+
+
+def _cells(rows: Sequence[Mapping[str, object]]) -> list[list[object]]:
+    """The headings, and then the values of each row."""
+    return [[*rows[0]], *([*row.values()] for row in rows)] if rows else []
 
 
 def _runs_csv(entries: Sequence[Entry]) -> str:
@@ -92,6 +101,7 @@ def _page(
     failures: Sequence[Mapping[str, str]],
     seed: int | None,
     lines: Sequence[str],
+    tables: Tables,
 ) -> str:
     facts = [] if seed is None else [f"Seed {seed}."]
     facts += [f"Measurements: {len(entries)}."] * bool(entries) + [f"Failures: {len(failures)}."]
@@ -113,7 +123,17 @@ def _page(
     for failure in failures:
         parts.append(f"<h2>Failed: {escape(failure['test'])}</h2>")
         parts.append(f"<pre>{escape(failure['kind'])}: {escape(failure['message'])}</pre>")
+    parts += [_table(name, rows) for name, rows in tables.items() if rows]
     return "\n".join([*parts, "</html>\n"])
+
+
+def _table(name: str, rows: Sequence[Mapping[str, object]]) -> str:
+    def shown(cell: object) -> str:
+        return "" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+
+    headings, *values = ([*map(shown, cells)] for cells in _cells(rows))
+    body = "".join(_row("td", cells) for cells in values)
+    return f"<h2>{name.title()}</h2>\n<table>{_row('th', headings)}{body}</table>"
 
 
 def _plots(entry: Entry) -> str:

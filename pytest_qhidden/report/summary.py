@@ -1,6 +1,9 @@
 """The last lines of a run: its remarks, each cause with its smallest case, and its counts."""
 
+from bisect import bisect
 from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
 
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.writer import LAYOUTS
@@ -10,6 +13,7 @@ from pytest_qhidden.process.output import printable
 from pytest_qhidden.spelling import Spelling
 
 _OUTCOMES = "solved", "refuted", "gave up", "out of time", "refused", "failed", "not judged"
+_ROOM = 300  # characters for a list of counters
 _WRONG = "WrongModel", "FalseUnsat", "WrongCore", "WrongCount", "WrongProof", "WrongAnswer"
 
 
@@ -26,7 +30,42 @@ def remarks(state: State) -> list[str]:
             f"{counts['slow']} of {counts['runs']} runs were out of time with their drawn options, "
             "but right with more time: that counts as slow, not as a fault"
         )
+    if counts["cut down"]:
+        lines.append(
+            f"{counts['cut down']} of {counts['runs']} runs were out of time on a hard file: "
+            "that is no fault, and such a file is cut down"
+        )
     return list(map(printable, lines))
+
+
+def counter_rows(state: State) -> list[dict[str, Any]]:
+    """Each of the solver's counters: first the required counters, and then the rarest."""
+    runs, moved = state.counts["with counters"], dict.fromkeys(state.required, 0) | state.counters
+    names = sorted(moved, key=lambda name: (name not in state.required, moved[name], name))
+    return [
+        {"counter": name, "moved": moved[name], "runs": runs, "required": name in state.required}
+        for name in names
+    ]
+
+
+def counter_lines(state: State) -> list[str]:
+    """The share of runs in which each counter moved, and the counters that never moved."""
+    rows, runs, lines = counter_rows(state), state.counts["with counters"], []
+    if shares := [f"{x['counter']} {_share(x['moved'], runs)}" for x in rows if x["moved"]]:
+        lines.append(f"moved, of {counted(runs, 'run')} with counters: {_first_few(shares)}")
+    if never := [row["counter"] for row in rows if not (row["moved"] or row["required"])]:
+        lines.append(f"never moved: {_first_few(never)}")
+    return list(map(printable, lines + state.on_unmoved()))
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{part / whole:.0%}" if 100 * part >= whole else "<1%"
+
+
+def _first_few(items: list[str]) -> str:
+    shown = max(1, bisect(list(accumulate(len(item) + 2 for item in items)), _ROOM))
+    more = f", and {len(items) - shown:,} more that a report lists" if items[shown:] else ""
+    return ", ".join(items[:shown]) + more
 
 
 def count_lines(state: State) -> list[str]:

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence, Set
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import takewhile
@@ -14,6 +14,7 @@ from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
+from pytest_qhidden.solvers.counters import Moved
 from pytest_qhidden.solvers.options import Space
 from pytest_qhidden.solvers.proofs import Proof
 
@@ -25,11 +26,13 @@ class Answer:
     `model` is a model in any form, None for no answer, or False for unsatisfiable.
     `proof` is DRAT or LRAT: text, bytes, a `Path`, or lines or clauses. Its lemmas are checked
     beside any answer, and with False it must also refute the formula.
+    `counters` has counts by name, as in `{"eliminated": 12}`. A campaign says which have moved.
     """
 
     model: Any
     steps: int | None = None
     proof: Any = field(default=None, repr=False)
+    counters: Mapping[str, float] | None = field(default=None, repr=False, hash=False)
 
 
 Kind = Literal["sat", "unsat", "unknown", "unreadable"]
@@ -55,6 +58,7 @@ class Claim:
     other_readings: tuple["Claim", ...] = ()
     tries: int | None = None  # if the steps were added up over tries
     unit: str = "steps"  # or what the solver calls them
+    counters: Moved = field(default_factory=dict)
     core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
     proof: Proof | None = None  # which must be a refutation only with "unsat"
     only: bool = False  # it went on to say UNSAT, which means that there is no other model

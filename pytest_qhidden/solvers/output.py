@@ -14,8 +14,10 @@ import numpy as np
 from pytest_qhidden.cnf.notation import LITERALS
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.text import BadToken, plain_spaces, read_integers
+from pytest_qhidden.limits import MAX_COUNTERS
 from pytest_qhidden.process.job import Crash, ProgramCrashed, exit_crash
 from pytest_qhidden.solvers.adapter import Claim, Kind
+from pytest_qhidden.solvers.counters import Moved, counters_in, either
 from pytest_qhidden.solvers.proofs import PrintedProof, Proof
 
 _STATUS: dict[bytes, Kind] = {
@@ -74,6 +76,7 @@ _USUAL_STEPS = re.compile(
 )
 _OTHER_LINE = re.compile(rb"\n(?!c|v[ \t]|v?[ \t]*$)(.*)", re.MULTILINE)  # no comment, no values
 _LONGEST = 4096  # characters in a line of values, by the SAT Competition's rules
+_BATCH = 4096  # lines of values that are read at once, which takes ten times their size
 _COLOUR = re.compile(rb"\x1b\[[\d;]*m")
 _BITS = "a bit for each variable"
 _UNASSIGNED = re.compile(rb"\(\d+\)")
@@ -95,6 +98,7 @@ class Transcript:
         self._wrapped: list[bytes] = []  # the values, with bare numbers that may go on with them
         self._other_lines: list[str] = []  # the first few
         self.counts: dict[str, int] = {}  # by their names in _LINE
+        self.counters: Moved = {}
         self.unit, self._steps = "steps", steps
         self.total: int | None = None  # the number of models, if it gives that
         self.exhausted = False  # it says, after its models, that there are no more
@@ -149,6 +153,8 @@ class Transcript:
         for other in islice(_OTHER_LINE.finditer(b"\n" + text), 3 - len(self._other_lines)):
             self._other_lines.append(other[1].rstrip()[:60].decode(errors="replace"))
         self._scan_steps(text)
+        if len(self.counters) < MAX_COUNTERS:
+            self.counters = either(self.counters, counters_in(text.decode(errors="replace")))
         for match in _LINE.finditer(text):
             group = match.lastgroup
             if group == "status":
@@ -380,7 +386,11 @@ class Printed(NamedTuple):
             return self.any_proof()
         return None if self.exhausted or len(claim.models) > 1 else self.proof
 
-    def with_steps(self, claim: Claim) -> Claim:
+    def with_effort(self, claim: Claim) -> Claim:
+        """The claim with the printed counters, and the printed steps unless it has its own."""
+        claim = replace(claim, counters=self.stdout.counters | claim.counters)
+        if claim.steps is not None:
+            return claim
         steps, tries = self.stdout.effort()
         return replace(claim, steps=steps, unit=self.stdout.unit, tries=tries)
 
@@ -394,7 +404,7 @@ def interpret(printed: Printed) -> Claim:
     # A program that is given a file for its result makes no claim to the competition's form.
     if not (printed.result or printed.declared) and claim.kind != "unknown":
         claim = replace(claim, irregular=stdout.irregularity(claim))
-    return printed.with_steps(claim)
+    return printed.with_effort(claim)
 
 
 def whole_answer(printed: Printed) -> Claim | None:
@@ -531,7 +541,8 @@ def split_models(lines: list[bytes], *, several: bool, uneven: bool = False) -> 
     if not lines:
         return []
     try:
-        literals = read_integers(b" ".join(lines))[0].astype(np.int64)
+        batches = (lines[start : start + _BATCH] for start in range(0, len(lines), _BATCH))
+        literals = np.concatenate([read_integers(b" ".join(x))[0] for x in batches], dtype=np.int64)
     except BadToken as error:
         raise Garbled(f"a model in which {error}") from None
     if len(literals) and literals[-1] == 0:

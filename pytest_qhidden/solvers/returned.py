@@ -12,6 +12,7 @@ from typing import Any
 from pytest_qhidden.cnf.notation import BOOLEANS, CONTAINERS, is_integer, read_model
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.solvers.adapter import STATUS, Answer, Claim, Kind
+from pytest_qhidden.solvers.counters import returned_counters
 from pytest_qhidden.solvers.output import Printed, interpret, nearest_form, transcript_of
 from pytest_qhidden.solvers.proofs import proof_of
 
@@ -80,6 +81,11 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
                 shown = f"returned proof={_show(value.proof)}, {forms}"
                 return Claim("unreadable", shown=shown, printed=True)
             claim = replace(claim, proof=proof)
+        if value.counters is not None:
+            if (counters := returned_counters(value.counters)) is None:
+                shown = f"returned counters={_show(value.counters)}, and not numbers by name"
+                return Claim("unreadable", shown=shown, printed=True)
+            claim = replace(claim, counters=counters)
         return claim if steps is None else replace(claim, steps=int(steps))
     if isinstance(value, str | bytes) and (printed := _printed(value, n)):
         return printed

@@ -105,7 +105,7 @@ def _enumerate(
         else:
             listed = _read_printed(printed)
         counted = listed.claim.steps is not None
-        return listed if counted else listed._replace(claim=printed.with_steps(listed.claim))
+        return listed if counted else listed._replace(claim=printed.with_effort(listed.claim))
     if isinstance(solver, PythonFunction):
 
         def gather(value: object) -> object:

@@ -119,7 +119,7 @@ class Oracle:
         if claim.kind == "unknown":
             return Fault(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}")
         if claim.kind == "unsat":
-            return self._false_unsat(cnf) if self.with_model(cnf) else None
+            return self._judge_unsat(cnf)
         if self.settings.require_model:
             to_print = "make it print one (MiniSat needs {out}, probSAT -a)"
             how = to_print if claim.printed else "return one"
@@ -127,10 +127,22 @@ class Oracle:
             summary += "" if claim.unread_values else f": {how}"
             hint: Hint = "unread values" if claim.unread_values else "no model"
             return Fault(Verdict.UNREADABLE, summary, "no model", details=forms, hints=(hint,))
-        if self.with_model(cnf) is None:
+        if cnf.expected != "sat" and self.with_model(cnf) is None:
             summary = f"{name} claims SAT, but PySAT proves that there is no model"
             return Fault(Verdict.WRONG_MODEL, summary)
         return None
+
+    def _judge_unsat(self, cnf: Cnf) -> Fault | None:
+        """An expected UNSAT needs no referee. An expected SAT holds unless it is soon refuted."""
+        if cnf.expected == "unsat":
+            return None
+        try:
+            seconds = self.settings.scaled(BRIEF) if cnf.expected else None
+            return self._false_unsat(cnf) if self.with_model(cnf, seconds) else None
+        except NotJudged:
+            if not cnf.expected:
+                raise
+            return Fault(Verdict.FALSE_UNSAT, f"{self.name} claims UNSAT, but SAT is expected")
 
     def _judge_steps(self, proof: Proof, cnf: Cnf) -> Fault | None:
         """The first wrong step of a proof that the answer does not rest on.
@@ -152,7 +164,8 @@ class Oracle:
             wrong = judge_proof(proof, cnf, self.name, self.settings)
         except NotJudged as error:
             doubt = error
-        if not (wrong or doubt or proof.checker or isinstance(cnf, Formula)):
+        is_unconfirmed = proof.checker and cnf.expected != "unsat"
+        if not (wrong or doubt or is_unconfirmed or isinstance(cnf, Formula)):
             return []
         with suppress(NotJudged):
             if self.with_model(cnf, self.settings.scaled(BRIEF)):

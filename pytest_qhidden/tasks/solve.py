@@ -9,6 +9,7 @@ from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.c_program import Calls
+from pytest_qhidden.solvers.counters import statistics_of
 from pytest_qhidden.solvers.incremental import Incremental
 from pytest_qhidden.solvers.output import Printed, interpret, whole_answer
 from pytest_qhidden.solvers.program import Program
@@ -31,7 +32,8 @@ class Solve(Task):
             verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
             return Judgement(verdict, faults, claim, model)
 
-        return partial(_solve, solver, given.without_hidden(), seed), judge
+        blind = given.as_text_only() if solver.reads_dimacs else given.without_hidden()
+        return partial(_solve, solver, blind, seed), judge
 
     def clauses_given(self, given: Cnf) -> list[int]:
         return [given.m]
@@ -55,8 +57,10 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
         value = solver.answer(instance, cnf.n)
+        counters = statistics_of(instance)
         del instance  # while the time counts, since its destructor may crash or hang
-    return read_answer(value, cnf.n, cnf.top)
+    claim = read_answer(value, cnf.n, cnf.top)
+    return replace(claim, counters=counters | claim.counters) if counters else claim
 
 
 def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Claim:
@@ -83,7 +87,7 @@ def _parsed(solver: Program, printed: Printed, cnf: Cnf) -> Claim:
     has_one_kind = all(other.kind == claim.kind for other in claim.other_readings)
     if claim.kind != "unreadable" and has_one_kind:
         printed.check_exit_code({claim.kind: claim.kind.upper()})
-    return printed.with_steps(claim) if claim.steps is None else claim
+    return printed.with_effort(claim)
 
 
 def _read(solver: PythonFunction, value: Any, cnf: Cnf) -> Claim:

@@ -105,40 +105,42 @@ def test_progress_is_one_line_on_a_terminal():
     with suppress(OSError), open(ours, "rb", 0) as terminal:
         while data := terminal.read(4096):
             text += data
-    assert re.match(rb"(\r\d runs?: [^\r]*\x1b\[K)+\r\x1b\[Kit took .*\n9 runs: .*\n$", text)
+    assert re.match(
+        rb"(\r\d runs?: [^\r]*\x1b\[K)+\r\x1b\[Kthe campaign took .*\n9 runs: .*\n$", text
+    )
 
 
 def test_replay_says_what_is_fixed_and_what_still_fails(qhidden, tmp_path):
     (tmp_path / "saved" / "more").mkdir(parents=True)
-    Formula([[1]], [1]).write("saved/fixed.cnf")
-    Formula([[-1]], [-1]).write("saved/more/unit.cnf.gz")
+    Formula([[1]], [1]).write("saved/fixed.min.cnf")
+    Formula([[-1]], [-1]).with_saved(seed=1).write("saved/more/unit.cnf.gz")
     generate(5).with_layout("tabs").write("saved/tabs.cnf")
     (tmp_path / "saved" / "notes.txt").write_text("no formula")
     code, out, _ = qhidden("replay saved -- sh -c", FAULTY, "{cnf}")
     assert code == 1
     assert re.findall(r"(?m)^(?:fixed|still fails|\d+ fail|\d+ fixed).*", out) == [
-        "fixed        saved/fixed.cnf",
+        "fixed        saved/fixed.min.cnf",
         "still fails  saved/more/unit.cnf.gz",
         "still fails  saved/tabs.cnf",
         "2 failures, 2 causes",
         "1 fixed, 2 still fail",
     ]
     assert "unit.cnf.gz\n  FalseUnsat: sh claims UNSAT" in out
-    code, out, _ = qhidden("replay saved saved/fixed.cnf -- picosat")
+    code, out, _ = qhidden("replay saved saved/fixed.min.cnf -- picosat")
     assert (code, out.splitlines()[-1]) == (0, "3 fixed, 0 still fail")
 
 
 def test_replay_goes_on_after_a_file_that_it_cannot_judge(qhidden, tmp_path):
-    (tmp_path / "a.cnf").write_text("p cnf 1 2\n1 0\n")
-    generate(5).write("b.cnf")
+    (tmp_path / "a.min.cnf").write_text("p cnf 1 2\n1 0\n")
+    generate(5).write("b-0123abcd.cnf")
     code, out, _ = qhidden("replay . -- picosat")
     assert (code, out.splitlines()[-1]) == (2, "1 fixed, 0 still fail, 1 not judged")
     assert "--lenient" in out
     assert qhidden("replay --lenient . -- picosat")[0] == 0
-    assert qhidden("minimize --lenient a.cnf -- picosat")[0] == 0
+    assert qhidden("minimize --lenient a.min.cnf -- picosat")[0] == 0
     (tmp_path / "answer").write_text("v 1 0")
-    assert [qhidden(f"check {flag} a.cnf answer")[0] for flag in ("", "--lenient")] == [2, 0]
-    out = qhidden("replay --incomplete b.cnf -- echo s UNKNOWN")[1]
+    assert [qhidden(f"check {flag} a.min.cnf answer")[0] for flag in ("", "--lenient")] == [2, 0]
+    out = qhidden("replay --incomplete b-0123abcd.cnf -- echo s UNKNOWN")[1]
     assert out.endswith("0 fixed, 0 still fail, 1 gave up\n")
 
 

@@ -23,10 +23,13 @@ def cadical():
 
 def test_a_clean_run_says_its_size_and_its_reach(qhidden):
     code, out, err = qhidden("fuzz --count 100 -- cadical {options} {cnf}")
-    first, last, _ = out.splitlines()
-    assert (code, "hint" in err) == (0, False)
+    first, moved, *_, last, _ = out.splitlines()
+    assert (code, "{options}" in out + err) == (0, False)
+    assert re.match(r"moved, of 100 runs with counters: .*vivified \d+%", moved)
     assert first.endswith("(--max-n 1000 pins this size)")
-    searched, hard = map(int, re.search(r"(\d+) had conflicts, (\d+) a hundred", last).groups())
+    searched, hard = map(
+        int, re.search(r"(\d+) runs had conflicts, (\d+) a hundred", last).groups()
+    )
     assert searched > 30
     assert hard > 15
 
@@ -34,7 +37,8 @@ def test_a_clean_run_says_its_size_and_its_reach(qhidden):
 def test_a_shallow_run_says_what_to_do(qhidden):
     _, out, err = qhidden("fuzz --count 50 --max-n 3 --features hard_core,units -- cadical {cnf}")
     assert "for more, pass --max-n 1000\n" in out
-    assert err.count("hint: cadical lists") == 1
+    assert re.search(r"cadical lists \d+ options: put {options} .*\nmoved, of", out)
+    assert "options" not in err
     assert "conflicts unknown" in qhidden("fuzz --count 25 --max-n small -- cadical -q")[1]
 
 
@@ -58,7 +62,7 @@ def test_refusals_are_counted_and_fail_nothing(qhidden, tmp_path):
         "fuzz --count 60 --max-n 9 --options o.toml --refuses excludes --", *wrapper
     )
     assert code == 0
-    assert re.search(r"refused its options in (\d+) of 60.*excludes --b.*\n.*\n.*\1 refused", out)
+    assert re.search(r"refused its options in (\d+) of 60.*excludes --b(.*\n)+.*\1 refused", out)
 
 
 def test_a_file_overrides_the_help(qhidden, tmp_path):

@@ -199,7 +199,7 @@ def test_known_cases_that_cannot_be_used(qhidden):
     ("words", "error"),
     [
         ("fuzz --known knwon", "knwon does not exist"),
-        ("fuzz --trust-options", "--trust-options is for the files of --known"),
+        ("fuzz --trust-options", "--trust-options is for --known or --files"),
         ("fuzz --report r.csv", "--report r.csv: name a file that ends in .json or .html"),
         ("replay . --junit .", "--junit . is a folder"),
         ("replay . --repeat 0", "--repeat=0 is too small"),
@@ -278,9 +278,9 @@ def test_a_case_that_comes_and_goes_is_saved_as_such_and_repeated(qhidden, monke
 
 def test_any_case_is_repeated_on_request(qhidden):
     build("echo >> runs; [ $(wc -l < runs) = 5 ] && exit 20")
-    save("a.cnf", PLAIN)
-    assert qhidden(f"replay a.cnf --repeat 2{SOLVER}")[0] == 0
-    assert "still fails  a.cnf (in run 3)" in qhidden(f"replay a.cnf --repeat 9{SOLVER}")[1]
+    save("a.min.cnf", PLAIN)
+    assert qhidden(f"replay a.min.cnf --repeat 2{SOLVER}")[0] == 0
+    assert "still fails  a.min.cnf (in run 3)" in qhidden(f"replay a.min.cnf --repeat 9{SOLVER}")[1]
 
 
 @pytest.mark.parametrize("text", ["7", "20 of 20", "-1 of 5", "often"])
@@ -304,7 +304,7 @@ def in_a_process(words):
 
 
 def ending(out):
-    return re.sub(r"it took \d+ s", "", out[re.search(r"\d+ failures, ", out).start() :])
+    return re.sub(r"took \d+ s", "", out[re.search(r"\d+ failures, ", out).start() :])
 
 
 def test_calls_that_resume_add_up_to_one_campaign(qhidden):

@@ -30,6 +30,19 @@ def test_other_threads_go_on_while_one_item_is_slow():
     assert all(result for _, result in in_parallel(work, range(200), 2))
 
 
+def test_an_item_may_hold_the_next_back_until_all_results_are_taken():
+    taken, seen = [], {}
+
+    def items():
+        for item in range(40):
+            seen[item] = len(taken)
+            yield item
+
+    for item, _ in in_parallel(str, items(), 3, least=99, most=lambda x: 0 if x == 29 else 99):
+        taken.append(item)
+    assert (taken, seen[29] < 20, seen[30]) == (list(range(40)), True, 30)
+
+
 def test_results_that_are_ready_behind_a_slow_item_are_not_lost_at_the_end():
     third_started = threading.Event()
 

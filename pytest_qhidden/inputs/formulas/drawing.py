@@ -12,13 +12,14 @@ from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.inputs.formulas.features import FEATURES, Stage, Step
+from pytest_qhidden.inputs.formulas.features import FEATURES, UNSAT_FEATURES, Stage, Step
 from pytest_qhidden.inputs.formulas.structures import STRUCTURES, pigeons_in
 from pytest_qhidden.inputs.kind import MAX_SIZE
 
 SMALL_CORE = 50  # variables that a simple solver can search
 _ANYWHERE = {"all_true", "all_false", *LAYOUTS, "unsatisfiable", "empty_clause"}
 _REPEATING = {"repeated_literals", "tautologies", "repeated_clauses", "repeated_units"}
+_NEEDS_SEARCH = {"few_models", "unique_model"}  # which has no limit on a user's formula
 _EASING = {name for name, feature in FEATURES.items() if feature.eases}
 
 
@@ -31,16 +32,26 @@ def fuzz_formula(
     """
     build = _Build(features, seed, max_n)
     build.core(size)
-    build.shapes()
-    build.oddities()
-    build.numbering()
-    formula = build.formula.with_layout(*filter(build.wants, LAYOUTS))
-    require_model(formula, formula.values)  # or a slip in any step would blame a right solver
-    if build.wants("empty_clause"):
-        return transforms.add_empty_clause(formula, seed=seed), build.applied
-    if build.wants("unsatisfiable"):
-        return build.refuted(formula), build.applied
-    return formula, build.applied
+    return build.finished(), build.applied
+
+
+def with_features(core: Cnf, features: Set[str], seed: int, max_n: int) -> Cnf:
+    """A user's formula as the core. That has a hidden model or is refuted, and stays so."""
+    build = _Build(features - _NEEDS_SEARCH - UNSAT_FEATURES, seed, min(max_n, core.n + 2000))
+    if isinstance(core, Formula):
+        build.formula = core
+    else:
+        build.relaxed(core)
+    return build.finished()
+
+
+def scrambled(cnf: Cnf, allowed: Collection[str], seed: int) -> Cnf:
+    """The formula with other names and in another order, as far as those features are allowed."""
+    result = cnf
+    for name, feature in FEATURES.items():
+        if feature.add and feature.stage in ("renumbering", "shuffling") and name in allowed:
+            result = feature.add(result, seed=seed)
+    return result.as_refuted() if cnf.refuted else result
 
 
 def long_formula(allowed: Collection[str], core: str, depth: int, seed: int) -> Cnf:
@@ -102,6 +113,17 @@ class _Build:
             [self.forced] = step(Formula([self.forced], self.formula.hidden)).clauses
         self.formula = step(self.formula)
 
+    def finished(self) -> Cnf:
+        """The core with all other features."""
+        self.shapes()
+        self.oddities()
+        self.numbering()
+        formula = self.formula.with_layout(*filter(self.wants, LAYOUTS))
+        require_model(formula, formula.values)  # or a slip in any step would blame a right solver
+        if self.wants("empty_clause"):
+            return transforms.add_empty_clause(formula, seed=self.seed)
+        return self.refuted(formula) if self.wants("unsatisfiable") else formula
+
     def refuted(self, formula: Formula) -> Cnf:
         if not self.forced:
             return transforms.unsatisfiable_twin(formula, seed=self.seed)
@@ -120,14 +142,14 @@ class _Build:
             self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
         elif most >= core_size(20) and (named := STRUCTURES.keys() & self.features):
             self.wants(name := rng.choice(sorted(named)))
-            self.features -= {"few_models", "unique_model", *(_EASING if rng.chance(0.8) else ())}
+            self.features -= {*_NEEDS_SEARCH, *(_EASING if rng.chance(0.8) else ())}
             room = round(most * (0.6 + 0.4 * size / MAX_SIZE))
             self.structure(*STRUCTURES[name](room, rng), rng)
         elif most >= 30 and self.features & {"hard_core", "circuits"}:
             if rng.chance(0.8):
                 self.features -= _EASING
             if most > SMALL_CORE and rng.chance(0.9):  # proving them takes several solves
-                self.features -= {"few_models", "unique_model"}
+                self.features -= _NEEDS_SEARCH
             # Large circuits find more than large random cores do, but small ones find less.
             if (most > SMALL_CORE or "hard_core" not in self.features) and self.wants("circuits"):
                 self.formula = self.circuit(rng, size, most)
@@ -147,6 +169,14 @@ class _Build:
         self.forced = [-literal for literal in false]
         false.append(rng.choice([x for x in hidden if x not in self.forced]))
         self.formula = Formula(clauses, hidden)
+
+    def relaxed(self, refuted: Cnf) -> None:
+        """Plant any assignment: a new variable satisfies the false clauses, and is later denied."""
+        hidden = list(map(Rng("core", self.seed).signed, range(1, refuted.n + 2)))
+        true, self.forced = set(hidden), hidden[-1:]
+        clauses = [x + self.forced if true.isdisjoint(x) else x for x in refuted.clauses]
+        self.formula = Formula(clauses, hidden)
+        self.features.add("unsatisfiable")
 
     def random_core(self, n: int, tenths: int, q: float) -> Formula:
         return compact(generate(n, m=max(1, n * tenths // 10), k=min(3, n), q=q, seed=self.seed))
