@@ -20,7 +20,7 @@ from pytest_qhidden.checks.context import current
 from pytest_qhidden.cli import arguments, reports, terminal
 from pytest_qhidden.engine import checkpoint
 from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.events import Found, Ran, Repeated, Unread
+from pytest_qhidden.engine.events import Event, Found, Ran, Repeated, Unread
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug, Case
@@ -61,38 +61,62 @@ def run(args: argparse.Namespace) -> int:
 
     minimizer = Minimizer(judge_of(solver, current().workers), jobs=jobs)
     campaign = Campaign(minimizer, settings, examines=examines, progress=line.minimizing)
-    state, failures, rows = State(), list[Found | Repeated](), list[Row]()
-    with closing(campaign.events(_cases(files, statuses, solver, args), jobs=jobs)) as events:
-        for event in events:
-            line.clear()
-            reports.apply(state, event)
-            if isinstance(event, Found | Repeated):
-                failures.append(event)
-            elif isinstance(event, Ran | Unread):
-                rows.append(row_of(event))
-                print(rows[-1].line, flush=True)
-            if isinstance(event, Ran) and event.judged.fault:
-                print(f"  {terminal.shown(failures[-1].bug).splitlines()[0]}", flush=True)
-            if len(rows) < len(files):
-                line.update(lambda: f"{len(rows):,} of {counted(len(files), 'file')}")
-    line.clear()
-    if failures:
-        messages = [f"\n{terminal.shown(x.bug)}" for x in failures if isinstance(x, Found)]
-        print(*messages, "", sep="\n")
-    lines = summary.cause_lines(state)
-    if args.prune:
-        lines.append(_prune([each.bug for each in failures], minimizer))
-    lines += total_lines(rows, settings)
-    print(*lines, sep="\n")
-    current().state.notes |= state.notes
-    failed = {event.bug.case.origin.file for event in failures}  # whose tests are their causes
-    tests = [
-        Test(row.file, _IN_JUNIT.get(row.outcome, ""), row.line, row.seconds)
-        for row in rows
-        if row.file not in failed
-    ]
-    reports.write(args, state, tests, [test.text for test in tests] + lines, args.seed, rows)
-    return state.result().status.value
+    replay = _Replay(args, line, len(files))
+    try:
+        with closing(campaign.events(_cases(files, statuses, solver, args), jobs=jobs)) as events:
+            for event in events:
+                replay.show(event)
+    except KeyboardInterrupt:  # which may come after hours of benchmarks
+        replay.report(interrupted=True)
+        raise
+    bugs = [each.bug for each in replay.failures]
+    replay.report(_prune(bugs, minimizer) if args.prune else "")
+    return replay.state.result().status.value
+
+
+class _Replay:
+    """One call of the command, which shows the events of its campaign."""
+
+    def __init__(self, args: argparse.Namespace, line: terminal.ProgressLine, files: int) -> None:
+        self._args, self._line, self._files = args, line, files
+        self.state, self.failures, self._rows = State(), list[Found | Repeated](), list[Row]()
+
+    def show(self, event: Event) -> None:
+        self._line.clear()
+        reports.apply(self.state, event)
+        if isinstance(event, Found | Repeated):
+            self.failures.append(event)
+        elif isinstance(event, Ran | Unread):
+            self._rows.append(row_of(event))
+            print(self._rows[-1].line, flush=True)
+        if isinstance(event, Ran) and event.judged.fault:
+            print(f"  {terminal.shown(self.failures[-1].bug).splitlines()[0]}", flush=True)
+        if len(self._rows) < self._files:
+            self._line.update(self._progress)
+
+    def _progress(self) -> str:
+        return f"{len(self._rows):,} of {counted(self._files, 'file')}"
+
+    def report(self, pruned: str = "", *, interrupted: bool = False) -> None:
+        self._line.clear()
+        state, rows = self.state, self._rows
+        if self.failures:
+            found = [each.bug for each in self.failures if isinstance(each, Found)]
+            print(*(f"\n{terminal.shown(bug)}" for bug in found), "", sep="\n")
+        lines = summary.cause_lines(state) + ([pruned] if pruned else [])
+        lines += total_lines(rows, current().settings)
+        print(*lines, sep="\n")
+        current().state.notes |= state.notes
+        failed = {each.bug.case.origin.file for each in self.failures}  # whose tests are causes
+        tests = [
+            Test(row.file, _IN_JUNIT.get(row.outcome, ""), row.line, row.seconds)
+            for row in rows
+            if row.file not in failed
+        ]
+        if interrupted:
+            tests.append(Test("replay", "error", f"interrupted after {self._progress()}"))
+        texts = [test.text for test in tests] + lines
+        reports.write(self._args, state, tests, texts, self._args.seed, rows)
 
 
 def _statuses(expect: str | None, files: list[str]) -> dict[str, str]:

@@ -58,7 +58,7 @@ class LargeFile(NamedTuple):
     @classmethod
     def at(cls, path: str) -> Self:
         status = os.stat(path)
-        return cls(os.path.abspath(path), status.st_size, status.st_mtime_ns)
+        return cls(os.path.realpath(path), status.st_size, status.st_mtime_ns)
 
     def chunks(self) -> Iterator[bytes]:
         self._require_unchanged()

@@ -80,6 +80,17 @@ def test_a_time_out_counts_twice_the_budget_and_fails_unless_it_is_allowed(qhidd
 
 
 @pytest.mark.usefixtures("bench")
+def test_an_interrupt_leaves_the_rows_so_far(qhidden, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pytest_qhidden.cli.terminal.ProgressLine.update", interrupt)
+    code, out, _ = qhidden("replay bench --junit j.xml -- cadical {cnf}")
+    assert (code, "1 of 1 solved" in out) == (130, True)
+    assert '<error message="interrupted after 1 of 2 files"' in Path("j.xml").read_text()
+
+
+@pytest.mark.usefixtures("bench")
 def test_a_wrong_status_is_no_fault_of_the_solver_and_a_wrong_answer_is(qhidden, request):
     code, out, _ = qhidden("replay bench --expect SAT -- cadical {cnf}")
     assert (code, "=pigeons.cnf: the formula is shown to be UNSAT, but SAT is" in out) == (2, True)
