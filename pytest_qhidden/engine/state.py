@@ -150,8 +150,8 @@ class State(msgspec.Struct):
             if not self.counters:
                 line += f". The solver reports no counter: have it print 'c {name}: N'"
             elif name not in self.counters:
-                line += f", nor was it reported: {suggestion(name, self.counters)}"
-                line += "A solver may leave out a counter that is zero"
+                hint = suggestion(name, self.counters) or "the solver may leave out a count of zero"
+                line += f", nor was it reported: {hint.strip()}"
             lines.append(line)
         return lines
 
