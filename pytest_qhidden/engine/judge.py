@@ -185,8 +185,11 @@ def _insist_on_answer(run: RunCase, case: Case, settings: Settings) -> Judged:
 def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged:
     """The user's files may be hard, so on those a time-out is a fault only if a tiny case hangs."""
     judged, origin = run(case, settings), case.origin
-    if not (origin.seed_file and judged.timed_out) or _is_tiny(case):
+    in_time = tuple(fault for fault in judged.faults if not fault.is_time_out)
+    if not origin.seed_file or in_time == judged.faults or _is_tiny(case):
         return judged
+    if in_time:
+        return replace(judged, fault=in_time[0], others=in_time[1:]).led_by(in_time[0])
     if origin.may_be_hard:
         return judged.with_verdict(Verdict.BUDGET_EXCEEDED)
     small = _hanging_part(run, judged)

@@ -110,10 +110,11 @@ class Known:
     def _new_bug_among(
         self, reruns: list[Case], finding: Judged, candidates: list[KnownBug]
     ) -> Bug | None:
-        """A failing rerun is a failure of its own. A rerun that is not judged excuses nothing."""
+        """A failing rerun is a failure of its own. A rerun that is left open excuses nothing."""
         for case in reruns:
             again = self._minimizer.run(case, finding.settings)
-            if again.verdict is Verdict.NOT_JUDGED:
+            is_too_hard = case.origin.seed_file and again.result.late and not again.fault
+            if again.verdict is Verdict.NOT_JUDGED or is_too_hard:
                 return Bug(finding)
             if again.fault and isinstance(new := self._sift(again, candidates), Bug):
                 return new

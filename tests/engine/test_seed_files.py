@@ -8,16 +8,18 @@ from pathlib import Path
 
 import pytest
 from pysat.examples.genhard import PHP
-from scripted import FOR_EVER, Scripted, chain
+from scripted import FOR_EVER, WRONG, Scripted, chain
 from solvers import right, satisfies
 
 from pytest_qhidden import Cnf, Formula, Verdict, generate
+from pytest_qhidden.cnf.saved import Signature
 from pytest_qhidden.engine.campaign import Campaign
-from pytest_qhidden.engine.events import Ran
+from pytest_qhidden.engine.events import Ran, Repeated
 from pytest_qhidden.engine.judge import judge, judge_of
+from pytest_qhidden.engine.known import Known
 from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.plan import Plan
-from pytest_qhidden.engine.records import Case, Origin
+from pytest_qhidden.engine.records import Bug, Case, Origin
 from pytest_qhidden.engine.workers import Workers
 from pytest_qhidden.inputs.formulas.features import ODDITIES, formula_features
 from pytest_qhidden.settings import Settings
@@ -119,6 +121,28 @@ def test_a_time_out_on_a_users_file_is_a_fault_if_a_tiny_case_hangs():
     assert (hang.timed_out, hang.case.formula.m) == (True, 1)
     slow = time_out(lambda case: FOR_EVER if case.formula.m > 40 else 0.01, may_be_hard=False)
     assert (slow.verdict, "quick on a.cnf" in str(slow.error)) == (Verdict.NOT_JUDGED, True)
+
+
+HARD = Case(SOLVE, Formula([*chain(60), [1, -1]], range(1, 62))).with_origin(
+    seed_file="a.cnf", may_be_hard=True
+)
+
+
+def test_a_time_out_on_a_hard_file_hides_no_other_fault():
+    def late_and_wrong(case, settings):
+        return replace(Scripted(lambda _: FOR_EVER).once(case, settings), others=(WRONG,))
+
+    run = judge(late_and_wrong, HARD, Settings())
+    assert (run.verdict, run.faults) == (Verdict.FALSE_UNSAT, (WRONG,))
+
+
+@pytest.mark.parametrize(("seconds", "sifted"), [(0.01, Repeated), (FOR_EVER, Bug)])
+def test_a_known_bug_excuses_nothing_if_the_rerun_on_a_hard_file_is_late(seconds, sifted):
+    solver = Scripted(lambda x: WRONG if "tautologies" in formula_features(x.formula) else seconds)
+    signature = Signature("FalseUnsat", ("tautologies",))
+    saved = Case(SOLVE, Formula([[1, -1]], [1]).with_saved(signature=signature))
+    known = Known(solver.minimizer, {"known.cnf": solver.judge(saved)})
+    assert type(known.sift(solver.judge(HARD))) is sifted
 
 
 SOLVER = """
