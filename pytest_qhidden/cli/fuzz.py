@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         judge = judge_of(solver, current().workers)
         plan = Plan(solver, settings, judge, only_files=bool(settings.files))
         if not (count or settings.time):
-            count = _RUNS + len(plan.seed_files())
+            count = _RUNS + len(plan.only_files)
         fuzzing = _Fuzzing(args, plan, earlier)
         try:
             fuzzing.run(count, jobs)
@@ -199,7 +199,7 @@ def _reach(state: State, plan: Plan) -> str:
     """How far the runs got into the solver's search, and how to get further."""
     counts = state.counts
     if plan.only_files:
-        has_variants = counts["failed"] or counts["runs"] > len(plan.seed_files())
+        has_variants = counts["failed"] or counts["runs"] > len(plan.only_files)
         return "" if has_variants else "no variant of a file was tried: raise --count or --time"
     if counts["runs"] <= len(plan.edge_cases()):
         return "" if counts["failed"] else "only edge cases were tried: raise --count or --time"

@@ -38,6 +38,7 @@ from pytest_qhidden.limits import MAX_VARIABLES
 C = TypeVar("C", bound="Cnf")
 
 _REPR_LIMIT = 160  # characters in a repr
+_NEW_CLAUSES = {"_origin": None, "refuted": False, "expected": ""}  # nothing is known of them
 
 
 class Cnf(Input):
@@ -126,7 +127,8 @@ class Cnf(Input):
 
     def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
-        other = self.with_packed(replace(self.packed, literals=literals))._with(n=n, _values=values)
+        packed = replace(self.packed, literals=literals)
+        other = self._with(packed=packed, n=n, _values=values, **_NEW_CLAUSES)
         return other.with_saved(projection=()) if self.saved.projection else other
 
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
@@ -135,7 +137,7 @@ class Cnf(Input):
 
     def with_packed(self, packed: Packed) -> Self:
         """The same, where the caller knows that any hidden model satisfies those clauses."""
-        return self._with(packed=packed, _origin=None, refuted=False, expected="")
+        return self._with(packed=packed, **_NEW_CLAUSES)
 
     def as_refuted(self) -> Self:
         return self._with(refuted=True)

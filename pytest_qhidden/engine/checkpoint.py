@@ -180,7 +180,7 @@ def _call(plan: Plan) -> str:
         "depth": None if settings.depth is None else str(settings.depth),
         "options": settings.options and _digest(settings.options),
         "require": ",".join(sorted(settings.require)),
-        "files": settings.files and _digest(plan.seed_files()),
+        "files": plan.only_files and _digest(plan.only_files),
     }
     words = [f"--{name}={value}" for name, value in values.items() if value]
     return system.command_line([*words, *settings.as_flags(), *plan.solver.flags])

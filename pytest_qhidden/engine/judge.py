@@ -185,8 +185,10 @@ def _insist_on_answer(run: RunCase, case: Case, settings: Settings) -> Judged:
 def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged:
     """The user's files may be hard, so on those a time-out is a fault only if a tiny case hangs."""
     judged, origin = run(case, settings), case.origin
+    if not origin.seed_file:
+        return judged
     in_time = tuple(fault for fault in judged.faults if not fault.is_time_out)
-    if not origin.seed_file or in_time == judged.faults or _is_tiny(case):
+    if in_time == judged.faults or _is_tiny(case):
         return judged
     if in_time:
         return replace(judged, fault=in_time[0], others=in_time[1:]).led_by(in_time[0])
@@ -206,6 +208,7 @@ def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged
 
 
 def _is_tiny(case: Case) -> bool:
+    """The length is tested first, since counting a huge formula's variables takes much memory."""
     return case.length <= 2**TINY and len(used_variables(case.formula)) <= TINY
 
 

@@ -54,7 +54,8 @@ def in_parallel(
             is_due = each > min(lead, room) or (each > least and coming[0][1].done())
             while is_due and not over:
                 yield oldest()
-                over, lead, is_due = is_over(), lead + 1, len(coming) > threads * room
+                over, lead = is_over(), lead + 1
+                is_due = len(coming) > threads * room
             if over:
                 break
         while coming and not over:

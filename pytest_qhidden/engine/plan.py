@@ -73,9 +73,8 @@ class Plan:
     def __init__(
         self, solver: Adapter, settings: Settings, run: RunCase, *, only_files: bool = False
     ) -> None:
-        """With `only_files`, every case is drawn from the setting `files`."""
+        """With `only_files`, every case is drawn from the files that the attribute then lists."""
         self.remarks: dict[str, str] = {}
-        self.only_files = only_files
         if not (solver.complete or settings.allow_give_up):
             settings = settings.changed(complete=False)
             self.remarks["complete"] = f"{solver.name} is incomplete, so it may give up"
@@ -113,6 +112,9 @@ class Plan:
             for task in tasks
         }
         self._allowed = self.features[self.task]
+        self.only_files = self.seed_files() if only_files else []
+        if only_files and settings.depth:
+            self.remarks["depth"] = "no long searches, since all cases are drawn from the files"
 
     # The choices
 
@@ -259,8 +261,6 @@ class Plan:
                 f"the task {self.task.name} cannot draw its cases from "
                 f"{settings.spelling.name('files')}: run those files with qhidden replay"
             )
-        if self.only_files and settings.depth:
-            self.remarks["depth"] = "no long searches, since all cases are drawn from the files"
         files, others = formula_files(settings.files, folder)
         if others:
             more = f" and {len(others) - 1:,} more" if others[1:] else ""
@@ -346,7 +346,7 @@ class Plan:
         if self.only_files:
             yield from (case() for case in self._failed_probes())
             steering = self._steering(self.settings.seed, self.hits)
-            yield from self._from_files(self.seed_files(), steering, start)
+            yield from self._from_files(self.only_files, steering, start)
             return
         first = list(chain(*map(self.edge_case, self.edge_cases()), self._failed_probes()))
         slices = list(map(self.family, self.families()))

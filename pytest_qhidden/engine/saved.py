@@ -66,12 +66,13 @@ def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path())
     """
     files: set[str] = set()
     for pattern in patterns:
-        if not (matching(pattern, folder) or set(pattern) & set("*?[")):
+        names = matching(pattern, folder)
+        if not names and not set(pattern) & set("*?["):
             raise ValueError(
                 f"the known case {pattern} does not exist in {folder.resolve()}: name a saved "
                 "case, a folder or a glob"
             )
-        files |= _files_at(pattern, folder)
+        files |= _files_at(names, folder)
     traces = {re.sub(r"(\.min)?\.cnf$", TRACE_SUFFIX, file) for file in files}
     found = cases_among(files | set(filter(os.path.isfile, traces)), solver)[0]
     return [file for file in found if ".min".join(os.path.splitext(file)) not in files]
@@ -81,7 +82,7 @@ def formula_files(patterns: Iterable[str], folder: Path = Path()) -> tuple[list[
     """The DIMACS files that files, folders and globs name, smallest first, and the other files."""
     formulas, others = set[str](), set[str]()
     for pattern in patterns:
-        files = _files_at(pattern, folder)
+        files = _files_at(matching(pattern, folder), folder)
         is_named = (folder / pattern).is_file()  # so its suffix does not matter
         found = {x for x in files if is_named or x.lower().endswith(DIMACS_SUFFIXES)}
         if not found:
@@ -93,8 +94,8 @@ def formula_files(patterns: Iterable[str], folder: Path = Path()) -> tuple[list[
     return sorted(formulas, key=lambda x: (os.path.getsize(x), x)), sorted(others - formulas)
 
 
-def _files_at(pattern: str, folder: Path) -> set[str]:
-    paths = [folder / name for name in matching(pattern, folder)]
+def _files_at(names: list[str], folder: Path) -> set[str]:
+    paths = [folder / name for name in names]
     return {file for path in paths for file in (files_in(path) if path.is_dir() else [str(path)])}
 
 

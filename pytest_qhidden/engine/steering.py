@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.cnf.seeds import Rng
@@ -22,6 +22,10 @@ class Recipe(NamedTuple):
     like: int  # the position that gives the input's features and size
     variation: int  # 0 for the very input of that position
     options: Options
+
+    @classmethod
+    def unsteered(cls, space: Space, seed: int, position: int) -> Self:
+        return cls(position, 0, options_for(space, seed, position))
 
 
 @dataclass
@@ -43,7 +47,8 @@ class Steering:
 
     def recipe(self, position: int) -> Recipe:
         """A steered case keeps most options of a hit, and mostly has an input of the same sort."""
-        rng, fresh = Rng("steering", self.seed, position), self._fresh(position)
+        rng = Rng("steering", self.seed, position)
+        fresh = Recipe.unsteered(self.space, self.seed, position)
         hits = self.hits.get(rng.choice(sorted(self.required) or [""]), [])
         earlier = hits[: bisect_left(hits, round_start(position))]
         if not (earlier and rng.chance(_STEERED)):
@@ -57,9 +62,6 @@ class Steering:
         if options != hit.options and rng.chance(0.3):
             return hit._replace(options=options)
         return Recipe(hit.like, position, options)
-
-    def _fresh(self, position: int) -> Recipe:
-        return Recipe(position, 0, options_for(self.space, self.seed, position))
 
     def _of_hit(self, position: int) -> Recipe:
         if position not in self._recipes:

@@ -67,7 +67,7 @@ class Stream:
     repeats: int = 1  # a batch of inputs comes up to so many times, with other options
 
     def __getitem__(self, position: int) -> Case:
-        return self.following(Recipe(position, 0, options_for(self.space, self.seed, position)))
+        return self.following(Recipe.unsteered(self.space, self.seed, position))
 
     def following(self, recipe: Recipe) -> Case:
         batch, done = self._place(recipe.like)
@@ -80,17 +80,17 @@ class Stream:
             case = self.following(steering.recipe(position))
             yield Watched(case, partial(steering.learn, position), ends_round(position))
 
-    def _rounds(self, batch: int) -> int:
+    def _times(self, batch: int) -> int:
         """The first batches come less often, so that a short campaign has many inputs too."""
         return min(self.repeats, 1 + 2 * batch)
 
     def _place(self, position: int) -> tuple[int, int]:
         """The batch at a position, and how many cases of that batch come before the position."""
         batch = 0
-        while self._rounds(batch) < self.repeats and position >= _BATCH * self._rounds(batch):
-            position -= _BATCH * self._rounds(batch)
+        while self._times(batch) < self.repeats and position >= _BATCH * self._times(batch):
+            position -= _BATCH * self._times(batch)
             batch += 1
-        skipped, done = divmod(position, _BATCH * self._rounds(batch))
+        skipped, done = divmod(position, _BATCH * self._times(batch))
         return batch + skipped, done
 
     def endless(self, start: int = 0, *, prefetch: bool = False) -> Generator[Case, None, None]:
@@ -107,7 +107,7 @@ class Stream:
         options = (options_for(self.space, self.seed, position) for position in count(start))
         with closing(in_parallel(fetch, count(first), prefetch, _BATCHES)) as batches:
             for batch, fetched in batches:
-                inputs = (fetched or self._inputs(batch * _BATCH, _BATCH)) * self._rounds(batch)
+                inputs = (fetched or self._inputs(batch * _BATCH, _BATCH)) * self._times(batch)
                 # All at once, since a solver's run would push this code out of the CPU's caches.
                 yield from [self._case(drawn, next(options)) for drawn in inputs[done:]]
                 done = 0

@@ -104,8 +104,7 @@ def _enumerate(
                 printed.check_exit_code({listed.claim.kind: ""})
         else:
             listed = _read_printed(printed)
-        counted = listed.claim.steps is not None
-        return listed if counted else listed._replace(claim=printed.with_effort(listed.claim))
+        return listed._replace(claim=printed.with_effort(listed.claim))
     if isinstance(solver, PythonFunction):
 
         def gather(value: object) -> object:
