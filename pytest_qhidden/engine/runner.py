@@ -233,9 +233,8 @@ def _with_model(given: Any, oracle: Oracle) -> Formula:
 
 
 def _counters(claim: Claim, outcome: Outcome) -> Moved:
-    """Any solver may print its counters, also on stderr or before a crash."""
-    counters = claim.counters or counters_in(outcome.stdout)
-    return either(counters, counters_in(outcome.stderr)) if outcome.stderr else counters
+    """Beside those in its answer, any solver may print counters, also before a crash."""
+    return either(claim.counters, counters_in(f"{outcome.stdout}\n{outcome.stderr}"))
 
 
 def _proof_to_save(claim: Claim, faults: list[Fault]) -> bytes | None:

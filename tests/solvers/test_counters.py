@@ -86,3 +86,12 @@ def test_a_function_returns_or_prints_its_counters():
 def test_counters_in_another_form_are_unreadable(counters):
     run = judged(lambda clauses: Answer(right(clauses), counters=counters), HARD, isolate=False)
     assert (run.verdict, "numbers by name" in run.fault.summary) == (Verdict.UNREADABLE, True)
+
+
+def test_returned_counters_hide_no_printed_counter():
+    def solver(clauses):
+        print("c probed: 2\nc vivified: 1")
+        return Answer(right(clauses), counters={"eliminated": 4, "vivified": 0})
+
+    counters = judged(solver, HARD).output.counters
+    assert counters == {"eliminated": True, "vivified": True, "probed": True}
