@@ -72,7 +72,7 @@ def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> F
 
 
 def _like(formula: C, packed: Packed, values: Bools) -> C:
-    """Other clauses, with `values` as their hidden model only if the `formula` has one."""
+    """Other clauses, with `values` as their hidden model only if `formula` is a `Formula`."""
     result = formula_of(packed, values, formula.layout)
     return cast(C, result if isinstance(formula, Formula) else result.without_hidden())
 

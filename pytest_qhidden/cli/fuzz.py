@@ -49,7 +49,8 @@ _AT_THE_END = "hint", "depth"  # topics of remarks. The depth is chosen while th
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--count", type=int, help="runs, with the edge cases (default: 200, and the --files)")
+    about = "runs, with the edge cases (default without --time: 200, plus the number of --files)"
+    add("--count", type=int, help=about)
     add("--first", action="store_true", help="stop at the first new cause of failure")
     arguments.declare_jobs(parser)
     add("--seed", metavar="N|random", help="of the formulas (default: 0)")

@@ -126,7 +126,8 @@ def _statuses(expect: str | None, files: list[str]) -> dict[str, str]:
         return dict.fromkeys(files, expect)
     statuses = read_statuses(expect, files)
     if unlisted := [file for file in files if file not in statuses]:
-        terminal.tell(f"{expect} has no row for {counted(len(unlisted), 'file')}, as {unlisted[0]}")
+        number = counted(len(unlisted), "file")
+        terminal.tell(f"{expect} has no row for {number}, such as {unlisted[0]}")
     return statuses
 
 

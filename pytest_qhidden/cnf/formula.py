@@ -49,7 +49,7 @@ class Cnf(Input):
     layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
     verbatim: bytes | LargeFile | None = None  # of a user's file, which a program gets as it is
     refuted = False  # it was made with a proof that it has no model, so it needs no referee
-    expected = ""  # "sat" or "unsat", if the user has said which it is
+    expected = ""  # "sat" or "unsat", if the user has given the formula's status
     _origin: str | None = None  # the call that made it, as Python
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
@@ -136,7 +136,7 @@ class Cnf(Input):
         return self.with_packed(pack_clauses(clauses))
 
     def with_packed(self, packed: Packed) -> Self:
-        """The same, where the caller knows that any hidden model satisfies those clauses."""
+        """Other clauses, of which the caller knows that any hidden model satisfies them."""
         return self._with(packed=packed, **_NEW_CLAUSES)
 
     def as_refuted(self) -> Self:

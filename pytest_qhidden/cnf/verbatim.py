@@ -68,4 +68,4 @@ class LargeFile(NamedTuple):
 
     def _require_unchanged(self) -> None:
         if not os.path.isfile(self.path) or self != self.at(self.path):
-            raise ValueError(f"{self.path} has changed since it was read: run it again")
+            raise ValueError(f"{self.path} has changed since it was read: repeat the command")

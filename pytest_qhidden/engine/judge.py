@@ -96,8 +96,8 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
             return judged
     clean = run(replace(case, input=case.formula.with_layout()), settings)
     note = (
-        f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy, as is any file "
-        f"like it: {fault.summary}"
+        f"{case.origin.file} is irregular DIMACS, so it is judged by a clean copy, as is any such "
+        f"file: {fault.summary}"
     )
     return replace(clean, notes={**clean.notes, f"irregular {fault.summary}": note})
 

@@ -62,7 +62,7 @@ class State(msgspec.Struct):
     refusal: str = ""  # the solver's words, in the last run whose options it refused
     trouble: str = ""  # why a run was not judged, if possible a run that no campaign tolerates
     stale: list[Conclusion] = []  # of each known case that does not fail as it did
-    counters: dict[str, int] = {}  # for each of the solver's, the runs in which that counter moved
+    counters: dict[str, int] = {}  # for each of the solver's counters, the runs that moved it
     required: list[str] = []  # the counters that must move
 
     def __post_init__(self) -> None:
@@ -148,7 +148,7 @@ class State(msgspec.Struct):
             line = f"the required counter {name!r} never moved in "
             line += counted(self.counts["runs"], "run")
             if not self.counters:
-                line += f". The solver reports no counter: have it print 'c {name}: N'"
+                line += f". The solver reports no counter: make the solver print 'c {name}: N'"
             elif name not in self.counters:
                 hint = suggestion(name, self.counters) or "the solver may leave out a count of zero"
                 line += f", nor was it reported: {hint.strip()}"

@@ -56,7 +56,7 @@ def row_of(event: Ran | Unread) -> Row:
 
 
 def is_saved_failure(case: Case) -> bool:
-    """This only chooses words. Before format 4, nothing but its name may mark a saved failure."""
+    """A guess that decides no verdict. Before format 4, only a name may mark a saved failure."""
     if not isinstance(case.input, Cnf) or case.input.saved.format > 1 or case.input.layout:
         return True
     return bool(_SAVED_NAME.search(case.origin.file))

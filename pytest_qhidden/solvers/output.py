@@ -387,7 +387,7 @@ class Printed(NamedTuple):
         return None if self.exhausted or len(claim.models) > 1 else self.proof
 
     def with_effort(self, claim: Claim) -> Claim:
-        """The claim with the printed counters, and the printed steps unless it has its own."""
+        """The claim with the printed counters, and the printed steps if the claim has none."""
         claim = replace(claim, counters=self.stdout.counters | claim.counters)
         if claim.steps is not None:
             return claim
