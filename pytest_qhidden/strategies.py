@@ -21,13 +21,13 @@ from pytest_qhidden.checks.under_hypothesis import note_drawn
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import default_ratio, dimensions, generate
 from pytest_qhidden.cnf.saved import checked_options
-from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Inputs, checked_names
 from pytest_qhidden.inputs.traces.kind import TRACES
+from pytest_qhidden.seeds import Rng, derive_seed
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.options import Space, draw_options, space_of

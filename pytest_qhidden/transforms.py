@@ -27,8 +27,8 @@ from pytest_qhidden.cnf.formula import (
 )
 from pytest_qhidden.cnf.generate import forcing_clauses, has_at_most, pattern_weights
 from pytest_qhidden.cnf.packed import Bools, Packed, pack_clauses, signed_literals
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.seeds import Rng
 
 __all__ = [
     "add_binaries",

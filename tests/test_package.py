@@ -8,7 +8,8 @@ import pytest_qhidden
 ROOT = Path(pytest_qhidden.__file__).parent
 LAYERS = [
     {"arguments", "clock", "files", "limits", "spelling", "settings"},
-    {"theory"},
+    {"theory", "seeds"},
+    {"parts"},
     {"cnf"},
     {"transforms"},
     {"process"},

@@ -14,12 +14,12 @@ from pytest_qhidden.checks.one_case import campaign_of, run_one
 from pytest_qhidden.checks.solves import concluded, require
 from pytest_qhidden.cnf.formula import Cnf, Formula, require_cnf
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.records import Bug, Case, Result
 from pytest_qhidden.limits import MAX_K, MAX_MEASURED_LITERALS
 from pytest_qhidden.process.output import printable
 from pytest_qhidden.report.message import failure_for
+from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.python import Solver, as_adapter

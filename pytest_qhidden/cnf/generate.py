@@ -17,8 +17,8 @@ from pytest_qhidden.arguments import flag, integer, non_negative, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula, assignment
 from pytest_qhidden.cnf.packed import Ints, Packed, pack_literals, signed_literals
 from pytest_qhidden.cnf.sampler import ARITHMETIC, Sampler, Weights, random_assignment
-from pytest_qhidden.cnf.seeds import derive_key
 from pytest_qhidden.limits import MAX_K, MAX_LITERALS, MAX_VARIABLES
+from pytest_qhidden.seeds import derive_key
 from pytest_qhidden.theory import resolve_q
 
 

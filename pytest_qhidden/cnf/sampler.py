@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pytest_qhidden.cnf.packed import Bools, Indices, Ints
-from pytest_qhidden.cnf.seeds import derive_key
+from pytest_qhidden.seeds import derive_key
 
 Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
 from pytest_qhidden.cnf.saved import Limit
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.engine.feedback import Item, Watched
 from pytest_qhidden.engine.records import Case, Judged, Origin, RunCase
 from pytest_qhidden.limits import MAX_DEPTH, PART
+from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.tasks.task import Task

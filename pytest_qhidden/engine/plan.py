@@ -15,7 +15,6 @@ from typing import Any
 from pytest_qhidden import clock
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.saved import Limit
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.depth import Depths
 from pytest_qhidden.engine.feedback import Item, Watched
@@ -33,6 +32,7 @@ from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import checked_names
 from pytest_qhidden.limits import MAX_VARIABLES, PART
 from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.options import Space, counts_threads, options_for, space_of

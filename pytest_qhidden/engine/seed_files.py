@@ -8,7 +8,6 @@ from itertools import count
 
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import truth_table
-from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.engine.events import Unread
 from pytest_qhidden.engine.feedback import Watched, ends_round, round_start
@@ -21,6 +20,7 @@ from pytest_qhidden.inputs.formulas.features import ODDITIES, with_only
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import ODDS
 from pytest_qhidden.process.job import NotJudged
+from pytest_qhidden.seeds import Rng, derive_seed
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Verdict

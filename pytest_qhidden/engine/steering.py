@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.engine.feedback import round_start
 from pytest_qhidden.engine.records import Judged
+from pytest_qhidden.seeds import Rng
 from pytest_qhidden.solvers.options import Space, options_for
 
 _STEERED = 0.85  # the share of cases, once each required counter has moved

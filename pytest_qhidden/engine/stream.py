@@ -8,7 +8,6 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from pytest_qhidden.cnf.saved import Options
-from pytest_qhidden.cnf.seeds import derive_key
 from pytest_qhidden.engine.feedback import Item, Watched, ends_round
 from pytest_qhidden.engine.parallel import in_parallel
 from pytest_qhidden.engine.records import Case
@@ -16,6 +15,7 @@ from pytest_qhidden.engine.steering import Recipe, Steering
 from pytest_qhidden.limits import MAX_VARIABLES
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
+from pytest_qhidden.seeds import derive_key
 from pytest_qhidden.solvers.options import Space, options_for
 from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE

@@ -8,8 +8,8 @@ from typing import Any, Generic
 
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.formula import Cnf
-from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.inputs.search import FindModel, Given, Search
+from pytest_qhidden.seeds import Rng, derive_seed
 
 ODDS = 32  # a feature's chance is so many in ODDS
 MAX_SIZE = 20  # a drawn input has a size from 1 to this

@@ -68,7 +68,7 @@ def qhidden_factory() -> Callable[..., Formula]:
     """`generate`, with --qhidden-seed mixed into its seed. It keeps no state."""
     from pytest_qhidden.arguments import integer
     from pytest_qhidden.cnf.generate import generate
-    from pytest_qhidden.cnf.seeds import derive_seed
+    from pytest_qhidden.seeds import derive_seed
 
     def factory(n: int = 50, *, seed: int = 0, **arguments: Any) -> Formula:
         run = current().settings.seed

@@ -124,7 +124,7 @@ def _files(patterns: Any, folder: Path, strict: bool) -> list[Recipe]:
 def build(recipe: Recipe, node: pytest.Item) -> Cnf:
     from pytest_qhidden.cnf.generate import generate
     from pytest_qhidden.cnf.reader import read_dimacs
-    from pytest_qhidden.cnf.seeds import derive_seed
+    from pytest_qhidden.seeds import derive_seed
 
     try:
         if recipe.file:

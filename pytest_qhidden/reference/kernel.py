@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.packed import signed_literals
-from pytest_qhidden.cnf.seeds import derive_key
+from pytest_qhidden.seeds import derive_key
 
 try:
     import numba

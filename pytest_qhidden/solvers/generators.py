@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.process.job import Job, Stopwatch
+from pytest_qhidden.seeds import derive_seed
 
 _NO_SOLVERS = sys.stdlib_module_names | {
     *("numpy", "scipy", "numba", "llvmlite", "matplotlib", "pysat", "psutil", "coverage"),

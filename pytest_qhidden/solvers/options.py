@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeGuard
 
 from pytest_qhidden.cnf.saved import checked_options
-from pytest_qhidden.cnf.seeds import Rng
+from pytest_qhidden.seeds import Rng
 
 _FEW = 8  # a range of up to this many values is a list of modes, not an amount
 # By an option's name, a blank and its description. The first that fits an amount gives its kind.

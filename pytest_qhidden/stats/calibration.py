@@ -7,8 +7,8 @@ from typing import NamedTuple
 from pytest_qhidden import clock
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.generate import generate
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.engine.records import Result
+from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.settings import Settings
 
 _SIZES = [digits * 10**power for power in range(3) for digits in (10, 15, 20, 30, 50, 70)] + [10**4]

@@ -8,7 +8,7 @@ from typing import Any
 from pytest_qhidden.arguments import integer
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.generate import generate, random_cnf, read_weights
-from pytest_qhidden.cnf.seeds import derive_seed
+from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.stats.measurement import Measurement
 
 

@@ -6,10 +6,10 @@ from drawing import fuzz_stream, plan_of
 from pysat.solvers import Minisat22
 
 from pytest_qhidden import Formula
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.features import ODDITIES, formula_features
 from pytest_qhidden.inputs.formulas.structures import STRUCTURES
+from pytest_qhidden.seeds import Rng
 from pytest_qhidden.strategies import FEATURES
 
 

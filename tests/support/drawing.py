@@ -3,7 +3,6 @@
 from functools import partial
 from itertools import count
 
-from pytest_qhidden.cnf.seeds import Rng, derive_seed
 from pytest_qhidden.engine.failures import carried
 from pytest_qhidden.engine.judge import judge_of
 from pytest_qhidden.engine.plan import Plan
@@ -14,6 +13,7 @@ from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS
 from pytest_qhidden.report.message import describe
+from pytest_qhidden.seeds import Rng, derive_seed
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.python import as_adapter
 from pytest_qhidden.tasks.solve import SOLVE

@@ -4,7 +4,7 @@ import numpy as np
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact
 from pytest_qhidden.cnf.packed import Packed
-from pytest_qhidden.cnf.seeds import Rng
+from pytest_qhidden.seeds import Rng
 
 
 def excerpt(cnf: Cnf, clauses: int, rng: Rng) -> Cnf:

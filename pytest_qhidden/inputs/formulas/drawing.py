@@ -10,11 +10,11 @@ from pytest_qhidden import transforms
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.packed import Packed
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.inputs.formulas.features import FEATURES, UNSAT_FEATURES, Stage, Step
 from pytest_qhidden.inputs.formulas.structures import STRUCTURES, pigeons_in
 from pytest_qhidden.inputs.kind import MAX_SIZE
+from pytest_qhidden.seeds import Rng
 
 SMALL_CORE = 50  # variables that a simple solver can search
 _ANYWHERE = {"all_true", "all_false", *LAYOUTS, "unsatisfiable", "empty_clause"}

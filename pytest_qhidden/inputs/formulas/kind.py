@@ -4,7 +4,6 @@ from codecs import BOM_UTF8
 from collections.abc import Set
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact
-from pytest_qhidden.cnf.seeds import derive_seed
 from pytest_qhidden.cnf.writer import LAYOUTS, saved_chunks
 from pytest_qhidden.inputs.clause_passes import FEW
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula, long_formula
@@ -13,6 +12,7 @@ from pytest_qhidden.inputs.formulas.features import FEATURES, formula_features, 
 from pytest_qhidden.inputs.formulas.passes import PASSES, SEARCH_NEUTRAL, fails_unless_barred
 from pytest_qhidden.inputs.kind import Inputs, Triggers
 from pytest_qhidden.inputs.search import FindModel, Search
+from pytest_qhidden.seeds import derive_seed
 
 _SOURCE_LIMIT = 700  # characters of Python in a message; the saved file has the rest
 

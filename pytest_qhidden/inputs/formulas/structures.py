@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import combinations, pairwise, product
 
 from pytest_qhidden.cnf.generate import generate
-from pytest_qhidden.cnf.seeds import Rng
+from pytest_qhidden.seeds import Rng
 from pytest_qhidden.transforms import GATES
 
 NearMiss = tuple[list[list[int]], list[int]]

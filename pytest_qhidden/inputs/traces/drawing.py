@@ -5,11 +5,11 @@ from itertools import product
 
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import generate
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.trace import Call, Trace
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, fuzz_formula, long_formula
 from pytest_qhidden.inputs.kind import MAX_SIZE
 from pytest_qhidden.inputs.traces.features import SHAPES, trace_of
+from pytest_qhidden.seeds import Rng
 from pytest_qhidden.transforms import (
     add_component,
     permute_variables,

@@ -7,7 +7,6 @@ from itertools import count
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.notation import in_brief
-from pytest_qhidden.cnf.seeds import Rng
 from pytest_qhidden.cnf.trace import USES, Trace
 from pytest_qhidden.cnf.trace_file import TRACE_SUFFIX, trace_text
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
@@ -16,6 +15,7 @@ from pytest_qhidden.inputs.search import Search
 from pytest_qhidden.inputs.traces.drawing import fuzz_trace, long_trace
 from pytest_qhidden.inputs.traces.features import FEATURES, trace_features
 from pytest_qhidden.inputs.traces.passes import FEW, PASSES, with_only
+from pytest_qhidden.seeds import Rng
 
 _SHOWN_CALLS = 30
 
