@@ -53,6 +53,11 @@ def _counters(name: str, value: object) -> frozenset[str]:
     return frozenset(arguments.label(name, x).strip() for x in arguments.names(name, value))
 
 
+def _parts(name: str, value: object) -> frozenset[str]:
+    known, given = ("xor", "ccadical"), arguments.names(name, value)
+    return frozenset(arguments.one_of(f"word in {name}", word, known) for word in given)
+
+
 def checked_max_n(name: str, value: object) -> int | Literal["small"]:
     value = arguments.number_or_name(value)
     if isinstance(value, str) and value != "small":
@@ -160,6 +165,14 @@ class Settings:
         "the message by which the solver rejects its options",
         repeats_run=True,
     )
+    accepts: Collection[str] = _setting(
+        (),
+        _parts,
+        f"keyword compare {_JUDGING}",
+        "--accepts A,B",
+        "what a program or a library takes beyond clauses: xor, ccadical",
+        repeats_run=True,
+    )
     isolate: Isolate = _setting(True, _isolation, "keyword measure suite")
     deterministic: bool = _setting(
         False,
@@ -173,8 +186,8 @@ class Settings:
         None,
         arguments.as_given,
         f"keyword {_JUDGING}",
-        "--task MODULE:OBJECT",
-        "a task of your own, in place of solving",
+        "--task count|MODULE:OBJECT",
+        "counting models, or a task of your own, in place of solving",
     )
     enumerates: bool = _setting(
         False,
@@ -337,6 +350,8 @@ class Settings:
         flags = []
         for name, row in TABLE.items():
             value = not self.allow_give_up if name == "complete" else getattr(self, name)
+            if isinstance(value, frozenset):
+                value = ",".join(sorted(value)) or ()
             if row.repeats_run and value != getattr(Settings, name):
                 flag, _, takes_value = row.flag.partition(" ")
                 text = value if isinstance(value, str) else f"{value:.12g}"

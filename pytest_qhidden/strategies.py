@@ -22,15 +22,15 @@ from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import default_ratio, dimensions, generate
 from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.cnf.trace import Trace
-from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
 from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
-from pytest_qhidden.inputs.formulas.kind import FORMULAS
-from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Inputs, checked_names
+from pytest_qhidden.inputs.formulas.kind import FORMULAS, Formulas
+from pytest_qhidden.inputs.kind import BEYOND_CLAUSES, MAX_SIZE, ODDS, Inputs, checked_names
 from pytest_qhidden.inputs.traces.kind import TRACES
 from pytest_qhidden.seeds import Rng, derive_seed
 from pytest_qhidden.settings import checked_max_n
 from pytest_qhidden.solvers.adapter import Adapter
 from pytest_qhidden.solvers.options import Space, draw_options, space_of
+from pytest_qhidden.tasks import as_task
 from pytest_qhidden.tasks.enumerate import MAX_MODELS
 from pytest_qhidden.theory import resolve_q
 from pytest_qhidden.transforms import with_few_models
@@ -44,8 +44,9 @@ __all__ = [
     "solver_options",
 ]
 
-FEATURES = tuple(FORMULAS.allowed(None, UNSAT_FEATURES))
-TRACE_FEATURES = tuple(TRACES.allowed(None, set()))
+# A strategy does not know the solver, so what only some solvers take must be asked for.
+FEATURES = tuple(FORMULAS.allowed(None, UNSAT_FEATURES | BEYOND_CLAUSES))
+TRACE_FEATURES = tuple(TRACES.allowed(None, BEYOND_CLAUSES))
 
 # An example holds a few thousand choices, so formulas come from a seed, not literal by literal.
 _SEEDS = st.integers(0, 2**31 - 1)
@@ -120,6 +121,7 @@ def fuzz_formulas(
     features: Iterable[str] | None = None,
     exclude: Iterable[str] = (),
     max_models: int | None = None,
+    task: Literal["count"] | None = None,
 ) -> st.SearchStrategy[Formula]:
     """Planted formulas with the structure and oddities that break solvers.
 
@@ -128,16 +130,19 @@ def fuzz_formulas(
     Without it, cores have up to 50 variables and ids reach about 800.
     The features "unsatisfiable" and "empty_clause", which must be asked for, give a bare `Cnf`.
     `max_models` adds clauses until no more than so many are left, for `assert_enumerates`.
+    With `task="count"`, the formulas have counts that are large and yet quick to find.
     """
-    excluded = _excluded(exclude)
-    allowed = FORMULAS.allowed(FEATURES if features is None else features, excluded)
+    inputs = as_task(task and one_of("task", task, ["count"])).inputs
+    assert isinstance(inputs, Formulas)
+    excluded, usual = _excluded(exclude), inputs.features.keys() & FEATURES
+    allowed = inputs.allowed(usual if features is None else features, excluded)
     limit = _bound(max_n)
     most = None if max_models is None else integer("max_models", max_models, 1, MAX_MODELS)
 
     @st.composite
     def fuzz_formulas(draw: st.DrawFn) -> Formula:
-        chosen, size, seed = _draw_features(draw, FORMULAS, allowed)
-        formula, applied = fuzz_formula(chosen, size, seed, limit)
+        chosen, size, seed = _draw_features(draw, inputs, allowed)
+        formula, applied = inputs.build_with_features(chosen, size, seed, limit)
         if most and isinstance(formula, Formula):
             formula = with_few_models(formula, most, seed)
         _note(applied)
@@ -253,7 +258,7 @@ def incremental_traces(
     `exclude`. `max_n` is as for `fuzz_formulas`.
     """
     excluded = _excluded(exclude)
-    allowed = TRACES.allowed(features, excluded)
+    allowed = TRACES.allowed(TRACE_FEATURES if features is None else features, excluded)
     limit = _bound(max_n)
 
     @st.composite

@@ -1,6 +1,7 @@
 """The public checks of one run."""
 
 import reprlib
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal, TypeVar, cast
 
@@ -65,6 +66,7 @@ def assert_solves(
     task: Any = None,
     refuses: str | None = None,
     expect: Literal["sat", "unsat"] | None = None,
+    accepts: Iterable[str] = (),
 ) -> Run:
     """Run `solver` on `formula` in a worker, and raise a `SolverFailure` unless it is right.
 
@@ -83,10 +85,11 @@ def assert_solves(
         isolate: If false, run in this process, where native code cannot be stopped.
             If "spawn", run in a new interpreter even where this process could be forked.
         allow_timeout: Accept running out of time, with the verdict "gave_up".
-        task: A class or an object with `ask` and `check`, in place of solving.
+        task: "count", or a class or an object with `ask` and `check`, in place of solving.
         refuses: A regular expression for the message by which the solver rejects its options.
         expect: The formula's status. An expected "unsat" needs no referee. A ValueError says
             that the solver has shown the status to be wrong.
+        accepts: What a program or a library takes beyond clauses: "xor" or "ccadical".
     """
     settings = _settings(locals())
     return require(as_adapter(solver), _case(formula, seed, options, settings, expect), settings)
@@ -108,6 +111,7 @@ def run_solver(
     task: Any = None,
     refuses: str | None = None,
     expect: Literal["sat", "unsat"] | None = None,
+    accepts: Iterable[str] = (),
 ) -> Run:
     """The run that `assert_solves` makes, judged but not raised."""
     settings = _settings(locals())

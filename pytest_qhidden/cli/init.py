@@ -20,6 +20,7 @@ from pytest_qhidden.cli import arguments, terminal
 from pytest_qhidden.described import solver_from
 from pytest_qhidden.discovery.experiments import Findings
 from pytest_qhidden.discovery.function import study_function
+from pytest_qhidden.discovery.parts import accepted_by
 from pytest_qhidden.discovery.program import ProgramStudy
 from pytest_qhidden.discovery.writing import profile_text
 from pytest_qhidden.engine.campaign import Campaign
@@ -70,6 +71,8 @@ def run(args: argparse.Namespace) -> int:
         return code
     given = arguments.flagged_settings(args)
     settings = {x: number_or_name(given[x]) for x in given if x in settings_at("suite")}
+    if accepted := accepted_by(solver_from(found.described), found.settings, context.workers):
+        settings["accepts"] = accepted
     text = profile_text(found, settings, context.workers)
     data = text.encode()
     with target.open("xb") as file:

@@ -19,6 +19,7 @@ from pytest_qhidden.cnf.packed import (
     Indices,
     Ints,
     Packed,
+    Row,
     pack_clauses,
     pack_literals,
     signed_literals,
@@ -30,19 +31,27 @@ from pytest_qhidden.cnf.writer import (
     LAYOUTS,
     dimacs_chunks,
     hidden_chunks,
+    projection_lines,
     saved_chunks,
     write_chunks,
 )
 from pytest_qhidden.limits import MAX_VARIABLES
+from pytest_qhidden.parts import parts_among
+from pytest_qhidden.parts.method import Call
 
 C = TypeVar("C", bound="Cnf")
 
 _REPR_LIMIT = 160  # characters in a repr
 _NEW_CLAUSES = {"_origin": None, "refuted": False, "expected": ""}  # nothing is known of them
+_BARE = "packed", "n", "layout", "verbatim", "projection", "projection_marks"
 
 
 class Cnf(Input):
-    """An immutable formula in conjunctive normal form over the variables 1..n."""
+    """An immutable formula in conjunctive normal form over the variables 1..n.
+
+    Among its clauses may be constraints, each as the call that adds it to a solver:
+    `("add_xor_clause", [1, -2])` or `("add_atmost 2", [1, 2, 3])`.
+    """
 
     packed: Packed
     n: int  # the number of variables, used or not
@@ -50,9 +59,11 @@ class Cnf(Input):
     verbatim: bytes | LargeFile | None = None  # of a user's file, which a program gets as it is
     refuted = False  # it was made with a proof that it has no model, so it needs no referee
     expected = ""  # "sat" or "unsat", if the user has given the formula's status
+    projection: tuple[int, ...] | None = None  # the variables whose values a count tells apart
+    projection_marks: tuple[str, ...] = ("c p show",)  # which start its lines in DIMACS
     _origin: str | None = None  # the call that made it, as Python
 
-    def __init__(self, clauses: Iterable[Iterable[int]], n: int | None = None) -> None:
+    def __init__(self, clauses: Iterable[Row], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
         top = packed.top()
         n = top if n is None else integer("n", n, 0, MAX_VARIABLES)
@@ -79,13 +90,23 @@ class Cnf(Input):
 
     @property
     def m(self) -> int:
-        """The number of clauses."""
+        """The number of clauses, with any constraints."""
         return self.packed.m
 
     @property
     def clauses(self) -> list[list[int]]:
         """A fresh copy of the clauses at each access, since solvers change their input."""
         return self.packed.to_lists()
+
+    @property
+    def calls(self) -> list[Call]:
+        """A pair of a method and its literals for each clause and constraint."""
+        return self.packed.calls()
+
+    @property
+    def parts(self) -> set[str]:
+        projected = () if self.projection is None else ("projection",)
+        return parts_among(self.packed.methods.values()).union(projected)
 
     @property
     def literals(self) -> Ints:
@@ -98,7 +119,7 @@ class Cnf(Input):
         return self.packed.top()
 
     def clause(self, index: int) -> list[int]:
-        return self.packed.part(index, index + 1).to_lists()[0]
+        return self.packed.row(index)
 
     def false_clauses(self, truth: Bools) -> Indices:
         return self.packed.false_clauses(truth)
@@ -111,12 +132,23 @@ class Cnf(Input):
         digest.update(packed.literals.astype("<i4", copy=False).data)
         if packed.cuts is not None:
             digest.update(packed.cuts.astype("<i8", copy=False).data)
+        if packed.methods:
+            digest.update(repr(sorted(packed.methods.items())).encode())
         return digest.hexdigest()[:16]
 
     def with_layout(self, *names: str) -> Self:
         """The same formula, which programs get in an unusual but valid DIMACS layout."""
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
+        if chosen:
+            self.packed.require_clauses()
         return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
+
+    def with_projection(self, variables: Iterable[int] | None, *marks: str) -> Self:
+        """The same formula, of which a count is that of the models' values on these variables."""
+        if variables is not None:
+            checked = (integer("a projected variable", v, 1, self.n) for v in variables)
+            variables = tuple(dict.fromkeys(checked))
+        return self._with(projection=variables, projection_marks=marks or self.projection_marks)
 
     def _with(self, **fields: object) -> Self:
         return _restore(type(self), self.__getstate__() | {"verbatim": None} | fields)
@@ -131,7 +163,7 @@ class Cnf(Input):
         other = self._with(packed=packed, n=n, _values=values, **_NEW_CLAUSES)
         return other.with_saved(projection=()) if self.saved.projection else other
 
-    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Cnf":
+    def with_clauses(self, clauses: Iterable[Row]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
         return self.with_packed(pack_clauses(clauses))
 
@@ -154,7 +186,7 @@ class Cnf(Input):
 
     def without_hidden(self) -> "Cnf":
         """The bare clauses, without the assignment or the call that would give it away."""
-        return _restore(Cnf, {x: getattr(self, x) for x in ("packed", "n", "layout", "verbatim")})
+        return _restore(Cnf, {name: value for name, value in vars(self).items() if name in _BARE})
 
     def as_text_only(self) -> "Cnf":
         """All that a reader of DIMACS needs: beside a large file's text, only `n` and `top`."""
@@ -186,7 +218,8 @@ class Cnf(Input):
         elif self.verbatim:
             yield self.verbatim
         else:
-            yield from dimacs_chunks(self.packed, self.n, self.layout)
+            comments = projection_lines(self.projection, self.projection_marks)
+            yield from dimacs_chunks(self.packed, self.n, self.layout, comments)
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""
@@ -203,11 +236,11 @@ class Cnf(Input):
         return hash(self.digest)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.digest, self.layout, self.verbatim
+        return self.digest, self.layout, self.verbatim, self.projection
 
     def _constructor(self) -> str:
         count = f", n={self.n}" if self.n != self.top else ""
-        return f"Cnf({self.clauses}{count})"
+        return f"Cnf({self.packed.rows()}{count})"
 
     def describe(self, limit: int) -> str:
         """Python that rebuilds the formula in about `limit` characters, or else its size."""
@@ -216,6 +249,8 @@ class Cnf(Input):
             source = self._origin or self._constructor()
             if self.layout:
                 source += f".with_layout({', '.join(map(repr, self.layout))})"
+            if self.projection is not None:
+                source += f".with_projection({list(self.projection)})"
             if len(source) <= limit + 20 * len(self.layout):
                 return source
         return (
@@ -234,9 +269,7 @@ class Formula(Cnf):
 
     _values: Bools
 
-    def __init__(
-        self, clauses: Iterable[Iterable[int]], hidden: Iterable[int], n: int | None = None
-    ) -> None:
+    def __init__(self, clauses: Iterable[Row], hidden: Iterable[int], n: int | None = None) -> None:
         model = pack_literals(hidden, "hidden")
         super().__init__(clauses, n)
         count = max(self.n, len(model)) if n is None else self.n
@@ -257,7 +290,7 @@ class Formula(Cnf):
     def hidden_literal(self, variable: int) -> int:
         return variable if self._values[variable - 1] else -variable
 
-    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> Cnf:
+    def with_clauses(self, clauses: Iterable[Row]) -> Cnf:
         """A `Formula` if the hidden assignment is still a model, and else a bare `Cnf`."""
         cnf = super().with_clauses(clauses)
         false = cnf.false_clauses(truth_table(signed_literals(self._values), self.n))
@@ -281,7 +314,7 @@ class Formula(Cnf):
         return *super()._identity(), self._values.tobytes()
 
     def _constructor(self) -> str:
-        return f"Formula({self.clauses}, hidden={self.hidden})"
+        return f"Formula({self.packed.rows()}, hidden={self.hidden})"
 
 
 def _restore(kind: type[C], state: dict[str, Any]) -> C:
@@ -309,7 +342,7 @@ def require_model(cnf: Cnf, values: Bools) -> None:
     false = cnf.false_clauses(truth_table(signed_literals(values), len(values)))
     if len(false):
         index = int(false[0])
-        clause = reprlib.repr(cnf.clause(index))
+        clause = reprlib.repr(cnf.packed.part(index, index + 1).rows()[0])
         raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
 
 
@@ -341,7 +374,10 @@ def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
     if isinstance(cnf, Formula):
         values = np.zeros(n, dtype=np.bool_)
         values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
-    return cnf.with_literals(literals, n, values)
+    result = cnf.with_literals(literals, n, values)
+    if cnf.projection is None:
+        return result
+    return result.with_projection(abs(mapping[v]) for v in cnf.projection if v in mapping)
 
 
 def compact(cnf: C) -> C:

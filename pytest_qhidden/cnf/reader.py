@@ -37,6 +37,7 @@ from pytest_qhidden.cnf.verbatim import (
 )
 from pytest_qhidden.cnf.writer import JSON_TYPES, LAYOUTS, require_known_format
 from pytest_qhidden.limits import MAX_IMPLIED_VALUES, MAX_LITERALS, MAX_VARIABLES
+from pytest_qhidden.parts import CONSTRAINTS, checked_call
 
 
 def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
@@ -76,6 +77,8 @@ def parse_dimacs(
         fix = "Correct or delete the comments with the hidden assignment"
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     comments = reader.comments
+    if packed.methods:  # which have no layout
+        comments.layout = []
     cnf = cnf.with_layout(*comments.layout)
     wrong_header = n > reader.n or reader.clauses != reader.m
     irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
@@ -100,11 +103,12 @@ def parse_dimacs(
 _NOT_NUMERIC = re.compile(rb"[^-+0-9 \t\n\f\v]")
 _COMMENT_LINE = re.compile(rb"\nc[^\n]*")
 _ENDS_IN_ZERO = re.compile(rb"(?:^|\s)0\s+$")
-_HEADER = re.compile(rb"p\s+cnf\s+(\d{1,30})\s+(\d{1,30})")
+_TRAILING_COMMENT = re.compile(rb"\sc\b.*")
+_HEADER = re.compile(rb"p\s+cnf\+?\s+(\d{1,30})\s+(\d{1,30})")
 _FOREIGN = {
     rb"p\s+wcnf|h\s+-?\d": "WCNF (weighted MaxSAT)",
     rb"[ae]\s+\d": "QDIMACS (quantified)",
-    rb"x\s*-?\d": "CNF with XOR constraints",
+    rb"p\s+knf": "KNF (cardinality constraints as k lines)",
     rb"p\s+inccnf": "iCNF (incremental)",
 }
 _WAY_ROUND = (
@@ -126,6 +130,7 @@ class Reader:
         self.stray_zero = False  # after the clauses, which some solvers take for an empty clause
         # As bytes of int32, since those grow in place and a list of arrays would be copied.
         self.literals, self.widths = bytearray(), bytearray()
+        self.methods: dict[int, str] = {}  # of the constraints, by their index among the clauses
         self.clauses = self.total = 0
         self.open_width = 0  # literals since the last 0
         self.last_line = 0  # with a token
@@ -149,9 +154,11 @@ class Reader:
         self._check_complete()
         widths = np.frombuffer(self.widths, np.int32)
         if self.clauses > self.m:  # zeros at the very end are stray, as in a strict reading
-            widths = widths[: self.m + len(np.trim_zeros(widths[self.m :], "b"))]
+            kept = max(self.m, max(self.methods, default=-1) + 1)
+            widths = widths[: kept + len(np.trim_zeros(widths[kept:], "b"))]
             self.stray_zero |= len(widths) < self.clauses
-        return Packed.from_widths(np.frombuffer(self.literals, np.int32), widths)
+        packed = Packed.from_widths(np.frombuffer(self.literals, np.int32), widths)
+        return packed.with_methods(self.methods)
 
     def _feed(self, block: bytes) -> None:
         # Comments are cut out but their line ends stay, so that the numbers go in one piece.
@@ -172,13 +179,35 @@ class Reader:
                     self.comments.read(text, line)
                 except ValueError as error:
                     self.reject_comment(line, str(error))
-            elif before.strip():
+            elif before.strip() and not text.startswith((b"<=", b">=")):
                 numbers.append(text)  # for the tokenizer to name what is wrong with it
             else:
-                self._numbers(b"".join(numbers))
+                self._numbers(b"".join(numbers).removesuffix(before))
                 numbers = []
-                self._directive(text)
+                whole = (before + text).strip()
+                if not self._constraint(whole):
+                    self._directive(whole)
         self._numbers(b"".join([*numbers, block[done:]]))
+
+    def _constraint(self, line: bytes) -> bool:
+        """Read the line if it is a constraint, which the header counts as a clause."""
+        line = _TRAILING_COMMENT.sub(b"", line if line.isascii() else plain_spaces(line)).strip()
+        try:
+            found = next(filter(None, (kind.read(line) for kind in CONSTRAINTS.values())), None)
+            if found is None:
+                return False
+            literals = tuple(read_integers(found[1])[0].tolist())
+            if 0 in literals or self.open_width:
+                raise ValueError(f"{quoted(line)} must stand alone, after a clause's closing 0")
+            method = checked_call(str(found[0]), literals)[0]
+        except ValueError as error:
+            self.fail(self.line, str(error))
+        index = self.clauses
+        self._numbers(found[1] + b" 0")
+        if self.clauses == index:  # since a constraint without literals was taken for a stray 0
+            self._fail_on_surplus(self.line)
+        self.methods[index] = method
+        return True
 
     def _directive(self, text: bytes) -> None:
         for pattern, name in _FOREIGN.items():
@@ -190,7 +219,7 @@ class Reader:
         elif not (match := _HEADER.fullmatch(text)):
             self.fail(
                 self.line,
-                f"{quoted(text)} is not a comment (c ...), a clause "
+                f"{quoted(text)} is not a comment (c ...), a clause, a constraint "
                 "or a header (p cnf VARIABLES CLAUSES)",
             )
         elif self.header_line:

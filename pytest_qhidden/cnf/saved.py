@@ -151,6 +151,11 @@ class Input:
         return changed
 
     @property
+    def parts(self) -> set[str]:
+        """The features without which a solver cannot be given this input."""
+        return set()
+
+    @property
     def options(self) -> dict[str, Any]:
         """The solver's options that were saved with the input. A check uses them by default."""
         return dict(self.saved.options)

@@ -2,20 +2,20 @@
 
 import copy
 import reprlib
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Set
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pytest_qhidden.arguments import flag, integer, names, one_of
 from pytest_qhidden.cnf.formula import Cnf, Formula
-from pytest_qhidden.cnf.packed import Packed, pack_literals
+from pytest_qhidden.cnf.packed import Packed, pack_clauses, pack_literals
 from pytest_qhidden.cnf.saved import Input
+from pytest_qhidden.parts import PLAIN, checked_call, in_formula, method_of, parts_among
+from pytest_qhidden.parts.method import ADD, SOLVE, Call, Query, Search
 
-Call = tuple[str, tuple[int, ...]]
-_METHODS = ("add_clause", "solve")
 # Parts of an interface that go with every solve of a trace, and the words that show each.
 USES = {
     "propagation": "propagate(assumptions=...) called before each solve",
@@ -23,21 +23,13 @@ USES = {
     "early_assumptions": "ipasir_assume called before the clauses that lead up to its solve",
     "several_instances": "a second instance beside it, which gets each literal negated",
     "learnt_clauses": "learnt clauses reported through ipasir_set_learn",
+    "short_learnt_clauses": "learnt clauses of up to 2 literals reported through ipasir_set_learn",
 }
-
-
-class Query(NamedTuple):
-    """What one solve asks."""
-
-    call: int  # from 1
-    m: int  # the clauses so far
-    top: int  # the largest variable so far
-    assumed: tuple[int, ...]
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Trace(Input):
-    """Calls of the form ("add_clause", clause) or ("solve", assumptions).
+    """Calls of the form ("add_clause", clause) or ("solve", assumptions), or of other methods.
 
     `hidden` is a model of all the clauses, though not of all the assumptions. Without it, the
     clauses may become unsatisfiable. With `read_twice`, each model is asked for twice.
@@ -63,16 +55,9 @@ class Trace(Input):
         uses: Iterable[str] = (),
     ) -> None:
         checked = _checked(calls)
-        clauses: list[tuple[int, ...]] = []
-        queries = []
-        top = 0
-        for call, (method, literals) in enumerate(checked, 1):
-            if literals:
-                top = max(top, max(literals), -min(literals))
-            if method == "solve":
-                queries.append(Query(call, len(clauses), top, literals))
-            else:
-                clauses.append(literals)
+        added = ((in_formula(method), literals) for method, literals in checked)
+        clauses = [xs if method == ADD else (method, xs) for method, xs in added if method]
+        queries, top = _queries(checked)
         formula = Cnf(clauses, top) if hidden is None else Formula(clauses, hidden)
         if top > formula.n:
             raise ValueError(f"variable {top} is assumed, but hidden ends at {formula.n}: add it")
@@ -87,8 +72,11 @@ class Trace(Input):
     @classmethod
     def solving(cls, cnf: Cnf) -> "Trace":
         """The calls that solve a formula."""
-        calls = [*(("add_clause", clause) for clause in cnf.clauses), ("solve", [])]
-        return cls(calls, cnf.hidden if isinstance(cnf, Formula) else None)
+        return cls([*cnf.calls, (SOLVE, ())], cnf.hidden if isinstance(cnf, Formula) else None)
+
+    @property
+    def parts(self) -> set[str]:
+        return parts_among(method for method, _ in self.calls)
 
     @property
     def extras(self) -> set[str]:
@@ -110,19 +98,26 @@ class Trace(Input):
     def hidden(self) -> list[int] | None:
         return self.formula.hidden if isinstance(self.formula, Formula) else None
 
-    def allows(self, literals: Sequence[int]) -> bool:
-        """Whether the hidden assignment makes all `literals` true."""
+    def allows(self, query: Query) -> bool:
+        """Whether the hidden assignment is a model for the query."""
         formula = self.formula
-        return isinstance(formula, Formula) and all(
-            formula.hidden_literal(abs(literal)) == literal for literal in literals
-        )
+        if not isinstance(formula, Formula):
+            return False
+
+        def is_true(literal: int) -> bool:
+            return formula.hidden_literal(abs(literal)) == literal
+
+        fits_clause = query.clause is None or any(map(is_true, query.clause))
+        return fits_clause and all(map(is_true, query.assumed))
 
     def asked(self, query: Query, n: int = 0) -> Cnf:
         """The clauses so far, then a unit for each assumption, with at least `n` variables."""
-        n = max(n, query.top)
+        n, packed = max(n, query.top), self.formula.packed.part(0, query.m)
+        if query.clause is not None:
+            packed += pack_clauses([query.clause])
         units = Packed.from_rows(np.array(query.assumed, dtype=np.int32).reshape(-1, 1))
-        cnf = Cnf.from_packed(self.formula.packed.part(0, query.m) + units, n)
-        if isinstance(self.formula, Formula) and self.allows(query.assumed):
+        cnf = Cnf.from_packed(packed + units, n)
+        if isinstance(self.formula, Formula) and self.allows(query):
             return cnf.with_hidden(self.formula.values[:n])
         return cnf
 
@@ -155,10 +150,29 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
             f"calls={reprlib.repr(calls)} must be pairs of a method and its literals, "
             'such as [("add_clause", [1, 2]), ("solve", [])]'
         ) from None
-    for method in (method for method, _ in pairs if method not in _METHODS):
-        one_of("call", method, _METHODS)
     plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
-    return tuple((method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
+    return tuple(checked_call(method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
+
+
+def _queries(calls: tuple[Call, ...]) -> tuple[list[Query], int]:
+    """What each solve asks, and the largest variable of all calls."""
+    # A propagator observes the variables of its clauses from the start.
+    held = (call for call in calls if call[0] != ADD and in_formula(call[0]) == ADD)
+    queries, m, top = [], 0, max(variables_in(held), default=0)
+    others: list[Call] = []  # since the last solve
+    for call, (method, literals) in enumerate(calls, 1):
+        if literals:
+            top = max(top, max(literals), -min(literals))
+        m += bool(in_formula(method))
+        if method not in PLAIN:
+            others.append((method, literals))
+        if method == SOLVE or (method != ADD and isinstance(method_of(method), Search)):
+            query = Query(call, m, top, literals, method)
+            for text, given in others:
+                query = method_of(text).shape(query, given)
+            queries.append(query)
+            others = []
+    return queries, top
 
 
 def variables_in(calls: Iterable[Call]) -> set[int]:

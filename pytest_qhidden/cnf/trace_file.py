@@ -31,6 +31,8 @@ _LONGEST_OPTIONS = 200_000  # characters, since `ast` takes 170 bytes for each
 def trace_text(trace: Trace, before: Trace | None = None) -> str:
     """The text of a saved trace. A comment keeps the trace from `before` minimization."""
     version = max(trace.saved.format, 3 if trace.extras else 1)
+    if trace.parts or "short_learnt_clauses" in trace.uses:
+        version = 4
     lines = [f"# format={version}"] if version >= 3 else []
     if trace.options:
         lines.append(f"# options={_as_python(trace.options)}")

@@ -8,7 +8,7 @@ import bz2
 import gzip
 import json
 import lzma
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 from pytest_qhidden.cnf.packed import Ints, Packed
 from pytest_qhidden.cnf.saved import Saved, Unsaved
 from pytest_qhidden.files import replacing
+from pytest_qhidden.parts import constraint_of
+from pytest_qhidden.parts.method import ADD
 
 LAYOUTS = (
     "comments",
@@ -62,8 +64,8 @@ def require_known_format(version: int) -> None:
         raise NewerFormat(f"format {version} is newer: upgrade pytest-qhidden")
 
 
-def lay_out(text: str, n: int, layout: Collection[str]) -> str:
-    """A whole file, from `text` with one clause on each line."""
+def lay_out(text: str, n: int, layout: Collection[str], comments: Sequence[str] = ()) -> str:
+    """A whole file, from `text` with one clause on each line. `comments` follow the header."""
     gap = "\t" if "tabs" in layout else " "
     if "extra_spaces" in layout:
         gap += " "
@@ -82,6 +84,7 @@ def lay_out(text: str, n: int, layout: Collection[str]) -> str:
     between = "   " if "spaced_header" in layout else " "
     after = "   " if "blanks_after_header" in layout else ""
     lines.append(f"p cnf{between}{n}{between}{len(clauses)}{after}")
+    lines += comments
     head = len(lines)
     lines += _clause_lines(clauses, gap, layout) if _EACH_CLAUSE & set(layout) else clauses
     if "trailing_blanks" in layout:
@@ -125,12 +128,29 @@ _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
 _PER_LINE = 12  # some parsers read comments into a short buffer
 
 
-def dimacs_chunks(packed: Packed, n: int, layout: tuple[str, ...]) -> Iterator[bytes]:
+def dimacs_chunks(
+    packed: Packed, n: int, layout: tuple[str, ...], comments: Sequence[str]
+) -> Iterator[bytes]:
     if layout:
-        yield lay_out(b"".join(_clause_chunks(packed, n)).decode(), n, layout).encode()
-    else:
-        yield f"p cnf {n} {packed.m}\n".encode()
+        yield lay_out(b"".join(_clause_chunks(packed, n)).decode(), n, layout, comments).encode()
+        return
+    header = max((constraint_of(text).header for text in packed.methods.values()), default="cnf")
+    yield "\n".join([f"p {header} {n} {packed.m}", *comments, ""]).encode()
+    if not packed.methods:
         yield from _clause_chunks(packed, n)
+        return
+    for text, literals in packed.calls():
+        if text == ADD:
+            yield " ".join([*map(str, literals), "0\n"]).encode()
+        else:
+            yield f"{constraint_of(text).line(literals)}\n".encode()
+
+
+def projection_lines(variables: Sequence[int] | None, marks: Sequence[str]) -> list[str]:
+    """The comments by which the Model Counting Competition asks for a projected count."""
+    if variables is None:
+        return []
+    return ["c t pmc", *(" ".join([mark, *map(str, variables), "0"]) for mark in marks)]
 
 
 def _clause_chunks(packed: Packed, n: int) -> Iterator[bytes]:

@@ -22,6 +22,7 @@ _COMMENTS = {
     "prints.sat": "What the program prints for a formula with a model.",
     "prints.unsat": "What the program prints for a formula with no model.",
     "prints.unknown": "What the program prints when it gives up.",
+    "accepts": "What the solver has shown that it takes beyond clauses.",
     "takes": "The function takes the formula in DIMACS.",
     "unsat": "The Python value that the solver returns for a formula with no model.",
 }

@@ -12,7 +12,7 @@ from pytest_qhidden.cnf.saved import Options, Recurrence
 from pytest_qhidden.engine.parallel import in_parallel
 from pytest_qhidden.engine.records import Bug, Case, Judged, RunCase
 from pytest_qhidden.inputs.formulas.features import UNSAT_FEATURES
-from pytest_qhidden.inputs.kind import Triggers
+from pytest_qhidden.inputs.kind import BEYOND_CLAUSES, Triggers
 from pytest_qhidden.inputs.search import HANG_VARIABLES, FindModel, Search, Stop, shrink_list
 from pytest_qhidden.settings import Settings
 from pytest_qhidden.solvers.options import space_of
@@ -88,7 +88,7 @@ def tiny_inputs(case: Case, settings: Settings, max_n: int = _TINY) -> Iterator[
     max_n = min(max_n, _TINY)
     if isinstance(settings.max_n, int):
         max_n = min(max_n, settings.max_n)
-    inputs, barred = case.inputs, case.origin.excluded
+    inputs, barred = case.inputs, case.origin.excluded | (BEYOND_CLAUSES - case.input.parts)
     if isinstance(case.formula, Formula):
         barred |= UNSAT_FEATURES
     named = settings.features and settings.features.intersection(inputs.features)

@@ -81,6 +81,7 @@ class Plan:
         tasks = tasks_of(solver, settings)
         self.task, self.run = tasks[0], run
         self._named_task = None if settings.task is None else self.task
+        solver = solver.accepting(settings.accepts)
         self.solver = self.task.adapt(solver)
         self.settings = replace(settings, task=self.task, shares_worker=True)
         self._inputs = self.task.inputs
@@ -91,11 +92,11 @@ class Plan:
         self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
         self._depths_of: dict[tuple[Task, ...], Depths] = {}
 
-        able = {"", *solver.extras, "dimacs" * solver.reads_dimacs}
+        able = {"", *self.task.offers(solver), "dimacs" * solver.reads_dimacs}
         able.add("refutation" * (not (settings.allow_give_up or solver.takes_solution)))
         features = {name: x for task in tasks for name, x in task.inputs.features.items()}
         unfit = {name for name in features if features[name].requires not in able}
-        unfit.update(solver.rejects)
+        unfit.update(solver.rejects() & features.keys())
         names = [*features, *self._inputs.edge_cases]
         named = None if settings.features is None else checked_names(settings.features, names)
         self.excluded = frozenset(checked_names(settings.exclude, [*names, *TRACE.inputs.features]))
@@ -105,7 +106,7 @@ class Plan:
             self.remarks["features"] = (
                 f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
                 "formula with no model a complete solver without {solution}, a call the method for "
-                "it, and a PySAT back end may reject a feature"
+                "it or `accepts`, and a PySAT back end may reject a feature"
             )
         self.features = {
             task: task.inputs.allowed(named and named & task.inputs.features.keys(), self.excluded)

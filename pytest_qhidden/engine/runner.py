@@ -198,7 +198,7 @@ class Runner:
 
     def _prepared(self, case: Case, settings: Settings) -> Adapter:
         """The solver for this run. Raises ValueError if it may not get the case's options."""
-        solver = case.task.adapt(self.solver)
+        solver = case.task.adapt(self.solver).accepting(settings.accepts)
         for option, value in case.options.items():
             if isinstance(value, Unsaved):
                 raise ValueError(

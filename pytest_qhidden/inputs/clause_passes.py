@@ -7,14 +7,16 @@ because a larger input did.
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from itertools import chain, combinations
 from math import ceil, inf
 from typing import Generic
 
-from pytest_qhidden.cnf.trace import Call, variables_in
+from pytest_qhidden.cnf.trace import variables_in
 from pytest_qhidden.inputs.search import Given, Item, Search, shrink_list
+from pytest_qhidden.parts import checked_call, in_formula, method_of
+from pytest_qhidden.parts.method import ADD, SOLVE, Call
 
-ADD = "add_clause"
 FEW = 6  # clauses or calls
 SMALL = 100  # clauses or calls. Up to here it pays to look for another model
 _LARGE_BLOCKS = 16  # parts of the calls. Beyond that, fixing a variable gains more in one run
@@ -80,7 +82,12 @@ class ClausePasses(ABC, Generic[Given]):
     @property
     def simpler_clauses(self) -> tuple[Callable[[Search[Given]], None], ...]:
         """The passes for what is left. They may need another model."""
-        return self.fix_variables_the_other_way, self.drop_literals, self.merge_variables
+        return (
+            self.make_plain_clauses,
+            self.fix_variables_the_other_way,
+            self.drop_literals,
+            self.merge_variables,
+        )
 
     def keep_a_few(self, search: Search[Given]) -> None:
         """Look for a few calls that show the fault, which takes few runs if there are such."""
@@ -131,6 +138,11 @@ class ClausePasses(ABC, Generic[Given]):
         if len(true := self._true(search.best)) <= _ALL_PAIRS:
             self.try_each(search, _merged, list(combinations(true, 2)))
 
+    def make_plain_clauses(self, search: Search[Given]) -> None:
+        calls = self.calls(search.best)
+        others = [call for call in calls if call[0] != ADD and call[1] and in_formula(call[0])]
+        self.try_each(search, _as_plain_clause, others)
+
     def drop_literals(self, search: Search[Given]) -> None:
         places = [
             (index, block)
@@ -162,20 +174,29 @@ def _without_block(calls: Calls, block: slice) -> Calls:
     return calls[: block.start] + calls[block.stop :]
 
 
+def _as_plain_clause(calls: Calls, other: Call) -> Calls:
+    return [(ADD, call[1]) if call == other else call for call in calls]
+
+
 def _without_literals(calls: Calls, place: tuple[int, slice]) -> Calls | None:
     index, block = place
     if index >= len(calls):
         return None
     method, literals = calls[index]
     kept = literals[: block.start] + literals[block.stop :]
-    if method == ADD and not kept:
+    if method != SOLVE and not kept:
         return None
     return [*calls[:index], (method, kept), *calls[index + 1 :]]
 
 
 def _fixed(calls: Calls, true: Set[int]) -> Calls:
     """What is left when these literals are true."""
-    left = [call for call in calls if call[0] != ADD or true.isdisjoint(call[1])]
+    left = []
+    for method, literals in calls:
+        if method == SOLVE or true.isdisjoint(literals):
+            left.append((method, literals))
+        elif method != ADD and (rest := method_of(method).given(sum(x in true for x in literals))):
+            left.append((str(rest), literals))
     return _renamed(left, dict.fromkeys(true, 0))
 
 
@@ -240,8 +261,11 @@ def _tidied(calls: Calls, before: Calls) -> Calls:
         if unchanged[call]:
             unchanged[call] -= 1
             kept.append(call)
-        elif method != ADD:
+        elif method == SOLVE:
             kept.append((method, literals))
+        elif method != ADD:
+            with suppress(ValueError):  # the literals no longer fit the method
+                kept += [checked_call(*call)] if literals else []
         elif frozenset(literals) not in clauses and len({*map(abs, literals)}) == len(literals):
             clauses.add(frozenset(literals))
             kept.append((method, literals))

@@ -4,15 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Generic
+from typing import Any, Generic, Self
 
 from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.inputs.search import FindModel, Given, Search
+from pytest_qhidden.parts import ACCEPTS, PARTS
+from pytest_qhidden.parts.method import Method
 from pytest_qhidden.seeds import Rng, derive_seed
 
 ODDS = 32  # a feature's chance is so many in ODDS
 MAX_SIZE = 20  # a drawn input has a size from 1 to this
+BEYOND_CLAUSES = frozenset({*PARTS, "projection"})  # the features that only some solvers take
+# A user who names one of these names all its features.
+GROUPS = {
+    "ccadical": ACCEPTS["ccadical"],
+    "learnt_clauses": {"learnt_clauses", "short_learnt_clauses"},
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,11 @@ class Feature:
     special_case_of: str = ""  # excluding that other feature excludes this feature too
     invites: str = ""  # another feature, which then comes two times in three
     replaces_core: bool = False  # the input's search no longer depends on its other features
+
+    @classmethod
+    def of_part(cls, kind: type[Method], **more: Any) -> Self:
+        """The feature of a part, which is tried only on a solver that has the part."""
+        return cls(kind.chance, kind.oddity, requires=kind.feature, **more)
 
 
 @dataclass(frozen=True)
@@ -44,7 +57,11 @@ class Triggers:
 
 def checked_names(names: Iterable[str], known: Collection[str]) -> set[str]:
     """The names, each of which must be among the `known` features."""
-    return {one_of("feature", x, known) for x in ([names] if isinstance(names, str) else names)}
+    checked = set[str]()
+    for name in [names] if isinstance(names, str) else names:
+        members = [x for x in GROUPS.get(str(name), ()) if x in known]
+        checked.update(members or [one_of("feature", name, known)])
+    return checked
 
 
 class Inputs(ABC, Generic[Given]):

@@ -110,6 +110,7 @@ class Instance:
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None) -> None:
         cnf = Cnf(clauses, n)
+        cnf.packed.require_clauses()
         widths = cnf.packed.widths
         self.has_empty_clause = not widths.all()
         self._n = cnf.n

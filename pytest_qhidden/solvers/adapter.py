@@ -13,6 +13,7 @@ from typing import Any, Literal, Self
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.parts import ACCEPTS
 from pytest_qhidden.process.job import PACKAGE, Crash, Job, Outcome, Stopwatch
 from pytest_qhidden.solvers.counters import Moved
 from pytest_qhidden.solvers.options import Space
@@ -113,7 +114,6 @@ class Adapter(ABC):
     known_fast = False  # it suits large formulas, with no need to try some first
     own_format = False  # the user's parser or patterns read its output
     lists_options = False  # a program's help has their names and values
-    rejects: tuple[str, ...] = ()  # features, on purpose
     extras: frozenset[str] = frozenset()  # the parts of an interface that its objects may have
     flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
     # From options, a formula's file and a seed, the command line that repeats a run.
@@ -162,6 +162,29 @@ class Adapter(ABC):
         prepared = copy.copy(self)
         prepared.options = dict(options)
         return prepared
+
+    def accepting(self, names: Collection[str]) -> Self:
+        """The solver with the parts that the setting `accepts` declares."""
+        if not names:
+            return self
+        if "xor" in names and not self.reads_dimacs:
+            raise ValueError(
+                f"{self.name} reads no DIMACS, so it cannot accept xor: drop that word. A class "
+                "gets XOR constraints if it has the method add_xor_clause"
+            )
+        if "ccadical" in names and not self.library():
+            raise ValueError(f"{self.name} is no library, so it cannot accept ccadical: drop that")
+        prepared = copy.copy(self)
+        prepared.extras = self.extras.union(*(ACCEPTS[name] for name in names))
+        return prepared
+
+    def rejects(self) -> Set[str]:
+        """The features that the solver turns down on purpose, though its `extras` may have them."""
+        return frozenset()
+
+    def is_told(self, what: str) -> bool:
+        """Whether the solver gets a formula's "n" or "projection"."""
+        return self.reads_dimacs
 
     def with_solution(self, formula: Formula) -> Self:
         prepared = copy.copy(self)

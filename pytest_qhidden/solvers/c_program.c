@@ -34,18 +34,30 @@ int ipasir_failed(void *solver, int literal);
 MAY_BE_MISSING void ipasir_set_terminate(void *solver, void *data, int (*terminate)(void *));
 MAY_BE_MISSING void ipasir_set_learn(void *solver, void *data, int length,
                                      void (*learn)(void *, int *));
+#if HAS_CCADICAL
+MAY_BE_MISSING void ccadical_constrain(void *solver, int literal);
+MAY_BE_MISSING int ccadical_constraint_failed(void *solver);
+MAY_BE_MISSING int ccadical_fixed(void *solver, int literal);
+MAY_BE_MISSING void ccadical_freeze(void *solver, int literal);
+MAY_BE_MISSING int ccadical_frozen(void *solver, int literal);
+MAY_BE_MISSING void ccadical_limit(void *solver, const char *name, int amount);
+MAY_BE_MISSING void ccadical_melt(void *solver, int literal);
+MAY_BE_MISSING void ccadical_phase(void *solver, int literal);
+MAY_BE_MISSING int ccadical_simplify(void *solver);
+#endif
 #ifdef __cplusplus
 }
 #endif
 
-enum { SAT = 10, UNSAT = 20, NO_LIMIT = 0, LEARNT_LENGTH = 30 };
+enum { SAT = 10, UNSAT = 20, NO_LIMIT = 0 };
 enum {
   EARLY_ASSUMPTIONS = 1, /* assume() comes before the clauses that lead up to its solve */
   LEARNT_CLAUSES = 2,    /* learnt clauses are reported through ipasir_set_learn */
   LIMITED_SOLVES = 4,    /* solve(N) is told to stop when it asks for the Nth time */
   NEGATIVE_VALUES = 8,   /* each value is read by ipasir_val of the negative literal */
   READ_TWICE = 16,       /* each model is read twice */
-  SEVERAL_INSTANCES = 32 /* a second instance gets each literal negated */
+  SEVERAL_INSTANCES = 32, /* a second instance gets each literal negated */
+  SHORT_LEARNT_CLAUSES = 64 /* only learnt clauses of up to 2 literals are to be reported */
 };
 
 typedef signed char *Values; /* for each variable: 1, -1, or 0 if it has no value */
@@ -53,9 +65,9 @@ typedef struct { int *items, size; } List;
 typedef struct { void *solver; int sign, answer, polls_left, stopped; } Instance;
 
 static struct {
-  int uses, instance_count, solves, model_count;
+  int uses, instance_count, solves, model_count, max_length, may_stop, *frozen;
   Instance instances[2];
-  List clauses, assumed; /* each clause ends in 0 */
+  List clauses, assumed, constraint; /* each clause ends in 0 */
   Values seen, model, hidden, *models;
 } run;
 
@@ -94,15 +106,20 @@ static int false_clause(Values values) {
   return 0;
 }
 
-/* The callbacks do not rely on their data, so each instance has its own. */
-static int must_stop(Instance *instance) {
+/* The callbacks check their data, so each instance has its own callbacks. */
+static int must_stop(Instance *instance, void *data) {
+  if (data != &instance->polls_left) fail("terminate is called without the caller's data", 0);
   if (instance->polls_left > 0 && --instance->polls_left == 0) instance->stopped = 1;
   return instance->stopped;
 }
-int stop_first(void *data) { return (void)data, must_stop(run.instances); }
-int stop_second(void *data) { return (void)data, must_stop(run.instances + 1); }
+int stop_first(void *data) { return must_stop(run.instances, data); }
+int stop_second(void *data) { return must_stop(run.instances + 1, data); }
 
-static void check_learnt(const int *clause, int sign) {
+static void check_learnt(Instance *instance, void *data, const int *clause) {
+  int length = 0, sign = instance->sign;
+  while (clause[length]) length++;
+  if (data != instance) fail("learn is called without the caller's data", 0);
+  if (length > run.max_length) fail("a learnt clause has %d literals, over max_length", length);
   if (!run.hidden) return;
   for (; *clause; clause++) {
     int is_own = abs(*clause) > VARIABLES || !run.seen[abs(*clause)];
@@ -110,8 +127,8 @@ static void check_learnt(const int *clause, int sign) {
   }
   fail("the hidden model leaves a learnt clause false", 0);
 }
-void learn_first(void *data, int *clause) { (void)data, check_learnt(clause, 1); }
-void learn_second(void *data, int *clause) { (void)data, check_learnt(clause, -1); }
+void learn_first(void *data, int *clause) { check_learnt(run.instances, data, clause); }
+void learn_second(void *data, int *clause) { check_learnt(run.instances + 1, data, clause); }
 
 void start(int uses) {
   memset(&run, 0, sizeof run);
@@ -119,16 +136,19 @@ void start(int uses) {
   run.instance_count = uses & SEVERAL_INSTANCES ? 2 : 1;
   run.seen = no_values();
   run.model = no_values();
+  run.frozen = (int *)calloc(VARIABLES + 1, sizeof(int));
+  run.max_length = uses & SHORT_LEARNT_CLAUSES ? 2 : uses & LEARNT_CLAUSES ? 30 : 0;
   for (int i = 0; i < run.instance_count; i++) {
-    run.instances[i].solver = ipasir_init();
-    run.instances[i].sign = i ? -1 : 1;
+    Instance *instance = run.instances + i;
+    instance->solver = ipasir_init();
+    instance->sign = i ? -1 : 1;
 #if HAS_TERMINATE
     if (uses & LIMITED_SOLVES && ipasir_set_terminate)
-      ipasir_set_terminate(run.instances[i].solver, NULL, i ? stop_second : stop_first);
+      ipasir_set_terminate(instance->solver, &instance->polls_left, i ? stop_second : stop_first);
 #endif
 #if HAS_LEARN
-    if (uses & LEARNT_CLAUSES && ipasir_set_learn)
-      ipasir_set_learn(run.instances[i].solver, NULL, LEARNT_LENGTH, i ? learn_second : learn_first);
+    if (run.max_length && ipasir_set_learn)
+      ipasir_set_learn(instance->solver, instance, run.max_length, i ? learn_second : learn_first);
 #endif
   }
 }
@@ -206,6 +226,8 @@ static void check_model(Instance *instance) {
     if (value(run.model, literal) < 0) fail("the model ignores the assumption %d", literal);
     set(run.model, literal);
   }
+  if (run.constraint.size && !satisfies(run.model, run.constraint.items))
+    fail("the model leaves the constraint false", 0);
 }
 
 static void check_core(Instance *instance) {
@@ -215,15 +237,20 @@ static void check_core(Instance *instance) {
     while (run.assumed.items[first] != literal) first++;
     if (first == i && ipasir_failed(instance->solver, instance->sign * literal)) push(&core, literal);
   }
+  int needs_constraint = 0;
+#if HAS_CCADICAL
+  needs_constraint = run.constraint.size && ccadical_constraint_failed(instance->solver);
+#endif
   for (int i = 0; i < run.model_count; i++) {
     int fits = !false_clause(run.models[i]);
+    if (needs_constraint) fits &= satisfies(run.models[i], run.constraint.items);
     for (int at = 0; at < core.size; at++) fits &= value(run.models[i], core.items[at]) > 0;
     if (fits) fail("UNSAT, but listed model %d satisfies the clauses and the failed assumptions", i + 1);
   }
   free(core.items);
 }
 
-int solve(int polls) {
+static int search(int (*call)(void *), int polls) {
   run.solves++;
   for (int i = 0; i < run.instance_count; i++) {
     Instance *instance = run.instances + i;
@@ -232,7 +259,7 @@ int solve(int polls) {
       ipasir_assume(instance->solver, instance->sign * run.assumed.items[at]);
     }
     instance->polls_left = polls;
-    instance->answer = ipasir_solve(instance->solver);
+    instance->answer = call(instance->solver);
   }
   for (int i = 0; i < run.instance_count; i++) {
     Instance *instance = run.instances + i;
@@ -241,14 +268,83 @@ int solve(int polls) {
       if (run.uses & READ_TWICE) check_model(instance);
     } else if (instance->answer == UNSAT) {
       check_core(instance);
-    } else if (instance->answer || !(instance->stopped || MAY_GIVE_UP)) {
-      fail("ipasir_solve returned %d", instance->answer);
+    } else if (instance->answer || !(instance->stopped || run.may_stop || MAY_GIVE_UP)) {
+      fail("the search returned %d", instance->answer);
     }
     instance->polls_left = instance->stopped = 0;
   }
-  run.assumed.size = 0;
+  run.assumed.size = run.constraint.size = run.may_stop = 0;
   return run.instances[0].answer;
 }
+
+int solve(int polls) { return search(ipasir_solve, polls); }
+
+#if HAS_CCADICAL
+#define EACH_LITERAL(first, rest) for (va_start(rest, first); first; first = va_arg(rest, int))
+#define EACH_INSTANCE(x) for (Instance *x = run.instances; x < run.instances + run.instance_count; x++)
+
+/* A clause for the next solve alone. */
+void constrain(int literal, ...) {
+  va_list rest;
+  run.constraint.size = 0;
+  EACH_LITERAL(literal, rest) push(&run.constraint, literal);
+  va_end(rest);
+  push(&run.constraint, 0);
+  pass_on(&run.constraint, 0, ccadical_constrain);
+}
+
+void fixed(int literal, ...) {
+  va_list rest;
+  EACH_LITERAL(literal, rest) EACH_INSTANCE(instance) {
+    int implied = ccadical_fixed(instance->solver, instance->sign * literal);
+    if (abs(implied) > 1) fail("ccadical_fixed returned %d", implied);
+    for (int i = 0; i < run.model_count; i++)
+      if (value(run.models[i], literal) * implied < 0 && !false_clause(run.models[i]))
+        fail("a listed model does not have the fixed literal %d", implied * literal);
+  }
+  va_end(rest);
+}
+
+/* A variable that is not frozen is not melted. */
+static void change_frozen(void (*call)(void *, int), int literal, int step) {
+  int *count = run.frozen + abs(literal);
+  if (*count + step < 0) return;
+  *count += step;
+  EACH_INSTANCE(instance) {
+    call(instance->solver, instance->sign * literal);
+    if (!ccadical_frozen(instance->solver, instance->sign * literal) != !*count)
+      fail("ccadical_frozen is wrong for %d", literal);
+  }
+}
+
+void freeze(int literal, ...) {
+  va_list rest;
+  EACH_LITERAL(literal, rest) change_frozen(ccadical_freeze, literal, 1);
+  va_end(rest);
+}
+
+void melt(int literal, ...) {
+  va_list rest;
+  EACH_LITERAL(literal, rest) change_frozen(ccadical_melt, literal, -1);
+  va_end(rest);
+}
+
+void phase(int literal, ...) {
+  va_list rest;
+  EACH_LITERAL(literal, rest) EACH_INSTANCE(x) ccadical_phase(x->solver, x->sign * literal);
+  va_end(rest);
+}
+
+void limit(const char *name, int amount) {
+  run.may_stop |= !strcmp(name, "conflicts") || !strcmp(name, "decisions");
+  EACH_INSTANCE(instance) ccadical_limit(instance->solver, name, amount);
+}
+
+void simplify(void) {
+  run.may_stop = 1;
+  search(ccadical_simplify, NO_LIMIT);
+}
+#endif
 
 void release(void) {
   while (run.instance_count) ipasir_release(run.instances[--run.instance_count].solver);
@@ -256,6 +352,8 @@ void release(void) {
   free(run.models);
   free(run.model);
   free(run.seen);
+  free(run.frozen);
+  free(run.constraint.items);
   free(run.assumed.items);
   free(run.clauses.items);
 }

@@ -8,6 +8,8 @@ from textwrap import fill
 from typing import NamedTuple
 
 from pytest_qhidden.cnf.trace import Trace, variables_in
+from pytest_qhidden.parts import method_of
+from pytest_qhidden.parts.method import ADD, SOLVE, Call
 
 
 class Calls(NamedTuple):
@@ -34,7 +36,8 @@ def c_program(
         "VARIABLES": max(trace.formula.n for trace in traces),
         "MAY_GIVE_UP": int(may_give_up),
         "HAS_TERMINATE": int("limited_solves" in extras),
-        "HAS_LEARN": int("learnt_clauses" in extras),
+        "HAS_LEARN": int(bool(extras & {"learnt_clauses", "short_learnt_clauses"})),
+        "HAS_CCADICAL": int(any(trace.parts for trace in traces)),
     }
     lines = [
         f"/* {re.sub(r'[^A-Za-z0-9_ .,:+-]', '_', title)} */",
@@ -60,6 +63,11 @@ def _call(function: str, numbers: Iterable[int]) -> str:
     return f"{function}({', '.join(map(str, [*numbers, 0]))})"
 
 
+def _statement(call: Call) -> str:
+    method, literals = call
+    return _call("add", literals) if method == ADD else method_of(method).source(literals)
+
+
 def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     trace = calls.trace
     uses = [name.upper() for name in sorted(trace.extras - {"propagation"})]
@@ -71,12 +79,13 @@ def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     yield from (_call(name, (x for x in model if abs(x) in used)) for name, model in listed)
     done = 0
     for index, query in enumerate(trace.solves):
-        steps = [_call("add", clause) for _, clause in trace.calls[done : query.call - 1]]
+        steps = list(map(_statement, trace.calls[done : query.call - 1]))
         if query.assumed:
             position = 0 if "early_assumptions" in trace.uses else len(steps)
             steps.insert(position, _call("assume", query.assumed))
         yield from steps
         solve, done = f"solve({trace.budget(index) or 'NO_LIMIT'})", query.call
+        solve = solve if query.method == SOLVE else f"{query.method}()"
         yield f"while ({solve} == SAT) rule_out_model()" if calls.until_unsat else solve
-    yield from (_call("add", clause) for _, clause in trace.calls[done:])
+    yield from map(_statement, trace.calls[done:])
     yield "release()"

@@ -1,13 +1,20 @@
 """Solver objects, which have PySAT's `add_clause`, `solve` and `get_model`."""
 
+from collections.abc import Set
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.notation import BOOLEANS
+from pytest_qhidden.parts import PARTS
+from pytest_qhidden.process.isolation import perform_isolated
+from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.parameters import parameters_of
 from pytest_qhidden.solvers.returned import unrolled
 
 PYSAT_EXTRAS = frozenset({"limited_solves", "propagation"})
+_TO_PROBE = 10.0  # seconds
 
 
 class Incremental(Adapter):
@@ -22,6 +29,34 @@ class Incremental(Adapter):
             model = solver.get_model()
             answer = model if isinstance(model, Claim) else (True, model)
         return unrolled(answer, n)
+
+    def rejects(self) -> Set[str]:
+        """PySAT's classes have the methods of parts that they lack, so each part is tried.
+
+        If that experiment fails in any other way, the campaign is left to show why.
+        """
+        if parts := self.extras & PARTS.keys():
+            with suppress(NotJudged, OSError, TypeError, ValueError):
+                job = partial(_timed_lacking, self.for_run({}), parts)
+                outcome = perform_isolated(job, Budget(_TO_PROBE), reusable=False, size=0)
+                return outcome.result or set()
+        return set()
+
+
+def _timed_lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[str]:
+    with watch.running():
+        return lacking(solver, parts, watch)
+
+
+def lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[str]:
+    """The parts whose methods raise NotImplementedError."""
+    lacks = set()
+    for name in parts:
+        try:
+            PARTS[name].probe(solver.new([], 3, 0, watch))
+        except NotImplementedError:
+            lacks.add(name)
+    return lacks
 
 
 def pysat_extras(kind: Any) -> frozenset[str]:
@@ -41,6 +76,8 @@ def pysat_extras(kind: Any) -> frozenset[str]:
         "limited_solves": limited,
         "propagation": like_pysat and has("propagate", "assumptions"),
     }
+    for name, part in PARTS.items():
+        found[name] = bool(part.methods) and all(map(has, part.methods))
     return frozenset(name for name, present in found.items() if present)
 
 

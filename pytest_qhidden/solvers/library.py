@@ -3,13 +3,16 @@
 import ctypes
 import math
 import os
-from collections.abc import Iterable, Set
+from collections import Counter
+from collections.abc import Callable, Iterable, Set
 from ctypes import CFUNCTYPE, POINTER, c_int, c_int32, c_void_p
+from functools import partial
 from itertools import compress, repeat, takewhile
 from operator import neg
 from types import SimpleNamespace
 from typing import Any
 
+from pytest_qhidden.parts.method import Finding
 from pytest_qhidden.process.job import CannotStart
 from pytest_qhidden.solvers.adapter import Claim
 from pytest_qhidden.solvers.command import log_paths
@@ -31,8 +34,10 @@ _OPTIONAL: dict[str, tuple[Any, ...]] = {
     "ipasir_set_terminate": (None, c_void_p, c_void_p, _TERMINATE),
     "ipasir_set_learn": (None, c_void_p, c_void_p, c_int, _LEARN),
 }
-_NEEDS = {"limited_solves": "ipasir_set_terminate", "learnt_clauses": "ipasir_set_learn"}
-_LEARNT_LENGTH, _LEARNT_KEPT = 30, 1000  # literals, and clauses for each solve
+# The `max_length` for each feature that asks for learnt clauses. The first that a trace has holds.
+_LENGTHS = {"short_learnt_clauses": 2, "learnt_clauses": 30}
+_NEEDS = {"limited_solves": "ipasir_set_terminate"} | dict.fromkeys(_LENGTHS, "ipasir_set_learn")
+_LEARNT_KEPT = 1000  # clauses for each solve
 _loaded: dict[str, ctypes.CDLL] = {}
 
 
@@ -85,20 +90,32 @@ class Instance:
         # The callbacks must not hold this object, or it would not be released when it is deleted.
         self._budget = budget = SimpleNamespace(left=math.inf)
         self._learnt = learnt = list[list[int]]()
+        self._faults = faults = dict[str, str]()  # words by cause
+        self.frozen = Counter[int]()  # for CaDiCaL's calls: how often each variable is frozen
+        longest = next((length for name, length in _LENGTHS.items() if name in extras), 0)
+        # Each callback of each instance has an address of its own as its `data`.
+        for_terminate, for_learn = id(budget), id(learnt)
 
-        def terminate(_: object) -> bool:
+        def terminate(data: int | None) -> bool:
+            if data != for_terminate:
+                faults["the data of terminate"] = "calls terminate without the caller's data"
             budget.left -= 1
             return bool(budget.left <= 0)
 
-        def learn(_: object, clause: Any) -> None:
+        def learn(data: int | None, clause: Any) -> None:
+            if data != for_learn:
+                faults["the data of learn"] = "calls learn without the caller's data"
             if len(learnt) < _LEARNT_KEPT:
                 learnt.append(list(takewhile(bool, clause)))
+                if (length := len(learnt[-1])) > longest:
+                    words = f"calls learn with {length} literals, over the max_length of {longest}"
+                    faults["max_length"] = words
 
         self._callbacks = _TERMINATE(terminate), _LEARN(learn)
         if "limited_solves" in extras:
-            library.ipasir_set_terminate(self._handle, None, self._callbacks[0])
-        if "learnt_clauses" in extras:
-            library.ipasir_set_learn(self._handle, None, _LEARNT_LENGTH, self._callbacks[1])
+            library.ipasir_set_terminate(self._handle, for_terminate, self._callbacks[0])
+        if longest:
+            library.ipasir_set_learn(self._handle, for_learn, longest, self._callbacks[1])
 
     def __del__(self) -> None:
         self._library.ipasir_release(self._handle)
@@ -106,6 +123,21 @@ class Instance:
     def _call(self, function: Any, literals: Iterable[int]) -> list[int]:
         signed = literals if self._sign > 0 else map(neg, literals)
         return list(map(function, repeat(self._handle), signed))
+
+    def function(self, name: str) -> Callable[..., int]:
+        """A function of the library, with this solver as its first argument."""
+        if not hasattr(self._library, name):
+            raise NotImplementedError(f"the library has no {name}")
+        return partial(getattr(self._library, name), self._handle)
+
+    def call_each(self, name: str, literals: Iterable[int]) -> list[int]:
+        function = self.function(name)
+        return [function(self._sign * literal) for literal in literals]
+
+    def give(self, name: str, literals: list[int]) -> None:
+        """Call a function with each literal, whose variable a model then has."""
+        self.call_each(name, literals)
+        self._literals.update(filter(None, literals))
 
     def add_clause(self, clause: list[int]) -> None:
         self.add_clauses([list(map(int, clause))])
@@ -127,13 +159,13 @@ class Instance:
         self._call(self._library.ipasir_assume, self._assumed)
         self._literals.update(self._assumed)
 
-    def solve(self, assumptions: Iterable[int] = ()) -> bool | Claim:
+    def solve(self, assumptions: Iterable[int] = (), by: str = "ipasir_solve") -> bool | Claim:
         if not self._has_assumed:
             self.assume(assumptions)
         self._has_assumed = False
-        if (code := self._library.ipasir_solve(self._handle)) in (10, 20):
+        if (code := self.function(by)()) in (10, 20):
             return bool(code == 10)
-        shown = f"returned {code} from ipasir_solve" + (", not 10, 20 or 0" if code else "")
+        shown = f"returned {code} from {by}" + (", not 10, 20 or 0" if code else "")
         return Claim("unreadable" if code else "unknown", shown=shown, printed=True)
 
     def conf_budget(self, polls: int) -> None:
@@ -173,6 +205,12 @@ class Instance:
     def get_core(self) -> list[int]:
         assumed = list(dict.fromkeys(self._assumed))
         return list(compress(assumed, self._call(self._library.ipasir_failed, assumed)))
+
+    def take_findings(self) -> list[Finding]:
+        """How the callbacks have been called against the rules of ipasir.h, since the last call."""
+        findings = [Finding("wrong_answer", *fault) for fault in self._faults.items()]
+        self._faults.clear()
+        return findings
 
     def take_learnt(self) -> list[list[int]]:
         """The clauses learnt since the last call, but for those with variables of its own."""

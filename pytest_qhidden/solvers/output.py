@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -43,7 +44,7 @@ _LINE = re.compile(
         (?:s[ \t]+|RESULT:\t)? (?P<status>%(status)s) [ \t]*$
       | s\ (?P<splr>%(status)s) (?:\ \(.{1,80}\))? :\ .*     # with the reason and the file
       | s\ SOLUTIONS\ (?P<solutions>\d{1,99}) [ \t]*$        # PicoSAT, after its last model
-      | (?:s\ mc | c\ s\ exact\ arb\ int | c\ Models[ ]*:) \ (?P<total>\d{1,99}) [ \t]*$
+      | (?:s\ p?mc | c\ s\ exact\ arb\ int | c\ Models[ ]*:) \ (?P<total>\d{1,99999}) [ \t]*$
       | v (?P<values>[ \t].*|) $
       | (?P<numbers>\(?-?\d[-\d \t()]*) (?:$|Random\ Seed)  # zChaff: (7) is unassigned
       | (?P<clasp>c\ clasp\ version)
@@ -165,7 +166,7 @@ class Transcript:
                     "sat" if self.total else "unsat", match[0].strip().decode()
                 )
             elif group == "total":
-                self.total = int(match[group])
+                self.total = int(Decimal(match[group].decode()))  # int takes only 4,300 digits
             elif group == "splr":
                 self.statuses[_STATUS[match[group]]] = f"s {match[group].decode()}"
             elif group == "clasp":

@@ -12,18 +12,18 @@ from pytest_qhidden.arguments import suggestion
 
 # Without underscores and in lower case: num_vars, nVariables, number_of_variables, var_count.
 _COUNT = re.compile(r"(n|nb|nr|num|number|total)(of)?var(iable)?s?|var(iable)?s?(count|num|number)")
-CHECK_LEMMA = "check_lemma"
+CHECK_LEMMA, PROJECTION = "check_lemma", "projection"
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Pairs of a parameter's name and what it gets: "formula", "n", "seed" or "check_lemma"."""
+    """Pairs of a parameter's name and what it gets: "formula", "n", "seed" and so on."""
 
     positional: tuple[tuple[str, str], ...] = (("clauses", "formula"),)
     named: tuple[tuple[str, str], ...] = ()
 
     def bind(self, **values: Any) -> tuple[list[Any], dict[str, Any]]:
-        """The arguments and keywords of a call, from a value for each of the four."""
+        """The arguments and keywords of a call, from a value for all that it may get."""
         arguments = [values[what] for _, what in self.positional]
         return arguments, {name: values[what] for name, what in self.named}
 
@@ -66,7 +66,8 @@ def read_parameters(
     for p in signature.parameters.values():
         counts = p.name not in given and _is_count(p.name)
         checks = p.name not in given and p.name == CHECK_LEMMA
-        if counts or checks or p.name in ("n", "seed"):
+        projects = p.name not in given and p.name == PROJECTION and p.default is p.empty
+        if counts or checks or projects or p.name in ("n", "seed"):
             by_position = p.kind is p.POSITIONAL_ONLY or not has_formula
             side = positional if by_position and p.kind < p.KEYWORD_ONLY else named
             side.append((p.name, "n" if counts else p.name))
@@ -149,6 +150,10 @@ def accepts(function: Callable[..., Any], names: Collection[str], *, unknown: bo
     except (TypeError, ValueError):
         return unknown
     return _takes_any(signature) or all(name in signature.parameters for name in names)
+
+
+def takes_n(function: Callable[..., Any]) -> bool:
+    return any(name == "n" or _is_count(name) for name in parameters_of(function))
 
 
 def _is_count(name: str) -> bool:

@@ -3,7 +3,7 @@
 import copy
 import ctypes
 import signal
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,7 +17,13 @@ from pytest_qhidden.arguments import one_of
 from pytest_qhidden.cnf.saved import Options
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim, not_incremental
-from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, Incremental, with_clauses
+from pytest_qhidden.solvers.incremental import (
+    PYSAT_EXTRAS,
+    Incremental,
+    lacking,
+    pysat_extras,
+    with_clauses,
+)
 from pytest_qhidden.solvers.proofs import proof_of
 
 _GLUCOSE_OPTIONS = ("rnd-seed", "rnd-freq", "rnd-init-act", "rnd-pol", "rnd-first-descent")
@@ -38,10 +44,12 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
         raise ValueError(f"the PySAT back end {name!r} needs the package pycryptosat: install it")
     alias = known[backend][-1]
     try:
-        Solver(name=alias, **options).delete()
+        with Solver(name=alias, **options) as example:
+            parts = pysat_extras(type(example.solver)) - PYSAT_EXTRAS
     except Exception as error:
         raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
     solver = PySat(name, backend, alias, options)
+    solver.extras = PYSAT_EXTRAS | parts
     if "with_proof" not in options:
         # A back end may write no proofs at all, or none in the mode that the options choose.
         with suppress(NotImplementedError, AssertionError):
@@ -146,16 +154,18 @@ class PySat(Incremental):
     alias: str
     arguments: dict[str, Any]  # of PySAT's constructor
     reusable = known_fast = True
-    extras = PYSAT_EXTRAS
 
     def __post_init__(self) -> None:
         self.incremental = not self.backend.startswith("kissat")
         self.flags = () if self.arguments else ("--solver", self.name)
-        self.rejects = ("unseen_assumptions",) if self.backend == "cryptosat" else ()
 
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.arguments.items())
         return f"pysat_solver({self.name!r}{arguments})"
+
+    def rejects(self) -> Set[str]:
+        unseen = {"unseen_assumptions"} if self.backend == "cryptosat" else set()
+        return unseen | lacking(self, self.extras - PYSAT_EXTRAS, Stopwatch())
 
     def as_factory(self) -> Adapter:
         if not self.incremental:

@@ -15,6 +15,7 @@ import numpy as np
 from pytest_qhidden.arguments import label, one_of, require_callable
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.saved import Options
+from pytest_qhidden.parts import PARTS
 from pytest_qhidden.process import scratch
 from pytest_qhidden.process.job import Job, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, not_incremental
@@ -28,6 +29,7 @@ from pytest_qhidden.solvers.incremental import (
 )
 from pytest_qhidden.solvers.parameters import (
     CHECK_LEMMA,
+    PROJECTION,
     Parameters,
     accepts,
     parameters_of,
@@ -35,6 +37,7 @@ from pytest_qhidden.solvers.parameters import (
     read_parameters,
     read_plain,
     required_by,
+    takes_n,
 )
 from pytest_qhidden.solvers.pysat import configure, is_kissat
 
@@ -195,6 +198,10 @@ class PythonFunction(_Python):
     def as_factory(self) -> Adapter:
         return _Class(self.function, unsat=self.unsat, name=self.name)
 
+    def is_told(self, what: str) -> bool:
+        has = takes_n(self.function) if what == "n" else what in parameters_of(self.function)
+        return self.reads_dimacs or has
+
     @contextmanager
     def returned(
         self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
@@ -204,13 +211,26 @@ class PythonFunction(_Python):
         `unroll` runs an iterator while the time counts, since that may be all of the work.
         """
         with self._formula(cnf) as formula:
-            arguments, keywords = self._bound(formula=formula, n=cnf.n, seed=seed)
+            values = {"formula": formula, "n": cnf.n, "seed": seed}
+            arguments, keywords = self._bound(**values, projection=self._projection(cnf))
+            if cnf.projection is not None and not (self.reads_dimacs or self._needs_projection):
+                keywords[PROJECTION] = list(cnf.projection)
             with watch.running():
                 try:
                     value = unroll(self.function(*arguments, **{**keywords, **self.options}))
                 except self._raises():
                     value = False
             yield value
+
+    @property
+    def _needs_projection(self) -> bool:
+        """Whether the function has the parameter `projection` without a default."""
+        return self.parameters.takes(PROJECTION)
+
+    def _projection(self, cnf: Cnf) -> list[int]:
+        if not self._needs_projection:
+            return []
+        return list(range(1, cnf.n + 1) if cnf.projection is None else cnf.projection)
 
     @contextmanager
     def _formula(self, cnf: Cnf) -> Iterator[Any]:
@@ -242,7 +262,7 @@ class _Class(_Python, Incremental):
         self._solve_reports = solve is not None and CHECK_LEMMA in parameters_of(solve)
         self.reports_lemmas = self._solve_reports
         # What a function makes is known only in the worker.
-        self.extras = pysat_extras(_unbound(self.function)) if solve else PYSAT_EXTRAS
+        self.extras = pysat_extras(_unbound(self.function)) if solve else PYSAT_EXTRAS.union(PARTS)
 
     def as_factory(self) -> Adapter:
         if is_kissat(self.function):

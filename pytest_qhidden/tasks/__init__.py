@@ -3,11 +3,12 @@
 from typing import Any
 
 from pytest_qhidden.arguments import one_of, require_methods
+from pytest_qhidden.tasks.count import COUNT
 from pytest_qhidden.tasks.enumerate import ENUMERATE
 from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Task
 
-TASKS = {"solve": SOLVE} | {task.name: task for task in (ENUMERATE,)}
+TASKS = {"solve": SOLVE} | {task.name: task for task in (ENUMERATE, COUNT)}
 
 
 def as_task(value: Any, name: str = "") -> Task:

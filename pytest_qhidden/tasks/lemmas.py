@@ -105,6 +105,9 @@ def ask_with_lemmas(task: Task, solver: Adapter, given: Any, seed: int, oracle: 
         oracle.notes[topic] = f"{solver.name}'s check_lemma checks nothing in the task {task.name}"
         return task.ask(solver, given, seed, oracle)
     cnf = task.inputs.formula(given)
+    if cnf.packed.methods:
+        oracle.notes[topic] = f"{solver.name}'s check_lemma checks nothing beside constraints"
+        return task.ask(solver, given, seed, oracle)
     log = _Log(clauses_given, Derivation(cnf) if oracle.settings.debugging else None)
     job, judge_reply = task.ask(solver.reporting_to(log), given, seed, oracle)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
 from pytest_qhidden.cnf.packed import Indices, Ints, truth_table
-from pytest_qhidden.cnf.trace import Query
+from pytest_qhidden.parts.method import Query
 from pytest_qhidden.tasks.faults import Fault, Hint, Verdict
 
 MANY_UNUSED = 1_000_000  # variables
@@ -26,12 +26,12 @@ def plainly_right(cnf: Cnf, models: list[tuple[Query, Ints]]) -> Iterator[bool]:
     for start in range(0, len(models), 64):
         block = models[start : start + 64]
         packed = cnf.packed.part(0, block[-1][0].m)
-        if not (packed.m and packed.widths.all()) or is_huge_and_sparse(cnf):
+        if packed.methods or not (packed.m and packed.widths.all()) or is_huge_and_sparse(cnf):
             yield from [False] * len(block)
             continue
         truth, right = np.zeros(2 * n + 1, np.uint64), 0
         for bit, (query, model) in enumerate(block):
-            if -query.top <= model.min() and model.max() <= query.top:
+            if query.clause is None and -query.top <= model.min() and model.max() <= query.top:
                 truth[model + n] |= np.uint64(1 << bit)
                 assumed = np.array(query.assumed, np.int64) + n
                 right |= int(np.bitwise_and.reduce(truth[assumed])) & 1 << bit
@@ -70,7 +70,7 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
         variables = list(map(abs, clause))
         unset |= {v for v in variables if v and not (truth[n + v] or truth[n - v])}
         values = [f"{v}?" if v in unset else v if truth[n + v] else -v for v in variables]
-        row = [f"clause {index + 1}:", _words(clause), f"  model: {_words(values)}"]
+        row = [_heading(cnf, index), _words(clause), f"  model: {_words(values)}"]
         if isinstance(cnf, Formula):
             row.append(f"  hidden: {_words(map(cnf.hidden_literal, variables))}")
         rows.append(row)
@@ -83,15 +83,21 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
     if unset:
         lines.append("  ? marks a variable that the model leaves unset")
     if any("..." in row[1] for row in rows):
-        lines.append("  ... stands for more literals, which are false too")
-    if any(row[1] == "(empty)" for row in rows):
+        lines.append("  ... stands for more literals, which in a clause are false too")
+    if any(row[1] == "(empty)" and row[0].startswith("clause") for row in rows):
         lines.append("  (empty) is a clause without literals, which no model satisfies")
     hints: tuple[Hint, ...] = ("false clauses",)
     if not len(model):
         lines.append("  the model is empty")
         hints = ("empty model",)
-    summary = f"leaves {len(false)} of {cnf.m} clauses false"
+    noun = "clauses and constraints" if cnf.packed.methods else "clauses"
+    summary = f"leaves {len(false)} of {cnf.m} {noun} false"
     return Fault(Verdict.WRONG_MODEL, summary, details=tuple(lines), hints=hints)
+
+
+def _heading(cnf: Cnf, index: int) -> str:
+    method = cnf.packed.methods.get(index)
+    return f"constraint {index + 1}, {method}:" if method else f"clause {index + 1}:"
 
 
 def _tautologies(cnf: Cnf) -> Indices:
@@ -99,7 +105,8 @@ def _tautologies(cnf: Cnf) -> Indices:
     clause = np.repeat(np.arange(cnf.m), cnf.packed.widths)
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
-    return np.unique(np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1))
+    rows = np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1)
+    return np.setdiff1d(rows, list(cnf.packed.methods))
 
 
 def _words(values: Iterable[int | str]) -> str:

@@ -84,6 +84,9 @@ class Oracle:
         """The faults, earliest first, and the model that was judged. `cnf` ends in `assumed`."""
         claim = self.reading(claim, cnf)
         proof, faults, model = claim.proof, list[Fault](), None
+        if proof and cnf.packed.methods:  # DRAT and LRAT have only clauses to start from
+            text = "is not checked where a formula has constraints, but its answer is"
+            proof, self.notes[f"proofs of {self.name}"] = None, f"{self.name}'s proof {text}"
         if proof and not proof.crashed and _says_unsat(claim, cnf):
             faults = self._judge_refutation(proof, cnf)
         else:
@@ -182,7 +185,7 @@ class Oracle:
         return Fault(Verdict.FALSE_UNSAT, f"{self.name} claims UNSAT, but {proof} a model")
 
     def _judge_as_only(self, model: Indices, cnf: Cnf) -> Fault | None:
-        if self.with_model(cnf.with_clauses([*cnf.clauses, (-model).tolist()])) is None:
+        if self.with_model(cnf.with_clauses([*cnf.packed.rows(), (-model).tolist()])) is None:
             return None
         summary = f"{self.name} printed a model and then UNSAT, but that is not the only model"
         return Fault(Verdict.UNREADABLE, summary)

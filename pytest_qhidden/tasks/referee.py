@@ -1,16 +1,17 @@
 """The referee: PySAT's CaDiCaL, which decides a formula whose model is not known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
-from itertools import compress
-from typing import Any
+from itertools import chain, compress
+from typing import Any, cast
 
 import numpy as np
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, compact, used_variables
 from pytest_qhidden.cnf.packed import Indices, Packed, truth_table
-from pytest_qhidden.cnf.trace import Query
+from pytest_qhidden.parts import constraint_of
+from pytest_qhidden.parts.method import Query
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, Job, NotJudged, Outcome, Stopwatch
 from pytest_qhidden.settings import Settings
@@ -48,9 +49,21 @@ def _solve(packed: Packed, watch: Stopwatch) -> Indices | bool:
     from pysat.solvers import Cadical195
 
     with watch.running(), Cadical195() as solver:
-        for clause in packed.to_lists():
+        top = packed.top()
+        for clause in chain.from_iterable(_encoded(packed, top)):
             solver.add_clause(clause)
-        return np.array(solver.get_model(), np.int64) if solver.solve() else False
+        return np.array(solver.get_model()[:top], np.int64) if solver.solve() else False
+
+
+def _encoded(packed: Packed, top: int) -> Iterator[list[list[int]]]:
+    """The clauses for each row. Those of a constraint may have new variables, above `top`."""
+    for row in packed.rows():
+        if isinstance(row, list):
+            yield [row]
+        else:
+            text, literals = cast(tuple[str, list[int]], row)
+            yield (clauses := constraint_of(text).encoded(literals, top))
+            top = max([top, *(abs(literal) for clause in clauses for literal in clause)])
 
 
 def refuted(cnf: Cnf, queries: list[Query], settings: Settings) -> int:
@@ -82,17 +95,19 @@ def _refutations(cnf: Cnf) -> list[tuple[int, frozenset[int]]]:
 def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch) -> int:
     from pysat.solvers import Cadical195
 
-    clauses, done = packed.to_lists(), 0
+    top = max(packed.top(), *(abs(x) for _, assumed in asked for x in (0, *assumed)))
+    rows, done = list(_encoded(packed, top)), 0
     ids: dict[int, int] = {}  # without gaps, as PySAT takes room for each variable up to the last
 
     def dense(literals: list[int]) -> list[int]:
         return [ids.setdefault(abs(x), len(ids) + 1) * (1 if x > 0 else -1) for x in literals]
 
-    if max(packed.top(), *(abs(x) for _, assumed in asked for x in (0, *assumed))) > MANY_UNUSED:
-        clauses, asked = list(map(dense, clauses)), [(m, dense(xs)) for m, xs in asked]
+    if top > MANY_UNUSED:
+        rows = [list(map(dense, clauses)) for clauses in rows]
+        asked = [(m, dense(assumed)) for m, assumed in asked]
     with watch.running(), Cadical195() as solver:
         for index, (m, assumed) in enumerate(asked):
-            for clause in clauses[done:m]:
+            for clause in chain.from_iterable(rows[done:m]):
                 solver.add_clause(clause)
             done = m
             if solver.solve(assumptions=assumed):
@@ -100,22 +115,24 @@ def _refute(packed: Packed, asked: list[tuple[int, list[int]]], watch: Stopwatch
     return len(asked)
 
 
-def ask(job: Job, cnf: Cnf, settings: Settings, seconds: float | None = None) -> Any:
-    """The result of a job in which PySAT works on `cnf`. Raises NotJudged if there is none."""
+def ask(
+    job: Job, cnf: Cnf, settings: Settings, seconds: float | None = None, who: str = "PySAT"
+) -> Any:
+    """The result of a job in which a referee works on `cnf`. Raises NotJudged if there is none."""
     budget = Budget(seconds or settings.scaled(SECONDS))
     outcome = perform_isolated(job, budget, reusable=True, size=cnf.n)
     if outcome.result is None:
-        raise _not_judged(cnf, _trouble(outcome, budget, settings))
+        raise _not_judged(cnf, f"{who} {_trouble(outcome, budget, settings)}")
     return outcome.result
 
 
 def require_models(models: Iterable[Indices], cnf: Cnf) -> None:
     if any(fault_in(model, cnf) for model in models):
-        raise _not_judged(cnf, "gave a wrong model. Use a Formula")
+        raise _not_judged(cnf, "PySAT gave a wrong model. Use a Formula")
 
 
 def _not_judged(cnf: Cnf, why: str) -> NotJudged:
-    return NotJudged(f"the answer for {cnf!r} cannot be checked: PySAT {why}", tolerated=True)
+    return NotJudged(f"the answer for {cnf!r} cannot be checked: {why}", tolerated=True)
 
 
 def _trouble(outcome: Outcome, budget: Budget, settings: Settings) -> str:

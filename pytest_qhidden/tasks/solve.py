@@ -1,11 +1,14 @@
 """The task of solving a formula: one model, or UNSAT with or without a proof."""
 
+from collections.abc import Set
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.formula import Cnf
 from pytest_qhidden.cnf.trace import Trace
+from pytest_qhidden.parts import constraint_of
+from pytest_qhidden.parts.method import ADD
 from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.c_program import Calls
@@ -17,11 +20,26 @@ from pytest_qhidden.solvers.python import PythonFunction
 from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.tasks.oracle import Oracle
+from pytest_qhidden.tasks.player import play
 from pytest_qhidden.tasks.task import Judgement, Question, Task
 
 
 class Solve(Task):
     checks_proofs = True
+
+    def offers(self, solver: Adapter) -> Set[str]:
+        return solver.extras
+
+    def narrowed(self, given: Cnf, solver: Adapter) -> Cnf:
+        """A program gets an empty constraint as its clauses, since programs pass over `x 0`."""
+        super().narrowed(given, solver)
+        if not solver.reads_dimacs or all(map(given.clause, given.packed.methods)):
+            return given
+        rows: list[Any] = []
+        for text, literals in given.calls:
+            is_kept = text == ADD or literals
+            rows += [(text, literals)] if is_kept else constraint_of(text).encoded((), 0)
+        return given.with_clauses(rows)
 
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
         def judge(reply: Any) -> Judgement:
@@ -53,9 +71,15 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
         with solver.returned(cnf, seed, watch, partial(unrolled, n=cnf.n)) as value:
             return value if is_plain(value) else _read(solver, value, cnf)
     assert isinstance(solver, Incremental)
-    clauses = cnf.clauses
+    first = min(cnf.packed.methods, default=cnf.m)  # of the constraints
+    clauses, later = cnf.packed.part(0, first).to_lists(), cnf.packed.part(first, cnf.m).calls()
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
+        for text, literals in later:
+            if text == ADD:
+                instance.add_clause(list(literals))
+            else:
+                play(constraint_of(text), instance, literals, watch)
         value = solver.answer(instance, cnf.n)
         counters = statistics_of(instance)
         del instance  # while the time counts, since its destructor may crash or hang

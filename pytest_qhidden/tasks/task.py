@@ -1,13 +1,14 @@
 """`Task`: a question that a solver is asked about one kind of input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pytest_qhidden.cnf.packed import Indices
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.kind import Inputs
+from pytest_qhidden.parts import PARTS
 from pytest_qhidden.process.job import Job
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.c_program import Calls
@@ -27,6 +28,7 @@ class Judgement(NamedTuple):
 
 
 Question = tuple[Job, Callable[[Any], Judgement]]  # a worker's job, and the judge of its reply
+_NEEDS_PROJECTION = "the task must be count, and a function needs the parameter projection"
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,19 @@ class Task(ABC):
         """The solver as this task calls it."""
         return solver
 
+    def offers(self, solver: Adapter) -> Set[str]:
+        """What features may require of the solver, as far as this task passes that on."""
+        return frozenset()
+
     def narrowed(self, given: Any, solver: Adapter) -> Any:
-        """The input without the calls for which the solver has no method."""
+        """The input as the solver can take it. Raises ValueError if its meaning would change."""
+        if given.parts and (lacking := given.parts - self.offers(solver)):
+            name = min(lacking)
+            raise ValueError(
+                f"the {self.inputs.noun} has the feature {name}, which {solver.name} cannot be "
+                f"given in the task {self.name or 'solve'}: "
+                + (PARTS[name].needs if name in PARTS else _NEEDS_PROJECTION)
+            )
         return given
 
     def fitted(self, given: Any, seed: int) -> Any:

@@ -1,6 +1,6 @@
 """The task of playing a trace of incremental calls, and the judge of what comes back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, takewhile
@@ -9,8 +9,11 @@ import numpy as np
 
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.notation import in_brief
-from pytest_qhidden.cnf.trace import Query, Trace
+from pytest_qhidden.cnf.packed import pack_clauses
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.inputs.traces.kind import TRACES, Traces
+from pytest_qhidden.parts import in_formula
+from pytest_qhidden.parts.method import ADD, Query
 from pytest_qhidden.solvers.adapter import Adapter, Claim
 from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.solvers.returned import read_answer
@@ -34,7 +37,12 @@ class PlayTrace(Task):
     def adapt(self, solver: Adapter) -> Adapter:
         return solver.as_factory()
 
+    def offers(self, solver: Adapter) -> Set[str]:
+        return solver.extras
+
     def narrowed(self, given: Trace, solver: Adapter) -> Trace:
+        """The trace without the extras for which the solver has no method."""
+        super().narrowed(given, solver)
         if given.extras <= solver.extras:
             return given
         return given.with_extras(given.extras & solver.extras, given.budgets)
@@ -53,11 +61,17 @@ class PlayTrace(Task):
             return Judgement(faults=faults, answer=partial(_comparable, replies))
 
         cnf, budgets = trace.formula, list(map(trace.budget, range(len(trace.solves))))
-        played = cnf.n, cnf.packed, trace.solves, budgets, trace.extras, trace.read_twice
+        clauses, others = cnf.packed, {}
+        if trace.parts:
+            clauses = pack_clauses(literals for method, literals in trace.calls if method == ADD)
+            others = {at: call for at, call in enumerate(trace.calls, 1) if call[0] != ADD}
+            for query in trace.solves:
+                del others[query.call]
+        played = cnf.n, clauses, others, trace.solves, budgets, trace.extras, trace.read_twice
         return Player(solver, seed, *played), judge
 
     def clauses_given(self, given: Trace) -> list[int]:
-        adds = (method == "add_clause" for method, _ in given.calls)
+        adds = (bool(in_formula(method)) for method, _ in given.calls)
         return list(accumulate(adds, initial=0))
 
     def as_calls(self, given: Trace) -> Calls:
@@ -105,6 +119,7 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
             yield replace(fault, progress=query.call, asked=trace.asked(query))
     yield from _wrongly_implied(replies, trace, oracle)
     yield from _wrongly_learnt(replies, trace, oracle)
+    yield from _wrong_findings(replies, trace, oracle)
 
 
 def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[Query, Claim]]:
@@ -116,7 +131,7 @@ def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[
     ]
     checked = zip(models, plainly_right(trace.formula, models), strict=True)
     answers = []
-    for index, kind, value in replies:
+    for index, kind, value in (reply for reply in replies if reply[1] != "finding"):
         query = trace.solves[index]
         if kind == "model":
             (_, model), right = next(checked)
@@ -136,6 +151,7 @@ def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace, oracle: Oracle)
         index: query if claim.core is None else query._replace(assumed=claim.core)
         for index, (query, claim) in enumerate(answers)
         if claim.kind == "unsat"
+        and query.clause is None
         and not (claim.proof or claim.other_readings or _strays(claim.core, query))
     }
     return set(list(claimed)[: _refuted(list(claimed.values()), trace, oracle)])
@@ -143,7 +159,7 @@ def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace, oracle: Oracle)
 
 def _refuted(queries: list[Query], trace: Trace, oracle: Oracle) -> int:
     """How many of the queries have no model, before the first that has, in one referee's run."""
-    in_doubt = takewhile(lambda query: not trace.allows(query.assumed), queries)
+    in_doubt = takewhile(lambda query: not trace.allows(query), queries)
     return referee.refuted(trace.formula, list(in_doubt), oracle.settings)
 
 
@@ -180,6 +196,25 @@ def _wrongly_learnt(replies: list[Reply], trace: Trace, oracle: Oracle) -> Itera
                 )
                 call = trace.solves[index].call
                 yield Fault(Verdict.WRONG_PROOF, summary, "a learnt clause", progress=call)
+
+
+def _wrong_findings(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
+    """Each breach of an interface's rules, and the first claim that a model refutes."""
+    findings = [(call, finding) for call, kind, finding in replies if kind == "finding"]
+    if not findings:
+        return
+    rows, claims = TRACE.clauses_given(trace), {}
+    for call, (verdict, cause, words, refutes) in findings:
+        fault = Fault(Verdict(verdict), f"{oracle.name} {words}", cause, progress=call)
+        if refutes is None:
+            yield fault
+        else:
+            claims[Query(call, rows[call], trace.formula.n, refutes)] = fault
+    if (right := _refuted(list(claims), trace, oracle)) < len(claims):
+        query, fault = list(claims.items())[right]
+        oracle.with_model(trace.asked(query))  # as evidence
+        shown = f" with {in_brief(query.assumed)}" if query.assumed else ""
+        yield replace(fault, summary=f"{fault.summary}, but the clauses have a model{shown}")
 
 
 def _strays(core: tuple[int, ...] | None, query: Query) -> list[int]:

@@ -97,7 +97,7 @@ HIDDEN = b"c qhidden format 1\nc qhidden hidden "
         (b"p wcnf 2 1 9\n9 1 2 0\n", "line 1: .*WCNF"),
         (b"c\nh 1 2 0\n", "line 2: .*WCNF"),
         (b"p cnf 2 1\na 1 0\ne 2 0\n1 2 0\n", "line 2: .*QDIMACS"),
-        (b"p cnf 2 1\nx1 2 0\n", "line 2: .*XOR"),
+        (b"p knf 2 1\nk 1 1 2 0\n", "line 1: .*KNF"),
         (b"p cnf 2\n", "line 1: 'p cnf 2' is not"),
         (b"p cnf 2 1\n\n1.5 0\n", "line 3: '1.5' is not a literal"),
         (b"p cnf 2 1\n1-2 0\n", "line 2: '1-2' is not a literal"),

@@ -8,6 +8,7 @@ from pysat.solvers import Minisat22
 
 from pytest_qhidden.inputs.traces.features import REMOVABLE, trace_features, trace_of
 from pytest_qhidden.inputs.traces.kind import TRACES
+from pytest_qhidden.parts import PARTS
 from pytest_qhidden.strategies import TRACE_FEATURES
 from pytest_qhidden.tasks.trace import TRACE
 
@@ -56,7 +57,7 @@ def observed(trace):
     return found | {*trace.uses, *(["limited_solves"] if any(trace.budgets) else [])}
 
 
-SEEN = sorted({*REMOVABLE, "unsatisfiable", "many_conflicts"})
+SEEN = sorted({*REMOVABLE, "unsatisfiable", "many_conflicts"} - PARTS.keys())
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_a_feature_can_be_had_alone(feature):
 @pytest.mark.parametrize("feature", SEEN)
 def test_an_excluded_feature_does_not_arise(feature):
     also = {"unsatisfiable": ["empty_clause"], "many_conflicts": ["hard_core"]}.get(feature, [])
-    allowed = TRACES.allowed(None, {feature, *also})
+    allowed = TRACES.allowed(None, {feature, *also, *PARTS})
     assert not any(feature in observed(trace) for trace in traces(allowed, 25))
 
 

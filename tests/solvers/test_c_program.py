@@ -10,6 +10,7 @@ from solvers import cadical_library
 from pytest_qhidden import Formula, Trace
 from pytest_qhidden.cnf.trace_file import trace_text
 from pytest_qhidden.inputs.traces.kind import TRACES
+from pytest_qhidden.parts import CONSTRAINTS
 from pytest_qhidden.solvers.c_program import Calls, c_program
 
 ADD, SOLVE = "add_clause", "solve"
@@ -94,7 +95,7 @@ def test_a_lost_model_is_found_by_listing_models(qhidden, library):
 
 
 def test_a_right_library_passes_drawn_traces_in_c_and_cpp(qhidden, library):
-    features = TRACES.allowed(None, {"propagation"})
+    features = TRACES.allowed(None, {"propagation", "user_propagators", "ccadical_phase", *CONSTRAINTS})
     runs = [(Calls(TRACES.draw(features, 0, index, 20)), {}) for index in range(40)]
     Path("many.c").write_text(c_program(runs, [], "", may_give_up=False))
     strict = "-Wall", "-Wextra", "-Werror"

@@ -147,3 +147,13 @@ def line_of(mark):
     lines = Path(__file__).with_name("faulty_reader.c").read_text().splitlines()
     [number] = [i for i, line in enumerate(lines, 1) if line.endswith(f"/* {mark} */")]
     return f"faulty_reader.c:{number}"
+
+
+def ccadical_library(folder, *flags):
+    """CaDiCaL behind the faults of faulty_ccadical.cpp: Debian's, unless the `flags` name another."""
+    need("g++")
+    need("/usr/include/cadical.hpp", os.path.exists)
+    library, source = folder / "libcalls.so", Path(__file__).with_name("faulty_ccadical.cpp")
+    command = ["g++", "-shared", "-fPIC", source, *flags, "-lcadical", "-o", library]
+    subprocess.run(command, check=True)
+    return str(library)

@@ -17,8 +17,8 @@ from pytest_qhidden import (
     pysat_solver,
     python_solver,
 )
-from pytest_qhidden.cnf.trace import Query
 from pytest_qhidden.inputs.formulas.drawing import fuzz_formula
+from pytest_qhidden.parts.method import Query
 from pytest_qhidden.strategies import incremental_traces
 from pytest_qhidden.tasks.models import fault_in, plainly_right
 

@@ -29,16 +29,18 @@ def cut_down(cnf: Cnf, clauses: int, variables: int, rng: Rng) -> Cnf:
 def _with_few_variables(cnf: Cnf, count: int, rng: Rng) -> Cnf:
     """Keep the variables that follow a random clause. The others get their hidden values.
 
-    Without a hidden model, each clause that has one of the other variables is dropped.
+    Without a hidden model or beside constraints, each row with another variable is dropped.
     """
     packed, variables = cnf.packed, np.abs(cnf.literals)
     in_turn = np.roll(variables, -packed.starts[rng.between(0, cnf.m - 1)])
     firsts = np.sort(np.unique(in_turn, return_index=True)[1])
     is_kept = np.isin(variables, in_turn[firsts[:count]])
+    clause_of = np.arange(cnf.m).repeat(packed.widths)
+    if packed.methods:
+        return cnf.with_packed(packed.take(np.setdiff1d(np.arange(cnf.m), clause_of[~is_kept])))
     satisfies = ~is_kept
     if isinstance(cnf, Formula):
         satisfies &= cnf.values[variables - 1] == (cnf.literals > 0)
-    clause_of = np.arange(cnf.m).repeat(packed.widths)
     is_open = np.bincount(clause_of[satisfies], minlength=cnf.m) == 0
     stays = is_kept & is_open[clause_of]
     widths = np.bincount(clause_of[stays], minlength=cnf.m)[is_open]

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from pytest_qhidden import transforms
-from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model
+from pytest_qhidden.cnf.formula import Cnf, Formula, compact, require_model, used_variables
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.inputs.formulas.features import FEATURES, UNSAT_FEATURES, Stage, Step
 from pytest_qhidden.inputs.formulas.structures import STRUCTURES, pigeons_in
 from pytest_qhidden.inputs.kind import MAX_SIZE
+from pytest_qhidden.parts import CONSTRAINTS
+from pytest_qhidden.parts.method import ADD, Constraint, scattered
 from pytest_qhidden.seeds import Rng
 
 SMALL_CORE = 50  # variables that a simple solver can search
@@ -37,6 +39,8 @@ def fuzz_formula(
 
 def with_features(core: Cnf, features: Set[str], seed: int, max_n: int) -> Cnf:
     """A user's formula as the core. That has a hidden model or is refuted, and stays so."""
+    if core.parts:  # most features would rewrite a constraint as if it were a clause
+        return scrambled(core, features, seed)
     build = _Build(features - _NEEDS_SEARCH - UNSAT_FEATURES, seed, min(max_n, core.n + 2000))
     if isinstance(core, Formula):
         build.formula = core
@@ -80,6 +84,7 @@ class _Build:
         self.features, self.seed, self.max_n = set(features), seed, max_n
         self.applied: list[str] = []
         self.forced: list[int] = []  # true literals, of which a structure allows none to be false
+        self.kinds: list[type[Constraint]] = []  # of the constraints that the formula has
 
     def wants(self, name: str, room: int = 0) -> bool:
         """Whether to apply `name` now, which needs `room` for so many new variables."""
@@ -117,19 +122,32 @@ class _Build:
         """The core with all other features."""
         self.shapes()
         self.oddities()
+        self.constraints()
         self.numbering()
-        formula = self.formula.with_layout(*filter(self.wants, LAYOUTS))
+        layout = () if self.kinds else filter(self.wants, LAYOUTS)
+        formula = self.formula.with_layout(*layout)
         require_model(formula, formula.values)  # or a slip in any step would blame a right solver
         if self.wants("empty_clause"):
             return transforms.add_empty_clause(formula, seed=self.seed)
         return self.refuted(formula) if self.wants("unsatisfiable") else formula
 
     def refuted(self, formula: Formula) -> Cnf:
+        if self.kinds and not self.forced:
+            return self.contradicted(formula)
         if not self.forced:
             return transforms.unsatisfiable_twin(formula, seed=self.seed)
         builder = transforms.Builder(formula, "refuted", self.seed)
         builder.insert([-literal for literal in self.forced])
         return builder.refuted()
+
+    def contradicted(self, formula: Formula) -> Cnf:
+        """The formula with further constraints, which leave no model."""
+        rng, calls = Rng("contradiction", self.seed), formula.calls
+        true = list(map(formula.hidden_literal, used_variables(formula)))
+        clauses = {frozenset(literals) for method, literals in calls if method == ADD}
+        new = rng.choice(self.kinds).contradiction(true, rng)
+        new = [call for call in new if call[0] != ADD or frozenset(call[1]) not in clauses]
+        return Cnf(scattered(new, calls, rng), formula.n).as_refuted()
 
     def core(self, size: int) -> None:
         rng, most = Rng("core", self.seed), core_size(self.max_n)
@@ -220,6 +238,15 @@ class _Build:
         self.apply("repeated units")
         self.apply("renumbering")
         self.apply("shuffling")
+
+    def constraints(self) -> None:
+        for name, kind in CONSTRAINTS.items():
+            if self.formula.n and self.wants(name):
+                rng, n = Rng(name, self.seed), self.formula.n
+                fresh = range(n + 1, n + 1 + self.amount(name, 0, 3))  # which no clause has
+                hidden = [*self.formula.hidden, *map(rng.signed, fresh)]
+                self.formula = compact(Formula(kind.mix(self.formula.calls, hidden, rng), hidden))
+                self.kinds.append(kind)
 
     def numbering(self) -> None:
         n = self.formula.n

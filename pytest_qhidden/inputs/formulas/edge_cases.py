@@ -53,4 +53,10 @@ EDGE_CASES: dict[str, tuple[str, Cnf]] = {
         "unsatisfiable",
         Cnf([x, y, z] for x in (1, -1) for y in (2, -2) for z in (3, -3)),
     ),
+    "only_an_xor": ("xor_constraints", Formula([("add_xor_clause", [1, -2, 3])], [1, 2, -3])),
+    "empty_xor": ("xor_constraints empty_clause", Cnf([[1, 2, 3], ("add_xor_clause", [])])),
+    "only_a_bound": (
+        "cardinality_constraints",
+        Formula([("add_atmost 1", [1, -2, -3])], [-1, -2, 3]),
+    ),
 }

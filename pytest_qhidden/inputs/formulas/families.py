@@ -7,6 +7,7 @@ from pytest_qhidden.cnf.formula import Cnf, compact
 from pytest_qhidden.cnf.generate import generate
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, core_size
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
+from pytest_qhidden.parts import CONSTRAINTS
 from pytest_qhidden.transforms import require_formula, unsatisfiable_twin
 
 _FAMILIES: dict[str, dict[str, Any]] = {
@@ -37,7 +38,8 @@ def member(name: str, seed: int, features: list[str], max_n: int | None, bound: 
     times = 1 if name == "unsat-small" else max(1, core_size(max_n) // SMALL_CORE)
     n = min(arguments.pop("n") * times, bound)
     if name == "unsat-fuzzed":
-        formula = require_formula(FORMULAS.draw(features, seed, 0, n))
+        of_clauses = [name for name in features if name not in CONSTRAINTS]  # as a twin needs
+        formula = require_formula(FORMULAS.draw(of_clauses, seed, 0, n))
     else:
         formula = compact(generate(n, **arguments, distinct=True, seed=seed))
     return unsatisfiable_twin(formula, seed=seed) if name.startswith("unsat") else formula

@@ -10,6 +10,8 @@ from pytest_qhidden import transforms
 from pytest_qhidden.cnf.formula import Cnf, Formula, renumber, used_variables
 from pytest_qhidden.cnf.writer import LAYOUTS
 from pytest_qhidden.inputs.kind import Feature
+from pytest_qhidden.parts import CONSTRAINTS, method_of
+from pytest_qhidden.parts.method import ADD
 
 Step = Callable[..., Formula]
 # When a feature is added to a drawn formula. `drawing.py` has the order of the stages.
@@ -34,11 +36,12 @@ class Census:
 
     def __init__(self, cnf: Cnf) -> None:
         self.n, self.top, self.used = cnf.n, cnf.top, len(used_variables(cnf))
-        self.clauses = Counter(map(frozenset, cnf.clauses))
+        clauses = [literals for method, literals in cnf.calls if method == ADD]
+        self.m, self.clauses = cnf.m, Counter(map(frozenset, clauses))
         self.widths = set(map(len, self.clauses))
         self.repeated_widths = {len(x) for x, count in self.clauses.items() if count > 1}
         distinct_literals = sum(len(x) * count for x, count in self.clauses.items())
-        self.repeats_literal = distinct_literals < len(cnf.literals)
+        self.repeats_literal = distinct_literals < sum(map(len, clauses))
 
 
 @dataclass(frozen=True)
@@ -58,46 +61,57 @@ def _is_tautology(clause: Iterable[int]) -> bool:
     return not set(clause).isdisjoint(-literal for literal in clause)
 
 
-def _rewritten(cnf: Cnf, clauses: Iterable[Iterable[int]]) -> Cnf:
-    """`cnf` with clauses that have a model only if its own clauses have one."""
-    other = cnf.with_clauses(clauses)
+def _rewritten(cnf: Cnf, edit: Callable[[list[int]], list[int] | None]) -> Cnf:
+    """`cnf` with each clause edited, or dropped for None. No edit may bring a first model."""
+    rows = (edit(row) if isinstance(row, list) else row for row in cnf.packed.rows())
+    other = cnf.with_clauses(row for row in rows if row is not None)
     return other.as_refuted() if cnf.refuted else other
 
 
 def _without_repeated_literals(cnf: Cnf) -> Cnf:
-    return _rewritten(cnf, (list(dict.fromkeys(clause)) for clause in cnf.clauses))
+    return _rewritten(cnf, lambda clause: list(dict.fromkeys(clause)))
 
 
 def _without_tautologies(cnf: Cnf) -> Cnf:
-    return _rewritten(cnf, (clause for clause in cnf.clauses if not _is_tautology(clause)))
+    return _rewritten(cnf, lambda clause: None if _is_tautology(clause) else clause)
 
 
 def _without_repeats(cnf: Cnf, *, units: bool) -> Cnf:
-    clauses, seen = [], set()
-    for clause in cnf.clauses:
+    seen = set()
+
+    def first_only(clause: list[int]) -> list[int] | None:
         key = frozenset(clause)
-        if key not in seen or (len(key) == 1) != units:
-            clauses.append(clause)
+        if key in seen and (len(key) == 1) == units:
+            return None
         seen.add(key)
-    return _rewritten(cnf, clauses)
+        return clause
+
+    return _rewritten(cnf, first_only)
 
 
 def _without_wide_clauses(cnf: Cnf) -> Cnf:
     true = set(cnf.hidden) if isinstance(cnf, Formula) else set()
 
     def narrowed(clause: list[int]) -> list[int]:
+        if len(set(clause)) <= _WIDE:
+            return clause
         return sorted(clause, key=lambda literal: literal not in true)[:_WIDE]
 
-    return _rewritten(cnf, (narrowed(x) if len(set(x)) > _WIDE else x for x in cnf.clauses))
+    return _rewritten(cnf, narrowed)
 
 
 def _without_empty_clause(cnf: Cnf) -> Cnf:
-    clauses = [*filter(None, cnf.clauses), [cnf.top + 1], [-cnf.top - 1]]
+    clauses = [*filter(None, cnf.packed.rows()), [cnf.top + 1], [-cnf.top - 1]]
     return Cnf(clauses, cnf.n + 1).with_layout(*cnf.layout).as_refuted()
 
 
 def _with_a_clause(cnf: Cnf) -> Cnf:
     return Formula([[1, -2, 3]], range(1, cnf.n + 4)).with_layout(*cnf.layout)
+
+
+def _without_constraints(cnf: Cnf, feature: str) -> Cnf:
+    calls = (x for x in cnf.calls if x[0] == ADD or method_of(x[0]).feature != feature)
+    return cnf.with_clauses(calls)
 
 
 def _gate(kind: str) -> FormulaFeature:
@@ -153,7 +167,7 @@ FEATURES = {
         2,
         "no clauses",
         replaces_core=True,
-        test=lambda census: not census.clauses,
+        test=lambda census: not census.m,
         remove=_with_a_clause,
     ),
     "one_variable": FormulaFeature(1, replaces_core=True, test=lambda census: census.used == 1),
@@ -219,7 +233,15 @@ FEATURES = {
         test=lambda census: 0 in census.widths,
         remove=_without_empty_clause,
     ),
-} | {name: _layout(name) for name in LAYOUTS}
+    **{
+        name: FormulaFeature.of_part(kind, remove=partial(_without_constraints, feature=name))
+        for name, kind in CONSTRAINTS.items()
+    },
+    "projection": FormulaFeature(
+        12, "a projection", requires="projection", remove=lambda cnf: cnf.with_projection(None)
+    ),
+    **{name: _layout(name) for name in LAYOUTS},
+}
 
 ODDITIES = frozenset(name for name, feature in FEATURES.items() if feature.oddity)
 UNSAT_FEATURES = frozenset(name for name in FEATURES if FEATURES[name].requires == "refutation")
@@ -229,7 +251,7 @@ def formula_features(cnf: Cnf) -> set[str]:
     """The formula's oddities, and those of its shapes that shrinking tends to make."""
     census = Census(cnf)
     seen = {name for name, feature in FEATURES.items() if feature.test and feature.test(census)}
-    return seen | set(cnf.layout)
+    return seen | set(cnf.layout) | cnf.parts
 
 
 def with_only(cnf: Cnf, kept: Set[str]) -> Cnf:

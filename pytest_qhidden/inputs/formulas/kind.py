@@ -27,7 +27,13 @@ class Formulas(Inputs[Cnf]):
         return long_formula(allowed, core, depth, seed)
 
     def build(self, features: Set[str], size: int, seed: int, max_n: int | None) -> Cnf:
-        return fuzz_formula(features, size, seed, max_n)[0]
+        return self.build_with_features(features, size, seed, max_n)[0]
+
+    def build_with_features(
+        self, features: Set[str], size: int, seed: int, max_n: int | None
+    ) -> tuple[Cnf, list[str]]:
+        """The formula, and those of the `features` that fit together."""
+        return fuzz_formula(features, size, seed, max_n)
 
     def formula(self, given: Cnf) -> Cnf:
         return given
@@ -58,7 +64,7 @@ class Formulas(Inputs[Cnf]):
         return find_model(given, 2.0) or given
 
     def trivial_part(self, given: Cnf) -> Cnf:
-        return compact(given.with_clauses([given.clause(0)]) if given.m else given)
+        return compact(given.with_packed(given.packed.part(0, 1)) if given.m else given)
 
     def triggers(self, search: Search[Cnf], *, finished: bool) -> Triggers:
         best, oddities = search.best, self.oddities_of(search.best)

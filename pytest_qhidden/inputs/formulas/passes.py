@@ -8,7 +8,7 @@ from itertools import chain, islice, permutations
 
 from pytest_qhidden.cnf.formula import Cnf, Formula, renumber, used_variables
 from pytest_qhidden.cnf.writer import LAYOUTS
-from pytest_qhidden.inputs.clause_passes import ADD, FEW, SMALL, Calls, ClausePasses
+from pytest_qhidden.inputs.clause_passes import FEW, SMALL, Calls, ClausePasses
 from pytest_qhidden.inputs.formulas.features import (
     ODDITIES,
     UNUSED,
@@ -16,14 +16,18 @@ from pytest_qhidden.inputs.formulas.features import (
     with_only,
     with_unused,
 )
+from pytest_qhidden.inputs.kind import BEYOND_CLAUSES
 from pytest_qhidden.inputs.search import HANG_VARIABLES, Search, shrink_list
+from pytest_qhidden.parts.method import ADD
 
 _ORDERS = 24  # all the orders of four variables
 # Most oddities change a solver's search, so a fault of the search may seem to need them by chance.
-SEARCH_NEUTRAL = frozenset({*LAYOUTS, "wide_clauses"})
+SEARCH_NEUTRAL = frozenset({*LAYOUTS, *BEYOND_CLAUSES, "wide_clauses"})
 
 
 def _unless_barred(search: Search[Cnf], candidate: Cnf) -> Cnf | None:
+    if candidate.projection == () != search.start.projection:  # which counters read differently
+        return None
     if not search.barred:
         return candidate
     candidate = with_unused(candidate, UNUSED - search.barred)
@@ -37,7 +41,7 @@ def fails_unless_barred(search: Search[Cnf], candidate: Cnf) -> bool:
 
 class _OnClauses(ClausePasses[Cnf]):
     def calls(self, given: Cnf) -> Calls:
-        return [(ADD, tuple(clause)) for clause in given.clauses]
+        return given.calls
 
     def hidden(self, given: Cnf) -> list[int] | None:
         return given.hidden if isinstance(given, Formula) else None
@@ -45,7 +49,7 @@ class _OnClauses(ClausePasses[Cnf]):
     def rebuilt(self, search: Search[Cnf], base: Cnf, calls: Calls) -> Cnf | None:
         if not calls and base.m:
             return None
-        cnf: Cnf | None = base.with_clauses(clause for _, clause in calls)
+        cnf: Cnf | None = base.with_clauses(x[1] if x[0] == ADD else x for x in calls)
         if cnf and isinstance(base, Formula) and not isinstance(cnf, Formula):
             cnf = search.find_model(cnf, 1.0) if cnf.m <= SMALL else None
         return cnf and _unless_barred(search, cnf)
@@ -83,6 +87,13 @@ def stop_if_only_slow(search: Search[Cnf]) -> None:
     search.stopped |= search.hang and len(used_variables(search.best)) > HANG_VARIABLES
 
 
+def project_on_fewer(search: Search[Cnf]) -> None:
+    base = search.best
+    if base.projection:
+        variables = list(base.projection)
+        shrink_list(variables, lambda kept: fails_unless_barred(search, base.with_projection(kept)))
+
+
 def lower_ids(search: Search[Cnf]) -> None:
     base, used = search.best, used_variables(search.best)
     # Unused variables may only have changed the order in which the solver picks the others.
@@ -115,5 +126,6 @@ PASSES = (
     *_CLAUSES.fewer_clauses,
     stop_if_only_slow,
     *_CLAUSES.simpler_clauses,
+    project_on_fewer,
     lower_ids,
 )

@@ -5,9 +5,10 @@ that leaves just one of them false. With one more literal in that clause, it is 
 """
 
 from collections.abc import Callable
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise
 
 from pytest_qhidden.cnf.generate import generate
+from pytest_qhidden.parts.xor import parity_clauses
 from pytest_qhidden.seeds import Rng
 from pytest_qhidden.transforms import GATES
 
@@ -40,7 +41,7 @@ def parity(room: int, rng: Rng) -> NearMiss:
             one.append(hidden[-1])
             other.append(hidden[-1])
     clauses = [
-        clause for node, true in enumerate(edges) for clause in _parity_clauses(true, odd=node == 0)
+        clause for node, true in enumerate(edges) for clause in parity_clauses(true, odd=node == 0)
     ]
     return clauses, hidden
 
@@ -123,17 +124,8 @@ def _wide_gate(
     if kind == "and":
         return all(true), [*([-out, x] for x in inputs), [out, *(-x for x in inputs)]]
     if kind == "xor":
-        return sum(true) % 2 == 1, _parity_clauses([out, *inputs], odd=False)
+        return sum(true) % 2 == 1, parity_clauses([out, *inputs], odd=False)
     return GATES[kind].value(*true), GATES[kind].clauses(out, *inputs)
-
-
-def _parity_clauses(literals: list[int], *, odd: bool) -> list[list[int]]:
-    """Clauses which say that an odd or an even number of the literals are true."""
-    return [
-        [sign * x for sign, x in zip(signs, literals, strict=True)]
-        for signs in product((1, -1), repeat=len(literals))
-        if signs.count(-1) % 2 != odd
-    ]
 
 
 def equivalence_cycles(room: int, rng: Rng) -> NearMiss:

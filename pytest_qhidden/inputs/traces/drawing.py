@@ -5,10 +5,12 @@ from itertools import product
 
 from pytest_qhidden.cnf.formula import Formula
 from pytest_qhidden.cnf.generate import generate
-from pytest_qhidden.cnf.trace import Call, Trace
+from pytest_qhidden.cnf.trace import Trace, variables_in
 from pytest_qhidden.inputs.formulas.drawing import SMALL_CORE, fuzz_formula, long_formula
 from pytest_qhidden.inputs.kind import MAX_SIZE
 from pytest_qhidden.inputs.traces.features import SHAPES, trace_of
+from pytest_qhidden.parts import CONSTRAINTS, PARTS
+from pytest_qhidden.parts.method import Call
 from pytest_qhidden.seeds import Rng
 from pytest_qhidden.transforms import (
     add_component,
@@ -20,7 +22,8 @@ from pytest_qhidden.transforms import (
 # How many assumptions a solve gets, in tenths of the variables.
 _LONG = {"borderline_assumptions": (9, 15), "many_assumptions": (100, 200)}
 # These features would cut a long search short, or make it several times as long.
-_NOT_IN_LONG = {"unsatisfiable", "empty_clause", "limited_solves", "several_instances", *_LONG}
+_NOT_IN_LONG = {"unsatisfiable", "empty_clause", "limited_solves", "several_instances"}
+_NOT_IN_LONG |= {*_LONG, *PARTS}
 _LONG_TRACE_N = 1000
 
 
@@ -82,9 +85,16 @@ class _Build:
             kept |= {"repeated_assumptions", "many_assumptions"}
         if "repeated_units" in kept:
             kept.add("units")
+        self.mix_in_parts()
         calls, hidden = self.spread() if "sparse_ids" in kept else (self.calls, self.hidden)
         calls = self.lengthened(calls)
         return trace_of(calls, None if self.loses_models else hidden, kept, self.budgets())
+
+    def mix_in_parts(self) -> None:
+        for name, kind in PARTS.items():
+            if name in self.features:
+                true = [self.hidden[v - 1] for v in sorted(variables_in(self.calls))]
+                self.calls = kind.mix(self.calls, true, Rng(name, self.seed))
 
     def rounds(self) -> None:
         rng = self.rng
@@ -103,7 +113,7 @@ class _Build:
             if number > 1:
                 self.add(self.extras())
             if number == unsat_from:
-                self.add(ending or self.contradiction())
+                self.lose_models(ending)
             self.solve([] if number == unsat_from and rng.chance(0.6) else self.assumptions())
             while self.wants("consecutive_solves", 0.3 if self.hard else 0.5):
                 self.solve(self.assumptions())
@@ -161,6 +171,13 @@ class _Build:
 
     def new_or(self, literal: int) -> list[int]:
         return (self.fresh() if self.wants("tautologies", 0.3) else []) or [literal]
+
+    def lose_models(self, ending: list[list[int]]) -> None:
+        kinds = [kind for name, kind in CONSTRAINTS.items() if name in self.features]
+        if kinds and "empty_clause" not in self.features:
+            self.calls += self.rng.choice(kinds).contradiction(self.true(len(self.seen)), self.rng)
+        else:
+            self.add(ending or self.contradiction())
 
     def contradiction(self) -> list[list[int]]:
         """Every clause over a few variables, or over none."""

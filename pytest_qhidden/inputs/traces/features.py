@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
 from itertools import chain
 
-from pytest_qhidden.cnf.trace import Call, Trace
+from pytest_qhidden.cnf.trace import Trace
 from pytest_qhidden.inputs.formulas.features import FEATURES as OF_FORMULAS
 from pytest_qhidden.inputs.kind import Feature
+from pytest_qhidden.parts import PARTS, PLAIN, in_formula, method_of
+from pytest_qhidden.parts.method import ADD, SOLVE, Call
 
 
 def _as_in_formulas(**chances: int) -> dict[str, Feature]:
@@ -44,6 +46,8 @@ CALLS = {
     **_call("early_assumptions", 6, "a clause after an assumption"),
     **_call("several_instances", 2, "a second instance"),
     **_call("learnt_clauses", 4, "a callback for learnt clauses"),
+    **_call("short_learnt_clauses", 4, "a callback for short learnt clauses"),
+    **{name: Feature.of_part(kind) for name, kind in PARTS.items()},
 }
 FEATURES = {
     "repeated_assumptions": Feature(8, "a repeated assumption"),
@@ -74,7 +78,7 @@ def trace_features(trace: Trace) -> set[str]:
     calls = list(trace.calls)
     in_calls = REMOVABLE - CALLS.keys()
     found = {name for name in in_calls if list(_tidied(calls, REMOVABLE - {name})) != calls}
-    found |= trace.extras
+    found |= trace.extras | trace.parts
     seen = {"sparse_ids": _has_gaps(calls), "model_read_twice": trace.read_twice}
     return found | {name for name, present in seen.items() if present}
 
@@ -119,13 +123,22 @@ def _tidied(calls: Iterable[Call], kept: Set[str]) -> Iterator[Call]:
     last: tuple[int, ...] = ()  # the assumptions of the last solve
     added = True  # since then
     for method, literals in calls:
-        if method == "add_clause":
+        if method not in PLAIN and method_of(method).feature not in kept:
+            if in_formula(method) != ADD:
+                continue
+            method = ADD
+        if in_formula(method) == ADD:
             if _clause_features(key := frozenset(literals), clauses) <= kept:
                 clauses.add(key)
                 seen.update(map(abs, key))
                 added = True
                 yield method, literals if "repeated_literals" in kept else _once(literals)
-        elif (clauses or "no_clauses" in kept) and (added or "consecutive_solves" in kept):
+        elif method != SOLVE:
+            if in_formula(method):
+                seen.update(map(abs, literals))
+                added = True
+            yield method, literals
+        elif (seen or clauses or "no_clauses" in kept) and (added or "consecutive_solves" in kept):
             assumed = _tidy_assumptions(literals, seen, kept)
             if "same_assumptions" in kept or not assumed or assumed != last:
                 seen.update(map(abs, assumed))

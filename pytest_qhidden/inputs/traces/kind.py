@@ -2,7 +2,6 @@
 
 from collections.abc import Set
 from dataclasses import replace
-from itertools import count
 
 from pytest_qhidden.arguments import counted
 from pytest_qhidden.cnf.formula import Cnf
@@ -15,6 +14,7 @@ from pytest_qhidden.inputs.search import Search
 from pytest_qhidden.inputs.traces.drawing import fuzz_trace, long_trace
 from pytest_qhidden.inputs.traces.features import FEATURES, trace_features
 from pytest_qhidden.inputs.traces.passes import FEW, PASSES, with_only
+from pytest_qhidden.parts import PLAIN, method_of
 from pytest_qhidden.seeds import Rng
 
 _SHOWN_CALLS = 30
@@ -46,10 +46,14 @@ class Traces(Inputs[Trace]):
         )
 
     def source(self, given: Trace, progress: int | None = None) -> str:
-        budgets = map(given.budget, count())
+        budgets = {query.call: given.budget(index) for index, query in enumerate(given.solves)}
+        made = given.calls[: None if progress is None else abs(progress)]
         lines = []
-        for method, literals in given.calls[: None if progress is None else abs(progress)]:
-            if method == "solve" and (budget := next(budgets)):
+        for call, (method, literals) in enumerate(made, 1):
+            if method not in PLAIN:
+                lines.append(method_of(method).source(literals))
+                continue
+            if budget := budgets.get(call):
                 method = f"conf_budget({budget}); solver.solve_limited"
             keyword = "" if method == "add_clause" else "assumptions="
             lines.append(f"solver.{method}({keyword}{in_brief(literals, 30)})")

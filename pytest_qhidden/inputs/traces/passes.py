@@ -7,7 +7,7 @@ from collections.abc import Set
 from functools import lru_cache
 
 from pytest_qhidden.cnf.trace import Trace, variables_in
-from pytest_qhidden.inputs.clause_passes import ADD, SMALL, Calls, ClausePasses, clauses_in
+from pytest_qhidden.inputs.clause_passes import SMALL, Calls, ClausePasses
 from pytest_qhidden.inputs.search import Search, shrink_list
 from pytest_qhidden.inputs.traces.features import (
     ODDITIES,
@@ -16,6 +16,8 @@ from pytest_qhidden.inputs.traces.features import (
     trace_features,
     trace_of,
 )
+from pytest_qhidden.parts import satisfies
+from pytest_qhidden.parts.method import ADD
 
 FEW = 12  # calls
 
@@ -83,7 +85,7 @@ class _OnCalls(ClausePasses[Trace]):
 
     def rebuilt(self, search: Search[Trace], base: Trace, calls: Calls) -> Trace | None:
         hidden, kept = base.hidden, _kept(base, search.excluded)
-        if hidden is None or not any(map(set(hidden).isdisjoint, clauses_in(calls))):
+        if hidden is None or satisfies(set(hidden), calls):
             return trace_of(calls, hidden, kept, base.budgets)
         if len(calls) > SMALL:
             return None

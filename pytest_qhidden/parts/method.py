@@ -1,0 +1,162 @@
+"""`Method`: one kind of call that a solver may have beyond adding a clause and solving.
+
+A call is a pair of a method's text and literals, as in `("add_atmost 2", (1, -2, 3))`. The text is
+the method's name and then any other arguments, so renaming variables never changes that text.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from pytest_qhidden.seeds import Rng
+
+ADD, SOLVE = "add_clause", "solve"
+Literals = tuple[int, ...]
+Call = tuple[str, Literals]
+
+
+class Query(NamedTuple):
+    """What one solve asks."""
+
+    call: int  # from 1
+    m: int  # the clauses and constraints so far
+    top: int  # the largest variable so far
+    assumed: Literals
+    method: str = SOLVE
+    clause: Literals | None = None  # which holds for this solve alone
+    may_stop: bool = False  # the solver may end this solve without an answer
+
+
+class Finding(NamedTuple):
+    """What a solver has said or done beside its answers, for the judge."""
+
+    verdict: str  # the value of the `Verdict`, if this is a fault
+    cause: str
+    words: str  # to follow the solver's name
+    # The solver is right if the formula so far has no model with these literals. None is a fault.
+    refutes: Literals | None = None
+
+
+Report = Callable[[Finding], None]
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """The fields of a subclass are the arguments in its text."""
+
+    name: ClassVar[str]
+    feature: ClassVar[str]  # by which a user names or excludes the calls
+    oddity: ClassVar[str]  # words for one call
+    chance: ClassVar[int]  # of the feature
+    needs: ClassVar[str]  # words for what a solver needs to be given the calls
+    methods: ClassVar[tuple[str, ...]] = ()  # by which a Python class shows that it has the part
+    adds_clause: ClassVar[bool] = False  # the literals are a clause of the formula
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> "Method":
+        """The method with the arguments that follow its name. Raises ValueError."""
+        if words:
+            raise ValueError("it takes only literals")
+        return cls()
+
+    def __str__(self) -> str:
+        return " ".join([self.name, *map(str, vars(self).values())])
+
+    def call(self, literals: Literals) -> Call:
+        """The call in its one normal form. Raises ValueError if the literals do not fit."""
+        return str(self), literals
+
+    # Drawing and shrinking
+
+    @classmethod
+    @abstractmethod
+    def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
+        """The calls with some of this method among them. The `true` literals stay a model."""
+
+    def given(self, true_count: int) -> "Method | None":
+        """What is left to call once so many of the literals are true and gone, if anything."""
+        return None if true_count and self.adds_clause else self
+
+    # Running
+
+    @classmethod
+    def connect(cls, solver: Any, literals: Sequence[int], report: Report) -> Any:
+        """What `play` gets in place of a new solver, whose calls will have these `literals`."""
+        return solver
+
+    @abstractmethod
+    def play(self, solver: Any, literals: Literals, report: Report) -> Any:
+        """Make the call. Raises NotImplementedError if the solver lacks the method."""
+
+    @classmethod
+    @abstractmethod
+    def probe(cls, solver: Any) -> None:
+        """Raise NotImplementedError if a new solver lacks the method."""
+
+    @abstractmethod
+    def source(self, literals: Literals) -> str:
+        """The call as a message shows it."""
+
+    def shape(self, query: Query, literals: Literals) -> Query:
+        """The next solve, given that this call comes before that solve."""
+        return query
+
+    def after_unsat(self, solver: Any, report: Report) -> None:  # noqa: B027
+        """Ask what else there is to know when the solve that follows this call finds no model."""
+
+
+class Search(Method):
+    """A method that stands in for a solve. Its literals are assumptions, and `play` answers."""
+
+
+class Constraint(Method):
+    """A method that adds to the formula what no single clause can say."""
+
+    header: ClassVar[str] = "cnf"  # in a DIMACS file that has such lines
+
+    @abstractmethod
+    def holds(self, literals: Sequence[int], true: Set[int]) -> bool:
+        """Whether the constraint holds in every completion of the `true` literals."""
+
+    @abstractmethod
+    def encoded(self, literals: Sequence[int], top: int) -> list[list[int]]:
+        """Clauses that say the same, with any new variables above `top`."""
+
+    @abstractmethod
+    def line(self, literals: Sequence[int]) -> str:
+        """The constraint in a DIMACS file."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, line: bytes) -> "tuple[Constraint, bytes] | None":
+        """The method and the text of the literals, if the line is a constraint of this kind."""
+
+    @classmethod
+    @abstractmethod
+    def planted(cls, true: list[int], rng: Rng) -> list[Call]:
+        """Constraints on the variables of the `true` literals, which satisfy them."""
+
+    @classmethod
+    @abstractmethod
+    def contradiction(cls, true: list[int], rng: Rng) -> list[Call]:
+        """Constraints and clauses on the variables of the `true` literals that have no model."""
+
+    @classmethod
+    def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
+        return scattered(cls.planted(true, rng), calls, rng)
+
+
+def scattered(new: list[Call], calls: list[Call], rng: Rng) -> list[Call]:
+    """The calls with the `new` calls at random places, but before a solve at the end."""
+    mixed, ends_in_solve = list(calls), bool(calls) and calls[-1][0] == SOLVE
+    for call in new:
+        mixed.insert(rng.between(0, len(mixed) - ends_in_solve), call)
+    return mixed
+
+
+def number(word: str) -> int:
+    """An argument in a method's text. It fits a C int."""
+    if not (word.isascii() and word.isdecimal() and len(word) < 10):
+        raise ValueError(f"{word!r:.20} is no number from 0 to 999999999")
+    return int(word)

@@ -1,0 +1,185 @@
+"""User propagators: clauses that a solver gets only through PySAT's `connect_propagator`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pytest_qhidden.arguments import one_of
+from pytest_qhidden.parts.method import ADD, Call, Finding, Literals, Method, Report
+from pytest_qhidden.seeds import Rng
+
+# How a clause is supplied, with the words for a message.
+_WAYS = {
+    "as_clause": "adds it once it is unit or false",
+    "as_reason": "propagates by it, and gives it as the reason",
+    "on_check": "adds it once a model leaves it false",
+}
+# Assignments, after which all clauses are handed over. The propagator's time is the solver's.
+_PATIENCE = 20_000
+
+
+@dataclass(frozen=True)
+class Hold(Method):
+    """A clause of the formula, which the propagator holds back."""
+
+    way: str
+    name, feature, oddity, chance = "hold_clause", "user_propagators", "a user propagator", 10
+    methods = "connect_propagator", "observe"
+    needs = "a class needs the methods connect_propagator and observe"
+    adds_clause = True
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> "Hold":
+        return cls(one_of("way to supply a clause", " ".join(words), _WAYS))
+
+    def call(self, literals: Literals) -> Call:
+        if not literals:
+            raise ValueError("the clause is empty, which to PySAT means that there is no clause")
+        return super().call(literals)
+
+    @classmethod
+    def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
+        ways, share = rng.sample(list(_WAYS), rng.between(1, 3)), rng.choice([0.05, 0.2, 0.5, 0.9])
+        return [
+            cls(rng.choice(ways)).call(literals)
+            if method == ADD and literals and rng.chance(share)
+            else (method, literals)
+            for method, literals in calls
+        ]
+
+    @classmethod
+    def connect(cls, solver: Any, literals: Sequence[int], report: Report) -> "_Propagator":
+        """Variables are observed from the start, since an eliminated variable no longer can be."""
+        propagator = _Propagator(set(map(abs, literals)), report)
+        solver.connect_propagator(propagator)
+        for variable in sorted(propagator.observed):
+            solver.observe(variable)
+        return propagator
+
+    def play(self, solver: "_Propagator", literals: Literals, report: Report) -> None:
+        solver.hold(literals, self.way)
+
+    @classmethod
+    def probe(cls, solver: Any) -> None:
+        cls.connect(solver, [1], lambda finding: None)
+
+    def source(self, literals: Literals) -> str:
+        return f"propagator.hold({list(literals)})  # {_WAYS[self.way]}"
+
+
+class _Propagator:
+    """Supplies the held clauses, and checks that the notifications form a trail.
+
+    No method raises, since the caller is native code. After a fault the trail is of no use, so
+    only models are checked.
+    """
+
+    is_lazy = False
+
+    def __init__(self, observed: set[int], report: Report) -> None:
+        self.observed, self._report = observed, report
+        self._levels: list[list[int]] = [[]]  # the trail. Level 0 also has each fixed literal
+        self._true = set[int]()
+        self._fixed = set[int]()
+        self._is_broken = False
+        self._assignments = 0
+        self._held: list[Literals] = []
+        self._due: list[Literals] = []  # the clauses to add next
+        # For each way, the clauses to look at, and by literal those that it may make unit.
+        self._touched: dict[str, list[Literals]] = {"as_clause": [], "as_reason": []}
+        self._watching: dict[int, list[tuple[str, Literals]]] = defaultdict(list)
+        self._reasons: dict[int, Literals] = {}
+        self._added = set[Literals]()
+
+    def hold(self, clause: Literals, way: str) -> None:
+        self._held.append(clause)
+        if way in self._touched:
+            self._touched[way].append(clause)
+            for literal in clause:
+                self._watching[-literal].append((way, clause))
+
+    def _fail(self, cause: str, words: str) -> None:
+        if not self._is_broken:
+            self._is_broken = True
+            self._report(Finding("wrong_answer", cause, words))
+
+    # The trail
+
+    def on_new_level(self) -> None:
+        self._levels.append([])
+
+    def on_assignment(self, lit: int, fixed: bool = False) -> None:
+        """A literal may be announced again, as when it becomes fixed."""
+        if abs(lit) not in self.observed:
+            self._fail("an assignment", f"tells the propagator of {lit}, which is not observed")
+        if -lit in self._true:
+            self._fail("an assignment", f"tells the propagator of {lit}, while {-lit} is assigned")
+        if fixed:
+            self._fixed.add(lit)
+        if lit not in self._true:
+            self._true.add(lit)
+            self._levels[-1].append(lit)
+        for way, clause in self._watching.get(lit, ()):
+            self._touched[way].append(clause)
+        self._assignments += 1
+        if self._assignments == _PATIENCE:
+            self._watching.clear()
+            self._due += [clause for clause in self._held if clause not in self._added]
+
+    def on_backtrack(self, to: int) -> None:
+        level = len(self._levels) - 1
+        if not 0 <= to <= level:
+            words = f"tells the propagator to backtrack to level {to}, but is only on level {level}"
+            self._fail("a backtrack", words)
+            return
+        for undone in self._levels[to + 1 :]:
+            self._true -= set(undone) - self._fixed
+        del self._levels[to + 1 :]
+
+    def check_model(self, model: list[int]) -> bool:
+        """The trail may lack literals of the model, since a notification need not be eager."""
+        true = set(model)
+        if differing := {-literal for literal in true} & self._true:
+            words = f"has the propagator check a model without {min(differing)}, which is assigned"
+            self._fail("a checked model", words)
+        false = [clause for clause in self._held if true.isdisjoint(clause)]
+        self._due += false
+        return not false
+
+    # The clauses
+
+    def decide(self) -> int:
+        return 0
+
+    def _unit_or_false(self, way: str) -> tuple[int, Literals] | None:
+        """A held clause in which all literals are false, but perhaps for one literal."""
+        touched = self._touched[way]
+        while touched and not self._is_broken:
+            clause = touched.pop()
+            if self._true.isdisjoint(clause) and clause not in self._added:
+                left = {literal for literal in clause if -literal not in self._true}
+                if len(left) <= 1:
+                    return min(left or clause), clause
+        return None
+
+    def propagate(self) -> list[int]:
+        found = self._unit_or_false("as_reason")
+        if found is None:
+            return []
+        literal, self._reasons[found[0]] = found
+        return [literal]
+
+    def provide_reason(self, lit: int) -> list[int]:
+        if lit not in self._reasons:
+            self._fail("a reason", f"asks for the reason of {lit}, which was never propagated")
+            return [lit, -lit]
+        return list(dict.fromkeys([lit, *self._reasons[lit]]))
+
+    def add_clause(self) -> list[int]:
+        if found := not self._due and self._unit_or_false("as_clause"):
+            self._due.append(found[1])
+        if not self._due:
+            return []
+        self._added.add(self._due[-1])
+        return list(self._due.pop())
