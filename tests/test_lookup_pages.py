@@ -56,6 +56,7 @@ def test_the_reference_has_each_fixture_flag_and_command(project, qhidden):
 
 def test_each_feature_has_a_line_and_an_example():
     headings = "Oddities", "Shapes", "Tightness", "Structure", "Scrambling", "Layouts"
+    headings += ("Beyond clauses",)
     assert {*examples(*headings)} == {*FORMULAS.features}
     assert set(TRACES.features) - set(FORMULAS.features) <= set(examples("Traces"))
     assert set(re.findall(r"`(\w+)`", section("features.md", "Traces"))) == set(TRACES.features)

@@ -42,6 +42,20 @@ def test_format_4_keeps_its_signature_and_its_earlier_runs(tmp_path):
     assert read_trace(tmp_path / "a").saved == saved
 
 
+def test_format_4_keeps_constraints_projections_and_calls_beyond_clauses():
+    folder = STORED / "format-4"
+    assert read_dimacs(folder / "constraints.cnf").calls == [
+        ("add_xor_clause", (1, -2)),
+        ("add_atmost 1", (1, -2, 3)),
+        ("add_xor_clause even", ()),
+    ]
+    assert read_dimacs(folder / "count.cnf").saved.projection == ("c p show 2 0",)
+    assert [method for method, _ in read_trace(folder / "parts.trace.txt").calls] == [
+        *("hold_clause as_reason", "freeze", "melt", "phase", "fixed", "limit conflicts 3"),
+        *("constrain", "simplify"),
+    ]
+
+
 def test_each_format_has_files():
     for number in range(1, FORMAT + 1):
         texts = [path.read_text() for path in STORED.glob(f"format-{number}/*.cnf")]

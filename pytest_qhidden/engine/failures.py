@@ -99,7 +99,7 @@ class WrongProof(SolverFailure):
 
 
 class WrongAnswer(SolverFailure):
-    """The `check` of a user's task raised an AssertionError."""
+    """A callback was called against its rules, or the `check` of a user's task failed."""
 
 
 class NotDeterministic(SolverFailure):

@@ -21,7 +21,7 @@ class AtMost(Constraint):
     name, feature, chance = "add_atmost", "cardinality_constraints", 8
     oddity, header = "a cardinality constraint", "cnf+"
     methods = (name,)
-    needs = "a class needs the method add_atmost"
+    needs = "a class needs add_atmost beside add_clause"
 
     @classmethod
     def from_words(cls, words: list[str]) -> "AtMost":

@@ -26,7 +26,7 @@ class Hold(Method):
     way: str
     name, feature, oddity, chance = "hold_clause", "user_propagators", "a user propagator", 10
     methods = "connect_propagator", "observe"
-    needs = "a class needs the methods connect_propagator and observe"
+    needs = "a class needs connect_propagator and observe beside add_clause"
     adds_clause = True
 
     @classmethod

@@ -23,7 +23,7 @@ class Xor(Constraint):
     odd: bool = True
     name, feature, oddity, chance = "add_xor_clause", "xor_constraints", "an XOR constraint", 8
     methods = (name,)
-    needs = "a class needs the method add_xor_clause, and a program the setting `accepts` with xor"
+    needs = "a class needs add_xor_clause beside add_clause, and a program `accepts` with xor"
 
     @classmethod
     def from_words(cls, words: list[str]) -> "Xor":

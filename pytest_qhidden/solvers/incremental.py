@@ -61,12 +61,13 @@ def lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[str]:
 
 def pysat_extras(kind: Any) -> frozenset[str]:
     """The extras for which a class has PySAT's methods, and does not just inherit them past a
-    `solve` of its own. Many a solver has another `propagate`, which is not for its callers.
+    `solve` or an `add_clause` of its own. Many a solver has another `propagate`, which is not for
+    its callers.
     """
 
-    def has(name: str, *parameters: str) -> bool:
+    def has(name: str, *parameters: str, past: str = "solve") -> bool:
         for base in getattr(kind, "__mro__", ()):
-            if name in vars(base) or "solve" in vars(base):
+            if name in vars(base) or past in vars(base):
                 return name in vars(base) and {*parameters} <= {*parameters_of(getattr(kind, name))}
         return False
 
@@ -77,7 +78,7 @@ def pysat_extras(kind: Any) -> frozenset[str]:
         "propagation": like_pysat and has("propagate", "assumptions"),
     }
     for name, part in PARTS.items():
-        found[name] = bool(part.methods) and all(map(has, part.methods))
+        found[name] = bool(part.methods) and all(has(x, past="add_clause") for x in part.methods)
     return frozenset(name for name, present in found.items() if present)
 
 

@@ -64,7 +64,7 @@ class Enumerate(Task):
         if given.saved.projection:
             raise NotJudged(
                 f"the line {given.saved.projection[0]!r:.60} asks for projected models, which "
-                "cannot be checked: delete such lines to have all models counted"
+                "cannot be checked: use the task count, or delete such lines"
             )
         models = all_models(given, oracle)
 

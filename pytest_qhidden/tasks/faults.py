@@ -18,7 +18,7 @@ class Verdict(StrEnum):
     WRONG_CORE = "wrong_core"
     WRONG_COUNT = "wrong_count"
     WRONG_PROOF = "wrong_proof"
-    WRONG_ANSWER = "wrong_answer"  # by the check of a user's task
+    WRONG_ANSWER = "wrong_answer"  # by the rules of a callback, or the check of a user's task
     NOT_DETERMINISTIC = "not_deterministic"
     CRASHED = "crashed"
     UNREADABLE = "unreadable"

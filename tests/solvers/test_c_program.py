@@ -95,7 +95,9 @@ def test_a_lost_model_is_found_by_listing_models(qhidden, library):
 
 
 def test_a_right_library_passes_drawn_traces_in_c_and_cpp(qhidden, library):
-    features = TRACES.allowed(None, {"propagation", "user_propagators", "ccadical_phase", *CONSTRAINTS})
+    features = TRACES.allowed(
+        None, {"propagation", "user_propagators", "ccadical_phase", *CONSTRAINTS}
+    )
     runs = [(Calls(TRACES.draw(features, 0, index, 20)), {}) for index in range(40)]
     Path("many.c").write_text(c_program(runs, [], "", may_give_up=False))
     strict = "-Wall", "-Wextra", "-Werror"

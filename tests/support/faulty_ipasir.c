@@ -22,7 +22,7 @@ void *ipasir_init(void) {
   if (fault("twice") && first) return first;
   if (getenv("MY_SWEEP") && !strcmp(getenv("MY_SWEEP"), "1")) abort();
   if (getenv("MY_LOG")) fclose(fopen(getenv("MY_LOG"), "w"));
-  solves = stopped = has_99 = 0;
+  solves = stopped = has_99 = 0, learn = 0;
   return first = ccadical_init();
 }
 

@@ -150,7 +150,7 @@ def line_of(mark):
 
 
 def ccadical_library(folder, *flags):
-    """CaDiCaL behind the faults of faulty_ccadical.cpp: Debian's, unless the `flags` name another."""
+    """CaDiCaL behind the faults of faulty_ccadical.cpp: Debian's, or what the `flags` name."""
     need("g++")
     need("/usr/include/cadical.hpp", os.path.exists)
     library, source = folder / "libcalls.so", Path(__file__).with_name("faulty_ccadical.cpp")

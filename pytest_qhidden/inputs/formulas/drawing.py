@@ -120,6 +120,9 @@ class _Build:
 
     def finished(self) -> Cnf:
         """The core with all other features."""
+        contradicts = "unsatisfiable" in self.features and self.features & CONSTRAINTS.keys()
+        if contradicts and not self.forced and core_size(self.max_n) <= SMALL_CORE:
+            self.features.add("unique_model")  # or a simple solver would try each model in turn
         self.shapes()
         self.oddities()
         self.constraints()

@@ -95,7 +95,8 @@ def project_on_fewer(search: Search[Cnf]) -> None:
 
 
 def lower_ids(search: Search[Cnf]) -> None:
-    base, used = search.best, used_variables(search.best)
+    base = search.best
+    used = sorted({*used_variables(base), *(base.projection or ())})
     # Unused variables may only have changed the order in which the solver picks the others.
     for order in chain([used, used[::-1]], islice(permutations(used), _ORDERS)):
         ids = dict(zip(order, range(1, len(used) + 1), strict=True))
