@@ -202,7 +202,7 @@ def pack_clauses(clauses: Iterable[Row]) -> Packed:
     for index, text in methods.items():
         literals = tuple(pack_literals(rows[index], "clauses").tolist())
         methods[index], rows[index] = checked_call(text, literals)
-        constraint_of(text)
+        constraint_of(text)  # which raises for any other call
     widths = np.fromiter(map(len, rows), dtype=np.int64, count=len(rows))
     packed = Packed.from_widths(pack_literals(chain.from_iterable(rows), "clauses"), widths)
     return packed.with_methods(methods)

@@ -81,6 +81,7 @@ def parse_dimacs(
         comments.layout = []
     cnf = cnf.with_layout(*comments.layout)
     wrong_header = n > reader.n or reader.clauses != reader.m
+    wrong_header |= reader.is_plus and not packed.methods
     irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
     if large and not comments.layout:  # a layout's name gives its bytes
         irregular |= any(map(is_irregular, large.chunks()))
@@ -125,6 +126,7 @@ class Reader:
         self.line = 1  # the first that has not been read
         self.comments = Comments()
         self.header_line = self.n = self.m = 0
+        self.is_plus = False  # the header has MiniCard's `cnf+`
         self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
         self.trailer_line = 0
         self.stray_zero = False  # after the clauses, which some solvers take for an empty clause
@@ -226,6 +228,7 @@ class Reader:
             self.fail(self.line, f"a second header, after line {self.header_line}: split the file")
         else:
             self.header_line, self.n, self.m = self.line, int(match[1]), int(match[2])
+            self.is_plus = b"+" in text
             if self.n > MAX_VARIABLES or self.m > MAX_LITERALS:
                 self.fail(
                     self.line,

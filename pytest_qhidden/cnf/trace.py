@@ -4,6 +4,7 @@ import copy
 import reprlib
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
@@ -55,8 +56,7 @@ class Trace(Input):
         uses: Iterable[str] = (),
     ) -> None:
         checked = _checked(calls)
-        added = ((in_formula(method), literals) for method, literals in checked)
-        clauses = [xs if method == ADD else (method, xs) for method, xs in added if method]
+        clauses = [xs if x == ADD else (x, xs) for text, xs in checked if (x := in_formula(text))]
         queries, top = _queries(checked)
         formula = Cnf(clauses, top) if hidden is None else Formula(clauses, hidden)
         if top > formula.n:
@@ -74,7 +74,7 @@ class Trace(Input):
         """The calls that solve a formula."""
         return cls([*cnf.calls, (SOLVE, ())], cnf.hidden if isinstance(cnf, Formula) else None)
 
-    @property
+    @cached_property
     def parts(self) -> set[str]:
         return parts_among(method for method, _ in self.calls)
 
@@ -151,7 +151,8 @@ def _checked(calls: Iterable[tuple[str, Iterable[int]]]) -> tuple[Call, ...]:
             'such as [("add_clause", [1, 2]), ("solve", [])]'
         ) from None
     plain = iter(pack_literals(chain.from_iterable(xs for _, xs in pairs), "calls").tolist())
-    return tuple(checked_call(method, tuple(islice(plain, len(xs)))) for method, xs in pairs)
+    checked = [(method, tuple(islice(plain, len(xs)))) for method, xs in pairs]
+    return tuple([call if call[0] in PLAIN else checked_call(*call) for call in checked])
 
 
 def _queries(calls: tuple[Call, ...]) -> tuple[list[Query], int]:
@@ -163,10 +164,12 @@ def _queries(calls: tuple[Call, ...]) -> tuple[list[Query], int]:
     for call, (method, literals) in enumerate(calls, 1):
         if literals:
             top = max(top, max(literals), -min(literals))
-        m += bool(in_formula(method))
-        if method not in PLAIN:
+        if in_formula(method):
+            m += 1
+            continue
+        if method != SOLVE:
             others.append((method, literals))
-        if method == SOLVE or (method != ADD and isinstance(method_of(method), Search)):
+        if method == SOLVE or isinstance(method_of(method), Search):
             query = Query(call, m, top, literals, method)
             for text, given in others:
                 query = method_of(text).shape(query, given)

@@ -44,7 +44,7 @@ def is_irregular(lines: bytes) -> bool:
     return bool(
         lines.startswith(b"\xef\xbb\xbf")
         or re.search(rb"\r(?!\n)", lines)
-        or re.search(rb"\n[-\d \t]++c", until_last_comment)
+        or re.search(rb"\n[-\dx \t]++c", until_last_comment)
     )
 
 

@@ -94,6 +94,8 @@ class Plan:
 
         able = {"", *self.task.offers(solver), "dimacs" * solver.reads_dimacs}
         able.add("refutation" * (not (settings.allow_give_up or solver.takes_solution)))
+        if settings.accepts and self.task.name:
+            self.remarks["accepts"] = f"`accepts` has no effect in the task {self.task.name}"
         features = {name: x for task in tasks for name, x in task.inputs.features.items()}
         unfit = {name for name in features if features[name].requires not in able}
         unfit.update(solver.rejects() & features.keys())

@@ -55,6 +55,7 @@ def parts_among(methods: Iterable[str]) -> set[str]:
     return {method_of(text).feature for text in set(methods).difference(PLAIN)}
 
 
+@lru_cache(maxsize=1024)
 def in_formula(text: str) -> str:
     """The method by which a trace's formula has this call, or "" if the call adds nothing."""
     if text in PLAIN:

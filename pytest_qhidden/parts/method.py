@@ -36,6 +36,7 @@ class Finding(NamedTuple):
     words: str  # to follow the solver's name
     # The solver is right if the formula so far has no model with these literals. None is a fault.
     refutes: Literals | None = None
+    details: tuple[str, ...] = ()
 
 
 Report = Callable[[Finding], None]
@@ -87,12 +88,19 @@ class Method(ABC):
 
     @abstractmethod
     def play(self, solver: Any, literals: Literals, report: Report) -> Any:
-        """Make the call. Raises NotImplementedError if the solver lacks the method."""
+        """Make the call."""
 
     @classmethod
     @abstractmethod
     def probe(cls, solver: Any) -> None:
-        """Raise NotImplementedError if a new solver lacks the method."""
+        """Use the method on a new solver, for the error that shows it to be missing."""
+
+    @classmethod
+    def is_missing(cls, error: Exception) -> bool:
+        """PySAT's `Solver` has each method, and raises either error for a back end without it."""
+        if isinstance(error, AttributeError):
+            return error.name in cls.methods
+        return isinstance(error, NotImplementedError)
 
     @abstractmethod
     def source(self, literals: Literals) -> str:

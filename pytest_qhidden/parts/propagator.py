@@ -102,7 +102,8 @@ class _Propagator:
     def _fail(self, cause: str, words: str) -> None:
         if not self._is_broken:
             self._is_broken = True
-            self._report(Finding("wrong_answer", cause, words))
+            advice = f"  to test the rest of the solver, exclude {Hold.feature}"
+            self._report(Finding("wrong_answer", cause, words, details=(advice,)))
 
     # The trail
 
@@ -167,7 +168,8 @@ class _Propagator:
         found = self._unit_or_false("as_reason")
         if found is None:
             return []
-        literal, self._reasons[found[0]] = found
+        literal, reason = found
+        self._reasons[literal] = reason
         return [literal]
 
     def provide_reason(self, lit: int) -> list[int]:

@@ -1,12 +1,13 @@
 """Solver objects, which have PySAT's `add_clause`, `solve` and `get_model`."""
 
-from collections.abc import Set
-from contextlib import suppress
+from collections.abc import Iterator, Set
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from pytest_qhidden.cnf.notation import BOOLEANS
 from pytest_qhidden.parts import PARTS
+from pytest_qhidden.parts.method import Method
 from pytest_qhidden.process.isolation import perform_isolated
 from pytest_qhidden.process.job import Budget, NotJudged, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
@@ -31,10 +32,7 @@ class Incremental(Adapter):
         return unrolled(answer, n)
 
     def rejects(self) -> Set[str]:
-        """PySAT's classes have the methods of parts that they lack, so each part is tried.
-
-        If that experiment fails in any other way, the campaign is left to show why.
-        """
+        """PySAT's classes have the methods of parts that they lack, so each part is tried."""
         if parts := self.extras & PARTS.keys():
             with suppress(NotJudged, OSError, TypeError, ValueError):
                 job = partial(_timed_lacking, self.for_run({}), parts)
@@ -49,14 +47,29 @@ def _timed_lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[st
 
 
 def lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[str]:
-    """The parts whose methods raise NotImplementedError."""
+    """The parts that the solver says it lacks. Any other error is left for the campaign to show."""
     lacks = set()
     for name in parts:
         try:
             PARTS[name].probe(solver.new([], 3, 0, watch))
-        except NotImplementedError:
-            lacks.add(name)
+        except Exception as error:
+            if PARTS[name].is_missing(error):
+                lacks.add(name)
     return lacks
+
+
+@contextmanager
+def implemented(kind: type[Method], watch: Stopwatch) -> Iterator[None]:
+    """A solver that says that it lacks a part is not at fault, but has been called wrongly."""
+    try:
+        yield
+    except Exception as error:
+        if not kind.is_missing(error):
+            raise
+        with watch.blameless():
+            raise ValueError(
+                f"the solver cannot be given {kind.oddity} ({error}): exclude {kind.feature}"
+            ) from None
 
 
 def pysat_extras(kind: Any) -> frozenset[str]:

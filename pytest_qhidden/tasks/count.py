@@ -112,6 +112,8 @@ def _read_printed(printed: Printed) -> Counted:
     if claim.kind == "sat" and printed.total is None:
         shown = "printed no count, where 'c s exact arb int 12' or 's mc 12' goes"
         claim = replace(claim, kind="unreadable", shown=shown)
+    elif kind == "sat" and printed.total == 0:
+        claim = replace(claim, kind="unreadable", shown=f"{shown}, but a count of 0")
     return Counted(claim, printed.total)
 
 

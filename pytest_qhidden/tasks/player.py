@@ -2,19 +2,26 @@
 
 import reprlib
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Set
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any, Literal
 
 from pytest_qhidden.cnf.notation import BOOLEANS, is_integer
 from pytest_qhidden.cnf.packed import Packed
 from pytest_qhidden.parts import PARTS, method_of
-from pytest_qhidden.parts.method import SOLVE, Call, Finding, Literals, Method, Query, Report
+from pytest_qhidden.parts.method import SOLVE, Call, Finding, Method, Query
 from pytest_qhidden.process.job import Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Claim
-from pytest_qhidden.solvers.incremental import PYSAT_EXTRAS, is_true, pysat_extras, require_method
+from pytest_qhidden.solvers.incremental import (
+    PYSAT_EXTRAS,
+    implemented,
+    is_true,
+    pysat_extras,
+    require_method,
+)
 from pytest_qhidden.solvers.library import Instance
 from pytest_qhidden.solvers.returned import read_answer
 
@@ -44,94 +51,97 @@ class Player:
     read_twice: bool
 
     def __call__(self, watch: Stopwatch) -> list[Reply]:
-        replies: list[Reply] = []
-        watch.outcome.result = replies  # so that an exception hides no earlier answer
-
-        def report(finding: Finding) -> None:
-            replies.append((watch.outcome.progress, "finding", finding))
-
-        clauses = iter(self.clauses.to_lists())
+        play = _Play(self, watch)
+        watch.outcome.result = play.replies  # so that an exception hides no earlier answer
         with watch.running():
-            solvers, done = self.adapter.instances(self.extras, self.n, self.seed, watch), 0
-            targets = self._connect(solvers, report, watch)
+            play.all_calls()
+        return play.replies
 
-            def make_calls(first: int, stop: int) -> list[Method]:
-                """Make the calls between two solves, and return the methods of the other calls."""
-                made = []
-                for call in [number for number in self.others if first < number < stop]:
-                    self._add(solvers, list(islice(clauses, call - first - 1)), first, watch)
-                    watch.announce(first := call)
-                    text, literals = self.others[call]
-                    made.append(method := method_of(text))
-                    for target in targets[method.feature]:
-                        play(method, target, literals, watch, report)
-                self._add(solvers, list(islice(clauses, stop - first - 1)), first, watch)
-                return made
 
-            extras = self.extras
-            if extras & PYSAT_EXTRAS:
-                extras = extras - (PYSAT_EXTRAS - pysat_extras(type(solvers[0])))
-            for index, query in enumerate(self.queries):
-                if "early_assumptions" in extras:
-                    _each(solvers, "assume", query.assumed)
-                made = make_calls(done, query.call)
-                watch.announce(done := query.call)
-                replies += self._solve(solvers, index, made, extras, watch, report)
-            make_calls(done, self._calls + 1)
-            watch.announce(self._calls + 1)
-            targets.clear()
-            solvers.clear()  # a destructor may be where it crashes or hangs
-        return replies
+class _Play:
+    """One run of a `Player`."""
 
-    @property
-    def _calls(self) -> int:
-        return self.clauses.m + len(self.others) + len(self.queries)
+    def __init__(self, trace: Player, watch: Stopwatch) -> None:
+        self.trace, self.adapter, self.watch = trace, trace.adapter, watch
+        self.replies: list[Reply] = []
+        self.solvers: list[Any] = []
+        self.targets: dict[str, list[Any]] = {}  # for each part, what its calls are made on
+        self.extras = trace.extras
+        self.clauses = iter(trace.clauses.to_lists())
+        self.calls = trace.clauses.m + len(trace.others) + len(trace.queries)
+        self.done = 0  # calls
+        # A solver may hold on to this function, which therefore must not hold the solver.
+        self.report = partial(_report, self.replies, watch)
 
-    def _connect(
-        self, solvers: list[Any], report: Report, watch: Stopwatch
-    ) -> dict[str, list[Any]]:
-        """For each part that the trace has, what its calls are made on."""
+    def all_calls(self) -> None:
+        trace = self.trace
+        self.solvers = self.adapter.instances(self.extras, trace.n, trace.seed, self.watch)
+        if self.extras & PYSAT_EXTRAS:
+            self.extras = self.extras - (PYSAT_EXTRAS - pysat_extras(type(self.solvers[0])))
+        self._connect()
+        for index, query in enumerate(trace.queries):
+            if "early_assumptions" in self.extras:
+                _each(self.solvers, "assume", query.assumed)
+            methods = self._calls_before(query.call)
+            self._begin(query.call)
+            self._solve(index, methods)
+        self._calls_before(self.calls + 1)
+        self._begin(self.calls + 1)
+        self.targets.clear()
+        self.solvers.clear()  # a destructor may be where it crashes or hangs
+
+    def _begin(self, call: int) -> None:
+        self.done = call
+        self.watch.announce(call)
+
+    def _connect(self) -> None:
         literals: dict[str, list[int]] = {}
-        for text, given in self.others.values():
+        for text, given in self.trace.others.values():
             literals.setdefault(method_of(text).feature, []).extend(given)
-        targets = {}
         for name, own in literals.items():
-            with _implemented(PARTS[name], watch):
-                targets[name] = [PARTS[name].connect(solver, own, report) for solver in solvers]
-        return targets
+            with implemented(PARTS[name], self.watch):
+                self.targets[name] = [
+                    PARTS[name].connect(x, own, self.report) for x in self.solvers
+                ]
 
-    def _add(
-        self, solvers: list[Any], clauses: list[list[int]], done: int, watch: Stopwatch
-    ) -> None:
+    def _calls_before(self, stop: int) -> list[Method]:
+        """Make the calls up to a solve, and return the methods of those that add no clause."""
+        methods = []
+        for call in [call for call in self.trace.others if self.done < call < stop]:
+            self._add_clauses_before(call)
+            self._begin(call)
+            text, literals = self.trace.others[call]
+            methods.append(method := method_of(text))
+            with implemented(type(method), self.watch):
+                for target in self.targets[method.feature]:
+                    method.play(target, literals, self.report)
+        self._add_clauses_before(stop)
+        return methods
+
+    def _add_clauses_before(self, stop: int) -> None:
         """Announcing each of many clauses would cost more than adding them."""
-        if together := len(clauses) > 1 and self._calls > _SHORT_TRACE:
-            watch.announce(-done - len(clauses))
+        solvers, clauses = self.solvers, list(islice(self.clauses, stop - self.done - 1))
+        if together := len(clauses) > 1 and self.calls > _SHORT_TRACE:
+            self.watch.announce(1 - stop)
         if together and len(solvers) == 1 and isinstance(solvers[0], Instance):
             solvers[0].add_clauses(clauses)
             return
-        for call, clause in enumerate(clauses, done + 1):
-            watch.announce(call, aloud=not together)
+        for call, clause in enumerate(clauses, self.done + 1):
+            self.watch.announce(call, aloud=not together)
             for solver in solvers:
                 solver.add_clause(clause)
 
-    def _solve(
-        self,
-        solvers: list[Any],
-        index: int,
-        made: list[Method],
-        extras: Set[str],
-        watch: Stopwatch,
-        report: Report,
-    ) -> list[Reply]:
+    def _solve(self, index: int, methods: list[Method]) -> None:
         """Make one solve on each object, and only then read their answers."""
-        query = self.queries[index]
-        assumed, replies = query.assumed, []
-        if "propagation" in extras and assumed:  # with none, PySAT's CaDiCaL finds a conflict
-            replies += _propagated(solvers[0], index, assumed)
-        answers = []
+        query, solvers = self.trace.queries[index], self.solvers
+        assumed, answers = query.assumed, []
+        if "propagation" in self.extras and assumed:  # with none, PySAT's CaDiCaL finds a conflict
+            self.replies += _propagated(solvers[0], index, assumed)
         if query.method != SOLVE:
-            answers = [play(method_of(query.method), x, assumed, watch, report) for x in solvers]
-        elif "limited_solves" in extras and (budget := self.budgets[index]):
+            method = method_of(query.method)
+            with implemented(type(method), self.watch):
+                answers = [method.play(solver, assumed, self.report) for solver in solvers]
+        elif "limited_solves" in self.extras and (budget := self.trace.budgets[index]):
             with suppress(NotImplementedError):
                 _each(solvers, "conf_budget", budget)
                 answers = [self.adapter.search(solver, assumed, limited=True) for solver in solvers]
@@ -140,22 +150,24 @@ class Player:
         for solver, answer in zip(solvers, answers, strict=True):
             gave_up = isinstance(answer, Claim) and answer.kind == "unknown"
             if not ((limited and answer is None) or (query.may_stop and gave_up)):
-                replies += self._read(solver, answer, index, watch)
-            for method in dict.fromkeys(made) if answer is False else ():
-                method.after_unsat(solver, report)
+                self.replies += self._read(solver, answer, index)
+            for method in dict.fromkeys(methods) if answer is False else ():
+                method.after_unsat(solver, self.report)
             if isinstance(solver, Instance):
-                replies += [(index, "learnt", x) for x in [solver.take_learnt()] if x]
-                replies += [(query.call, "finding", x) for x in solver.take_findings()]
-        return replies
+                if learnt := solver.take_learnt():
+                    self.replies.append((index, "learnt", learnt))
+                for finding in solver.take_findings():
+                    self.report(finding)
 
-    def _read(self, solver: Any, answer: Any, index: int, watch: Stopwatch) -> list[Reply]:
+    def _read(self, solver: Any, answer: Any, index: int) -> list[Reply]:
         """Each answer is read or copied at once, as the solver may change it."""
-        top, assumed = self.queries[index].top, self.queries[index].assumed
-        n = self.n if self.adapter.told_n else top
+        trace, watch = self.trace, self.watch
+        top, assumed = trace.queries[index].top, trace.queries[index].assumed
+        n = trace.n if self.adapter.told_n else top
         if is_true(answer):
             with watch.blameless():
                 require_method(solver, "get_model", self.adapter.name)
-            return [_model(index, solver.get_model(), n, top) for _ in range(1 + self.read_twice)]
+            return [_model(index, solver.get_model(), n, top) for _ in range(1 + trace.read_twice)]
         if data := _as_bytes(answer):
             return [(index, "model", data)]
         if answer is not False:
@@ -169,27 +181,8 @@ class Player:
         return [(index, "claim", replace(claim, core=core))]
 
 
-def play(
-    method: Method,
-    solver: Any,
-    literals: Literals,
-    watch: Stopwatch,
-    report: Report = lambda finding: None,
-) -> Any:
-    with _implemented(type(method), watch):
-        return method.play(solver, literals, report)
-
-
-@contextmanager
-def _implemented(kind: type[Method], watch: Stopwatch) -> Iterator[None]:
-    """A solver that says that it lacks a part is not at fault, but has been called wrongly."""
-    try:
-        yield
-    except NotImplementedError as error:
-        with watch.blameless():
-            raise ValueError(
-                f"the solver cannot be given {kind.oddity} ({error}): exclude {kind.feature}"
-            ) from None
+def _report(replies: list[Reply], watch: Stopwatch, finding: Finding) -> None:
+    replies.append((watch.outcome.progress, "finding", finding))
 
 
 def _model(index: int, model: object, n: int, top: int) -> Reply:

@@ -13,14 +13,13 @@ from pytest_qhidden.process.job import ProgramCrashed, Stopwatch
 from pytest_qhidden.solvers.adapter import Adapter, Answer, Claim
 from pytest_qhidden.solvers.c_program import Calls
 from pytest_qhidden.solvers.counters import statistics_of
-from pytest_qhidden.solvers.incremental import Incremental
+from pytest_qhidden.solvers.incremental import Incremental, implemented
 from pytest_qhidden.solvers.output import Printed, interpret, whole_answer
 from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.solvers.python import PythonFunction
 from pytest_qhidden.solvers.returned import is_plain, read_answer, unrolled
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.tasks.oracle import Oracle
-from pytest_qhidden.tasks.player import play
 from pytest_qhidden.tasks.task import Judgement, Question, Task
 
 
@@ -79,7 +78,8 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
             if text == ADD:
                 instance.add_clause(list(literals))
             else:
-                play(constraint_of(text), instance, literals, watch)
+                with implemented(type(constraint_of(text)), watch):
+                    constraint_of(text).play(instance, literals, lambda finding: None)
         value = solver.answer(instance, cnf.n)
         counters = statistics_of(instance)
         del instance  # while the time counts, since its destructor may crash or hang

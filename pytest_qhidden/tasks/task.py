@@ -58,12 +58,11 @@ class Task(ABC):
     def narrowed(self, given: Any, solver: Adapter) -> Any:
         """The input as the solver can take it. Raises ValueError if its meaning would change."""
         if given.parts and (lacking := given.parts - self.offers(solver)):
-            name = min(lacking)
-            raise ValueError(
-                f"the {self.inputs.noun} has the feature {name}, which {solver.name} cannot be "
-                f"given in the task {self.name or 'solve'}: "
-                + (PARTS[name].needs if name in PARTS else _NEEDS_PROJECTION)
-            )
+            name, why = min(lacking), _NEEDS_PROJECTION
+            if name in PARTS:
+                why = f"the task {self.name} takes only clauses" if self.name else PARTS[name].needs
+            has = f"the {self.inputs.noun} has the feature {name}"
+            raise ValueError(f"{has}, which {solver.name} cannot be given: {why}")
         return given
 
     def fitted(self, given: Any, seed: int) -> Any:

@@ -204,8 +204,9 @@ def _wrong_findings(replies: list[Reply], trace: Trace, oracle: Oracle) -> Itera
     if not findings:
         return
     rows, claims = TRACE.clauses_given(trace), {}
-    for call, (verdict, cause, words, refutes) in findings:
-        fault = Fault(Verdict(verdict), f"{oracle.name} {words}", cause, progress=call)
+    for call, (verdict, cause, words, refutes, details) in findings:
+        fault = Fault(Verdict(verdict), f"{oracle.name} {words}", cause, details=details)
+        fault = replace(fault, progress=call)
         if refutes is None:
             yield fault
         else:

@@ -1,6 +1,7 @@
 """XOR and cardinality constraints, against an evaluator that shares no code with them."""
 
 import pickle
+from functools import partial
 from itertools import islice, product
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from drawing import cases, judged, plan_of, stream_of
 from faulty_parts import FAULTY, Bounds, Xors
 from pysat.formula import CNFPlus
-from pysat.solvers import Glucose4, Minicard
+from pysat.solvers import Glucose4, Minicard, Solver
 from solvers import need, right
 
 from pytest_qhidden import (
@@ -190,6 +191,7 @@ def test_a_file_with_constraints_is_read_or_the_cause_is_named(tmp_path, text, e
         lambda: assert_solves(pysat_solver("glucose4"), Cnf([("add_atmost 1", [1, 2])])),
         lambda: assert_solves(command_solver("cadical {cnf}"), Cnf([(XOR, [1])])),
         lambda: assert_enumerates(Xors, Cnf([(XOR, [1])])),
+        lambda: assert_solves_incrementally(lambda: Bounds(), Trace.solving(MIXED)),
         lambda: assert_solves_incrementally(Minicard, Trace.solving(MIXED)),
     ],
 )
@@ -219,6 +221,7 @@ def test_variants_of_a_file_keep_its_constraints():
         (right, set()),
         (Glucose4, set()),  # whose add_atmost raises NotImplementedError
         (Minicard, {"cardinality_constraints"}),
+        (partial(Solver, name="cadical195"), {"user_propagators"}),  # with an AttributeError
         (Xors, {"xor_constraints"}),
         (pysat_solver("glucose4"), set()),
         (pysat_solver("gluecard4"), {"cardinality_constraints"}),
@@ -290,3 +293,14 @@ def test_a_program_gets_x_lines_only_if_it_accepts_them(qhidden):
 def test_accepts_is_not_ignored(word):
     with pytest.raises(ValueError, match=word):
         assert_solves(right, Cnf([[1]]), accepts=[word])
+
+
+def test_a_task_that_takes_only_clauses_says_that_accepts_has_no_effect():
+    plan = plan_of(command_solver("sat"), accepts="xor", task="count")
+    assert "no effect" in plan.remarks["accepts"]
+
+
+def test_a_program_may_reject_the_header_of_minicard_on_plain_clauses(qhidden):
+    need("cadical")
+    Path("a.cnf").write_text("p cnf+ 1 1\n1 0\n")
+    assert qhidden("replay a.cnf -- cadical {cnf}")[0] == 0

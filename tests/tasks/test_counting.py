@@ -109,9 +109,9 @@ def test_the_forms_of_a_count(answer, verdict, in_process):
 def test_unsat_is_a_count_of_zero_and_of_nothing_else(in_process):
     verdicts = [
         run_solver(lambda clauses, x=x: x, Cnf([[1], [-1]]), task="count").verdict
-        for x in (0, False, 1, "s UNSATISFIABLE\ns mc 1")
+        for x in (0, False, 1, "s UNSATISFIABLE\ns mc 1", "s SATISFIABLE\ns mc 0")
     ]
-    assert verdicts == ["refuted", "refuted", "wrong_count", "wrong_count"]
+    assert verdicts == ["refuted", "refuted", "wrong_count", "wrong_count", "unreadable"]
 
 
 def test_a_program_may_print_thousands_of_digits():
