@@ -42,7 +42,7 @@ from pytest_qhidden import SolverSuite, pysat_solver
 
 class TestIt(SolverSuite):
     solver = pysat_solver()
-    exclude = ["repeated_assumptions"]
+    exclude = ["repeated_assumptions", "user_propagators"]
 """
 # It notes each case as the campaign counts it, with what it is if it was drawn.
 CONFTEST = """

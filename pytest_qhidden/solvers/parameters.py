@@ -66,8 +66,9 @@ def read_parameters(
     for p in signature.parameters.values():
         counts = p.name not in given and _is_count(p.name)
         checks = p.name not in given and p.name == CHECK_LEMMA
-        projects = p.name not in given and p.name == PROJECTION and p.default is p.empty
-        if counts or checks or projects or p.name in ("n", "seed"):
+        if p.name == PROJECTION and p.name not in given and p.default is p.empty and has_formula:
+            named.append((p.name, p.name))
+        elif counts or checks or p.name in ("n", "seed"):
             by_position = p.kind is p.POSITIONAL_ONLY or not has_formula
             side = positional if by_position and p.kind < p.KEYWORD_ONLY else named
             side.append((p.name, "n" if counts else p.name))

@@ -211,26 +211,17 @@ class PythonFunction(_Python):
         `unroll` runs an iterator while the time counts, since that may be all of the work.
         """
         with self._formula(cnf) as formula:
-            values = {"formula": formula, "n": cnf.n, "seed": seed}
-            arguments, keywords = self._bound(**values, projection=self._projection(cnf))
-            if cnf.projection is not None and not (self.reads_dimacs or self._needs_projection):
+            arguments, keywords = self._bound(formula=formula, n=cnf.n, seed=seed, projection=None)
+            if cnf.projection is not None and PROJECTION in parameters_of(self.function):
                 keywords[PROJECTION] = list(cnf.projection)
+            elif PROJECTION in keywords:  # as a parameter without a default
+                keywords[PROJECTION] = list(range(1, cnf.n + 1))
             with watch.running():
                 try:
                     value = unroll(self.function(*arguments, **{**keywords, **self.options}))
                 except self._raises():
                     value = False
             yield value
-
-    @property
-    def _needs_projection(self) -> bool:
-        """Whether the function has the parameter `projection` without a default."""
-        return self.parameters.takes(PROJECTION)
-
-    def _projection(self, cnf: Cnf) -> list[int]:
-        if not self._needs_projection:
-            return []
-        return list(range(1, cnf.n + 1) if cnf.projection is None else cnf.projection)
 
     @contextmanager
     def _formula(self, cnf: Cnf) -> Iterator[Any]:
