@@ -37,6 +37,7 @@ def _runs(output: str) -> str:
 
 def main() -> None:
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 3)
+    print("cadical195:", ", ".join(runs_to_find(["--solver=cadical195"], seed) for seed in seeds))
     for part, faulty in FAULTY.items():
         names = [solver.__name__ for solver in faulty]
         right = "count" if part == "count" else faulty[0].__base__.__name__

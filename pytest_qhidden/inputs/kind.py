@@ -38,7 +38,7 @@ class Feature:
     @classmethod
     def of_part(cls, kind: type[Method], **more: Any) -> Self:
         """The feature of a part, which is tried only on a solver that has the part."""
-        return cls(kind.chance, kind.oddity, requires=kind.feature, **more)
+        return cls(kind.chance, kind.oddity, requires=kind.feature, invites=kind.invites, **more)
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,7 @@ class Method(ABC):
     feature: ClassVar[str]  # by which a user names or excludes the calls
     oddity: ClassVar[str]  # words for one call
     chance: ClassVar[int]  # of the feature
+    invites: ClassVar[str] = ""  # another feature, beside which the calls show more faults
     needs: ClassVar[str]  # words for what a solver needs to be given the calls
     methods: ClassVar[tuple[str, ...]] = ()  # by which a Python class shows that it has the part
     adds_clause: ClassVar[bool] = False  # the literals are a clause of the formula
@@ -122,6 +123,7 @@ class Constraint(Method):
     """A method that adds to the formula what no single clause can say."""
 
     header: ClassVar[str] = "cnf"  # in a DIMACS file that has such lines
+    invites = "units"  # by which a solver simplifies a constraint as it is added
 
     @abstractmethod
     def holds(self, literals: Sequence[int], true: Set[int]) -> bool:

@@ -24,7 +24,10 @@ class Hold(Method):
     """A clause of the formula, which the propagator holds back."""
 
     way: str
-    name, feature, oddity, chance = "hold_clause", "user_propagators", "a user propagator", 10
+    name, feature, oddity, chance = "hold_clause", "user_propagators", "a user propagator", 14
+    invites = (
+        "hard_core"  # since inprocessing, which also moves the trail, waits for many conflicts
+    )
     methods = "connect_propagator", "observe"
     needs = "a class needs connect_propagator and observe beside add_clause"
     adds_clause = True

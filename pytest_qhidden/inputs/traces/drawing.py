@@ -98,7 +98,8 @@ class _Build:
 
     def rounds(self) -> None:
         rng = self.rng
-        fewest, most = (10, 30) if "many_conflicts" in self.features else (4, 12)
+        needs_conflicts = self.features & {"many_conflicts", "user_propagators"}
+        fewest, most = (10, 30) if needs_conflicts else (4, 12)
         count = rng.between(fewest, most) if self.hard else rng.between(2, 8)
         clauses, ending, unsat_from = self.plan(count)
         # A hard formula brings conflicts only once most of it is there.
