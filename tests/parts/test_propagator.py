@@ -36,7 +36,8 @@ def test_each_planted_fault_is_found(drawn, faulty):
 
 def test_a_failure_keeps_only_the_held_clauses_that_it_needs(drawn, in_process):
     faulty = FAULTY["user_propagators"][2]
-    failing = next(case.input for case in drawn if judged(faulty, case).fault)
+    by_length = sorted(drawn, key=lambda case: case.length)
+    failing = next(case.input for case in by_length if judged(faulty, case).fault)
     calls = minimize(faulty, failing).calls
     assert (len(calls) <= 4, sum(method.startswith("hold") for method, _ in calls)) == (True, 1)
 
