@@ -144,7 +144,7 @@ class Cnf(Input):
         return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
 
     def with_projection(self, variables: Iterable[int] | None, *marks: str) -> Self:
-        """The same formula, of which a count is that of the models' values on these variables."""
+        """The same formula, in whose count two models differ only if these variables do."""
         if variables is not None:
             checked = (integer("a projected variable", v, 1, self.n) for v in variables)
             variables = tuple(dict.fromkeys(checked))

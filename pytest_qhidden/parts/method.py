@@ -59,7 +59,7 @@ class Method(ABC):
     def from_words(cls, words: list[str]) -> "Method":
         """The method with the arguments that follow its name. Raises ValueError."""
         if words:
-            raise ValueError("it takes only literals")
+            raise ValueError("the method takes only literals")
         return cls()
 
     def __str__(self) -> str:

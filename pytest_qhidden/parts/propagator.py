@@ -11,9 +11,9 @@ from pytest_qhidden.seeds import Rng
 
 # How a clause is supplied, with the words for a message.
 _WAYS = {
-    "as_clause": "adds it once it is unit or false",
-    "as_reason": "propagates by it, and gives it as the reason",
-    "on_check": "adds it once a model leaves it false",
+    "as_clause": "supplied once the clause is unit or false",
+    "as_reason": "supplied as the reason of a propagation",
+    "on_check": "supplied once a model leaves the clause false",
 }
 # Assignments, after which all clauses are handed over. The propagator's time is the solver's.
 _PATIENCE = 20_000
@@ -25,9 +25,7 @@ class Hold(Method):
 
     way: str
     name, feature, oddity, chance = "hold_clause", "user_propagators", "a user propagator", 14
-    invites = (
-        "hard_core"  # since inprocessing, which also moves the trail, waits for many conflicts
-    )
+    invites = "hard_core"  # since inprocessing, which moves the trail too, needs many conflicts
     methods = "connect_propagator", "observe"
     needs = "a class needs connect_propagator and observe beside add_clause"
     adds_clause = True
@@ -82,14 +80,14 @@ class _Propagator:
 
     def __init__(self, observed: set[int], report: Report) -> None:
         self.observed, self._report = observed, report
-        self._levels: list[list[int]] = [[]]  # the trail. Level 0 also has each fixed literal
+        self._levels: list[list[int]] = [[]]  # the trail
         self._true = set[int]()
-        self._fixed = set[int]()
+        self._fixed = set[int]()  # which stay true after any backtrack
         self._is_broken = False
         self._assignments = 0
         self._held: list[Literals] = []
         self._due: list[Literals] = []  # the clauses to add next
-        # For each way, the clauses to look at, and by literal those that it may make unit.
+        # For each way, the clauses to look at, and for each literal the clauses that it shortens.
         self._touched: dict[str, list[Literals]] = {"as_clause": [], "as_reason": []}
         self._watching: dict[int, list[tuple[str, Literals]]] = defaultdict(list)
         self._reasons: dict[int, Literals] = {}

@@ -154,10 +154,12 @@ def _judge(counted: Counted, cnf: Cnf, oracle: Oracle) -> Fault | None:
         forms = () if claim.printed else (_FORMS,)
         return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
-        return Fault(Verdict.GAVE_UP, f"{name} gave up: it {claim.shown}")
+        return oracle.judge_claim(claim, cnf)[0][0]
     job = partial(_exact_count, cnf.without_hidden())
     right = referee.ask(job, cnf, oracle.settings, who="the plugin's counter")
-    total = 0 if right and claim.kind == "unsat" else counted.total or 0
+    total = counted.total or 0
+    if claim.kind == "unsat" and right:  # which is wrong, whatever number comes with it
+        total = 0
     if total == right:
         return None
     noun = "models" if cnf.projection is None else "projected models"
@@ -165,10 +167,17 @@ def _judge(counted: Counted, cnf: Cnf, oracle: Oracle) -> Fault | None:
     return Fault(Verdict.WRONG_COUNT, summary, "the number", details=_hints(total, right, cnf))
 
 
-def _hints(total: int, right: int, cnf: Cnf) -> tuple[str, ...]:
+def hint_on_unused(total: int, right: int, cnf: Cnf) -> tuple[str, ...]:
+    """A line for the message, if the wrong `total` only leaves out the unused variables."""
     unused = cnf.n - len(used_variables(cnf))
-    if total and any(total << lost == right for lost in (unused, cnf.n - cnf.top)):
+    if any(total << lost == right for lost in (unused, cnf.n - cnf.top)):
         return (f"  n={cnf.n}, and each unused variable doubles the count: a function may take n",)
+    return ()
+
+
+def _hints(total: int, right: int, cnf: Cnf) -> tuple[str, ...]:
+    if hint := hint_on_unused(total, right, cnf):
+        return hint
     for bits in (64, 32, 16):
         if (right - total) % 2**bits == 0 and abs(total) < 2**bits:
             return (f"  the two counts agree in their lowest {bits} bits, as after an overflow",)

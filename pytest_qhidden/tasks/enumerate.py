@@ -25,6 +25,7 @@ from pytest_qhidden.solvers.pysat import pysat_solver
 from pytest_qhidden.solvers.python import PythonFunction
 from pytest_qhidden.solvers.returned import read_answer
 from pytest_qhidden.tasks import referee
+from pytest_qhidden.tasks.count import hint_on_unused
 from pytest_qhidden.tasks.faults import Fault, Verdict
 from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.task import Judgement, Question, Task
@@ -285,10 +286,8 @@ def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault 
         return None
     counted = f"{total:,}" if abs(total) < 10**30 else "over 10^30"
     summary = f"{name} counts {counted} models, but there are {len(models):,}"
-    unused = cnf.n - len(used_variables(cnf))
-    hint = f"  n={cnf.n}, and each unused variable doubles the count: a function may take n"
-    ignores = any(total << lost == len(models) for lost in (unused, cnf.n - cnf.top))
-    return Fault(Verdict.WRONG_COUNT, summary, "the number", details=(hint,) * ignores)
+    hint = hint_on_unused(total, len(models), cnf)
+    return Fault(Verdict.WRONG_COUNT, summary, "the number", details=hint)
 
 
 def _judge_listing(

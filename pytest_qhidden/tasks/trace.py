@@ -165,12 +165,17 @@ def _refuted(queries: list[Query], trace: Trace, oracle: Oracle) -> int:
 
 def _wrongly_implied(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
     """What `propagate` gives holds if the clauses and assumptions have no model without it."""
-    claims: list[tuple[Query, str]] = []
+    claims: dict[Query, Fault] = {}
+
+    def claim(query: Query, what: str) -> None:
+        summary = f"{oracle.name}'s propagate {what}"
+        claims[query] = Fault(Verdict.WRONG_PROOF, summary, "propagate", progress=query.call)
+
     for index, _, implied in (reply for reply in replies if reply[1] == "implied"):
         query = trace.solves[index]
         assumed = tuple(dict.fromkeys(query.assumed))
         if implied is None:
-            claims.append((query, "finds a conflict"))
+            claim(query, "finds a conflict")
         for x in sorted(set(implied or ()).difference(assumed)):
             if not 0 < abs(x) <= query.top:
                 summary = (
@@ -178,12 +183,8 @@ def _wrongly_implied(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iter
                 )
                 yield Fault(Verdict.WRONG_PROOF, summary, "propagate", progress=query.call)
                 return
-            claims.append((query._replace(assumed=(*assumed, -x)), f"implies {x}"))
-    if (right := _refuted([query for query, _ in claims], trace, oracle)) < len(claims):
-        query, what = claims[right]
-        shown = in_brief(list(dict.fromkeys(query.assumed)))
-        summary = f"{oracle.name}'s propagate {what}, but the clauses have a model with {shown}"
-        yield Fault(Verdict.WRONG_PROOF, summary, "propagate", progress=query.call)
+            claim(query._replace(assumed=(*assumed, -x)), f"implies {x}")
+    yield from _first_with_a_model(claims, trace, oracle)
 
 
 def _wrongly_learnt(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
@@ -211,10 +212,17 @@ def _wrong_findings(replies: list[Reply], trace: Trace, oracle: Oracle) -> Itera
             yield fault
         else:
             claims[Query(call, rows[call], trace.formula.n, refutes)] = fault
+    yield from _first_with_a_model(claims, trace, oracle)
+
+
+def _first_with_a_model(
+    claims: dict[Query, Fault], trace: Trace, oracle: Oracle
+) -> Iterator[Fault]:
+    """The solver has claimed that no query has a model. The first wrong claim is a fault."""
     if (right := _refuted(list(claims), trace, oracle)) < len(claims):
         query, fault = list(claims.items())[right]
         oracle.with_model(trace.asked(query))  # as evidence
-        shown = f" with {in_brief(query.assumed)}" if query.assumed else ""
+        shown = f" with {in_brief(list(dict.fromkeys(query.assumed)))}" if query.assumed else ""
         yield replace(fault, summary=f"{fault.summary}, but the clauses have a model{shown}")
 
 

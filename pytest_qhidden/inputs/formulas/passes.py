@@ -26,7 +26,8 @@ SEARCH_NEUTRAL = frozenset({*LAYOUTS, *BEYOND_CLAUSES, "wide_clauses"})
 
 
 def _unless_barred(search: Search[Cnf], candidate: Cnf) -> Cnf | None:
-    if candidate.projection == () != search.start.projection:  # which counters read differently
+    # Counters read an empty projection in different ways.
+    if candidate.projection == () and search.start.projection != ():
         return None
     if not search.barred:
         return candidate
