@@ -74,6 +74,8 @@ def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> F
 def _like(formula: C, packed: Packed, values: Bools) -> C:
     """Other clauses, with `values` as their hidden model only if `formula` is a `Formula`."""
     result = formula_of(packed, values, formula.layout)
+    if formula.projection is not None:
+        result = result.with_projection(formula.projection, *formula.projection_marks)
     return cast(C, result if isinstance(formula, Formula) else result.without_hidden())
 
 

@@ -101,7 +101,7 @@ class Transcript:
         self.counts: dict[str, int] = {}  # by their names in _LINE
         self.counters: Moved = {}
         self.unit, self._steps = "steps", steps
-        self.total: int | None = None  # the number of models, if it gives that
+        self.totals: set[int] = set()  # the first two different numbers of models
         self.exhausted = False  # it says, after its models, that there are no more
         self.announced = 0  # lines that say SAT
         self.limits_hit = 0
@@ -161,12 +161,10 @@ class Transcript:
             if group == "status":
                 self._note(_STATUS[match[group]], match[0].strip().decode())
             elif group == "solutions":
-                self.total, self.exhausted = int(match[group]), True
-                self.statuses.setdefault(
-                    "sat" if self.total else "unsat", match[0].strip().decode()
-                )
+                total, self.exhausted = self._total(match[group]), True
+                self.statuses.setdefault("sat" if total else "unsat", match[0].strip().decode())
             elif group == "total":
-                self.total = int(Decimal(match[group].decode()))  # int takes only 4,300 digits
+                self._total(match[group])
             elif group == "splr":
                 self.statuses[_STATUS[match[group]]] = f"s {match[group].decode()}"
             elif group == "clasp":
@@ -204,6 +202,12 @@ class Transcript:
         elif "steps" not in self.counts and any(map((text := text.lower()).count, _STEP_WORDS)):
             for usual in _USUAL_STEPS.finditer(text):
                 self._count("usual", int((usual[1] or usual[2]).replace(b",", b"")), usual[0])
+
+    def _total(self, digits: bytes) -> int:
+        total = int(Decimal(digits.decode()))  # int takes only 4,300 digits
+        if len(self.totals) < 2:
+            self.totals.add(total)
+        return total
 
     def _count(self, name: str, count: int, line: bytes) -> None:
         self.counts[name], line = count, line.lower()
@@ -329,7 +333,14 @@ class Printed(NamedTuple):
     @property
     def total(self) -> int | None:
         """The number of models, if the program states one."""
-        return next((source.total for source in self.sources if source.total is not None), None)
+        return next((total for source in self.sources for total in source.totals), None)
+
+    def status_of_count(self) -> tuple[Kind | None, str]:
+        """The `status` of a program whose number of models is judged."""
+        status = self.status()
+        if len({total for source in self.sources for total in source.totals}) > 1:
+            return "unreadable", "printed different numbers of models"
+        return status
 
     @property
     def exhausted(self) -> bool:

@@ -107,7 +107,7 @@ def _ask(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Counted:
 
 
 def _read_printed(printed: Printed) -> Counted:
-    kind, shown = printed.status()
+    kind, shown = printed.status_of_count()
     claim = Claim(kind or "sat", shown=shown, printed=True)
     if claim.kind == "sat" and printed.total is None:
         shown = "printed no count, where 'c s exact arb int 12' or 's mc 12' goes"

@@ -146,7 +146,7 @@ def _by_blocking(
 
 
 def _read_printed(printed: output.Printed) -> Listed:
-    kind, shown = printed.status()
+    kind, shown = printed.status_of_count()
     has_values = any(source.values or source.numbers for source in printed.sources)
     if kind == "unsat" and has_values and not printed.statuses:
         kind = None  # the exit code is that of the program's last search

@@ -21,6 +21,7 @@ from pytest_qhidden import (
     pysat_solver,
     read_dimacs,
     run_solver,
+    transforms,
 )
 from pytest_qhidden.engine.records import Case
 from pytest_qhidden.inputs.formulas.counting import COUNTED_FORMULAS
@@ -100,10 +101,21 @@ def test_a_parameter_projection_without_a_default_always_gets_variables(in_proce
         pytest.param(10**5000, "wrong_count", id="huge"),
         *((x, "gave_up") for x in (None, "UNKNOWN", "s UNKNOWN\ns mc 3")),
         *((x, "unreadable") for x in (True, 2.9, float("inf"), [1, 2], "s SATISFIABLE")),
+        ("s mc 4\nc s exact arb int 3", "unreadable"),
+        ("s mc 3\nc s exact arb int 3", "solved"),
     ],
 )
 def test_the_forms_of_a_count(answer, verdict, in_process):
     assert run_solver(lambda clauses: answer, THREE, task="count").verdict == verdict
+
+
+def test_an_enumerator_may_not_print_a_wrong_number_before_the_right_number(in_process):
+    run = run_solver(lambda clauses: "s mc 4\ns mc 3", THREE, task="enumerate")
+    assert run.verdict == "unreadable"
+
+
+def test_a_transform_keeps_the_projection():
+    assert transforms.add_tautologies(THREE.with_projection([2])).projection == (2,)
 
 
 def test_unsat_is_a_count_of_zero_and_of_nothing_else(in_process):
