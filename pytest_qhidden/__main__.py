@@ -1,4 +1,4 @@
-"""The start of `qhidden` and of `python -m pytest_qhidden`, where imports take most of the time."""
+"""The entry point of `qhidden` and `python -m pytest_qhidden`, tuned to import quickly."""
 
 import gc
 import os
@@ -8,16 +8,16 @@ _BLAS_WAIT = "OPENBLAS_THREAD_TIMEOUT"
 
 
 def start() -> int:
-    # By default each of NumPy's idle threads spins for a tenth of a second. No solver inherits
-    # this variable.
-    is_ours = _BLAS_WAIT not in os.environ
+    # By default each of NumPy's idle threads spins for a tenth of a second. The variable is removed
+    # again below, so that no solver inherits it.
+    was_unset = _BLAS_WAIT not in os.environ
     os.environ.setdefault(_BLAS_WAIT, "4")
-    gc.disable()  # which would scan the modules again and again, and find nothing
+    gc.disable()  # during imports, the collector would scan the modules again and again
     from pytest_qhidden.cli.main import main
 
     gc.freeze()
     gc.enable()
-    if is_ours:
+    if was_unset:
         del os.environ[_BLAS_WAIT]
     return main()
 

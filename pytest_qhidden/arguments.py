@@ -48,25 +48,31 @@ def _read(name: str, value: object, parse: Callable[[str], float]) -> object:
 
 
 def duration(name: str, value: object, *, zero: bool = False) -> float:
-    """Seconds, from a number or from text such as "5s"."""
-    return (non_negative if zero else positive)(name, _read(name, value, parse_time))
+    """Read seconds from a number, or from text such as "5s"."""
+    check = non_negative if zero else positive
+    return check(name, _read(name, value, parse_time))
 
 
 def byte_count(name: str, value: object) -> int:
-    """Bytes, from a number or from text such as "2G"."""
+    """Read bytes from a number, or from text such as "2G"."""
     return round(positive(name, _read(name, value, parse_size)))
 
 
 def names(name: str, value: object) -> frozenset[str]:
-    """A set of names, from a collection or from text with commas."""
+    """Read a set of names from a collection, or from text with commas."""
     if not isinstance(value, Iterable):
         raise TypeError(f"{name}={reprlib.repr(value)} must be a list of names")
     return frozenset(filter(None, value.split(",")) if isinstance(value, str) else value)
 
 
 def paths(name: str, value: object) -> tuple[str, ...]:
-    """A path or a glob, or several."""
-    given = list(value) if isinstance(value, list | tuple | set) else [value] if value else []
+    """Read a path, a glob, or a list of paths and globs."""
+    if isinstance(value, list | tuple | set):
+        given = list(value)
+    elif value:
+        given = [value]
+    else:
+        given = []
     if not all(isinstance(each, str | os.PathLike) and each != "" for each in given):
         raise TypeError(f"{name}={reprlib.repr(value)} must be a path or a glob, or a list of them")
     return tuple(map(str, given))
@@ -121,6 +127,7 @@ def require_methods(value: object, what: str, *methods: str) -> None:
 
 
 def suggestion(value: object, known: Collection[str]) -> str:
+    """Return "did you mean ...? " for the closest known name, or "" if no name is close."""
     from difflib import get_close_matches  # which most pytest runs need not load
 
     close = get_close_matches(str(value), known, n=1)
@@ -139,7 +146,8 @@ _BYTES = {"": 1, "b": 1} | {
 def parse_time(text: str) -> float:
     """The seconds in `90`, `500ms`, `10m` or `1h30m`."""
     words = text.strip().lower().removeprefix("+")
-    words += "s" if re.fullmatch(_NUMBER, words) else ""
+    if re.fullmatch(_NUMBER, words):
+        words += "s"
     part = re.compile(rf"{_NUMBER}(ms|sec|s|min|m|h|d)\s*")
     if words and not part.sub("", words):
         total = sum(float(number) * _SECONDS[unit] for number, unit in part.findall(words))
@@ -151,8 +159,10 @@ def parse_time(text: str) -> float:
 def parse_size(text: str) -> int:
     """The bytes in a size. `2G` and `2GiB` count in 1024s, as in ulimit, and `2GB` in 1000s."""
     match = re.fullmatch(rf"\+?{_NUMBER}([a-z]*)", text.strip().lower())
-    if match and match[2] in _BYTES and math.isfinite(total := float(match[1]) * _BYTES[match[2]]):
-        return round(total)
+    if match and match[2] in _BYTES:
+        total = float(match[1]) * _BYTES[match[2]]
+        if math.isfinite(total):
+            return round(total)
     raise ValueError("use bytes, or a size such as 2G, 512MiB or 500MB")
 
 
@@ -165,9 +175,10 @@ def number_or_name(value: Any) -> Any:
 
 
 def as_given(name: str, value: Any) -> Any:
-    """For a value that is checked where it is used."""
+    """Check nothing. This serves a setting whose value is checked where it is used."""
     return value
 
 
 def counted(number: int, noun: str) -> str:
+    """Return the number with its noun, as in "1 run" or "1,200 runs"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

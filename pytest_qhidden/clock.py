@@ -5,8 +5,8 @@ from collections.abc import Callable
 from importlib.machinery import BuiltinImporter
 from importlib.util import module_from_spec
 
-# A second copy of the module: the first may be patched already, and freezegun replaces
-# its functions wherever they have been imported.
+# A private copy of the module `time`. The usual copy may be patched already, and freezegun replaces
+# that copy's functions wherever they have been imported.
 assert time.__spec__ is not None
 _time = module_from_spec(time.__spec__)
 BuiltinImporter.exec_module(_time)

@@ -26,7 +26,7 @@ def distinct_name(text: str) -> str:
 
 
 def matching(pattern: str, folder: Path = Path()) -> list[str]:
-    """The one path that has this very name, or else those that match it as a glob, in order."""
+    """Return the path named `pattern` if it exists, or else the sorted matches of the glob."""
     if (folder / pattern).exists():
         return [pattern]
     return sorted(glob.glob(pattern, root_dir=folder, recursive=True))
@@ -54,11 +54,11 @@ def remove_leftovers(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole."""
+    """Yield a temporary file, which replaces `path` once it is completely written."""
     real = Path(os.path.realpath(path))
     special = re.match("/dev/(std|fd/)|/proc/", os.path.abspath(path))
-    fixed = real.exists() and not (real.is_file() and os.access(real, os.W_OK))
-    if special or fixed or not os.access(real.parent, os.W_OK):
+    irreplaceable = real.exists() and not (real.is_file() and os.access(real, os.W_OK))
+    if special or irreplaceable or not os.access(real.parent, os.W_OK):
         with path.open("wb") as file:  # a device or a pipe, or else an error that names `path`
             yield file
         return

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 def derive_seed(*parts: int | str) -> int:
-    """A 31-bit seed, which any program accepts, that says nothing about `parts`."""
+    """Derive a seed that reveals nothing of `parts`. Any program accepts its 31 bits."""
     return derive_key(*parts) % (2**31 - 1) + 1
 
 
@@ -54,7 +54,7 @@ class Rng:
         return picked
 
     def shuffled(self, items: Iterable[T]) -> list[T]:
-        """The same as a sample of all of them, but quicker."""
+        """Return the items in random order: the same result as `sample`, but quicker."""
         listed = list(items)
         uniform, total = self.uniform, len(listed)
         for position in range(total):

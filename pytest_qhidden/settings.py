@@ -15,7 +15,8 @@ from pytest_qhidden.limits import MAX_DEPTH, MAX_VARIABLES
 from pytest_qhidden.spelling import Spelling
 
 Isolate = bool | Literal["spawn"]
-Check = Callable[[str, Any], Any]  # from a setting's name and the user's value, the value to use
+# Takes a setting's name and the user's value, and returns the value to use.
+Check = Callable[[str, Any], Any]
 
 
 def _isolation(name: str, value: object) -> Isolate:
@@ -66,25 +67,26 @@ def checked_max_n(name: str, value: object) -> int | Literal["small"]:
 
 
 class FromProfile(NamedTuple):
-    """What keeps a command line short, where a profile describes the solver."""
+    """What a printed command line may leave out, because a profile supplies those flags."""
 
     implied: frozenset[str]  # the flags whose settings the profile has
-    flags: tuple[str, ...]  # which stand for the solver: --config, and what overrides the profile
+    flags: tuple[str, ...]  # --config and any overriding flags, in place of the solver
 
 
 class Setting(NamedTuple):
-    """One row of the table."""
+    """One row of the table of settings."""
 
     check: Check
     # Who takes the setting: "keyword" for the checks of one run, "measure" for those of many,
     # "suite", "pytest", and the names of commands.
     fronts: str
-    flag: str = ""  # the command's, with the name of its value unless it is a switch
+    flag: str = ""  # the command's flag, followed by the name of its value if it takes a value
     help: str = ""
     repeats_run: bool = False  # a command line that repeats a run must have the flag
 
 
 def _setting(default: Any, *row: Any, repeats_run: bool = False) -> Any:
+    """Declare a field of `Settings`. After the default come the fields of a `Setting`."""
     return field(default=default, metadata={"row": Setting(*row)._replace(repeats_run=repeats_run)})
 
 
@@ -94,7 +96,8 @@ _RUNNING = f"keyword measure sweep init {_JUDGING}"
 _COMPARING = f"compare {_RUNNING}"
 
 
-@dataclass(frozen=True, eq=False, repr=False)  # each method would cost every pytest run time
+# Generating those methods would slow every pytest run.
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
     """Every budget and rule. A front makes the settings, and passes them down."""
 
@@ -289,15 +292,15 @@ class Settings:
     seed: int = 0
     spelling: Spelling = field(default_factory=Spelling)
     from_profile: FromProfile | None = None
-    debugging: bool = False  # so the solver runs in this process, without budgets
+    debugging: bool = False  # the solver runs in this process, without budgets
     debugger_exits: tuple[type[BaseException], ...] = (BdbQuit,)  # what leaving a debugger raises
     censor: bool = False  # running out of budget is a result, as in statistics, and no failure
     shares_worker: bool = False  # a library's runs may share a worker, which saves most of the cost
-    whole_stacks: bool = False  # AddressSanitizer finds each caller of malloc and free, slowly
-    minimizes_on_request: bool = False  # minimizing is all that the user waits for
+    whole_stacks: bool = False  # use AddressSanitizer's slow unwinder, which finds every frame
+    minimizes_on_request: bool = False  # the user asked for minimization, and not for a test
 
     def changed(self, spelled: Callable[[str], str] = str, /, **given: Any) -> Self:
-        """These settings with a user's values. An error has the name as it is `spelled`."""
+        """Return these settings with a user's values. `spelled` names a setting in an error."""
         changes = {
             name: TABLE[name].check(spelled(name), value)
             for name, value in given.items()

@@ -1,4 +1,8 @@
-"""How a user writes a setting, so that advice can be pasted. Each front chooses a spelling."""
+"""How a user writes a setting, so that advice can be pasted.
+
+A front is a way to use the plugin, such as a check, the suite or the command. Each front chooses
+its own spelling.
+"""
 
 import json
 from dataclasses import dataclass
@@ -39,7 +43,9 @@ class Spelling:
 
     def or_more_time(self) -> str:
         """The end of a sentence of advice, for a check that ran out of its own time."""
-        return self.time_scale_flag and f", or allow more time with {self.time_scale_flag}"
+        if not self.time_scale_flag:
+            return ""
+        return f", or allow more time with {self.time_scale_flag}"
 
 
 class UnderGiven(Spelling):

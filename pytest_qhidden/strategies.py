@@ -92,7 +92,8 @@ def formulas(
         fewest, most = max(math.ceil(sparse * n - 1e-9), dense > 0), math.floor(dense * n + 1e-9)
         if fewest > most:
             fewest = most = round(dense * n)
-        if draw(st.binary(min_size=1, max_size=1))[0] >= 32:  # bytes, as integers lean to 0
+        # Draw a byte, since Hypothesis's integers lean to 0.
+        if draw(st.binary(min_size=1, max_size=1))[0] >= 32:
             fewest = max(fewest, 2 * most // 3)
         m = draw(st.integers(fewest, most))
         return generate(n, m=m, k=width, q=draw(_strategy(q)), seed=draw(_SEEDS))
@@ -184,9 +185,9 @@ def solver_options(
 ) -> st.SearchStrategy[dict[str, Any]]:
     """Options for `assert_solves`: many at once, with amounts near their lowest, or none.
 
-    `space` maps each name to a `range`, a list or a strategy. Or it is a program with
-    `{options}` or a library with `options_from`, whose help is read when the first example is
-    drawn. They shrink to none.
+    `space` maps each option's name to a `range`, a list or a strategy. It may also be a program
+    with `{options}` or a library with `options_from`, whose help is then read when the first
+    example is drawn. The options shrink to none.
     """
     left_out = [exclude] if isinstance(exclude, str) else list(exclude)
 
@@ -209,7 +210,8 @@ def solver_options(
         way_out = "pass solver_options a mapping of ranges and lists"
         return strategy(space.option_space(None, way_out), space.option_names())
 
-    return st.deferred(from_help)  # not at import, where a missing program could not be skipped
+    # deferred, since at import a missing program could not be skipped.
+    return st.deferred(from_help)
 
 
 def _options(space: Space) -> st.SearchStrategy[dict[str, Any]]:

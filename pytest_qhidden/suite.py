@@ -53,7 +53,10 @@ _ELSEWHERE = {
 
 @dataclass
 class _Prepared:
-    """What is found out about a suite's solver. It lasts while the `key` stays the same."""
+    """What has been found out about a suite's solver.
+
+    It is valid while the `key` stays the same.
+    """
 
     key: dict[str, Any]
     plan: Plan
@@ -152,7 +155,7 @@ class SolverSuite:
         self._run_slice(plan.together(TRACE) if together else plan.feature(TRACE, feature))
 
     def _replay(self, file: str) -> None:
-        """A known case is a strict xfail: it must fail, and in the way that it did."""
+        """A known case is a strict xfail: it must fail, and in the same way as before."""
         known = _prepared(self).known
         if file not in known.stale:
             pytest.xfail(known.bugs[file].scope)
@@ -173,7 +176,10 @@ class SolverSuite:
         self._run(plan.steered(), Until(first="failure"), required=plan.settings.require)
 
     def _fuzz(self, request: pytest.FixtureRequest, part: Part) -> None:
-        """It fails for each new cause, at once unless its worker would then have nothing to do."""
+        """Run one part of the long campaign. A new cause fails the test.
+
+        The test fails at once, unless its worker would then have nothing left to do.
+        """
         schedule, prepared = Schedule.of(request.config), _prepared(self)
         end = schedule.end_of(part) if part.seconds else math.inf
         if clock.now() >= end:
@@ -307,5 +313,6 @@ def _misspellings(suite: type) -> Iterator[tuple[str, str]]:
         if name.startswith(("_", "test")) or callable(value):
             continue
         close = get_close_matches(name.lower(), ["solver", "config", *_SETTINGS], n=1, cutoff=0.7)
-        if fix := _ELSEWHERE.get(name) or (close and f"did you mean `{close[0]}`?"):
+        fix = _ELSEWHERE.get(name) or (close and f"did you mean `{close[0]}`?")
+        if fix:
             yield f"attribute {name}", f"`{name}` is no setting of the suite: {fix}"

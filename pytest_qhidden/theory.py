@@ -28,6 +28,7 @@ def balanced_q(k: int = 3) -> float:
 
 @cache
 def _root(k: int) -> float:
+    """Find q* by bisection."""
     # Exact arithmetic: seeded formulas depend on every bit of the result.
     low, high = Fraction(1, 2), Fraction(1)
     for _ in range(80):

@@ -1,8 +1,8 @@
 """Transformations of a `Formula` that keep its hidden assignment a model.
 
-Each returns a new formula, and gives the same one for the same arguments. They add oddities that
-solvers tend not to expect, or structure for propagation and preprocessing; they scramble a formula,
-or leave it fewer models. Those that change no formula's status take any `Cnf`.
+Each transformation returns a new formula, and the same arguments give the same result. Some add
+oddities that solvers tend not to expect, or structure for preprocessing. Others scramble a formula,
+or leave it fewer models. A transformation that needs no model takes any `Cnf`.
 """
 
 import reprlib
@@ -93,13 +93,14 @@ class Builder(Generic[C]):
         self.hidden: list[int] = signed_literals(_values(checked)).tolist()
         self.rng = Rng(purpose, integer("seed", seed))
         self.added: list[list[int]] = []
-        self._order = list(range(formula.m))  # of the formula's clauses, and then the added ones
-        # The true literal of each used variable; of each variable if none is used.
+        # Indices into the formula's clauses, followed by the added clauses.
+        self._order = list(range(formula.m))
+        # The true literal of each used variable, or of every variable if no variable is used.
         self.true = [self.hidden[v - 1] for v in used_variables(formula)] or list(self.hidden)
 
     @cached_property
     def clauses(self) -> list[list[int]]:
-        """The formula's own, to be changed in place. Most transformations never unpack them."""
+        """The formula's own clauses, to change in place. Most transformations never unpack them."""
         return self._formula.clauses
 
     def is_true(self, literal: int) -> bool:
@@ -129,7 +130,7 @@ class Builder(Generic[C]):
         return self.rng.shuffled([first, *(x if self.rng.chance(0.25) else -x for x in rest)])
 
     def use(self, literal: int) -> None:
-        """Add a satisfied clause with `literal`, which is of a new variable."""
+        """Add a satisfied clause that has `literal`, whose variable is new."""
         others = [-x for x in self.true_literals(2)]
         if not self.is_true(literal):
             others[0] = -others[0]
@@ -144,7 +145,7 @@ class Builder(Generic[C]):
         self.added.append(clause)
 
     def refuted(self) -> Cnf:
-        """The result, in place of `done`, once the clauses are known to have no model."""
+        """Return the result as a bare `Cnf`. Call this in place of `done` if no model is left."""
         cnf = Cnf.from_packed(self._packed(), len(self.hidden))
         return cnf.with_layout(*self._formula.layout).as_refuted()
 
@@ -219,9 +220,9 @@ def add_empty_clause(formula: Formula, *, seed: int = 0) -> Cnf:
 
 
 def without_repeated_clauses(formula: Formula) -> Formula:
-    """The first of each set of clauses with the same literals."""
+    """Drop each clause that has the same literals as an earlier clause."""
     packed = formula.packed
-    # A clause is known by the sum of its literals' hashes, which any order gives.
+    # A clause is identified by the sum of its literals' hashes, which is the same in any order.
     hashes = packed.literals.astype(np.int64).view(np.uint64)
     for _ in range(2):
         hashes = hashes * np.uint64(0x9E3779B97F4A7C15)
@@ -265,7 +266,10 @@ def add_wide_clauses(formula: Formula, *, count: int = 20, seed: int = 0) -> For
 
 
 def widen(formula: Formula, count: int, units: int, seed: int) -> Formula:
-    """The first `units` of the new variables have a unit clause, and a chain forces the rest."""
+    """Add wide clauses.
+
+    The first `units` new variables get a unit clause, and a chain forces the rest.
+    """
     builder = Builder(formula, "wide_clauses", seed)
     old = builder.true_literals(len(builder.true) or 1)
     forced = [builder.fresh() for _ in range(count)]
@@ -351,7 +355,7 @@ def add_equivalences(formula: C, *, count: int = 3, seed: int = 0) -> C:
 
 
 class Gate(NamedTuple):
-    """An output `o` defined by up to three inputs. Both take numbers, or arrays of them."""
+    """A gate with output `o` and up to three inputs. Both functions take numbers or arrays."""
 
     value: Callable[[Any, Any, Any], Any]
     clauses: Callable[[Any, Any, Any, Any], list[list[Any]]]
@@ -422,7 +426,8 @@ def shuffle_clauses(formula: C, *, seed: int = 0) -> C:
 def shuffle_literals(formula: C, *, seed: int = 0) -> C:
     """Put each clause's literals in random order."""
     rng, packed = _rng(formula, "shuffle_literals", seed), formula.packed
-    # `rng.shuffled` on each clause, but with the swaps at one position made in all at once.
+    # This is `rng.shuffled` on each clause, but each step swaps one position in all clauses at
+    # once.
     literals, here, ends = packed.literals.copy(), packed.starts, packed.starts + packed.widths
     rolls = np.array(rng.uniforms(len(literals)))
     while (unfinished := here + 1 < ends).any():
@@ -453,7 +458,8 @@ def tighten(formula: Formula, *, share: float = 1.0, seed: int = 0) -> Formula:
 def _forcing(
     builder: Builder[Formula], formula: Formula, share: float, seed: int
 ) -> list[list[int]]:
-    if not (targets := builder.rng.sample(builder.true, round(share * len(builder.true)))):
+    targets = builder.rng.sample(builder.true, round(share * len(builder.true)))
+    if not targets:
         return []
     weights = pattern_weights(min(3, len(builder.true)), 0.5, None)
     return forcing_clauses(formula.clauses, builder.true, targets, weights, seed)
@@ -482,7 +488,7 @@ def with_few_models(formula: Formula, most: int, seed: int) -> Formula:
 def unsatisfiable_twin(formula: Formula, *, seed: int = 0) -> Cnf:
     """`tighten(formula)` with one more clause, which rules out its only model."""
     builder = Builder(formula, "twin", seed)
-    builder.true_literals(1)  # a formula with no variable gets one
+    builder.true_literals(1)  # this adds a variable to a formula that has none
     tight = tighten(builder.done(), seed=seed)
     builder = Builder(tight, "twin", seed)
     builder.insert([-literal for literal in builder.true_literals(3)])

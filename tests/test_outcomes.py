@@ -249,7 +249,7 @@ def test_an_error_of_ours_does_not_blame_the_solver(qhidden, monkeypatch):
     monkeypatch.setattr("pytest_qhidden.report.summary.count_lines", lambda _: {}[0])
     code, _, err = qhidden("fuzz --count 1 --solver cadical195")
     assert code == 2
-    assert err.endswith("that is no fault of the solver\n")
+    assert "that is no fault of the solver: please report" in err.splitlines()[-1]
 
 
 def test_a_script_whose_streams_are_closed_can_judge():

@@ -34,14 +34,17 @@ class Context:
     # Shows a line on a check that takes long.
     on_progress: Callable[[str], None] = lambda line: print(f"qhidden: {line}", file=sys.stderr)
     on_progress_end: Callable[[], None] = lambda: None
-    quiet: tuple[float, float] = 5.0, 60.0  # seconds before the first line, and at most between two
+    # Seconds before the first line of progress, and at most between two lines.
+    quiet: tuple[float, float] = 5.0, 60.0
     # Under pytest:
     folder: Callable[[], Path | None] | None = None  # for failing cases
     shown: Callable[[Path], str] = str  # a saved file's path, for a message
-    rerun: Callable[[int | None], str] = lambda _: ""  # the test, or its case at this position
+    # Returns the command that reruns the test, or the test's case at this position.
+    rerun: Callable[[int | None], str] = lambda _: ""
     test: str = ""  # the test that is running
     in_suite: bool = False  # the test's events are part of a suite's campaign
-    started: float = field(default_factory=clock.now)  # the whole run, by this machine's clock
+    # When the whole run started, by this machine's clock.
+    started: float = field(default_factory=clock.now)
     worker: tuple[int, int] = 0, 1  # which of how many xdist workers this is
     # What the fronts remember between two checks:
     suites: dict[type, Any] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""`measure`, `calibrate` and `assert_success_rate`: many runs, where a wrong one fails at once."""
+"""`measure`, `calibrate` and `assert_success_rate`: many runs. A wrong answer fails at once."""
 
 import math
 import reprlib
@@ -64,9 +64,9 @@ def calibrate(
     options: Options | None = None,
     **budget: Any,
 ) -> Calibration:
-    """A list of k-SAT formulas that `solver` nearly always solves, and that show a slowdown well.
+    """Choose k-SAT formulas that `solver` nearly always solves, and on which a slowdown would show.
 
-    It prints their sizes and ratios, and how to pin them.
+    The formulas' sizes and ratios are printed, with the code that pins them.
     """
     chosen = calibrated(solver, k, None, seed, options, budget)
     print(printable(repr(chosen)), flush=True)
@@ -121,7 +121,7 @@ def each_formula(formulas: Iterable[Cnf] | Cnf) -> Iterator[Cnf]:
     for index, formula in enumerate([formulas] if isinstance(formulas, Cnf) else formulas):
         yield require_cnf(formula, f"formulas[{index}]")
     if index is None:
-        raise ValueError("formulas is empty: pass at least one, as from qhidden_formulas")
+        raise ValueError("formulas is empty: pass at least one formula, as from qhidden_formulas")
 
 
 def formula_list(formulas: Iterable[Cnf] | Cnf) -> list[Cnf]:
@@ -231,7 +231,8 @@ class PairedRuns:
         self._repeats[index] += 1
         seed = derive_seed("solver", self._seed, index, repeat)
         case = _case(self._formulas[index], seed, self._options)
-        for solver, runs in self._sides[:: -1 if (index + repeat) % 2 else 1]:
+        sides = self._sides[::-1] if (index + repeat) % 2 else self._sides
+        for solver, runs in sides:
             run, overlap = require(solver, case, self._settings), None
             if run.solved and run.literals is not None and isinstance(case.input, Formula):
                 overlap = case.input.overlap_of_literals(run.literals)
@@ -241,7 +242,7 @@ class PairedRuns:
 
 
 def _lacks_seed(solver: Adapter, runs: list[MeasuredRun]) -> bool:
-    """Whether Python code drew from a seeded generator is known only of a run that ended."""
+    """Whether no run used its seed. For Python code, only a run that ended can show that."""
     ended = any(run.verdict != Verdict.BUDGET_EXCEEDED for run in runs)
     return (ended or not solver.runs_python) and not any(run.seeded for run in runs)
 
@@ -262,7 +263,8 @@ def assert_success_rate(
     if probability("at_least", at_least) == 0:
         raise ValueError("at_least=0 could never fail: use a rate above 0")
     needed = 1 if at_least == 1 else math.ceil(math.log(alpha) / math.log1p(-at_least) - 1e-9)
-    if (total := len(listed) * integer("runs", runs, 1)) < needed:
+    total = len(listed) * integer("runs", runs, 1)
+    if total < needed:
         raise ValueError(
             f"with {total} runs the check could never fail at at_least={at_least:g} and "
             f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"

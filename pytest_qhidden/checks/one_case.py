@@ -39,7 +39,7 @@ def campaign_of(solver: Adapter, settings: Settings, *, examines: bool) -> Campa
 def run_one(
     campaign: Campaign, case: Case | Judged, on_run: Callable[[Event], object] = lambda _: None
 ) -> tuple[Judged, Bug | None]:
-    """The judged case, and its bug if it has one."""
+    """Run one case, and return the judged run with its bug, or with None."""
     bug = None
     for event in campaign.events([case]):
         match event:

@@ -64,14 +64,14 @@ def assert_no_slower(
 ) -> Comparison:
     """Fail if the runs show, at level `alpha`, a cost above `factor` times the baseline's.
 
-    Without `formulas`, it takes those that `calibrate` chooses for the baseline, or those of an
-    earlier measurement. `detect` is then twice `factor`.
+    Without `formulas`, `calibrate` chooses formulas for the baseline, or an earlier measurement
+    supplies its own. `detect` is then twice `factor`.
 
     A loss may show over all formulas, at some sizes, on one formula, or in unsolved runs.
     `metric` is "steps", "cpu" or "seconds"; by default both steps and CPU time are watched.
 
     With `detect`, pass only if a slowdown of that factor is ruled out, or else raise
-    `Inconclusive`. Two solvers then run until it is decided, up to `max_runs` (1,000) times each.
+    `Inconclusive`. Two solvers then run until there is a verdict, up to `max_runs` (1,000) times.
     With `expect="faster"`, a pass also needs the solver to be shown faster.
     """
     chosen = isinstance(formulas, Calibration | None)
@@ -123,7 +123,7 @@ def _fixed(
     if max_runs and len(listed) * runs > max_runs:
         raise ValueError(
             f"max_runs={max_runs} is below the {len(listed) * runs} runs that these formulas "
-            "take: raise it, or pass fewer formulas"
+            "take: raise max_runs, or pass fewer formulas"
         )
     require_runs(len(listed) * runs, criteria)
     return listed
@@ -168,7 +168,8 @@ def _require_no_slower(sample: Sample) -> Comparison:
     if by_time and not sample.drift and ours.machine != baseline.machine:
         warnings.warn(
             f"comparing {UNITS[result.metric]} across machines: the baseline is from "
-            f"{baseline.machine!r} and this is {ours.machine!r}. Report steps, or save it here",
+            f"{baseline.machine!r} and this is {ours.machine!r}. "
+            "Report steps, or save the baseline here",
             stacklevel=3,
         )
     if result.slower:
@@ -203,7 +204,7 @@ class Baseline:
     ) -> Comparison | None:
         """Compare as `assert_no_slower` does, or save if --qhidden-save-baseline is given.
 
-        It passes only if a slowdown of `detect` is ruled out, which is by default twice `factor`.
+        A pass needs a slowdown of `detect` to be ruled out, which is by default twice `factor`.
         Several checks in one test are told apart by `name`, or else by their order.
         """
         if not isinstance(measurement, Measurement):

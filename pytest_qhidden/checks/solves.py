@@ -39,7 +39,7 @@ __tracebackhide__ = True
 def assert_satisfies(formula: Cnf, answer: object) -> None:
     """Raise a `SolverFailure` unless `answer` is right for `formula`.
 
-    Any model is right, also a partial one. For a `Cnf` with no model, so is a claim of UNSAT.
+    Any model is right, even a partial model. For a `Cnf` with no model, a claim of UNSAT is right.
     """
     cnf, settings = require_cnf(formula), current().settings
     with off_the_deadline(), scratch.sharing():
@@ -77,7 +77,7 @@ def assert_solves(
         within: Wall time, in seconds or as in "500ms"; by default 10 s, or `qhidden_within`.
         cpu: CPU time, with the solver's threads and child processes.
         memory: Resident memory that the solver may add, in bytes or as in "2G".
-        seed: The solver's seed; by default the formula's saved one, or one from the clauses.
+        seed: The solver's seed; by default the saved seed, or a hash of the clauses.
         options: For a program's `{options}`, a function's keywords or PySAT's `configure`;
             by default those that were saved with the formula.
         allow_give_up: Accept "no answer". Running out of time still fails.
@@ -138,8 +138,10 @@ def _case(
 ) -> Case:
     """The case of the settings' task on what the user passed as its input."""
     task = as_task(settings.task)
-    own = isinstance(task.inputs, OwnInputs) and task.inputs
-    case = Case.of(task, own.wrapped(given) if own else require_cnf(given), seed, options)
+    checked = (
+        task.inputs.wrapped(given) if isinstance(task.inputs, OwnInputs) else require_cnf(given)
+    )
+    case = Case.of(task, checked, seed, options)
     return case if expect is None else case.expecting(expect)
 
 
@@ -193,8 +195,8 @@ def assert_enumerates(
 ) -> Run:
     """Raise a `SolverFailure` unless `solver` gives each model of `formula` once, or their number.
 
-    A function returns or yields them, and a program prints them. A partial model stands for all
-    its completions, and unused variables count. Over 10,000 models are a ValueError.
+    A function returns or yields the models, and a program prints them. A partial model stands for
+    all its completions, and unused variables count. Over 10,000 models are a ValueError.
     """
     settings = _without_task("assert_enumerates", budget, allow_give_up=allow_give_up)
     case = Case.of(ENUMERATE, require_cnf(formula), seed, options)
@@ -216,8 +218,8 @@ def assert_deterministic(
 ) -> Run:
     """Raise `NotDeterministic` unless all `runs` give the same answer, model and steps.
 
-    Each has the same input, seed and options, and is judged as by `assert_solves`, or for a trace
-    as by `assert_solves_incrementally`. The budget is for each run.
+    Each run has the same input, seed and options, and is judged as by `assert_solves`, or for a
+    trace as by `assert_solves_incrementally`. The budget is for each run.
     """
     settings = settings_for("keyword", allow_give_up=allow_give_up, **budget)
     case = _case_or_trace(formula, seed, options, settings)
@@ -235,11 +237,12 @@ def minimize(
     allow_give_up: bool = False,
     **budget: Any,
 ) -> Given:
-    """A small formula, or for a trace a small trace, on which `solver` fails in the same way.
+    """Return a small formula or trace on which `solver` fails in the same way.
 
-    It removes clauses and literals and renumbers variables, keeping a satisfiable formula
-    satisfiable, and returns its best after `max_seconds`. A solver that is merely slow
-    gets `formula` back. All `options` stay. Raises ValueError if the solver does not fail.
+    Clauses and literals are removed, and variables are renumbered. A satisfiable formula stays
+    satisfiable, and all `options` stay. After `max_seconds` the smallest formula so far is
+    returned. For a solver that is merely slow, the result is `formula` itself. A solver that does
+    not fail is a ValueError.
     """
     settings = settings_for("keyword", allow_give_up=allow_give_up, **budget)
     seconds = duration("max_seconds", max_seconds) / settings.time_scale
@@ -261,7 +264,10 @@ def minimize(
 
 
 def require(solver: Adapter, case: Case, settings: Settings) -> Run:
-    """Make a run and raise its failure. Under `@given`, the run is one of that test's campaign."""
+    """Make a run, and raise its failure.
+
+    Under `@given`, the run is part of that test's campaign.
+    """
     with off_the_deadline() as example:
         if example and example.identity:
             campaign = campaign_of(solver, _under_given(case, settings), examines=example.final)
@@ -276,7 +282,7 @@ def _under_given(case: Case, settings: Settings) -> Settings:
 
 
 def concluded(campaign: Campaign, judged: Judged, bug: Bug | None) -> Run:
-    """The run, unless it is no pass."""
+    """Return the run, or raise if the run is no pass."""
     require_verdict(judged)
     echo(judged)
     if bug:

@@ -18,8 +18,8 @@ SPARED_MODULES.add(__name__)
 def time_budget(seconds: float | str) -> AbstractContextManager[None, None]:
     """Raise `BudgetExceeded` if the block takes longer than `seconds`.
 
-    Python code in the main thread is interrupted. Native code cannot be, and fails when the
-    block ends; `assert_solves` can stop it.
+    Python code in the main thread is interrupted. Native code cannot be interrupted, so it fails
+    only when the block ends. To stop native code, use `assert_solves`.
     """
     return _TimeBudget(current().settings.scaled(duration("seconds", seconds)))
 
@@ -34,8 +34,9 @@ class _TimeBudget:
         self._interrupt = None
         self._start = clock.now()
         if not under_debugger():
-            # The failure itself comes first, since `__exit__` may not get to convert an
-            # interrupt: in Python 3.13.0 one at the end of a loop escapes the `with` around it.
+            # The alarm first raises the failure itself, since `__exit__` may not get to convert an
+            # interrupt: in Python 3.13.0, an interrupt at the end of a loop escapes the `with`
+            # around that loop.
             failure = partial(_exceeded, self._start, self._seconds)
             self._interrupt = self._stack.enter_context(alarm(self._seconds, failure))
 

@@ -35,20 +35,20 @@ class Example:
     choices: int | None = None  # equal for the same example, also when it is replayed
     final: bool = False  # this is the run that gets reported
     excuse: Callable[[float], None] = lambda _: None  # keeps seconds off the deadline
-    recursion_limit: int = 0  # the test's, before Hypothesis put its own in place
+    recursion_limit: int = 0  # the test's own limit, before Hypothesis lowered it
     shrinks: bool = True  # false if a fuzzer supplies the examples
 
     @property
     def shows_output(self) -> bool:
-        """Whether what the solver prints is shown. Of many examples, only the last is."""
+        """Whether the solver's output is shown. Of many examples, only the last example's is."""
         return self.final or not self.identity
 
 
 def current_example() -> Example | None:
-    """The only use of Hypothesis's private API. If that changes, checks still judge rightly.
+    """Return the running example. This is the only use of Hypothesis's private API.
 
-    They then count against the deadline, shrink at Hypothesis's own pace,
-    and leave minimization to the plugin.
+    If that API changes, checks still judge rightly. They then count against the deadline, shrink at
+    Hypothesis's own pace, and leave minimization to the plugin.
     """
     hypothesis = sys.modules.get("hypothesis")
     if hypothesis is None or not hypothesis.currently_in_test_context():
@@ -77,7 +77,8 @@ def off_the_deadline() -> Iterator[Example | None]:
     """Keep the block's time off Hypothesis's deadline, and give it the test's recursion limit."""
     example = current_example()
     start, lowered = clock.now(), sys.getrecursionlimit()
-    if (limit := example.recursion_limit if example else 0) > lowered:
+    limit = example.recursion_limit if example else 0
+    if limit > lowered:
         sys.setrecursionlimit(limit)
     try:
         yield example
@@ -114,7 +115,7 @@ def start_test() -> None:
 
 
 def end_test() -> None:
-    """Raise if a test that has passed is no pass, unless the test has caught a check's error."""
+    """Raise if a passing test's campaign is no pass, unless the test caught a check's error."""
     test: _Test = _memory().get("test", _Test())
     status, why = test.state.result(least=FEW_RUNS)
     if why and not (test.told or test.state.counts["failed"]):
@@ -160,7 +161,8 @@ def run_example(example: Example, campaign: Campaign, case: Case) -> Judged:
 
     def remember(error: Exception, result: Judged | Exception, seconds: float) -> Exception:
         def note_if_it_failed_the_test() -> None:
-            if sys.exception() is error:  # and was not caught, as by pytest.raises
+            # The error was not caught, as it would be by pytest.raises.
+            if sys.exception() is error:
                 test.seen[key] = result
                 test.deadline = min(test.deadline, start + seconds)
 

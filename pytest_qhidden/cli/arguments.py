@@ -99,7 +99,7 @@ def settings_of(args: argparse.Namespace) -> Settings:
 
 
 def _with_solver_from(source: Profile, settings: Settings, overrides: Iterable[str]) -> Settings:
-    """Advice is for the profile, and a line that repeats a run leaves out what the profile says."""
+    """Spell advice as the profile's keys, and leave what the profile says out of a `rerun` line."""
     implied = frozenset({*settings.as_flags(), f"--task={as_task(settings.task).name}"})
     return replace(
         settings,
@@ -117,7 +117,8 @@ def jobs_of(args: argparse.Namespace) -> int:
     jobs = integer("--jobs", args.jobs, 1, _MAX_JOBS)
     if jobs > 1 and not current().settings.isolate:
         raise ValueError("--jobs needs workers: drop it, or drop isolate = false from the profile")
-    if jobs > (cores := os.cpu_count() or jobs):
+    cores = os.cpu_count() or jobs
+    if jobs > cores:
         terminal.tell(f"hint: {jobs} jobs on {cores} cores slow each run, which --within counts")
     return jobs
 

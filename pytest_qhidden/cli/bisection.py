@@ -31,7 +31,7 @@ def wrong_call() -> int:
 
 
 def read_committed(path: Path) -> bytes:
-    """The file's bytes. In a bisected commit that lacks the file, those of its next version."""
+    """Read the file. If the commit under bisection lacks the file, read the file's next version."""
     if path.exists() or not is_running():
         return path.read_bytes()
     name = os.path.join(os.curdir, os.path.relpath(path)).replace(os.sep, "/")

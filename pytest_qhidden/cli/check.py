@@ -53,7 +53,9 @@ def run(args: argparse.Namespace) -> int:
     has_own_file = args.proof not in (None, args.answer) and Path(args.proof).is_file()
     if has_own_file or (args.proof is not None and claim.kind == "unsat"):
         if not Path(args.proof).is_file():
-            raise ValueError(f"--proof {args.proof} is no file: name the one that the solver wrote")
+            raise ValueError(
+                f"--proof {args.proof} is no file: name the file that the solver wrote"
+            )
         printed = claim.proof if args.proof == args.answer else None
         proof = printed or Proof(Path(args.proof).absolute()).within_limit()
         claim = replace(claim, proof=replace(proof, checker=checker, asked=True))

@@ -1,4 +1,4 @@
-"""Decide whether a new solver is slower than an old one, on formulas that suit the old one.
+"""Decide whether a new solver is slower than an old solver.
 
 examples:
   qhidden compare "./old {cnf} {seed}" "./new {cnf} {seed}"
@@ -55,10 +55,10 @@ _FAMILY = {"n": "-n", "ratio": "--ratio", "k": "-k", "q": "-q"}
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [options] (OLD NEW | --save FILE OLD | --baseline FILE NEW)"
-    parser.add_argument("solvers", nargs="+", metavar="SOLVER", help="the old one comes first")
+    parser.add_argument("solvers", nargs="+", metavar="SOLVER", help="the old solver comes first")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--save", metavar="FILE", help="measure one solver, and save that as a baseline")
-    add("--baseline", metavar="FILE", help="compare one solver with that, on its formulas")
+    add("--baseline", metavar="FILE", help="compare one solver with a saved baseline")
     add = parser.add_argument_group("the verdict").add_argument
     add("--detect", type=float, metavar="X", help="the slowdown to rule out (default: 2 x factor)")
     add("--factor", type=float, metavar="X", help="the slowdown that is allowed (default: 1)")
@@ -119,11 +119,13 @@ def _solvers(args: argparse.Namespace) -> list[Adapter]:
     wanted = 2 if args.save is None and args.baseline is None else 1
     if len(args.solvers) != wanted:
         raise ValueError(
-            f"it takes {'two solvers' if wanted == 2 else 'one solver'}, and got {args.solvers}: "
+            f"the command takes {'two solvers' if wanted == 2 else 'one solver'}, "
+            f"and got {args.solvers}: "
             'put each command in quotes, as in "./old {cnf} {seed}" "./new {cnf} {seed}"'
         )
     solvers = [_solver(text, args) for text in args.solvers]
-    if (flagged := arguments.flagged_keys(args)) and not any(x.shell_command for x in solvers):
+    flagged = arguments.flagged_keys(args)
+    if flagged and not any(x.shell_command for x in solvers):
         raise ValueError(f"{arguments.FLAGS.name(min(flagged))} is for a program: drop it")
     if wanted == 2 and solvers[0].name == solvers[1].name:
         for age, solver in zip(("old", "new"), solvers, strict=True):
@@ -151,7 +153,8 @@ def _criteria(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of the check, once it is clear that they are right and will be used."""
     given = {name: getattr(args, name) for name in (*_CRITERIA, "max_runs")}
     given = {name: value for name, value in given.items() if value is not None}
-    if args.save is not None and (unused := [name for name in given if name != "detect"]):
+    unused = [name for name in given if name != "detect"]
+    if args.save is not None and unused:
         flag = current().settings.spelling.name(unused[0])
         raise ValueError(f"{flag} is for a comparison: drop it here, and give it with --baseline")
     Criteria.checked(**{name: given[name] for name in given.keys() & set(_CRITERIA)})
@@ -179,7 +182,9 @@ def _formulas(old: Adapter, args: argparse.Namespace) -> Calibration:
 
 def _pin(families: list[Family], k: int, q: float | str, seed: int, within: float) -> str:
     sizes, ratios = (",".join(map(str, axis)) for axis in zip(*families, strict=True))
-    flags = f" -k {k}" * (k != 3) + f" -q {q}" * (q != "balanced")
+    flags = "" if k == 3 else f" -k {k}"
+    if q != "balanced":
+        flags += f" -q {q}"
     return f"-n {sizes} --ratio {ratios}{flags} --within {within:g}"
 
 
@@ -193,8 +198,11 @@ def _numbers(flag: str, text: str | None, kind: type) -> list[Any]:
 def _files(args: argparse.Namespace) -> Calibration:
     names = []
     for pattern in args.files:
-        if not (found := [name for name in matching(pattern) if Path(name).is_file()]):
-            raise ValueError(f"--files {pattern} matches no file: give one such as 'bench/*.cnf'")
+        found = [name for name in matching(pattern) if Path(name).is_file()]
+        if not found:
+            raise ValueError(
+                f"--files {pattern} matches no file: give a glob such as 'bench/*.cnf'"
+            )
         names += found
     return Calibration(arguments.read_formula(name) for name in dict.fromkeys(names))
 
@@ -256,7 +264,8 @@ def _ending(error: Exception, solvers: list[Adapter], args: argparse.Namespace) 
         return 1, terminal.shown(bug)
     if solver.shell_command or not bug.file:
         return 1, describe(bug)
-    # One slow run is no fault, so this line repeats the run, and is no `rerun` that would fail.
+    # One slow run is no fault, so the line that repeats the run passes. It is therefore labelled
+    # `command`, and not `rerun`.
     settings = bug.first.settings.changed(complete=False)
     first = replace(
         bug.first, settings=settings, solver=bug.first.solver._replace(flags=solver.flags)

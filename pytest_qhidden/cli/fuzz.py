@@ -104,7 +104,8 @@ class _Fuzzing:
         if self._checkpoint.position:
             print(f"resuming after {counted(self.state.counts['runs'], 'run')}", flush=True)
         minimizer = Minimizer(plan.run, jobs=args.jobs)
-        self._known = known = Known(minimizer, {file: plan.replay(file) for file in files})
+        known = Known(minimizer, {file: plan.replay(file) for file in files})
+        self._known = known
         for file, each in known.bugs.items():
             print(printable(f"known: {file}: {each.scope}"), flush=True)
         bugs = {each.bug.file: each.bug for each in known.bugs.values()}
@@ -119,7 +120,8 @@ class _Fuzzing:
         )
 
     def run(self, count: int | None, jobs: int) -> None:
-        plan, checkpoint, self._start = self._plan, self._checkpoint, clock.now()
+        plan, checkpoint = self._plan, self._checkpoint
+        self._start = clock.now()
         deadline = self._start + (plan.settings.time or math.inf)
         until = Until(deadline, "cause" if self._args.first else None)
         checkpoint.save()
@@ -184,7 +186,7 @@ def _announce(plan: Plan) -> None:
             print(printable(remark), flush=True)
     if plan.brief:
         seconds = plan.settings.scaled(plan.brief.amount)
-        print(f"{seconds:.2g} s for each run, since it may time out (--within sets that)")
+        print(f"{seconds:.2g} s for each run, since the solver may time out (--within sets that)")
 
 
 def _seed(text: str | None, earlier: Progress | None) -> int:
@@ -221,4 +223,4 @@ def _reach(state: State, plan: Plan) -> str:
         return f"{text}: for more, allow the features hard_core and circuits"
     if core_size(plan.size.max_n) < core_size(LARGE):
         return f"{text}: for more, pass --max-n {LARGE}"
-    return f"{text}: for more, turn its preprocessing off, or pass --features hard_core,circuits"
+    return f"{text}: for more, turn preprocessing off, or pass --features hard_core,circuits"

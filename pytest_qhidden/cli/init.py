@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     if target.resolve().parent != Path.cwd():
         raise ValueError(f"a profile's paths start from its folder: run this in {target.parent}")
     require_writable(target)
-    arguments.solver_of(args)  # which checks the flags
+    arguments.solver_of(args)  # this checks the flags
     found = Findings(arguments.flagged_keys(args), context.settings)
     if "command" in found.described:
         ProgramStudy(found, context.workers).run()
@@ -83,7 +83,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show_failure(found: Findings, folder: Path) -> int:
-    """The exit code. A wrong answer or a crash is a fault. An unreadable answer may be right."""
+    """Show any failure, and return the exit code.
+
+    An unreadable answer may be right, so it is no fault.
+    """
     failed = [judged for judged in found.runs if judged.fault]
     if faulty := next((x for x in failed if x.verdict is not Verdict.UNREADABLE), None):
         minimizer = Minimizer(judge_of(solver_from(found.described), current().workers))

@@ -61,7 +61,7 @@ def _parser(first_word: str = "") -> argparse.ArgumentParser:
 
 
 class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which leaves what Ctrl-C does."""
+    """SIGTERM, which ends the command as Ctrl-C does."""
 
 
 def _terminate(*_: object) -> None:
@@ -80,9 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stream.reconfigure(errors="backslashreplace")
         with suppress(ValueError):  # outside the main thread
             if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-                stack.callback(
-                    signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate)
-                )
+                previous = signal.signal(signal.SIGTERM, _terminate)
+                stack.callback(signal.signal, signal.SIGTERM, previous)
         try:
             try:
                 return _run(list(sys.argv[1:] if argv is None else argv))
@@ -95,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _flush() -> None:
-    """Here, and not at exit, where a closed pipe would get a traceback."""
+    """Flush now, since at exit a closed pipe would give a traceback."""
     try:
         sys.stdout.flush()
     except BrokenPipeError:
@@ -113,7 +112,7 @@ def _run(words: list[str]) -> int:
     if args.command in ("generate", "check"):
         unknown += args.program
     if args.command == "compare":
-        args.solvers += unknown + args.program  # of which it says that they need quotes
+        args.solvers += unknown + args.program  # the command then says that they need quotes
         args.program = []
         unknown = [word for word in unknown if word.startswith("--")]
     if unknown:
@@ -140,7 +139,10 @@ def _run(words: list[str]) -> int:
         return bisection.wrong_call()
     except Exception:  # Python would exit with 1, which blames the solver
         tell(traceback.format_exc().rstrip())
-        tell(f"qhidden {args.command}: error: that is no fault of the solver")
+        tell(
+            f"qhidden {args.command}: error: that is no fault of the solver: "
+            "please report it as a bug of pytest-qhidden"
+        )
         return bisection.wrong_call()
     except KeyboardInterrupt as interrupt:
         tell("qhidden: interrupted")

@@ -22,7 +22,7 @@ from pytest_qhidden.files import require_writable, write_atomically
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.allow_abbrev = False  # or --time would be taken for --time-scale
+    parser.allow_abbrev = False  # otherwise --time would be taken for --time-scale
     add = parser.add_argument
     add("file", metavar="FILE", help="a formula in DIMACS, or a saved trace")
     add("-o", "--output", default="-", help="for the small formula (default: stdout)")
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         match event:
             case Note():
                 context.state.apply(event)
-            case Found(bug):  # which after Ctrl-C is the best so far
+            case Found(bug):  # after Ctrl-C, this is the smallest case so far
                 line.clear()
                 arguments.write_output([bug.dumps(bug.smallest)], args.output)
                 saved = (

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         with closing(campaign.events(_cases(files, statuses, solver, args), jobs=jobs)) as events:
             for event in events:
                 replay.show(event)
-    except KeyboardInterrupt:  # which may come after hours of benchmarks
+    except KeyboardInterrupt:  # Ctrl-C may come after hours of benchmarks
         replay.report(interrupted=True)
         raise
     bugs = [each.bug for each in replay.failures]
@@ -79,7 +79,9 @@ class _Replay:
 
     def __init__(self, args: argparse.Namespace, line: terminal.ProgressLine, files: int) -> None:
         self._args, self._line, self._files = args, line, files
-        self.state, self.failures, self._rows = State(), list[Found | Repeated](), list[Row]()
+        self.state = State()
+        self.failures: list[Found | Repeated] = []
+        self._rows: list[Row] = []
 
     def show(self, event: Event) -> None:
         self._line.clear()
@@ -107,7 +109,8 @@ class _Replay:
         lines += total_lines(rows, current().settings)
         print(*lines, sep="\n")
         current().state.notes |= state.notes
-        failed = {each.bug.case.origin.file for each in self.failures}  # whose tests are causes
+        # These files are reported by their causes.
+        failed = {each.bug.case.origin.file for each in self.failures}
         tests = [
             Test(row.file, _IN_JUNIT.get(row.outcome, ""), row.line, row.seconds)
             for row in rows
@@ -151,7 +154,7 @@ def _files_at(name: str, solver: Adapter) -> list[str]:
     for file, why in passed_over.items():
         if file not in campaigns:
             terminal.tell(f"passed over  {file}: {why}")
-    if not (found or campaigns):  # which may well have found nothing
+    if not (found or campaigns):  # a campaign's folder may well have no failure
         raise ValueError(f"{name} has no .cnf file: name another folder, or the files themselves")
     return found
 

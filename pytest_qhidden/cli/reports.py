@@ -29,7 +29,7 @@ def declare(parser: argparse.ArgumentParser, formats: str = ".json or .html") ->
 
 
 def check(args: argparse.Namespace, *, measurements: bool = False, files: bool = False) -> None:
-    """Before the runs, whose results would otherwise be lost."""
+    """Check the reports' paths before the runs, whose results would otherwise be lost."""
     for name in args.report:
         from pytest_qhidden.report.report_file import check_report_path
 
@@ -42,7 +42,10 @@ def check(args: argparse.Namespace, *, measurements: bool = False, files: bool =
 
 
 def apply(state: State, event: Event) -> None:
-    """A failure gets a message that is enough to repeat it, for a reader with only the report."""
+    """Apply an event.
+
+    A failure gets a message from which a reader of the report alone can repeat it.
+    """
     message = ""
     if isinstance(event, Found | Repeated):
         bug = event.bug

@@ -42,7 +42,9 @@ from pytest_qhidden.parts.method import Call
 C = TypeVar("C", bound="Cnf")
 
 _REPR_LIMIT = 160  # characters in a repr
-_NEW_CLAUSES = {"_origin": None, "refuted": False, "expected": ""}  # nothing is known of them
+# Facts that no longer hold once the clauses change.
+_NEW_CLAUSES = {"_origin": None, "refuted": False, "expected": ""}
+# The fields that a solver may see.
 _BARE = "packed", "n", "layout", "verbatim", "projection", "projection_marks"
 
 
@@ -56,12 +58,14 @@ class Cnf(Input):
     packed: Packed
     n: int  # the number of variables, used or not
     layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
-    verbatim: bytes | LargeFile | None = None  # of a user's file, which a program gets as it is
-    refuted = False  # it was made with a proof that it has no model, so it needs no referee
+    # The text of a user's file, which a program gets unchanged.
+    verbatim: bytes | LargeFile | None = None
+    refuted = False  # it has no model by construction, so it needs no referee
     expected = ""  # "sat" or "unsat", if the user has given the formula's status
     projection: tuple[int, ...] | None = None  # the variables whose values a count tells apart
-    projection_marks: tuple[str, ...] = ("c p show",)  # which start its lines in DIMACS
-    _origin: str | None = None  # the call that made it, as Python
+    # The words that start the projection's lines in DIMACS.
+    projection_marks: tuple[str, ...] = ("c p show",)
+    _origin: str | None = None  # the call that made the formula, as Python source
 
     def __init__(self, clauses: Iterable[Row], n: int | None = None) -> None:
         packed = pack_clauses(clauses)
@@ -144,7 +148,7 @@ class Cnf(Input):
         return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
 
     def with_projection(self, variables: Iterable[int] | None, *marks: str) -> Self:
-        """The same formula, in whose count two models differ only if these variables do."""
+        """Return the same formula, with its models counted on these variables alone."""
         if variables is not None:
             checked = (integer("a projected variable", v, 1, self.n) for v in variables)
             variables = tuple(dict.fromkeys(checked))
@@ -168,16 +172,21 @@ class Cnf(Input):
         return self.with_packed(pack_clauses(clauses))
 
     def with_packed(self, packed: Packed) -> Self:
-        """Other clauses, of which the caller knows that any hidden model satisfies them."""
+        """Return the formula with other clauses.
+
+        The caller vouches that any hidden model satisfies them.
+        """
         return self._with(packed=packed, **_NEW_CLAUSES)
 
     def as_refuted(self) -> Self:
         return self._with(refuted=True)
 
     def with_expected(self, status: str) -> Self:
-        """The same formula, of which the user says that it is "sat" or "unsat"."""
+        """Return the same formula with the status that the user gave: "sat" or "unsat"."""
         if status == "unsat" and isinstance(self, Formula):
-            raise ValueError("the formula has a hidden model, but UNSAT is expected: correct that")
+            raise ValueError(
+                "the formula has a hidden model, but UNSAT is expected: correct the status"
+            )
         return self._with(expected=status, verbatim=self.verbatim)
 
     def with_hidden(self, values: Bools) -> "Formula":
@@ -189,7 +198,10 @@ class Cnf(Input):
         return _restore(Cnf, {name: value for name, value in vars(self).items() if name in _BARE})
 
     def as_text_only(self) -> "Cnf":
-        """All that a reader of DIMACS needs: beside a large file's text, only `n` and `top`."""
+        """Return only what a program needs.
+
+        For a large file, that is the text, `n` and the largest variable.
+        """
         if not isinstance(self.verbatim, LargeFile):
             return self.without_hidden()
         packed = pack_clauses([[self.top]] if self.top else [])

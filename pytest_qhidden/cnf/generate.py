@@ -82,7 +82,10 @@ def generate(
     words.append(f"seed={seed}")
     if hidden is not None:
         words.append(f"hidden={signed_literals(values).tolist()}")
-    words += [f"{name}=True" for name, on in (("distinct", distinct), ("unique", unique)) if on]
+    if distinct:
+        words.append("distinct=True")
+    if unique:
+        words.append("unique=True")
     origin = f"generate({', '.join(words)})"
     return Cnf.from_packed(Packed.from_rows(rows), n, origin=origin).with_hidden(values)
 
@@ -99,9 +102,10 @@ def random_cnf(
 
 
 def regenerated(text: str, room: int) -> Formula | None:
-    """The formula whose repr is `text`, if that is a call of `generate`. It runs nothing else.
+    """Rebuild the formula whose repr is `text`, if `text` is a call of `generate`.
 
-    It has at most `room` literals and variables together.
+    No other code is run. Return None for other text, or if the formula would have more than `room`
+    literals and variables together.
     """
     try:
         match ast.parse(text, mode="eval").body:
@@ -208,11 +212,11 @@ def count_clauses(n: int, weights: Weights) -> int:
 
 
 T = TypeVar("T")
-_SLICE = 10_000  # conflicts between readings of the clock
+_SLICE = 10_000  # conflicts between two readings of the clock
 
 
 class _DenseIds(dict[int, int]):
-    """A literal's number for PySAT, which allocates up to the largest."""
+    """Numbers literals without gaps, since PySAT allocates memory up to the largest variable."""
 
     def __missing__(self, literal: int) -> int:
         variable = len(self) // 2 + 1
@@ -238,7 +242,8 @@ class _Oracle:
         dense = list(map(self._id, assumptions))
         while clock.now() < self.deadline:
             self._solver.conf_budget(_SLICE)
-            if (result := self._solver.solve_limited(dense)) is not None:
+            result = self._solver.solve_limited(dense)
+            if result is not None:
                 return bool(result)
         raise ValueError(
             f"PySAT could not prove the model unique within {limits.UNIQUE_SECONDS:g} s "
@@ -249,9 +254,9 @@ class _Oracle:
 def forcing_clauses(
     clauses: list[list[int]], hidden: list[int], targets: list[int], weights: Weights, seed: int
 ) -> list[list[int]]:
-    """New clauses over the literals in `hidden` that force each literal in `targets`.
+    """Return new clauses, over the literals in `hidden`, that force each literal in `targets`.
 
-    Only PySAT's yes or no steers the search, never its models, so that every version of it
+    Only PySAT's yes or no steers the search, and never its models, so that every version of PySAT
     leads to the same clauses.
     """
     require_possible(len(hidden), weights)
@@ -294,7 +299,7 @@ def has_at_most(most: int, clauses: list[list[int]], n: int) -> bool:
 def _consult(ask: Callable[[_Oracle], T], clauses: list[list[int]], n: int) -> T:
     from pysat.solvers import Minisat22
 
-    # In the main thread PySAT takes over SIGINT, and leaves it blocked after Ctrl-C.
+    # In the main thread PySAT takes over SIGINT, and leaves that signal blocked after Ctrl-C.
     with Minisat22() as solver, ThreadPoolExecutor(1) as thread:
         oracle = _Oracle(solver, n)
         for clause in clauses:
@@ -320,7 +325,8 @@ def require_possible(n: int, weights: Weights) -> None:
             f"use at most {limits.MAX_UNIQUE_VARIABLES:,} variables"
         )
     k = len(weights) - 1
-    # Ruling out one flip takes a clause with one true literal; all flips, one with k.
+    # To rule out flipping one variable takes a clause with one true literal. To rule out flipping
+    # all variables takes a clause with k true literals.
     if not (weights[1] and weights[k]):
         raise ValueError(
             f"with no weight on clauses of {1 if not weights[1] else k} true literals there is "

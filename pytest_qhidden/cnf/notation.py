@@ -13,18 +13,20 @@ CONTAINERS = (list, tuple, set, frozenset, np.ndarray, array.array)
 BOOLEANS = (bool, np.bool_)
 LITERALS = "signed literals"  # the name of the usual form
 _BY_POSITION = "a value for each variable", "a dummy slot and a value for each variable"
-_HUGE = 2**62  # stands in for larger literals, which are as wrong
+_HUGE = 2**62  # stands in for any larger literal, which would be just as wrong
 
 
 def read_model(value: object, n: int, top: int) -> dict[str, Indices]:
-    """The model in each form that `value` fits, the likeliest form first.
+    """Return the model in each form that `value` fits, the likeliest form first.
 
-    A solver that is not told `n` counts only up to `top`, the largest variable it saw. So values by
-    position may fit both with and without a dummy slot. `[1, 0]` is two values, or one literal.
+    A solver that is not told `n` counts only up to `top`, the largest variable that it saw. So
+    values by position may fit both with and without a dummy slot. And `[1, 0]` may be two values,
+    or one literal with a closing 0.
     """
-    if not isinstance(value, CONTAINERS) and (pairs := _pairs(value)) is not None:
-        return _by_variable(pairs)
-    if not isinstance(value, CONTAINERS) or getattr(value, "ndim", 1) != 1:
+    if not isinstance(value, CONTAINERS):
+        pairs = _pairs(value)
+        return {} if pairs is None else _by_variable(pairs)
+    if getattr(value, "ndim", 1) != 1:
         return {}
     items: Any = value.tolist() if isinstance(value, np.ndarray | array.array) else value
     ordered = isinstance(items, list | tuple)
@@ -64,6 +66,7 @@ def _truth_values(values: Any) -> list[bool | None] | None:
 
 
 def _by_position(items: Any, n: int, top: int) -> dict[str, Indices]:
+    """Read a value for each variable, with and without a dummy slot at index 0."""
     readings = {}
     for skip in dict.fromkeys(len(items) - count for count in (n, top)):
         values = _truth_values(items[skip:]) if skip in (0, 1) else None
@@ -105,4 +108,7 @@ def in_brief(literals: Sequence[int], most: int = 12) -> str:
     """The literals as a Python list, which ends in an ellipsis if it is long."""
     if len(literals) > most and len(set(literals)) == 1:
         return f"[{literals[0]}] * {len(literals)}"
-    return f"[{', '.join([*map(str, literals[:most]), *['...'] * (len(literals) > most)])}]"
+    words = list(map(str, literals[:most]))
+    if len(literals) > most:
+        words.append("...")
+    return f"[{', '.join(words)}]"

@@ -24,9 +24,11 @@ _BLOCK = 16_384  # clauses at a time, so that temporaries stay in the processor'
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """All literals end to end, cut by one `width` or, where widths differ, by `cuts`.
+    """The literals of all rows, end to end in one array.
 
-    Each row is a clause, unless `methods` says that it is another constraint.
+    If all rows have the same length, that length is `width`. Otherwise `cuts` has the offset at
+    which each row starts, and then the total. Each row is a clause, unless `methods` names the row
+    as a constraint.
     """
 
     literals: Ints
@@ -51,7 +53,7 @@ class Packed:
         return replace(self, methods=methods) if methods else self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As bytes, since pickling an array takes as long as checking a small model."""
+        """Pickle bytes, since pickling an array takes as long as checking a small model."""
         cuts = None if self.cuts is None else self.cuts.astype(np.int64, copy=False).tobytes()
         literals = self.literals.astype(np.int32, copy=False).tobytes()
         return _unpickled, (literals, self.m, self.width, cuts, self.methods)
@@ -108,11 +110,11 @@ class Packed:
         return (self.part(start, start + _BLOCK) for start in range(0, self.m, _BLOCK))
 
     def require_clauses(self) -> None:
-        """Code that takes each row for a clause must not misread a constraint."""
+        """Raise ValueError if a row is a constraint, which the caller would misread as a clause."""
         for text in self.methods.values():
             raise ValueError(
                 f"the formula has {constraint_of(text).oddity}, where only clauses can go: "
-                "its attribute `calls` has both"
+                "read its attribute `calls`, which has both clauses and constraints"
             )
 
     def to_lists(self) -> list[list[int]]:
@@ -143,7 +145,10 @@ class Packed:
                 gc.enable()
 
     def false_clauses(self, truth: Bools) -> Indices:
-        """The rows that are not satisfied, where `truth[n + x]` is that of the literal x."""
+        """Return the indices of the unsatisfied rows.
+
+        `truth[n + x]` says whether the literal x is true.
+        """
         if self.m <= _BLOCK:
             return (~self._satisfied(truth)).nonzero()[0]
         return np.flatnonzero(~np.concatenate([block._satisfied(truth) for block in self.blocks()]))

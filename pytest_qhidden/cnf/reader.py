@@ -54,11 +54,14 @@ def read_dimacs(path: str | os.PathLike[str], *, strict: bool = True) -> Cnf:
 def parse_dimacs(
     file: io.BufferedIOBase, name: str, *, strict: bool = True, verbatim: bool = False
 ) -> Cnf:
-    """With `verbatim`, the formula keeps the file's text, for a program to get as it is."""
-    reader, chunks = Reader(name, strict=strict), decompressed(file)
+    """Parse an open file. With `verbatim`, the formula keeps the file's text for a program."""
+    reader = Reader(name, strict=strict)
+    chunks = decompressed(file)
     is_large = verbatim and name != "-" and os.path.getsize(name) >= LARGE_FILE
     large = LargeFile.at(name) if is_large else None
-    chunks, copies = tee(chunks) if verbatim and not large else (chunks, iter(()))
+    copies: Iterator[bytes] = iter(())
+    if verbatim and not large:
+        chunks, copies = tee(chunks)
     packed = reader.read(chunks)
     n = max(reader.n, packed.top())
     if n > reader.n:
@@ -70,20 +73,22 @@ def parse_dimacs(
     arguments = repr(name) if strict else f"{name!r}, strict=False"
     cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({arguments})")
     try:
-        if (hidden := reader.comments.hidden(n, len(packed.literals))) is not None:
-            require_model(cnf, values := assignment(hidden, n))
+        hidden = reader.comments.hidden(n, len(packed.literals))
+        if hidden is not None:
+            values = assignment(hidden, n)
+            require_model(cnf, values)
             cnf = cnf.with_hidden(values)
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
     comments = reader.comments
-    if packed.methods:  # which have no layout
+    if packed.methods:  # a formula with constraints has no layout
         comments.layout = []
     cnf = cnf.with_layout(*comments.layout)
     wrong_header = n > reader.n or reader.clauses != reader.m
     wrong_header |= reader.is_plus and not packed.methods
     irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
-    if large and not comments.layout:  # a layout's name gives its bytes
+    if large and not comments.layout:  # with a layout, the writer gives the same bytes again
         irregular |= any(map(is_irregular, large.chunks()))
         cnf = cnf.with_verbatim(large)
     elif verbatim and not comments.layout:
@@ -123,26 +128,31 @@ class Reader:
 
     def __init__(self, name: str, *, strict: bool = True) -> None:
         self.name, self.strict = name, strict
-        self.line = 1  # the first that has not been read
+        self.line = 1  # the number of the first line that has not been read
         self.comments = Comments()
         self.header_line = self.n = self.m = 0
         self.is_plus = False  # the header has MiniCard's `cnf+`
-        self.end_marks = {b"%", b"\x1a"}  # SATLIB's and DOS's
+        self.end_marks = {b"%", b"\x1a"}  # how SATLIB and DOS mark the end of a file
         self.trailer_line = 0
-        self.stray_zero = False  # after the clauses, which some solvers take for an empty clause
-        # As bytes of int32, since those grow in place and a list of arrays would be copied.
+        # A 0 follows the clauses, which some solvers take for an empty clause.
+        self.stray_zero = False
+        # Both hold int32 values. A bytearray grows in place, while a list of arrays would be
+        # copied.
         self.literals, self.widths = bytearray(), bytearray()
         self.methods: dict[int, str] = {}  # of the constraints, by their index among the clauses
         self.clauses = self.total = 0
         self.open_width = 0  # literals since the last 0
-        self.last_line = 0  # with a token
-        self.first_open_line = 0  # that does not end in 0
+        self.last_line = 0  # the last line that had a number
+        self.first_open_line = 0  # the first line of numbers that does not end in 0
 
     def fail(self, line: int, problem: str) -> NoReturn:
         raise ValueError(f"{self.name}, line {line}: {problem}") from None
 
     def reject_comment(self, line: int, problem: str) -> None:
-        """Until a file says that it is one of ours, what looks like our comment may be prose."""
+        """Report a damaged comment, as an error if the file names its format.
+
+        Any other file gets a warning, since what looks like the plugin's comment may be prose.
+        """
         if self.comments.binding:
             self.fail(line, problem)
         warnings.warn(f"{self.name}, line {line} is passed over: {problem}", stacklevel=2)
@@ -163,6 +173,7 @@ class Reader:
         return packed.with_methods(self.methods)
 
     def _feed(self, block: bytes) -> None:
+        """Read a block of whole lines."""
         # Comments are cut out but their line ends stay, so that the numbers go in one piece.
         numbers: list[bytes] = []
         done, line = 0, self.line
@@ -182,7 +193,7 @@ class Reader:
                 except ValueError as error:
                     self.reject_comment(line, str(error))
             elif before.strip() and not text.startswith((b"<=", b">=")):
-                numbers.append(text)  # for the tokenizer to name what is wrong with it
+                numbers.append(text)  # the tokenizer will say what is wrong with this text
             else:
                 self._numbers(b"".join(numbers).removesuffix(before))
                 numbers = []
@@ -206,19 +217,21 @@ class Reader:
             self.fail(self.line, str(error))
         index = self.clauses
         self._numbers(found[1] + b" 0")
-        if self.clauses == index:  # since a constraint without literals was taken for a stray 0
+        if self.clauses == index:  # the 0 of a constraint without literals was taken for a stray 0
             self._fail_on_surplus(self.line)
         self.methods[index] = method
         return True
 
     def _directive(self, text: bytes) -> None:
+        """Read a line that is no comment, clause or constraint: a header or an end mark."""
         for pattern, name in _FOREIGN.items():
             if re.match(pattern, text):
                 self.fail(self.line, f"{quoted(text)} belongs to {name}: only plain CNF is read")
+        match = _HEADER.fullmatch(text)
         if text in self.end_marks:
             self.end_marks.remove(text)
             self.trailer_line = self.trailer_line or self.line
-        elif not (match := _HEADER.fullmatch(text)):
+        elif not match:
             self.fail(
                 self.line,
                 f"{quoted(text)} is not a comment (c ...), a clause, a constraint "
@@ -247,6 +260,11 @@ class Reader:
         self.line += int(np.count_nonzero(newlines))
 
     def _clauses(self, values: Ints, ends: Indices, newlines: Indices) -> None:
+        """Take in numbers.
+
+        `ends` and `newlines` are the offsets of the tokens' ends and of line ends.
+        """
+
         def line_of(token: int | np.integer) -> int:
             return self.line + int(np.searchsorted(newlines, ends[token]))
 
@@ -266,11 +284,15 @@ class Reader:
             return
         if not self.first_open_line and not np.array_equal(ends[zeros], newlines):
             last = np.searchsorted(ends[: len(values)], newlines, side="right") - 1
-            if len(unclosed := last[(last >= 0) & nonzero[last]]):
+            unclosed = last[(last >= 0) & nonzero[last]]
+            if len(unclosed):
                 self.first_open_line = line_of(unclosed[0])
         self.literals += values.compress(nonzero).data
         self.widths += (np.diff(zeros, prepend=-1 - self.open_width) - 1).astype(np.int32).data
-        self.open_width = len(values) - 1 - (zeros[-1] if len(zeros) else -1 - self.open_width)
+        if len(zeros):
+            self.open_width = len(values) - 1 - zeros[-1]
+        else:
+            self.open_width += len(values)
         self.clauses += len(zeros)
         self.total += len(values) - len(zeros)
         self.last_line = line_of(len(values) - 1)
@@ -302,15 +324,12 @@ class Reader:
                 f"this line lacks its closing 0, or the file is truncated: {count}"
                 + ("" if self.open_width else _WAY_ROUND),
             )
-        self.fail(
-            self.last_line or self.header_line,
-            f"{count}: the file is truncated, or "
-            + (
-                "the last clause lacks its closing 0"
-                if self.open_width
-                else f"the header is wrong{_WAY_ROUND}"
-            ),
-        )
+        if self.open_width:
+            other_cause = "the last clause lacks its closing 0"
+        else:
+            other_cause = f"the header is wrong{_WAY_ROUND}"
+        line = self.last_line or self.header_line
+        self.fail(line, f"{count}: the file is truncated, or {other_cause}")
 
 
 _KEYS = ("hidden", "layout", "option", *SETTINGS)
@@ -331,11 +350,11 @@ def _read_option(text: bytes) -> dict[str, Any]:
 
 
 class Comments:
-    """Collects comments. A method that meets a damaged one raises ValueError."""
+    """Collects the data in a file's comments. A damaged comment raises ValueError."""
 
     def __init__(self) -> None:
         self.layout: list[str] = []
-        self.hidden_line = 0  # where the assignment starts, if there is one
+        self.hidden_line = 0  # the line at which the hidden assignment starts, or 0
         self.options: dict[str, Any] = {}
         self.settings: dict[str, Any] = {}  # other fields of `Saved`
         self.projection: list[str] = []
@@ -371,12 +390,15 @@ class Comments:
             one_of("comment of qhidden", key, _KEYS)
 
     def hidden(self, n: int, size: int) -> Ints | None:
-        """The assignment as signed literals, if there is one. The clauses have `size` literals."""
+        """Return the hidden assignment as signed literals, or None.
+
+        The clauses have `size` literals.
+        """
         if self._hidden:
             batches = (self._hidden[i : i + 2048] for i in range(0, len(self._hidden), 2048))
             literals = np.concatenate([read_integers(b" ".join(batch))[0] for batch in batches])
             if not literals[:-1].all() or literals[-1] != 0:
-                raise ValueError("hidden does not end in its one 0")
+                raise ValueError("hidden must have a single 0, at its end")
             return literals[:-1]
         if self._planted is None:
             return None

@@ -17,13 +17,14 @@ from numpy.typing import NDArray
 from pytest_qhidden.cnf.packed import Bools, Indices, Ints
 from pytest_qhidden.seeds import derive_key
 
-Weights = tuple[Decimal, ...]  # of one sign pattern with t = 0..k true literals
+Weights = tuple[Decimal, ...]  # the weight of one sign pattern, for t = 0..k true literals
 
 # Unlike floats, decimals round the same everywhere and do not overflow at q^1000.
 ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN, Emin=-(10**6), Emax=10**6)
 _BLOCK_LITERALS = 3 * 32_768
 _PACK_ABOVE = 2**21
-_SEARCH_BELOW = 500  # clauses; the same result in fewer NumPy calls, but slower for each clause
+# For fewer clauses, a binary search gives the same result in fewer NumPy calls.
+_SEARCH_BELOW = 500
 _BITS = np.array([[1], [2], [4]], dtype=np.uint8)
 _PATTERNS: Bools = np.arange(8) & _BITS != 0
 
@@ -45,7 +46,8 @@ class Sampler:
 
     def __init__(self, values: Bools, weights: Weights, seed: int) -> None:
         self.k = len(weights) - 1
-        # Looked up at random, so a large assignment is packed to stay in the processor's cache.
+        # Values are looked up at random, so a large assignment is packed into bits to stay in the
+        # processor's cache.
         self._packed = len(values) > _PACK_ABOVE
         self._values = np.packbits(values, bitorder="little") if self._packed else values.view("u1")
         self._seed = seed

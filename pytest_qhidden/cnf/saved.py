@@ -22,7 +22,7 @@ class Unsaved(str):
 
 
 class Recurrence(NamedTuple):
-    """How often a failure that comes and goes has shown on one case."""
+    """How often a flaky failure has shown on one case."""
 
     failed: int
     runs: int
@@ -39,11 +39,14 @@ class Limit(NamedTuple):
 
 
 class Signature(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """What a saved case records of its bug. It has no line numbers, so it outlasts edits."""
+    """What a saved case records of its bug.
+
+    There are no line numbers, so edits to the solver keep it valid.
+    """
 
     fault: str  # as in "SolverCrashed: IndexError at cdcl.py in propagate"
-    features: tuple[str, ...] = ()  # that a bug without a place needs
-    options: tuple[str, ...] = ()  # that such a bug needs
+    features: tuple[str, ...] = ()  # the features that a bug without a place needs
+    options: tuple[str, ...] = ()  # the options that such a bug needs
     also: tuple[str, ...] = ()  # the other crashes and sanitizers' reports of that run
 
 
@@ -51,13 +54,13 @@ class Signature(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_
 class Saved:
     """What a file or a strategy says about how to run an input."""
 
-    seed: int | None = None  # the solver's
+    seed: int | None = None  # for the solver
     options: Options = field(default_factory=dict)
     task: str = ""  # the name of the task that failed, unless that was solving
     runs: int = 1  # how many runs must agree with each other
     recurs: Recurrence | None = None  # how often a flaky failure showed
     must_answer: bool = False  # even an incomplete solver must solve the input
-    with_proof: bool = False  # a solver that writes a proof only on request is asked for it
+    with_proof: bool = False  # ask for a proof, if the solver writes proofs only on request
     budget: Limit | None = None  # the budget that the solver exceeded, or that a long search needs
     signature: Signature | None = None
     after: tuple[str, ...] = ()  # the files of the cases that must run first in the same process
@@ -79,7 +82,10 @@ class Saved:
         return 2 if self.options or self.seed is not None or self.task else 1
 
     def as_text(self) -> dict[str, str]:
-        """The settings other than options that a file must name. `read_setting` reads each."""
+        """Return the text of each setting that a file must name, except options.
+
+        See `read_setting`.
+        """
         texts = {}
         if self.runs > 1:
             texts["runs"] = str(self.runs)
@@ -116,7 +122,7 @@ SETTINGS = {
 
 
 def read_setting(key: str, text: str) -> dict[str, Any]:
-    """The field of `Saved` that one of the `SETTINGS` sets. Raises ValueError if it is damaged."""
+    """Read one of the `SETTINGS` as a field of `Saved`. Raise ValueError if the text is damaged."""
     with suppress(ValueError):
         match key, text.lower().replace("/", " of ").split():
             case "after", _:
@@ -141,7 +147,10 @@ def read_setting(key: str, text: str) -> dict[str, Any]:
 
 
 class Input:
-    """What a solver is given, such as a formula. What is `saved` is no part of its value."""
+    """What a solver is given, such as a formula.
+
+    Its `saved` settings do not count in comparisons.
+    """
 
     saved = Saved()
 

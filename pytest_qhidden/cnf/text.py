@@ -30,11 +30,11 @@ _ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "
 
 
 class UnreadableText(Exception):
-    """The bytes after the last block cannot be had."""
+    """The rest of the file, after the last block, cannot be read."""
 
 
 class DamagedText(UnreadableText):
-    """The reason is a fault in the file, and no limit of the reader."""
+    """The rest cannot be read because the file is damaged, and not for a limit of the reader."""
 
 
 def line_blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -66,7 +66,10 @@ def _unix_lines(block: bytes) -> bytes:
 
 
 class _Counted(io.RawIOBase):
-    """`head`, then the rest of `file`, which may be a pipe that cannot rewind."""
+    """Gives `head` and then the rest of `file`, which may be a pipe.
+
+    Counts the bytes that it gives.
+    """
 
     def __init__(self, head: bytes, file: io.BufferedIOBase) -> None:
         self._head, self._file = head, file
@@ -83,7 +86,7 @@ class _Counted(io.RawIOBase):
 
 
 def decompressed(file: io.BufferedIOBase, *, bounded: bool = True) -> Iterator[bytes]:
-    """The file's content, up to any damage. If `bounded`, it may expand only so far."""
+    """Yield the file's content, up to any damage. With `bounded`, limit how far it may expand."""
     head = file.read(8)
     for magic, name in _ARCHIVES.items():
         if head.startswith(magic):
@@ -115,6 +118,7 @@ def decompressed(file: io.BufferedIOBase, *, bounded: bool = True) -> Iterator[b
 
 
 def decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield the chunks as UTF-8 without a byte-order mark."""
     first = next(chunks, b"")
     encoding = wide_encoding(first)
     if encoding is None:
@@ -149,7 +153,10 @@ class BadToken(ValueError):
 
 
 def read_integers(text: bytes, limit: int = MAX_VARIABLES) -> tuple[Ints, Indices]:
-    """The integers in `text`, and the position just past each. A `limit` has 9 digits or more."""
+    """Return the integers in `text`, and the offset just past each.
+
+    `limit` must be at least 10^8.
+    """
     if text.translate(None, NUMERIC):
         return _one_by_one(text, limit)
     padded = b" " * 8 + text + b" "

@@ -22,7 +22,7 @@ USES = {
     "propagation": "propagate(assumptions=...) called before each solve",
     "negative_values": "each value read by ipasir_val of the negative literal",
     "early_assumptions": "ipasir_assume called before the clauses that lead up to its solve",
-    "several_instances": "a second instance beside it, which gets each literal negated",
+    "several_instances": "a second instance beside the first, which gets each literal negated",
     "learnt_clauses": "learnt clauses reported through ipasir_set_learn",
     "short_learnt_clauses": "learnt clauses of up to 2 literals reported through ipasir_set_learn",
 }
@@ -56,7 +56,8 @@ class Trace(Input):
         uses: Iterable[str] = (),
     ) -> None:
         checked = _checked(calls)
-        clauses = [xs if x == ADD else (x, xs) for text, xs in checked if (x := in_formula(text))]
+        added = [(in_formula(text), literals) for text, literals in checked]
+        clauses = [row if method == ADD else (method, row) for method, row in added if method]
         queries, top = _queries(checked)
         formula = Cnf(clauses, top) if hidden is None else Formula(clauses, hidden)
         if top > formula.n:
@@ -80,7 +81,7 @@ class Trace(Input):
 
     @property
     def extras(self) -> set[str]:
-        """The features that it needs of an interface, beyond adding clauses and solving."""
+        """The features that this trace needs of an interface, beyond adding and solving."""
         return {*self.uses, *(["limited_solves"] if self.budgets else [])}
 
     def with_extras(self, names: Set[str], budgets: Iterable[int | None]) -> "Trace":
@@ -111,7 +112,7 @@ class Trace(Input):
         return fits_clause and all(map(is_true, query.assumed))
 
     def asked(self, query: Query, n: int = 0) -> Cnf:
-        """The clauses so far, then a unit for each assumption, with at least `n` variables."""
+        """Return the query as a formula: the clauses so far, and a unit for each assumption."""
         n, packed = max(n, query.top), self.formula.packed.part(0, query.m)
         if query.clause is not None:
             packed += pack_clauses([query.clause])
@@ -123,14 +124,18 @@ class Trace(Input):
 
     def __repr__(self) -> str:
         words = [str([(method, list(literals)) for method, literals in self.calls])]
-        words += [] if (hidden := self.hidden) is None else [f"hidden={hidden}"]
-        words += ["read_twice=True"] if self.read_twice else []
-        words += [f"budgets={list(self.budgets)}"] if self.budgets else []
-        words += [f"uses={list(self.uses)}"] if self.uses else []
+        if self.hidden is not None:
+            words.append(f"hidden={self.hidden}")
+        if self.read_twice:
+            words.append("read_twice=True")
+        if self.budgets:
+            words.append(f"budgets={list(self.budgets)}")
+        if self.uses:
+            words.append(f"uses={list(self.uses)}")
         return f"Trace({', '.join(words)})"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        text = repr(self)  # of which Hypothesis takes 30,000 characters without a warning
+        text = repr(self)  # Hypothesis warns of a repr with over 30,000 characters
         printer.text(text if len(text) <= 28_000 else f"<Trace: {len(self.calls):,} calls>")
 
 
@@ -159,8 +164,9 @@ def _queries(calls: tuple[Call, ...]) -> tuple[list[Query], int]:
     """What each solve asks, and the largest variable of all calls."""
     # A propagator observes the variables of its clauses from the start.
     held = (call for call in calls if call[0] != ADD and in_formula(call[0]) == ADD)
-    queries, m, top = [], 0, max(variables_in(held), default=0)
-    others: list[Call] = []  # since the last solve
+    queries, m = [], 0
+    top = max(variables_in(held), default=0)
+    others: list[Call] = []  # the calls since the last solve that add nothing to the formula
     for call, (method, literals) in enumerate(calls, 1):
         if literals:
             top = max(top, max(literals), -min(literals))

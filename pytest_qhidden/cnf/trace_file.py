@@ -19,13 +19,14 @@ TRACE_SUFFIX = ".trace.txt"
 _SINCE = {"format": 1, "seed": 1, "options": 1, "runs": 3, "recurs": 3}
 _SINCE |= {"answer": 4, "budget": 4, "signature": 4, "after": 4}
 _KEYS = {key.removesuffix("s"): key for key in _SINCE}
-# A comment that sets something, however it is spaced, and not one that only starts with that word.
+# Matches a comment that sets a value, however it is spaced. Prose that only starts with the same
+# word does not match.
 _SETTING = re.compile(
     rf"^[^#\n]*#+[ \t]*({'|'.join(_KEYS)})s?[ \t]*(?:[=:]|(?=[-+\d{{]))(.*)",
     re.MULTILINE | re.IGNORECASE,
 )
 _NO_LITERAL = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
-_LONGEST_OPTIONS = 200_000  # characters, since `ast` takes 170 bytes for each
+_LONGEST_OPTIONS = 200_000  # characters; `ast` takes 170 bytes of memory for each character
 
 
 def trace_text(trace: Trace, before: Trace | None = None) -> str:
@@ -43,7 +44,7 @@ def trace_text(trace: Trace, before: Trace | None = None) -> str:
 
 
 def _as_python(options: Mapping[str, Any]) -> str:
-    """A value that is no literal becomes `(..., "its repr")`."""
+    """Write options as Python source. A value that is no literal becomes `(..., "its repr")`."""
 
     def saved(value: Any) -> str:
         text = repr(value.item() if isinstance(value, np.generic) else value)
@@ -101,7 +102,7 @@ def _read_call(source: str) -> Trace:
     """Read `Trace(...)` as JSON, which takes a small part of the memory that `ast` would."""
     source = source.strip()
     if not source.startswith("Trace"):
-        raise ValueError("it is something else")
+        raise ValueError("the text does not start with Trace")
     text = source.removeprefix("Trace").translate(str.maketrans("()'", '[]"', "+"))
     for python, in_json in (("True", "true"), ("False", "false"), ("None", "null")):
         text = text.replace(python, in_json)

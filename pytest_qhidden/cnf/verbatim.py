@@ -1,4 +1,4 @@
-"""The text of a user's DIMACS file as a program gets it: as it is, but for a few comments."""
+"""The text of a user's DIMACS file as a program gets it: unchanged, except for a few comments."""
 
 import os
 import re
@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from pytest_qhidden.cnf.text import decoded, decompressed, wide_encoding
 
-LARGE_FILE = 2**20  # bytes, from which a file is read again for each run, and not held in memory
+LARGE_FILE = 2**20  # bytes; a file of this size is read again for each run, and not kept in memory
 
 # The comments that would give a solver the hidden model, or ask it another question.
 _NOT_FOR_SOLVERS = re.compile(
@@ -19,13 +19,16 @@ _NOT_FOR_SOLVERS = re.compile(
 
 
 def may_carry_data(block: bytes) -> bool:
-    """Each word is sought on its own, which is many times as fast as one pattern for all."""
+    """Whether the block may have a comment that carries data, such as a hidden model.
+
+    Each word is sought on its own, which is many times as fast as one pattern for all words.
+    """
     text = block.lower()
     return any(re.search(x, text) for x in (b"qhidden", b"planted", rb"ind\s+\d", rb"show\s+\d"))
 
 
 def for_solver(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Blocks of whole lines, from a file's decompressed chunks."""
+    """Yield the text that a program gets, in blocks of whole lines."""
     first, rest = next(chunks, b""), b""
     chunks = chain([first], chunks)
     for chunk in decoded(chunks) if wide_encoding(first) else chunks:
@@ -39,7 +42,7 @@ def _without_data(lines: bytes) -> bytes:
 
 
 def is_irregular(lines: bytes) -> bool:
-    """For a byte-order mark, a line that ends in a carriage return alone, or a trailing comment."""
+    """Whether the text has a byte-order mark, a lone carriage return or a trailing comment."""
     until_last_comment = b"\n" + lines[: lines.rfind(b"c") + 1]
     return bool(
         lines.startswith(b"\xef\xbb\xbf")

@@ -1,7 +1,7 @@
 """Writing DIMACS: the clauses, the comments that carry data, and unusual but valid layouts.
 
-A layout applies to every clause or to the first, so that it survives minimization, and none is
-random, so that its name is enough to get the same bytes back.
+A layout applies to every clause or to the first clause, so that the layout survives minimization.
+No layout is random, so its name is enough to get the same bytes back.
 """
 
 import bz2
@@ -52,7 +52,7 @@ _EACH_CLAUSE = {
 
 # Comments that start like this carry data: see docs/development.md.
 MARK = "c qhidden"
-FORMAT = 4  # the newest. A file names the oldest format that holds it
+FORMAT = 4  # the newest format; a file names the oldest format that can hold its content
 
 
 class NewerFormat(ValueError):
@@ -72,14 +72,16 @@ def lay_out(text: str, n: int, layout: Collection[str], comments: Sequence[str] 
     clauses = text.replace(" ", gap).splitlines()
     if "long_line" in layout and clauses:
         first, _, rest = clauses[0].partition(gap)
-        clauses[0] = first + " " * _LONG + gap + rest if rest else " " * _LONG + first
+        blanks = " " * _LONG
+        clauses[0] = first + blanks + gap + rest if rest else blanks + first
     early = "empty_lines_before_header" in layout
     lines = [f"{MARK} format {3 if early else 1}", f"{MARK} layout {' '.join(layout)}"]
-    lines = ["", *lines, ""] if early else lines
+    if early:
+        lines = ["", *lines, ""]
     if "header_comment" in layout:
         lines.append("c p cnf 1 1")
     if "long_comment" in layout:
-        # A parser that takes its tail for the next line finds contradicting clauses there.
+        # A parser that takes this comment's tail for the next line finds contradicting clauses.
         lines.append("c" + " 1 0 -1 0" * (_LONG // 9))
     between = "   " if "spaced_header" in layout else " "
     after = "   " if "blanks_after_header" in layout else ""
@@ -212,7 +214,7 @@ JSON_TYPES = (bool, int, float, str, type(None))
 
 
 def saved_chunks(saved: Saved) -> Iterator[bytes]:
-    """The comments for a solver's run. JSON keeps any name and value on one line of ASCII."""
+    """Yield the comments that repeat a run. JSON keeps any option on one line of ASCII."""
     if saved.format > 1:
         yield f"{MARK} format {saved.format}\n".encode()
     for key, text in saved.as_text().items():

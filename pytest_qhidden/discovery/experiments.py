@@ -19,7 +19,7 @@ class Findings:
     settings: Settings
     turned_off: list[str] = field(default_factory=list)  # settings that the solver cannot meet
     runs: list[Judged] = field(default_factory=list)  # each judged by all that was found
-    may_give_up: bool = False  # its answer on a formula with no model need not mean UNSAT
+    may_give_up: bool = False  # the solver's answer on a formula with no model need not mean UNSAT
 
     def turn_off(self, setting: str) -> None:
         """Note that the solver lacks what this setting demands."""
@@ -33,7 +33,7 @@ def _at_most(n: int, settings: Settings) -> int:
 
 @cache
 def _one_model(n: int, seed: int) -> Formula:
-    """The model has both values, in an order that no reversed or shifted reading fits."""
+    """A formula with one model, which no reversed or shifted reading of the output would fit."""
     hidden = [v if _VALUES >> (v + seed) & 1 else -v for v in range(1, n + 1)]
     return generate(n, ratio=6, q="naive", seed=seed, hidden=hidden, distinct=n > 5, unique=True)
 
@@ -49,12 +49,12 @@ def unsatisfiable(settings: Settings) -> list[Cnf]:
 
 
 def wide(settings: Settings) -> Formula:
-    """Its model may take more than one line. Plain backtracking may run out of time."""
+    """A formula whose model may take more than one line. Plain backtracking may time out on it."""
     return _one_model(_at_most(40, settings), 5)
 
 
 def deceptive(settings: Settings) -> Formula:
-    """A local search reaches its cutoff here, and so shows what it says on giving up."""
+    """A formula on which a local search reaches its cutoff, and so shows how it gives up."""
     return generate(_at_most(300, settings), q="deceptive")
 
 

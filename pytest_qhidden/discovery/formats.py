@@ -34,7 +34,8 @@ class _Notation(NamedTuple):
 
     item: str  # any such value, also that of an unassigned variable
     patterns: dict[str, str]  # `true` and `false`, or only `true` if false variables are left out
-    is_explicit: bool  # it has the number of each variable, whether true or false
+    # The notation has each variable's number, whether the variable is true or false.
+    is_explicit: bool
 
 
 def _escaped(text: str) -> str:
@@ -99,7 +100,7 @@ def _notations(text: str) -> Iterator[_Notation]:
 
 
 def _values_in(sample: Sample, notation: _Notation) -> list[re.Match[str]]:
-    """The last run of items that is the sample's model, or else that is another assignment."""
+    """Find the last run of items that is the sample's model, or else any other assignment."""
     n, patterns = len(sample.model), Patterns(notation.patterns)
     length = n if "false" in notation.patterns else sum(x > 0 for x in sample.model)
     items = list(re.finditer(notation.item, sample.text[-_CHARACTERS:]))[-_ITEMS:]
@@ -150,8 +151,9 @@ def status_pattern(texts: Sequence[str], others: Sequence[str]) -> tuple[str, st
     lines = _last_lines(texts[0])
     parts = (part.strip() for line in lines for part in (*_VARYING.split(line), line))
     phrases = list(filter(is_status, dict.fromkeys(parts)))
-    if others:  # without which any line would fit
-        # A line with a number may be a value or a count, unless the others have it with another.
+    if others:  # without other outputs to differ from, any line would fit
+        # A line with a number may be a value or a count, unless the other outputs have the same
+        # line with another number.
         shapes = {_VARYING.sub("", line) for line in _last_lines(others[0])}
         phrases += [x for x in lines if not _VARYING.search(x)]
         phrases += [x for x in lines if _VARYING.sub("", x) in shapes or len(lines) == 1]

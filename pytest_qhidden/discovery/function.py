@@ -48,9 +48,10 @@ def study_function(found: Findings, workers: Workers) -> None:
         # A local search returns that value at its cutoff, also where there is a model.
         hard = run(experiments.deceptive(settings), experiments.briefly(settings, unsolved))
         if hard.verdict is Verdict.FALSE_UNSAT and described["unsat"] == "None":
-            del described["unsat"]  # since the manual's meaning of None fits
+            del described["unsat"]  # None already means giving up
         else:
-            found.runs += [] if hard.result.late else [hard]
+            if not hard.result.late:
+                found.runs.append(hard)
             unsolved = list(map(run, without_model))
     if all(x.fault and x.verdict is Verdict.GAVE_UP for x in unsolved):
         found.turn_off("complete")

@@ -30,8 +30,8 @@ def accepted_by(solver: Adapter, settings: Settings, workers: Workers) -> list[s
     experiments: dict[str, list[Case]] = {}
     if solver.reads_dimacs:
         refutes = not (settings.allow_give_up or settings.allow_timeout or solver.takes_solution)
-        formulas = [*[_ODD_CYCLE] * refutes, *_WITH_XORS]
-        if refutes or settings.require_model:  # or a bare claim of SAT would pass
+        formulas = [_ODD_CYCLE, *_WITH_XORS] if refutes else _WITH_XORS
+        if refutes or settings.require_model:  # otherwise a bare claim of SAT would pass
             experiments["xor"] = [Case(SOLVE, cnf) for cnf in formulas]
     if solver.library():
         experiments["ccadical"] = [Case(TRACE, _WITH_CCADICAL)]

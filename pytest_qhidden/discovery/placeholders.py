@@ -35,7 +35,8 @@ class Suggestions:
         satisfiable = Case(SOLVE, experiments.satisfiable(self.settings)[0])
         if not (self.settings.allow_give_up or self.settings.allow_timeout):
             commands = self._with_flag(_PROOF, "{proof}")
-            commands += [[*self.words, "{proof}"]] if self.program.has("{cnf}") else []
+            if self.program.has("{cnf}"):
+                commands.append([*self.words, "{proof}"])
             self._try("{proof}", commands, Case(SOLVE, experiments.unsatisfiable(self.settings)[0]))
         self._try("{seed}", self._with_flag(_SEED, "{seed}"), satisfiable)
         if not any("{seed}" in x for x in self.words) and re.search(r"(?i)\bseed\b", help.text):
@@ -73,7 +74,7 @@ class Suggestions:
         ]
 
     def _with(self, inserted: list[str]) -> list[list[str]]:
-        """The words go before the first file, or before the flag that may belong to that file."""
+        """Return commands with the words before the first file, or before that file's flag."""
         words = self.words
         places = [next((i for i, x in enumerate(words) if PLACEHOLDER.fullmatch(x)), len(words))]
         if places[0] < len(words) and words[places[0] - 1].startswith("-"):

@@ -19,7 +19,7 @@ from pytest_qhidden.solvers.program import Program
 from pytest_qhidden.tasks.faults import Verdict
 from pytest_qhidden.transforms import require_formula
 
-# These words keep an ending from being written down as a habit.
+# Output with one of these words is taken for an error, and never written down as an answer.
 _COMPLAINT = re.compile(
     r"error|fatal|panic|exception|assert|abort|\bfault|invalid|illegal|corrupt|overflow|\bbug\b"
     r"|internal|unexpected|unreachable|out of (memory|range|bounds)|not implemented|segfault",
@@ -49,7 +49,7 @@ class ProgramStudy:
     def run(self) -> None:
         first, *others = experiments.satisfiable(self.found.settings)
         self.easy = [self._choose_call(first)]
-        if self.easy[0].printed:  # or each further run would only hang too
+        if self.easy[0].printed:  # if the first run hangs, each further run would hang too
             self.easy += map(self._record, others)
             self._record_if_quick(experiments.wide(self.found.settings))
             self._record_unsatisfiable()

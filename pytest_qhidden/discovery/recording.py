@@ -21,7 +21,7 @@ from pytest_qhidden.tasks.task import Judgement, Question, Task
 
 @dataclass(frozen=True)
 class Recording:
-    judged: Judged  # which has only the faults that need no reading, such as a time-out
+    judged: Judged  # it has only the faults that need no reading, such as a time-out
     printed: Printed | None  # None after such a fault
 
     @property

@@ -40,12 +40,17 @@ _IF_IT_GIVES_UP = {
 
 
 def profile_text(found: Findings, settings: dict[str, Any], workers: Workers) -> str:
-    """Only dotted keys are used, so that a line which the user appends is in no table."""
+    """Write the profile.
+
+    Its keys are dotted, so that a line which the user appends is in no table.
+    """
     described, solver = dict(found.described), solver_from(found.described)
     settings = settings | dict.fromkeys(found.turned_off, False)
-    comments, remarks = _COMMENTS | {name: _TURNED_OFF[name] for name in found.turned_off}, []
+    comments = _COMMENTS | {name: _TURNED_OFF[name] for name in found.turned_off}
+    remarks = []
     for key, more in _IF_IT_GIVES_UP.items():
-        comments[key] += more if found.may_give_up else ""
+        if found.may_give_up:
+            comments[key] += more
     counted = next((x.result for x in found.runs if x.result.steps is not None), None)
     if counted:
         remarks += _comment(f"The solver reports its {counted.unit}.")

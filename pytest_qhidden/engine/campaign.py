@@ -16,8 +16,8 @@ from pytest_qhidden.engine.triage import Triage
 from pytest_qhidden.settings import Settings
 
 __tracebackhide__ = True
-_AHEAD = 250  # cases for each job, so that the other jobs go on during a long search
-_LITERALS_AHEAD = 25_000_000  # in those cases, for each job
+_AHEAD = 250  # cases that may wait for each job, so that other jobs go on during a long search
+_LITERALS_AHEAD = 25_000_000  # the most literals in those waiting cases, for each job
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,15 @@ def _ahead(item: Item) -> int:
 
 @dataclass
 class Campaign:
-    minimizer: Minimizer  # which has the function that runs a case, and the clock
+    minimizer: Minimizer  # it also has the function that runs a case, and the clock
     settings: Settings
     triage: Triage = field(default_factory=Triage)
     sift: Callable[[Judged], Bug | Repeated] = Bug  # tells a new failure from a known failure
-    test: str = ""  # after which causes and files are named, if the campaign is part of a test
+    test: str = ""  # the test that the campaign is part of, after which causes and files are named
     # Whether a bug gets the further runs that minimize it and tell its cause.
     examines: Callable[[Bug], bool] = lambda _: True
-    # A test may catch a failure, so the failure stands for no other until `conclude` is called.
+    # A test may catch a failure. So a provisional failure is matched with no later failure until
+    # `conclude` is called.
     provisional: bool = False
     # Finds all the layouts that the solver fails on. It is called after the first such failure.
     try_layouts: Callable[[Bug], tuple[tuple[str, ...], ...]] = lambda _: ()
@@ -75,13 +76,15 @@ class Campaign:
                 if isinstance(item, Watched):
                     item.learn(judged)
                 yield from (Note(*each) for each in judged.notes.items())
-                stop = bool(judged.fault) and (yield from self._on_fault(judged, until))
+                stop = False
+                if judged.fault:
+                    stop = yield from self._on_fault(judged, until)
                 yield Ran(judged)
                 if stop:
                     return
 
     def _on_fault(self, judged: Judged, until: Until) -> Generator[Event, None, bool]:
-        """The events of a failure. Returns whether the campaign stops at it."""
+        """Yield the events of a failure, and return whether the campaign stops at that failure."""
         bug = self.sift(judged)
         if isinstance(bug, Repeated):
             yield bug
@@ -102,7 +105,10 @@ class Campaign:
         return until.first == "failure"
 
     def examined(self, bug: Bug) -> tuple[Bug, KeyboardInterrupt | None]:
-        """The bug with its cause. If that search is cut short, it is the best bug so far."""
+        """Return the bug with its cause, and any Ctrl-C.
+
+        After Ctrl-C it is the smallest bug so far.
+        """
 
         def on_smaller(smaller: Bug) -> None:
             nonlocal bug
@@ -123,7 +129,7 @@ class Campaign:
             return bug.with_minimized(remark=remark, tried=True), None
 
     def _with_layouts(self, bug: Bug, *, interrupted: bool) -> Generator[Event, None, Bug]:
-        """A failure on a layout leads to one `exclude` line for all layouts that fail."""
+        """After a failure on a layout, find all failing layouts for one `exclude` line."""
         triggers = bug.cause.triggers if bug.cause else ()
         needed = bug.oddities.union(*(each.oddities for each in triggers))
         if interrupted or bug.fault.is_time_out or needed.isdisjoint(LAYOUTS):

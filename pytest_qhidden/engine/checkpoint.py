@@ -29,7 +29,8 @@ def locked(folder: Path) -> Iterator[None]:
     """Keep other campaigns out of the folder. A folder that was made only for this is removed."""
     path, had_folder = folder / LOCK, folder.exists()
     with ExitStack() as stack:
-        with suppress(OSError):  # a folder that cannot be written gets no case either
+        # A folder that cannot be written needs no lock, since no case can be saved there.
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(path.open("ab"))
             try:
@@ -40,7 +41,8 @@ def locked(folder: Path) -> Iterator[None]:
                 ours = False
             if not ours:
                 raise ValueError(
-                    f"another campaign is using {folder}: wait for it, or choose another --output"
+                    f"another campaign is using {folder}: "
+                    "wait for that campaign, or choose another --output"
                 )
             stack.callback(_remove_lock, path, with_folder=not had_folder)
         yield
@@ -66,8 +68,9 @@ class Progress(msgspec.Struct):
     entries: dict[str, Entry]
     failures: dict[str, int]
     layouts_tried: bool
-    hits: dict[str, list[int]]  # of the required counters
-    files: list[str]  # in the folder, which are no drafts
+    # For each required counter, the positions of the cases that moved it.
+    hits: dict[str, list[int]]
+    files: list[str]  # the files in the folder that are no drafts
 
 
 class _File(msgspec.Struct):
@@ -105,7 +108,8 @@ class Checkpoint:
     def __init__(self, folder: Path, plan: Plan, triage: Triage, *, resume: bool) -> None:
         self._path, self._plan, self._triage, self._resume = folder / NAME, plan, triage, resume
         self._call, self._build = _call(plan), _build(plan)
-        self._due, self._writes = clock.now() + (0 if resume else _INTERVAL), resume
+        self._due = clock.now() + (0 if resume else _INTERVAL)
+        self._writes = resume
         self.state, self.position = State(), 0
         remove_leftovers(folder)
         triage.corpus.lasting = {path.name for path in folder.glob("*")} - {LOCK}
@@ -123,14 +127,15 @@ class Checkpoint:
         if earlier.call != self._call:
             raise ValueError(
                 f"{where} has another solver or other settings\n"
-                f"  then: {earlier.call}\n  now:  {self._call}\nGive the same ones, or {_ANEW}"
+                f"  then: {earlier.call}\n  now:  {self._call}\n"
+                f"Give the same solver and settings, or {_ANEW}"
             )
         if earlier.build != self._build:
             raise ValueError(
                 f"{where} ran another build of {plan.solver.name}, whose results need not hold "
                 f"now: bring that build back, or {_ANEW}"
             )
-        plan.size = earlier.size  # which timing might choose otherwise now
+        plan.size = earlier.size  # timing the solver again might choose another size
         plan.layouts_tried, plan.hits = earlier.layouts_tried, earlier.hits
         self.state, self.position = earlier.state, earlier.position
         triage.entries.update(earlier.entries)
@@ -144,8 +149,12 @@ class Checkpoint:
         if self._resume:
             self._write()
         else:
-            with suppress(OSError):  # nobody has asked for the file
-                self._path.unlink() if last else self._write()
+            # The user has not asked for the file, so an error does not matter.
+            with suppress(OSError):
+                if last:
+                    self._path.unlink()
+                else:
+                    self._write()
         self._due = clock.now() + _INTERVAL
 
     def _write(self) -> None:

@@ -7,7 +7,7 @@ from pytest_qhidden.solvers.options import space_of
 
 
 def require_consent(solver: Adapter, options: Options, settings: Settings) -> None:
-    """Raise ValueError if a campaign with these settings could not draw one of the `options`."""
+    """Raise ValueError unless a campaign with these settings could draw all of the `options`."""
     solver.check_options(options)
     space = solver.listed_options() | space_of(settings.options or {})
     for name, value in options.items():

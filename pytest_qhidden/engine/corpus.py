@@ -16,20 +16,22 @@ class Corpus:
     """A case is saved as a draft before its fate is known, so that an interrupt loses nothing."""
 
     folder: Callable[[], Path | None] | None = None  # None where no case is to be saved
-    flag: str = ""  # by which the user chooses the folder
+    flag: str = ""  # the flag by which the user chooses the folder
     shown: Callable[[Path], str] = str
     # In a campaign that may have been killed: the names of the files that are no drafts.
     lasting: set[str] | None = None
-    written: dict[str, Path] = field(default_factory=dict)  # since `tidy`, by how each is shown
+    # The files written since `tidy`, by the text that shows each.
+    written: dict[str, Path] = field(default_factory=dict)
     _kept: list[Path] = field(default_factory=list)
     _drafts: set[Path] = field(default_factory=set)  # files that no earlier run has left
 
     def draft(self, bug: Bug, name: str) -> Bug:
-        """The bug with its files, or why there are none. Trouble must not hide the failure."""
+        """Save the bug's files, and return the bug with their names or with why saving failed."""
         if self.folder is None:
             return bug
         case, small = bug.case, bug.minimized.case
-        # Named by what was found: no failure overwrites another, and a smaller case the last.
+        # The name comes from the first failing case. So no failure overwrites another, while a
+        # smaller case overwrites the earlier attempt.
         fault = ascii((bug.fault.symptom, bug.fault.asked))
         # A new `Bug` has no triggers in its signature, so minimization does not change the name.
         found = Bug(bug.first).dumps(replace(case, recurs=None)) + fault.encode()

@@ -27,17 +27,18 @@ _MOST_SECONDS = {1: 30, 2: 200, 3: 2_000, 4: 20_000}
 
 @dataclass
 class Depths:
-    """A position alone gives its long search, unless that is too deep for the solver's speed.
+    """Gives the long search at a position, unless that search is too deep for the solver's speed.
 
-    Before the first search of each depth, probes of the depth before measure that speed.
+    Before the first search of each depth, a few probes of the depth before measure that speed.
     """
 
     features: Mapping[Task, list[str]]  # for each task, the features that its inputs may have
     settings: Settings
     run: RunCase
-    remarks: dict[str, str]  # which gains why the searches go no deeper
+    remarks: dict[str, str]  # this gains the reason why the searches go no deeper
     _deepest: int = MAX_DEPTH
-    _seconds: dict[int, float] = field(default_factory=dict)  # that each admitted depth may take
+    # The seconds that each admitted depth may take.
+    _seconds: dict[int, float] = field(default_factory=dict)
     _times: list[float] = field(default_factory=list)  # of the probes for the next depth
 
     def among(
@@ -55,7 +56,7 @@ class Depths:
             long = self.case_at(position, origin)
             if not isinstance(item, Watched):
                 yield long or case
-            elif long:  # from which the source of random cases has nothing to learn
+            elif long:  # the source of random cases learns nothing from a long search
                 yield Watched(long, ends_round=item.ends_round)
             else:
                 yield item._replace(case=case)
@@ -86,7 +87,10 @@ class Depths:
         ]
 
     def _case(self, depth: int, turn: int, seed: int, origin: Origin) -> Case:
-        """A long search has no options, since it is to reach what the defaults put off."""
+        """Make a long search.
+
+        It gets no options, since it is to reach what the defaults put off.
+        """
         kinds, settings = self._kinds(), self.settings
         task, core = kinds[turn % len(kinds)]
         given = task.inputs.draw_long(self.features[task], core, depth, seed)
@@ -110,7 +114,8 @@ class Depths:
 
     def _admit(self, depth: int, name: str) -> None:
         """Give the depth its time, or go no deeper."""
-        settings, times, self._times = self.settings, self._times, []
+        settings, times = self.settings, self._times
+        self._times = []
         seconds = _TAIL * (max(times) - times[0])
         given = settings.time_budget if settings.given_within else settings.cpu_budget
         most = min(given or inf, settings.time or inf, settings.scaled(_MOST_SECONDS[depth]))
@@ -120,5 +125,6 @@ class Depths:
             self._stop_at(depth - 1, f"deeper searches could take {name} over {most:g} s")
 
     def _stop_at(self, depth: int, reason: str) -> None:
-        self._deepest, pin = depth, self.settings.spelling.assignment("depth", depth)
+        self._deepest = depth
+        pin = self.settings.spelling.assignment("depth", depth)
         self.remarks["depth"] = f"depth {depth} at most, since {reason} ({pin} pins this depth)"

@@ -33,7 +33,7 @@ class Ran:
     """The last event of each case."""
 
     judged: Judged
-    interrupted: bool = False  # while its failure was examined
+    interrupted: bool = False  # Ctrl-C came while the case's failure was examined
 
 
 @dataclass(frozen=True)

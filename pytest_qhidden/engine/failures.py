@@ -21,7 +21,8 @@ class SolverFailure(AssertionError):
 
     def __init_subclass__(cls) -> None:
         if cls.__module__ == __name__:
-            FAILURES[cls.__name__], cls.__module__ = cls, SolverFailure.__module__
+            FAILURES[cls.__name__] = cls
+            cls.__module__ = SolverFailure.__module__
 
     def _minimized(self) -> Bug | None:
         """The bug after minimization, which runs now unless it has been tried."""
@@ -31,12 +32,15 @@ class SolverFailure(AssertionError):
 
     @property
     def formula(self) -> Any:
+        """The input on which the solver failed, or None if no single input is at fault."""
         bug = self._bug
         if bug is None:
             return None
         given = bug.case.input
-        given = given.with_saved(task=bug.case.task.name) if bug.case.task.name else given
-        given = given.with_saved(with_proof=True) if bug.case.with_proof else given
+        if bug.case.task.name:
+            given = given.with_saved(task=bug.case.task.name)
+        if bug.case.with_proof:
+            given = given.with_saved(with_proof=True)
         return bug.fault.asked or bug.case.inputs.shown(given)
 
     @property
@@ -84,7 +88,7 @@ class FalseUnsat(SolverFailure):
 
 
 class WrongCore(SolverFailure):
-    """The core has a literal that was not assumed, or the clauses have a model with it."""
+    """The core has a literal that was not assumed, or the clauses have a model under the core."""
 
 
 class WrongCount(SolverFailure):
@@ -123,4 +127,4 @@ class UnreadableAnswer(SolverFailure):
 
 
 class Inconclusive(SolverFailure):
-    """The runs neither show a slowdown nor rule out the one that was to be detected."""
+    """The runs neither show a slowdown nor rule out a slowdown of `detect`."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from pytest_qhidden.engine.events import Unread
 from pytest_qhidden.engine.records import Case, Judged
 
-_SHORTEST = 10  # cases in a round. A later round adds an eighth to the campaign, so waits get rare
+# The fewest cases in a round; each later round adds an eighth to the campaign, so waits get rare.
+_SHORTEST = 10
 
 
 class Watched(NamedTuple):

@@ -21,10 +21,12 @@ def judge_outcome(
     solver: Adapter, outcome: Outcome, judge: Callable[[Any], Judgement], settings: Settings
 ) -> tuple[Judgement, list[Fault]]:
     """What the task makes of any answer, and a finding for each symptom, the most telling first."""
-    crashes, over_budget = _crashes(solver, outcome), _over_budget(solver, outcome, settings)
+    crashes = _crashes(solver, outcome)
+    over_budget = _over_budget(solver, outcome, settings)
     judgement, wrong = Judgement(), dict[str, Fault]()
     try:
-        judgement = judgement if outcome.result is None else judge(outcome.result)
+        if outcome.result is not None:
+            judgement = judge(outcome.result)
         for fault in judgement.faults:
             # The lack of an answer is no finding of its own if the run was cut short.
             follows = fault.kind is Verdict.GAVE_UP and over_budget
@@ -42,7 +44,7 @@ def judge_outcome(
 
 
 def _require_sound_machine(findings: list[Fault], outcome: Outcome) -> None:
-    """A solver that lacks room or descriptors may be right. Only the plugin's probe shows that."""
+    """Raise NotJudged if the plugin's own probe finds a lack of room or descriptors."""
     if not findings or findings[0].sanitizer or findings[0].kind is Verdict.BUDGET_EXCEEDED:
         return
     if outcome.trouble:  # the solver may have filled the disk itself, so this is not tolerated

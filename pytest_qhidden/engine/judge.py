@@ -1,6 +1,7 @@
 """`judge`: every rule of one verdict. It keeps no state, and every front goes through it.
 
-Each rule is given the function that runs a case under the rules before it.
+Each rule is a function that wraps the rules before it. Its argument `run` runs a case under those
+earlier rules, as often as the rule needs.
 """
 
 import re
@@ -30,8 +31,8 @@ __tracebackhide__ = True
 RUNS = 3  # on each input, to see whether a solver is deterministic
 TRIES = 10  # seeds that an incomplete solver gets where it must answer
 _LONGER = 10  # times the budget, for a run that its drawn options may have slowed
-# A flaky failure is repeated until the chance of missing it is down to _MISS, as far as runs and
-# seconds allow. Above _DOUBT, there is no verdict.
+# A case that was flaky is repeated until the chance of missing its failure is down to _MISS, as far
+# as _MOST_RUNS and _SECONDS allow. If that chance stays above _DOUBT, there is no verdict.
 _MISS, _DOUBT = 0.001, 0.05
 _MOST_RUNS, _SECONDS = 1000, 60.0
 
@@ -84,7 +85,7 @@ def _repeat_if_suspended(run: RunCase, case: Case, settings: Settings) -> Judged
 
 
 def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> Judged:
-    """A solver may reject or misread a file that breaks the rules of DIMACS, but not die of it."""
+    """A solver may reject or misread a file that breaks DIMACS's rules, but must not crash."""
     judged = run(case, settings)
     fault = judged.fault
     if not (fault and case.input.saved.irregular and case.formula.verbatim):
@@ -140,12 +141,10 @@ def _compare_runs(run: RunCase, case: Case, settings: Settings) -> Judged:
         if again.fault or again.verdict is Verdict.NOT_JUDGED:
             return again
         if not again.result.late and (difference := _difference(first, again)):
-            name, unseeded = (
-                first.solver.name,
-                not (first.result.seeded or first.solver.runs_python),
-            )
+            name = first.solver.name
+            unseeded = not (first.result.seeded or first.solver.runs_python)
             same = f"in runs 1 and {number} with the same input, seed and options"
-            hint = "  if it takes a seed, put {seed} in its command"
+            hint = "  if the program takes a seed, put {seed} in its command"
             details = (hint,) if unseeded and first.solver.shell_command else ()
             fault = Fault(
                 Verdict.NOT_DETERMINISTIC, f"{name} {difference}, {same}", details=details
@@ -183,7 +182,7 @@ def _insist_on_answer(run: RunCase, case: Case, settings: Settings) -> Judged:
 
 
 def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged:
-    """The user's files may be hard, so on those a time-out is a fault only if a tiny case hangs."""
+    """A user's file may be hard, so there a time-out is a fault only if a tiny case hangs."""
     judged, origin = run(case, settings), case.origin
     if not origin.seed_file:
         return judged
@@ -208,12 +207,15 @@ def _allow_for_hard_file(run: RunCase, case: Case, settings: Settings) -> Judged
 
 
 def _is_tiny(case: Case) -> bool:
-    """The length is tested first, since counting a huge formula's variables takes much memory."""
+    """Whether the case is tiny.
+
+    The length comes first: counting many variables takes much memory.
+    """
     return case.length <= 2**TINY and len(used_variables(case.formula)) <= TINY
 
 
 def _hanging_part(run: RunCase, late: Judged) -> Case | None:
-    # For the default time, since the user's time to minimize must not change a verdict.
+    # Minimize for the default time, since the user's time to minimize must not change a verdict.
     bug = Bug(replace(late, settings=replace(late.settings, minimize=None)))
     return Minimizer(run).minimize(bug).minimized.case
 
@@ -268,7 +270,8 @@ def _slow_or_hung(run: RunCase, late: Judged, plain: Judged) -> Judged:
         # The user did not choose this input, so only a failure that needs the options counts.
         if judged.fault and run(tiny.without_options(case.origin.drawn), settings).result.solved:
             return judged
-        if judged.result.late:  # even without the options, so each further try may take as long
+        # The solver is late even without the options, so further tries would be slow too.
+        if judged.result.late:
             break
     if small := _hanging_part(run, late):
         return replace(late, case=small)
@@ -295,7 +298,8 @@ def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
     """A case that has been flaky is run until a pass means something, or as the user asks."""
     if not (case.recurs or settings.repeat):
         return run(case, settings)
-    least, miss = settings.repeat or 0, 1.0 if case.recurs else 0.0
+    least = settings.repeat or 0
+    miss = 1.0 if case.recurs else 0.0  # the chance that an unchanged solver has passed so far
     best, end = None, clock.now() + settings.scaled(_SECONDS)
     for runs in count(1):
         judged = run(case, settings)
@@ -311,7 +315,7 @@ def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
         more_time = settings.spelling.or_more_time() if runs < _MOST_RUNS else ""
         return judged.not_judged(
             NotJudged(
-                f"it passed {counted(runs, 'run')}, which is too few, since it failed "
+                f"the case passed {counted(runs, 'run')}, which is too few, since it failed "
                 f"{case.recurs} when it was saved: use qhidden replay "
                 f"--repeat {10 * runs}{more_time}"
             )
@@ -320,19 +324,23 @@ def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
 
 
 def _hold_to_expected(run: RunCase, case: Case, settings: Settings) -> Judged:
-    """An answer that has passed its check shows that another expected status is wrong."""
+    """Raise ValueError if a checked answer contradicts the status that the user expects."""
     judged, expected = run(case, settings), case.formula.expected
     if expected == "unsat" and judged.verdict is Verdict.SOLVED:
-        raise ValueError("the formula has a checked model, but UNSAT is expected: correct that")
+        raise ValueError(
+            "the formula has a checked model, but UNSAT is expected: correct the status"
+        )
     if expected == "sat" and judged.verdict is Verdict.REFUTED:
-        raise ValueError("the formula is shown to be UNSAT, but SAT is expected: correct that")
+        raise ValueError(
+            "the formula is shown to be UNSAT, but SAT is expected: correct the status"
+        )
     return judged
 
 
 def _chance_to_pass(recurs: Recurrence, run: int) -> float:
-    """For an unchanged solver that has passed all earlier runs. Its rate is only an estimate.
+    """Estimate the chance that an unchanged solver passes this run, having passed all earlier runs.
 
-    This is the beta-binomial rule with a prior that leans to a rare failure. A case that was saved
+    This is the beta-binomial rule, with a prior that leans to a rare failure. A case that was saved
     has failed at least once.
     """
     passed = recurs.runs - recurs.failed + run

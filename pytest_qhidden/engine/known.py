@@ -16,8 +16,8 @@ from pytest_qhidden.tasks.faults import Verdict
 
 
 class KnownBug(NamedTuple):
-    bug: Bug  # as today's build shows it, so that its place has today's line
-    signature: Signature  # as its file has it
+    bug: Bug  # as today's build shows the bug, so that its place has today's line
+    signature: Signature  # as the bug's file records it
 
     @property
     def scope(self) -> str:
@@ -26,7 +26,10 @@ class KnownBug(NamedTuple):
         return self.bug.signature + ("" if reaches_others else ", on this input alone")
 
     def reruns(self, judged: Judged) -> list[Case] | None:
-        """The cases that must pass if this bug is to excuse the run. None if the bug cannot."""
+        """Return the cases that must pass for this bug to excuse the run.
+
+        None means that the bug cannot excuse the run.
+        """
         known, case = self.bug, judged.case
         if judged.fault is None or judged.fault.identity != known.fault.identity:
             return None
@@ -91,7 +94,8 @@ class Known:
         unexcused: list[Judged] = []
         for finding in map(judged.led_by, judged.faults):
             for known in candidates:
-                if (reruns := known.reruns(finding)) is not None:
+                reruns = known.reruns(finding)
+                if reruns is not None:
                     others = [each for each in candidates if each is not known]
                     if new := self._new_bug_among(reruns, finding, others):
                         return new
@@ -116,7 +120,8 @@ class Known:
             is_too_hard = case.origin.seed_file and again.result.late and not again.fault
             if again.verdict is Verdict.NOT_JUDGED or is_too_hard:
                 return Bug(finding)
-            if again.fault and isinstance(new := self._sift(again, candidates), Bug):
+            new = self._sift(again, candidates) if again.fault else None
+            if isinstance(new, Bug):
                 return new
         return None
 
@@ -130,7 +135,8 @@ def _conclusion(replay: Judged) -> Conclusion:
         return Conclusion(
             Status.FAIL,
             f"{case} fails in another way, or the solver fails on any formula: fix that failure. "
-            "To accept it instead, move the file out of `known`, and the newly saved case in",
+            "To accept the failure instead, move the file out of `known`, "
+            "and the newly saved case in",
         )
     runs = f" in {replay.attempts:,} runs" if replay.attempts > 1 else ""
     return Conclusion(

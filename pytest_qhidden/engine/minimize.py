@@ -1,4 +1,4 @@
-"""From a bug to the same bug with a smaller case, also if it is flaky or a hang."""
+"""Minimization: from a bug to the same bug with a smaller case, even for a flaky bug or a hang."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
@@ -23,7 +23,8 @@ SECONDS = 10.0  # unless the settings give another time
 _ON_REQUEST = 6  # times as long, where minimizing is all that the user waits for
 # By default a solver that is slow to start gets time for so many starts, up to a limit.
 _STARTS, _MOST_SECONDS = 200, 300.0
-# Runs to count how often a failure recurs. Fewer for a hang, and more to look for a rare failure.
+# The runs that count how often a failure recurs: usually, for a hang, and at most for a rare
+# failure.
 _SAMPLE, _SAMPLE_OF_HANGS, _MOST_RUNS = 20, 3, 100
 _TINY = 20  # variables
 _LARGE = 1_000_000  # literals, beyond which one step of the search takes many seconds
@@ -44,13 +45,16 @@ def seconds_to_minimize(settings: Settings, start_up: float = 0.0) -> float:
 
 
 def _full(first: Judged) -> Settings:
-    """The settings for a variant of a failing case. The variant may crash, so it gets a worker."""
+    """Return the settings for a variant of a failing case.
+
+    A variant may crash, so it gets a worker.
+    """
     settings = first.case.budgeted(first.settings)
     return replace(settings, isolate=settings.isolate or True, shares_worker=False, repeat=None)
 
 
 def quick(first: Judged) -> Settings:
-    """The same, and since a variant may hang, with little more time than the failure took."""
+    """Return `_full`, with little more time than the failure took, since a variant may hang."""
     settings = _full(first)
     enough = max(settings.scaled(0.5), 10 * first.result.seconds)
     return settings.with_wall_budget(min(settings.wall_budget, enough))
@@ -175,7 +179,10 @@ class Minimizer:
         return Triggers(frozenset(needed))
 
     def explanation(self, bug: Bug, known: list[Triggers]) -> Triggers | None:
-        """The first of the `known` triggers that are all that the case needs. Each takes a run."""
+        """Return the first of the `known` triggers with which alone the case fails.
+
+        Each takes a run.
+        """
         attempt = _Attempt(self, bug)
         oddities = bug.case.inputs.oddities_of(attempt.search.start)
         present = Triggers(oddities, frozenset(attempt.search.loose_options()))
@@ -212,7 +219,7 @@ class _Attempt:
         self._seconds = seconds_to_minimize(self._full)
         self._seeded = bug.first.result.seeded
         self._deadline = math.inf
-        self._repeats = 1  # runs that a candidate gets to fail in
+        self._repeats = 1  # the runs that a candidate gets in which to fail
         self._failed: dict[Hashable, Judged] = {}  # the last run that failed, by the search's key
         case, required = self._case, bug.first.solver.required_options
         start = self._inputs.planted(case.input, minimizer.find_model)
@@ -225,7 +232,7 @@ class _Attempt:
             excluded=unwanted - self._inputs.features_of(start),
             fixed_options=case.options.keys() if input_only else required,
         )
-        if not bug.fault.is_time_out:  # which short intervals or a busy core could bring about
+        if not bug.fault.is_time_out:  # short intervals or a busy core could cause a time-out
             self.search = replace(self.search, intervals=_intervals(bug.first), jobs=minimizer.jobs)
 
     def fails_with_only(self, triggers: Triggers) -> bool:
@@ -293,9 +300,9 @@ class _Attempt:
             shrink_list(list(self._case.after), fails_after)
 
     def _confirmed(self, triggers: Triggers) -> Triggers:
-        """The triggers, with their oddities only if no plain input shows the bug.
+        """Return the triggers, but keep their oddities only if no plain input shows the bug.
 
-        An oddity changes a solver's search, so even a small case may need one only by chance.
+        An oddity changes a solver's search, so even a small case may need an oddity only by chance.
         """
         if self._bug.minimized.recurs:  # each option that is left may be there by chance
             triggers = Triggers(triggers.oddities)
@@ -317,7 +324,10 @@ class _Attempt:
         return triggers
 
     def _recount(self, steady: int, settings: Settings, seconds: float) -> bool:
-        """Whether the best case fails again. Unless it does `steady` times, note how often."""
+        """Return whether the best case fails again.
+
+        Unless it fails `steady` times in a row, note how often.
+        """
         failed, runs, end = 0, 0, self._now() + seconds
         while not runs or self._now() < end:
             fails, judged = self._run(self.search.best, self.search.options, settings)
@@ -325,7 +335,13 @@ class _Attempt:
                 break
             failed, runs = failed + fails, runs + 1
             # A rare failure is counted until it has come a few times.
-            if runs >= (steady if failed == runs else _SAMPLE if failed >= 3 else _MOST_RUNS):
+            if failed == runs:
+                enough = steady
+            elif failed >= 3:
+                enough = _SAMPLE
+            else:
+                enough = _MOST_RUNS
+            if runs >= enough:
                 break
         if failed < runs:
             self._note(Recurrence(failed, runs))
@@ -333,7 +349,10 @@ class _Attempt:
         return failed > 0 or not runs
 
     def _note(self, recurs: Recurrence) -> None:
-        """The first count is the nearest to the original case, so it is saved with that case."""
+        """Record how often the failure recurs.
+
+        The first count is also saved with the original case.
+        """
         bug = self._bug
         if not bug.minimized.recurs:
             bug = replace(bug, first=replace(bug.first, case=replace(bug.case, recurs=recurs)))
@@ -345,6 +364,7 @@ class _Attempt:
             self._recount(_SAMPLE, self._full, left)
 
     def for_fault(self) -> Bug:
+        """Minimize any failure other than a time-out."""
         search, start, took = self.search, self._now(), self._bug.first.result.seconds
         if self._full.minimize is None:
             trivial = self._run(self._inputs.trivial, search.only(()), self._each)[1]
@@ -352,7 +372,7 @@ class _Attempt:
                 self._seconds = seconds_to_minimize(self._full, self._now() - start)
         if took > self._seconds and not self._input_only:
             self._seconds = _SAMPLE * took
-            why = f"no, a run takes {took:.2g} s: allow more time for it"
+            why = f"no, a run takes {took:.2g} s: allow more time to minimize"
             return self._unfinished(self._bug.with_minimized(remark=why))
         self._deadline = self._now() + self._seconds
         if not (self._input_only or self._recount(1, self._full, self._seconds / 3)):
@@ -405,12 +425,16 @@ class _Attempt:
         )
 
     def for_hang(self) -> Bug:
-        """Shrink with short budgets, then believe only a small input that outlasts a long one."""
+        """Minimize a time-out.
+
+        Shrink with short budgets, and then confirm the hang with a long budget.
+        """
         search, inputs, full = self.search, self._inputs, self._full
-        longest, uncapped = max(self._seconds, full.scaled(SECONDS)), replace(full, cpu=None)
+        longest = max(self._seconds, full.scaled(SECONDS))
+        uncapped = replace(full, cpu=None)
         patience = min(max(full.time_budget, full.scaled(1)), longest)
 
-        # Without oddities, or a hang that needs an oddity would pass for a hang on anything.
+        # Remove the oddities, or a hang that needs an oddity would pass for a hang on any input.
         trivial = inputs.with_only(inputs.trivial_part(search.best), set(), search.excluded)
         hangs, start_up = self._run(trivial, search.only(()), uncapped.with_wall_budget(patience))
         started = 0 if hangs else start_up.result.seconds
@@ -423,7 +447,8 @@ class _Attempt:
         brief = full.with_wall_budget(min(full.wall_budget, self._each.wall_budget))
         if not self._recount(_SAMPLE_OF_HANGS, brief, self._seconds / 3):
             return self._bug.with_minimized(remark=_GONE)
-        self._deadline, search.hang = self._now() + self._seconds, True
+        self._deadline = self._now() + self._seconds
+        search.hang = True
         self._drop_earlier_runs()
         triggers, finished = self._shrink()
         patience = min(max(patience, 10 * self._each.wall_budget), longest)

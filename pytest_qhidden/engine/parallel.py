@@ -23,14 +23,15 @@ def in_parallel(
     most: Callable[[Item], int] = lambda _: 32,
     is_over: Callable[[], bool] = lambda: False,
 ) -> Generator[tuple[Item, Result], None, None]:
-    """Each item with its result, in order. A thread only waits for a worker, which does the work.
+    """Yield each item with its result, in order. With no `threads`, the caller does the work.
 
-    The lead over the caller grows with each result, so a caller that stops early wastes little
-    work. After that start, each thread has at `least` so many items waiting. While one item is
-    slow, the latest item says how many may wait at `most`: with 0, the next item is taken only
-    after all results. With no `threads`, the caller does the work.
+    A thread only waits for a worker process, which does the real work. The threads run ahead of the
+    caller, and their lead grows with each result, so a caller that stops early wastes little work.
+    After that start, at `least` so many items wait for each thread. While one item is slow,
+    `most(latest item)` limits how many items may wait. With 0, the next item is taken only after
+    all results.
 
-    `is_over` is asked after each result. Once it holds, only the results that are ready follow.
+    `is_over` is asked after each result. Once it is true, only the results that are ready follow.
     """
     if not threads:
         for item in items:
@@ -68,5 +69,5 @@ def in_parallel(
         while not all(future.done() for _, future in coming):
             stop_all()
             clock.sleep(0.01)
-            close_idle_workers()  # which were stopped too
+            close_idle_workers()  # the idle workers were stopped too
         pool.shutdown()

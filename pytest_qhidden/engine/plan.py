@@ -42,7 +42,8 @@ from pytest_qhidden.tasks.solve import SOLVE
 from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE
 
-# Each case is made only when it is run, unless it has failed while the plan was made.
+# A slice has a function for each case, so that a case is made only when it is run. A case that has
+# already failed while the plan was made is given as that judged run.
 Slice = list[Callable[[], Case | Judged]]
 
 _BRIEF = 0.25  # seconds for a run that may time out, as many will
@@ -65,7 +66,7 @@ def tasks_of(solver: Adapter, settings: Settings) -> list[Task]:
 
 
 class Plan:
-    """The choices that need runs of the solver are made on first use.
+    """The cases of a campaign. A choice that needs runs of the solver is made on first use.
 
     `remarks` gains what the user should know of each choice.
     """
@@ -73,7 +74,7 @@ class Plan:
     def __init__(
         self, solver: Adapter, settings: Settings, run: RunCase, *, only_files: bool = False
     ) -> None:
-        """With `only_files`, every case is drawn from the files that the attribute then lists."""
+        """With `only_files`, every case is drawn from the user's files."""
         self.remarks: dict[str, str] = {}
         if not (solver.complete or settings.allow_give_up):
             settings = settings.changed(complete=False)
@@ -88,12 +89,16 @@ class Plan:
         self._is_incomplete = settings.allow_give_up or settings.allow_timeout
         self._bound = settings.max_n if isinstance(settings.max_n, int) else MAX_VARIABLES
         self.layouts_tried = False
-        self.hits: dict[str, list[int]] = {}  # as in the `Steering` of the command's cases
+        # The `hits` of the `Steering` that draws the command's cases.
+        self.hits: dict[str, list[int]] = {}
         self._failed: dict[Any, Judged] = {}  # of the runs that informed a choice, by input
         self._depths_of: dict[tuple[Task, ...], Depths] = {}
 
-        able = {"", *self.task.offers(solver), "dimacs" * solver.reads_dimacs}
-        able.add("refutation" * (not (settings.allow_give_up or solver.takes_solution)))
+        able = {"", *self.task.offers(solver)}  # what a feature may require
+        if solver.reads_dimacs:
+            able.add("dimacs")
+        if not (settings.allow_give_up or solver.takes_solution):
+            able.add("refutation")
         if settings.accepts and self.task.name:
             self.remarks["accepts"] = f"`accepts` has no effect in the task {self.task.name}"
         features = {name: x for task in tasks for name, x in task.inputs.features.items()}
@@ -106,9 +111,9 @@ class Plan:
         self._origin = Origin(fuzzed=True, excluded=self.excluded)
         if left_out := sorted(unfit.intersection(named or ())):
             self.remarks["features"] = (
-                f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS, a "
-                "formula with no model a complete solver without {solution}, a call the method for "
-                "it or `accepts`, and a PySAT back end may reject a feature"
+                f"not tried: {', '.join(left_out)}. A layout needs a solver that reads DIMACS. A "
+                "formula with no model needs a complete solver without {solution}. A call needs "
+                "its method or `accepts`, and a PySAT back end may reject a feature"
             )
         self.features = {
             task: task.inputs.allowed(named and named & task.inputs.features.keys(), self.excluded)
@@ -141,7 +146,7 @@ class Plan:
         space = solver.option_space(
             given, f"list their values with {settings.spelling.name('options')}"
         )
-        if settings.deterministic:  # which threads seldom are
+        if settings.deterministic:  # a solver with threads is seldom deterministic
             space = {x: space[x] for x in space if not counts_threads(x) or x in (given or ())}
         with suppress(NotJudged, OSError):
             self.remarks["hint"] = "" if space else solver.options_hint()
@@ -188,7 +193,7 @@ class Plan:
         return self._depths_of[tuple(features)]
 
     def _try(self, given: Any, settings: Settings) -> Result:
-        """A run that informs a choice. It is not counted, unless it shows a fault."""
+        """Make a run that informs a choice. The run is not counted, unless it shows a fault."""
         case = Case(self.task, self.task.fitted(given, 0), origin=self._origin)
         judged = self.run(case, replace(settings, shares_worker=False))
         if judged.fault and judged.verdict not in (Verdict.BUDGET_EXCEEDED, Verdict.GAVE_UP):
@@ -196,10 +201,10 @@ class Plan:
         return judged.result
 
     def try_layouts(self, bug: Bug) -> tuple[tuple[str, ...], ...]:
-        """Once in a campaign, the layouts and pairs of layouts that the solver fails on.
+        """Find the layouts and pairs of layouts that the solver fails on, once in a campaign.
 
-        Without the first layout of each, the rest pass. Chance would bring a pair only in a later
-        campaign, which would then need another `exclude` line.
+        Excluding the first layout of each makes the rest pass. Without this search, a failing pair
+        would turn up only in a later campaign, and need another `exclude` line.
         """
         if self.layouts_tried:
             return ()
@@ -211,7 +216,8 @@ class Plan:
             if clock.now() < end and found.keys().isdisjoint(names):
                 case = Case(self.task, _ONE_MODEL.with_layout(*names), options=bug.smallest.options)
                 judged = self.run(case, quick(bug.first))
-                if judged.fault and not names:  # so these runs can tell nothing
+                # The solver fails without a layout too, so these runs can tell nothing.
+                if judged.fault and not names:
                     break
                 if judged.fault and not judged.timed_out and Bug(judged).may_be_on_purpose:
                     found[names[0]] = names
@@ -229,7 +235,7 @@ class Plan:
         return [lambda: self.insisting(self._case(self._inputs.edge_cases[name][1]))]
 
     def insisting(self, case: Case) -> Case:
-        """A tiny case, as one that even an incomplete solver must solve."""
+        """Mark a tiny case so that even an incomplete solver must solve it."""
         # A local search that may time out cannot refute, and searches for ever.
         futile = self.settings.allow_timeout and not isinstance(case.input, Formula)
         return case if futile else replace(case, must_answer=True, budget=None)
@@ -283,7 +289,7 @@ class Plan:
         return [self._easy_case] if self._inputs is FORMULAS else []
 
     def _easy_case(self) -> Case | Judged:
-        """One of several easy formulas, since a search may be unlucky on any one formula."""
+        """Choose among several easy formulas, since a search may be unlucky on one formula."""
         seeds = (self._seed("easy", index) for index in range(TRIES if self._is_incomplete else 1))
         cases = [self._case(families.easy_formula(seed, self._bound)) for seed in seeds]
         for case in cases if self._is_incomplete else ():
@@ -299,7 +305,8 @@ class Plan:
         def case(index: int) -> Case:
             seed, features = self._seed(name, index), self.single_features(self.task)
             max_n = self.size.max_n
-            if max_n and self.space:  # or one formula would take as long as a hundred other cases
+            # With options, a larger formula takes as long as a hundred other cases.
+            if max_n and self.space:
                 max_n = min(max_n, _FAMILY_WITH_OPTIONS)
             return self._fuzzed(families.member(name, seed, features, max_n, self._bound), seed)
 
@@ -314,7 +321,8 @@ class Plan:
     def feature(self, task: Task, name: str) -> Slice:
         def case(index: int) -> Case:
             # A fault shows best where one wrong step loses the only model.
-            features = {name, "unique_model" * (index % 2)}.intersection(self.features[task])
+            wanted = {name, "unique_model"} if index % 2 else {name}
+            features = wanted.intersection(self.features[task])
             seed = self._seed(name, _SIZES[index])
             given = task.inputs.build(features, _SIZES[index], seed, self.size.max_n)
             return self._fuzzed(given, seed, task)
@@ -322,9 +330,13 @@ class Plan:
         return [partial(case, index) for index in range(len(_SIZES))]
 
     def together(self, task: Task) -> Slice:
-        """The task's first cases in the stream. Options and large formulas need more of them."""
+        """The task's first random cases, with all features.
+
+        Options and large formulas get more cases.
+        """
         number = _MANY if self.space or core_size(self.size.max_n) > SMALL_CORE else _TOGETHER
-        stream, tasks = self._stream(self.settings.seed, self.features), list(self.features)
+        stream = self._stream(self.settings.seed, self.features)
+        tasks = list(self.features)
         positions = islice(count(tasks.index(task), len(tasks)), 100 if task is TRACE else number)
         drawn: Slice = [partial(stream.__getitem__, position) for position in positions]
         return self._failed_probes() + drawn if task is self.task else drawn
@@ -355,7 +367,7 @@ class Plan:
         slices = list(map(self.family, self.families()))
         if self._is_incomplete:
             first += self.easy_case()
-        else:  # which must answer any case
+        else:  # a complete solver must answer any case, so the easy case need not come first
             slices.append(self.easy_case())
         slices += [
             self.feature(task, x) for task in self.features for x in self.single_features(task)
@@ -379,7 +391,7 @@ class Plan:
                 yield case() if case else next(random_cases)
 
     def endless_cases(self, start: int, but: Task | None) -> Iterator[Item]:
-        """A suite's long campaign from a position on, with all tasks `but` one."""
+        """A suite's long campaign from a position on, with all tasks except the task `but`."""
         features = {task: names for task, names in self.features.items() if task is not but}
         cases: Iterator[Case | Watched]
         if self.settings.require:  # each part is steered by its own runs

@@ -41,7 +41,7 @@ class Origin:
     file: str = ""  # the file that is being replayed
     position: int | None = None  # in a suite's long campaign, by which the case is run again
     seed_file: str = ""  # the user's file, from which a campaign has drawn the case
-    may_be_hard: bool = False  # since the solver has not solved that file quickly
+    may_be_hard: bool = False  # the solver has not solved that file quickly
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Case:
     options: Options = field(default_factory=dict, hash=False)
     runs: int = 1  # how many runs must agree with each other
     must_answer: bool = False  # the input is so easy that even an incomplete solver must solve it
-    with_proof: bool = False  # a solver that writes a proof only on request is asked for it
-    budget: Limit | None = None  # which holds unless the user sets that budget
+    with_proof: bool = False  # ask for a proof, if the solver writes proofs only on request
+    budget: Limit | None = None  # it applies unless the user sets the same budget
     recurs: Recurrence | None = None  # how often the case has failed, if it is flaky
     after: tuple[str, ...] = ()  # the files of the cases that run before it in the same process
     origin: Origin = Origin()
@@ -113,7 +113,7 @@ class Case:
         return replace(self, input=self.input.with_expected(word))
 
     def with_drawn(self, names: Iterable[str]) -> Case:
-        """The case, given that fuzzing chose these options, less any that would cripple it."""
+        """Mark these options as chosen by fuzzing, and drop those that would cripple the search."""
         drawn = frozenset(self.options.keys() & names)
         unfit = crippling(drawn, self.formula.m) | (drawn & self.task.unfit_options)
         options = {name: value for name, value in self.options.items() if name not in unfit}
@@ -195,7 +195,7 @@ class Judged:
     # Why the run is not judged. Under a debugger, it may also be what the solver raised.
     error: BaseException | None = None
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
-    attempts: int = 1  # at a case that was repeated to see whether it still fails
+    attempts: int = 1  # the runs of a case that was repeated to see whether it still fails
     others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
 
     @property
@@ -239,10 +239,10 @@ class Minimized:
 
     case: Case | None = None
     run: Judged | None = None  # in which `case` has failed
-    remark: str = ""  # on `case`, or why there is none
+    remark: str = ""  # a remark on `case`, or why there is no smaller case
     triggers: Triggers = Triggers()
     recurs: Recurrence | None = None  # how often the failure shows, if it is flaky
-    more_seconds: int = 0  # to allow next, if the time ran out
+    more_seconds: int = 0  # the time to allow next, if the time ran out
     tried: bool = False
     on_anything: bool = False  # a trivial input fails too, as when the solver is called wrongly
 
@@ -251,8 +251,8 @@ class Minimized:
 class Cause:
     """Plain data on what the failures of one bug are taken to have in common."""
 
-    key: str  # the same in another process
-    symptom: str  # with the solver that shows it
+    key: str  # it identifies the cause, also in another process
+    symptom: str  # the fault's symptom, and the solver that shows it
     signature: str
     first: str  # where the cause was found
     triggers: tuple[Triggers, ...]  # each set that has led to the signature
@@ -266,7 +266,7 @@ class Bug:
     first: Judged
     minimized: Minimized = Minimized()
     cause: Cause | None = None
-    saved: tuple[str, ...] = ()  # the files, with the one to replay last
+    saved: tuple[str, ...] = ()  # the files, of which the last is the file to replay
     unsaved: str = ""  # why there are no files
     rejected_layouts: tuple[str, ...] = ()  # to exclude, so that the solver fails on no layout
 
@@ -308,7 +308,8 @@ class Bug:
         oddities = self.case.inputs.oddities
         needed = [words for name, words in oddities.items() if name in triggers.oddities]
         needed += [f"the option {name}" for name in sorted(triggers.options)]
-        needed += ["earlier runs in its process"] if self.smallest.after else []
+        if self.smallest.after:
+            needed.append("earlier runs in its process")
         if needed and not fault.exact:
             return printable(f"{fault.label}, with {' and '.join(dict.fromkeys(needed))}")
         return printable(fault.label)

@@ -110,7 +110,8 @@ class Runner:
         if case.origin.fuzzed and case.task.checks_proofs and self.solver.proves_on_request:
             case = replace(case, with_proof=True)
         budgeted = case.budgeted(settings)
-        # The experiment's own answer fits one form, unless the solver ignores its input.
+        # The answer to the experiment itself fits only one form, unless the solver ignores its
+        # input.
         find_form = None if case.input is _SHOWS_FORM else partial(self._find_form, case, settings)
         oracle = Oracle(self.solver.name, settings, find_form=find_form)
         solver, given, job, judge = self._question(case, oracle)
@@ -211,12 +212,13 @@ class Runner:
                 require_consent(solver, case.options, settings)
         own_seed = case.seed is not None and case.seed != case.inputs.default_seed(case.input)
         isolated = bool(settings.isolate) and not settings.debugging
-        solver = solver.proving() if case.with_proof else solver
+        if case.with_proof:
+            solver = solver.proving()
         return solver.for_run(case.options, isolated=isolated, own_seed=own_seed)
 
 
 def _rank_in_replay(recorded: str, fault: Fault) -> tuple[bool, ...]:
-    """A replay shows the bug that it was saved for, or the wrong lemma behind that wrong answer."""
+    """Sort first the bug that a case was saved for, or the wrong lemma behind that wrong answer."""
     is_other = fault.lasting_label != recorded
     return is_other or fault.kind is not Verdict.CRASHED, not fault.is_wrong_lemma, is_other
 
@@ -233,7 +235,7 @@ def _with_model(given: Any, oracle: Oracle) -> Formula:
 
 
 def _counters(claim: Claim, outcome: Outcome) -> Moved:
-    """Beside those in its answer, any solver may print counters, also before a crash."""
+    """Gather the counters in the answer, and any that the solver printed, even before a crash."""
     return either(claim.counters, counters_in(f"{outcome.stdout}\n{outcome.stderr}"))
 
 
@@ -277,7 +279,7 @@ def _is_allowed(fault: Fault, case: Case, settings: Settings) -> bool:
 
 
 def _as_it_failed(case: Case, faults: list[Fault], outcome: Outcome, settings: Settings) -> Case:
-    """The case with only the demands that the solver did not meet, since those get saved."""
+    """Keep only the demands that the solver did not meet, since the case's demands get saved."""
     # A long search needs its own budget to come as far as its fault.
     budget = case.budget
     if budget and (budget.setting != "within" or budget.amount <= settings.default_within):

@@ -33,7 +33,10 @@ def files_in(folder: Path) -> set[str]:
 
 
 def beside(trace: str) -> set[str]:
-    """The names of the formulas that are saved with a trace. Any other file has none."""
+    """Return the names of the formulas that are saved with a trace.
+
+    Other files have no such formulas.
+    """
     stem = trace.removesuffix(TRACE_SUFFIX)
     return set() if stem == trace else {stem + ".cnf", stem + ".min.cnf"}
 
@@ -59,10 +62,10 @@ def cases_among(files: set[str], solver: Adapter) -> tuple[list[str], dict[str, 
 
 
 def known_files(patterns: Iterable[str], solver: Adapter, folder: Path = Path()) -> list[str]:
-    """The saved cases that files, folders and globs name.
+    """Return the saved cases that files, folders and globs name.
 
-    An original is left out beside its minimized form: it has much else that a new bug could hit.
-    A trace stands in for the formulas beside it.
+    An original case is left out if its minimized form is there, since the original has much else
+    that a new bug could hit. A trace stands in for the formulas beside it.
     """
     files: set[str] = set()
     for pattern in patterns:
@@ -83,7 +86,7 @@ def formula_files(patterns: Iterable[str], folder: Path = Path()) -> tuple[list[
     formulas, others = set[str](), set[str]()
     for pattern in patterns:
         files = _files_at(matching(pattern, folder), folder)
-        is_named = (folder / pattern).is_file()  # so its suffix does not matter
+        is_named = (folder / pattern).is_file()  # a file that the user names may have any suffix
         found = {x for x in files if is_named or x.lower().endswith(DIMACS_SUFFIXES)}
         if not found:
             raise ValueError(
@@ -115,7 +118,8 @@ def task_for(given: Input, settings: Settings) -> Task:
     task = as_task(settings.task or name or None)
     if isinstance(given, OwnInput) != isinstance(task.inputs, OwnInputs):
         raise ValueError(
-            f"this input is not of the kind that the task {task.name or 'solve'} takes"
+            f"this input is not of the kind that the task {task.name or 'solve'} takes: "
+            f"give its own task with {settings.spelling.name('task')}"
         )
     return task
 

@@ -25,7 +25,7 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks import referee
 from pytest_qhidden.tasks.faults import Verdict
 
-_LITERALS = 100_000  # of a file, that are kept for its variants
+_LITERALS = 100_000  # the most literals of a file that are kept for its variants
 _QUICK = 100  # a file is hard unless the budget would do for so many runs on that file
 _FEWEST = 10  # clauses, below which no time-out cuts a file down
 _TO_DECIDE = 1.0  # seconds for the referee, or else a variant is cut down further
@@ -39,7 +39,8 @@ class _Seed:
     name: str  # of the file, for messages
     formula: Cnf  # with the solver's model, if there is one
     is_hard: bool
-    time_outs: dict[int, int] = field(default_factory=dict)  # their clauses, by position
+    # The clauses of each variant that ran out of time, by position.
+    time_outs: dict[int, int] = field(default_factory=dict)
 
     def most_clauses(self, position: int) -> int:
         start = round_start(position)
@@ -51,7 +52,7 @@ class _Seed:
 class SeedFiles:
     files: list[str]
     read: Callable[[str], Case]
-    template: Case  # whose task, budget and origin each case has
+    template: Case  # each case has this case's task, budget and origin
     allowed: list[str]  # features
     max_n: int
     settings: Settings
@@ -63,7 +64,8 @@ class SeedFiles:
         readable = list(self.files)
 
         def as_it_is(file: str, *, is_last: bool) -> Watched:
-            if isinstance(case := self._case_in(file), Unread):
+            case = self._case_in(file)
+            if isinstance(case, Unread):
                 readable.remove(file)
             return Watched(case, partial(self._take_seed, file), is_last)
 
@@ -89,7 +91,7 @@ class SeedFiles:
         case = case.with_origin(fuzzed=True, seed_file=case.origin.file, may_be_hard=True)
         if case.task.built_in:
             return case
-        try:  # since a user's check takes a formula without a hidden model for unsatisfiable
+        try:  # decide the formula, since a user's check takes a bare `Cnf` for unsatisfiable
             return replace(case, input=self._decided(case.input))
         except NotJudged as error:
             return Judged(case, self.settings, Result(Verdict.NOT_JUDGED), error=error)

@@ -13,9 +13,10 @@ from pytest_qhidden.settings import Settings
 from pytest_qhidden.tasks.faults import Verdict
 
 LARGE, TINY = 1000, 20
-# The same for every campaign, with a feature and a seed. Each takes CDCL several hundred conflicts.
+# The large formulas that time a solver, each as a feature and a seed. They are the same for every
+# campaign, and each takes CDCL several hundred conflicts.
 PROBES = {1: ("hard_core", 0), 2: ("circuits", 0), 3: ("hard_core", 1), 4: ("circuits", 1)}
-_STEPS = 10_000  # on a probe: more show a search that does not learn
+_STEPS = 10_000  # more steps than this on a probe show a search that does not learn
 _TAIL = 50  # the hardest formula of a long campaign takes up to this many times as long as a probe
 # Variables of the formulas that tell plain backtracking from a search that suits small formulas.
 _LADDER = range(15, 41, 5)
@@ -31,7 +32,10 @@ class Size(NamedTuple):
 
 
 def probe(number: int) -> Cnf:
-    """One of the formulas that choose the size: a single clause, a large formula, or a rung."""
+    """Return one of the formulas that choose the size.
+
+    Number 0 is a single clause. The other numbers are those of PROBES and _LADDER.
+    """
     if not number:
         return FORMULAS.trivial
     if number in _LADDER:
@@ -41,7 +45,7 @@ def probe(number: int) -> Cnf:
 
 
 def choose_size(name: str, probes: list[int], run: Run, settings: Settings) -> Size:
-    """Go by the solver's steps and time on these `probes`."""
+    """Choose the size by the solver's steps and time on these `probes`."""
     # A generous budget is a guard against a busy machine, and no wish for a long campaign.
     budget = min(settings.time_budget, settings.scaled(10))
     start_up = run(probe(0), settings)
@@ -71,7 +75,8 @@ def _was_stopped(result: Result) -> bool:
 def _try_large(
     name: str, probes: list[int], run: Run, settings: Settings, budget: float, start_up: Result
 ) -> Size:
-    # CPU time beyond its start-up, which neither a busy machine nor a slow interpreter adds to.
+    # This counts CPU time beyond the start-up, which neither a busy machine nor a slow interpreter
+    # adds to.
     left = len(probes) * budget / _TAIL
     failed: tuple[int, ...] = ()
     for number in probes:
@@ -83,9 +88,9 @@ def _try_large(
         if not (result.solved or stopped):
             failed += (number,)
         if (result.steps or 0) > _STEPS:
-            return Size(None, f"{name} takes {result.steps:,} steps on a large one", failed)
+            return Size(None, f"{name} takes {result.steps:,} steps on a large formula", failed)
         if stopped or left <= 0:
-            return Size(None, f"large ones could take {name} over {budget:g} s", failed)
+            return Size(None, f"large formulas could take {name} over {budget:g} s", failed)
     if len(failed) == len(probes):
-        return Size(None, f"{name} fails on large ones", failed[:1])
+        return Size(None, f"{name} fails on large formulas", failed[:1])
     return Size(LARGE, f"{name} solves them quickly", failed)

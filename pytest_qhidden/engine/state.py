@@ -21,7 +21,7 @@ from pytest_qhidden.tasks.faults import Verdict
 
 _SOURCE_LIMIT = 160  # characters
 _MANY_REFUSALS = 10
-FEW_RUNS = 10  # which may all give up or be known failures, if a user selects a few tests
+FEW_RUNS = 10  # fewer runs may all give up or be known failures, as when a user selects a few tests
 
 
 class Status(IntEnum):
@@ -34,17 +34,17 @@ class Status(IntEnum):
 
 class Conclusion(NamedTuple):
     status: Status
-    why: str = ""  # unless the failures speak for themselves
+    why: str = ""  # empty if the failures speak for themselves
 
 
 class Occurrences(msgspec.Struct):
     """The failures of one cause, and the smallest of them."""
 
-    cause: str  # its key
+    cause: str  # the cause's key
     count: int
     kind: str
     signature: str
-    solver: str  # its name, if the signature does not say whose fault it is
+    solver: str  # the solver's name, if the signature does not say whose fault it is
     known: str  # the saved case that excuses the cause
     needs: list[list[str]]  # each set of oddities that has led to the cause. Plain input has none
     # The features that an `exclude` line must have in any case, or None if no such line is due.
@@ -56,7 +56,7 @@ class Occurrences(msgspec.Struct):
 
 
 class State(msgspec.Struct):
-    counts: dict[str, int] = {}  # of each outcome, and of a few other things that a run may be
+    counts: dict[str, int] = {}  # runs by outcome, and by the other properties in `_count`
     causes: dict[str, Occurrences] = {}
     notes: dict[str, str] = {}
     refusal: str = ""  # the solver's words, in the last run whose options it refused
@@ -108,12 +108,13 @@ class State(msgspec.Struct):
         )
 
     def take_known(self, bugs: Mapping[str, Bug], stale: Iterable[Conclusion]) -> None:
-        """Go on with the known bugs in these files.
+        """Go on with these known bugs, which are keyed by file.
 
-        Only a bug with a place can excuse an earlier failure, since the others need a rerun.
+        Only a bug with a place can excuse an earlier failure, since any other bug needs a rerun.
         """
         placed = {x.cause.key: file for file, x in bugs.items() if x.cause and x.fault.exact}
-        earlier, self.causes, self.stale = self.causes.values(), {}, list(stale)
+        earlier = self.causes.values()
+        self.causes, self.stale = {}, list(stale)
         for each in earlier:
             known = each.known if each.known in bugs else placed.get(each.cause, "")
             self.add(msgspec.structs.replace(each, known=known))
@@ -122,9 +123,9 @@ class State(msgspec.Struct):
         return sum(each.count for each in self.causes.values() if bool(each.known) == known)
 
     def result(self, planned: int = 0, least: int = 1) -> Conclusion:
-        """The verdict of a campaign, which may have `planned` more runs than it has made so far.
+        """Return the verdict of a campaign that has `planned` so many runs in all.
 
-        From `least` fuzzed runs on, a campaign in which no answer was right is no pass.
+        From `least` fuzzed runs on, a campaign without any right answer is no pass.
         """
         counts = self.counts
         if self.failures(known=False):
@@ -216,7 +217,7 @@ def _occurrence(bug: Bug, known: str, message: str) -> Occurrences:
         signature += f": {fault.summary.splitlines()[0]}"
     if cause.recurs:
         signature += f", which recurs {cause.recurs}"
-    # What is excluded already must stay so when a new setting takes the place of the old.
+    # The suggested line replaces the user's `exclude`, so it must keep what is excluded already.
     to_exclude = [*bug.first.settings.exclude, *bug.rejected_layouts]
     return Occurrences(
         cause=cause.key,

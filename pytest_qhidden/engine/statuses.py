@@ -35,12 +35,16 @@ def read_statuses(path: str, files: list[str]) -> dict[str, str]:
         if matches[1:]:
             both = " and ".join(matches[:2])
             raise ValueError(f"{where}: {name!r:.200} matches {both}: give more of its path")
-        if (status := _STATUSES.get(word.lower())) is None:
+        status = _STATUSES.get(word.lower())
+        if status is None:
             raise ValueError(f"{where}: {word!r:.60} is no status: write SAT, UNSAT or UNKNOWN")
         if statuses.setdefault(matches[0], status) != status:
-            raise ValueError(f"{where}: {name!r:.200} has another status in an earlier row")
+            raise ValueError(
+                f"{where}: {name!r:.200} has another status in an earlier row: "
+                "delete one of the rows"
+            )
     if not statuses:
-        raise ValueError(f"{path} has no row with a file and a status")
+        raise ValueError(f"{path} has no row with a file and a status: add rows such as a.cnf,SAT")
     return statuses
 
 
@@ -49,7 +53,10 @@ def _plain(path: str) -> str:
 
 
 def _by_name(files: list[str]) -> dict[str, list[str]]:
-    """A row may have any end of a file's path, also without its compression or whole suffix."""
+    """Index the files by each name that a row may use.
+
+    A name is any end of a file's path, with or without the suffixes.
+    """
     by_name = defaultdict(list)
     for file in files:
         paths = {_plain(file), _plain(os.path.abspath(file))}

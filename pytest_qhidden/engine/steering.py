@@ -20,7 +20,7 @@ class Recipe(NamedTuple):
     """How a random case is drawn."""
 
     like: int  # the position that gives the input's features and size
-    variation: int  # 0 for the very input of that position
+    variation: int  # 0 gives exactly the input of that position
     options: Options
 
     @classmethod
@@ -35,7 +35,8 @@ class Steering:
     required: Collection[str]
     space: Space
     seed: int
-    hits: dict[str, list[int]] = field(default_factory=dict)  # their positions, for each counter
+    # For each counter, the positions of its hits.
+    hits: dict[str, list[int]] = field(default_factory=dict)
     _recipes: dict[int, Recipe] = field(default_factory=dict)  # of hits
 
     def learn(self, position: int, judged: Judged) -> None:

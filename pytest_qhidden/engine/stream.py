@@ -21,7 +21,9 @@ from pytest_qhidden.tasks.task import Task
 from pytest_qhidden.tasks.trace import TRACE
 
 _BATCH = 10  # inputs that are prefetched at a time
-_BATCHES = 8  # that are kept ready, since one twin can take as long to make as dozens of runs
+# Batches that are kept ready, since one unsatisfiable twin can take as long to make as dozens of
+# runs.
+_BATCHES = 8
 _TINY = 10  # clauses or calls. Larger random cases hardly ever come twice
 _TABLE = 2**20
 _PATIENCE = 100  # repeats in a row, which show that the settings allow little else
@@ -51,7 +53,8 @@ _TRACE_MIX = (
 
 def mix_for(task: Task, max_n: int, *, library: bool) -> tuple[Shape, ...]:
     """The shapes for a solver with options. Where a run costs more to start, larger inputs pay."""
-    mix, scale = _TRACE_MIX if task is TRACE else _FORMULA_MIX, 1 if library else 2
+    mix = _TRACE_MIX if task is TRACE else _FORMULA_MIX
+    scale = 1 if library else 2
     return tuple(Shape(min(max_n, scale * bound), core) for bound, core in mix)
 
 
@@ -62,8 +65,8 @@ class Stream:
     features: Mapping[Task, list[str]]  # for each task, the features that its inputs may have
     space: Space
     seed: int
-    shapes: Mapping[Task, tuple[Shape, ...]]  # which the inputs of each task take in turn
-    template: Case  # whose budget and origin each case has
+    shapes: Mapping[Task, tuple[Shape, ...]]  # the inputs of each task take these shapes in turn
+    template: Case  # each case has this case's budget and origin
     repeats: int = 1  # a batch of inputs comes up to so many times, with other options
 
     def __getitem__(self, position: int) -> Case:
@@ -95,7 +98,7 @@ class Stream:
 
     def endless(self, start: int = 0, *, prefetch: bool = False) -> Generator[Case, None, None]:
         """The cases from a position on. With `prefetch`, a worker draws while the solver runs."""
-        plain = replace(self, space={})  # which is sent with each job
+        plain = replace(self, space={})  # this is sent with each job, so leave out the options
 
         def fetch(batch: int) -> Any:
             job = partial(plain._inputs, batch * _BATCH, _BATCH)
@@ -108,12 +111,13 @@ class Stream:
         with closing(in_parallel(fetch, count(first), prefetch, _BATCHES)) as batches:
             for batch, fetched in batches:
                 inputs = (fetched or self._inputs(batch * _BATCH, _BATCH)) * self._times(batch)
-                # All at once, since a solver's run would push this code out of the CPU's caches.
+                # Make the batch's cases at once, since a solver's run would push this code out of
+                # the CPU's caches.
                 yield from [self._case(drawn, next(options)) for drawn in inputs[done:]]
                 done = 0
 
     def _inputs(self, start: int, number: int, *_: Stopwatch) -> list[tuple[Task, Any]]:
-        """As a job this is no solver's work, so it starts no stopwatch."""
+        """Draw a batch of inputs. As a job it starts no stopwatch, since it is no solver's work."""
         return list(map(self._input, range(start, start + number)))
 
     def _input(self, number: int, variation: int = 0) -> tuple[Task, Any]:
@@ -131,7 +135,7 @@ class Stream:
 class Repeats:
     """Keeps the workers of a campaign from running a tiny case twice, as chance often would.
 
-    By its hash each such case belongs to one worker, which remembers it in a table of fixed size.
+    A tiny case's hash assigns the case to one worker, which remembers it in a table of fixed size.
     """
 
     def __init__(self, worker: int = 0, workers: int = 1) -> None:

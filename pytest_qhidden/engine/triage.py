@@ -11,9 +11,10 @@ from pytest_qhidden.engine.records import Bug, Cause
 from pytest_qhidden.inputs.kind import Triggers
 from pytest_qhidden.tasks.faults import Verdict
 
-# Minimizing a later failure may only end at an earlier cause. So that a common bug does not take a
-# campaign's time, a symptom gets the time of one minimization for that, and as much again for each
-# so many failures. When that time is up, a failure that no rerun explains stays unsorted.
+# Minimizing a later failure may only lead to an earlier cause, which wastes the time. So that a
+# common bug does not take a campaign's time, each symptom may waste the time of one minimization,
+# and as much again for each so many failures. When that time is up, a failure that no rerun
+# explains stays unsorted.
 _FAILURES_FOR_MORE_TIME = 1000
 _UNSORTED = "no, the time for failures of this kind is up: use qhidden minimize"
 _TINY = 10  # clauses; a case of this size costs so little that it is always minimized
@@ -24,7 +25,7 @@ class Entry(msgspec.Struct):
 
     cause: Cause
     reported: bool = False  # the cause has failed a test or the command
-    saved_size: list[int] | None = None  # of its smallest case that was kept
+    saved_size: list[int] | None = None  # the size of the cause's smallest case that was kept
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Triage:
         return small is None or bool(cause.recurs) or minimizer.recurs_on(small, bug)
 
     def _match(self, bug: Bug, minimizer: Minimizer, peers: list[Entry]) -> Cause | None:
-        """A few runs: does the case still fail with only the triggers of an earlier cause?"""
+        """Find an earlier cause with whose triggers alone the case still fails, in a few runs."""
         fault, causes = bug.fault, [peer.cause for peer in peers]
         by_triggers = {triggers: cause for cause in causes for triggers in cause.triggers}
         if fault.kind is Verdict.UNREADABLE and Triggers() in by_triggers:
@@ -119,7 +120,10 @@ class Triage:
             return flaky
         order = sorted(by_triggers, key=len)
         # If the case fails with no oddity at all, an oddity that it happens to have is no cause.
-        order = order[::-1] if fault.is_time_out else list(dict.fromkeys([Triggers(), *order]))
+        if fault.is_time_out:
+            order.reverse()
+        else:
+            order = list(dict.fromkeys([Triggers(), *order]))
         triggers = minimizer.explanation(bug, order)
         if triggers in by_triggers:
             return by_triggers[triggers]
@@ -137,7 +141,7 @@ def _symptom(bug: Bug) -> str:
     fault, solver = bug.fault, bug.first.solver.identity
     if fault.exact:
         return fault.identity
-    if fault.kind is Verdict.UNREADABLE:  # whichever part of the answer is missing
+    if fault.kind is Verdict.UNREADABLE:  # it does not matter which part of the answer is missing
         return f"{solver} {fault.kind}"
     return f"{solver} {fault.symptom}" + (" after other runs" if bug.case.after else "")
 

@@ -21,7 +21,10 @@ _BLAMES_FORK = re.compile(
 
 @dataclass
 class Workers:
-    """Performs jobs. A front keeps one instance, so that no lesson is paid for twice."""
+    """Performs jobs.
+
+    A front keeps one instance, which remembers the solvers that cannot be forked.
+    """
 
     needs_spawn: dict[str, bool] = field(default_factory=dict)  # by solver, once it is checked
 
@@ -41,7 +44,10 @@ class Workers:
         return self._in_fork(perform, solver)
 
     def _in_fork(self, perform: partial[Outcome], solver: Adapter) -> Outcome:
-        """A failure that may be the fork's doing is checked in a new interpreter."""
+        """Perform the job in a fork.
+
+        If the fork may have caused a failure, try a new interpreter.
+        """
         known = self.needs_spawn.get(solver.identity)
         if known:
             with suppress(CannotShip):
@@ -62,7 +68,10 @@ class Workers:
         try:
             again = perform(spawn=True)
         except (CannotShip, NotJudged) as error:
-            caveat = f"it may wait for a thread that a fork lacks. That is unchecked, since {error}"
+            caveat = (
+                "the solver may wait for a thread that a fork lacks. "
+                f"That is unchecked, since {error}"
+            )
             return replace(forked, caveat=caveat) if waited else forked
         # After a busy run, a late answer shows only that the machine's speed varies.
         late = again.seconds > forked.seconds / 2 and not (forked.crash or waited)

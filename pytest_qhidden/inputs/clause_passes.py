@@ -18,10 +18,10 @@ from pytest_qhidden.parts import checked_call, in_formula, method_of
 from pytest_qhidden.parts.method import ADD, SOLVE, Call
 
 FEW = 6  # clauses or calls
-SMALL = 100  # clauses or calls. Up to here it pays to look for another model
-_LARGE_BLOCKS = 16  # parts of the calls. Beyond that, fixing a variable gains more in one run
-_BLOCKS_OF_VARIABLES = 8  # parts in which the variables of a larger input are fixed
-_ALL_PAIRS = 10  # variables, up to which every two are merged
+SMALL = 100  # up to this many clauses or calls, it pays to look for another model
+_LARGE_BLOCKS = 16  # the most blocks into which calls are cut before fixing variables gains more
+_BLOCKS_OF_VARIABLES = 8  # the blocks in which the variables of a larger input are fixed
+_ALL_PAIRS = 10  # up to this many variables, every pair of variables is merged in turn
 
 Calls = list[Call]
 Edit = Callable[[Calls, Item], Calls | None]  # None if the item is no longer there to change
@@ -32,7 +32,7 @@ def clauses_in(calls: Iterable[Call]) -> Iterator[tuple[int, ...]]:
 
 
 class ClausePasses(ABC, Generic[Given]):
-    """A kind of input says how to take an input apart and put it together. The rest are passes."""
+    """The passes, for any input that a subclass can take apart into calls and rebuild."""
 
     @abstractmethod
     def calls(self, given: Given) -> Calls: ...
@@ -42,7 +42,10 @@ class ClausePasses(ABC, Generic[Given]):
 
     @abstractmethod
     def rebuilt(self, search: Search[Given], base: Given, calls: Calls) -> Given | None:
-        """`base` with other calls, unless that loses its model or gains a barred feature."""
+        """Return `base` with other calls.
+
+        Return None if the result would lose its model, or gain a barred feature.
+        """
 
     def try_each(self, search: Search[Given], edit: Edit[Item], items: Sequence[Item]) -> None:
         """For each item in turn, try that edit of the best input so far."""
@@ -55,13 +58,17 @@ class ClausePasses(ABC, Generic[Given]):
             return self.rebuilt(search, search.best, edited)
 
         for index in range(len(items)):
-            if (given := candidate(index)) is not None:
+            given = candidate(index)
+            if given is not None:
                 following = map(candidate, range(index + 1, len(items)))
                 search.run_ahead(chain([given], filter(None, following)))
                 search.fails(given)
 
     def _true(self, given: Given) -> list[int]:
-        """A literal for each used variable, highest first: the hidden literal, if there is one."""
+        """Return a literal for each used variable, highest first.
+
+        It is the hidden literal if that is known.
+        """
         hidden = self.hidden(given)
         variables = variables_in(self.calls(given))
         return [hidden[v - 1] if hidden else v for v in sorted(variables, reverse=True)]
@@ -90,7 +97,10 @@ class ClausePasses(ABC, Generic[Given]):
         )
 
     def keep_a_few(self, search: Search[Given]) -> None:
-        """Look for a few calls that show the fault, which takes few runs if there are such."""
+        """Look for a few calls that show the fault alone.
+
+        If such calls exist, this takes few runs.
+        """
         base = search.best
 
         def fails(calls: Calls) -> bool:
@@ -132,10 +142,11 @@ class ClausePasses(ABC, Generic[Given]):
         self.try_each(search, _fixed, [{-literal} for literal in self._true(search.best)])
 
     def merge_variables(self, search: Search[Given]) -> None:
-        """Make two variables equal or opposite: those of a binary clause, and at last any two."""
+        """Make two variables equal or opposite: those of a binary clause, and then any two."""
         binaries = [clause for clause in clauses_in(self.calls(search.best)) if len(clause) == 2]
         self.try_each(search, _merged, [pair for x, y in binaries for pair in ((x, -y), (y, -x))])
-        if len(true := self._true(search.best)) <= _ALL_PAIRS:
+        true = self._true(search.best)
+        if len(true) <= _ALL_PAIRS:
             self.try_each(search, _merged, list(combinations(true, 2)))
 
     def make_plain_clauses(self, search: Search[Given]) -> None:
@@ -153,7 +164,7 @@ class ClausePasses(ABC, Generic[Given]):
 
 
 def _blocks(length: int, parts: int) -> list[slice]:
-    """So many parts of a list, last first, so that dropping a part does not move the next part."""
+    """Cut a list into slices, last first, so that dropping a slice does not move the next."""
     size = max(1, ceil(length / parts))
     return [slice(max(0, end - size), end) for end in range(length, 0, -size)]
 
@@ -195,8 +206,10 @@ def _fixed(calls: Calls, true: Set[int]) -> Calls:
     for method, literals in calls:
         if method == SOLVE or true.isdisjoint(literals):
             left.append((method, literals))
-        elif method != ADD and (rest := method_of(method).given(sum(x in true for x in literals))):
-            left.append((str(rest), literals))
+        elif method != ADD:
+            rest = method_of(method).given(sum(x in true for x in literals))
+            if rest:
+                left.append((str(rest), literals))
     return _renamed(left, dict.fromkeys(true, 0))
 
 
@@ -217,7 +230,7 @@ def _propagated(calls: Calls, unit: int) -> Calls | None:
 
 
 def _merged(calls: Calls, pair: tuple[int, int]) -> Calls | None:
-    """The first literal becomes the second."""
+    """Replace the first literal of the pair by the second."""
     used = variables_in(calls)
     gone, kept = pair
     if abs(gone) == abs(kept) or not used.issuperset(map(abs, pair)):
@@ -226,14 +239,14 @@ def _merged(calls: Calls, pair: tuple[int, int]) -> Calls | None:
 
 
 def _renamed(calls: Calls, names: Mapping[int, int]) -> Calls:
-    """The calls with other literals, of which 0 stands for none."""
+    """Rename literals. A literal that is renamed to 0 is dropped."""
     names = {**names, **{-old: -new for old, new in names.items()}}
     renamed = [(method, [names.get(x, x) for x in literals]) for method, literals in calls]
     return _tidied([(method, tuple(filter(None, xs))) for method, xs in renamed], calls)
 
 
 def _eliminated(calls: Calls, variable: int) -> Calls | None:
-    """The clauses that have the variable give way to their resolvents, if those are fewer."""
+    """Replace the variable's clauses by their resolvents, if the resolvents are fewer."""
     positive = [call for call in calls if variable in call[1]]
     negative = [call for call in calls if -variable in call[1]]
     count = len(positive) + len(negative)
@@ -252,7 +265,10 @@ def _eliminated(calls: Calls, variable: int) -> Calls | None:
 
 
 def _tidied(calls: Calls, before: Calls) -> Calls:
-    """The calls without the repeats and tautologies that an edit of those `before` has made."""
+    """Drop the repeats and tautologies that an edit has made.
+
+    `before` has the calls before the edit.
+    """
     unchanged = Counter(before)
     clauses = {frozenset(clause) for clause in clauses_in(unchanged.keys() & calls)}
     kept = []
@@ -265,7 +281,8 @@ def _tidied(calls: Calls, before: Calls) -> Calls:
             kept.append((method, literals))
         elif method != ADD:
             with suppress(ValueError):  # the literals no longer fit the method
-                kept += [checked_call(*call)] if literals else []
+                if literals:
+                    kept.append(checked_call(*call))
         elif frozenset(literals) not in clauses and len({*map(abs, literals)}) == len(literals):
             clauses.add(frozenset(literals))
             kept.append((method, literals))

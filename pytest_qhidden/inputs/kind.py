@@ -16,7 +16,7 @@ from pytest_qhidden.seeds import Rng, derive_seed
 ODDS = 32  # a feature's chance is so many in ODDS
 MAX_SIZE = 20  # a drawn input has a size from 1 to this
 BEYOND_CLAUSES = frozenset({*PARTS, "projection"})  # the features that only some solvers take
-# A user who names one of these names all its features.
+# Each of these names stands for a group of features.
 GROUPS = {
     "ccadical": ACCEPTS["ccadical"],
     "learnt_clauses": {"learnt_clauses", "short_learnt_clauses"},
@@ -28,11 +28,11 @@ class Feature:
     """Something that a drawn input may have, and that a user can name."""
 
     chance: int  # low, since many features in one input hide each other's faults
-    oddity: str = ""  # words for the feature, if it is legal but unusual, so a bug may need it
+    oddity: str = ""  # how a message names the feature, if it is legal but unusual
     on_request: bool = False  # the feature is tried only if the user names it
     requires: str = ""  # what the solver must be able to do, such as "dimacs" or "refutation"
     special_case_of: str = ""  # excluding that other feature excludes this feature too
-    invites: str = ""  # another feature, which then comes two times in three
+    invites: str = ""  # another feature, which joins this feature two times in three
     replaces_core: bool = False  # the input's search no longer depends on its other features
 
     @classmethod
@@ -67,13 +67,14 @@ def checked_names(names: Iterable[str], known: Collection[str]) -> set[str]:
 class Inputs(ABC, Generic[Given]):
     """One kind of input. Each input is hashable, and is an `Input` with saved settings."""
 
-    noun: str  # for one input
-    unit: str  # for what an input is made of
+    noun: str  # the word for one input
+    unit: str  # the word for what an input is made of
     stream = "stream"  # names the random numbers for drawing, so that two kinds do not share them
     features: Mapping[str, Feature]
     # By name: the features that a solver must accept to be given the case, and its input.
     edge_cases: Mapping[str, tuple[str, Given]] = {}
-    # By the feature that is its core, the further features that a kind of long search needs.
+    # Each kind of long search: the feature that is its core, and the further features that it
+    # needs.
     long_searches: Mapping[str, tuple[str, ...]] = {}
     trivial: Given  # an input that takes a right solver no time
     passes: Sequence[Callable[[Search[Given]], object]]  # the ways to shrink an input
@@ -82,7 +83,7 @@ class Inputs(ABC, Generic[Given]):
     # Drawing
 
     def allowed(self, named: Iterable[str] | None, excluded: Set[str]) -> list[str]:
-        """The features to try: the `named` ones, or else the usual ones, less the `excluded`."""
+        """Return the features to try: the `named` or usual features, less the `excluded`."""
         usual = (name for name, feature in self.features.items() if not feature.on_request)
         chosen = checked_names(usual if named is None else named, self.features)
         return [
@@ -113,7 +114,10 @@ class Inputs(ABC, Generic[Given]):
         core: str = "",
         variation: int = 0,
     ) -> Given:
-        """The input at `index` of an endless stream. A `variation` has its features and size."""
+        """Draw the input at `index` of an endless stream.
+
+        Another `variation` keeps the features and size.
+        """
         rng = Rng(self.stream, seed, index)
         features = self.pick(allowed, partial(rng.between, 0, ODDS - 1), core)
         size = rng.between(1, MAX_SIZE)
@@ -158,7 +162,7 @@ class Inputs(ABC, Generic[Given]):
         """The input without what no run depends on, so that equal inputs give equal runs."""
 
     def shown(self, given: Given) -> Any:
-        """What a user's task checks against, and a failure's `.formula` and `.minimized` are."""
+        """Return the input as the user sees it, in a task's `check` and in a failure."""
         return self.formula(given)
 
     def default_seed(self, given: Given) -> int:
@@ -188,7 +192,7 @@ class Inputs(ABC, Generic[Given]):
         return frozenset(self.features_of(given) & self.oddities.keys())
 
     def with_only(self, given: Given, kept: Set[str], excluded: Set[str]) -> Given:
-        """Much the same input, with no oddity but the `kept` ones, and nothing `excluded`."""
+        """Remove each oddity that is not `kept` and each `excluded` feature, and little else."""
         return given
 
     def planted(self, given: Given, find_model: FindModel) -> Given:
@@ -200,7 +204,7 @@ class Inputs(ABC, Generic[Given]):
         return self.trivial
 
     def triggers(self, search: Search[Given], *, finished: bool) -> Triggers:
-        """What the best input has that sets its fault apart, and not what is there by chance."""
+        """Return the oddities and options that the fault needs, without any there by chance."""
         return Triggers(options=frozenset(search.loose_options() if finished else ()))
 
     # Saving

@@ -19,7 +19,7 @@ from pytest_qhidden.inputs.kind import MAX_SIZE, ODDS, Feature, Inputs
 from pytest_qhidden.inputs.search import Search
 
 CASE_SUFFIX = ".case"
-_START = re.compile(rb"c qhidden input[ \t]*(?:\r\n?|\n)")  # after which come the user's own bytes
+_START = re.compile(rb"c qhidden input[ \t]*(?:\r\n?|\n)")  # the user's own bytes follow this line
 _NO_CLAUSES = Cnf([])
 _SMALL = 20  # the largest max_n that `draw` gets, unless the user sets another
 
@@ -36,7 +36,7 @@ def read_own_input(path: str) -> OwnInput:
     comments = Comments()
     try:
         if not rest:
-            raise ValueError(f"it lacks the line '{MARK} input', in UTF-8")
+            raise ValueError(f"the file lacks the line '{MARK} input', in UTF-8")
         for number, line in enumerate(head.removeprefix(BOM_UTF8).splitlines(), 1):
             comments.read(line.strip(), number)
     except ValueError as error:
@@ -66,7 +66,7 @@ class OwnInputs(Inputs[OwnInput]):
             return value
         data = self._described.dumps(value)
         if not isinstance(data, bytes):
-            raise TypeError(f"dumps returned {data!r:.60}: have it return bytes")
+            raise TypeError(f"dumps returned {data!r:.60}: have dumps return bytes")
         return OwnInput(data)
 
     def shown(self, given: OwnInput) -> Any:

@@ -10,7 +10,8 @@ from pytest_qhidden.cnf.saved import Options
 
 Item = TypeVar("Item")
 Given = TypeVar("Given")
-# The formula with a model, if a model is found in so many seconds: an input stays satisfiable.
+# Returns the formula with a model, if a model is found in so many seconds. With that model,
+# shrinking can keep the input satisfiable.
 FindModel = Callable[[Cnf, float], Formula | None]
 
 # A time-out that needs more variables than this says that the solver is slow, not stuck.
@@ -33,21 +34,25 @@ class Search(Generic[Given]):
     on_smaller: Callable[[], object] = lambda: None
     excluded: Set[str] = frozenset()  # features that the user does not want in any input
     fixed_options: Set[str] = frozenset()  # options that are never dropped or changed
-    intervals: Mapping[str, range] = field(default_factory=dict)  # the values of such options
+    # The values of each option that is an interval.
+    intervals: Mapping[str, range] = field(default_factory=dict)
     jobs: int = 1  # inputs that may be tested at once
     hang: bool = False  # the failure is a time-out
     brief: bool = False  # give up once it is clear that the fault is not in a few clauses
     # What the passes find out:
     barred: Set[str] = field(default=frozenset(), init=False)  # features that no candidate may have
     passes_done: int = field(default=0, init=False)
-    stopped: bool = field(default=False, init=False)  # so the next new candidate ends the search
+    stopped: bool = field(default=False, init=False)  # the next new candidate ends the search
 
     def __post_init__(self) -> None:
         self.best, self.options = self.start, self.start_options
         self._results = {self.key(self.start, self.options): True}
 
     def key(self, given: Given, options: Options) -> Hashable:
-        """What tells two runs apart. Other options than intervals keep their values."""
+        """Return what tells two runs apart.
+
+        Only an interval's value changes, so only such values count.
+        """
         return given, *((x, options[x]) if x in self.intervals else x for x in options)
 
     def loose_options(self) -> list[str]:
@@ -56,7 +61,8 @@ class Search(Generic[Given]):
 
     def only(self, names: Iterable[str]) -> Options:
         """The fixed options, and the options with these names."""
-        wanted, values = {*self.fixed_options, *names}, {**self.start_options, **self.options}
+        wanted = {*self.fixed_options, *names}
+        values = {**self.start_options, **self.options}
         return {name: value for name, value in values.items() if name in wanted}
 
     def also_fails(self, candidate: Given, options: Options | None = None) -> bool:
@@ -67,11 +73,13 @@ class Search(Generic[Given]):
         return self._results[self.key(candidate, options)]
 
     def fails(self, candidate: Given, options: Options | None = None) -> bool:
-        """`also_fails`, and a candidate that fails is the best from now on."""
+        """Whether the candidate fails. A failing candidate becomes the best input."""
         if not self.also_fails(candidate, options):
             return False
         before = self.key(self.best, self.options)
-        self.best, self.options = candidate, self.options if options is None else options
+        self.best = candidate
+        if options is not None:
+            self.options = options
         if before != self.key(self.best, self.options):
             self.on_smaller()
         return True
@@ -85,7 +93,8 @@ class Search(Generic[Given]):
         def is_new(given: Given) -> bool:
             return self.key(given, self.options) not in self._results
 
-        if is_new(first := next(candidates)):
+        first = next(candidates)
+        if is_new(first):
             self._run([first, *islice(filter(is_new, candidates), self.jobs - 1)], self.options)
 
     def _run(self, candidates: list[Given], options: Options) -> None:
@@ -124,11 +133,12 @@ def shrink_list(
     fails: Callable[[list[Item]], bool],
     keep: Callable[[list[Item]], bool] = lambda _: True,
 ) -> list[Item]:
-    """A short sublist of `items` that still fails.
+    """Return a short sublist of `items` that still fails.
 
-    It searches for the shortest prefix that fails, whose last item must be needed, and goes on
-    with what comes before. That takes about log2(len(items)) tests for each needed item, and
-    fewer where they lie close together. It stops early once `keep` rejects the needed items.
+    A binary search finds the shortest prefix that fails. That prefix's last item must be needed, so
+    the search goes on with the items before it. This takes about log2(len(items)) tests for each
+    needed item, and fewer where needed items lie close together. The search stops early once `keep`
+    rejects the needed items.
     """
     rest, needed = items, items[:0]
     stride = 0

@@ -1,7 +1,7 @@
-"""What a solver may take beyond clauses, with a module for each part.
+"""The parts: what a solver may take beyond clauses, such as XORs or a user propagator.
 
-A part's module draws, makes, checks, shrinks and saves its calls. Formulas and traces know the
-parts only through the tables here.
+Each part has a module, which draws, makes, checks, shrinks and saves the part's calls. Formulas and
+traces know the parts only through the tables here.
 """
 
 from collections.abc import Iterable, Set
@@ -15,7 +15,7 @@ from pytest_qhidden.parts.propagator import Hold
 from pytest_qhidden.parts.xor import Xor
 
 _METHODS: tuple[type[Method], ...] = (Xor, AtMost, Hold, *C_CALLS)
-# By feature. A formula may have the constraints, and a trace may have all parts.
+# Both tables are keyed by feature. A formula may have constraints, and a trace may have any part.
 CONSTRAINTS: dict[str, type[Constraint]] = {Xor.feature: Xor, AtMost.feature: AtMost}
 PARTS = {kind.feature: kind for kind in _METHODS}
 # The features that each word of the setting `accepts` declares.
@@ -26,7 +26,7 @@ _BY_NAME = {kind.name: kind for kind in _METHODS}
 
 @lru_cache(maxsize=1024)
 def method_of(text: str) -> Method:
-    """The method in a call that is not `PLAIN`. Raises ValueError."""
+    """Parse a call's text, such as "add_atmost 2". Raise ValueError for an unknown method."""
     name, *words = text.split() or [""]
     if name not in _BY_NAME:
         one_of("call", text, [*PLAIN, *_BY_NAME])
@@ -57,7 +57,7 @@ def parts_among(methods: Iterable[str]) -> set[str]:
 
 @lru_cache(maxsize=1024)
 def in_formula(text: str) -> str:
-    """The method by which a trace's formula has this call, or "" if the call adds nothing."""
+    """Return the method by which a trace's call adds to the formula, or "" if it adds nothing."""
     if text in PLAIN:
         return text if text == ADD else ""
     method = method_of(text)

@@ -10,7 +10,9 @@ from pytest_qhidden.seeds import Rng
 
 _LINE = re.compile(rb"((?:[-+]?\d+\s+)*)([<>])=\s*(\d{1,9})")
 _WIDEST = 40  # literals
-_COUNTED = 10  # literals of two opposed bounds, whose values a solver may have to try one by one
+_WIDEST_OPPOSED = (
+    10  # the most literals under two opposed bounds, since a solver may try all their values
+)
 
 
 @dataclass(frozen=True)
@@ -80,21 +82,21 @@ class AtMost(Constraint):
             kind = rng.choice(
                 ["tight", "tight", "tight", "exact", "exact", "zero", "full", "loose"]
             )
-            widest = {"zero": 3, "exact": _COUNTED}.get(kind) or rng.choice([6, 12, _WIDEST])
+            widest = {"zero": 3, "exact": _WIDEST_OPPOSED}.get(kind) or rng.choice([6, 12, _WIDEST])
             chosen = rng.sample(true, rng.between(1, widest))
             share = 0 if kind == "zero" else rng.uniform()  # of the literals that are true
             literals = tuple(x if rng.chance(share) else -x for x in chosen)
             count = len(set(literals).intersection(chosen))
             bounds = {"full": len(chosen), "loose": rng.between(count, len(chosen))}
             calls.append(cls(bounds.get(kind, count)).call(literals))
-            if kind == "exact":  # so a bound that the solver takes too low leaves no model
+            if kind == "exact":  # a solver that takes the bound as one too low then finds no model
                 calls.append(_at_least(count, literals))
         return calls
 
     @classmethod
     def contradiction(cls, true: list[int], rng: Rng) -> list[Call]:
         """One more literal must be true than the bound allows, by clauses or by a second bound."""
-        literals = tuple(map(rng.signed, rng.sample(true, rng.between(2, _COUNTED))))
+        literals = tuple(map(rng.signed, rng.sample(true, rng.between(2, _WIDEST_OPPOSED))))
         if len(literals) > 1 and rng.chance(0.5):
             pairs = [(ADD, pair) for pair in zip(literals[::2], literals[1::2], strict=False)]
             return [cls(len(pairs) - 1).call(literals), *pairs]

@@ -30,7 +30,7 @@ _LIMITS = {
 
 
 class CCall(Method):
-    """The solver is an `Instance` of a library."""
+    """A call of `ccadical.h`. The `solver` that its methods get is an `Instance` of a library."""
 
     symbol: ClassVar[str]
     chance = 6
@@ -61,12 +61,12 @@ class CCall(Method):
         solver.function(cls.symbol)
 
     def source(self, literals: Literals) -> str:
-        """This is also how the C program makes the call."""
+        """Return the call as a message shows it, which is also how the C program makes the call."""
         arguments = [f'"{x}"' if isinstance(x, str) else str(x) for x in vars(self).values()]
         return f"{self.name}({', '.join(arguments or [*map(str, literals), '0'])})"
 
 
-def _some(true: list[int], most: int, rng: Rng) -> Literals:
+def _random_literals(true: list[int], most: int, rng: Rng) -> Literals:
     return tuple(map(rng.signed, rng.sample(true, rng.between(1, most))))
 
 
@@ -78,7 +78,10 @@ class Constrain(CCall):
     @classmethod
     def draw(cls, true: list[int], rng: Rng) -> list[Call]:
         false = tuple(-x for x in rng.sample(true, rng.between(0, 4)))
-        clauses = [rng.choice([false, _some(true, 4, rng), _some(true, 4, rng)]) for _ in range(2)]
+        clauses = [
+            rng.choice([false, _random_literals(true, 4, rng), _random_literals(true, 4, rng)])
+            for _ in range(2)
+        ]
         return [(cls.name, clause) for clause in clauses[: rng.choice([1, 1, 2])]]
 
     def shape(self, query: Query, literals: Literals) -> Query:
@@ -100,7 +103,7 @@ class Fixed(CCall):
 
     @classmethod
     def draw(cls, true: list[int], rng: Rng) -> list[Call]:
-        return [(cls.name, _some(true, 2 * len(true), rng))]
+        return [(cls.name, _random_literals(true, 2 * len(true), rng))]
 
     def play(self, solver: Any, literals: Literals, report: Report) -> None:
         for literal, value in zip(literals, solver.call_each(self.symbol, literals), strict=True):
@@ -119,17 +122,19 @@ class Freeze(CCall):
     @classmethod
     def draw(cls, true: list[int], rng: Rng) -> list[Call]:
         names = rng.choice([["freeze"], ["freeze", "melt"], ["melt", "freeze"], ["melt"]])
-        return [(name, _some(true, len(true), rng)) for name in names]
+        return [(name, _random_literals(true, len(true), rng)) for name in names]
 
     def play(self, solver: Any, literals: Literals, report: Report) -> None:
         counts: Counter[int] = solver.frozen
         for literal in literals:
-            if counts[abs(literal)] + self.step < 0:  # which the caller must not do
+            # Melting a variable that is not frozen is forbidden.
+            if counts[abs(literal)] + self.step < 0:
                 continue
             counts[abs(literal)] += self.step
             solver.call_each(self.symbol, [literal])
             [is_frozen] = solver.call_each("ccadical_frozen", [literal])
-            if bool(is_frozen) != bool(count := counts[abs(literal)]):
+            count = counts[abs(literal)]
+            if bool(is_frozen) != bool(count):
                 words = f"returns {is_frozen} from ccadical_frozen for {literal}"
                 report(Finding("wrong_answer", "frozen", f"{words}, after {count} net freezes"))
 
@@ -147,7 +152,7 @@ class Phase(CCall):
 
     @classmethod
     def draw(cls, true: list[int], rng: Rng) -> list[Call]:
-        return [(cls.name, _some(true, len(true), rng))]
+        return [(cls.name, _random_literals(true, len(true), rng))]
 
     def play(self, solver: Any, literals: Literals, report: Report) -> None:
         solver.call_each(self.symbol, literals)
@@ -160,7 +165,7 @@ class Simplify(CCall, Search):
 
     @classmethod
     def draw(cls, true: list[int], rng: Rng) -> list[Call]:
-        return [(cls.name, _some(true, 3, rng) if rng.chance(0.3) else ())]
+        return [(cls.name, _random_literals(true, 3, rng) if rng.chance(0.3) else ())]
 
     def shape(self, query: Query, literals: Literals) -> Query:
         return query._replace(may_stop=True)

@@ -19,12 +19,12 @@ Call = tuple[str, Literals]
 class Query(NamedTuple):
     """What one solve asks."""
 
-    call: int  # from 1
-    m: int  # the clauses and constraints so far
+    call: int  # the number of this call in the trace, counted from 1
+    m: int  # the count of clauses and constraints so far
     top: int  # the largest variable so far
     assumed: Literals
     method: str = SOLVE
-    clause: Literals | None = None  # which holds for this solve alone
+    clause: Literals | None = None  # an extra clause, which holds for this solve alone
     may_stop: bool = False  # the solver may end this solve without an answer
 
 
@@ -33,8 +33,9 @@ class Finding(NamedTuple):
 
     verdict: str  # the value of the `Verdict`, if this is a fault
     cause: str
-    words: str  # to follow the solver's name
-    # The solver is right if the formula so far has no model with these literals. None is a fault.
+    words: str  # the rest of a sentence that starts with the solver's name
+    # Literals that the solver claims to be impossible together, which the referee must confirm.
+    # With None, the finding is a fault in any case.
     refutes: Literals | None = None
     details: tuple[str, ...] = ()
 
@@ -44,14 +45,17 @@ Report = Callable[[Finding], None]
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """The fields of a subclass are the arguments in its text."""
+    """One kind of call.
+
+    A subclass's fields are the arguments in the call's text, such as a bound.
+    """
 
     name: ClassVar[str]
     feature: ClassVar[str]  # by which a user names or excludes the calls
-    oddity: ClassVar[str]  # words for one call
-    chance: ClassVar[int]  # of the feature
+    oddity: ClassVar[str]  # how a message names one call, such as "an XOR constraint"
+    chance: ClassVar[int]  # the feature's chance in a random case
     invites: ClassVar[str] = ""  # another feature, beside which the calls show more faults
-    needs: ClassVar[str]  # words for what a solver needs to be given the calls
+    needs: ClassVar[str]  # how a message says what a solver needs for these calls
     methods: ClassVar[tuple[str, ...]] = ()  # by which a Python class shows that it has the part
     adds_clause: ClassVar[bool] = False  # the literals are a clause of the formula
 
@@ -74,17 +78,20 @@ class Method(ABC):
     @classmethod
     @abstractmethod
     def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
-        """The calls with some of this method among them. The `true` literals stay a model."""
+        """Mix calls of this method into `calls`, so that the `true` literals remain a model."""
 
     def given(self, true_count: int) -> "Method | None":
-        """What is left to call once so many of the literals are true and gone, if anything."""
+        """Return the method that is left after `true_count` true literals are dropped.
+
+        None means that the whole call can be dropped.
+        """
         return None if true_count and self.adds_clause else self
 
     # Running
 
     @classmethod
     def connect(cls, solver: Any, literals: Sequence[int], report: Report) -> Any:
-        """What `play` gets in place of a new solver, whose calls will have these `literals`."""
+        """Prepare a new solver for calls with these `literals`. `play` gets the result."""
         return solver
 
     @abstractmethod
@@ -94,11 +101,15 @@ class Method(ABC):
     @classmethod
     @abstractmethod
     def probe(cls, solver: Any) -> None:
-        """Use the method on a new solver, for the error that shows it to be missing."""
+        """Use the method once on a new solver, which raises an error if it lacks the method."""
 
     @classmethod
     def is_missing(cls, error: Exception) -> bool:
-        """PySAT's `Solver` has each method, and raises either error for a back end without it."""
+        """Whether the error of `probe` means that the solver lacks the method.
+
+        PySAT's `Solver` has every method, and raises either error for a back end without the
+        method.
+        """
         if isinstance(error, AttributeError):
             return error.name in cls.methods
         return isinstance(error, NotImplementedError)
@@ -108,11 +119,11 @@ class Method(ABC):
         """The call as a message shows it."""
 
     def shape(self, query: Query, literals: Literals) -> Query:
-        """The next solve, given that this call comes before that solve."""
+        """Return the next solve's query, as changed by making this call before that solve."""
         return query
 
     def after_unsat(self, solver: Any, report: Report) -> None:  # noqa: B027
-        """Ask what else there is to know when the solve that follows this call finds no model."""
+        """Ask the solver more, if the solve that follows this call has found no model."""
 
 
 class Search(Method):
@@ -123,7 +134,7 @@ class Constraint(Method):
     """A method that adds to the formula what no single clause can say."""
 
     header: ClassVar[str] = "cnf"  # in a DIMACS file that has such lines
-    invites = "units"  # by which a solver simplifies a constraint as it is added
+    invites = "units"  # a solver uses units to simplify a constraint as it is added
 
     @abstractmethod
     def holds(self, literals: Sequence[int], true: Set[int]) -> bool:
@@ -145,12 +156,12 @@ class Constraint(Method):
     @classmethod
     @abstractmethod
     def planted(cls, true: list[int], rng: Rng) -> list[Call]:
-        """Constraints on the variables of the `true` literals, which satisfy them."""
+        """Draw constraints that the `true` literals satisfy."""
 
     @classmethod
     @abstractmethod
     def contradiction(cls, true: list[int], rng: Rng) -> list[Call]:
-        """Constraints and clauses on the variables of the `true` literals that have no model."""
+        """Draw constraints and clauses with no model, on the variables of the `true` literals."""
 
     @classmethod
     def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
@@ -158,15 +169,16 @@ class Constraint(Method):
 
 
 def scattered(new: list[Call], calls: list[Call], rng: Rng) -> list[Call]:
-    """The calls with the `new` calls at random places, but before a solve at the end."""
-    mixed, ends_in_solve = list(calls), bool(calls) and calls[-1][0] == SOLVE
+    """Insert the `new` calls at random places, but never after a final solve."""
+    mixed = list(calls)
+    ends_in_solve = bool(calls) and calls[-1][0] == SOLVE
     for call in new:
         mixed.insert(rng.between(0, len(mixed) - ends_in_solve), call)
     return mixed
 
 
 def number(word: str) -> int:
-    """An argument in a method's text. It fits a C int."""
+    """Read a numeric argument from a method's text. The number must fit a C int."""
     if not (word.isascii() and word.isdecimal() and len(word) < 10):
         raise ValueError(f"{word!r:.20} is no number from 0 to 999999999")
     return int(word)

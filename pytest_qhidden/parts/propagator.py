@@ -15,7 +15,8 @@ _WAYS = {
     "as_reason": "supplied as the reason of a propagation",
     "on_check": "supplied once a model leaves the clause false",
 }
-# Assignments, after which all clauses are handed over. The propagator's time is the solver's.
+# After this many assignments, all held clauses are handed over, because the propagator's time
+# counts as the solver's.
 _PATIENCE = 20_000
 
 
@@ -41,7 +42,8 @@ class Hold(Method):
 
     @classmethod
     def mix(cls, calls: list[Call], true: list[int], rng: Rng) -> list[Call]:
-        ways, share = rng.sample(list(_WAYS), rng.between(1, 3)), rng.choice([0.05, 0.2, 0.5, 0.9])
+        ways = rng.sample(list(_WAYS), rng.between(1, 3))
+        share = rng.choice([0.05, 0.2, 0.5, 0.9])
         return [
             cls(rng.choice(ways)).call(literals)
             if method == ADD and literals and rng.chance(share)
@@ -51,7 +53,7 @@ class Hold(Method):
 
     @classmethod
     def connect(cls, solver: Any, literals: Sequence[int], report: Report) -> "_Propagator":
-        """Variables are observed from the start, since an eliminated variable no longer can be."""
+        """Observe all variables at the start, since an eliminated variable cannot be observed."""
         propagator = _Propagator(set(map(abs, literals)), report)
         solver.connect_propagator(propagator)
         for variable in sorted(propagator.observed):
@@ -82,12 +84,13 @@ class _Propagator:
         self.observed, self._report = observed, report
         self._levels: list[list[int]] = [[]]  # the trail
         self._true = set[int]()
-        self._fixed = set[int]()  # which stay true after any backtrack
+        self._fixed = set[int]()  # literals that stay true after any backtrack
         self._is_broken = False
         self._assignments = 0
         self._held: list[Literals] = []
         self._due: list[Literals] = []  # the clauses to add next
-        # For each way, the clauses to look at, and for each literal the clauses that it shortens.
+        # `_touched` has, for each way, the clauses that may have become unit or false. `_watching`
+        # has, for each literal, the clauses in which its negation occurs.
         self._touched: dict[str, list[Literals]] = {"as_clause": [], "as_reason": []}
         self._watching: dict[int, list[tuple[str, Literals]]] = defaultdict(list)
         self._reasons: dict[int, Literals] = {}
@@ -155,7 +158,7 @@ class _Propagator:
         return 0
 
     def _unit_or_false(self, way: str) -> tuple[int, Literals] | None:
-        """A held clause in which all literals are false, but perhaps for one literal."""
+        """Find a held clause that is unit or false, and return a literal with that clause."""
         touched = self._touched[way]
         while touched and not self._is_broken:
             clause = touched.pop()
@@ -180,7 +183,8 @@ class _Propagator:
         return list(dict.fromkeys([lit, *self._reasons[lit]]))
 
     def add_clause(self) -> list[int]:
-        if found := not self._due and self._unit_or_false("as_clause"):
+        found = None if self._due else self._unit_or_false("as_clause")
+        if found:
             self._due.append(found[1])
         if not self._due:
             return []

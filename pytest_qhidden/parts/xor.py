@@ -10,10 +10,10 @@ from pytest_qhidden.parts.method import ADD, Call, Constraint, Literals, Report
 from pytest_qhidden.seeds import Rng
 
 _LINE = re.compile(rb"x\s*((?:[-+]?\d+\s+)*)(-?)0")
-_CUT = 4  # literals of an XOR that is encoded without a new variable
+_CUT = 4  # the most literals of an XOR that is encoded without a new variable
 # Variables in a system of equations. A solver without Gaussian elimination tries all their values.
 _SYSTEM, _LARGE_SYSTEM = 10, 18
-_LARGE = 60  # variables of a formula, beyond which the solver is taken to learn clauses
+_LARGE = 60  # a solver that gets more variables is taken to learn clauses
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,10 @@ class Xor(Constraint):
         return self.name if self.odd else f"{self.name} even"
 
     def call(self, literals: Literals) -> Call:
-        """Only an empty XOR stays even, since an `x` line says that by negating a literal."""
+        """Write an even XOR as an odd XOR with one literal negated.
+
+        Only an empty XOR stays even.
+        """
         if self.odd or not literals:
             return str(self), literals
         return self.name, (-literals[0], *literals[1:])
@@ -92,7 +95,7 @@ class Xor(Constraint):
 
     @classmethod
     def contradiction(cls, true: list[int], rng: Rng) -> list[Call]:
-        """A system, and the sum of some of its equations with the wrong right-hand side."""
+        """Draw a system, and the sum of some of its equations with the wrong right-hand side."""
         if rng.chance(0.1):  # or variables that cancel out, and leave 0 = 1
             return [(cls.name, tuple(rng.shuffled(2 * rng.sample(true, rng.between(1, 3)))))]
         rows = _system(true, rng)
@@ -100,7 +103,8 @@ class Xor(Constraint):
         total = sorted(_unpaired([literal for row in added for literal in row])) or rows[0]
         first, *rest = _signed(total, rng)[1]
         calls = [*(_signed(row, rng) for row in rows), (cls.name, (-first, *rest))]
-        if len(literals := calls[0][1]) in (2, 3) and rng.chance(0.5):  # clauses take part too
+        literals = calls[0][1]
+        if len(literals) in (2, 3) and rng.chance(0.5):  # clauses take part too
             calls[:1] = [(ADD, tuple(clause)) for clause in parity_clauses(literals, odd=True)]
         return calls
 

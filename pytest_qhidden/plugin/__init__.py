@@ -79,7 +79,7 @@ def qhidden_factory() -> Callable[..., Formula]:
 
 @pytest.fixture
 def qhidden_baseline(request: pytest.FixtureRequest) -> Baseline:
-    """Compares a Measurement with the one saved beside the test: `.check(measurement)`."""
+    """Compares a Measurement with the baseline saved beside the test: `.check(measurement)`."""
     from pytest_qhidden.checks.regression import Baseline
     from pytest_qhidden.files import distinct_name
     from pytest_qhidden.plugin.marker import name_in_file

@@ -20,7 +20,7 @@ class Findings:
         self.states: dict[str, State] = {}  # by suite or test
         self.entries: list[dict[str, Any]] = []
         self.failures: list[Failure] = []
-        self.had_campaign = False  # a long one
+        self.had_campaign = False  # a long campaign has run
         self._suites: set[str] = set()
         self._witnesses: dict[str, pytest.TestReport] = {}  # for each suite, a test to blame
         self._shown: dict[str, str] = {}  # for each cause, the test that shows it in full

@@ -37,7 +37,7 @@ def parametrize(metafunc: pytest.Metafunc, default_count: int) -> None:
     try:
         recipes = recipes_of(metafunc.definition, default_count)
     except pytest.fail.Exception:
-        return  # it is raised again at set-up, where it fails this test alone
+        return  # the error is raised again at set-up, where it fails this test alone
     metafunc.parametrize("qhidden_formula", recipes, ids=[r.id for r in recipes], indirect=True)
 
 
@@ -110,7 +110,8 @@ def _word(name: str, value: Any, position: int) -> str:
 def _files(patterns: Any, folder: Path, strict: bool) -> list[Recipe]:
     names: list[str] = []
     for pattern in map(os.fspath, _values("files", patterns)):
-        if not (found := [x for x in matching(pattern, folder) if (folder / x).is_file()]):
+        found = [x for x in matching(pattern, folder) if (folder / x).is_file()]
+        if not found:
             raise ValueError(f"files={pattern!r} matches no file in {folder}: correct the pattern")
         names += found
     paths = {name: Path(name) for name in names}

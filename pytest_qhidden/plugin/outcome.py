@@ -83,7 +83,8 @@ def _conclude(item: pytest.Item, error: BaseException, payload: Payload) -> list
 
 def _examined(failure: SolverFailure, item: pytest.Item) -> Bug | None:
     """The failure's bug, saved and with its cause."""
-    (bug, minimizer), triage = carried(failure), current().triage
+    bug, minimizer = carried(failure)
+    triage = current().triage
     if bug is None:
         return None
     if minimizer and not bug.cause:
@@ -125,9 +126,10 @@ def _within(error: BaseException | None, depth: int = 0) -> Iterator[BaseExcepti
 
 
 def _without_explanation(notes: Sequence[str]) -> list[str]:
-    """Drop Hypothesis's "Explanation" if it points into this package, or into NumPy for it.
+    """Drop Hypothesis's "Explanation" if that points into this package or into NumPy.
 
-    It names lines that only failing examples ran, and lines that judge a failure always are such.
+    An explanation names lines that only failing examples ran, which is always true of the lines
+    that report a failure.
     """
     kept = list(notes)
     if "Explanation:" in kept:

@@ -12,7 +12,7 @@ class Failure(msgspec.Struct):
     test: str
     kind: str
     message: str
-    cause: str  # its key, if the failure has a cause
+    cause: str  # the cause's key, if the failure has a cause
     path: str
 
 
@@ -29,7 +29,7 @@ class Payload(msgspec.Struct, omit_defaults=True):
     # What counts only if the test has failed, and was not expected to:
     raised: State = msgspec.field(default_factory=State)
     failures: list[Failure] = []
-    seed: int | None = None  # if the failure may depend on it
+    seed: int | None = None  # the run's seed, if the failure may depend on that seed
     plain: bool = False  # there is no other error, so a few lines may stand for a repeated cause
     # The rest:
     entries: list[dict[str, Any]] = []  # measurements

@@ -27,7 +27,7 @@ class Results:
         self._findings: Findings | None = None
 
     def findings(self) -> Findings:
-        """They are made on first use, since a run without this plugin's checks loads no engine."""
+        """Make the findings on first use, so that a run without checks loads no engine."""
         from pytest_qhidden.plugin.findings import Findings
 
         self._findings = self._findings or Findings()

@@ -1,7 +1,7 @@
-"""A suite's long campaign as short tests, which xdist hands to its workers like any others.
+"""A suite's long campaign as short tests, which xdist hands to its workers like any other tests.
 
 Each of these parts has cases of its own, and takes its share of the time that its worker has left.
-So no worker needs to know of another, and one that dies takes only its part along.
+So no worker needs to know of another, and a worker that dies loses only its current part.
 """
 
 import math
@@ -17,7 +17,7 @@ from pytest_qhidden.checks.context import current
 from pytest_qhidden.limits import PART
 
 _NAME = "qhidden-schedule"
-_SECONDS = 10  # for a part, as far as their number for each worker stays within these bounds
+_SECONDS = 10  # seconds for a part, as long as each worker gets from _FEWEST to _MOST parts
 _FEWEST, _MOST = 4, 100
 _ONE_CASE = re.compile(r"::test_campaign\[case(\d+)\]$")  # as in a failure's `rerun` line
 
@@ -43,13 +43,16 @@ class Schedule:
         self._config = config
         self._workers = current().worker[1]
         self.times: dict[pytest.Collector | None, float] = {}  # of each suite
-        self._deadline = self._share = 0.0  # the latter is what this worker has yet to run
+        self._deadline = 0.0
+        self._share = 0.0  # the seconds of the parts that this worker has yet to run
         self._is_last = True  # no part follows the running test in this worker
 
     @classmethod
     def of(cls, config: pytest.Config) -> Self:
-        if not (schedule := config.pluginmanager.get_plugin(_NAME)):
-            config.pluginmanager.register(schedule := cls(config), _NAME)
+        schedule = config.pluginmanager.get_plugin(_NAME)
+        if not schedule:
+            schedule = cls(config)
+            config.pluginmanager.register(schedule, _NAME)
         assert isinstance(schedule, cls)
         return schedule
 
@@ -60,7 +63,8 @@ class Schedule:
         named = {int(x[1]) for x in map(_ONE_CASE.search, self._config.args) if x}
         return parts + list(map(Part, sorted(named)))
 
-    @pytest.hookimpl(wrapper=True, tryfirst=True)  # so after any plugin that selects or shuffles
+    # So that it runs after any plugin that selects or shuffles.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(
         self, items: list[pytest.Item]
     ) -> Generator[None, None, None]:
@@ -87,7 +91,8 @@ class Schedule:
 
     def end_of(self, part: Part) -> float:
         """When a part that starts now must end."""
-        ahead = max(self._share / part.seconds, 1 if self._is_last else 2)  # this one too
+        # The parts that are left, with this part.
+        ahead = max(self._share / part.seconds, 1 if self._is_last else 2)
         self._share -= part.seconds
         left = self._deadline - clock.now()
         return self._deadline if self.goes_on else clock.now() + left / ahead

@@ -30,7 +30,13 @@ def _loaded(name: str) -> Any:
     return sys.modules.get(f"pytest_qhidden.{name}")
 
 
-_raw_signal = sys.modules["_signal"]  # whose `getsignal` is quicker, which counts in every fork
+# This module's `getsignal` is quicker, which counts in every fork.
+def _close_workers() -> None:
+    if isolation := _loaded("process.isolation"):
+        isolation.close_idle_workers()
+
+
+_raw_signal = sys.modules["_signal"]
 
 
 class Termination(ExitStack):
@@ -39,7 +45,7 @@ class Termination(ExitStack):
     _caught = _arrived = False
 
     def catch(self) -> None:
-        """Catch it from now on. A run that does not use this plugin is left as it is."""
+        """Catch SIGTERM from now on. A run that does not use this plugin never calls this."""
         if not self._caught and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
             self._caught = True
             with suppress(ValueError):  # outside the main thread
@@ -93,14 +99,16 @@ class Session:
             started=clock.now() - elapsed,
             worker=worker,
         )
-        config.add_cleanup((stack := ExitStack()).close)
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
         self._termination = stack.enter_context(Termination())
         if self.options.report or self.options.seed is None:
             self._termination.catch()
         stack.enter_context(in_context(self.context))
-        stack.callback(lambda: (x := _loaded("process.isolation")) and x.close_idle_workers())
+        stack.callback(_close_workers)
         self._stderr: int | None = None
-        with suppress(OSError):  # as it is now, before a test's output is captured
+        # Keep standard error as it is now, before a test's output is captured.
+        with suppress(OSError):
             self._stderr = os.dup(2)
             stack.callback(os.close, self._stderr)
 
@@ -156,7 +164,8 @@ class Session:
         self.item, self.context.test = item, item.nodeid
         if _loaded("cnf.formula"):
             self._termination.catch()
-        if (seed := self.earlier_seeds.get(item.nodeid, self.seed)) != self.context.settings.seed:
+        seed = self.earlier_seeds.get(item.nodeid, self.seed)
+        if seed != self.context.settings.seed:
             self.context.settings = replace(self.context.settings, seed=seed)
         if campaigns := _loaded("checks.under_hypothesis"):
             campaigns.start_test()
@@ -189,12 +198,14 @@ class Session:
     def pytest_runtest_makereport(self) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if self.payload:
-            vars(report)["qhidden"] = self.payload  # unlike a global, it crosses xdist
+            # Unlike a global, a report's attribute reaches xdist's controller.
+            vars(report)["qhidden"] = self.payload
             self.payload = ""
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if hasattr(report, "qhidden"):  # which is how xdist's controller learns that it is in use
+        # This is how xdist's controller learns that the plugin is in use.
+        if hasattr(report, "qhidden"):
             self._termination.catch()
         # A failure that was expected is not shown, so it stands for no later failure.
         for cause in self._causes if report.failed else ():

@@ -18,7 +18,7 @@ def _current() -> Any:
 
 
 def current_options() -> dict[str, Any] | None:
-    """What is being measured, or None if nothing is."""
+    """Return the options of the running coverage measurement, or None if none is running."""
     current = _current()
     return current and {name: current.get_option(f"run:{name}") or None for name in _OPTIONS}
 

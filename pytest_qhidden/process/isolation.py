@@ -1,4 +1,4 @@
-"""Where a job is performed: in a fresh worker, in a reused one, or in this process."""
+"""Where a job is performed: in a fresh worker, in a reused worker, or in this process."""
 
 import atexit
 import os
@@ -16,10 +16,11 @@ from pytest_qhidden.process.supervise import Worker
 from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.worker import Request
 
-# By the process that owns them, since a fork must not use its parent's, by whether they are forks,
-# and by whether they hold a library. `append` and `pop` are atomic, so threads need no lock.
+# The idle workers. The key has the owner's process id, since a fork must not use its parent's
+# workers, then whether they are forks, and whether they hold a library. `append` and `pop` are
+# atomic, so threads need no lock.
 _idle: defaultdict[tuple[int, bool, bool], list[Worker]] = defaultdict(list)
-_LIBRARY_JOBS = 300  # for one worker, so that what a library leaks does not add up
+_LIBRARY_JOBS = 300  # the most jobs of one worker, so that a library's leaks do not add up
 
 
 def perform_isolated(
@@ -32,11 +33,13 @@ def perform_isolated(
     library: str = "",
     tag: object = None,
 ) -> Outcome:
-    """Perform `job` in a worker. A `reusable` job is plain data, and runs no code of the user's.
+    """Perform `job` in a worker, and return its outcome.
 
-    If it does, in a `library`, its worker serves that library alone, in one environment, and the
-    outcomes of the worker's later jobs have this job's `tag`.
-    A result of a larger `size`, in items, may take longer to read.
+    A `reusable` job is plain data and runs no Python code of the user's, so its worker can serve
+    further jobs. If the job loads a `library`, the worker serves only that library, in one
+    environment. The outcomes of that worker's later jobs then list this job's `tag`.
+
+    `size` is the expected number of items in the result. A larger result may take longer to read.
     """
     request = Request(job, budget.memory is not None, scratch.shared.get())
     forked = system.forks() and not spawn
@@ -47,13 +50,16 @@ def perform_isolated(
         if not forked:
             request.job = ship(job)
     idle = _idle[os.getpid(), forked, bool(library)]
-    # Decoding the environment takes as long as a small job, so compare it undecoded.
-    here = (os.getcwd(), dict(getattr(os.environ, "_data", os.environ)), library) if reused else ()
-    worker = _take(idle, here if library else None) if reused else None
+    here, worker = None, None
+    if reused:
+        # Decoding the environment takes as long as a small job, so compare it undecoded.
+        here = os.getcwd(), dict(getattr(os.environ, "_data", os.environ)), library
+        worker = _take(idle, here if library else None)
     worker = worker or Worker(forked=forked, reused=reused)
     try:
         if here and here != worker.surroundings:
-            worker.surroundings, request.surroundings = here, (here[0], dict(os.environ))
+            worker.surroundings = here
+            request.surroundings = here[0], dict(os.environ)
         outcome = worker.perform(request, budget, size)
     except BaseException:
         worker.close()
@@ -67,7 +73,7 @@ def perform_isolated(
 
 
 def _take(idle: list[Worker], surroundings: object = None) -> Worker | None:
-    """An idle worker, and for a library one that has had these `surroundings` from its start."""
+    """Take an idle worker. A library's worker must have had these `surroundings` from its start."""
     with suppress(IndexError):
         while True:
             worker = idle.pop()
@@ -81,13 +87,16 @@ def _take(idle: list[Worker], surroundings: object = None) -> Worker | None:
 @atexit.register
 def close_idle_workers(*, only_libraries: bool = False) -> None:
     for (owner, _, library), idle in list(_idle.items()):
-        while owner == os.getpid() and (library or not only_libraries) and (worker := _take(idle)):
-            worker.close()
+        if owner == os.getpid() and (library or not only_libraries):
+            while worker := _take(idle):
+                worker.close()
     if not only_libraries:
         close_idle_watchdogs()
 
 
 class _Interrupting(Stopwatch):
+    """A stopwatch that raises TimeIsUp in the timed block when the budget runs out."""
+
     def __init__(self, seconds: float | None) -> None:
         super().__init__()
         self._seconds = seconds
@@ -114,7 +123,7 @@ def perform_here(job: Job, budget: Budget | None) -> Outcome:
 
 
 def _with_overrun(outcome: Outcome, budget: Budget) -> Outcome:
-    """Catch a job that ended by itself, but over its budget."""
+    """Mark the outcome of a job that ended by itself, but over its budget."""
     if outcome.crash and outcome.crash.cause == "MemoryError" and budget.memory:
         outcome.crash, outcome.exceeded = None, "memory"
     if not outcome.crash and not outcome.exceeded:
@@ -122,14 +131,14 @@ def _with_overrun(outcome: Outcome, budget: Budget) -> Outcome:
     return outcome
 
 
-# The code that enters and leaves the block must finish, or the timer would stay set.
-# A module that uses `alarm` adds its name.
+# The alarm never interrupts these modules. They enter and leave its block, and must finish, or the
+# timer would stay set. A module that uses `alarm` adds its own name.
 SPARED_MODULES = {__name__, system.timer.__module__, "contextlib", "enum", "signal"}
-_AGAIN = 0.25  # seconds, for code that swallows the interrupt with a bare `except`
+_AGAIN = 0.25  # seconds until the alarm rings again, in case a bare `except` swallowed it
 
 
 class TimeIsUp(BaseException):
-    """The alarm. It is no Exception, so the interrupted code's `except Exception` lets it by."""
+    """What the alarm raises. It is no Exception, so `except Exception` does not catch it."""
 
 
 @contextmanager

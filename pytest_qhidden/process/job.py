@@ -1,6 +1,6 @@
-"""A job, what it may use, and what came of it.
+"""A job, its budget, and its outcome.
 
-A job sets up, does the user's work under a stopwatch, and reads the result.
+A job is a function that sets up, does the user's work under a stopwatch, and reads the result.
 """
 
 import signal
@@ -25,11 +25,11 @@ PACKAGE = str(Path(__file__).parents[1])
 @dataclass(frozen=True)
 class Crash:
     cause: str  # an exception's type, a signal or an exit code
-    summary: str  # to follow the name of what crashed
+    summary: str  # the rest of a sentence that starts with the solver's name
     stack: str = ""
-    place: str = ""  # to follow the cause, as in "at cdcl.py:88 in propagate"
-    exact: bool = False  # the place is a line of the job's own, so it tells one bug from another
-    sanitizer: bool = False  # a sanitizer has reported it, and the job may have gone on
+    place: str = ""  # where it crashed, as in "at cdcl.py:88 in propagate"
+    exact: bool = False  # the place is a line of the solver's own, so it identifies the bug
+    sanitizer: bool = False  # a sanitizer reported the error, and the job may have gone on
 
 
 class NotJudged(RuntimeError):
@@ -51,7 +51,7 @@ class CannotStart(ValueError):
 
 
 def reason(error: BaseException | None) -> str:
-    """The error's text. For a run that is not judged, that is without any worker's output."""
+    """Return the error's text. For a run that is not judged, leave out the worker's output."""
     return str(error).partition("\n")[0] if isinstance(error, NotJudged) else str(error)
 
 
@@ -88,7 +88,8 @@ def is_own_exit_code(code: int) -> bool:
 def exception_crash(error: BaseException) -> Crash:
     if isinstance(error, ProgramCrashed):
         return error.crash
-    if isinstance(error, subprocess.CalledProcessError):  # whose line tells no two crashes apart
+    # The line that raised it is the same for every crash.
+    if isinstance(error, subprocess.CalledProcessError):
         crash, said = exit_crash(error.returncode), error.stderr or error.stdout or ""
         summary = f"ran a program that {crash.summary}"
         return replace(crash, summary=summary, stack=plain(said[-(2**16) :]))
@@ -135,16 +136,16 @@ class Outcome:
     memory: int = 0
     exit_code: int = 0  # of the last program that the job ran
     progress: int = 0  # the last step that the job announced
-    frames: tuple[str, ...] = ()  # where it was when it died or was stopped, innermost first
+    frames: tuple[str, ...] = ()  # the job's stack when it died or was stopped, innermost first
     stdout: str = ""
     stderr: str = ""
     report: str = ""  # all that sanitizers have reported
     paused: float = 0.0  # seconds for which the process that watched the job did not run
     earlier: Sequence[Any] = ()  # the tags of the jobs that a library's worker has done before
     caveat: str = ""  # why running out of time may not be the job's fault
-    trouble: str = ""  # of the machine, which the job noticed and which may have spoilt its result
-    notes: dict[str, str] = field(default_factory=dict)  # of the job's, for the user, by topic
-    drew: bool = True  # false if it is known to have left the random generators alone
+    trouble: str = ""  # trouble of the machine, which may have spoilt the result
+    notes: dict[str, str] = field(default_factory=dict)  # remarks for the user, by topic
+    drew: bool = True  # false if the job is known to have drawn no random numbers
     error: BaseException | None = None  # what the job raised, if it ran in this process
 
 
@@ -159,7 +160,10 @@ class Stopwatch:
 
     @contextmanager
     def running(self, *, program: bool = False) -> Iterator[None]:
-        """Time the block. For a `program`, this process only waits, so its use does not count."""
+        """Time the block.
+
+        With `program`, this process only waits, so its own CPU time does not count.
+        """
         memory = 0
         if self.measures_memory:
             system.reset_peak()
@@ -176,7 +180,8 @@ class Stopwatch:
             self.outcome.cpu_seconds = system.children_cpu() - children_cpu
             if not program:
                 self.outcome.cpu_seconds += clock.process_time() - own_cpu
-            if self.measures_memory:  # a lower bound on its peak, which may lie between two polls
+            # The peak may lie between two polls, so take a lower bound here too.
+            if self.measures_memory:
                 own, children = system.freed()
                 added = system.resident(psutil.Process()) - memory
                 self.outcome.memory = max(added + own, children)
@@ -190,9 +195,9 @@ class Stopwatch:
         self.started = started
 
     def announce(self, step: int, *, aloud: bool = True) -> None:
-        """Note the job's progress. Unless `aloud`, it is known only if the job lives to report.
+        """Record the job's progress. With `aloud`, tell the parent now, in case the job dies.
 
-        A worker that is reused saves that time, since a job that fails there is done again alone.
+        A reused worker saves that message, since a job that fails there is done again alone.
         """
         self.outcome.progress = step
         if aloud and not scratch.reused:
@@ -203,9 +208,10 @@ Job = Callable[[Stopwatch], Any]
 
 
 def perform(job: Job, watch: Stopwatch, crashes: tuple[type[BaseException], ...]) -> Outcome:
-    """Do `job`. An error before its stopwatch starts is no crash, and is raised.
+    """Do `job`, and record any of the `crashes` in its outcome.
 
-    So is a lack of memory to read the result.
+    An error before the stopwatch starts is no crash, and is raised. So is a MemoryError while the
+    result is read.
     """
     try:
         watch.outcome.result = job(watch)
@@ -246,5 +252,5 @@ def poll_usage(worker: int, start: UsageAtStart, *, memory: bool) -> tuple[float
                     added += system.private(process)
                 if memory and children:
                     shared += system.shared(process)
-    # The two overlap, where only one process has touched a shared page.
+    # The two sums overlap where only one process has touched a shared page, so take the larger sum.
     return max(seconds, 0.0), max(added, shared)

@@ -1,7 +1,7 @@
 """Starting a worker, as a fork of the test's process or as a new interpreter.
 
-Every page that either side of a fork writes to afterwards is copied, and even reading a Python
-object writes to it. So the time of a call goes with how much different code runs here.
+After a fork, every page that either side writes to is copied, and even reading a Python object
+writes to its page. So the more different code runs here, the longer each call takes.
 """
 
 import ctypes
@@ -35,11 +35,15 @@ class Launched:
     process: Child
     watchdog: Watchdog
     channel: socket.socket
-    far_end: socket.socket  # which Windows needs open until the worker has taken it over
+    far_end: socket.socket  # Windows needs this end open until the worker has taken it over
     outputs: list[io.RawIOBase]
 
     def close(self, *, tidy: bool) -> None:
-        """Close the ends of a worker that is gone. Unless `tidy`, a stray may carry its mark."""
+        """Close the sockets and pipes of a worker that is gone.
+
+        Only a `tidy` worker's watchdog is used again. Otherwise a stray process may still carry
+        that watchdog's mark.
+        """
         self.channel.close()
         self.far_end.close()
         for output in self.outputs:
@@ -57,11 +61,12 @@ _lock = threading.Lock()
 _open: set[Launched] = set()
 _watchdogs: set[Watchdog] = set()
 _idle: list[Watchdog] = []  # `append` and `pop` are atomic, so threads need no lock
-_inherited: list[object] = []  # the parent's, which must not be finalized here
+_inherited: list[object] = []  # the parent's objects, which must not be finalized in a fork
 
 
 def _after_fork() -> None:
-    # A copy of a lifeline in another process would hide this one's death from the watchdog.
+    # A lifeline is the pipe to a watchdog. If a fork kept a copy open, the watchdog would not
+    # notice the parent's death.
     global _lock, _open, _watchdogs, _idle
     for watchdog in _watchdogs:
         watchdog.lifeline.close()
@@ -77,9 +82,10 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def signals_held() -> Iterator[dict[int, Any]]:
-    """Put off Ctrl-C and the like, and yield their handlers.
+    """Put off Ctrl-C and similar signals until the block ends, and yield their handlers.
 
-    Python's hooks around a fork would swallow one, and a start or a clean-up must not be cut short.
+    Python's hooks around a fork would swallow such a signal, and neither a start nor a clean-up may
+    be cut short.
     """
     arrived: list[int] = []
     handlers: dict[int, Any] = {}
@@ -113,7 +119,8 @@ def launch(start: Start) -> Launched:
             _retire(watchdog)
             raise
         watchdog.guard(process.pid)
-        _open.add(launched := Launched(process, watchdog, channel, far_end, outputs))
+        launched = Launched(process, watchdog, channel, far_end, outputs)
+        _open.add(launched)
     return launched
 
 
@@ -122,7 +129,8 @@ def _take_watchdog() -> Watchdog:
         while not (watchdog := _idle.pop()).usable():
             _retire(watchdog)
         return watchdog
-    _watchdogs.add(watchdog := Watchdog())
+    watchdog = Watchdog()
+    _watchdogs.add(watchdog)
     return watchdog
 
 
@@ -176,9 +184,12 @@ class Fork:
 
 
 def fork_worker(only: Request | None, handlers: dict[int, Any]) -> Launched:
-    """Fork a worker for the `only` request, or for any. It gets the held `handlers` back."""
+    """Fork a worker for the `only` request, or with None for any number of requests.
+
+    The worker restores the signal `handlers` that `signals_held` has replaced.
+    """
     system.before_fork()
-    with suppress(OSError):  # if one is closed, the worker makes them
+    with suppress(OSError):  # if a stream is closed, the worker makes the streams itself
         standard_streams()
 
     def start(channel: socket.socket, watchdog: Watchdog) -> tuple[Fork, list[io.RawIOBase]]:
@@ -264,7 +275,7 @@ def leaves_threads_behind() -> bool:
     for thread, frame in vars(sys)["_current_frames"]().items():
         modules = {str(f.f_globals.get("__name__")) for f, _ in traceback.walk_stack(frame)}
         harmless += thread == threading.get_ident() or "execnet.gateway_base" in modules
-    ours = ("pytest_timeout", "qhidden")  # the latter only wait for workers
+    ours = ("pytest_timeout", "qhidden")  # the plugin's threads only wait for workers
     harmless += sum(
         thread.name.startswith(ours) and thread is not threading.current_thread()
         for thread in threading.enumerate()

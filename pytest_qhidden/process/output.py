@@ -24,11 +24,11 @@ REPORT = re.compile(
 
 
 class Output:
-    """The end of one stream, and each sanitizer's report, which the end may not reach."""
+    """The end of one stream, and every sanitizer's report, even a report from before that end."""
 
     def __init__(self) -> None:
         self._end = self._report = b""
-        self._room = 0  # for the rest of the last report
+        self._room = 0  # the bytes that are still to be added to the last report
 
     def add(self, data: bytes) -> None:
         recent = self._end[-_LINE:] + data
@@ -44,7 +44,7 @@ class Output:
         self._end = (self._end + data)[-_KEPT:]
 
     def take(self) -> tuple[str, str]:
-        """The end, and the text from the first report on. Both start afresh."""
+        """Return the end of the stream and the text from the first report on, and forget both."""
         end, report = self._end, plain(self._report)
         self._end, self._report, self._room = b"", b"", 0
         start = REPORT.search(report)
@@ -63,6 +63,7 @@ def printable(text: str) -> str:
 
 def split_dump(stderr: str) -> tuple[tuple[str, ...], str]:
     """The frames in the dump that a dying worker prints, and the rest of `stderr`."""
-    if (dump := _DUMP.search(stderr)) is None:
+    dump = _DUMP.search(stderr)
+    if dump is None:
         return (), stderr
     return tuple(dump[1].splitlines()), stderr[: dump.start()] + stderr[dump.end() :]

@@ -1,7 +1,8 @@
 """Starting a program so that its peak memory is known, however briefly it runs.
 
-Linux never reports a process's peak as lower than that of the one that started it, and a worker
-is larger than most solvers. So a shell starts the program and ends, and the worker adopts it.
+Linux never reports a process's peak as lower than the peak of the process that started it, and a
+worker is larger than most solvers. So a small shell starts the program and exits, and the worker
+adopts the program.
 """
 
 import os
@@ -19,7 +20,7 @@ CANNOT_EXECUTE = (126, 127)  # the shell's exit codes
 
 
 def start_measured(words: list[str], stdin: str, **arguments: Any) -> Fork | None:
-    """The running program, which reads the file `stdin`; None if it could not be adopted."""
+    """Start the program with the file `stdin` as its input. Return None if it cannot be adopted."""
     near, far = socket.socketpair()
     with near, far:
         try:

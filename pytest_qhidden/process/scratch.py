@@ -12,7 +12,8 @@ from contextvars import ContextVar
 
 from pytest_qhidden import clock
 
-prefix: str | None = None  # in a worker: how the paths that are removed after it start
+# In a worker: the start of the paths that are removed when the worker ends.
+prefix: str | None = None
 reused = False  # whether that worker goes on to another job
 shared = ContextVar("shared", default="")  # a folder that is made once a job needs it
 SHORTAGES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}  # of room
@@ -34,7 +35,8 @@ def folder() -> Iterator[str]:
     with suppress(IndexError):
         path = _spare.pop()
     if not os.path.isdir(path):
-        os.mkdir(path := start_of_paths() + secrets.token_hex(6), 0o700)
+        path = start_of_paths() + secrets.token_hex(6)
+        os.mkdir(path, 0o700)
     try:
         yield path
     finally:
@@ -57,7 +59,7 @@ def start_of_shared() -> str:
 
 @contextmanager
 def sharing() -> Iterator[None]:
-    """Let the jobs in the block leave files in `shared`, which outlast their workers but not it."""
+    """Let the jobs in the block leave files in `shared`, which is removed when the block ends."""
     path = ""
     with suppress(OSError):  # there is no temporary folder, which a worker's start reports
         path = start_of_shared() + secrets.token_hex(6)
@@ -71,7 +73,7 @@ def sharing() -> Iterator[None]:
 
 
 def trouble_writing(folder: str) -> str:
-    """The probe for a full disk: why the folder takes no new file, or its files cannot grow."""
+    """Probe for a full disk. Return why files cannot be made or grow in the folder, or else ""."""
     try:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             probe.write(b"0")

@@ -53,7 +53,10 @@ class _Shipped:
 
 
 def _let_pools_pickle(own: frozenset[str]) -> None:
-    """A function that came by value is not the one in its module, as `pickle` would insist."""
+    """Let multiprocessing pickle the functions and classes that were shipped by value.
+
+    `pickle` would refuse each, since the shipped copy is not the object in its module.
+    """
     from multiprocessing.reduction import ForkingPickler
 
     def reduce(_: object, value: Any) -> Any:
@@ -134,13 +137,17 @@ def _installed_in(folder: Path) -> set[str]:
 
 
 def _dumps(cargo: object, own: list[ModuleType]) -> bytes:
+    """Pickle `cargo`.
+
+    If that fails, refer to each unpicklable global by its name, and try again.
+    """
     import cloudpickle
 
     homes: dict[int, str] = {}
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: object) -> Any:
-            if isinstance(value, CodeType):  # whose file cloudpickle leaves out
+            if isinstance(value, CodeType):  # cloudpickle would leave out the code's file name
                 return marshal.loads, (marshal.dumps(value),)
             if id(value) in homes:
                 try:
@@ -150,14 +157,16 @@ def _dumps(cargo: object, own: list[ModuleType]) -> bytes:
             return super().reducer_override(value)
 
     try:
-        Pickler(file := io.BytesIO()).dump(cargo)
+        file = io.BytesIO()
+        Pickler(file).dump(cargo)
     except Exception:
         homes.update(
             (id(value), f"{module.__name__}:{name}")
             for module in own
-            if module.__name__ != "__main__"  # which would run the test again
+            if module.__name__ != "__main__"  # importing __main__ would run the test again
             for name, value in list(vars(module).items())
             if not isinstance(value, FunctionType | type | ModuleType)
         )
-        Pickler(file := io.BytesIO()).dump(cargo)
+        file = io.BytesIO()
+        Pickler(file).dump(cargo)
     return file.getvalue()

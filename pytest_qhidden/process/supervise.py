@@ -23,13 +23,14 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.process.watchdog import clean_up
 from pytest_qhidden.process.worker import Channel, Request
 
-# Seconds for the work around the stopwatch, which is not charged.
+# Time limits, in seconds, for the work around the stopwatch, which no budget is charged with.
 _SET_UP = 300.0
 _READING = 10.0
 _STACK_DUMP = 0.1
 _POLL = 0.01
-_AMPLE = 1.0  # seconds of budget
-_PULSE = 0.05  # between checks that it lives, since a descendant may hold its channel open
+_AMPLE = 1.0  # a budget of this many seconds can be timed from outside
+# Seconds between checks that the worker lives, since a descendant may hold its channel open.
+_PULSE = 0.05
 _PAUSE = 0.5  # a longer gap between two pulses shows that this process was suspended
 
 
@@ -43,8 +44,9 @@ class Worker:
         self._tails = [Output(), Output()]
         self._open: dict[Any, Output | None] = {}  # the ends that may still bring something
         self._started = self._closed = self._tidy = False
-        self.surroundings: object = None  # the directory and environment that it was last sent
-        self.tags: list[Any] = []  # of the jobs that it has done for a library
+        # The directory and environment that the worker was last sent.
+        self.surroundings: object = None
+        self.tags: list[Any] = []  # the tags of the jobs that the worker has done for a library
 
     def alive(self) -> bool:
         return not (self._closed or self._ended())
@@ -53,7 +55,10 @@ class Worker:
         return self._ends.process.poll() is not None
 
     def perform(self, request: Request, budget: Budget, size: int) -> Outcome:
-        """Have the job done. Afterwards the worker is open only if it is fit for another."""
+        """Have the job done.
+
+        Afterwards the worker is still open only if it is fit for another job.
+        """
         self._tidy = False
         inherits = self.forked and not self._reused
         if not self._started:
@@ -72,7 +77,8 @@ class Worker:
             self._drain()
         else:
             self.close(with_stack=outcome.exceeded is not None)
-        (outcome.stdout, redirected), (stderr, report) = (tail.take() for tail in self._tails)
+        outcome.stdout, redirected = self._tails[0].take()
+        stderr, report = self._tails[1].take()
         outcome.frames, outcome.stderr = split_dump(stderr)
         outcome.report = report + redirected
         return outcome
@@ -88,7 +94,7 @@ class Worker:
             except OSError as error:
                 raise NotJudged(
                     f"no worker could be started ({error}): "
-                    "mend that, or in Python pass isolate=False",
+                    "mend that error, or in Python pass isolate=False",
                     tolerated=True,
                 ) from None
             self._ends, self._channel, self._started = ends, Channel(ends.channel), True
@@ -115,21 +121,29 @@ class Worker:
         dying = self._ends.channel not in self._open
         ready = system.readable(list(self._open), min(timeout, 0.001 if dying else _PULSE))
         for end in ready:
-            if (tail := self._open[end]) is None:
+            tail = self._open[end]
+            if tail is None:
                 more = self._channel.fill()
-            elif more := bool(data := end.read(2**16)):
-                tail.add(data)
+            else:
+                data = end.read(2**16)
+                more = bool(data)
+                if more:
+                    tail.add(data)
             if not more:
                 del self._open[end]
         return bool(ready)
 
     def _drain(self) -> None:
-        """Read what is in the buffers. Bounded, should a stray child write on."""
+        """Read what is left in the buffers.
+
+        The loop is bounded, since a stray child may write on.
+        """
         for _ in range(256):
             if not self._open or not self._pump(0):
                 break
 
     def _watch(self, budget: Budget, size: int) -> Outcome:
+        """Follow the worker's messages until the job is done, dies or exceeds its budget."""
         seen = Outcome()  # what is known from outside, should the worker never report
         start: UsageAtStart | None = None
         running = False
@@ -137,7 +151,8 @@ class Worker:
         deadline, next_poll = began + _SET_UP, math.inf
         while True:
             now = clock.now()
-            if (code := self._ends.process.poll()) is not None:
+            code = self._ends.process.poll()
+            if code is not None:
                 self._drain()
             else:
                 self._pump(max(0, min(deadline, next_poll) - now))

@@ -1,8 +1,8 @@
-"""Cleaning up after a worker, and the watchdog, which does that if the test's process dies first.
+"""Cleaning up after a worker, and the watchdog, which cleans up if the test's process dies first.
 
-The watchdog is a small process that waits on a pipe, and serves one worker after another.
-It is told each worker's id, and an empty line once that worker is gone. If the pipe closes
-between the two, even because the test's process got SIGKILL, it cleans up.
+The watchdog is a small process that waits on a pipe, and serves one worker after another. The pipe
+brings each worker's id, and an empty line once that worker is gone. If the pipe closes before that
+empty line, even because the test's process got SIGKILL, the watchdog cleans up.
 """
 
 import os
@@ -24,7 +24,7 @@ _PATIENCE = 20.0  # seconds for killed processes to go
 
 
 def python_path() -> str:
-    """A statement that lets a new interpreter import what this one can."""
+    """Return a statement that lets a new interpreter import what this interpreter can."""
     paths = [os.path.abspath(entry) for entry in sys.path]
     return f"sys.path[:] = {[*paths, str(Path(PACKAGE).parent)]!a}"
 
@@ -77,7 +77,8 @@ def clean_up(worker: int, mark: int, prefix: str, *, gone: bool = False) -> Iter
             system.kill_group(worker)
             while clock.now() < deadline:
                 found |= system.family(None, mark)
-                if not (running := list(filter(_runs, found))):
+                running = list(filter(_runs, found))
+                if not running:
                     break
                 for process in running:
                     try:

@@ -32,7 +32,8 @@ from pytest_qhidden.process.systems import system
 class Channel:
     """Messages between two processes, over a socket.
 
-    Those of every call hold built-in types only: pickling a class is slow in a new fork.
+    The messages that every call sends hold only built-in types, since pickling a class is slow in a
+    new fork.
     """
 
     def __init__(self, connection: socket.socket) -> None:
@@ -108,7 +109,7 @@ def _start_clean() -> None:
 
 @functools.cache
 def standard_streams() -> tuple[TextIO, TextIO, TextIO]:
-    """Streams to replace pytest's. They go by number, so one set serves every forked worker."""
+    """Return streams to replace pytest's. They use descriptors, so one set serves every fork."""
     out, err = (open(fd, "w", 1, "utf-8", "backslashreplace", closefd=False) for fd in (1, 2))  # noqa: SIM115
     return open(0, closefd=False), out, err
 
@@ -123,8 +124,8 @@ def _stop_at_breakpoints(wire: Channel) -> None:
             "worker that has no terminal: run pytest with --pdb, or a script with python -m pdb"
         )
         wire.send("refused", AtBreakpoint(text))
-        wire.receive()  # on Windows, a process that ends takes its last words with it
-        os._exit(0)  # which no `except` in the job can stop
+        wire.receive()  # wait, since Windows drops the unread messages of a process that ends
+        os._exit(0)  # no `except` in the job can stop this exit
 
     sys.breakpointhook = functools.partial(stop, True)
     if pdb := sys.modules.get("pdb"):  # as it always is under pytest
@@ -163,5 +164,5 @@ def _carry_out(request: Request, wire: Channel) -> None:
     # A thread of the job's could yet start a process.
     busy = system.has_children() or (not scratch.reused and threading.active_count() > 1)
     tell("done", vars(outcome), lines, not busy)
-    if busy:  # wait to be ended, or its children would fall to a process that may not reap them
+    if busy:  # wait to be killed, or the children would fall to a process that may not reap them
         wire.receive()

@@ -1,4 +1,4 @@
-"""Checking DRAT and LRAT block by block, with only the live clauses kept from one to the next."""
+"""Checking DRAT and LRAT block by block. Only the live clauses are kept between blocks."""
 
 import io
 from collections.abc import Sequence
@@ -42,11 +42,13 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf, *, refutes: bool = True) -> N
         if not isinstance(as_dpr, BadProof):
             name = "LPR" if reader.lrat else "DPR"
             raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
-    needed = 2 if cnf.packed.widths.all() else 1  # of its clauses, to refute the formula
+    needed = 2 if cnf.packed.widths.all() else 1  # the fewest clauses that a refutation must list
     if not reader.binary and may_be_tracecheck(file, cnf.m, needed):
         raise in_other_format("TraceCheck")
     if reader.binary and not first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True))[0]:
-        raise NotRead("it is binary LRAT with unsigned ids, as before CaDiCaL 1.9: ask for text")
+        raise NotRead(
+            "the proof is binary LRAT with unsigned ids, as before CaDiCaL 1.9: ask for text"
+        )
     # The start of a binary step may look garbled, and the id of a step of LRAT like a literal.
     is_garbled = isinstance(fault, BadProof) and fault.cause == "garbled"
     starts_with_id = isinstance(fault, WrongLemma) and fault.lemma[0] > cnf.m
@@ -58,9 +60,9 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf, *, refutes: bool = True) -> N
 def _first_fault(
     reader: Reader, cnf: Cnf, *, refutes: bool, with_witnesses: bool = False
 ) -> tuple[Exception | None, bool]:
-    """What stands against the proof, and whether a lemma up to there repeats its first literal.
+    """Return the proof's first fault, and whether a lemma up to there repeats its first literal.
 
-    `with_witnesses` takes such a repeat for the start of a witness, as in DPR and LPR.
+    With `with_witnesses`, such a repeat starts a witness, as in DPR and LPR.
     """
     database = _Lrat(cnf) if reader.lrat else _Drat(cnf)
     lemmas, witnessed, empty = 0, False, True
@@ -73,7 +75,8 @@ def _first_fault(
         if ending == kernel.REFUTED:
             return None, witnessed
         deletes = steps.deletes if ending == kernel.VALID else steps.deletes[: step + 1]
-        lemmas, empty = lemmas + int((~deletes).sum()), empty and not len(deletes)
+        lemmas += int((~deletes).sum())
+        empty = empty and not len(deletes)
         clauses = int((~deletes).sum()) if reader.lrat else len(deletes)  # LRAT deletes by id
         starts = _starts(literals)[: clauses + 1]
         witnessed = witnessed or bool(in_witness[: starts[-1]].any())
@@ -88,7 +91,8 @@ def _first_fault(
     is_cut_off = isinstance(reader.trouble, BadProof) and reader.trouble.cause == "cut off"
     if not refutes and (is_cut_off or reader.ends_in_answer):
         return None, witnessed
-    if reader.trouble or not refutes or not cnf.packed.widths.all():  # or the empty clause is given
+    # A formula with the empty clause needs no refutation.
+    if reader.trouble or not refutes or not cnf.packed.widths.all():
         return reader.trouble, witnessed
     lacks = "no empty clause by" if reader.lrat else "no conflict after"
     text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
@@ -109,7 +113,7 @@ class Derivation:
         """
         kinds: list[int] = []
         literals: list[int] = []
-        positions = []  # of the steps among all clauses
+        positions = []  # the position of each step among all clauses
         for given, deletes, clause in steps:
             if given > self._given:
                 for original in self._packed.part(self._given, given).to_lists():
@@ -119,7 +123,7 @@ class Derivation:
             positions.append(len(kinds))
             kinds.append(kernel.DELETION if deletes else kernel.LEMMA)
             literals += *clause, 0
-        if self._refuted:  # so any clause follows
+        if self._refuted:  # after a refutation, any clause follows
             return None
         ending, position, _ = self._database.check_clauses(np.array(literals), np.array(kinds))
         self._refuted = ending == kernel.REFUTED
@@ -172,7 +176,7 @@ def _fault(ending: int, count: int, lemma: list[int] | None, place: str, culprit
             kernel.NO_CONFLICT: "its hints end in no conflict",
         }[ending]
         cause, why, step = "a hint", "that its hints do not prove", f"{named}: {flaw}"
-    if not lemma:  # which only states the answer
+    if not lemma:  # the empty clause only states the answer, and is no step of the search
         return BadProof("the empty clause", f"has a lemma {why}: {step}")
     return WrongLemma(cause, why, step, lemma)
 
@@ -218,12 +222,16 @@ class _Database:
         self.literals = np.insert(cnf.literals.astype(np.int64), np.cumsum(cnf.packed.widths), 0)
 
     def _take_in(self, literals: Indices) -> tuple[kernel.Clauses, Indices]:
-        """Add a block's clauses. Returns all for the kernel, and its literals as an array."""
+        """Add a block's clauses.
+
+        Return all clauses for the kernel, and their literals' codes as an array.
+        """
         self.literals = np.append(self.literals, literals)
         variables, starts = np.abs(self.literals), _starts(self.literals)
-        if (top := variables.max(initial=0)) <= len(variables):
+        top = variables.max(initial=0)
+        if top <= len(variables):
             self._variables = np.arange(top + 1)
-        else:  # too sparse to have room for each
+        else:  # the ids are too sparse for a table, so renumber them
             self._variables, variables = np.unique(variables, return_inverse=True)
         self._lengths, room = np.diff(starts), 2 * len(self._variables)
         codes = 2 * variables + (self.literals < 0)
@@ -265,7 +273,8 @@ class _Drat(_Database):
 class _Lrat(_Database):
     def __init__(self, cnf: Cnf) -> None:
         super().__init__(cnf)
-        self._ids, self._m = np.arange(1, cnf.m + 1), cnf.m  # of the live clauses
+        self._ids = np.arange(1, cnf.m + 1)  # of the live clauses
+        self._m = cnf.m
         self._last = 0  # the largest id of a step
 
     def check(self, steps: Steps) -> tuple[int, int, int]:
@@ -278,7 +287,8 @@ class _Lrat(_Database):
         deletes, named = steps.deletes[:count], np.abs(steps.hints)
         ids = np.append(self._ids, steps.ids[:count][~deletes])
         found = np.searchsorted(ids, named)
-        found[np.append(ids, 0)[found] != named] = len(self._lengths)  # which is never live
+        # An unknown id gets a clause number that is never live.
+        found[np.append(ids, 0)[found] != named] = len(self._lengths)
         hints = (2 * found + 2 + (steps.hints < 0)) * (named > 0)
         lrat = kernel.Lrat(_vector(deletes), _vector(hints), _zeros(len(clauses.live)))
         ending, step, hint = _run(kernel.check_lrat, clauses, lrat, given)

@@ -29,7 +29,7 @@ _REJECTS = re.compile(
 
 
 def run_checker(command: Sequence[str], proof: io.BufferedIOBase, cnf: Cnf) -> int:
-    """The checker's exit code. It gets plain DIMACS, and the proof without any compression."""
+    """Run the checker on plain DIMACS and the uncompressed proof, and return its exit code."""
     with scratch.folder() as folder:
         formula, unpacked = Path(folder, "formula.cnf"), Path(folder, "proof")
         with formula.open("wb") as file:
@@ -47,14 +47,14 @@ def run_checker(command: Sequence[str], proof: io.BufferedIOBase, cnf: Cnf) -> i
 
 
 def verdict(checker: str, outcome: Outcome) -> BadProof | NotRead | None:
-    """None if the checker accepted the proof, BadProof if it rejected it, or else NotRead."""
+    """Return None if the checker accepted the proof, BadProof for a rejection, or else NotRead."""
     code = outcome.result
     lines = [line.strip() for line in plain(f"{outcome.stdout}\n{outcome.stderr}").splitlines()]
     accepted = [line for line in lines if _ACCEPTS.fullmatch(line)]
     rejected = [line for line in lines if _REJECTS.fullmatch(line)]
     # VeriPB ends with "Verification succeeded." also where the proof is no refutation.
-    torn = any(line.startswith("s ") for line in accepted) and rejected
-    if rejected and not (torn or outcome.report) and 0 <= code < 126:
+    contradicts_itself = any(line.startswith("s ") for line in accepted) and rejected
+    if rejected and not (contradicts_itself or outcome.report) and 0 <= code < 126:
         line = re.sub(r"[^\s']*qhidden-\w+[/\\]", "", rejected[0])
         return BadProof("rejected", f"is rejected by {checker}: {printable(line):.300}")
     # lrat-trim exits with 20, and drat-trim with 1 if the formula alone conflicts.

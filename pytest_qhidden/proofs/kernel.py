@@ -1,7 +1,8 @@
 """The checker's inner loops. They are interpreted, until `compile_loops` hands them to Numba.
 
-Each takes the live clauses and then a block of steps, in vectors with all the room that it needs.
-A clause ends in 0. Variables count from 1, and v has the literals 2v, and 2v + 1 for its negation.
+Each loop takes the live clauses followed by a block of steps, in vectors that have all the room
+that the loop needs. A clause ends in 0. Variables count from 1, and the variable v has the literals
+2v, and 2v + 1 for its negation.
 """
 
 from collections.abc import Callable
@@ -41,7 +42,10 @@ class Lrat(NamedTuple):
 
 
 def _falsify(clauses: Clauses, clause: int, spared: int, size: int) -> tuple[int, bool]:
-    """Set a clause's literals false. Returns the trail's new size, and whether one is true."""
+    """Set a clause's literals false.
+
+    Return the trail's new size, and whether a literal was true.
+    """
     literals, true, trail = clauses.literals, clauses.true, clauses.trail
     for at in range(clauses.starts[clause], clauses.starts[clause + 1]):
         literal = literals[at]
@@ -62,7 +66,7 @@ def _undo(clauses: Clauses, start: int, size: int) -> None:
 
 
 def _resolves(clauses: Clauses, clause: int, pivot: int) -> bool:
-    """Whether the clause is one that RAT on `pivot` has to try."""
+    """Whether RAT on `pivot` must check the resolvent with this clause."""
     if not clauses.live[clause]:
         return False
     found = False
@@ -84,7 +88,8 @@ def _propagate(clauses: Clauses, drat: Drat, head: int, size: int) -> tuple[int,
             if true[watches[at]]:
                 continue
             start = watches[at + 1]
-            if literals[start]:  # or else it has been deleted. It watches its first two
+            # A deleted clause starts with 0. A live clause watches its first two literals.
+            if literals[start]:
                 other = watches[at] = literals[start] ^ literals[start + 1] ^ false
                 if true[other]:
                     continue
@@ -127,7 +132,10 @@ def _follows(clauses: Clauses, drat: Drat, lemma: int, fixed: int) -> bool:
 
 
 def _normalize(clauses: Clauses, drat: Drat, clause: int) -> tuple[int, int, bool]:
-    """Drop repeated literals. Returns its length, its hash, and whether it is always true."""
+    """Drop a clause's repeated literals.
+
+    Return its length, its hash, and whether it is always true.
+    """
     literals, true, seen = clauses.literals, clauses.true, drat.seen
     start = clauses.starts[clause]
     length, key, satisfied = 0, 0, False
@@ -178,7 +186,7 @@ def check_drat(clauses: Clauses, drat: Drat, given: int) -> tuple[int, int, int]
         bucket = count + key % count
         if drat.kinds[clause] == DELETION:
             _delete(clauses, drat, clause, length, bucket)
-        elif not satisfied:  # or else it can neither propagate nor stand in the way of RAT
+        elif not satisfied:  # a satisfied clause can neither propagate nor stand in the way of RAT
             if drat.kinds[clause] == LEMMA and not _follows(clauses, drat, clause, fixed):
                 return NOT_IMPLIED, clause - given, 0
             found = _watch(clauses, drat, clause, length)

@@ -56,7 +56,7 @@ _ADD, _DELETE = -48, 50  # the letters a and d, as binary numbers
 
 
 class BadProof(ValueError):
-    """A fault of the proof. Its `text` follows the words "the proof"."""
+    """A fault of the proof. `text` is the rest of a sentence that starts with "the proof"."""
 
     def __init__(self, cause: str, text: str) -> None:
         super().__init__(cause, text)
@@ -68,7 +68,7 @@ class WrongLemma(BadProof):
 
     def __init__(self, cause: str, why: str, step: str, lemma: list[int]) -> None:
         super().__init__(cause, f"has a lemma {why}: {step}")
-        self.args = cause, why, step, lemma  # from which a copy is made outside the worker
+        self.args = cause, why, step, lemma  # pickle makes the copy outside the worker from these
         self.why, self.step, self.lemma = why, step, lemma
 
 
@@ -103,7 +103,7 @@ class Reader:
         file.seek(0)
         self._file, self._unsigned_ids = file, unsigned_ids
         self.ended = False  # the last steps have been read
-        self.trouble: Exception | None = None  # what comes after them, if anything
+        self.trouble: Exception | None = None  # what is wrong after the last steps, if anything
         self.ends_in_answer = False  # that trouble is a model or a status, as MiniSat writes it
         self._data, self._used = b"", 0
         self._passed = 0  # bytes or lines before `_data`
@@ -276,7 +276,11 @@ def _text_numbers(data: bytes, lrat: bool) -> _Numbers:
 
 
 def _binary_numbers(data: bytes) -> _Numbers:
-    """Seven bits to a byte, lowest first, and the top bit if another follows. Bit 0 is the sign."""
+    """Decode binary numbers.
+
+    Each byte has seven bits, lowest first, and its top bit says that another byte follows. A
+    number's lowest bit is its sign.
+    """
     octets = np.frombuffer(data, np.uint8)
     lasts = np.flatnonzero(octets < 128)
     lengths, codes = np.diff(lasts, prepend=-1), octets[lasts].astype(np.int64)
@@ -286,7 +290,8 @@ def _binary_numbers(data: bytes) -> _Numbers:
             lengths > back, codes << 7 | octets.take(lasts - back, mode="clip") & 127, codes
         )
     garbled = None
-    if (bad := bad | (codes == 1)).any():
+    bad |= codes == 1
+    if bad.any():
         first = int(bad.argmax())
         garbled, codes = int(lasts[first] - lengths[first] + 1), codes[:first]
     values = (codes >> 1) * (1 - 2 * (codes & 1))
@@ -296,16 +301,19 @@ def _binary_numbers(data: bytes) -> _Numbers:
 def _in_steps(
     numbers: _Numbers, binary: bool, lrat: bool, unsigned_ids: bool
 ) -> tuple[Steps, int, int | None]:
-    """The whole steps, the position past them, and that of what is garbled after them, if any."""
+    """Group numbers into steps.
+
+    Return the whole steps, the offset past them, and any garbled offset.
+    """
     values, ends, marks, garbled = numbers
-    # Each list ends in 0. A step has one, or two if it is a lemma with hints.
+    # Each list ends in 0. A step has one list, or two lists if it is a lemma with hints.
     zeros = np.flatnonzero(values == 0)
     firsts = np.append(0, zeros + 1)[:-1]
     offsets = np.append(0, ends[zeros])
     deletes = marks[firsts]
     lemmas = values[firsts] == _ADD if binary else ~deletes
     hinted = np.zeros(len(zeros), np.bool_)
-    if lrat:  # in a row of lists that look like lemmas, every second one has the hints
+    if lrat:  # in a row of lists that look like lemmas, every second list has hints
         places = np.arange(len(zeros))
         lemmas &= (places - np.maximum.accumulate(np.where(lemmas, 0, places + 1))) % 2 == 0
         hinted[1:] = lemmas[:-1]
@@ -317,8 +325,9 @@ def _in_steps(
     wrong |= ids <= 0
     count = len(zeros)
     if wrong.any():
-        garbled = int(offsets[count := int(wrong.argmax())])
-    count -= bool(lrat and count and lemmas[count - 1])  # its hints are yet to come
+        count = int(wrong.argmax())
+        garbled = int(offsets[count])
+    count -= bool(lrat and count and lemmas[count - 1])  # the last lemma's hints are yet to come
     zeros, firsts, lemmas, deletes = zeros[:count], firsts[:count], lemmas[:count], deletes[:count]
     heads = ~hinted[:count]
     is_hint = np.repeat(~lemmas & lrat, zeros - firsts + 1)

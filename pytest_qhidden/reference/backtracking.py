@@ -20,9 +20,11 @@ from pytest_qhidden.solvers.adapter import Answer
 
 
 def new_state(problem: Problem) -> Vectors:
-    """`true`, `falses`, `trail` and `places`, with nothing assigned.
+    """Return the vectors `true`, `falses`, `trail` and `places`, with nothing assigned.
 
-    The trail has a literal of every variable: the true ones first, in the order they were set.
+    `falses` counts each clause's false literals. The trail has a literal of every variable, and
+    starts with the true literals in the order in which they were set. `places` has each variable's
+    position on the trail.
     """
     variables = np.arange(problem.count)
     return zeros(2 * problem.count), zeros(problem.m), unsigned(2 * variables), unsigned(variables)
@@ -40,7 +42,7 @@ def assign(true: Vector, trail: Vector, places: Vector, size: int, literal: int)
 
 @kernel("TTii")
 def propagate(problem: Vectors, state: Vectors, done: int, size: int) -> tuple[int, int, bool]:
-    """Count in the trail from `done` on. Returns both positions, and if a clause is false."""
+    """Propagate the trail from `done` on. Return `done`, `size`, and whether a clause is false."""
     (starts, literals, firsts, occurrences), (true, falses, trail, places) = problem, state
     conflict = False
     while done < size and not conflict:
@@ -72,9 +74,9 @@ def propagate_units(problem: Vectors, state: Vectors) -> tuple[int, int, bool]:
 
 
 def unit_clause(clauses: Iterable[Iterable[int]], n: int | None = None, seed: int = 0) -> Answer:
-    """Satisfy a unit clause if there is one, else a random literal; give up at a conflict.
+    """Satisfy a unit clause if one exists, or else a random literal. Give up at a conflict.
 
-    It takes linear time. Steps are free choices.
+    This takes linear time. Steps are free choices.
     """
     return _solve(Instance(clauses, n), seed, backtrack=False, majority=False)
 
@@ -96,7 +98,9 @@ def _solve(given: Instance, seed: int, *, backtrack: bool, majority: bool) -> An
     if not given.has_empty_clause:
         options = zeros(problem.count), generator(seed), int(backtrack), int(majority)
         found, steps = _search(problem.vectors, state, *options)
-    return Answer(given.model(state[0]) if found else False if backtrack else None, steps)
+    if found:
+        return Answer(given.model(state[0]), steps)
+    return Answer(False if backtrack else None, steps)
 
 
 @kernel("TUi")

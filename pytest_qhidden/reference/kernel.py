@@ -28,7 +28,7 @@ Vectors = tuple[Vector, Vector, Vector, Vector]
 
 
 def kernel(parameters: str) -> Callable[[F], F]:
-    """Compile now. The letters stand for `unsigned`, `floats`, `generator`, int, float, tuple."""
+    """Compile the function at import. Each letter of `parameters` is a type from `_TYPES`."""
 
     def decorate(function: F) -> F:
         if not COMPILED:
@@ -87,7 +87,8 @@ class Problem:
         """`owners` numbers the clause of each literal from 0, in rising order."""
         self.owners, self.literals, self.count = owners, literals, count
         self.m = int(owners[-1]) + 1 if len(owners) else 0
-        # Where each clause starts, its literals, where each literal's clauses start, and those.
+        # In order: where each clause starts, the literals, where each literal's occurrences start,
+        # and the clause of each occurrence.
         self.vectors: Vectors = (
             unsigned(_starts(owners, self.m)),
             unsigned(literals),
@@ -96,7 +97,7 @@ class Problem:
         )
 
     def restricted(self, kept: Array) -> "Problem":
-        """The problem with only the `kept` occurrences, and the clauses that have one."""
+        """Return the problem with only the `kept` occurrences. Clauses left empty are dropped."""
         owners = np.unique(self.owners[kept], return_inverse=True)[1]
         return Problem(owners, self.literals[kept], self.count)
 
@@ -106,7 +107,7 @@ def _starts(keys: Array, count: int) -> Array:
 
 
 class Instance:
-    """A solver's arguments as a `Problem` over the used variables, and the way back."""
+    """A solver's arguments as a `Problem` over the used variables. `model` translates back."""
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None) -> None:
         cnf = Cnf(clauses, n)

@@ -28,8 +28,9 @@ def walksat(
 ) -> Answer:
     """WalkSAT, by default as in the paper. Its steps are flips, over all tries.
 
-    Each flip is in a random false clause: of a random variable with probability `noise`,
-    and otherwise of one that breaks the fewest clauses. A try starts afresh after `steps` flips.
+    Each flip picks a random false clause. With probability `noise` a random variable of that clause
+    is flipped, and otherwise the variable that breaks the fewest clauses. A try starts afresh after
+    `steps` flips.
     """
     options = probability("noise", noise), integer("steps", steps, 1, 2**62)
     given = Instance(clauses, n)
@@ -60,7 +61,7 @@ def _try(
     true: Vector,
     breaks: Vector,  # by variable: the clauses that it alone satisfies
     counts: Vector,  # by clause: its true literals
-    holders: Vector,  # by clause: the XOR of their variables, which names the last one
+    holders: Vector,  # by clause: the XOR of its true variables, which names a sole true variable
     unsatisfied: Vector,
     places: Vector,  # by clause: its index in `unsatisfied`
     random: Vector,

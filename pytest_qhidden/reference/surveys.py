@@ -42,10 +42,10 @@ def survey_propagation(
     tolerance: float = 0.01,
     flips: int | None = None,
 ) -> Answer:
-    """Fix the variables that the surveys favour most until they are trivial, then run WalkSAT.
+    """Fix the most favoured variables until the surveys are trivial, and then run WalkSAT.
 
-    Each round fixes a `fraction` of the free variables and propagates units. It gives up at a
-    conflict, if the surveys still move by `tolerance` after `sweeps` sweeps, or after `flips`
+    Each round fixes a `fraction` of the free variables, and propagates units. The solver gives up
+    at a conflict, if the surveys still move by `tolerance` after `sweeps` sweeps, or after `flips`
     flips (by default 1,000 for each variable). Steps are clause updates plus flips.
     """
     return decimate(clauses, n, seed, fraction, sweeps, tolerance, flips).answer

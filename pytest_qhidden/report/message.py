@@ -23,7 +23,8 @@ _COMPLAINT = re.compile(
 
 def failure_for(bug: Bug, minimizer: Minimizer | None = None, rerun: str = "") -> SolverFailure:
     failure = FAILURES.get(bug.fault.name, SolverFailure)(describe(bug, rerun), bug, minimizer)
-    error = bug.first.error  # which the solver raised under a debugger, for a post-mortem there
+    # What the solver raised under a debugger, for a post-mortem at that line.
+    error = bug.first.error
     return failure.with_traceback(error.__traceback__) if error else failure
 
 
@@ -38,6 +39,7 @@ def _shown_run(bug: Bug) -> Judged:
 
 
 def _account(bug: Bug) -> list[str]:
+    """Return a message's headline, details and stack, and the solver's output."""
     shown, output = _shown_run(bug), bug.first.output
     fault = shown.faults[0]
     headline = fault.summary
@@ -52,7 +54,7 @@ def _account(bug: Bug) -> list[str]:
     when = "in the same run" if shown is bug.first else "before minimization"
     lines += [f"  {when}, {other.summary}" for other in islice(others, 5)]
     if fault.sanitizer:
-        return lines  # which are evidence enough
+        return lines  # a sanitizer's report is evidence enough
     errors = _telling(bug, output.stderr, 15)
     explained = (stack or errors) and not fault.is_time_out  # so the solver's log adds nothing
     log = re.sub(r"(?m)^c\b.*", "", output.stdout) if explained else output.stdout
@@ -63,9 +65,9 @@ def _account(bug: Bug) -> list[str]:
 
 
 def _telling(bug: Bug, output: str, most: int) -> str:
-    """The lines of a stream that bear on the failure.
+    """Return the lines of a stream that bear on the failure.
 
-    Lines that complain always do. If no answer was read, so do the last few lines.
+    Lines that complain always count. If no answer was read, the last few lines count too.
     """
     lines = [line for line in plain(output).splitlines() if line.strip()]
     complaints = [index for index, line in enumerate(lines) if _COMPLAINT.search(line[:200])]

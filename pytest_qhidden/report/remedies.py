@@ -7,7 +7,7 @@ from pytest_qhidden.engine.records import Bug
 from pytest_qhidden.process.job import is_own_exit_code
 from pytest_qhidden.tasks.faults import Verdict
 
-_TINY = 20  # variables; nobody is helped by smaller formulas than that
+_TINY = 20  # variables; smaller formulas than this would help nobody
 _MEANS_UNSAT = re.compile(r"unsat|nosolution|nomodel|infeasible", re.IGNORECASE)  # an exception
 
 
@@ -28,21 +28,21 @@ def remedies(bug: Bug) -> list[str]:
     incomplete = "" if settings.allow_give_up else advice("complete", False)
     refutable = not isinstance(case.formula, Formula)
     if fault.kind is Verdict.GAVE_UP and incomplete:
-        return [f"if it may give up, {incomplete}", *_for_a_function(bug)]
+        return [f"if the solver may give up, {incomplete}", *_for_a_function(bug)]
     if fault.is_time_out:
-        endless = f"if it may search for ever, {advice('allow_timeout', True)}"
+        endless = f"if the solver may search for ever, {advice('allow_timeout', True)}"
         if refutable and incomplete and case.origin.fuzzed:  # so that no such formula is drawn
             endless += f" and {settings.spelling.assignment('complete', False)}"
         n = len(used_variables(case.formula))
-        # A hang on a small formula is not for its size.
+        # If a small formula hangs too, the size is not the reason.
         if case.origin.fuzzed and n > _TINY and not bug.minimized.case:
-            return [f"if it is only slow, {advice('max_n', n // 2)}", endless]
+            return [f"if the solver is only slow, {advice('max_n', n // 2)}", endless]
         return [endless]
     like_local_search = "no status" in fault.hints and (bug.first.result.seeded or refutable)
     if "false clauses" in fault.hints and (settings.allow_give_up or like_local_search):
         say = "return None" if bug.first.solver.runs_python else "print 's UNKNOWN'"
         also = incomplete and f", and {incomplete}"
-        return [f"if that is only its best so far, have it {say} instead{also}"]
+        return [f"if that is only the solver's best so far, have the solver {say} instead{also}"]
     return _for_a_function(bug) if bug.first.solver.runs_python else _for_a_program(bug)
 
 

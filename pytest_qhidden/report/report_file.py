@@ -20,7 +20,11 @@ Tables = Mapping[str, Sequence[Mapping[str, object]]]  # the rows of "counters" 
 
 
 def check_report_path(path: Path, *, measurements: bool = True, files: bool = False) -> None:
-    """A page has plots only of `measurements`. A CSV file has those, or a replay's `files`."""
+    """Raise ValueError unless a report can be written at `path`.
+
+    CSV needs `measurements` or a replay's `files`, and HTML needs Matplotlib only for
+    `measurements`.
+    """
     suffixes = (".json", ".csv", ".html") if measurements or files else (".json", ".html")
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise ValueError(f"name a file that ends in {', '.join(suffixes[:-1])} or .html")
@@ -104,8 +108,11 @@ def _page(
     tables: Tables,
 ) -> str:
     facts = [] if seed is None else [f"Seed {seed}."]
-    facts += [f"Measurements: {len(entries)}."] * bool(entries) + [f"Failures: {len(failures)}."]
-    facts += ["A run that gave up or ran out of budget counts as never ending."] * bool(entries)
+    if entries:
+        facts.append(f"Measurements: {len(entries)}.")
+    facts.append(f"Failures: {len(failures)}.")
+    if entries:
+        facts.append("A run that gave up or ran out of budget counts as never ending.")
     parts = [_HEAD, f"<p>{' '.join(facts)}</p>"]
     if summary := "\n".join(lines):
         parts.append(f"<pre>{escape(summary)}</pre>")
@@ -129,7 +136,9 @@ def _page(
 
 def _table(name: str, rows: Sequence[Mapping[str, object]]) -> str:
     def shown(cell: object) -> str:
-        return "" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+        if cell is None:
+            return ""
+        return f"{cell:.3f}" if isinstance(cell, float) else str(cell)
 
     headings, *values = ([*map(shown, cells)] for cells in _cells(rows))
     body = "".join(_row("td", cells) for cells in values)

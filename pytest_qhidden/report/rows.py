@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
     file: str
     outcome: str
-    is_benchmark: bool  # and no saved failure
+    is_benchmark: bool  # the file is a benchmark, and not a saved failure
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     steps: int | None = None
@@ -56,7 +56,10 @@ def row_of(event: Ran | Unread) -> Row:
 
 
 def is_saved_failure(case: Case) -> bool:
-    """A guess that decides no verdict. Before format 4, only a name may mark a saved failure."""
+    """Guess whether the file is a saved failure, which decides a label and no verdict.
+
+    Before format 4, only a file's name may mark a saved failure.
+    """
     if not isinstance(case.input, Cnf) or case.input.saved.format > 1 or case.input.layout:
         return True
     return bool(_SAVED_NAME.search(case.origin.file))
@@ -64,10 +67,13 @@ def is_saved_failure(case: Case) -> bool:
 
 def _outcome(judged: Judged, is_benchmark: bool) -> str:
     if not is_benchmark:
-        return "still fails" if judged.fault else "fixed" if judged.result.solved else "gave up"
+        if judged.fault:
+            return "still fails"
+        return "fixed" if judged.result.solved else "gave up"
     if judged.result.late:
         return "out of time"
-    if judged.result.solved and judged.case.task.name:  # whose answer is more than a status
+    # A named task's answer is more than SAT or UNSAT.
+    if judged.result.solved and judged.case.task.name:
         return "solved"
     return "fails" if judged.fault else _ANSWERS.get(judged.verdict, "gave up")
 

@@ -50,7 +50,8 @@ def counter_rows(state: State) -> list[dict[str, Any]]:
 
 def counter_lines(state: State) -> list[str]:
     """The share of runs in which each counter moved, and the counters that never moved."""
-    rows, runs, lines = counter_rows(state), state.counts["with counters"], []
+    rows, runs = counter_rows(state), state.counts["with counters"]
+    lines = []
     if shares := [f"{x['counter']} {_share(x['moved'], runs)}" for x in rows if x["moved"]]:
         lines.append(f"moved, of {counted(runs, 'run')} with counters: {_first_few(shares)}")
     if never := [row["counter"] for row in rows if not (row["moved"] or row["required"])]:
@@ -141,5 +142,5 @@ def _covering(needs: Iterable[list[str]]) -> set[str]:
             excluded.add(max(names, key=LAYOUTS.__contains__))  # a layout is the least loss
         excluded |= UNUSED.intersection(names)  # since each of these may bring another
         if "sparse_ids" in names:
-            excluded.add("large_ids")  # which leave gaps too
+            excluded.add("large_ids")  # large ids leave gaps too
     return excluded

@@ -45,7 +45,10 @@ def _usual_metric(result: Measurement) -> Metric:
 def _judged(
     result: Measurement, metric: Metric | None = None, sides: Iterable[Measurement] = ()
 ) -> dict[str, Any]:
-    """The cost that was judged, and PAR-2 in that. The figure `par2` is always in seconds."""
+    """Return the cost that was judged, and PAR-2 in that cost.
+
+    The figure `par2` is always in seconds.
+    """
     metric = metric or _usual_metric(result)
     if not result.successes:
         return {"cost": metric, "cost_par2": None}
@@ -77,7 +80,9 @@ def cells(
 
 
 def _number(value: float | None, style: str) -> str:
-    return "-" if value is None else "censored" if value == math.inf else format(value, style)
+    if value is None:
+        return "-"
+    return "censored" if value == math.inf else format(value, style)
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,8 @@ class Entry:
         return cells(side, self.metric, self.sides().values())
 
     def versus(self) -> str:
-        if (result := self.comparison) is None:
+        result = self.comparison
+        if result is None:
             return "-"
         if result["hangs"]:
             return "OUT OF TIME"

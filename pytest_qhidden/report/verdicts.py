@@ -22,8 +22,13 @@ def verdict_lines(sample: Sample, result: Comparison) -> list[str]:
         headline = f"{reasons}, which may be why {_loss(sample, result)}"
         aside = [flaw for flaw in flaws if not flaw.discount]
     else:
-        kind = _slower if result.slower else _undecided if result.inconclusive else _passed
-        headline, aside = kind(sample, result), flaws
+        if result.slower:
+            headline = _slower(sample, result)
+        elif result.inconclusive:
+            headline = _undecided(sample, result)
+        else:
+            headline = _passed(sample, result)
+        aside = flaws
     subject = re.compile(f"^{re.escape(sample.ours.solver)} ")
     lines = ["; ".join([headline, *(subject.sub("it ", flaw.brief) for flaw in aside)])]
     lines += [*_facts(sample, result, headline), *result.notes, *(flaw.advice for flaw in flaws)]
@@ -65,9 +70,10 @@ def _measured(sample: Sample, found: Estimate) -> str:
     """A ratio, with as much of its interval as the runs give."""
     low, high = found.interval
     bounds = ""
-    if low > 0:
+    if low > 0 and high < math.inf:
         bounds = f" ({figure(low)} to {figure(high)})"
-        bounds = f" (at least {figure(low)})" if high == math.inf else bounds
+    elif low > 0:
+        bounds = f" (at least {figure(low)})"
     elif high < math.inf:
         bounds = f" (at most {figure(high)})"
     mean = " in the arithmetic mean" if found.average == "arithmetic" else ""
@@ -164,11 +170,12 @@ def _same_steps(sample: Sample) -> bool:
 
 
 def _speeds(sample: Sample) -> list[str]:
-    """Each side's steps in a second of CPU time, or nothing if one has none."""
+    """Return each side's steps in a second of CPU time, or nothing if a side has no steps."""
     speeds = []
     for side in (sample.experiment.ours, sample.baseline):
         runs = [run for run in side.runs if run.steps]
-        if not (seconds := sum(run.cpu_seconds for run in runs)):
+        seconds = sum(run.cpu_seconds for run in runs)
+        if not seconds:
             return []
         speed = float(f"{sum(run.steps or 0 for run in runs) / seconds:.2g}")
         speeds.append(f"{figure(speed / 1e6)} million" if speed >= 1e6 else figure(speed))
@@ -194,12 +201,12 @@ def _facts(sample: Sample, result: Comparison, headline: str) -> Iterator[str]:
         yield from _ruled_out(sample, result)
     if "steps" in sample.metrics and _makes(sample) not in headline:
         if result.decisive.metric != "steps":
-            yield f"it {_makes(sample)}"
+            yield f"the solver {_makes(sample)}"
         elif speeds := _speeds(sample):
-            yield f"it makes {speeds[0]} {sample.ours.unit} a second, against {speeds[1]}"
+            yield f"the solver makes {speeds[0]} {sample.ours.unit} a second, against {speeds[1]}"
     for other in () if lost else result.others:
         if other.metric != result.decisive.metric:
-            yield f"it takes {_times(sample, other.ratio, other.metric)}"
+            yield f"the solver takes {_times(sample, other.ratio, other.metric)}"
     timed = sample.metrics[-1]
     if sample.drift and timed != "steps" and (margin := sample.margin(timed)):
         yield (
@@ -218,14 +225,18 @@ def _facts(sample: Sample, result: Comparison, headline: str) -> Iterator[str]:
 
 def _way_to_decide(sample: Sample, result: Comparison) -> str:
     spelling = sample.criteria.spelling
-    if (more := more_runs_needed(sample, result)) is None:
+    more = more_runs_needed(sample, result)
+    if more is None:
         return _why_more_runs_are_in_vain(sample, result)
     if sample.repeats:
-        return f"it needs about {more:,} more runs, each on a new formula: the seed changes nothing"
+        return (
+            f"a verdict needs about {more:,} more runs, each on a new formula: "
+            "the seed changes nothing"
+        )
     if sample.design == "sequential":
-        return f"it needs about {more:,} more runs a side: raise {spelling.name('max_runs')}"
+        return f"a verdict needs about {more:,} more runs a side: raise {spelling.name('max_runs')}"
     runs = spelling.name("runs")
-    return f"it needs about {more:,} more runs a side: raise {runs}, also for the baseline"
+    return f"a verdict needs about {more:,} more runs a side: raise {runs}, also for the baseline"
 
 
 def _why_more_runs_are_in_vain(sample: Sample, result: Comparison) -> str:

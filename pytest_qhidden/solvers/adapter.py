@@ -22,12 +22,15 @@ from pytest_qhidden.solvers.proofs import Proof
 
 @dataclass(frozen=True)
 class Answer:
-    """A solver's answer with its count of flips, decisions or conflicts.
+    """A solver's answer, with its count of flips, decisions or conflicts.
 
     `model` is a model in any form, None for no answer, or False for unsatisfiable.
-    `proof` is DRAT or LRAT: text, bytes, a `Path`, or lines or clauses. Its lemmas are checked
-    beside any answer, and with False it must also refute the formula.
-    `counters` has counts by name, as in `{"eliminated": 12}`. A campaign says which have moved.
+
+    `proof` is DRAT or LRAT: text, bytes, a `Path`, or a list of lines or clauses. Its lemmas are
+    checked beside any answer. With False as the answer, the proof must also refute the formula.
+
+    `counters` has counts by name, as in `{"eliminated": 12}`. A campaign says which counters have
+    moved.
     """
 
     model: Any
@@ -47,25 +50,26 @@ class Claim:
     """An answer in plain data, which can leave the worker whatever the solver returned."""
 
     kind: Kind
-    # Each model that the solver gave. All must be right.
-    # With "unsat", the solver's sign for that is also the empty model, and counts if it is right.
+    # Each model that the solver gave, all of which must be right. With "unsat", this may hold the
+    # empty model: a solver that says UNSAT by `[]` writes that model in the same way.
     models: list[Indices] = field(default_factory=list)
     steps: int | None = None
-    shown: str = ""  # what the solver did, to follow its name in a message
-    printed: bool = False  # or given in another fixed form, so that Python's forms are no help
+    shown: str = ""  # what the solver did: the rest of a sentence that starts with its name
+    printed: bool = False  # the answer has a fixed form, so advice on Python's forms would not help
     returned: str = ""  # the source of a plain value, such as None, that might stand for UNSAT
     form: str = ""  # how the answer is written, such as "signed literals"
     # The same answer in each less likely form that it fits. Only kind, models and form count there.
     other_readings: tuple["Claim", ...] = ()
-    tries: int | None = None  # if the steps were added up over tries
-    unit: str = "steps"  # or what the solver calls them
+    tries: int | None = None  # the number of tries over which the steps were added up
+    unit: str = "steps"  # the solver's word for its steps
     counters: Moved = field(default_factory=dict)
-    core: tuple[int, ...] | None = None  # the assumptions that it blames for "unsat"
-    proof: Proof | None = None  # which must be a refutation only with "unsat"
-    only: bool = False  # it went on to say UNSAT, which means that there is no other model
-    bare: bool = False  # it gave a model, but did not say SAT
-    unread_values: bool = False  # it gave no model, but printed what looks like values
-    irregular: str = ""  # why the SAT Competition would reject what it printed
+    core: tuple[int, ...] | None = None  # the assumptions that the solver blames for "unsat"
+    proof: Proof | None = None  # with "unsat", it must refute the formula
+    # The solver said UNSAT after its models, so it claims that there are no others.
+    only: bool = False
+    bare: bool = False  # the solver gave a model, but did not say SAT
+    unread_values: bool = False  # the solver gave no model, but printed what looks like values
+    irregular: str = ""  # why the SAT Competition would reject the output
 
     def or_else(self, *others: "Claim") -> "Claim":
         """The claim of an answer that can also be read in these other ways."""
@@ -105,18 +109,18 @@ class Adapter(ABC):
     takes_solution = False  # the solver is to see the hidden model, for a check of its own
     reports_lemmas = False  # the solver takes the parameter `check_lemma`
     proves_on_request = False  # the solver writes a proof only after `proving`
-    takes_assumptions = True  # where it plays a trace at all
-    incremental = False  # it is known to take clauses between solves
-    complete = True  # unless it is known that it may give up
-    reads_dimacs = False  # so it sees a formula's layout
-    reusable = False  # it is plain data, and one worker may solve formula after formula with it
-    runs_python = False  # the user's own, whose generators are seeded and whose prints are shown
-    known_fast = False  # it suits large formulas, with no need to try some first
+    takes_assumptions = True  # this matters only if the solver plays traces
+    incremental = False  # the solver is known to take clauses between solves
+    complete = True  # false if the solver is known to give up at times
+    reads_dimacs = False  # the solver gets text, and so sees a formula's layout
+    reusable = False  # the adapter is plain data, and one worker may make many runs with it
+    runs_python = False  # the solver is Python code, so generators are seeded and prints are shown
+    known_fast = False  # the solver suits large formulas, so it need not be timed first
     own_format = False  # the user's parser or patterns read its output
     lists_options = False  # a program's help has their names and values
     extras: frozenset[str] = frozenset()  # the parts of an interface that its objects may have
-    flags: tuple[str, ...] = ()  # by which the command is given this solver, if it can be
-    # From options, a formula's file and a seed, the command line that repeats a run.
+    flags: tuple[str, ...] = ()  # the flags that name this solver on the command line, if any do
+    # Takes options, a formula's file and a seed, and returns the command line that repeats a run.
     shell_command: Callable[[Options, str, int], str] | None = None
     # For a shared library: the environment variables that set these options.
     environment: Callable[[Options], dict[str, str]] | None = None
@@ -173,7 +177,9 @@ class Adapter(ABC):
                 "gets XOR constraints if it has the method add_xor_clause"
             )
         if "ccadical" in names and not self.library():
-            raise ValueError(f"{self.name} is no library, so it cannot accept ccadical: drop that")
+            raise ValueError(
+                f"{self.name} is no library, so it cannot accept ccadical: drop that word"
+            )
         prepared = copy.copy(self)
         prepared.extras = self.extras.union(*(ACCEPTS[name] for name in names))
         return prepared
@@ -201,11 +207,11 @@ class Adapter(ABC):
         return self
 
     def library(self) -> str:
-        """The build of a shared library that it loads, whose runs may share a worker of its own."""
+        """Return what identifies the build of the solver's library, or "" for other solvers."""
         return ""
 
     def code_files(self) -> list[str]:
-        """The files that hold its code, as far as they are known. Another build changes one."""
+        """Return the files that hold the solver's code, as far as they are known."""
         return []
 
     def wrapped(self, job: Job, seed: int) -> Job:
@@ -221,7 +227,7 @@ class Adapter(ABC):
         return {}
 
     def option_space(self, given: Space | None, way_out: str) -> Space:
-        """The options to fuzz: the listed ones and the `given` ones, less any without values."""
+        """Return the listed and the `given` options, less any option without values."""
         self.check_options(given or ())
         space = self.listed_options() | (given or {})
         return {name: option for name, option in space.items() if option.values}
@@ -231,11 +237,11 @@ class Adapter(ABC):
         return self
 
     def option_names(self) -> Collection[str]:
-        """All that the help lists, also those that are not fuzzed."""
+        """Return every option that the help lists, also the options that are not fuzzed."""
         return ()
 
     def options_hint(self) -> str:
-        """Advice, if it has options that could be fuzzed and are not."""
+        """Return advice if the solver has options that could be fuzzed, but are not."""
         return ""
 
     def required_options(self) -> frozenset[str]:
@@ -261,7 +267,8 @@ class Adapter(ABC):
 
     def stack(self, outcome: Outcome) -> str:
         """The solver's Python frames at the moment when it died or was stopped."""
-        ours, reference = (f'  File "{path}' for path in (PACKAGE, Path(PACKAGE, "reference")))
+        ours = f'  File "{PACKAGE}'
+        reference = f'  File "{Path(PACKAGE, "reference")}'
         frames = list(
             takewhile(lambda x: not x.startswith(ours) or x.startswith(reference), outcome.frames)
         )
@@ -274,7 +281,7 @@ class Adapter(ABC):
 
     @property
     def identity(self) -> str:
-        """Tells one solver's code from another's, alike in every process."""
+        """A text that tells one solver's code from another's, and is the same in every process."""
         return repr(self)
 
     @property

@@ -16,7 +16,8 @@ class Calls(NamedTuple):
     """The calls of one run."""
 
     trace: Trace
-    until_unsat: bool = False  # after each model, a new clause rules it out for a further solve
+    # Solve again and again, each time with a clause that rules out the last model.
+    until_unsat: bool = False
 
 
 def c_program(
@@ -26,9 +27,10 @@ def c_program(
     *,
     may_give_up: bool,
 ) -> str:
-    """The source that makes these runs in turn, each with its environment variables.
+    """Return C source that makes these runs in turn, each with its environment variables.
 
-    The `models` and the last run's hidden model show a claim of UNSAT or a core to be wrong.
+    The program holds each claim of UNSAT and each core against the `models` and against the last
+    run's hidden model.
     """
     traces = [calls.trace for calls, _ in runs]
     extras = {extra for trace in traces for extra in trace.extras}
@@ -71,7 +73,8 @@ def _statement(call: Call) -> str:
 def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     trace = calls.trace
     uses = [name.upper() for name in sorted(trace.extras - {"propagation"})]
-    uses += ["READ_TWICE"] if trace.read_twice else []
+    if trace.read_twice:
+        uses.append("READ_TWICE")
     yield f"start({' | '.join(uses) or 0})"
     used = variables_in(trace.calls)
     listed = [] if trace.hidden is None else [("hidden_model", trace.hidden)]
@@ -84,8 +87,11 @@ def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
             position = 0 if "early_assumptions" in trace.uses else len(steps)
             steps.insert(position, _call("assume", query.assumed))
         yield from steps
-        solve, done = f"solve({trace.budget(index) or 'NO_LIMIT'})", query.call
-        solve = solve if query.method == SOLVE else f"{query.method}()"
+        done = query.call
+        if query.method == SOLVE:
+            solve = f"solve({trace.budget(index) or 'NO_LIMIT'})"
+        else:
+            solve = f"{query.method}()"
         yield f"while ({solve} == SAT) rule_out_model()" if calls.until_unsat else solve
     yield from map(_statement, trace.calls[done:])
     yield "release()"

@@ -61,7 +61,10 @@ def words_of(command: Command, name: str = "command") -> list[str]:
 
 
 def _check_placeholders(word: str) -> None:
-    """A script, as after `sh -c`, has braces of its own. There only a near miss is an error."""
+    """Raise ValueError for an unknown placeholder.
+
+    A script, as after `sh -c`, has braces of its own, so there only a near miss is an error.
+    """
     is_script = re.search(r"""[\s'"]""", word)
     for match in _IN_BRACES.finditer(word):
         name = match[1] or ""
@@ -87,11 +90,11 @@ def fill(words: Sequence[str], options: Sequence[str], **values: object) -> list
 
 Feed = Callable[[bytes], None]
 _BATCH = 10  # milliseconds for which a trickle of output gathers in the pipe
-_ALL = 2**16  # bytes: as much as a pipe holds on most systems
+_PIPE_SIZE = 2**16  # bytes: as much as a pipe holds on most systems
 
 
 def run_piped(words: list[str], stdin: str, feed: Feed, watch: Stopwatch) -> int:
-    """The exit code, once `feed` has had all that the program wrote. `stdin` names a file."""
+    """Run a program, give `feed` all its output, and return its exit code. `stdin` names a file."""
     if not hasattr(select, "poll"):
         with _read_by_thread(feed) as write, _started(words, stdin, write, watch) as process:
             return process.wait()
@@ -108,14 +111,16 @@ def run_piped(words: list[str], stdin: str, feed: Feed, watch: Stopwatch) -> int
                 while process.poll() is None:
                     if any(event & select.POLLHUP for _, event in poller.poll(_BATCH)):
                         break
-                    feed(data := pipe.read(_ALL) or b"")
+                    data = pipe.read(_PIPE_SIZE) or b""
+                    feed(data)
                     poller.modify(read, select.POLLIN if len(data) >= 4096 else 0)
                 return process.wait()
         finally:
             for _ in range(16):  # enough for the largest pipe
-                if not (data := pipe.read(_ALL)):
+                rest = pipe.read(_PIPE_SIZE)
+                if not rest:
                     break
-                feed(data)
+                feed(rest)
 
 
 @contextmanager
@@ -136,7 +141,8 @@ def _started(words: list[str], stdin: str, stdout: int, watch: Stopwatch) -> Ite
                     process.wait()
         if measured:
             watch.outcome.memory = max(watch.outcome.memory, measured.peak)
-            if measured.returncode in CANNOT_EXECUTE:  # if that is why, this raises the reason
+            # If the program cannot be executed, starting it directly raises the reason.
+            if measured.returncode in CANNOT_EXECUTE:
                 with _start(words, os.devnull, stdout=subprocess.DEVNULL) as again:
                     again.kill()
         for name in (name for prefix in logs for name in glob.glob(f"{glob.escape(prefix)}*")):
@@ -151,7 +157,10 @@ def _start(words: list[str], stdin: str, **arguments: Any) -> subprocess.Popen[b
 
 @contextmanager
 def _errors(watch: Stopwatch) -> Iterator[int | None]:
-    """The program's stderr. A worker's own is watched from outside, so there it is that."""
+    """Yield the program's standard error.
+
+    In a worker it is None, since the parent reads the worker's.
+    """
     if scratch.prefix:
         yield None
         return
@@ -178,14 +187,14 @@ def pass_on(data: bytes, stream: int) -> None:
 
 @contextmanager
 def _read_by_thread(feed: Feed) -> Iterator[int]:
-    """A pipe that a thread reads, since Windows cannot poll. A mark stands in for its end."""
+    """Yield a pipe that a thread reads, since Windows cannot poll. A random mark ends the data."""
     mark = b"\0" + secrets.token_hex(16).encode()
     read, write = os.pipe()
 
     def pump() -> None:
         held = b""
         while True:
-            data, found, _ = (held + os.read(read, _ALL)).partition(mark)
+            data, found, _ = (held + os.read(read, _PIPE_SIZE)).partition(mark)
             cut = -1 if found else data.rfind(b"\0", -len(mark))
             data, held = (data, b"") if cut < 0 else (data[:cut], data[cut:])
             feed(data)
@@ -213,14 +222,14 @@ _SHADOWED = {
 
 
 def log_paths() -> dict[str, str]:
-    """For each variable that sends a sanitizer's reports to files, how their paths start."""
+    """Return the `log_path` in each variable that sends a sanitizer's reports to files."""
     found = {name: _LOG_PATH.findall(os.environ.get(name, "")) for name in _VARIABLES}
     paths = {name: "".join(matches[-1]) for name, matches in found.items() if matches}
     return {name: path for name, path in paths.items() if path not in ("stderr", "stdout")}
 
 
 def _environment() -> tuple[dict[str, str], set[str]]:
-    """A program's environment, and how the paths of its sanitizers' logs start.
+    """Return a program's environment, and the prefixes of its sanitizers' logs.
 
     Each run has logs of its own, so that they are found whichever of its processes wrote them.
     """
@@ -234,9 +243,10 @@ def _environment() -> tuple[dict[str, str], set[str]]:
 
 
 def with_whole_stacks(job: Job, watch: Stopwatch) -> Any:
-    """The job, with AddressSanitizer set to walk the stack of each allocation by debug data.
+    """Do the job with AddressSanitizer's slow unwinder, which walks stacks by their debug data.
 
-    Its default follows frame pointers, which an optimized build lacks, and so ends after one frame.
+    The default unwinder follows frame pointers. An optimized build has none, so its stacks would
+    end after one frame.
     """
     own = os.environ.get("ASAN_OPTIONS")
     os.environ["ASAN_OPTIONS"] = f"fast_unwind_on_malloc=0:malloc_context_size=12:{own or ''}"

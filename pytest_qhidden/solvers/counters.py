@@ -26,7 +26,10 @@ _NO_COUNTER = re.compile(
 
 
 def counters_in(text: str) -> Moved:
-    """The counters in a solver's output. Of two lines with one name, either shows a move."""
+    """Read the counters in a solver's output.
+
+    A counter has moved if any of its lines is not zero.
+    """
     moved: Moved = {}
     for name, count, first, after, before, last in _LINE.findall(f"\n{text}"):
         if counter := _name_in(name or f"c {after or before}"):
@@ -41,7 +44,7 @@ def _name_in(label: str) -> str:
 
 
 def either(one: Moved, other: Moved) -> Moved:
-    """The counters of two parts of one run's output."""
+    """Merge the counters of two parts of one run's output."""
     return one | {name: moved or one.get(name, False) for name, moved in other.items()}
 
 

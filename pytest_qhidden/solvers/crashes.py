@@ -43,7 +43,7 @@ class Frame(NamedTuple):
 
     @property
     def own(self) -> bool:
-        """Whether it is the solver's, and not that of a language's runtime or a common library."""
+        """Whether the frame is the solver's, and not part of a runtime or a common library."""
         if self.file.endswith((".go", ".s")):
             return not _GO_LIBRARY.match(self.function)
         native = not self.file.endswith((".py", "js", ".ts"))
@@ -52,15 +52,15 @@ class Frame(NamedTuple):
 
     def __str__(self) -> str:
         """The place, without the file's folder, which differs between machines."""
-        name = PureWindowsPath(self.file).name  # which knows both kinds of slash
+        name = PureWindowsPath(self.file).name  # a Windows path splits at both kinds of slash
         where = f"{name}:{self.line}" if self.line else name
         return f"{where} in {self.function}" if self.function else where
 
 
 def _innermost(frames: Sequence[Frame], *, overflow: bool = False) -> Frame | None:
-    """The solver's first frame, or failing that the first of all.
+    """Return the solver's innermost frame, or failing that the innermost frame of all.
 
-    A stack may `overflow` anywhere, so then it is the function that recurs.
+    A stack may run out at any line. So with `overflow`, return the function that recurs.
     """
     own = [frame for frame in frames if frame.own] or frames
     if not (own and overflow):
@@ -97,7 +97,7 @@ _ONE_LINE = [
     ),
     ("panic", rf"panicked at ('.*', )?{_FILE}:{_LINE}:\d+"),
 ]
-# In the cause of a crash, or in what a shell or the C library says of it.
+# Signs of a memory error, in a crash's cause or in what a shell or the C library prints.
 MEMORY_ERROR = re.compile(
     r"SIG(SEGV|BUS)|exit 13[59]\b|Segmentation fault|access violation|overrun|corrupt|smashing"
     r"|double free|invalid (pointer|size|next size)|(stack|buffer) overflow"
@@ -115,7 +115,8 @@ def located(crash: Crash, dump: str, stderr: str, stdout: str = "") -> Crash:
     known = replace(crash, stack=crash.stack or dump)
     if re.match("exit |SIG", crash.cause):  # its stack is what a Python solver's program printed
         stderr += f"\n{crash.stack}"
-    elif crash.stack and crash.cause != "PanicException":  # which is how Rust's panics reach Python
+    # Rust's panics reach Python as PanicException.
+    elif crash.stack and crash.cause != "PanicException":
         return _placed(known, crash.cause, _python_frame(crash.stack, crash.cause))
     if found := runtime_error(stderr) or runtime_error(stdout):
         known = _placed(known, *found)
@@ -148,7 +149,8 @@ def _without_values(text: str) -> str:
 
 
 def _placed(known: Crash, cause: str, frame: Frame | None) -> Crash:
-    if frame is None or cause in ("MemoryError", "OutOfMemoryError"):  # which may strike anywhere
+    # Memory may run out at any line.
+    if frame is None or cause in ("MemoryError", "OutOfMemoryError"):
         return replace(known, cause=cause)
     # Whatever went wrong, a solver tends to exit on one line, and a wrapper to raise on one line.
     exact = frame.own and cause not in ("SystemExit", "CalledProcessError")
@@ -175,16 +177,18 @@ def _java(stderr: str) -> Located | None:
     if not root and len(found) < _DEEP:
         return None
     # Only the end of the output is kept, and an overflow's frames can fill that.
-    cause = root[1] or root[2] if root else "StackOverflowError"
+    cause = (root[1] or root[2]) if root else "StackOverflowError"
     frames = [Frame(file, line, function) for function, file, line in found]
     return cause, _innermost(frames, overflow=cause == "StackOverflowError")
 
 
 def _go(stderr: str) -> Located | None:
     error = _GO_ERROR.search(stderr)
-    if not (error and (stack := _GO_STACK.search(stderr, error.end()))):
+    stack = error and _GO_STACK.search(stderr, error.end())
+    if not (error and stack):
         return None
-    if "memory" in (cause := error[2] or error[1]):
+    cause = error[2] or error[1]
+    if "memory" in cause:
         return "out of memory", None
     # A panic that was recovered and raised again arose below the last call of `panic`.
     found = _GO_FRAME.findall(stack[1].rpartition("\npanic(")[2])
@@ -193,11 +197,12 @@ def _go(stderr: str) -> Located | None:
 
 
 def _node(stderr: str) -> Located | None:
-    if thrown := _NODE_THROW.search(stderr):  # what is no Error has no stack
+    if thrown := _NODE_THROW.search(stderr):  # a thrown value that is no Error has no stack
         return "throw", Frame(thrown[1], thrown[2])
-    if not (frames := list(_NODE_FRAME.finditer(stderr))):
+    frames = list(_NODE_FRAME.finditer(stderr))
+    if not frames:
         return None
-    # The last error is the one that ended it, or that one's cause.
+    # The last error is what ended the program, or is the cause of what did.
     errors = list(_NODE_ERROR.finditer(stderr, 0, frames[-1].start()))
     named = [error for error in errors if "Error" in error[0]] or errors
     start, cause = (named[-1].end(), named[-1][1]) if named else (0, "Error")
@@ -218,7 +223,7 @@ def _one_line(stderr: str) -> tuple[str, Frame] | None:
 
 
 def _last_words(crash: Crash, stderr: str, stdout: str) -> str:
-    """Why a solver ended itself. What it printed before a signal is only its log."""
+    """Return why a solver ended itself. Before any other signal, its output is only a log."""
     exited = crash.cause.startswith("exit")
     if not (exited or crash.cause == "SIGABRT"):
         return ""
@@ -241,7 +246,8 @@ _CANNOT_RUN = re.compile(
     r"|FATAL: \w+Sanitizer(: unexpected memory mapping| can not mmap)).*"
 )
 _DETAIL = re.compile(r": | on | for type | \(")
-# Frames of the fault itself, and of each further stack, such as where its memory was freed.
+# How many frames are shown: of the fault itself, and then of each further stack, such as the stack
+# that freed the memory.
 _SHOWN = (8, 4, 4, 4, 4, 4)
 
 Stack = tuple[str, list[tuple[Frame, str]]]  # its heading, and each frame with its text
@@ -289,12 +295,13 @@ def _report(first: re.Match[str], cause: str, stacks: list[Stack]) -> Crash:
 
 
 def require_start(stderr: str, name: str) -> None:
-    """Raise NotJudged if the solver says that it could not start. No campaign tolerates that."""
+    """Raise NotJudged if the solver's output says that the solver could not start."""
     if missing := re.search("error while loading shared libraries.{,200}", stderr):
         raise NotJudged(f"{name} cannot start, with {missing[0]!r}: check its libraries")
     if trouble := _CANNOT_RUN.search(stderr):
         fix = "Run it without ulimit -v and without a tracer"
-        if "come first" in trouble[1]:  # a library, loaded by Python, whose own leaks do not count
+        # Python has loaded a library, and Python's own leaks do not count.
+        if "come first" in trouble[1]:
             preload = "LD_PRELOAD=$(cc -print-file-name=libasan.so)"
             fix = f"Put `{preload} ASAN_OPTIONS=detect_leaks=0` before the command"
         raise NotJudged(
@@ -307,7 +314,8 @@ def _stacks(text: str) -> list[Stack]:
     stacks: list[Stack] = []
     heading = ""
     for line in text.splitlines():
-        if not (match := _FRAME.match(line[:2000])):
+        match = _FRAME.match(line[:2000])
+        if not match:
             heading = re.sub(r"^==\d+==", "", line.strip())
             continue
         if match[1] == "0" or not stacks:

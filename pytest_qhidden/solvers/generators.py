@@ -27,20 +27,21 @@ _FEW = 50  # items in a container that is searched
 
 @dataclass(frozen=True)
 class Generators:
-    """The random generators that a run seeds, beside the global ones."""
+    """The random generators that a run seeds, apart from those of `random` and `np.random`."""
 
-    of_modules: tuple[tuple[str, Any], ...] = ()  # by name. Each follows the seed alone
-    given: tuple[Any, ...] = ()  # in the solver itself. The seed is mixed into each
-    mixed: bool = False
+    # In a module's globals, with their names; each is seeded anew.
+    of_modules: tuple[tuple[str, Any], ...] = ()
+    given: tuple[Any, ...] = ()  # in the solver's own attributes or closure
+    mixed: bool = False  # the run's seed is mixed into each of the `given` generators
 
 
 def generators_of(solver: object, own_seed: bool) -> Generators:
-    """Find the generators. One that the user put into the solver follows only an `own_seed`."""
+    """Find the generators. A generator inside the solver is reseeded only with `own_seed`."""
     named: dict[int, tuple[str, Any]] = {}
     for name, namespace, key in _places(len(sys.modules), next(reversed(sys.modules))):
         for found in _within(namespace.get(key), 2):
             named.setdefault(id(found), (name, found))
-    # These may have been set since the modules were searched.
+    # The function's globals may have been set since the modules were searched.
     if isinstance(solver, FunctionType):
         for key in solver.__code__.co_names:
             for found in _within(solver.__globals__.get(key), 0):
@@ -62,6 +63,7 @@ def _places(*state: object) -> list[tuple[str, dict[str, Any], str]]:
 
 
 def _within(value: object, depth: int) -> Iterator[Any]:
+    """Yield the generators in `value`, looking `depth` levels deep."""
     kinds = random.Random, np.random.Generator, np.random.RandomState
     if issubclass(type(value), kinds):  # `isinstance` would wake a lazy object
         shared = [getattr(module.random, "__self__", None) for module in (random, np.random)]

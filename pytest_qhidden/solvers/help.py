@@ -71,13 +71,13 @@ _UNSAFE_ABOUT = re.compile(
 
 @dataclass(frozen=True)
 class Spelling:
-    """What follows an option's name in the help shows how its value is passed."""
+    """How an option's value is passed, as shown by what follows the option's name in the help."""
 
     dashes: str = "--"
     rest: str = "=bool"
-    short: str | None = None  # its other flag, such as -t
-    off: str = ""  # the argument that turns a switch off, unless leaving the switch out does
-    in_words: bool = True  # it takes true and false, and not 1 and 0
+    short: str | None = None  # the option's short flag, such as -t
+    off: str = ""  # the argument that turns a switch off, or "" if leaving the switch out does that
+    in_words: bool = True  # the option takes true and false, and not 1 and 0
 
     @classmethod
     def of(cls, entry: re.Match[str], about: str) -> "Spelling":
@@ -111,23 +111,26 @@ class Spelling:
             return [f"{flag}={text}"]
         if rest.startswith("<"):
             return [flag + text]
-        # On its own, a value that starts with a dash would be taken for another option.
-        # clap, whose help has <VALUE>, takes even a negative number for one.
+        # As a word of its own, a value that starts with a dash would be taken for another option.
+        # clap, whose help has <VALUE>, takes even a negative number for an option.
         dashed = re.match("-" if re.match(" <[A-Z]", rest) else r"-\D", text)
         apart = re.match(r" (?!arg\b)[^\s=]", rest) and not dashed
         return [flag, text] if apart else [f"{flag}={text}"]
 
 
 class Help:
+    """A program's help text, and the options that were read from that text."""
+
     def __init__(self, text: str = "", trouble: str = "") -> None:
         self.text, self.trouble = text, trouble
         self.spellings: dict[str, Spelling] = {}
-        self.options: Space = {}  # those whose values it gives
+        self.options: Space = {}  # the options whose values the help gives
         text = plain(text).replace("\r", "")
         for entry in _ENTRY.finditer(text):
             name, words = entry["name"], " ".join((entry["rest"] + entry["more"]).split())
             self.spellings[name] = Spelling.of(entry, words)
-            with suppress(ValueError, OverflowError):  # it only looked like one of the forms
+            # The line only looked like one of the known forms.
+            with suppress(ValueError, OverflowError):
                 self.options |= {option.name: option for option in _read(name, words)}
         for name, *numbers in _RANGE.findall(text):
             low, default, high = map(int, numbers)
@@ -142,7 +145,7 @@ class Help:
         return aliased | {re.sub(r"^--?(no-)?", "", flag) for flag in flags}
 
     def space(self) -> Space:
-        """The options that leave a program's answer as it is."""
+        """Return the options that are safe to fuzz, since they do not change the answer."""
         return {
             name: option
             for name, option in self.options.items()
@@ -213,17 +216,20 @@ def _reals(low: float, high: float, default: float) -> Reals:
 
 
 SECONDS = 5.0
-_FULLER = ("--help-verb", "--hhelp")  # a short help names the one that has it all
+_FULLER = ("--help-verb", "--hhelp")  # a short help may name one of these flags for the full help
 FLAGS = ("--help", *_FULLER, "--range")
 
 
 def read_help(words: list[str], time_scale: float = 1.0) -> Help:
-    """The first help that gives options' values, or else what there is. A hang ends the search."""
+    """Return the first help that gives options' values, or else the plain help.
+
+    A hang ends the search.
+    """
     seconds = SECONDS * time_scale
     fallback = Help()
     for index, command in enumerate(_commands(words)):
         found = Help()
-        # A program that was not given {options} gets no flag but the harmless one.
+        # A program whose command lacks {options} gets only --help, which is harmless.
         for flag in FLAGS if OPTIONS in words else FLAGS[:1]:
             if found.options and not (flag in _FULLER and flag in found.text):
                 continue
@@ -252,11 +258,12 @@ def _commands(words: list[str]) -> list[list[str]]:
 
 
 def _print_help(command: list[str], flag: str, watch: Stopwatch) -> None:
-    """What the program prints goes to the worker's output, whose end is kept."""
+    """Run the program with `flag`. Its output goes to the worker's, whose end is kept."""
     with scratch.folder() as folder:
-        (formula := Path(folder, "formula.cnf")).write_text("p cnf 1 1\n1 0\n")
+        formula, solution = Path(folder, "formula.cnf"), Path(folder, "solution")
+        formula.write_text("p cnf 1 1\n1 0\n")
+        solution.write_text("s SATISFIABLE\nv 1 0\n")
         files = {name: Path(folder, name) for name in ("out", "proof")}
-        (solution := Path(folder, "solution")).write_text("s SATISFIABLE\nv 1 0\n")
         words = fill(command, [flag], cnf=formula, solution=solution, seed=1, **files)
         try:
             with watch.running(program=True):

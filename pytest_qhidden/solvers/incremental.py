@@ -32,7 +32,7 @@ class Incremental(Adapter):
         return unrolled(answer, n)
 
     def rejects(self) -> Set[str]:
-        """PySAT's classes have the methods of parts that they lack, so each part is tried."""
+        """Probe each part, since PySAT's classes have the methods even of parts that they lack."""
         if parts := self.extras & PARTS.keys():
             with suppress(NotJudged, OSError, TypeError, ValueError):
                 job = partial(_timed_lacking, self.for_run({}), parts)
@@ -60,7 +60,7 @@ def lacking(solver: Adapter, parts: Set[str], watch: Stopwatch) -> set[str]:
 
 @contextmanager
 def implemented(kind: type[Method], watch: Stopwatch) -> Iterator[None]:
-    """A solver that says that it lacks a part is not at fault, but has been called wrongly."""
+    """Turn a solver's error for a part that it lacks into a ValueError, since that is no fault."""
     try:
         yield
     except Exception as error:
@@ -73,9 +73,11 @@ def implemented(kind: type[Method], watch: Stopwatch) -> Iterator[None]:
 
 
 def pysat_extras(kind: Any) -> frozenset[str]:
-    """The extras for which a class has PySAT's methods, and does not just inherit them past a
-    `solve` or an `add_clause` of its own. Many a solver has another `propagate`, which is not for
-    its callers.
+    """Return the extras for which a class has PySAT's methods.
+
+    A method does not count if the class inherits it past a `solve` or an `add_clause` of its own.
+    Many solvers have an internal `propagate`, so that method counts only in a class that looks like
+    PySAT's.
     """
 
     def has(name: str, *parameters: str, past: str = "solve") -> bool:

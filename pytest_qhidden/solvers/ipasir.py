@@ -67,7 +67,7 @@ class _Ipasir(Incremental):
     name: str
     path: str
     options_env: str | None
-    lister: Program | None  # whose help has its options
+    lister: Program | None  # a program whose help lists the library's options
     extras = frozenset({"limited_solves", *USES}) - {"propagation"}
 
     def __post_init__(self) -> None:
@@ -106,21 +106,22 @@ class _Ipasir(Incremental):
 
     def for_run(self, options: Options, **how: bool) -> Self:
         prepared = copy.copy(super().for_run(options, **how))
-        prepared.lister = None  # whose help is large, and of no use in the worker
+        prepared.lister = None  # its help is large, and of no use in the worker
         return prepared
 
     def option_space(self, given: Space | None, way_out: str) -> Space:
         if self.lister and not self.lister.help.options:
             raise ValueError(
                 f"the help of {self.lister.name} lists no values of options: name another program, "
-                f"or drop it and {way_out}"
+                f"or drop that program and {way_out}"
             )
         return super().option_space(given, way_out)
 
     def listed_options(self) -> Space:
         listed = self.lister.listed_options() if self.lister else {}
-        # CaDiCaL's -P has no variable. Its other two hold a caller to rules beyond IPASIR's, and
-        # where one of them exists, variable addition needs each variable to be declared.
+        # CaDiCaL's -P has no environment variable. `checkfrozen` and `factorcheck` hold a caller to
+        # rules beyond IPASIR's. In versions with `factorcheck`, `factor` needs each variable to be
+        # declared.
         unfit = {"P", "checkfrozen", "factorcheck", "factor" if "factorcheck" in listed else ""}
         return {name: option for name, option in listed.items() if name not in unfit}
 
@@ -148,7 +149,7 @@ class _Ipasir(Incremental):
         variables = self.environment(self.options)
         for name, text in variables.items():
             if "\0" in text:
-                raise ValueError(f"the value {text!r} of {name} has a NUL: take that out")
+                raise ValueError(f"the value {text!r} of {name} has a NUL: take the NUL out")
         return partial(_with_variables, job, variables)
 
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:

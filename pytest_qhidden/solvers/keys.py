@@ -11,7 +11,7 @@ Description = Mapping[str, Any]  # plain values by key
 
 
 class Key(NamedTuple):
-    kind: str  # of the solvers that take the key, or "" for all
+    kind: str  # the kind of solver that takes the key, or "" for every kind
     flag: str  # with the name of its value. A flag with NAME=VALUE is repeated to make a table
     help: str
 
@@ -22,8 +22,8 @@ KEYS = {
         "--solver NAME",
         f"MODULE:OBJECT, a PySAT back end, {', '.join(REFERENCE_SOLVERS)}",
     ),
-    "ipasir": Key("ipasir", "--ipasir LIBRARY", "a shared library"),
-    "name": Key("", "--name NAME", "for messages and files"),
+    "ipasir": Key("ipasir", "--ipasir LIBRARY", "a shared library with the IPASIR functions"),
+    "name": Key("", "--name NAME", "the solver's name in messages and files"),
     "exit_codes": Key(
         "command",
         "--exit-code CODE=MEANING",
@@ -34,8 +34,8 @@ KEYS = {
         "--prints WHAT=REGEX",
         "how a program prints sat, unsat, unknown, its model, and true and false variables",
     ),
-    "parse": Key("command", "--parse MODULE:FUNCTION", "reads a program's output"),
-    "steps": Key("command", "--steps REGEX", "whose one group is a program's count of steps"),
+    "parse": Key("command", "--parse MODULE:FUNCTION", "a function that reads a program's output"),
+    "steps": Key("command", "--steps REGEX", "a pattern whose group is a program's count of steps"),
     "checker": Key(
         "command",
         "--checker COMMAND",
@@ -48,7 +48,9 @@ KEYS = {
         "--options-env TEMPLATE",
         "the variable from which a library reads an option, as in 'CADICAL_{NAME}'",
     ),
-    "options_from": Key("ipasir", "--options-from PROGRAM", "whose help lists those options"),
+    "options_from": Key(
+        "ipasir", "--options-from PROGRAM", "a program whose help lists the library's options"
+    ),
     "command": Key("command", "-- PROGRAM ARGS", ""),
 }
 

@@ -19,8 +19,8 @@ from pytest_qhidden.solvers.command import log_paths
 
 _TERMINATE = CFUNCTYPE(c_int, c_void_p)
 _LEARN = CFUNCTYPE(None, c_void_p, POINTER(c_int32))
-# The result and the arguments of each function. Those that are called for each literal name no
-# arguments, since ctypes would take as long to check them as the call takes.
+# The types of each function's result and arguments. A function that is called for each literal
+# declares no arguments, since ctypes would take as long to check them as the call takes.
 _REQUIRED: dict[str, tuple[Any, ...]] = {
     "ipasir_init": (c_void_p,),
     "ipasir_release": (None, c_void_p),
@@ -34,7 +34,8 @@ _OPTIONAL: dict[str, tuple[Any, ...]] = {
     "ipasir_set_terminate": (None, c_void_p, c_void_p, _TERMINATE),
     "ipasir_set_learn": (None, c_void_p, c_void_p, c_int, _LEARN),
 }
-# The `max_length` for each feature that asks for learnt clauses. The first that a trace has holds.
+# The `max_length` for each feature that asks for learnt clauses. If a trace has both features, the
+# first applies.
 _LENGTHS = {"short_learnt_clauses": 2, "learnt_clauses": 30}
 _NEEDS = {"limited_solves": "ipasir_set_terminate"} | dict.fromkeys(_LENGTHS, "ipasir_set_learn")
 _LEARNT_KEPT = 1000  # clauses for each solve
@@ -49,7 +50,7 @@ def load(path: str) -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(path)
     except OSError as error:
-        static = "make a shared one with g++ -shared -Wl,--whole-archive"
+        static = "make a shared library with g++ -shared -Wl,--whole-archive"
         fix = (
             static if path.endswith(".a") else "give the path of a shared library for this machine"
         )
@@ -71,7 +72,7 @@ def load(path: str) -> ctypes.CDLL:
 
 
 def why_not(library: ctypes.CDLL, extra: str) -> str:
-    """Why this feature is not tried, to follow the library's name; or "" if it is."""
+    """Return why this feature is not tried, as the rest of a sentence, or "" if it is tried."""
     if extra in _NEEDS and not hasattr(library, _NEEDS[extra]):
         return f"has no {_NEEDS[extra]}, so {extra} is not tried"
     return ""
@@ -86,11 +87,13 @@ class Instance:
         self._literals = set[int]()
         self._clauses: list[list[int]] = []
         self._assumed: list[int] = []
-        self._has_assumed = False  # for the next solve
-        # The callbacks must not hold this object, or it would not be released when it is deleted.
-        self._budget = budget = SimpleNamespace(left=math.inf)
-        self._learnt = learnt = list[list[int]]()
-        self._faults = faults = dict[str, str]()  # words by cause
+        self._has_assumed = False  # the next solve's assumptions have been given already
+        # The callbacks must not refer to `self`, or deleting the instance would not release the
+        # solver.
+        budget = SimpleNamespace(left=math.inf)
+        learnt = list[list[int]]()
+        faults = dict[str, str]()  # a description for each cause
+        self._budget, self._learnt, self._faults = budget, learnt, faults
         self.frozen = Counter[int]()  # for CaDiCaL's calls: how often each variable is frozen
         longest = next((length for name, length in _LENGTHS.items() if name in extras), 0)
         # Each callback of each instance has an address of its own as its `data`.
@@ -107,7 +110,8 @@ class Instance:
                 faults["the data of learn"] = "calls learn without the caller's data"
             if len(learnt) < _LEARNT_KEPT:
                 learnt.append(list(takewhile(bool, clause)))
-                if (length := len(learnt[-1])) > longest:
+                length = len(learnt[-1])
+                if length > longest:
                     words = f"calls learn with {length} literals, over the max_length of {longest}"
                     faults["max_length"] = words
 
@@ -135,7 +139,7 @@ class Instance:
         return [function(self._sign * literal) for literal in literals]
 
     def give(self, name: str, literals: list[int]) -> None:
-        """Call a function with each literal, whose variable a model then has."""
+        """Call a function with each literal, and from now on ask for those variables in a model."""
         self.call_each(name, literals)
         self._literals.update(filter(None, literals))
 
@@ -143,7 +147,7 @@ class Instance:
         self.add_clauses([list(map(int, clause))])
 
     def add_clauses(self, clauses: list[list[int]]) -> None:
-        """No Python code runs between two of the library's calls."""
+        """Add the clauses, with no Python code between two calls of the library."""
         literals = []
         for clause in clauses:
             literals += clause
@@ -163,24 +167,27 @@ class Instance:
         if not self._has_assumed:
             self.assume(assumptions)
         self._has_assumed = False
-        if (code := self.function(by)()) in (10, 20):
+        code = self.function(by)()
+        if code in (10, 20):
             return bool(code == 10)
         shown = f"returned {code} from {by}" + (", not 10, 20 or 0" if code else "")
         return Claim("unreadable" if code else "unknown", shown=shown, printed=True)
 
     def conf_budget(self, polls: int) -> None:
-        """IPASIR counts no conflicts, so it is told to stop when it asks for the `polls`th time."""
+        """IPASIR counts no conflicts, so stop the solver at its `polls`th call of terminate."""
         if "limited_solves" not in self._extras:
             raise NotImplementedError
         self._budget.left = polls
 
     def solve_limited(self, assumptions: Iterable[int] = ()) -> bool | Claim | None:
         answer = self.solve(assumptions)
-        told, self._budget.left = self._budget.left <= 0, math.inf
-        return None if told and isinstance(answer, Claim) and answer.kind == "unknown" else answer
+        told_to_stop = self._budget.left <= 0
+        self._budget.left = math.inf
+        stopped = told_to_stop and isinstance(answer, Claim) and answer.kind == "unknown"
+        return None if stopped else answer
 
     def get_model(self) -> list[int] | Claim:
-        """Only variables that it was given are asked for, since IPASIR promises no others."""
+        """Ask only for the variables that the solver was given, since IPASIR promises no others."""
         variables = sorted(set(map(abs, self._literals)))
         asked = list(map(neg, variables)) if "negative_values" in self._extras else variables
         values = list(map(self._library.ipasir_val, repeat(self._handle), asked))
@@ -191,11 +198,12 @@ class Instance:
             if value not in (x, -x, 0):
                 shown = f"returned {value} from ipasir_val for {x}, not {x}, {-x} or 0"
                 return Claim("unreadable", shown=shown, printed=True)
-            model += [self._sign * value] if value else []
+            if value:
+                model.append(self._sign * value)
         return model + self._unneeded(model)
 
     def _unneeded(self, model: list[int]) -> list[int]:
-        """The assumptions for which it gave 0, as it may where no clause needs their value."""
+        """Return the assumptions that `ipasir_val` left open, and whose value no clause needs."""
         true = set(model)
         if unset := {x for x in self._assumed if x not in true and -x not in true}:
             for clause in filter(true.isdisjoint, self._clauses):
@@ -207,13 +215,13 @@ class Instance:
         return list(compress(assumed, self._call(self._library.ipasir_failed, assumed)))
 
     def take_findings(self) -> list[Finding]:
-        """How the callbacks have been called against the rules of ipasir.h, since the last call."""
+        """Return each way in which callbacks broke the rules of ipasir.h since the last call."""
         findings = [Finding("wrong_answer", *fault) for fault in self._faults.items()]
         self._faults.clear()
         return findings
 
     def take_learnt(self) -> list[list[int]]:
-        """The clauses learnt since the last call, but for those with variables of its own."""
+        """Return the newly learnt clauses, except clauses with the solver's own variables."""
         given = {*self._literals, *map(neg, self._literals)} if self._learnt else set()
         clauses = [[self._sign * x for x in c] for c in self._learnt if given.issuperset(c)]
         self._learnt.clear()

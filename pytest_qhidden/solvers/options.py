@@ -11,7 +11,8 @@ from pytest_qhidden.cnf.saved import checked_options
 from pytest_qhidden.seeds import Rng
 
 _FEW = 8  # a range of up to this many values is a list of modes, not an amount
-# By an option's name, a blank and its description. The first that fits an amount gives its kind.
+# Patterns for an option's name, followed by a blank and its description. An amount is an option
+# with many integer values, and the first pattern that matches gives its kind.
 _AMOUNTS = {
     "seed": r"^(rnd|random)?[-_]?seed |^\S+ (\S+ )?random seed",
     "threads": r"^(n|nb|num)?[-_]?threads ",
@@ -29,7 +30,8 @@ _SELF_CHECK = re.compile(r"^(self|sanity)?[-_]?checks? |(internal|sanity|self).c
 _SHORTCUT = re.compile(r"^lucky |initial preprocessing \(")
 THREADS = re.compile(_AMOUNTS["threads"].strip() + "$", re.IGNORECASE)
 _MOST_THREADS = 40
-# These can leave a right solver searching a large formula for minutes, so only small ones get them.
+# These options can leave a right solver searching a large formula for minutes, so only small
+# formulas get them.
 _CRIPPLING = re.compile(rf"^bump$|decay|^rnd-freq$|complete$|{THREADS.pattern}", re.IGNORECASE)
 _LARGE = 400  # clauses
 
@@ -54,6 +56,10 @@ class Option:
 
     @cached_property
     def kind(self) -> str:
+        """What the option seems to control.
+
+        The kind decides how often it is drawn, and which values.
+        """
         words = f"{self.name} {self.about}"
         if isinstance(self.values, Reals):
             return "tuning"
@@ -66,7 +72,9 @@ class Option:
             return "choice"
         if not self.default and _SELF_CHECK.search(words):
             return "check"
-        return "shortcut" if _SHORTCUT.search(words) else "tuning" if self.default else "dormant"
+        if _SHORTCUT.search(words):
+            return "shortcut"
+        return "tuning" if self.default else "dormant"
 
     def can_take(self, value: object) -> bool:
         """Whether `value` is among the option's values."""
@@ -86,17 +94,22 @@ class Option:
     def _others(self) -> Any:
         """The values to try, of an option that is no amount."""
         values: Any = self.values
-        if self.kind == "profiling":  # which can take two thirds of a run that checks itself
+        if self.kind == "profiling":  # profiling can take two thirds of a run, so turn it off
             return values[:1]
         return [x for x in values if x != self.default or self.default is None] or values
 
     def value(self, uniform: float, near: int | None) -> Any:
-        """Most amounts are log-uniform, from the lowest value to the one `near` steps above."""
+        """Return the value for `uniform`, a number from 0 to 1.
+
+        Most amounts are log-uniform, from the lowest value to the value `near` steps above the
+        lowest.
+        """
         values, default, kind = self.values, self.default, self.kind
         if isinstance(values, Reals):
             span = min(values.high - values.low, max(4 * abs(default or values.high), 1))
             return values.low + float(f"{0.99 * span * 1000 ** (uniform - 1):.3g}")
-        if kind == "profiling" or not (top := self._top):
+        top = self._top
+        if kind == "profiling" or not top:
             return self._others[int(uniform * len(self._others))]
         if kind == "delay" and near:
             return values[0]
@@ -106,7 +119,8 @@ class Option:
             return max(values[0], min(values[-1], 2 + int((_MOST_THREADS - 1) * uniform**2)))
         if kind == "effort" and default and near:
             return min(values[-1], int(default * 100**uniform))
-        if near is None and default is not None:  # far above it, a right solver may take hours
+        # Far above the default, a right solver may take hours.
+        if near is None and default is not None:
             near = max(4 * (default - values[0]), 30)
         return values[int((min(top, near or top) + 2) ** uniform) - 1]
 
@@ -131,7 +145,11 @@ def space_of(mapping: Mapping[str, Any]) -> Space:
 
 
 def draw_options(space: Space, roll: Callable[[], float], rng: Rng) -> dict[str, Any]:
-    """Draw some options. `roll` gives 0 to 1, where 0 leaves defaults, and `rng` the rest."""
+    """Draw values for some of the options.
+
+    `roll` gives numbers from 0 to 1 that decide which options are set, where 0 leaves the default.
+    `rng` makes all other choices.
+    """
     if roll() < 0.06:
         return {}
     # Techniques must run early, and many in one run, to meet each other's leftovers.
@@ -179,5 +197,5 @@ def _cripples(name: str) -> bool:
 
 
 def crippling(names: Iterable[str], clauses: int) -> set[str]:
-    """The options that are kept from an input of so many clauses."""
+    """Return the options that could cripple the search of an input with so many clauses."""
     return set(filter(_cripples, names)) if clauses > _LARGE else set()

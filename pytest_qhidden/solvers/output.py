@@ -84,10 +84,11 @@ _UNASSIGNED = re.compile(rb"\(\d+\)")
 
 
 class Transcript:
-    """One stream of output for a formula of `n` variables, with room for so many `models`.
+    """What one stream of output says about a formula of `n` variables.
 
-    A line of bare numbers is part of the model after a SAT line, or anywhere in a result `file`.
-    If there is a pattern for `steps`, it alone counts them.
+    There is room for the given number of `models`. A line of bare numbers is part of a model if it
+    follows a SAT line, or anywhere in a result `file`. If the user gave a pattern for `steps`, only
+    that pattern counts steps.
     """
 
     def __init__(
@@ -97,16 +98,17 @@ class Transcript:
         self.values: list[bytes] = []
         self.numbers: list[bytes] = []
         self._wrapped: list[bytes] = []  # the values, with bare numbers that may go on with them
-        self._other_lines: list[str] = []  # the first few
+        # The first few lines that are neither comments nor values.
+        self._other_lines: list[str] = []
         self.counts: dict[str, int] = {}  # by their names in _LINE
         self.counters: Moved = {}
         self.unit, self._steps = "steps", steps
         self.totals: set[int] = set()  # the first two different numbers of models
-        self.exhausted = False  # it says, after its models, that there are no more
+        self.exhausted = False  # the program says, after its models, that there are no more
         self.announced = 0  # lines that say SAT
         self.limits_hit = 0
         self.overflowed = False
-        self.end = b""  # its last lines, for a message
+        self.end = b""  # the last lines, for a message
         self.clasp = False
         self.n, self._file = n, file
         self._room = models * (32 * n + 8) + 2**20
@@ -129,7 +131,7 @@ class Transcript:
         return self
 
     def effort(self) -> tuple[int | None, int | None]:
-        """The steps of the whole run or else None, and the tries if they had to be added up."""
+        """Return the run's steps or None, and the number of tries if steps were added up."""
         last, each = self.counts.get("last_try"), self.counts.get("each_try")
         if self._steps:
             return self.counts.get("by_pattern"), None
@@ -197,11 +199,14 @@ class Transcript:
             for line in text.decode(errors="replace").split("\n"):
                 for given in self._steps.finditer(line):
                     with suppress(ValueError, OverflowError):
-                        if 0 <= (count := round(float((given[1] or "").replace(",", "")))) < 2**63:
+                        count = round(float((given[1] or "").replace(",", "")))
+                        if 0 <= count < 2**63:
                             self.counts["by_pattern"] = count
-        elif "steps" not in self.counts and any(map((text := text.lower()).count, _STEP_WORDS)):
-            for usual in _USUAL_STEPS.finditer(text):
-                self._count("usual", int((usual[1] or usual[2]).replace(b",", b"")), usual[0])
+        elif "steps" not in self.counts:
+            text = text.lower()
+            if any(word in text for word in _STEP_WORDS):
+                for usual in _USUAL_STEPS.finditer(text):
+                    self._count("usual", int((usual[1] or usual[2]).replace(b",", b"")), usual[0])
 
     def _total(self, digits: bytes) -> int:
         total = int(Decimal(digits.decode()))  # int takes only 4,300 digits
@@ -210,11 +215,15 @@ class Transcript:
         return total
 
     def _count(self, name: str, count: int, line: bytes) -> None:
-        self.counts[name], line = count, line.lower()
-        if not self._steps:
-            self.unit = (
-                "flips" if b"flip" in line else "conflicts" if b"conflict" in line else "steps"
-            )
+        self.counts[name] = count
+        if self._steps:
+            return
+        if b"flip" in line.lower():
+            self.unit = "flips"
+        elif b"conflict" in line.lower():
+            self.unit = "conflicts"
+        else:
+            self.unit = "steps"
 
     def _note(self, kind: Kind, line: str) -> None:
         self.announced += kind == "sat"
@@ -265,7 +274,8 @@ class Transcript:
         bits = b"".join(words)
         if len(bits) % self.n and len(words) > 1 and words[-1] == b"0":
             bits, words = bits[:-1], words[:-1]
-        # It may stop at the last variable that it saw, and is then known by being no literal.
+        # A program may print bits only up to the last variable that it saw. Such a short word
+        # counts as bits only if it cannot be a literal.
         short = len(words) == 1 and 1 < len(bits) < self.n
         if len(bits) % self.n and not (short and (bits[:1] == b"0" or int(bits[:10]) > self.n)):
             return []
@@ -304,8 +314,9 @@ def transcript_of(text: str | bytes, n: int, models: int = 1) -> Transcript:
 
 
 _EXIT_CODES: dict[int, Kind] = {10: "sat", 20: "unsat"}
-# These say nothing alone, but go with such a status line. clasp adds 20 once its search is
-# exhausted, and 1 if it was stopped, which from any other program is the usual code for an error.
+# These exit codes mean nothing alone, but may go with such a status line. clasp adds 20 to its code
+# once its search is exhausted, and 1 if it was stopped. From any other program, 1 is the usual code
+# for an error.
 _BESIDE: dict[int, Kind] = {15: "unknown", 30: "sat"}
 _BESIDE_CLASP: dict[int, Kind] = _BESIDE | {1: "unknown", 11: "sat"}
 _printed = partial(Claim, printed=True)
@@ -348,7 +359,10 @@ class Printed(NamedTuple):
         return "sat" in self.statuses and any(source.exhausted for source in self.sources)
 
     def status(self) -> tuple[Kind | None, str]:
-        """The answer by status line or exit code, and words for it. Raises ProgramCrashed."""
+        """Return the answer by status line or exit code, and its description.
+
+        Raise ProgramCrashed for a crash.
+        """
         code, statuses = self.code, self.statuses
         if not (self.exhausted and self._meanings.get(code or 0) == "unsat"):
             self.check_exit_code(statuses)
@@ -481,7 +495,7 @@ def nearest_form(line: str) -> str:
 
 
 def _unread(sources: list[Transcript]) -> list[str]:
-    """The starts of the last lines that are no comment and were not understood, from the end."""
+    """Return the start of each late line that was not understood, the last line first."""
     lines = [x.strip() for source in sources for x in source.end.splitlines()]
     kept = [x for x in lines if x and x.split()[0] != b"c" and x.removeprefix(b"s ") not in _STATUS]
     return [x[:60].decode(errors="replace") for x in reversed(kept)]
@@ -503,7 +517,7 @@ def readings_of(
     for name in max(forms, key=len):
         with suppress(Garbled):
             readings[name] = read([each.get(name, each[LITERALS]) for each in forms])
-    readings = readings or {LITERALS: read(sources)}  # which says what is garbled
+    readings = readings or {LITERALS: read(sources)}  # with no reading at all, this raises Garbled
 
     def is_unlikely(name: str) -> bool:
         variables = [abs(model) for model in readings[name]]
@@ -543,13 +557,17 @@ def _models(sources: list[Transcript]) -> list[Indices]:
 def before_overflow(lines: list[bytes], *, several: bool) -> list[Indices]:
     """The whole models that there was room for."""
     with suppress(Garbled):
-        if len(models := split_models(lines, several=several, uneven=True)[:-1]) > 1:
+        models = split_models(lines, several=several, uneven=True)[:-1]
+        if len(models) > 1:
             return models
     raise Garbled("far more values than there are variables")
 
 
 def split_models(lines: list[bytes], *, several: bool, uneven: bool = False) -> list[Indices]:
-    """Each model ends in 0, which the last may lack. Only `uneven` ones differ in variables."""
+    """Split the values into models at each 0, which the last model may lack.
+
+    Unless `uneven` is set, all models must have the same variables.
+    """
     if not lines:
         return []
     try:

@@ -17,13 +17,13 @@ CHECK_LEMMA, PROJECTION = "check_lemma", "projection"
 
 @dataclass(frozen=True)
 class Parameters:
-    """Pairs of a parameter's name and what it gets: "formula", "n", "seed" and so on."""
+    """How to call a solver. Each pair is a parameter's name and what it gets, such as "formula"."""
 
     positional: tuple[tuple[str, str], ...] = (("clauses", "formula"),)
     named: tuple[tuple[str, str], ...] = ()
 
     def bind(self, **values: Any) -> tuple[list[Any], dict[str, Any]]:
-        """The arguments and keywords of a call, from a value for all that it may get."""
+        """Return a call's arguments and keywords, given a value for all that it may get."""
         arguments = [values[what] for _, what in self.positional]
         return arguments, {name: values[what] for name, what in self.named}
 
@@ -33,7 +33,7 @@ class Parameters:
 
 def signature_of(function: Callable[..., Any], *, follow_wrapped: bool = True) -> inspect.Signature:
     """The signature, with annotations unevaluated: only a type checker may know their names."""
-    # Each check asks for it again. Other callables than functions may have no hash.
+    # Every check needs the signature, so cache it. Only a function is sure to be hashable.
     read = _signature if inspect.isfunction(function) else _signature.__wrapped__
     return read(function, follow_wrapped)
 
@@ -95,7 +95,7 @@ def read_parameters(
 
 
 def read_plain(function: Callable[..., Any], name: str, options: Collection[str]) -> Parameters:
-    """What is bound for a user's task, which passes the formula and its size itself."""
+    """Return what to bind for a user's task, which passes the formula and its size itself."""
     if not accepts(function, options, unknown=True):
         raise ValueError(f"{name} has no parameters for the options {list(options)}: add them")
     bound = {CHECK_LEMMA}.intersection(getattr(function, "keywords", ()))
@@ -111,7 +111,11 @@ def _by_name(function: Callable[..., Any], bound: Collection[str]) -> list[tuple
 def read_constructor(
     factory: Callable[..., Any], name: str, options: Collection[str]
 ) -> Parameters:
-    """How to call a class: with the seed and check_lemma if it may, and n or clauses if it must."""
+    """Return how to call a class.
+
+    The class gets the seed and check_lemma if it has those parameters. It gets n and the clauses
+    only if it requires them.
+    """
     parameters = parameters_of(factory)
     given = {*options, *getattr(factory, "keywords", ())}
     named = _by_name(factory, given)
@@ -124,7 +128,8 @@ def read_constructor(
                 f"{name} cannot be called without {p.name}: it gets the clauses, n (or num_vars), "
                 "seed and check_lemma; bind other arguments with functools.partial"
             )
-        (positional if p.kind is p.POSITIONAL_ONLY else named).append((p.name, gets))
+        side = positional if p.kind is p.POSITIONAL_ONLY else named
+        side.append((p.name, gets))
     return Parameters(tuple(positional), tuple(named))
 
 
@@ -145,7 +150,10 @@ def required_by(function: Callable[..., Any]) -> list[str]:
 
 
 def accepts(function: Callable[..., Any], names: Collection[str], *, unknown: bool) -> bool:
-    """Whether it takes these keywords, or else `unknown` if its signature cannot be read."""
+    """Whether the function takes these keywords.
+
+    Return `unknown` if its signature cannot be read.
+    """
     try:
         signature = signature_of(function)
     except (TypeError, ValueError):

@@ -33,7 +33,9 @@ class Patterns:
             self._by_position = not self._compiled["true"].groups
             false = texts.get("false", "(?!)" if self._by_position else "(?!)()")
             if re.compile(false).groups != self._compiled["true"].groups:
-                raise ValueError("prints has a group in only one of true and false: add the other")
+                raise ValueError(
+                    "prints has a group in only one of true and false: give both a group"
+                )
             # By position, any other word stands for a variable that has no value.
             other = r"|[-\w?]+" if self._by_position else ""
             either = f"(?P<false>{false})|(?P<true>{texts['true']}){other}"
@@ -45,7 +47,7 @@ class Patterns:
         return {kind: match[0].strip()[:100] for kind, match in found.items() if match}
 
     def models(self, text: str, n: int) -> list[list[int]]:
-        """Each model in the output, as signed literals. A place without values gives `[]`."""
+        """Return each model in the output as signed literals. A match without values gives `[]`."""
         if "model" not in self._compiled:
             return [self._literals(text, n)] if self._value.search(text) else []
         places = [match[1] or "" for match in self._compiled["model"].finditer(text)]

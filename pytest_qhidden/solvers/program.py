@@ -100,7 +100,8 @@ def _pattern(steps: object) -> re.Pattern[str] | None:
     wanted = "a regular expression with one group, such as 'moves: ([0-9]+)'"
     if steps is None:
         return None
-    if not isinstance(text := getattr(steps, "pattern", steps), str):
+    text = getattr(steps, "pattern", steps)
+    if not isinstance(text, str):
         raise TypeError(f"steps={steps!r} must be {wanted}")
     pattern = steps if isinstance(steps, re.Pattern) else regex("steps", text, wanted)
     if pattern.groups != 1:
@@ -130,11 +131,13 @@ _INTERPRETER = re.compile(
 
 
 def _name_in(words: list[str]) -> str:
-    """The name of the program, or of what it runs if it is an interpreter."""
-    if not _INTERPRETER.fullmatch(program := Path(words[0]).name):
+    """Return the program's name, or for an interpreter the name of the script that it runs."""
+    program = Path(words[0]).name
+    if not _INTERPRETER.fullmatch(program):
         return program
     for before, word in pairwise(words):
-        if _TAKES_CODE.fullmatch(before) or PLACEHOLDER.search(word):  # so it runs no file
+        # The interpreter runs no script file.
+        if _TAKES_CODE.fullmatch(before) or PLACEHOLDER.search(word):
             break
         if not (word.startswith("-") or "=" in word or word == "run" or before in _TAKES_VALUE):
             return _name_in(words[words.index(word, 1) :])
@@ -175,7 +178,7 @@ class Program(Adapter):
         self.takes_options = self.lists_options = OPTIONS in self.words
         self.own_format = bool(self.prints or self.parse)
         self.reusable = self.parse is None
-        if self.parse is None:  # which the command could only import by its name
+        if self.parse is None:  # flags cannot name a parser that was given as an object
             self.flags = flags_for({"command": self.words, **self._keywords()})
 
     def has(self, placeholder: str) -> bool:
@@ -226,13 +229,13 @@ class Program(Adapter):
                 raise ValueError(
                     f"the help of {self.name} has no option {name!r}: "
                     f"{suggestion(name, self.help.spellings)}"
-                    "Correct it, or write an unlisted option into the command itself"
+                    "Correct the name, or write an unlisted option into the command itself"
                 )
 
     def for_run(self, options: Options, **_: bool) -> Self:
         self.check_options(options)
         prepared = copy.copy(self)
-        vars(prepared).pop("help", None)  # which is large, and of no use in the worker
+        vars(prepared).pop("help", None)  # the help is large, and of no use in the worker
         prepared.options, prepared.arguments = dict(options), self._spelled(options)
         return prepared
 
@@ -271,7 +274,8 @@ class Program(Adapter):
         return self.help.spellings
 
     def options_hint(self) -> str:
-        if self.takes_options or not (space := self.help.space()):
+        space = {} if self.takes_options else self.help.space()
+        if not space:
             return ""
         return (
             f"{self.name} lists {len(space)} options: put {OPTIONS} in its command "
@@ -294,10 +298,13 @@ class Program(Adapter):
         return [word.partition("=")[0] for word in self.arguments if word.startswith("-")]
 
     def stack(self, outcome: Outcome) -> str:
-        return ""  # its worker only waits
+        return ""  # a program's worker only waits, so its stack says nothing
 
     def memory_overhead(self) -> str:
-        return (tool := shadowed_by(self.words)) and (
+        tool = shadowed_by(self.words)
+        if not tool:
+            return ""
+        return (
             f". That includes the shadow memory of {tool}, often several times the "
             "solver's own: raise the budget, or measure a plain build"
         )
@@ -314,7 +321,8 @@ class Program(Adapter):
 
     def record(self, cnf: Cnf, seed: int, watch: Stopwatch, models: int, *, whole: bool) -> Printed:
         """A run's output, of which only the usual lines are kept unless the `whole` is needed."""
-        stdout, proof, text = Transcript(cnf.n, models, steps=self.steps), None, bytearray()
+        stdout = Transcript(cnf.n, models, steps=self.steps)
+        proof, text = None, bytearray()
 
         def feed(data: bytes) -> None:
             stdout.feed(data)
@@ -352,18 +360,19 @@ class Program(Adapter):
     def parsed(self, printed: Printed, unroll: Callable[[Any], Any]) -> Any:
         """What `parse` makes of the output, or else a claim that says why it cannot be read."""
         assert self.parse is not None
-        if not printed.needs_answer:  # or else the caller checks the code against the answer
+        if not printed.needs_answer:  # otherwise the caller checks the exit code against the answer
             printed.check_exit_code({})
         try:
             return unroll(self.parse(printed.text))
         except Exception as error:
-            shown = f"printed what its parser cannot read: that raised {error!r:.200}"
+            shown = f"printed what its parser cannot read: the parser raised {error!r:.200}"
             return Claim("unreadable", shown=shown, printed=True)
 
     def for_task(self, seed: int, watch: Stopwatch) -> Callable[[Cnf | str], Any]:
         def run(given: Cnf | str) -> Any:
             """What the program prints and then writes to `{out}`, as `parse` reads that."""
-            text, output = given.to_dimacs() if isinstance(given, Cnf) else given, bytearray()
+            text = given.to_dimacs() if isinstance(given, Cnf) else given
+            output = bytearray()
             with scratch.folder() as folder:
                 code = self._run(folder, [text.encode()], seed, output.extend, Stopwatch())
                 with suppress(FileNotFoundError):

@@ -12,19 +12,23 @@ from pathlib import Path
 from pytest_qhidden import clock, limits
 from pytest_qhidden.process import scratch
 
-_SMALL = 2**20  # bytes that travel in memory, and that are looked at in a proof past the limit
-_SECONDS = 8.0  # to write down a list or a generator, which is within a worker's time for reading
-OWN_FILE = "Have it written to a file such as {proof}, and not to standard output"
+# bytes; a proof up to this size travels in memory, and of a proof over the limit only this much is
+# read.
+_SMALL = 2**20
+# The time to write down a list or a generator, which must fit a worker's time for reading.
+_SECONDS = 8.0
+OWN_FILE = "Have the proof written to a file such as {proof}, and not to standard output"
 
 
 @dataclass(frozen=True)
 class Proof:
     source: bytes | Path
-    checker: tuple[str, ...] = ()  # the command of the user's own
-    asked: bool = True  # or else it only turned up on standard output
-    certain: bool = True  # or else the output lacks the empty clause, and may be no proof at all
-    partial: str = ""  # why `source` is no more than its start, and what to do
-    too_large: bool = False  # it is partial because of a limit of the plugin
+    checker: tuple[str, ...] = ()  # the command of the user's own checker
+    asked: bool = True  # false if the proof only turned up on standard output
+    # False if the output lacks the empty clause, and so may be no proof at all.
+    certain: bool = True
+    partial: str = ""  # if `source` is only the proof's start: why, and what to do
+    too_large: bool = False  # the proof is partial because of a limit of the plugin
     crashed: bool = False  # the solver may have died before it had written the proof's end
 
     def open(self) -> io.BufferedIOBase:
@@ -78,11 +82,12 @@ def _new_file(folder: str) -> Path:
 
 
 def proof_in(path: Path) -> Proof:
-    """The proof in a file, which may then be removed. One that is missing counts as empty."""
+    """Return the proof in a file, which may then be removed. A missing file is an empty proof."""
     proof = Proof(path if path.is_file() else b"").within_limit()
     if proof.size > _SMALL and (folder := scratch.shared.get()):
         with suppress(OSError):  # as between two file systems
-            os.link(path.resolve(), link := _new_file(folder))
+            link = _new_file(folder)
+            os.link(path.resolve(), link)
             return Proof(link)
     return proof if isinstance(proof.source, bytes) else _copied(proof)
 
@@ -123,8 +128,9 @@ def proof_of(value: object) -> Proof | None:
 
 _BINARY_START = re.compile(rb"(?>(?:c.*\n)*)[ad](?>(?:(?!SAT|\nv )[^\0])*)\0")
 _STEP = re.compile(rb"\n(?:d )?-?[1-9][-\dd ]* 0[ \r]*\n")
-# The empty clause, and a step and a comment that cut each other: in text, and in binary.
-# Kissat and Glucose give the proof a buffer of its own, which they write out at any byte.
+# For text and then for binary proofs: a pattern for the empty clause, and a pattern for a step and
+# a comment that cut into each other. Kissat and Glucose buffer the proof apart from their comments,
+# and flush that buffer at any byte.
 _SIGNS = [
     [
         re.compile(rb"\n(?:\d+ 0 [\d ]+ )?0[ \r]*\n"),
@@ -164,8 +170,11 @@ class PrintedProof:
             return data
         _, null, rest = (self.held + data).rpartition(b"\0")
         rest = b"\n" + rest if null else rest
-        self.held, rest = (b"", rest) if len(rest) > _SMALL else (rest, b"")
-        return rest
+        if len(rest) > _SMALL:
+            self.held = b""
+            return rest
+        self.held = rest
+        return b""
 
     def proof(self) -> Proof | None:
         if self._mixed:

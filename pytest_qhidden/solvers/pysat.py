@@ -81,7 +81,7 @@ def _solver_class() -> Any:
             signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
             if hasattr(signal, "pthread_sigmask"):
                 signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-            # It jumps out of the search at any point, so freeing the solver can crash or hang.
+            # PySAT jumps out of the search at any point, so freeing the solver can crash or hang.
             self.solver.delete = lambda: None
             raise KeyboardInterrupt
 
@@ -89,7 +89,7 @@ def _solver_class() -> Any:
 
 
 def is_kissat(maker: object) -> bool:
-    """Whether it is PySAT's class for Kissat, or its `Solver` with that name bound."""
+    """Whether `maker` is PySAT's class for Kissat, or PySAT's `Solver` with that name bound."""
     kind, named = getattr(maker, "func", maker), getattr(maker, "keywords", None) or {}
     if getattr(kind, "__module__", None) != "pysat.solvers":
         return False
@@ -109,15 +109,15 @@ def configure(solver: Any, options: Options) -> None:
         _check_options(type(getattr(solver, "solver", solver)).__name__.lower(), options)
     for name, value in options.items():
         try:
-            solver.configure({name: value})  # Glucose 4.2 heeds only one in each call
+            solver.configure({name: value})  # Glucose 4.2 heeds only one option in each call
         except rejections as error:
             raise ValueError(
-                f"the option {name}={value!r} is rejected ({error}): correct it"
+                f"the option {name}={value!r} is rejected ({error}): correct its name or value"
             ) from None
 
 
 def _check_options(backend: str, names: Iterable[str]) -> None:
-    """PySAT itself ignores an option that a back end lacks."""
+    """Raise ValueError for an option that the back end lacks, which PySAT itself would ignore."""
     for name in names:
         if backend == "glucose42":
             one_of("option of glucose42", name, _GLUCOSE_OPTIONS)
@@ -152,7 +152,7 @@ class PySat(Incremental):
     name: str
     backend: str
     alias: str
-    arguments: dict[str, Any]  # of PySAT's constructor
+    arguments: dict[str, Any]  # the arguments of PySAT's constructor
     reusable = known_fast = True
 
     def __post_init__(self) -> None:
@@ -190,7 +190,10 @@ class PySat(Incremental):
         return solver
 
     def answer(self, solver: Any, n: int) -> Claim:
-        """PySAT has a single form of answer, which saves the time to tell many forms apart."""
+        """Read the answer directly.
+
+        PySAT has one form of answer, so no time goes into telling forms apart.
+        """
         models = [np.array(solver.get_model(), dtype=np.int64)] if solver.solve() else []
         try:
             steps = solver.accum_stats()["conflicts"]

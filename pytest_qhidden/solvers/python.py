@@ -55,9 +55,10 @@ def python_solver(
     """A function or a class with conventions of its own as a solver.
 
     Args:
-        takes: "clauses" for lists of literals, "path" for a DIMACS file's, or "text" for DIMACS.
-        unsat: The value that it returns, or the exception class that it raises, to say UNSAT.
-        name: For messages and reports; by default the function's.
+        takes: What the solver gets: "clauses" as lists of literals, the "path" of a DIMACS file,
+            or DIMACS "text".
+        unsat: The value that the solver returns, or the exception class that it raises, for UNSAT.
+        name: For messages and reports; by default the function's name.
     """
     if isinstance(function, Adapter):
         raise TypeError(f"function={function!r} is a solver already: pass it on as it is")
@@ -132,7 +133,7 @@ class _Python(Adapter):
 
     @abstractmethod
     def _parameters(self, options: Collection[str]) -> Parameters:
-        """How to call it with these options. Raises TypeError or ValueError if there is no way."""
+        """Return how to call the solver with these options, or raise TypeError or ValueError."""
 
     def check_options(self, names: Collection[str]) -> None:
         self._parameters(names)
@@ -159,7 +160,7 @@ class _Python(Adapter):
         return self.parameters.bind(check_lemma=self.check_lemma, **values)
 
     def _raises(self) -> tuple[type[BaseException], ...]:
-        """The exception by which it says UNSAT, if it does."""
+        """Return the exception by which the solver says UNSAT, if it has such an exception."""
         raises = isinstance(self.unsat, type) and issubclass(self.unsat, BaseException)
         return (self.unsat,) if raises else ()
 
@@ -167,7 +168,7 @@ class _Python(Adapter):
         if self.unsat is ...:
             return False
         kinds = {int if isinstance(x, np.integer) else type(x) for x in (value, self.unsat)}
-        if len(kinds) > 1:  # since 0 == False
+        if len(kinds) > 1:  # the types must agree, since 0 == False
             return False
         try:
             return value is self.unsat or bool(value == self.unsat)
@@ -206,9 +207,10 @@ class PythonFunction(_Python):
     def returned(
         self, cnf: Cnf, seed: int, watch: Stopwatch, unroll: Callable[[Any], Any]
     ) -> Iterator[Any]:
-        """What the function returns. The formula's file, and any beside it, last for the block.
+        """Call the function, and yield its result. The formula's file lasts until the block ends.
 
-        `unroll` runs an iterator while the time counts, since that may be all of the work.
+        `unroll` exhausts an iterator while the time counts, since a generator does all its work
+        then.
         """
         with self._formula(cnf) as formula:
             arguments, keywords = self._bound(formula=formula, n=cnf.n, seed=seed, projection=None)
@@ -241,14 +243,15 @@ class PythonFunction(_Python):
 class _Class(_Python, Incremental):
     """A class with `add_clause` and `solve`, or a function that makes such an object."""
 
-    _configures = False  # its options are no keywords, so they go to the object's `configure`
+    _configures = False  # the options are not the constructor's keywords, so they go to `configure`
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         solve = getattr(_unbound(self.function), "solve", None)
-        # Without assumptions, nothing says that it can solve a second time.
+        # Unless `solve` takes assumptions, nothing says that the object can solve a second time.
         self.incremental = solve is None or accepts(solve, ["assumptions"], unknown=True)
-        self.incremental &= not is_kissat(self.function)  # which has the parameter, and ignores it
+        # Kissat takes assumptions, and ignores them.
+        self.incremental &= not is_kissat(self.function)
         self.takes_assumptions = self.incremental
         self._solve_reports = solve is not None and CHECK_LEMMA in parameters_of(solve)
         self.reports_lemmas = self._solve_reports
@@ -270,7 +273,8 @@ class _Class(_Python, Incremental):
 
     def new(self, clauses: list[list[int]], n: int, seed: int, watch: Stopwatch) -> Any:
         arguments, keywords = self._bound(formula=clauses, n=n, seed=seed)
-        solver = self.function(*arguments, **keywords, **{} if self._configures else self.options)
+        options = {} if self._configures else self.options
+        solver = self.function(*arguments, **keywords, **options)
         with watch.blameless():
             for method in ("add_clause", "solve"):
                 require_method(solver, method, self.name)

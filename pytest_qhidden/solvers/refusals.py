@@ -49,7 +49,7 @@ def _public_wordings() -> list[re.Pattern[str]]:
 def objection_in(
     text: str, cause: str, passed: Iterable[str], refuses: str | None
 ) -> Objection | None:
-    """The objection in the last words of a solver that ended for that `cause`.
+    """Find an objection in `text`, the last output of a solver whose crash had this `cause`.
 
     `passed` has the names of the options, spelt as the solver got them.
     """

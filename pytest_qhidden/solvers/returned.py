@@ -44,7 +44,7 @@ class _NoLiterals:
 
 
 def unrolled(value: Any, n: int) -> Any:
-    """`value` with a list for its iterator, if it has one. That may be all of the solver's work."""
+    """Return `value` with any iterator turned into a list. That may be all of the solver's work."""
     if isinstance(value, Answer):
         return replace(value, model=unrolled(value.model, n))
     if _has_status(value) and isinstance(value[1], Iterator):
@@ -60,7 +60,10 @@ def unrolled(value: Any, n: int) -> Any:
 
 
 def is_plain(value: object) -> bool:
-    """A short list of integers. It can leave a worker unread, and reading is slow in a new fork."""
+    """Whether `value` is a short list of integers.
+
+    Such a list can leave the worker unread, which saves time since reading is slow in a new fork.
+    """
     return type(value) is list and len(value) < 10_000 and set(map(type, value)) == {int}
 
 
@@ -76,13 +79,15 @@ def read_answer(value: Any, n: int, top: int) -> Claim:
             return Claim("unreadable", shown=f"returned steps={_show(steps)}, which is no count")
         claim = read_answer(value.model, n, top)
         if value.proof is not None:
-            if (proof := proof_of(value.proof)) is None:
+            proof = proof_of(value.proof)
+            if proof is None:
                 forms = "which is not text, bytes, a Path, or a list of lines or clauses"
                 shown = f"returned proof={_show(value.proof)}, {forms}"
                 return Claim("unreadable", shown=shown, printed=True)
             claim = replace(claim, proof=proof)
         if value.counters is not None:
-            if (counters := returned_counters(value.counters)) is None:
+            counters = returned_counters(value.counters)
+            if counters is None:
                 shown = f"returned counters={_show(value.counters)}, and not numbers by name"
                 return Claim("unreadable", shown=shown, printed=True)
             claim = replace(claim, counters=counters)
@@ -106,7 +111,7 @@ def _model_claim(readings: dict[str, Indices], suffix: str = "") -> Claim:
 
 
 def _bare_model(value: Any, readings: dict[str, Indices], n: int, top: int) -> Claim:
-    """On a tiny formula, a tuple such as `(False, False)` is both a model and a status."""
+    """Read a model without a status. On a tiny formula, `(False, False)` may be a status too."""
     is_tuple = isinstance(value, tuple)
     claim = _model_claim(readings, " in a tuple" if is_tuple else "")
     claim = replace(claim, bare=True, returned="" if len(claim.models[0]) else _source(value))
@@ -158,6 +163,7 @@ def _is_false(*values: object) -> bool:
 
 
 def _has_status(value: object) -> bool:
+    """Whether `value` starts with a status, as `(True, model)` does."""
     if not (isinstance(value, tuple | list) and len(value) in (2, 3)):
         return False
     if isinstance(value[1], (*BOOLEANS, int)):  # values by position, if too few of them
@@ -183,7 +189,7 @@ def _with_status(value: Any, n: int, top: int) -> Claim:
 
 
 def _printed(text: str | bytes, n: int) -> Claim | None:
-    """What a program would print, if that is more than one word."""
+    """Read a string as a program's output, if the string has more than one word."""
     if len(text.split(maxsplit=1)) < 2:
         return None
     transcript = transcript_of(text, n)
@@ -199,7 +205,8 @@ def _source(value: object) -> str:
     parts = value if isinstance(value, tuple | list | dict) else [value]
     if all(isinstance(part, NoneType | int | str) for part in parts):
         with suppress(Exception):
-            if ast.literal_eval(text := _show(value)) == value:
+            text = _show(value)
+            if ast.literal_eval(text) == value:
                 return text
     return ""
 

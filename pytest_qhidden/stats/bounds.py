@@ -1,7 +1,8 @@
-"""How slow the solver may be and how fast: the ratio, its interval, and what is ruled out.
+"""How slow and how fast the solver may be: the ratio, its interval, and what is ruled out.
 
-The interval holds the slowdowns that the tests do not reject, so it allows for unsolved runs. The
-ratio does not: they pull it towards 1 where both sides fail, and away from 1 where one does.
+The interval has every slowdown that the tests do not reject, so it is widened to account for
+unsolved runs. The ratio is not. Unsolved runs pull the ratio towards 1 where both sides fail, and
+away from 1 where only one side fails.
 """
 
 import math
@@ -32,8 +33,8 @@ class Estimate:
     ratio: float
     interval: tuple[float, float]
     level: float  # of the interval
-    rules_out: float  # this slowdown and all greater ones; infinite for none
-    confidence: float  # of that
+    rules_out: float  # this slowdown and any greater slowdown are ruled out; infinite if none is
+    confidence: float  # the confidence of `rules_out`
 
     def __str__(self) -> str:
         bound = "nothing" if self.rules_out == math.inf else f"{figure(self.rules_out, math.ceil)}x"
@@ -83,7 +84,9 @@ def _nearest(rejects: Callable[[float], bool], ratio: float, side: int) -> float
 
 
 def _is_above(sample: Sample, metric: Metric, times: float, part: int) -> bool:
-    if not (margin := sample.margin(metric)):
+    """Whether the interval starts above `times`."""
+    margin = sample.margin(metric)
+    if not margin:
         return False
     scores = sample.scores(metric, times * margin.times, part)
     return of_loss(sample, scores).chance() <= sample.criteria.alpha
@@ -93,7 +96,8 @@ def _is_below(
     sample: Sample, metric: Metric, times: float, part: int = 0, allowance: Allowance = STAGNATION
 ) -> bool:
     """Whether the interval ends below `times`."""
-    if not (margin := sample.margin(metric)):
+    margin = sample.margin(metric)
+    if not margin:
         return False
     level = min(sample.criteria.alpha, MISS[sample.design])
     return of_gain(sample, metric, times / margin.times, part, allowance).chance() <= level
@@ -124,9 +128,10 @@ def faster_metric(sample: Sample, allowance: Allowance = STAGNATION) -> Metric |
 
 
 def runs_for_a_baseline(saved: Measurement, criteria: Criteria) -> int:
-    """About how many runs let an equally good solver pass against `saved`.
+    """Estimate the runs that a baseline needs, so that an equally good solver passes against it.
 
-    That is a solver with other luck on this machine, or the same search on another processor.
+    An equally good solver is one with other luck on this machine, or the same search on another
+    processor.
     """
     if not saved.successes or not criteria.detect:  # no number of runs would make a difference
         return 0
@@ -147,7 +152,8 @@ def _luck(sample: Sample, metric: Metric) -> float:
     """The variance that other seeds would give to a gap."""
     formula, values = sample.formulas[0], sample.values(metric, 1)[0]
     spare_runs = len(values) - len(sample.digests)
-    if not spare_runs:  # so the luck of a run cannot be told from the hardness of its formula
+    # With one run on each formula, a run's luck cannot be told from its formula's hardness.
+    if not spare_runs:
         return min(2 * float(values.var()), _EXPONENTIAL)
     means = np.bincount(formula, values) / np.bincount(formula)
     return 2 * float(((values - means[formula]) ** 2).sum()) / spare_runs

@@ -12,18 +12,20 @@ from pytest_qhidden.seeds import derive_seed
 from pytest_qhidden.settings import Settings
 
 _SIZES = [digits * 10**power for power in range(3) for digits in (10, 15, 20, 30, 50, 70)] + [10**4]
-_MAX_LITERALS = 250_000  # beyond which reading a formula takes longer than solving it
+_MAX_LITERALS = 250_000  # a larger formula takes longer to read than to solve
 # Shares of the threshold: for 3-SAT the ratios 4.2, 4.1, 4.0, 3.8, 3.5, 3.0, 2.3 and 1.5.
 _DENSITIES = 0.985, 0.96, 0.9375, 0.89, 0.82, 0.7, 0.54, 0.35
-# Near the threshold a search that is too greedy gets stuck. On large sparse formulas one that is
-# too noisy or restarts too soon does, and a flip that takes linear time shows.
+# Near the threshold, a search that is too greedy gets stuck. On large sparse formulas, a search
+# that is too noisy or restarts too soon gets stuck, and a flip that takes linear time shows.
 _FAMILIES = 3
 _APART = 3  # places in _SIZES from one family to the next, which is about three times the size
 _FORMULAS = 120  # enough for a saved baseline to rule out twice the steps
-_GLANCE, _TRIAL = 2, 12  # runs that must all be solved, to try a larger size and to choose one
+# The runs that must all be solved before a larger size is tried, and before a size is chosen.
+_GLANCE, _TRIAL = 2, 12
 
-# A run may take _STEPS on average, or a quarter or a sixteenth and so on if those would take over
-# _SECONDS. The grid is so coarse that the machine's load seldom changes what is chosen.
+# A run may take _STEPS on average. If those steps would take over _SECONDS, the limit falls by a
+# factor of _GRID until they fit. The grid is so coarse that the machine's load seldom changes the
+# choice.
 _STEPS, _GRID, _SECONDS = 250_000, 4, 0.3
 _WITHIN = 2.0  # seconds for a run, beyond the solver's start
 _DEADLINE = 25.0  # seconds for the whole search
@@ -34,7 +36,8 @@ class Family(NamedTuple):
     ratio: float
 
 
-# From the families, k, q, the seed and the budget, what the user writes to pin the formulas.
+# Takes the families, k, q, the seed and the budget, and returns what the user writes to pin the
+# formulas.
 Pin = Callable[[list[Family], int, float | str, int, float], str]
 
 
@@ -75,7 +78,10 @@ def _seeds(families: Sequence[Family], seed: int) -> range:
 
 
 class Calibrator:
-    """Tries a solver on larger and sparser formulas. `run` takes one, and its time in seconds."""
+    """Tries a solver on ever larger and sparser formulas.
+
+    `run` takes a formula and a time budget.
+    """
 
     def __init__(
         self,
@@ -97,7 +103,7 @@ class Calibrator:
         self._hurried = False
 
     def choose(self, sizes: Sequence[int] = (), ratios: Sequence[float] = ()) -> Calibration:
-        """The formulas. It finds a ratio for each of `sizes`, a size for each ratio, or both."""
+        """Choose a ratio for each of the `sizes`, a size for each of the `ratios`, or both."""
         k = self._k
         top = min(threshold(k), _MAX_LITERALS / (k * min(n for n in _SIZES if n >= 2 * k)))
         usual = [float(f"{share * top:.{2 if k == 3 else 3}g}") for share in _DENSITIES]
@@ -118,7 +124,7 @@ class Calibrator:
         )
 
     def _frontier(self, ratios: list[float]) -> list[Family]:
-        """The largest size at the densest ratio, and far larger ones at ratios that allow it."""
+        """Find the largest size at the densest ratio, and then far larger sizes at lower ratios."""
         chosen: list[Family] = []
         least, tried = 0, math.inf
         for ratio in ratios:
@@ -127,7 +133,9 @@ class Calibrator:
             # The threshold is the less sharp, the smaller the formulas are.
             if chosen and 1 - ratio / tried < _SIZES[least] ** (-2 / 3):
                 continue
-            if found := self._largest(tried := ratio, least):
+            tried = ratio
+            found = self._largest(ratio, least)
+            if found:
                 chosen.append(found)
                 least = _SIZES.index(found.n) + _APART
         return chosen
@@ -193,13 +201,17 @@ class Calibrator:
                 cost = f"{sum(run.steps or 0 for run in runs) // len(runs):,} {runs[0].unit}"
             lines.append(f"  n={family.n}, ratio {family.ratio:g}: about {cost} a run")
         if self._hurried:
-            lines.append("  time ran out, so it rests on few runs, and another call may differ")
+            lines.append(
+                "  time ran out, so the choice rests on few runs, and another call may differ"
+            )
         pin = self._pin(families, self._k, self._q, self._seed, self._within())
         return "\n".join([*lines, f"to pin them: {pin}"])
 
 
 def pin_in_python(families: list[Family], k: int, q: float | str, seed: int, within: float) -> str:
-    words = f", k={k}" * (k != 3) + f", q={q!r}" * (q != "balanced")
+    words = "" if k == 3 else f", k={k}"
+    if q != "balanced":
+        words += f", q={q!r}"
     return (
         f"formulas=[generate(n, ratio=r{words}, seed=s) "
         f"for s in {_seeds(families, seed)} for n, r in {list(map(tuple, families))}]"

@@ -25,27 +25,30 @@ Outcome = Literal[
     "slower",
     # The others are inconclusive:
     "excused",  # a loss is shown, but a flaw of the experiment could explain it
-    "looks slower",  # but the runs are too few to rule out rare runs that are much faster
+    "looks slower",  # the runs are too few to rule out rare runs that are much faster
     "open",  # the slowdown to detect is not ruled out
     "suspect",  # the solver looks much worse in a part that has too few runs to tell
-    "not faster",  # though that was expected
+    "not faster",  # the user expected a faster solver
 ]
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Estimate):
-    """A comparison's result. Its figures are of the metric that failed, or else the main one."""
+    """A comparison's result.
+
+    Its figures are of the metric that failed, or else of the main metric.
+    """
 
     outcome: Outcome
     p_value: float
     solves_less: bool  # the evidence is mostly in unsolved runs, not in cost
     where: str  # the size or formula that has the evidence, if not all of them
-    part: int  # the number of that among the sample's parts
+    part: int  # the index of `where` among the sample's parts
     decisive: Estimate  # of the metric and the part that the outcome rests on
     by_formula: dict[str, float]  # the ratio for each formula's digest, worst first
     by_size: dict[str, float]
     others: tuple[Estimate, ...]  # for the other metrics that were watched
-    notes: tuple[str, ...]  # on what it could not judge
+    notes: tuple[str, ...]  # on what the comparison could not judge
     hangs: bool  # the loss is mostly in runs that ran out of time
     lines: tuple[str, ...] = ()  # all this in words, the verdict first
 
@@ -97,7 +100,7 @@ def compare(sample: Sample) -> Comparison:
     cost = main if what == "solved" else what
 
     def bounded(metric: Metric, among: int) -> Estimate:
-        """The verdict shares alpha among many tests, and the interval must not contradict it."""
+        """Estimate the ratio, with an interval that does not contradict the verdict."""
         found = estimate(sample, metric, among)
         low, high = found.interval
         if not lost:
@@ -165,7 +168,7 @@ def _notes(sample: Sample, suspects: list[int]) -> Iterator[str]:
         return
     earlier = sample.design == "earlier"
     if earlier and not sample.criteria.metric and counts_last_try(sample.baseline, sample.ours):
-        yield "steps not judged: the baseline's may be of its last tries alone, so save it again"
+        yield "steps not judged: the baseline may count its last tries alone, so save it again"
     if earlier and not sample.drift:
         yield _without_yardstick(sample)
     elif sample.metrics == ["steps"]:

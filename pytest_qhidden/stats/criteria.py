@@ -13,22 +13,22 @@ Average = Literal["geometric", "arithmetic"]
 Expectation = Literal["faster"]
 UNITS = {"steps": "steps", "cpu": "CPU time", "seconds": "wall time"}
 
-_SHORT_RUN = 1e-3  # seconds; a run below this times little but its own start
+_SHORT_RUN = 1e-3  # seconds; a shorter run measures little but its own start
 
 
 class Margin(NamedTuple):
     """How far a time may differ from the baseline's, before the difference counts."""
 
     times: float = 1.0
-    plus: float = 0.0  # seconds, if that is more
+    plus: float = 0.0  # seconds that are allowed instead, if that is more
     drift: float = 1.0  # the part of `times` that a pass must allow for too
 
 
 TAKING_TURNS = Margin(1.15, _SHORT_RUN / 2)
 # Against an earlier baseline all runs drift together, so more runs do not help.
 EARLIER = Margin(4.0, _SHORT_RUN / 2, drift=4.0)  # without a yardstick
-# A solver follows the yardstick only roughly. It does so less well from one kind of machine to
-# another, where starting a process may also take some milliseconds more.
+# A solver follows the yardstick only roughly, and even less well from one kind of machine to
+# another. There, starting a process may also take some milliseconds more.
 SAME_PROCESSOR = Margin(1.2, _SHORT_RUN / 2, drift=1.2)
 OTHER_PROCESSOR = Margin(1.4, 5 * _SHORT_RUN, drift=1.4)
 
@@ -71,7 +71,9 @@ class Criteria:
         if metric is not None:
             one_of("metric", metric, list(UNITS))
         one_of("average", average, ["geometric", "arithmetic"])
-        if detect is not None and (detect := positive("detect", detect)) <= factor:
+        if detect is not None:
+            detect = positive("detect", detect)
+        if detect is not None and detect <= factor:
             raise ValueError(
                 f"detect={detect:g} must be above factor={factor:g}, or one slowdown would be both "
                 f"allowed and ruled out: try detect={2 * factor:g}"
@@ -79,7 +81,7 @@ class Criteria:
         return cls(factor, check_level(alpha), metric, average, detect, expect, spelling)
 
     def metrics(self, ours: Measurement, baseline: Measurement, *, live: bool) -> list[Metric]:
-        """The metrics that are watched, the main one first."""
+        """Return the metrics that are watched, the main metric first."""
         missing = any(run.solved and run.steps is None for run in ours.runs + baseline.runs)
         if self.metric == "steps" and missing:
             raise ValueError(
@@ -112,7 +114,8 @@ def _needed(criteria: Criteria) -> int:
 
 
 def require_runs(runs: int, criteria: Criteria) -> None:
-    if runs < (needed := _needed(criteria)):
+    needed = _needed(criteria)
+    if runs < needed:
         raise ValueError(
             f"with {runs} runs the check could never fail at alpha={criteria.alpha:g}: "
             f"it needs at least {needed} runs a side, so raise runs or add formulas"
@@ -120,7 +123,7 @@ def require_runs(runs: int, criteria: Criteria) -> None:
 
 
 def require_sample_size(baseline: Measurement, criteria: Criteria, *, repeats: bool) -> None:
-    """Nothing can be slower than a run that the baseline did not finish."""
+    """Raise ValueError if the baseline solved too few runs for the check ever to fail."""
     groups, needed = baseline.by_formula().values(), _needed(criteria)
     never = f"the check could never fail at alpha={criteria.alpha:g}"
     if repeats and len(groups) < needed:

@@ -18,17 +18,21 @@ from pytest_qhidden.stats.significance import Floats, by_betting, by_random_weig
 class Allowance(NamedTuple):
     """How much a pair of runs that the sample has missed may speak against a claim."""
 
-    ratio: float  # of its two costs, for a geometric mean
-    means: float  # their difference in mean costs, for an arithmetic mean
+    ratio: float  # the largest ratio of the pair's two costs, for a geometric mean
+    means: float  # the largest difference, in mean costs, for an arithmetic mean
 
 
 STAGNATION = Allowance(ratio=1e6, means=30)  # against "at most so slow", and against "faster"
 LUCK = Allowance(ratio=10, means=3)  # against "slower"
-_DEVIATIONS = 3.3  # of the sum of gaps: half for the test, and half for bad luck in the new runs
+# Standard deviations of the sum of gaps: half for the test, and half for bad luck in the new runs.
+_DEVIATIONS = 3.3
 
 
 class Evidence(NamedTuple):
-    """The gaps of pairs of runs, where a positive gap speaks for the claim."""
+    """The gaps of pairs of runs.
+
+    A gap is a difference in score, and is positive if it supports the claim.
+    """
 
     gaps: Floats
     bound: float  # on a gap that speaks against the claim

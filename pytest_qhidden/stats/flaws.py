@@ -24,9 +24,10 @@ _COINCIDENCE = 20  # steps; shorter runs are often equal by chance
 class Flaw(NamedTuple):
     brief: str  # a clause for the first line
     advice: str
-    # If it can explain a loss: the runs, less the evidence that may be due to it.
+    # For a flaw that can explain a loss: returns the runs without the evidence that may be due to
+    # the flaw.
     discount: Callable[[Measurement, Measurement], Sides] | None = None
-    time_outs: bool = False  # which the verdict on a hang names already
+    time_outs: bool = False  # the flaw is time-outs, which the verdict on a hang names already
 
 
 class Experiment:
@@ -39,7 +40,10 @@ class Experiment:
         self.sizes = {f.digest: (f.n, f.m) for f in ours.formulas}
 
     def under_the_baselines_limits(self) -> Measurement:
-        """The solver's runs, ended where the baseline's were. More allowance must gain nothing."""
+        """Return the solver's runs, cut off where the baseline's were.
+
+        Higher limits must gain nothing.
+        """
         ours = self._cut_off(self.ours, self._cutoffs(self.baseline))
         if ours.within > self.baseline.within and self.baseline.out_of_time():
             return _timed_out(ours, self.baseline.within)
@@ -49,9 +53,11 @@ class Experiment:
         return [*self._seed_flaws(), *self._cutoff_flaws(), *self._time_outs(), *self._no_steps()]
 
     def _named(self, ours: bool, theirs: bool) -> str:
-        if self.ours is self.baseline:  # which is about to be saved
+        if self.ours is self.baseline:  # a single measurement, which is about to be saved
             return self.ours.solver
-        return "each side" if ours and theirs else self.ours.solver if ours else "the baseline"
+        if ours and theirs:
+            return "each side"
+        return self.ours.solver if ours else "the baseline"
 
     def _size(self, side: Measurement, run: MeasuredRun) -> Size:
         return self.sizes.get(side.digests[run.formula], (0, 0))
@@ -61,7 +67,7 @@ class Experiment:
         dependent = any(_depend_on_each_other(side) for side in (self.ours, self.baseline))
         how = "a function that makes random choices needs a parameter `seed`"
         if self.ours.command or self.baseline.command:
-            how = "if it makes random choices, put {seed} in its command"
+            how = "if the program makes random choices, put {seed} in its command"
         wording = {
             "missing": ("gets no seed", how),
             "ignored": (
@@ -115,10 +121,13 @@ class Experiment:
 
     def _lower_cutoff(self, side: Measurement, other: Measurement) -> Iterator[Flaw]:
         cutoffs = self._cutoffs(side)
-        longest, is_ours = self._longest(other) if cutoffs else {}, side is self.ours
+        longest = self._longest(other) if cutoffs else {}
+        is_ours = side is self.ours
         if passed := [size for size in cutoffs if longest.get(size, 0) > cutoffs[size] * _SLACK]:
             size = max(passed)
-            names = (self.ours.solver, "the baseline")[:: 1 if is_ours else -1]
+            names = [self.ours.solver, "the baseline"]
+            if not is_ours:
+                names.reverse()
             yield Flaw(
                 f"{self.ours.solver} has a {'lower' if is_ours else 'higher'} cutoff",
                 f"{names[0]} gives up at {cutoffs[size]:,} {self.ours.unit}, and {names[1]} went "
@@ -131,7 +140,12 @@ class Experiment:
         by_time = self._criteria.metric in ("cpu", "seconds")
         if not (ours or theirs) or (by_time and self.ours.within == self.baseline.within):
             return
-        slowed = 1 if by_time else _LOAD if self._live else EARLIER.times
+        if by_time:
+            slowed = 1.0
+        elif self._live:
+            slowed = _LOAD
+        else:
+            slowed = EARLIER.times
         limit = min((run.seconds for run in ours), default=0) / slowed
         yield Flaw(
             f"{counted(len({*map(id, ours + theirs)}), 'run')} ended by time",
@@ -146,10 +160,10 @@ class Experiment:
         lacking = [side.successes > 0 and not side.has_steps() for side in sides]
         if self._criteria.metric or not any(lacking):
             return
-        advice = "have it return Answer(model, steps)"
+        advice = "have the solver return Answer(model, steps)"
         if self.ours.command:
             steps = self._criteria.spelling.name("steps")
-            advice = f"have it print 'c flips: N', or set {steps} to a pattern"
+            advice = f"have the program print 'c flips: N', or set {steps} to a pattern"
         # Without steps, all that shows of a cutoff is how soon the solver gives up.
         tried = [run.seconds for run in self.ours.runs if run.verdict == Verdict.GAVE_UP]
         unknown = bool(tried) and lacking[0]
@@ -178,7 +192,7 @@ def _timed_out(side: Measurement, seconds: float) -> Measurement:
 
 
 def _first_runs(ours: Measurement, baseline: Measurement) -> Sides:
-    """Where a side's runs of a formula depend on each other, only the first of them."""
+    """Keep only the first run on each formula, for a side whose runs depend on each other."""
     one, other = (
         replace(side, runs=tuple(runs[0] for runs in side.by_formula().values()))
         if _depend_on_each_other(side)
@@ -199,7 +213,7 @@ def _equal_runs(side: Measurement) -> list[bool]:
 
 
 def _repeats_runs(side: Measurement) -> bool:
-    """Whether other seeds often give the same run, as they do for a second of the clock."""
+    """Whether other seeds often give the same run, as when a solver seeds from the clock."""
     equal = _equal_runs(side)
     if all(equal) and any(
         len({run.verdict for run in runs} - {Verdict.BUDGET_EXCEEDED}) > 1

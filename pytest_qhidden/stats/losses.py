@@ -19,13 +19,15 @@ from pytest_qhidden.stats.significance import (
     least_chances,
 )
 
-# A test's share of alpha is one of the first three times one of the second.
+# A test's share of alpha is the share of its scope (all formulas, a size or one formula) times the
+# share of its kind (the main metric, solved runs or time).
 _WHOLE, _SIZES, _FORMULAS = 0.65, 0.25, 0.1
-_TO_FAMILIES = 0.25  # from the first to the second, where each ratio is there to show other faults
+# Moved from _WHOLE to _SIZES if the sizes are families, each of which shows other faults.
+_TO_FAMILIES = 0.25
 _MAIN, _SOLVED, _TIME = 0.7, 0.15, 0.15
 _REUSED = 0.1  # of alpha for an earlier baseline, whose luck is the same in every later check
 _SUSPECTS = 8  # the parts that look worst; the others are not tested
-_PLAIN = 10  # times the cost
+_PLAIN = 10  # a loss of this many times the cost needs no test
 
 
 class Loss(NamedTuple):
@@ -33,7 +35,7 @@ class Loss(NamedTuple):
     part: int
     p_value: float  # with allowance for all the other tests
     surprise: float = 0  # minus the logarithm of its own chance
-    deviations: float = 0  # which still tell two apart whose chances are too small to compute
+    deviations: float = 0  # these tell two losses apart whose chances are too small to compute
 
 
 class _Tests(NamedTuple):
@@ -118,7 +120,10 @@ def local_blocks(sample: Sample, metric: Metric) -> tuple[Blocks, float]:
 
 
 def _tests(sample: Sample) -> Iterator[_Tests]:
-    """The main metric over all formulas comes first, if it can be judged."""
+    """Yield the tests.
+
+    The main metric over all formulas comes first, if that metric can be judged.
+    """
     whole = np.arange(len(sample.parts)) == 0
     main, factor = sample.metrics[0], sample.criteria.factor
     for metric in sample.metrics:
@@ -181,7 +186,7 @@ def suspect_parts(sample: Sample) -> list[int]:
     gaps = excess(blocks.scores(*sample.unsolved()))
     lost, changed = (sample.totals(blocks.formula, values) for values in (gaps, gaps**2))
     suspect = (lost >= 2 * np.sqrt(changed)) & (lost >= np.where(single, 0.8, 0.25) * count)
-    if gaps.min() >= 0:  # with no run won, luck is a poor reason for losing some twice
+    if gaps.min() >= 0:  # if no run was won, luck is a poor reason for losing twice in one part
         suspect |= (lost == count) & (count >= 2)
 
     if margin := sample.margin(metric):

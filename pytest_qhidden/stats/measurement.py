@@ -36,8 +36,9 @@ def binomial_cdf(successes: int, trials: int, p: float) -> float:
 class Rate:
     """A success rate, with its exact binomial test and interval.
 
-    Each run has a seed of its own, so runs are independent once the formulas are given. That some
-    formulas are harder only makes a count vary less than a binomial one (Hoeffding, 1956).
+    Each run has a seed of its own, so runs are independent once the formulas are given. If some
+    formulas are harder than others, the count only varies less than a binomial count (Hoeffding,
+    1956).
     """
 
     value: float
@@ -83,7 +84,7 @@ SeedUse = Literal["", "missing", "ignored", "unsteady"]
 
 @dataclass(frozen=True, repr=False)
 class Measurement:
-    """A solver's runs on a list of formulas. A run that did not solve its formula never ends."""
+    """A solver's runs on a list of formulas. An unsolved run counts as never ending."""
 
     solver: str
     runs: tuple[MeasuredRun, ...]
@@ -121,7 +122,7 @@ class Measurement:
         """
         if not self.has_steps():
             return None
-        return _quantile([run.steps or 0 if run.solved else math.inf for run in self.runs], p)
+        return _quantile([(run.steps or 0) if run.solved else math.inf for run in self.runs], p)
 
     def seconds_quantile(self, p: float) -> float:
         """As `steps_quantile`, for wall time."""

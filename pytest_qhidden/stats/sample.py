@@ -30,8 +30,8 @@ from pytest_qhidden.tasks.faults import Verdict
 
 Numbers = NDArray[np.intp]
 
-# Times the margin, added to both sides. Or the shortest runs, for which the margin is much, would
-# outweigh the others as wins.
+# This many times the margin is added to both sides. Otherwise the shortest runs, for which the
+# margin is large, would outweigh the other runs as wins.
 _PAD = 10
 
 
@@ -41,7 +41,7 @@ class Costs:
 
     spent: Floats  # NaN for a run that reported no steps
     solved: Bools
-    size: Numbers  # the class of each run's formula, since a cutoff may grow with it
+    size: Numbers  # the size class of each run's formula, since a cutoff may grow with size
 
     @classmethod
     def of(cls, side: Measurement, metric: Metric, size: Numbers) -> Self:
@@ -77,7 +77,10 @@ def slowed(side: Costs, other: Costs, times: float, plus: float = 0) -> Costs:
 
 
 def charged(ours: Costs, theirs: Costs, times: float, plus: float = 0) -> tuple[Floats, Floats]:
-    """Costs that are alike if ours are `times` theirs. An unsolved run costs twice the most."""
+    """Return both sides' costs, scaled to be alike if ours are `times` theirs.
+
+    An unsolved run costs twice the most that any run spent.
+    """
     if times >= 1:
         theirs = slowed(theirs, ours, times, plus)
     else:
@@ -96,7 +99,7 @@ _FAMILIES = 3  # sizes; more are taken for a folder of benchmarks, whose ratios 
 
 class Sizes(NamedTuple):
     of_formula: Numbers  # 0 for the smallest
-    labels: list[str]  # for each group of classes: from each one up, and then any that are alone
+    labels: list[str]  # one for each group: a class and all larger classes, or a single class
     groups: Bools  # a row for each label, with a column for each class
     families: list[int]  # the groups of one class each, if the classes differ in their ratio
 
@@ -132,7 +135,10 @@ _JITTER = 0.3  # the deviation of log time that a busy machine can give to the s
 
 
 def repeats_itself(side: Measurement) -> bool | None:
-    """Whether more runs of a formula only repeat the first. None if no formula has more."""
+    """Whether further runs on a formula only repeat the first run.
+
+    None if each formula has one run.
+    """
     groups = [runs for runs in side.by_formula().values() if len(runs) > 1]
     if not groups:
         return None
@@ -147,7 +153,10 @@ def repeats_itself(side: Measurement) -> bool | None:
 
 @dataclass(frozen=True)
 class Blocks:
-    """Rows of runs on one formula: a run of the side with fewer, and its share of the other's."""
+    """The runs, set side by side in blocks on one formula each.
+
+    A block has one run of the side with fewer runs, and an equal share of the other side's runs.
+    """
 
     formula: Numbers
     ours: Numbers  # positions among the side's runs, a row for each block
@@ -181,7 +190,10 @@ class Blocks:
         return cls(np.arange(len(medians[0])), *medians)
 
     def scores(self, ours: Floats, theirs: Floats) -> Floats:
-        """Each block's row of the runs' values. A high first one speaks against the solver."""
+        """Return a row of the runs' values for each block.
+
+        A high first value speaks against the solver.
+        """
         if self.ours.shape[1] == 1:
             return np.hstack([ours[self.ours], theirs[self.theirs]])
         return -np.hstack([theirs[self.theirs], ours[self.ours]])
@@ -196,6 +208,8 @@ Design = Literal["earlier", "live", "sequential"]
 
 
 class Sample:
+    """The runs of a solver and of its baseline, prepared for the statistical tests."""
+
     def __init__(
         self, ours: Measurement, baseline: Measurement, criteria: Criteria, design: Design
     ) -> None:
@@ -223,7 +237,8 @@ class Sample:
     def discounted(self) -> "Sample | None":
         """The sample without the evidence that its flaws may have made, if they can make any."""
         sides = self.ours, self.baseline
-        for discount in (discounts := [flaw.discount for flaw in self.flaws if flaw.discount]):
+        discounts = [flaw.discount for flaw in self.flaws if flaw.discount]
+        for discount in discounts:
             sides = discount(*sides)
         return Sample(*sides, self.criteria, self.design) if discounts else None
 
@@ -270,7 +285,10 @@ class Sample:
         return scores[self.members(part)[blocks.formula]] if part else scores
 
     def unsolved(self) -> list[Floats]:
-        """1 for each unsolved run, also of those that the baseline would lose to `factor`."""
+        """Return 1 for each unsolved run.
+
+        The baseline's runs are first slowed by the allowed `factor`.
+        """
         ours, theirs = self.costs(self.metrics[0])
         allowed = slowed(theirs, ours, max(1, self.criteria.factor))
         return [np.where(side.solved, 0.0, 1.0) for side in (ours, allowed)]

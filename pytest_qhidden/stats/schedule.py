@@ -22,11 +22,11 @@ _REPEATED = 100  # formulas taken again for a solver that repeats itself, to rul
 _PATIENCE = 200  # pairs, up to which a pass waits for what more runs would probably show
 _HINT = 0.13  # a chance, such as that of losing three runs and winning none
 _SKIPPED = 8  # formulas in a row, at most, whose family needs no more runs
-_EARLY_LOOKS = 15, 30, 60, 120  # runs; each look has a tenth of the level of the final one
+_EARLY_LOOKS = 15, 30, 60, 120  # after so many runs, look for a loss at a tenth of the final level
 
 
 def interleaved(formulas: Sequence[Cnf], seed: int) -> list[Cnf]:
-    """The formulas, one of each size first, and so that any stretch is like the whole."""
+    """Shuffle the formulas so that each size comes early, and any stretch is like the whole."""
     shuffled = random.Random(seed).sample(list(formulas), len(formulas))
     classes = classify(shuffled).of_formula.tolist()
     totals, seen, places = Counter(classes), Counter[int](), []
@@ -44,11 +44,15 @@ def growing_samples(
     runs: int,
     max_runs: int,
 ) -> Iterator[Sample]:
-    """The sample as it grows, with `runs` pairs on each formula in turn. The last one decides."""
+    """Yield the sample as it grows, with `runs` pairs on each formula in turn.
+
+    The last sample decides.
+    """
     __tracebackhide__ = True
     schedule = (formula for formula in itertools.cycle(formulas) for _ in range(runs))
     tried = Counter[Cnf]()
-    suspects: list[Cnf] = []  # which get every other run, until they are cleared or convicted
+    # These formulas get every other run, until they are cleared or show a loss.
+    suspects: list[Cnf] = []
     cleared: set[tuple[int, int]] = set()  # the sizes of families that need no more runs
     next_test = last_new = 0
     for count in range(1, max_runs + 1):
@@ -57,14 +61,16 @@ def growing_samples(
         else:
             ahead = itertools.islice(schedule, _SKIPPED * runs)
             formula = next((f for f in ahead if (f.n, f.m) not in cleared), None) or next(schedule)
-        last_new = last_new if tried[formula] else count
+        if not tried[formula]:
+            last_new = count
         tried[formula] += 1
         run_pair(formula)
         if count < min(next_test, max_runs):
             continue
         next_test = count + 1 + count // 64  # so that all tests together take linear time
         ours, baseline = measured()
-        yield (sample := Sample(ours, baseline, criteria, "sequential"))
+        sample = Sample(ours, baseline, criteria, "sequential")
+        yield sample
         if count >= _IN_VAIN * runs and not baseline.successes:
             return
         if sample.repeats and count - last_new >= _REPEATED * runs:
@@ -72,7 +78,7 @@ def growing_samples(
         if has_loss(sample):
             if count >= _IN_VAIN * runs or is_slower(sample):
                 return
-            continue  # more runs may show it beyond what the flaw explains
+            continue  # more runs may show a loss beyond what the flaw explains
         if count < _BEFORE_PASS * runs:
             continue
         patient = count < min(_PATIENCE, max_runs)

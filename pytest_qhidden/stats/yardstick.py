@@ -55,7 +55,7 @@ class Yardstick:
         if clock.now() < self._due:
             return
         for kind, work in self._work.items():
-            work()  # which refills the caches
+            work()  # an untimed turn refills the caches
             self._times[kind].append(_seconds(work))
         self._due = clock.now() + _PAUSE
 

@@ -58,7 +58,7 @@ class Count(Task):
         return {what for what in ("n", "projection") if solver.is_told(what)}
 
     def narrowed(self, given: Cnf, solver: Adapter) -> Cnf:
-        """A file's text is written anew, since its other comments may ask for another count."""
+        """Write a file's text anew, since its other comments may ask for another count."""
         given = given.with_layout(*given.layout)
         if given.saved.projection:
             given = _with_saved_projection(given)
@@ -119,7 +119,8 @@ def _read_printed(printed: Printed) -> Counted:
 
 def _read_returned(value: Any) -> Counted:
     if isinstance(value, Answer):
-        counted, around = _read_returned(value.model), read_answer(replace(value, model=None), 0, 0)
+        counted = _read_returned(value.model)
+        around = read_answer(replace(value, model=None), 0, 0)
         if around.kind == "unreadable":
             return Counted(around)
         return counted._replace(
@@ -158,7 +159,7 @@ def _judge(counted: Counted, cnf: Cnf, oracle: Oracle) -> Fault | None:
     job = partial(_exact_count, cnf.without_hidden())
     right = referee.ask(job, cnf, oracle.settings, who="the plugin's counter")
     total = counted.total or 0
-    if claim.kind == "unsat" and right:  # which is wrong, whatever number comes with it
+    if claim.kind == "unsat" and right:  # UNSAT is wrong here, whatever number comes with it
         total = 0
     if total == right:
         return None
@@ -187,7 +188,7 @@ def _hints(total: int, right: int, cnf: Cnf) -> tuple[str, ...]:
 
 
 def _in_digits(count: int) -> str:
-    """Python itself refuses to write an integer of over 4,300 digits."""
+    """Write a count for a message. Python itself refuses an integer of over 4,300 digits."""
     if count.bit_length() > 100_000:
         return f"about 2^{count.bit_length()}"
     digits = f"{Decimal(count):f}"

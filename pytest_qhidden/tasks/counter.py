@@ -42,7 +42,8 @@ class ExactCounter:
     def _of_component(self, clauses: frozenset[Clause]) -> int:
         occurrences = Counter(abs(literal) for clause in clauses for literal in clause)
         shown = self._shown.intersection(occurrences)
-        if len(clauses) == 1:  # which rules out one assignment, unless another variable can help
+        # A single clause rules out one assignment, unless it has a variable that is not shown.
+        if len(clauses) == 1:
             return (1 << len(shown)) - (len(shown) == len(occurrences))
         variable = max(shown or occurrences, key=occurrences.__getitem__)
         total = self._over(shown, {*clauses, frozenset([variable])})
@@ -60,7 +61,8 @@ def _components(clauses: set[Clause]) -> Iterator[frozenset[Clause]]:
     while having:
         component, reached = set[Clause](), having.popitem()[1]
         while reached:
-            if (clause := reached.pop()) not in component:
+            clause = reached.pop()
+            if clause not in component:
                 component.add(clause)
                 for literal in clause:
                     reached += having.pop(abs(literal), ())

@@ -1,4 +1,7 @@
-"""The task of giving all models, or their number. A full model is an integer, a bit a variable."""
+"""The task of giving all models, or their number.
+
+Here a full model is an integer, with one bit for each variable.
+"""
 
 import copy
 import reprlib
@@ -76,7 +79,7 @@ class Enumerate(Task):
             claim = replace(listed.claim, form=next(iter(listed.readings), ""))
             return Judgement(verdict, [fault] if fault else [], claim, answer=answer)
 
-        most = len(models) + 1  # among so many, an enumerator must have a fault
+        most = len(models) + 1  # an enumerator that gives this many models must have a fault
         # The worker blocks each model of a class, and so must know how to read that model.
         needs_form = solver.runs_python and isinstance(solver, Incremental)
         form = oracle.find_form().form if needs_form and oracle.find_form else LITERALS
@@ -95,7 +98,7 @@ ENUMERATE = Enumerate()
 def _enumerate(
     solver: Adapter, cnf: Cnf, seed: int, most: int, form: str, watch: Stopwatch
 ) -> Listed:
-    """All models, or else `most` of them."""
+    """Ask for all models, but stop after `most` models."""
     if isinstance(solver, Program):
         printed = solver.printed(cnf, seed, watch, most)
         if solver.parse:
@@ -247,7 +250,7 @@ def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
 
 
 def _free_variables(formula: Formula) -> int:
-    """How many variables can take any value while the others keep their hidden one."""
+    """Count variables that may take any values while the rest keep their hidden values."""
     true, needed = set(formula.hidden), set[int]()
     for choices in sorted(map(true.intersection, formula.clauses), key=len):
         if needed.isdisjoint(choices):
@@ -274,14 +277,17 @@ def _judge(listed: Listed, cnf: Cnf, oracle: Oracle, models: set[int]) -> Fault 
     if claim.kind == "unreadable":
         forms = () if claim.printed else (_FORMS,)
         return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
-    if claim.kind == "unknown":  # whose proof may have the clauses that rule out earlier models
+    # Leave the proof out, since it may have clauses that rule out earlier models.
+    if claim.kind == "unknown":
         return oracle.judge_claim(replace(claim, proof=None), cnf)[0][0]
     if claim.proof and not models and (wrong := oracle.judge_claim(claim, cnf)[0]):
         return wrong[0]
     listings: Mapping[str, list[Indices]] = {"": []} if claim.kind == "unsat" else listed.readings
     faults = {form: _judge_listing(each, cnf, oracle, models) for form, each in listings.items()}
-    if faults and (fault := faults[oracle.settle({x: not faults[x] for x in faults})]):
-        return fault
+    if faults:
+        form = oracle.settle({form: not fault for form, fault in faults.items()})
+        if faults[form]:
+            return faults[form]
     if total is None or total == len(models):
         return None
     counted = f"{total:,}" if abs(total) < 10**30 else "over 10^30"
@@ -299,7 +305,8 @@ def _judge_listing(
         if fault := oracle.judge_model(model, cnf):
             return replace(fault, details=(*fault.details, f"  that is its model {position:,}"))
         for full in _completions(model, cnf.n):
-            if (first := given.setdefault(full, position)) != position:
+            first = given.setdefault(full, position)
+            if first != position:
                 summary = f"{name} gives a model twice, as its models {first:,} and {position:,}"
                 details = [f"  repeated: {_shown(full, cnf.n)}"]
                 if min(len(model), len(listing[first - 1])) < cnf.n:

@@ -9,6 +9,8 @@ from pytest_qhidden.cnf.formula import Cnf
 
 
 class Verdict(StrEnum):
+    """How a run ended. Each member equals its string, such as "solved"."""
+
     SOLVED = "solved"
     REFUTED = "refuted"  # a right claim of UNSAT
     GAVE_UP = "gave_up"
@@ -36,7 +38,7 @@ class Fault:
 
     kind: Verdict | None  # None where no single run is at fault, as in statistics
     summary: str
-    cause: str = ""  # what sets the fault apart in its kind: an exception's type, a signal, "time"
+    cause: str = ""  # what tells faults of one kind apart: an exception's type, a signal, or "time"
     place: str = ""  # as in "at cdcl.py:88 in propagate"
     exact: bool = False  # the place is a line of the solver's own, so it tells bugs apart
     sanitizer: bool = False  # a sanitizer has reported the fault

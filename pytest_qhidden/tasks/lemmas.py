@@ -27,24 +27,28 @@ from pytest_qhidden.tasks.faults import Fault
 from pytest_qhidden.tasks.oracle import Oracle
 from pytest_qhidden.tasks.task import Judgement, Question, Task
 
-# One call, in built-in types since others are slow in a new fork: the job's progress, whether the
-# clause is deleted, its literals, and the caller's file, line and function.
+# One call of `check_lemma`: the job's progress, whether the clause is deleted, its literals, and
+# the caller's file, line and function. The types are built in, since other types are slow to pickle
+# in a new fork.
 Call = tuple[int, bool, tuple[int, ...], tuple[str, int, str]]
 
 
 class _AtWrongLemma(BaseException):
-    """Stops the solver. It is no Exception, so the solver's `except Exception` lets it by."""
+    """Stops the solver.
+
+    This is no Exception, so the solver's `except Exception` does not catch it.
+    """
 
 
 @dataclass
 class _Log:
     """What the solver gets as `check_lemma`."""
 
-    clauses_given: Sequence[int]  # for each progress
+    clauses_given: Sequence[int]  # for each step of the job's progress, the clauses given by then
     derivation: Derivation | None  # only under a debugger
     calls: list[Call] = field(default_factory=list)
     watch: Stopwatch | None = None
-    stopped: bool = False  # under a debugger, at the last call
+    stopped: bool = False  # a debugger's run was stopped at the last call
 
     def __call__(self, clause: Iterable[Any]) -> None:
         __tracebackhide__ = True
@@ -73,7 +77,8 @@ class _Log:
         except _AtWrongLemma as stop:
             watch.outcome.error = stop
         finally:
-            watch.outcome.result = result = watch.outcome.result, self.calls
+            result = watch.outcome.result, self.calls
+            watch.outcome.result = result
         return result
 
 
@@ -119,7 +124,8 @@ def ask_with_lemmas(task: Task, solver: Adapter, given: Any, seed: int, oracle: 
         except NotJudged as error:  # the answer is judged in full without the lemmas
             oracle.notes[topic] = f"not all lemmas of {solver.name} are checked: {error}"
         try:
-            judgement = judgement if reply is None else judge_reply(reply)
+            if reply is not None:
+                judgement = judge_reply(reply)
         except NotJudged:
             if not faults:
                 raise
@@ -160,7 +166,8 @@ def _fault(calls: list[Call], cnf: Cnf, name: str) -> Fault:
     number = sum(not deletes for _, deletes, _, _ in calls)
     step = f"{name_of_lemma(number, lemma)}, {broken_rules(lemma)}"
     wrong = WrongLemma("a lemma", "that does not follow", step, list(lemma))
-    fault, place = proofs.lemma_fault(wrong, cnf, name), f"at {Frame(file, str(line), function)}"
+    fault = proofs.lemma_fault(wrong, cnf, name)
+    place = f"at {Frame(file, str(line), function)}"
     source = linecache.getline(file, line).strip()
     return replace(
         fault,

@@ -13,14 +13,14 @@ MANY_UNUSED = 1_000_000  # variables
 
 
 def is_huge_and_sparse(cnf: Cnf) -> bool:
-    """Whether whatever takes room for each variable, as PySAT does, would dwarf the formula."""
+    """Whether a table with an entry for each variable, as PySAT keeps, would dwarf the formula."""
     return cnf.n > MANY_UNUSED + len(cnf.literals)
 
 
 def plainly_right(cnf: Cnf, models: list[tuple[Query, Ints]]) -> Iterator[bool]:
-    """Whether each list of literals satisfies its query. If not, `fault_in` has the last word.
+    """Yield whether each model surely satisfies its query. For False, `fault_in` has the last word.
 
-    One pass over the clauses serves 64 models: for each literal, a word has a bit for each.
+    One pass over the clauses checks 64 models: each literal has a word with one bit for each model.
     """
     n = cnf.n
     for start in range(0, len(models), 64):
@@ -35,7 +35,8 @@ def plainly_right(cnf: Cnf, models: list[tuple[Query, Ints]]) -> Iterator[bool]:
                 truth[model + n] |= np.uint64(1 << bit)
                 assumed = np.array(query.assumed, np.int64) + n
                 right |= int(np.bitwise_and.reduce(truth[assumed])) & 1 << bit
-        right &= ~int(np.bitwise_or.reduce(truth & truth[::-1]))  # of those with x and -x, or 0
+        # Clear the bit of each model that has x and -x, or 0.
+        right &= ~int(np.bitwise_or.reduce(truth & truth[::-1]))
         satisfied = np.bitwise_or.reduceat(truth[packed.literals + n], packed.starts)
         so_far = np.bitwise_and.accumulate(satisfied)
         for bit, (query, _) in enumerate(block):

@@ -33,13 +33,17 @@ class Oracle:
     name: str  # the solver's
     settings: Settings
     notes: dict[str, str] = field(default_factory=dict)
-    # Makes the experiment. Where there is no solver to run, an answer has its likeliest form.
+    # Runs the solver on a larger formula, to see the form of its answers. Where there is no solver
+    # to run, an answer is read in its likeliest form.
     find_form: Callable[[], FormFound] | None = None
     # Each formula with a model that an answer was held against. A C program gets these models.
     evidence: list[Formula] = field(default_factory=list)
 
     def settle(self, is_right: Mapping[str, bool]) -> str:
-        """The form in which to judge an answer, given whether it is right in each that it fits."""
+        """Choose the form in which to judge an answer.
+
+        `is_right` has the verdict in each form that fits.
+        """
         likeliest = next(iter(is_right))
         if len(set(is_right.values())) == 1 or self.find_form is None:
             return likeliest
@@ -52,7 +56,7 @@ class Oracle:
             return likeliest
         raise NotJudged(
             f"{self.name}'s answer may be {' or '.join(is_right)}, and a run on a larger formula "
-            "did not show which: have it give signed literals, or a dict of values"
+            "did not show which: have the solver give signed literals, or a dict of values"
         )
 
     def reading(self, claim: Claim, cnf: Cnf) -> Claim:
@@ -81,12 +85,16 @@ class Oracle:
     def judge_claim(
         self, claim: Claim, cnf: Cnf, assumed: tuple[int, ...] = ()
     ) -> tuple[list[Fault], Indices | None]:
-        """The faults, earliest first, and the model that was judged. `cnf` ends in `assumed`."""
+        """Return the faults, earliest first, and the model that was judged.
+
+        The last clauses of `cnf` are a unit for each literal in `assumed`.
+        """
         claim = self.reading(claim, cnf)
         proof, faults, model = claim.proof, list[Fault](), None
         if proof and cnf.packed.methods:  # DRAT and LRAT have only clauses to start from
             text = "is not checked where a formula has constraints, but its answer is"
-            proof, self.notes[f"proofs of {self.name}"] = None, f"{self.name}'s proof {text}"
+            self.notes[f"proofs of {self.name}"] = f"{self.name}'s proof {text}"
+            proof = None
         if proof and not proof.crashed and _says_unsat(claim, cnf):
             faults = self._judge_refutation(proof, cnf)
         else:
@@ -94,7 +102,8 @@ class Oracle:
                 faults.append(wrong_step)
             try:
                 wrong_answer, model = self._judge_answer(claim, cnf, assumed)
-                faults += [wrong_answer] if wrong_answer else []
+                if wrong_answer:
+                    faults.append(wrong_answer)
             except NotJudged:
                 if not faults:
                     raise
@@ -116,7 +125,8 @@ class Oracle:
         return self._judge_as_only(model, cnf) if claim.only else None, model
 
     def _judge_without_model(self, claim: Claim, cnf: Cnf) -> Fault | None:
-        name, forms = self.name, () if claim.printed else (ACCEPTED_FORMS,)
+        name = self.name
+        forms = () if claim.printed else (ACCEPTED_FORMS,)
         if claim.kind == "unreadable":
             return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
         if claim.kind == "unknown":
@@ -161,7 +171,10 @@ class Oracle:
             return None
 
     def _judge_refutation(self, proof: Proof, cnf: Cnf) -> list[Fault]:
-        """A proof that holds needs no referee. A proof that does not may go with a false UNSAT."""
+        """Judge UNSAT with a proof.
+
+        A right proof needs no referee, and a wrong proof may hide a false UNSAT.
+        """
         wrong = doubt = None
         try:
             wrong = judge_proof(proof, cnf, self.name, self.settings)
@@ -192,7 +205,10 @@ class Oracle:
 
 
 def _says_unsat(claim: Claim, cnf: Cnf) -> bool:
-    """A solver's sign for UNSAT may also be the empty model, which counts if it is right."""
+    """Whether the claim is UNSAT.
+
+    If its sign for UNSAT is also the empty model, a right model wins.
+    """
     return claim.kind == "unsat" and not (claim.models and not fault_in(claim.models[0], cnf))
 
 

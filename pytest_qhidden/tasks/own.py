@@ -65,7 +65,7 @@ class OwnTask(Task):
             if not isinstance(error, AssertionError):
                 raise NotJudged(
                     f"the check {place} raised {error!r:.200} on the answer {answer!r:.80}: "
-                    "assert what it needs of an answer"
+                    "have the check assert what it needs of an answer"
                 ) from error
             text = str(error).partition("\nformula: ")[0]  # as in a failure of assert_satisfies
             first, *details = (text or frame.line or "").split("\n")[:20]
@@ -73,7 +73,9 @@ class OwnTask(Task):
             cause = type(error).__name__
             return Fault(Verdict.WRONG_ANSWER, summary, cause, place, details=tuple(details))
         if result is not None:
-            raise NotJudged(f"the check returned {result!r:.80}: have it assert, and return None")
+            raise NotJudged(
+                f"the check returned {result!r:.80}: have the check assert, and return None"
+            )
         return None
 
 
@@ -89,7 +91,7 @@ def _limited(settings: Settings) -> Iterator[None]:
         if error is not interrupt:
             raise
         raise NotJudged(
-            f"the check did not end in {seconds:.3g} s: make it faster, or lower max_n"
+            f"the check did not end in {seconds:.3g} s: make the check faster, or lower max_n"
             + settings.spelling.or_more_time()
         ) from None
 
@@ -109,7 +111,7 @@ def _ask(ask: Any, solver: Adapter, given: Any, seed: int, watch: Stopwatch) -> 
 
 
 def _comparable(reply: bytes) -> object:
-    """The answer if it equals its own copy, or else its bytes, as for an array or a bare object."""
+    """Return the answer if it equals its own copy, or else its bytes, as for an array."""
     answer = pickle.loads(reply)
     with suppress(Exception):
         if (answer == pickle.loads(reply)) is True:

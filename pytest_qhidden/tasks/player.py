@@ -25,19 +25,21 @@ from pytest_qhidden.solvers.incremental import (
 from pytest_qhidden.solvers.library import Instance
 from pytest_qhidden.solvers.returned import read_answer
 
-# The index of a query, what came of it, and that in built-in types where it can be, since others
-# are slow in a new fork: the bytes of a model's integers, a core or None, a `Claim`, the literals
-# that propagation implies or None for a conflict, or learnt clauses. A `Finding` comes with the
-# number of its call in place of an index.
+# One reply: the index of a query, the kind of reply, and its data. The data has built-in types
+# where it can, since other types are slow to pickle in a new fork. By kind, the data is the bytes
+# of a model's integers; a core or None; a `Claim`; the literals that propagation implies, or None
+# for a conflict; learnt clauses; or a `Finding`. A finding has the number of its call in place of
+# the index.
 Reply = tuple[int, Literal["model", "unsat", "claim", "implied", "learnt", "finding"], Any]
-_SHORT_TRACE = 50  # calls, up to which each is announced
+_SHORT_TRACE = 50  # in a trace of up to this many calls, each call is announced
 
 
 @dataclass(frozen=True)
 class Player:
-    """Its progress is the number of calls begun.
+    """The job that plays a trace. Its progress is the number of calls begun.
 
-    A negative one is the end of a batch of clauses, and one past the last call is the deletion.
+    A negative progress marks the end of a batch of clauses. One more than the last call means that
+    the solver is being deleted.
     """
 
     adapter: Adapter
@@ -111,7 +113,8 @@ class _Play:
             self._add_clauses_before(call)
             self._begin(call)
             text, literals = self.trace.others[call]
-            methods.append(method := method_of(text))
+            method = method_of(text)
+            methods.append(method)
             with implemented(type(method), self.watch):
                 for target in self.targets[method.feature]:
                     method.play(target, literals, self.report)
@@ -119,9 +122,10 @@ class _Play:
         return methods
 
     def _add_clauses_before(self, stop: int) -> None:
-        """Announcing each of many clauses would cost more than adding them."""
+        """Add the clauses before call `stop`. Many are announced as one batch, which saves time."""
         solvers, clauses = self.solvers, list(islice(self.clauses, stop - self.done - 1))
-        if together := len(clauses) > 1 and self.calls > _SHORT_TRACE:
+        together = len(clauses) > 1 and self.calls > _SHORT_TRACE
+        if together:
             self.watch.announce(1 - stop)
         if together and len(solvers) == 1 and isinstance(solvers[0], Instance):
             solvers[0].add_clauses(clauses)
@@ -160,7 +164,7 @@ class _Play:
                     self.report(finding)
 
     def _read(self, solver: Any, answer: Any, index: int) -> list[Reply]:
-        """Each answer is read or copied at once, as the solver may change it."""
+        """Read or copy an answer at once, since the solver may change that object later."""
         trace, watch = self.trace, self.watch
         top, assumed = trace.queries[index].top, trace.queries[index].assumed
         n = trace.n if self.adapter.told_n else top
@@ -174,7 +178,8 @@ class _Play:
             claim = read_answer(answer, n, top)
             if claim.kind != "unsat":
                 return [(index, "claim", claim)]
-        if isinstance(core := _core_of(solver) if assumed else None, Claim):
+        core = _core_of(solver) if assumed else None
+        if isinstance(core, Claim):
             return [(index, "claim", core)]
         if answer is False:
             return [(index, "unsat", core)]
@@ -206,8 +211,10 @@ def _as_bytes(model: object) -> bytes:
 
 
 def _literals(value: object) -> tuple[int, ...] | None:
-    if isinstance(value, Iterable) and all(map(is_integer, set(map(type, listed := list(value))))):
-        return tuple(map(int, listed))
+    if isinstance(value, Iterable):
+        listed = list(value)
+        if all(map(is_integer, set(map(type, listed)))):
+            return tuple(map(int, listed))
     return None
 
 
@@ -217,7 +224,7 @@ def _unreadable(value: object, method: str, wanted: str) -> Claim:
 
 
 def _core_of(solver: Any) -> tuple[int, ...] | Claim | None:
-    """The solver's core, or None if it gives none. PySAT returns None for an empty one."""
+    """Return the solver's core, or None if it gives no cores. PySAT's None is an empty core."""
     if not hasattr(solver, "get_core"):
         return None
     try:
@@ -229,7 +236,7 @@ def _core_of(solver: Any) -> tuple[int, ...] | Claim | None:
 
 
 def _propagated(solver: Any, index: int, assumed: tuple[int, ...]) -> list[Reply]:
-    """PySAT's `propagate` asks that no assumption is repeated."""
+    """Call `propagate`, without repeated assumptions, which PySAT forbids."""
     try:
         result = solver.propagate(assumptions=list(dict.fromkeys(assumed)))
     except NotImplementedError:

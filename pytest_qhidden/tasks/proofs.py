@@ -23,7 +23,7 @@ BRIEF = 2.0  # seconds, where a verdict is no more than a bonus
 _TO_EXPLAIN = 0.5  # seconds
 # So many bytes of proof or literals of the formula take the interpreter as long as loading Numba.
 COMPILE_FROM = 150_000
-_interpreted = 0  # so many of those, in all the checks that this process has made
+_interpreted = 0  # the bytes and literals of all the checks that this process has interpreted
 
 
 def judge_proof(
@@ -47,7 +47,7 @@ def judge_proof(
     if isinstance(result, int):
         result = external.verdict(Path(proof.checker[0]).name, outcome)
     if isinstance(result, BadProof):
-        # Where it is cut short or was not asked for, its form need not be the solver's fault.
+        # If the proof was cut short or not asked for, its form need not be the solver's fault.
         whole = proof.asked and not (proof.partial or proof.crashed)
         if whole or (proof.certain and result.cause not in ("cut off", "garbled")):
             return _fault(result, cnf, name)
@@ -84,7 +84,10 @@ def lemma_fault(wrong: WrongLemma, cnf: Cnf, name: str) -> Fault:
 
 
 def _explanation(lemma: list[int], cnf: Cnf) -> str:
-    """What the formula's models say of a wrong lemma. They decide nothing: RAT may lose models."""
+    """Say what the formula's models show of a wrong lemma.
+
+    Models decide nothing: RAT may lose models.
+    """
     if cnf.refuted or max(map(abs, lemma), default=0) > cnf.n:
         return ""
     if isinstance(cnf, Formula) and all(cnf.hidden_literal(abs(x)) != x for x in lemma):
@@ -97,19 +100,24 @@ def _explanation(lemma: list[int], cnf: Cnf) -> str:
 
 def _advice(proof: Proof, outcome: Outcome, spelling: Spelling) -> str:
     if outcome.exceeded or (outcome.crash and not proof.checker):
-        fast = proof.checker or find_spec("numba")
-        return (
-            "Use a smaller formula" if fast else "Install the extra `fast`"
-        ) + spelling.or_more_time()
+        is_fast = proof.checker or find_spec("numba")
+        advice = "Use a smaller formula" if is_fast else "Install the extra `fast`"
+        return advice + spelling.or_more_time()
     if proof.checker:
-        return "Make sure that it reads this format, and prints `s VERIFIED` or `s NOT VERIFIED`"
+        return (
+            "Make sure that the checker reads this format, "
+            "and prints `s VERIFIED` or `s NOT VERIFIED`"
+        )
     if not proof.asked:
         return OWN_FILE
-    return f"Have a program of yours judge it, as the solver's {spelling.name('checker')}"
+    return f"Have a program of yours judge the proof, as the solver's {spelling.name('checker')}"
 
 
 def prepare_checker(size: int) -> None:
-    """Load Numba once the checks of this process, with a next check of this `size`, pay for it."""
+    """Load Numba, once this process's checks are large enough to pay for that.
+
+    `size` is the next check's.
+    """
     global _interpreted
     _interpreted += size
     if _interpreted >= COMPILE_FROM:

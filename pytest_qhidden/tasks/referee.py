@@ -22,7 +22,10 @@ _REMEMBERED = 100  # refutations for each trace
 
 
 def with_model(cnf: Cnf, settings: Settings, seconds: float | None = None) -> Formula | None:
-    """`cnf` with a checked model, or None if it has none. Raises NotJudged if that stays open."""
+    """Return `cnf` with a checked model, or None if it has no model.
+
+    Raise NotJudged if that stays open.
+    """
     if isinstance(cnf, Formula):
         return cnf
     if cnf.refuted:
@@ -56,18 +59,22 @@ def _solve(packed: Packed, watch: Stopwatch) -> Indices | bool:
 
 
 def _encoded(packed: Packed, top: int) -> Iterator[list[list[int]]]:
-    """The clauses for each row. Those of a constraint may have new variables, above `top`."""
+    """Yield the clauses for each row.
+
+    A constraint's clauses may have new variables, above `top`.
+    """
     for row in packed.rows():
         if isinstance(row, list):
             yield [row]
         else:
             text, literals = cast(tuple[str, list[int]], row)
-            yield (clauses := constraint_of(text).encoded(literals, top))
+            clauses = constraint_of(text).encoded(literals, top)
+            yield clauses
             top = max([top, *(abs(literal) for clause in clauses for literal in clause)])
 
 
 def refuted(cnf: Cnf, queries: list[Query], settings: Settings) -> int:
-    """How many of a trace's `queries` have no model, before the first query that has a model."""
+    """Count the `queries` of a trace that have no model, up to the first query that has a model."""
     known = _refutations(cnf) if queries else []
     is_new = [
         not any(m <= query.m and core.issubset(query.assumed) for m, core in known)
@@ -85,9 +92,10 @@ def refuted(cnf: Cnf, queries: list[Query], settings: Settings) -> int:
 
 @lru_cache(maxsize=32)
 def _refutations(cnf: Cnf) -> list[tuple[int, frozenset[int]]]:
-    """What PySAT has shown: so many of the first clauses have no model with these assumptions.
+    """Return the cache of what PySAT has shown for this formula.
 
-    A campaign plays one trace with several sets of options, and so gets the same cores again.
+    Each entry says that so many of the first clauses have no model under these assumptions. A
+    campaign plays one trace with several sets of options, and so gets the same cores again.
     """
     return []
 
@@ -137,7 +145,8 @@ def _not_judged(cnf: Cnf, why: str) -> NotJudged:
 
 def _trouble(outcome: Outcome, budget: Budget, settings: Settings) -> str:
     fix = "Use a Formula or a smaller Cnf"
-    if not (crash := outcome.crash):
+    crash = outcome.crash
+    if not crash:
         late = f"did not decide the formula within {budget.within:g} s"
         return f"{late}. {fix}{settings.spelling.or_more_time()}"
     if crash.cause == "MemoryError" or "bad_alloc" in outcome.stderr:

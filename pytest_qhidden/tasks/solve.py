@@ -30,7 +30,7 @@ class Solve(Task):
         return solver.extras
 
     def narrowed(self, given: Cnf, solver: Adapter) -> Cnf:
-        """A program gets an empty constraint as its clauses, since programs pass over `x 0`."""
+        """Give a program an empty constraint as clauses, since programs pass over `x 0`."""
         super().narrowed(given, solver)
         if not solver.reads_dimacs or all(map(given.clause, given.packed.methods)):
             return given
@@ -63,15 +63,19 @@ SOLVE = Solve()
 
 
 def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
-    """A claim, or else a plain list that a function returned, since reading is slow in a fork."""
+    """The worker's job.
+
+    It returns a claim, or a function's plain list, which the parent reads faster.
+    """
     if isinstance(solver, Program):
         return _ask_program(solver, cnf, seed, watch)
     if isinstance(solver, PythonFunction):
         with solver.returned(cnf, seed, watch, partial(unrolled, n=cnf.n)) as value:
             return value if is_plain(value) else _read(solver, value, cnf)
     assert isinstance(solver, Incremental)
-    first = min(cnf.packed.methods, default=cnf.m)  # of the constraints
-    clauses, later = cnf.packed.part(0, first).to_lists(), cnf.packed.part(first, cnf.m).calls()
+    first = min(cnf.packed.methods, default=cnf.m)  # the row of the first constraint
+    clauses = cnf.packed.part(0, first).to_lists()
+    later = cnf.packed.part(first, cnf.m).calls()
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
         for text, literals in later:
@@ -82,7 +86,7 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
                     constraint_of(text).play(instance, literals, lambda finding: None)
         value = solver.answer(instance, cnf.n)
         counters = statistics_of(instance)
-        del instance  # while the time counts, since its destructor may crash or hang
+        del instance  # delete it while the time counts, since its destructor may crash or hang
     claim = read_answer(value, cnf.n, cnf.top)
     return replace(claim, counters=counters | claim.counters) if counters else claim
 

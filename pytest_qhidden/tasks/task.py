@@ -36,11 +36,11 @@ class Task(ABC):
     """All that depends on what the solver is asked. The engine knows tasks only by this class."""
 
     name = ""  # by which a setting and a saved case name the task. Solving and traces need none
-    unfit_options = frozenset[str]()  # which fuzzing does not give the solver
-    costly_features = frozenset[str]()  # which shrinking does not add to an input
-    fresh_worker = False  # each run needs a new worker, unless a library's runs share one
-    built_in = True  # so it runs no code of the user's, and any worker can draw its inputs
-    checks_proofs = False  # so a campaign asks for the proof of a solver that can write one
+    unfit_options = frozenset[str]()  # options that fuzzing does not give the solver
+    costly_features = frozenset[str]()  # features that shrinking does not add to an input
+    fresh_worker = False  # each run needs a new worker, unless a library's runs share their worker
+    built_in = True  # the task runs no code of the user's, so any worker can draw its inputs
+    checks_proofs = False  # a campaign asks for a proof, if the solver can write proofs
     small_only = False  # a campaign need not try whether large inputs suit the solver
 
     @property
@@ -52,13 +52,14 @@ class Task(ABC):
         return solver
 
     def offers(self, solver: Adapter) -> Set[str]:
-        """What features may require of the solver, as far as this task passes that on."""
+        """Return the solver's abilities that this task can use, as `Feature.requires` has them."""
         return frozenset()
 
     def narrowed(self, given: Any, solver: Adapter) -> Any:
         """The input as the solver can take it. Raises ValueError if its meaning would change."""
         if given.parts and (lacking := given.parts - self.offers(solver)):
-            name, why = min(lacking), _NEEDS_PROJECTION
+            name = min(lacking)
+            why = _NEEDS_PROJECTION
             if name in PARTS:
                 why = f"the task {self.name} takes only clauses" if self.name else PARTS[name].needs
             has = f"the {self.inputs.noun} has the feature {name}"
@@ -71,7 +72,7 @@ class Task(ABC):
 
     @abstractmethod
     def ask(self, solver: Adapter, given: Any, seed: int, oracle: Oracle) -> Question:
-        """The job for the worker, which must not hold the hidden model, and its judge."""
+        """Return the worker's job, which must not hold the hidden model, and the reply's judge."""
 
     def clauses_given(self, given: Any) -> Sequence[int] | None:
         """For each progress of the job, how many of the input's clauses the solver has by then.

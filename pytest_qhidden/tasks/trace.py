@@ -26,7 +26,7 @@ from pytest_qhidden.tasks.task import Judgement, Question, Task
 
 
 class PlayTrace(Task):
-    # With these, CaDiCaL wants to be told which variables later clauses will name.
+    # With these options, CaDiCaL must be told which variables later clauses will name.
     unfit_options = frozenset({"factor", "factorcheck", "checkfrozen"})
     fresh_worker = True  # a trace can corrupt the heap of a solver that is safe with any formula
 
@@ -60,15 +60,26 @@ class PlayTrace(Task):
             faults = _faults(replies, trace, oracle, trace.formula.n if solver.told_n else 0)
             return Judgement(faults=faults, answer=partial(_comparable, replies))
 
-        cnf, budgets = trace.formula, list(map(trace.budget, range(len(trace.solves))))
+        cnf = trace.formula
+        budgets = list(map(trace.budget, range(len(trace.solves))))
         clauses, others = cnf.packed, {}
         if trace.parts:
             clauses = pack_clauses(literals for method, literals in trace.calls if method == ADD)
             others = {at: call for at, call in enumerate(trace.calls, 1) if call[0] != ADD}
             for query in trace.solves:
                 del others[query.call]
-        played = cnf.n, clauses, others, trace.solves, budgets, trace.extras, trace.read_twice
-        return Player(solver, seed, *played), judge
+        player = Player(
+            adapter=solver,
+            seed=seed,
+            n=cnf.n,
+            clauses=clauses,
+            others=others,
+            queries=trace.solves,
+            budgets=budgets,
+            extras=trace.extras,
+            read_twice=trace.read_twice,
+        )
+        return player, judge
 
     def clauses_given(self, given: Trace) -> list[int]:
         adds = (bool(in_formula(method)) for method, _ in given.calls)
@@ -123,7 +134,7 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
 
 
 def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[Query, Claim]]:
-    """The answers to the solves, but for the lists of literals that are plainly right."""
+    """Return the answers to the solves, except the models that are plainly right."""
     models = [
         (trace.solves[index], np.frombuffer(data, np.intc))
         for index, kind, data in replies
@@ -143,9 +154,9 @@ def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[
 
 
 def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace, oracle: Oracle) -> set[int]:
-    """The indices of the answers whose UNSAT and core are right, up to the first that is not.
+    """Return the indices of the UNSAT answers that the referee confirms, up to a wrong answer.
 
-    A core that is right shows that UNSAT is right too.
+    Where there is a core, the referee checks the core: a right core shows that UNSAT is right too.
     """
     claimed = {
         index: query if claim.core is None else query._replace(assumed=claim.core)
@@ -158,13 +169,19 @@ def _confirmed(answers: list[tuple[Query, Claim]], trace: Trace, oracle: Oracle)
 
 
 def _refuted(queries: list[Query], trace: Trace, oracle: Oracle) -> int:
-    """How many of the queries have no model, before the first that has, in one referee's run."""
+    """Count the queries without a model, up to the first query with a model.
+
+    The referee runs once.
+    """
     in_doubt = takewhile(lambda query: not trace.allows(query), queries)
     return referee.refuted(trace.formula, list(in_doubt), oracle.settings)
 
 
 def _wrongly_implied(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
-    """What `propagate` gives holds if the clauses and assumptions have no model without it."""
+    """Check `propagate`.
+
+    A literal is implied if the clauses and assumptions have no model without it.
+    """
     claims: dict[Query, Fault] = {}
 
     def claim(query: Query, what: str) -> None:
@@ -188,7 +205,8 @@ def _wrongly_implied(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iter
 
 
 def _wrongly_learnt(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iterator[Fault]:
-    if (learnt := [reply for reply in replies if reply[1] == "learnt"]) and trace.hidden:
+    learnt = [reply for reply in replies if reply[1] == "learnt"]
+    if learnt and trace.hidden:
         true = set(trace.hidden)
         for index, _, clauses in learnt:
             for clause in filter(true.isdisjoint, clauses):
@@ -219,9 +237,10 @@ def _first_with_a_model(
     claims: dict[Query, Fault], trace: Trace, oracle: Oracle
 ) -> Iterator[Fault]:
     """The solver has claimed that no query has a model. The first wrong claim is a fault."""
-    if (right := _refuted(list(claims), trace, oracle)) < len(claims):
+    right = _refuted(list(claims), trace, oracle)
+    if right < len(claims):
         query, fault = list(claims.items())[right]
-        oracle.with_model(trace.asked(query))  # as evidence
+        oracle.with_model(trace.asked(query))  # this records the model as evidence
         shown = f" with {in_brief(list(dict.fromkeys(query.assumed)))}" if query.assumed else ""
         yield replace(fault, summary=f"{fault.summary}, but the clauses have a model{shown}")
 
@@ -238,7 +257,8 @@ def _judge_core(core: tuple[int, ...], query: Query, trace: Trace, oracle: Oracl
             details.append("  a core holds the assumptions themselves, not their negations")
     else:
         cnf = trace.asked(query._replace(assumed=core))
-        if (formula := oracle.with_model(cnf)) is None:
+        formula = oracle.with_model(cnf)
+        if formula is None:
             return None
         fault = "is too short: the clauses have a model with it"
         source = "hidden" if isinstance(cnf, Formula) else "from PySAT"

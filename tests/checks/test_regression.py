@@ -38,7 +38,7 @@ def test_the_message_has_the_verdict_the_speed_and_a_run_to_debug_with():
     first, speed, *rest, formula, seed = str(caught.value).splitlines()
     assert first.startswith("<lambda> is slower than the baseline: 30 times the steps (7.")
     assert first.endswith("), on 10 runs each")
-    assert re.fullmatch(r"  it makes .+ steps a second, against .+", speed)
+    assert re.fullmatch(r"  the solver makes .+ steps a second, against .+", speed)
     assert rest == [
         "  allowed: 2 times the steps",
         "  the worst run took 3,000 steps, where the baseline took 100 steps",
@@ -162,7 +162,7 @@ def test_a_loss_with_too_few_runs_is_said_and_is_no_pass_with_detect():
 
 def test_the_same_steps_in_more_time_fail_unless_the_metric_is_steps():
     slow, fast = burning(searching(), 0.012), burning(searching(), 0.004)
-    with pytest.raises(SolverFailure, match=r"times the CPU time .*\n +it makes the same steps"):
+    with pytest.raises(SolverFailure, match=r"times the CPU time .*\n +the solver makes the same"):
         check(slow, fast, SMALL, runs=2)
     assert check(slow, fast, SMALL, metric="steps").others == ()
     result = check(fast, slow, SMALL)

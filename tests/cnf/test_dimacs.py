@@ -107,7 +107,7 @@ HIDDEN = b"c qhidden format 1\nc qhidden hidden "
         (b"p cnf 2 1\n4294967297 0\n", "line 2: '4294967297' is above the limit"),
         (b"p cnf 1000000000000000000 1\n1 0\n", "line 1: .*above the limit"),
         (HIDDEN + b"-1 0\np cnf 1 1\n1 0\n", "line 2: hidden is not a model"),
-        (HIDDEN + b"1\np cnf 1 1\n1 0\n", "line 2: hidden does not end"),
+        (HIDDEN + b"1\np cnf 1 1\n1 0\n", "line 2: hidden must have a single 0"),
         (b"c qhidden format 5\np cnf 0 0\n", "line 1: format 5 is newer"),
         (b"c qhidden format 3\nc qhidden runs 101\np cnf 0 0\n", "line 2: runs .* at most 100"),
         (b"c qhidden format 2\nc qhidden option a=1\np cnf 0 0\n", "line 2: the option .* damaged"),

@@ -84,7 +84,7 @@ def parse(output):
         ("echo '<1;-2>'; exit 3", "crashed", "exited with code 3"),
         ("kill -SEGV $$", "crashed", "SIGSEGV"),
         (TRACEBACK, "crashed", "KeyError at s.py:3"),
-        ("echo what", "unreadable", "its parser cannot read: that raised IndexError"),
+        ("echo what", "unreadable", "its parser cannot read: the parser raised IndexError"),
     ],
 )
 def test_a_parser_reads_the_answer_and_crashes_stay_apart(script, verdict, words):

@@ -17,9 +17,9 @@ _FACTORS = {"wide_clauses", "components", "unused_variables", "large_ids"}
 _NOT_COUNTED = {"hard_core", "circuits", *CONSTRAINTS}
 _MOST_VARIABLES = 1200  # without max_n: enough for a count beyond the range of a double
 _SPLITS = 1000  # the max_n from which a counter is taken to count each component on its own
-_LEAVES = 3000  # of the search of any other counter
+_LEAVES = 3000  # the most leaves in the search tree of a counter that does not split
 _CORE, _LARGE_CORE = 24, 32  # variables
-_CORE_MODELS = 4  # beside factors, for a counter that does not split
+_CORE_MODELS = 4  # the most models of a core beside factors, for a counter that does not split
 
 
 class CountedFormulas(Formulas):
@@ -27,7 +27,8 @@ class CountedFormulas(Formulas):
         name: replace(
             row,
             chance=12 if name in _FACTORS else row.chance,
-            requires="n" if name in UNUSED else row.requires,  # or they cannot be counted
+            # A counter that is not told n cannot count unused variables.
+            requires="n" if name in UNUSED else row.requires,
         )
         for name, row in FEATURES.items()
         if name not in _NOT_COUNTED
@@ -40,7 +41,8 @@ class CountedFormulas(Formulas):
         splits = (max_n or 0) >= _SPLITS
         core = min(most, _LARGE_CORE if splits else _CORE)
         cnf, applied = fuzz_formula(features - _FACTORS, size, seed, core)
-        if cnf.top > 1 and (factors := _factors(features, inf if splits else _LEAVES, rng)):
+        factors = _factors(features, inf if splits else _LEAVES, rng) if cnf.top > 1 else []
+        if factors:
             if isinstance(cnf, Formula) and not splits:
                 cnf = transforms.with_few_models(cnf, _CORE_MODELS, seed)
             for factor in factors:

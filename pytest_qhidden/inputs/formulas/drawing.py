@@ -21,14 +21,15 @@ from pytest_qhidden.seeds import Rng
 SMALL_CORE = 50  # variables that a simple solver can search
 _ANYWHERE = {"all_true", "all_false", *LAYOUTS, "unsatisfiable", "empty_clause"}
 _REPEATING = {"repeated_literals", "tautologies", "repeated_clauses", "repeated_units"}
-_NEEDS_SEARCH = {"few_models", "unique_model"}  # which has no limit on a user's formula
+# On a user's formula, that search could take any time.
+_NEEDS_SEARCH = {"few_models", "unique_model"}
 _EASING = {name for name, feature in FEATURES.items() if feature.eases}
 
 
 def fuzz_formula(
     features: Set[str], size: int, seed: int, max_n: int | None = None
 ) -> tuple[Cnf, list[str]]:
-    """A formula, and those of `features` that it has: some exclude others, or need more room.
+    """Build a formula. Also return the `features` that it has, since not all may fit together.
 
     `size` runs from 1 to MAX_SIZE. Without `max_n`, the formula suits a simple Python solver.
     """
@@ -38,7 +39,7 @@ def fuzz_formula(
 
 
 def with_features(core: Cnf, features: Set[str], seed: int, max_n: int) -> Cnf:
-    """A user's formula as the core. That has a hidden model or is refuted, and stays so."""
+    """Add features to a user's formula, which has a hidden model or is refuted, and stays so."""
     if core.parts:  # most features would rewrite a constraint as if it were a clause
         return scrambled(core, features, seed)
     build = _Build(features - _NEEDS_SEARCH - UNSAT_FEATURES, seed, min(max_n, core.n + 2000))
@@ -73,17 +74,21 @@ def long_formula(allowed: Collection[str], core: str, depth: int, seed: int) -> 
 
 
 def core_size(max_n: int | None) -> int:
-    """The variables of a hard core. It leaves a third of `max_n` to features that add some."""
+    """Return the variables of a hard core, which leaves a third of `max_n` to other features."""
     return SMALL_CORE if max_n is None else min(max(2 * max_n // 3, 3), max_n, 150)
 
 
 class _Build:
+    """A formula that is being built, stage by stage."""
+
     formula: Formula
 
     def __init__(self, features: Set[str], seed: int, max_n: int | None) -> None:
         self.features, self.seed, self.max_n = set(features), seed, max_n
         self.applied: list[str] = []
-        self.forced: list[int] = []  # true literals, of which a structure allows none to be false
+        # True literals that every model of a structure has. A clause of their negations then
+        # refutes the formula.
+        self.forced: list[int] = []
         self.kinds: list[type[Constraint]] = []  # of the constraints that the formula has
 
     def wants(self, name: str, room: int = 0) -> bool:
@@ -122,14 +127,16 @@ class _Build:
         """The core with all other features."""
         contradicts = "unsatisfiable" in self.features and self.features & CONSTRAINTS.keys()
         if contradicts and not self.forced and core_size(self.max_n) <= SMALL_CORE:
-            self.features.add("unique_model")  # or a simple solver would try each model in turn
+            # Otherwise a simple solver would try each model in turn.
+            self.features.add("unique_model")
         self.shapes()
         self.oddities()
         self.constraints()
         self.numbering()
         layout = () if self.kinds else filter(self.wants, LAYOUTS)
         formula = self.formula.with_layout(*layout)
-        require_model(formula, formula.values)  # or a slip in any step would blame a right solver
+        # Otherwise a slip in any step would blame a right solver.
+        require_model(formula, formula.values)
         if self.wants("empty_clause"):
             return transforms.add_empty_clause(formula, seed=self.seed)
         return self.refuted(formula) if self.wants("unsatisfiable") else formula
@@ -155,44 +162,50 @@ class _Build:
     def core(self, size: int) -> None:
         rng, most = Rng("core", self.seed), core_size(self.max_n)
         if self.wants("no_clauses"):
-            # Its twin would need thousands of clauses to force the unused variables.
+            # An unsatisfiable twin would need thousands of clauses to force the unused variables.
             self.features &= _ANYWHERE - {"unsatisfiable"} | {"unused_variables"}
             self.formula = Formula([], [])
         elif self.wants("one_variable"):
             self.features &= _REPEATING | _ANYWHERE
             self.formula = generate(1, m=1, k=1, q=1, seed=self.seed)
         elif most >= core_size(20) and (named := STRUCTURES.keys() & self.features):
-            self.wants(name := rng.choice(sorted(named)))
+            name = rng.choice(sorted(named))
+            self.wants(name)
             self.features -= {*_NEEDS_SEARCH, *(_EASING if rng.chance(0.8) else ())}
             room = round(most * (0.6 + 0.4 * size / MAX_SIZE))
             self.structure(*STRUCTURES[name](room, rng), rng)
         elif most >= 30 and self.features & {"hard_core", "circuits"}:
             if rng.chance(0.8):
                 self.features -= _EASING
-            if most > SMALL_CORE and rng.chance(0.9):  # proving them takes several solves
+            # Proving that few models are left takes several solves.
+            if most > SMALL_CORE and rng.chance(0.9):
                 self.features -= _NEEDS_SEARCH
-            # Large circuits find more than large random cores do, but small ones find less.
+            # Large circuits find more faults than large random cores do, but small circuits find
+            # fewer.
             if (most > SMALL_CORE or "hard_core" not in self.features) and self.wants("circuits"):
                 self.formula = self.circuit(rng, size, most)
             elif self.wants("hard_core"):
                 n = round(most * (0.8 + 0.2 * size / MAX_SIZE))
                 self.formula = self.random_core(n, rng.between(44, 52), 0.6)
         else:
-            if "wide_clauses" in self.features:  # whose variables lengthen every branch
+            if "wide_clauses" in self.features:  # their variables lengthen every branch of a search
                 size = min(size, 12)
             n = min(most, 2 + max(1, size * min(max(most // 2, MAX_SIZE), most, 25) // MAX_SIZE))
             ratio = rng.between(5, min(55, 16 * size))
             self.formula = self.random_core(n, ratio, rng.choice([1, 0.6, 0.6, 0.3]))
 
     def structure(self, clauses: list[list[int]], hidden: list[int], rng: Rng) -> None:
-        """Plant the assignment: the one clause that it leaves false gains a true literal."""
+        """Plant the assignment: add a true literal to the only clause that it leaves false."""
         [false] = filter(set(hidden).isdisjoint, clauses)
         self.forced = [-literal for literal in false]
         false.append(rng.choice([x for x in hidden if x not in self.forced]))
         self.formula = Formula(clauses, hidden)
 
     def relaxed(self, refuted: Cnf) -> None:
-        """Plant any assignment: a new variable satisfies the false clauses, and is later denied."""
+        """Plant any assignment in a refuted formula.
+
+        A new variable satisfies the false clauses. A unit clause denies that variable at the end.
+        """
         hidden = list(map(Rng("core", self.seed).signed, range(1, refuted.n + 2)))
         true, self.forced = set(hidden), hidden[-1:]
         clauses = [x + self.forced if true.isdisjoint(x) else x for x in refuted.clauses]
@@ -265,14 +278,16 @@ class _Build:
             self.formula = transforms.add_unused_variables(
                 self.formula, count=extra, seed=self.seed
             )
-        if (value := self.wants("all_true")) or self.wants("all_false"):
-            self.renumber(transforms.hide_constant, value=value)
+        all_true = self.wants("all_true")
+        if all_true or self.wants("all_false"):
+            self.renumber(transforms.hide_constant, value=all_true)
 
 
 def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
-    """`layers` of as many gates as `inputs`, and `m` q-hidden clauses over all signals.
+    """Build `layers` of as many gates as `inputs`, and `m` q-hidden clauses over all signals.
 
-    The hidden values come first. Each gate is then negated or not, so that they fit it.
+    The hidden values are drawn first. Each gate's output is then negated or not, to fit those
+    values.
     """
     rng, n = Rng("circuit", seed), inputs * (layers + 1)
     constraints = generate(n, m=m, q=0.6, seed=seed)
@@ -284,15 +299,17 @@ def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
     third = 1 + (rolls[1] * (earlier - 2)).astype(np.int64)
     wires = np.stack([first, first + second, first + third + (third >= second)]) % earlier
     negated = rolls[2:5] < 0.5
-    literals, true = np.where(negated, -1 - wires, 1 + wires), values[wires] ^ negated
+    literals = np.where(negated, -1 - wires, 1 + wires)
+    true = values[wires] ^ negated
     # Each circuit has its own mix of gates, since each kind calls on other techniques.
     shares = np.cumsum([rng.between(1, most) for most in (8, 4, 4, 2)])
     kinds = shares.searchsorted(rolls[5] * shares[-1], "right")
     rows, widths = [constraints.literals], [constraints.packed.widths]
     for kind, gate in enumerate(transforms.GATES.values()):
-        chosen = outputs[mine := kinds == kind]
-        out = np.where(gate.value(*true[:, mine]) == values[chosen], 1 + chosen, -1 - chosen)
-        clauses = gate.clauses(out, *literals[:, mine])
+        of_kind = kinds == kind
+        chosen = outputs[of_kind]
+        out = np.where(gate.value(*true[:, of_kind]) == values[chosen], 1 + chosen, -1 - chosen)
+        clauses = gate.clauses(out, *literals[:, of_kind])
         rows.append(np.array([x for clause in clauses for x in clause], np.int32).T.ravel())
         widths.append(np.tile(list(map(len, clauses)), len(chosen)))
     return transforms.formula_of(

@@ -2,7 +2,8 @@
 
 from pytest_qhidden.cnf.formula import Cnf, Formula
 
-# Each has the features, separated by spaces, that a solver must accept to be given it.
+# By name: the features that a solver must accept to get the case, separated by spaces, and the
+# formula.
 EDGE_CASES: dict[str, tuple[str, Cnf]] = {
     "empty_formula": ("no_clauses", Formula([], [])),
     "variables_without_clauses": ("no_clauses unused_variables", Formula([], [1, -2])),

@@ -46,10 +46,10 @@ class Census:
 
 @dataclass(frozen=True)
 class FormulaFeature(Feature):
-    # Drawing. A feature without `add` needs more than one step, and `drawing.py` has those.
+    # For drawing. A feature without `add` takes several steps, which are in `drawing.py`.
     add: Step | None = None
     stage: Stage = "clauses"
-    most_variables: int = 0  # that `add` may bring, as its `count`
+    most_variables: int = 0  # the most variables that `add` may bring, passed as its `count`
     least_n: int = 0  # the variables that the formula must have
     eases: bool = False  # the feature fixes variables at no cost, so a solver has few conflicts
     # Shrinking
@@ -62,7 +62,10 @@ def _is_tautology(clause: Iterable[int]) -> bool:
 
 
 def _rewritten(cnf: Cnf, edit: Callable[[list[int]], list[int] | None]) -> Cnf:
-    """`cnf` with each clause edited, or dropped for None. No edit may bring a first model."""
+    """Return `cnf` with each clause edited, or dropped for None.
+
+    No edit may make it satisfiable.
+    """
     rows = (edit(row) if isinstance(row, list) else row for row in cnf.packed.rows())
     other = cnf.with_clauses(row for row in rows if row is not None)
     return other.as_refuted() if cnf.refuted else other
@@ -124,7 +127,7 @@ def _structure(chance: int) -> FormulaFeature:
 
 
 def _layout(name: str) -> FormulaFeature:
-    on_request = name == "comments_in_clauses"  # which MiniSat and its heirs reject
+    on_request = name == "comments_in_clauses"  # MiniSat and its forks reject this layout
     return FormulaFeature(2, f"the layout {name}", on_request, requires="dimacs")
 
 
@@ -255,7 +258,10 @@ def formula_features(cnf: Cnf) -> set[str]:
 
 
 def with_only(cnf: Cnf, kept: Set[str]) -> Cnf:
-    """Much the same formula, with no oddity but the `kept` ones. A `Formula` stays a `Formula`."""
+    """Remove every oddity that is not `kept`, and change little else.
+
+    A `Formula` stays a `Formula`.
+    """
     cnf = cnf.with_layout(*(name for name in cnf.layout if name in kept))
     while True:  # removing one oddity may bring another
         unwanted = formula_features(cnf) - kept
@@ -275,7 +281,7 @@ def with_unused(cnf: Cnf, kept: Set[str]) -> Cnf:
     after = (cnf.n - cnf.top) if "unused_variables" in kept else 0
     if "large_ids" not in kept and before + after > _MANY:
         before, after = min(before, 1), min(after, 1)
-    # Gaps that all stay keep their places.
+    # If all gaps are kept, the ids stay as they are.
     ids = used if before == cnf.top - len(used) else range(1 + before, 1 + before + len(used))
     result = renumber(cnf, dict(zip(used, ids, strict=True)), before + len(used) + after)
     return result.as_refuted() if cnf.refuted else result

@@ -32,7 +32,7 @@ class Formulas(Inputs[Cnf]):
     def build_with_features(
         self, features: Set[str], size: int, seed: int, max_n: int | None
     ) -> tuple[Cnf, list[str]]:
-        """The formula, and those of the `features` that fit together."""
+        """Build the formula, and also return the `features` that fitted together."""
         return fuzz_formula(features, size, seed, max_n)
 
     def formula(self, given: Cnf) -> Cnf:
@@ -73,12 +73,14 @@ class Formulas(Inputs[Cnf]):
             return Triggers(oddities, frozenset(search.loose_options()))
         if not search.passes_done:  # so no oddity has been tried
             return Triggers()
-        # Until the end, a wide clause may be a leftover, unless the rest is just its units.
+        # Before minimization has finished, a wide clause may be a mere leftover. It counts only if
+        # the rest of the formula is just that clause's units.
         settled = finished or best.m <= best.packed.widths.max(initial=0) + FEW
         return Triggers(oddities & (SEARCH_NEUTRAL if settled else frozenset(LAYOUTS)))
 
     def dumps(self, given: Cnf, *, for_program: bool = False) -> bytes:
-        # Where the text itself may be the cause, the file has no hidden model to disturb it.
+        # If the text itself may cause the failure, leave out the hidden model, whose comments would
+        # change the text.
         if for_program and (given.layout or given.verbatim):
             text = b"".join(given.dimacs_chunks(hidden=False))
             mark = BOM_UTF8 if text.startswith(BOM_UTF8) else b""  # which must stay first

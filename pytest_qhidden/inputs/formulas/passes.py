@@ -73,13 +73,13 @@ def _takes_unused(search: Search[Cnf]) -> bool:
 
 
 def lower_large_ids(search: Search[Cnf]) -> None:
-    """This comes early, since large ids make every run slow."""
+    """Lower large ids early, since they make every run slow."""
     if search.best.n > 1000 and "large_ids" in formula_features(search.best):
         lower_ids(search)
 
 
 def stop_if_brief(search: Search[Cnf]) -> None:
-    """A brief search is only for a fault that is in a few clauses, or that an oddity explains."""
+    """Stop a brief search, unless the fault is in a few clauses or an oddity may explain it."""
     if search.brief and search.best.m > FEW:
         search.stopped |= SEARCH_NEUTRAL.isdisjoint(formula_features(search.best))
 
@@ -115,7 +115,10 @@ def lower_ids(search: Search[Cnf]) -> None:
             low, high = len(used), base.n
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (low, middle) if fails_at(middle) else (middle, high)
+                if fails_at(middle):
+                    high = middle
+                else:
+                    low = middle
             return
 
 

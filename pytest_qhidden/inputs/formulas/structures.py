@@ -1,7 +1,8 @@
 """Formulas that take reasoning to refute: pigeonholes, parities, circuits and equivalence cycles.
 
-Each function gives clauses over about `room` variables that have no model, and an assignment
-that leaves just one of them false. With one more literal in that clause, it is a hidden model.
+Each function returns clauses over about `room` variables that have no model, and an assignment that
+leaves just one clause false. With one more literal in that clause, the assignment is a hidden
+model.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,8 @@ NearMiss = tuple[list[list[int]], list[int]]
 
 def pigeonhole(room: int, rng: Rng) -> NearMiss:
     """One pigeon more than there are holes, and no two in a hole."""
-    holes = 3 + (room >= 25) + (room >= 45) + (room >= 110)  # each takes six times the conflicts
+    # Each further hole takes six times the conflicts.
+    holes = 3 + (room >= 25) + (room >= 45) + (room >= 110)
     return pigeons_in(holes, rng)
 
 
@@ -34,7 +36,7 @@ def parity(room: int, rng: Rng) -> NearMiss:
     nodes = max(4, min(room // 6, 14))
     edges: list[list[int]] = [[] for _ in range(nodes)]
     hidden: list[int] = []
-    for _ in range(2):  # each round trip through all nodes gives each two edges
+    for _ in range(2):  # a round trip through all nodes gives each node two edges
         trip = rng.shuffled(edges)
         for one, other in pairwise([*trip, trip[0]]):
             hidden.append(rng.signed(len(hidden) + 1))
@@ -72,7 +74,9 @@ def miter(room: int, rng: Rng) -> NearMiss:
         ones, others = zip(
             *((x, y) if rng.chance(0.5) else (-x, -y) for x, y in wires), strict=True
         )
-        pairs.append((gate(kind, *ones), (rebuilt if rng.chance(share) else gate)(kind, *others)))
+        original = gate(kind, *ones)
+        build_copy = rebuilt if rng.chance(share) else gate
+        pairs.append((original, build_copy(kind, *others)))
     differences = [gate("xor", x, y) for x, y in pairs[-outputs:]]
     return [*clauses, differences], hidden
 
@@ -103,7 +107,8 @@ def repeated_gates(room: int, rng: Rng) -> NearMiss:
             width = 3 if kind == "ite" else rng.choice([2, 2, 3])
             wires = [(rng.signed(1), rng.choice(signals)) for _ in range(width)]
         inputs = [sign * rng.choice(signal) for sign, signal in wires]
-        if len(set(map(abs, inputs))) == len(inputs):  # or the clauses would have oddities
+        # A repeated input would give the clauses oddities.
+        if len(set(map(abs, inputs))) == len(inputs):
             if not copies:
                 gates.append((kind, wires, copies))
                 signals.append(copies)
@@ -129,7 +134,7 @@ def _wide_gate(
 
 
 def equivalence_cycles(room: int, rng: Rng) -> NearMiss:
-    """A random core whose variables are cycles of implications. One more has both x and -x."""
+    """A random core whose variables are cycles of implications, and a cycle through x and -x."""
     n = max(3, min(room // 3, 60))
     core = generate(n, ratio=4.3 if n > 9 else 2, q=0.6, seed=rng.between(0, 2**31))
     hidden, clauses = core.hidden, list[list[int]]()
@@ -144,7 +149,8 @@ def equivalence_cycles(room: int, rng: Rng) -> NearMiss:
 
     cycles = {v: chain(v, rng.between(1, 2), v) for v in range(1, n + 1)}
     clauses += [[rng.choice(cycles[abs(x)]) * (x // abs(x)) for x in c] for c in core.clauses]
-    hidden.append(pivot := rng.signed(len(hidden) + 1))
+    pivot = rng.signed(len(hidden) + 1)
+    hidden.append(pivot)
     chain(-pivot, rng.between(1, 3), pivot)
     chain(pivot, rng.between(1, 3), -pivot)
     return clauses, hidden

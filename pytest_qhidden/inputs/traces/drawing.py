@@ -44,7 +44,8 @@ def long_trace(features: Set[str], depth: int, seed: int) -> Trace:
     build = _Build({"units", *(features - _NOT_IN_LONG)}, formula, False, seed, _LONG_TRACE_N)
     build.add(formula.clauses)
     build.solve([])
-    most = rng.choice([2, 5, formula.n])  # assumptions that hold, so the referee is seldom needed
+    # The assumptions are true, so the referee is seldom needed.
+    most = rng.choice([2, 5, formula.n])
     for _ in range(rng.between(3, 6)):
         build.add([build.true_clause(), *build.extras()])
         build.solve(build.assumptions(build.true(rng.between(1, most))))
@@ -62,6 +63,8 @@ def _formula(features: Set[str], size: int, seed: int, max_n: int | None) -> tup
 
 
 class _Build:
+    """A trace that is being built, in rounds of clauses and solves."""
+
     def __init__(
         self, features: Set[str], formula: Formula, hard: bool, seed: int, max_n: int | None
     ) -> None:
@@ -73,7 +76,7 @@ class _Build:
         self.calls: list[Call] = []
         self.clauses: list[list[int]] = []
         self.seen = set[int]()
-        self.assumed: list[int] = []  # in the last solve
+        self.assumed: list[int] = []  # the assumptions of the last solve
 
     def wants(self, name: str, chance: float = 0.5) -> bool:
         return name in self.features and self.rng.chance(chance)
@@ -120,7 +123,7 @@ class _Build:
                 self.solve(self.assumptions())
 
     def plan(self, count: int) -> tuple[list[list[int]], list[list[int]], int]:
-        """The clauses, any that then leave no model, and the round from which there is none."""
+        """Return the clauses, further clauses that leave no model, and the round for the latter."""
         rng, clauses, ending = self.rng, self.formula.clauses, []
         unsat_from = rng.between(1, count) if self.loses_models else 0
         if self.wants("unsatisfiable", 0.4) and self.formula.n <= SMALL_CORE:
@@ -153,14 +156,14 @@ class _Build:
         return self.hidden[-1:]
 
     def true_clause(self) -> list[int]:
-        first, *rest = self.fresh() + self.true(2) or self.hidden[:1]
+        first, *rest = (self.fresh() + self.true(2)) or self.hidden[:1]
         return self.rng.shuffled([first, *map(self.rng.signed, rest)])
 
     def extras(self) -> list[list[int]]:
         """Clauses that may contradict the model which the solver holds from its last solve."""
         rng, true = self.rng, self.true(3)
         x, y = true[0], true[-1]
-        often = 0.15 if self.hard else 0.6  # or it would soon be easy
+        often = 0.15 if self.hard else 0.6  # many extra clauses would soon make a hard formula easy
         kinds = {
             "units": [[literal] for literal in true[: rng.between(1, 3)]],
             "repeated_units": [[y], [y]],
@@ -203,7 +206,7 @@ class _Build:
         return rng.shuffled(assumed)
 
     def tidy_assumptions(self) -> list[int]:
-        """None, some that hold, some that falsify a clause, or guesses, which take a search."""
+        """Draw plain assumptions: none, true literals, a falsified clause, or guesses."""
         rng = self.rng
         kind = rng.choice(["none", "true", "false", "guess"] + ["guess"] * 6 * self.hard)
         if kind == "none" or not self.seen:
@@ -217,7 +220,7 @@ class _Build:
         return [*dict.fromkeys(-x for x in clause), *others]
 
     def lengthened(self, calls: list[Call]) -> list[Call]:
-        """One late solve gets its first assumption very often, with a search still to follow."""
+        """Repeat the first assumption of one late solve very often."""
         assuming = [
             i for i, (method, literals) in enumerate(calls) if method == "solve" and literals
         ]
@@ -230,7 +233,7 @@ class _Build:
         return calls
 
     def budgets(self) -> list[int | None]:
-        """A few that stop a search early, and after each stop often a solve without one."""
+        """Draw conflict budgets that stop a search early, and None for unlimited solves."""
         limits = [self.rng.choice([1, 1, 3, 10, 30]) for _ in range(self.rng.between(1, 2))]
         return self.rng.shuffled([*limits, *[None] * self.rng.between(1, 2)])
 

@@ -54,7 +54,7 @@ FEATURES = {
     "many_assumptions": Feature(
         10, "more assumptions than variables", special_case_of="repeated_assumptions"
     ),
-    # These crash Glucose, and so what is built on it.
+    # This feature crashes Glucose and its forks.
     "borderline_assumptions": Feature(8, on_request=True, special_case_of="repeated_assumptions"),
     "contradictory_assumptions": Feature(8, "contradictory assumptions"),
     "unseen_assumptions": Feature(8, "an assumption on a new variable"),
@@ -70,7 +70,8 @@ FEATURES = {
     **CALLS,
 }
 ODDITIES = frozenset(name for name, feature in FEATURES.items() if feature.oddity)
-# The last three are no oddities: a smaller trace tends to gain them, and may unless excluded.
+# These three features are no oddities. A smaller trace tends to gain them, which is fine unless the
+# user has excluded them.
 REMOVABLE = ODDITIES | {"units", "consecutive_solves", "same_assumptions"}
 
 
@@ -89,7 +90,7 @@ def trace_of(
     kept: Set[str],
     budgets: Iterable[int | None] = (),
 ) -> Trace:
-    """Much the same calls, with no feature but the `kept` ones."""
+    """Make a trace of these calls, changed just enough to have only `kept` features."""
     listed = list(_tidied(calls, kept))
     order = list(dict.fromkeys(map(abs, chain.from_iterable(xs for _, xs in listed))))
     if "sparse_ids" not in kept and _has_gaps(listed):
@@ -119,16 +120,18 @@ def _has_gaps(calls: Iterable[Call]) -> bool:
 
 
 def _tidied(calls: Iterable[Call], kept: Set[str]) -> Iterator[Call]:
+    """Yield the calls without the features that are not `kept`."""
     clauses, seen = set[frozenset[int]](), set[int]()
     last: tuple[int, ...] = ()  # the assumptions of the last solve
-    added = True  # since then
+    added = True  # something was added since the last solve
     for method, literals in calls:
         if method not in PLAIN and method_of(method).feature not in kept:
             if in_formula(method) != ADD:
                 continue
             method = ADD
         if in_formula(method) == ADD:
-            if _clause_features(key := frozenset(literals), clauses) <= kept:
+            key = frozenset(literals)
+            if _clause_features(key, clauses) <= kept:
                 clauses.add(key)
                 seen.update(map(abs, key))
                 added = True
@@ -147,7 +150,11 @@ def _tidied(calls: Iterable[Call], kept: Set[str]) -> Iterator[Call]:
 
 
 def _clause_features(clause: frozenset[int], earlier: Set[frozenset[int]]) -> set[str]:
-    found = {"units"} if len(clause) == 1 else set() if clause else {"empty_clause"}
+    found = set()
+    if not clause:
+        found.add("empty_clause")
+    if len(clause) == 1:
+        found.add("units")
     if clause in earlier:
         found.add("repeated_units" if len(clause) == 1 else "repeated_clauses")
     if len(set(map(abs, clause))) < len(clause):

@@ -85,7 +85,7 @@ class Traces(Inputs[Trace]):
     def files(
         self, given: Trace, smaller: Trace | None, asked: Cnf | None, *, for_program: bool
     ) -> dict[str, bytes]:
-        """Beside the trace go its clauses, which other tools can read."""
+        """Save the trace, and beside it its clauses as DIMACS, which other tools can read."""
 
         def beside(trace: Trace, cnf: Cnf) -> Cnf:
             return cnf.with_saved(**vars(replace(trace.saved, seed=None, after=())))

@@ -1,6 +1,6 @@
 """The passes that shrink a trace: to fewer oddities, calls and literals, and lower ids.
 
-A trace that has a model keeps one.
+A satisfiable trace stays satisfiable.
 """
 
 from collections.abc import Set
@@ -35,7 +35,7 @@ def _kept(trace: Trace, excluded: Set[str]) -> Set[str]:
     return _allowed(_oddities(trace), excluded)
 
 
-@lru_cache(maxsize=2)  # each candidate asks for those of the best trace
+@lru_cache(maxsize=2)  # each candidate asks for the oddities of the best trace
 def _oddities(trace: Trace) -> frozenset[str]:
     return ODDITIES.intersection(trace_features(trace))
 
@@ -105,7 +105,8 @@ def name_variables_by_units(search: Search[Trace]) -> None:
             return [*calls[:index], (ADD, (-literal,)), *calls[index + 1 :]]
         return None
 
-    if len(calls := search.best.calls) <= FEW:
+    calls = search.best.calls
+    if len(calls) <= FEW:
         places = [(index, x) for index, (_, literals) in enumerate(calls) for x in literals]
         _CALLS.try_each(search, as_unit, places)
 

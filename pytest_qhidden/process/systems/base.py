@@ -1,4 +1,4 @@
-"""What is asked of a system, with the answers that need nothing special."""
+"""`System`: what the plugin needs from an operating system, with defaults where they exist."""
 
 import io
 import socket
@@ -19,7 +19,10 @@ raw_signal: Any = sys.modules["_signal"]
 
 
 class System(ABC):
-    """A `mark` is a large random number that stands for one worker and its descendants."""
+    """An operating system.
+
+    A `mark` is a large random number that identifies a worker's descendants.
+    """
 
     stack_signal: int | None = None  # makes a worker print its stack and die, even in native code
     adopts = False  # a worker becomes the parent of its descendants' orphans
@@ -31,11 +34,11 @@ class System(ABC):
         return False
 
     def before_fork(self) -> None:  # noqa: B027
-        """Put to rest what would not work in the child."""
+        """Pause any runtime that would not work in the child."""
 
     @abstractmethod
     def start_python(self, code: str, *flags: str, **arguments: Any) -> subprocess.Popen[bytes]:
-        """An interpreter with a pipe as its input, which Ctrl-C does not reach."""
+        """Start an interpreter that reads from a pipe, and that Ctrl-C does not reach."""
 
     def start_watchdog(self, code: str, **arguments: Any) -> subprocess.Popen[bytes]:
         """A bare interpreter for `code`, which acts only if the last line of its input has text."""
@@ -43,7 +46,7 @@ class System(ABC):
 
     @abstractmethod
     def start_worker(self, code: str, channel: socket.socket, mark: int) -> Started:
-        """An interpreter in which `inherited_channel` is `channel`."""
+        """Start an interpreter for `code`, in which `inherited_channel` returns `channel`."""
 
     @abstractmethod
     def inherited_channel(self) -> socket.socket: ...
@@ -63,23 +66,26 @@ class System(ABC):
 
     @abstractmethod
     def family(self, worker: int | None, mark: int) -> set[psutil.Process]:
-        """The worker, unless it is None for gone, and all its descendants that can be found."""
+        """Return the worker and all its descendants that can be found.
+
+        `worker` is None if it is gone.
+        """
 
     def adopting(self) -> AbstractContextManager[None]:
-        """Meanwhile, orphans fall to this process, so that `reap` can remove them."""
+        """Within the block, this process adopts orphans, so that `reap` can remove them."""
         return nullcontext()
 
     def kill_group(self, leader: int) -> None:  # noqa: B027
         """Kill the descendants that have not left the worker's group."""
 
     def reap(self, dead: Iterable[psutil.Process]) -> None:  # noqa: B027
-        """Collect those that are children of this process."""
+        """Wait for the dead processes that are children of this process."""
 
     def release(self, mark: int) -> None:  # noqa: B027
-        """The mark will not be used again."""
+        """Free what belongs to a mark that will not be used again."""
 
     def fault(self, code: int) -> tuple[str, str] | None:
-        """The cause, and words for it, if an exit code stands for a fault."""
+        """Return the cause and its description, if the exit code stands for a crash."""
         return None
 
     # Measuring
@@ -109,7 +115,7 @@ class System(ABC):
         """Make `freed` start afresh, where that can be done."""
 
     def freed(self) -> tuple[int, int]:
-        """How far this process's memory has been above what it is, and its children's peak."""
+        """Return this process's peak memory less its present memory, and its children's peak."""
         return 0, 0
 
     # For the test's own process
@@ -131,4 +137,7 @@ class System(ABC):
 
     @abstractmethod
     def lock(self, descriptor: int) -> None:
-        """Lock the open file until it is closed. Raises OSError if another process has it."""
+        """Lock the open file until it is closed.
+
+        Raise OSError if another process holds the lock.
+        """

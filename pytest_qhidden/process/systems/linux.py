@@ -40,7 +40,10 @@ class Linux(Posix):
         self._adopting = threading.Lock()
 
     def before_fork(self) -> None:
-        """GNU OpenMP would wait for its threads in the child. Paused, it starts new ones."""
+        """Pause GNU OpenMP.
+
+        The child then starts new threads, and does not wait for the parent's.
+        """
         threads = os.listdir("/proc/self/task")
         if len(threads) == 1 or threads == self._threads_seen:
             return
@@ -53,7 +56,8 @@ class Linux(Posix):
         super().prepare_worker(mark, reused=reused)
         self._adopting = threading.Lock()
         _prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-        if not reused:  # it comes when the parent's thread ends, which a reused worker outlives
+        # This signal comes when the parent's thread ends, and a reused worker outlives that thread.
+        if not reused:
             _prctl(_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
         with suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_RSS, (mark, resource.RLIM_INFINITY))

@@ -39,7 +39,7 @@ class Posix(System):
         return Popen(command, bufsize=0, stdin=PIPE, start_new_session=True, **arguments)
 
     def start_watchdog(self, code: str, **arguments: Any) -> Popen[bytes]:
-        """A shell does the waiting, since it starts in a tenth of an interpreter's time."""
+        """Start a shell that waits and then runs `code`, since a shell starts ten times as fast."""
         if not os.path.exists(_SHELL):
             return super().start_watchdog(code, **arguments)
         command = [_SHELL, "-c", _ON_LAST_LINE, "sh", sys.executable, "-S", "-E", "-c", code]
@@ -101,12 +101,13 @@ class Posix(System):
     def private(self, process: psutil.Process) -> int:
         try:
             return int(process.memory_full_info().uss)
-        except (psutil.AccessDenied, AttributeError):  # it needs privileges, or does not exist
+        # This measure needs privileges, or the system lacks it.
+        except (psutil.AccessDenied, AttributeError):
             return self.resident(process)
 
     @contextmanager
     def timer(self, seconds: float, again: float, ring: Ring) -> Iterator[None]:
-        """An outer timer, such as pytest-timeout's, keeps its deadline."""
+        """Use SIGALRM. An outer timer, such as pytest-timeout's, keeps its deadline."""
         outer, interval = signal.getitimer(signal.ITIMER_REAL)
         if 0 < outer <= seconds:
             yield
@@ -141,7 +142,8 @@ class Posix(System):
         return " ".join(map(escaped, words))
 
     def lock(self, descriptor: int) -> None:
-        os.lockf(descriptor, os.F_TLOCK, 0)  # unlike flock, a forked worker does not inherit it
+        # Unlike flock, this lock is not inherited by a forked worker.
+        os.lockf(descriptor, os.F_TLOCK, 0)
 
     def quoted(self, words: list[str]) -> str:
         return shlex.join(words)

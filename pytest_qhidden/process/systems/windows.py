@@ -90,12 +90,12 @@ class _Job:
 class Windows(System):
     def __init__(self) -> None:
         self._jobs: dict[int, _Job] = {}  # by mark
-        self._own: _Job | None = None  # of this process, to account for its descendants
+        self._own: _Job | None = None  # this process's job, which accounts for its descendants
         self._sampled: dict[psutil.Process, float] = {}
         self._peak = 0
 
     def start_python(self, code: str, *flags: str, **arguments: Any) -> Popen[bytes]:
-        # A virtual environment's python.exe only launches the real one, under another id.
+        # A virtual environment's python.exe only launches the real interpreter, under another id.
         real = getattr(sys, "_base_executable", sys.executable)
         launcher = {} if real == sys.executable else {"__PYVENV_LAUNCHER__": sys.executable}
         return Popen(
@@ -110,7 +110,7 @@ class Windows(System):
     def start_worker(self, code: str, channel: socket.socket, mark: int) -> Started:
         if mark not in self._jobs:
             self._jobs[mark] = _Job(_KILL_ON_CLOSE | _DIE_ON_EXCEPTION)
-        # Large, since they are looked at only now and then.
+        # The pipes are large, since they are read only now and then.
         pipes = [_winapi.CreatePipe(None, 2**20) for _ in range(2)]
         near = [io.FileIO(msvcrt.open_osfhandle(read, os.O_RDONLY)) for read, _ in pipes]
         out, err = (io.FileIO(msvcrt.open_osfhandle(write, 0), "w") for _, write in pipes)
@@ -185,7 +185,7 @@ class Windows(System):
         return sum(thread.user_time + thread.system_time for thread in process.threads()), 0
 
     def private(self, process: psutil.Process) -> int:
-        return self.resident(process)  # without fork, it has none of its parent's
+        return self.resident(process)  # without fork, a process shares no memory with its parent
 
     def reset_peak(self) -> None:
         self._peak = psutil.Process().memory_info().peak_wset
@@ -196,7 +196,7 @@ class Windows(System):
 
     @contextmanager
     def timer(self, seconds: float, again: float, ring: Ring) -> Iterator[None]:
-        """A thread makes believe that Ctrl-Break was pressed."""
+        """Use a thread that simulates Ctrl-Break."""
         done, due = threading.Event(), threading.Event()
 
         def wait() -> None:
@@ -212,7 +212,7 @@ class Windows(System):
             if due.is_set():
                 if not done.is_set():
                     ring(frame)
-            elif callable(previous):  # an outer timer's
+            elif callable(previous):  # the handler of an outer timer
                 previous(number, frame)
             else:
                 raise KeyboardInterrupt
@@ -239,7 +239,7 @@ class Windows(System):
 
 
 def _wake_sleep() -> None:
-    """`time.sleep` looks for signals only when this event is set."""
+    """Set the event on which `time.sleep` looks for signals."""
     with suppress(AttributeError):
         event = ctypes.pythonapi["_PyOS_SigintEvent"]
         event.restype = HANDLE
@@ -249,5 +249,5 @@ def _wake_sleep() -> None:
 def _has_data(pipe: io.RawIOBase) -> bool:
     try:
         return bool(_winapi.PeekNamedPipe(msvcrt.get_osfhandle(pipe.fileno()), 0)[0])
-    except OSError:  # it is closed
+    except OSError:  # the pipe is closed
         return True
