@@ -1,7 +1,8 @@
-/* A DPLL solver that writes DRAT, and first strengthens its clauses. It has one bug on purpose,
-   which docs/howto/wrong-lemma.md finds and fixes. Usage: sat FORMULA [PROOF] */
+/* A DPLL solver that writes DRAT, and has an option to strengthen its clauses first. It has one bug
+   on purpose, which docs/howto/wrong-lemma.md finds and fixes. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct {
   int *literals, size;
@@ -103,11 +104,20 @@ static void read_formula(FILE *file) {
 }
 
 int main(int argc, char **argv) {
+  int strengthens = 0;
+  if (argc > 1 && !strncmp(argv[1], "--strengthen=", 13)) {
+    strengthens = argv[1][13] == 't';
+    argc--, argv++;
+  }
   FILE *file = argc > 1 ? fopen(argv[1], "r") : NULL;
-  if (!file) return 1;
+  if (!file) {
+    puts("usage: sat [OPTION] FORMULA [PROOF]\n"
+         "  --strengthen=bool  shorten clauses by resolution first [false]");
+    return 1;
+  }
   read_formula(file);
   if (argc > 2) proof = fopen(argv[2], "w");
-  for (int i = 0; i < count; i++)
+  for (int i = 0; strengthens && i < count; i++)
     for (int k = 0; k < count; k++)
       if (clauses[i].size < clauses[k].size) strengthen(clauses + i, clauses + k);
   if (!search()) return puts("s UNSATISFIABLE"), 20;

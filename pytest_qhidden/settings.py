@@ -107,7 +107,7 @@ class Settings:
         arguments.duration,
         _COMPARING,
         "--within TIME",
-        "wall time (default: 10s)",
+        "the wall time for each run (default: 10s)",
         repeats_run=True,
     )
     cpu: float | None = _setting(
@@ -115,7 +115,7 @@ class Settings:
         arguments.duration,
         _COMPARING,
         "--cpu TIME",
-        "CPU time, as in 500ms or 2m",
+        "the CPU time for each run, as in 500ms or 2m",
         repeats_run=True,
     )
     memory: int | None = _setting(
@@ -123,7 +123,7 @@ class Settings:
         arguments.byte_count,
         _COMPARING,
         "--memory SIZE",
-        "resident memory, as in 2G",
+        "the resident memory for each run, as in 2G",
         repeats_run=True,
     )
     time_scale: float = _setting(
@@ -141,7 +141,7 @@ class Settings:
         arguments.flag,
         f"init {_JUDGING}",
         "--incomplete",
-        "allow giving up, and fuzz no UNSAT formulas",
+        "the solver may give up, as a local search does, and gets no UNSAT formulas",
         repeats_run=True,
     )
     allow_timeout: bool = _setting(
@@ -149,7 +149,7 @@ class Settings:
         arguments.flag,
         _RUNNING,
         "--allow-timeout",
-        "out of time is giving up",
+        "the solver may run out of time, which then counts as giving up",
         repeats_run=True,
     )
     require_model: bool = _setting(
@@ -182,7 +182,7 @@ class Settings:
         arguments.flag,
         _JUDGING,
         "--deterministic",
-        "make each run three times, and expect the same",
+        "make each run three times, and expect the same answer",
         repeats_run=True,
     )
     task: Any = _setting(
@@ -190,14 +190,14 @@ class Settings:
         arguments.as_given,
         f"keyword {_JUDGING}",
         "--task count|MODULE:OBJECT",
-        "counting models, or a task of your own, in place of solving",
+        "ask for a count of models, or run a task of your own, in place of solving",
     )
     enumerates: bool = _setting(
         False,
         arguments.flag,
         _JUDGING,
         "--enumerate",
-        "ask for all models or their number, in place of one",
+        "ask for all models or their number, in place of one model",
     )
 
     # Saved cases
@@ -257,7 +257,7 @@ class Settings:
         arguments.as_given,
         _JUDGING,
         "--options FILE",
-        "the values to try for the solver's options, in TOML (default: from its help)",
+        "the values to try for the solver's options, in TOML (default: from the solver's help)",
     )
     require: Collection[str] = _setting(
         (),

@@ -147,7 +147,7 @@ def fuzz_formulas(
         if most and isinstance(formula, Formula):
             formula = with_few_models(formula, most, seed)
         _note(applied)
-        return cast(Formula, formula.with_saved(excluded=excluded))
+        return cast(Formula, formula._with_saved(excluded=excluded))
 
     return fuzz_formulas()
 
@@ -267,6 +267,6 @@ def incremental_traces(
     def incremental_traces(draw: st.DrawFn) -> Trace:
         chosen, size, seed = _draw_features(draw, TRACES, allowed)
         _note(sorted(chosen))
-        return TRACES.build(chosen, size, seed, limit).with_saved(excluded=excluded)
+        return TRACES.build(chosen, size, seed, limit)._with_saved(excluded=excluded)
 
     return incremental_traces()

@@ -68,20 +68,20 @@ def require_formula(formula: object) -> Formula:
 
 def formula_of(packed: Packed, values: Bools, layout: tuple[str, ...] = ()) -> Formula:
     """A formula from clauses that `values` is known to satisfy."""
-    return Cnf.from_packed(packed, len(values)).with_hidden(values).with_layout(*layout)
+    return Cnf._from_packed(packed, len(values))._with_hidden(values).with_layout(*layout)
 
 
 def _like(formula: C, packed: Packed, values: Bools) -> C:
     """Other clauses, with `values` as their hidden model only if `formula` is a `Formula`."""
     result = formula_of(packed, values, formula.layout)
     if formula.projection is not None:
-        result = result.with_projection(formula.projection, *formula.projection_marks)
-    return cast(C, result if isinstance(formula, Formula) else result.without_hidden())
+        result = result.with_projection(formula.projection, *formula._projection_marks)
+    return cast(C, result if isinstance(formula, Formula) else result._without_hidden())
 
 
 def _values(formula: Cnf) -> Bools:
     """The hidden values, or any values for a formula that has none."""
-    return formula.values if isinstance(formula, Formula) else np.ones(formula.n, np.bool_)
+    return formula._values if isinstance(formula, Formula) else np.ones(formula.n, np.bool_)
 
 
 class Builder(Generic[C]):
@@ -146,13 +146,13 @@ class Builder(Generic[C]):
 
     def refuted(self) -> Cnf:
         """Return the result as a bare `Cnf`. Call this in place of `done` if no model is left."""
-        cnf = Cnf.from_packed(self._packed(), len(self.hidden))
-        return cnf.with_layout(*self._formula.layout).as_refuted()
+        cnf = Cnf._from_packed(self._packed(), len(self.hidden))
+        return cnf.with_layout(*self._formula.layout)._as_refuted()
 
     def _packed(self) -> Packed:
         if "clauses" in vars(self):
             return pack_clauses(map((self.clauses + self.added).__getitem__, self._order))
-        return (self._formula.packed + pack_clauses(self.added)).take(self._order)
+        return (self._formula._packed + pack_clauses(self.added)).take(self._order)
 
     def done(self) -> C:
         return _like(self._formula, self._packed(), np.array(self.hidden) > 0)
@@ -221,7 +221,7 @@ def add_empty_clause(formula: Formula, *, seed: int = 0) -> Cnf:
 
 def without_repeated_clauses(formula: Formula) -> Formula:
     """Drop each clause that has the same literals as an earlier clause."""
-    packed = formula.packed
+    packed = formula._packed
     # A clause is identified by the sum of its literals' hashes, which is the same in any order.
     hashes = packed.literals.astype(np.int64).view(np.uint64)
     for _ in range(2):
@@ -230,7 +230,7 @@ def without_repeated_clauses(formula: Formula) -> Formula:
     first = np.unique(np.add.reduceat(hashes, packed.starts), return_index=True)[1]
     if len(first) == formula.m:
         return formula
-    return formula_of(packed.take(np.sort(first)), formula.values, formula.layout)
+    return formula_of(packed.take(np.sort(first)), formula._values, formula.layout)
 
 
 def add_units(formula: Formula, *, seed: int = 0) -> Formula:
@@ -393,11 +393,13 @@ def add_gates(formula: Formula, *, kind: str = "and", count: int = 3, seed: int 
 
 def add_component(formula: C, other: Formula) -> C:
     """Add `other` on variables of its own."""
-    shift, theirs = require_cnf(formula).n, require_formula(other).packed
+    shift, theirs = require_cnf(formula).n, require_formula(other)._packed
     integer("n", shift + other.n, 0, MAX_VARIABLES)
     away = np.where(theirs.literals > 0, shift, -shift).astype(np.int32)
     moved = replace(theirs, literals=theirs.literals + away)
-    return _like(formula, formula.packed + moved, np.concatenate([_values(formula), other.values]))
+    return _like(
+        formula, formula._packed + moved, np.concatenate([_values(formula), other._values])
+    )
 
 
 def _rng(formula: Cnf, purpose: str, seed: int) -> Rng:
@@ -420,12 +422,12 @@ def flip_polarities(formula: C, *, seed: int = 0) -> C:
 def shuffle_clauses(formula: C, *, seed: int = 0) -> C:
     """Put the clauses in random order."""
     order = _rng(formula, "shuffle_clauses", seed).shuffled(range(formula.m))
-    return _like(formula, formula.packed.take(order), _values(formula))
+    return _like(formula, formula._packed.take(order), _values(formula))
 
 
 def shuffle_literals(formula: C, *, seed: int = 0) -> C:
     """Put each clause's literals in random order."""
-    rng, packed = _rng(formula, "shuffle_literals", seed), formula.packed
+    rng, packed = _rng(formula, "shuffle_literals", seed), formula._packed
     # This is `rng.shuffled` on each clause, but each step swaps one position in all clauses at
     # once.
     literals, here, ends = packed.literals.copy(), packed.starts, packed.starts + packed.widths

@@ -112,7 +112,7 @@ def test_an_ending_in_the_command(qhidden, name):
         assert (ended, outcome_in(out)) == (code, outcome)
 
     file = "case.trace.txt" if given is TRACE else "case.cnf"
-    Path(file).write_text(repr(given)) if given is TRACE else given.with_saved(
+    Path(file).write_text(repr(given)) if given is TRACE else given._with_saved(
         options=options
     ).write(file)
     for command in ("replay", "minimize"):

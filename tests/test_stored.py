@@ -24,22 +24,22 @@ def fields(data):
 
 def test_format_4_keeps_its_task_its_budget_and_that_it_must_be_answered():
     folder = STORED / "format-4"
-    assert read_dimacs(folder / "answer.cnf").saved.must_answer
-    assert read_dimacs(folder / "proof.cnf").saved.with_proof
-    assert read_dimacs(folder / "budget.cnf").saved.budget == ("memory", 60 * 2**20)
-    assert read_dimacs(folder / "task.cnf").saved.task == "mysat:KeepsTheModel"
-    assert read_trace(folder / "budget.trace.txt").saved.budget == ("within", 0.5)
+    assert read_dimacs(folder / "answer.cnf")._saved.must_answer
+    assert read_dimacs(folder / "proof.cnf")._saved.with_proof
+    assert read_dimacs(folder / "budget.cnf")._saved.budget == ("memory", 60 * 2**20)
+    assert read_dimacs(folder / "task.cnf")._saved.task == "mysat:KeepsTheModel"
+    assert read_trace(folder / "budget.trace.txt")._saved.budget == ("within", 0.5)
 
 
 def test_format_4_keeps_its_signature_and_its_earlier_runs(tmp_path):
-    saved = read_dimacs(STORED / "format-4" / "signature.cnf").saved
+    saved = read_dimacs(STORED / "format-4" / "signature.cnf")._saved
     assert saved.signature == Signature(
         "FalseUnsat", ("tautologies",), ("x",), also=("SolverCrashed: exit 1",)
     )
     formula, trace = (read_earlier(text, received=True) for text in saved.after)
     assert (formula.input.clauses, trace.options) == ([[1]], {"x": 1})
-    (tmp_path / "a").write_text(trace_text(trace.input.with_saved(**vars(saved))))
-    assert read_trace(tmp_path / "a").saved == saved
+    (tmp_path / "a").write_text(trace_text(trace.input._with_saved(**vars(saved))))
+    assert read_trace(tmp_path / "a")._saved == saved
 
 
 def test_format_4_keeps_constraints_projections_and_calls_beyond_clauses():
@@ -49,7 +49,7 @@ def test_format_4_keeps_constraints_projections_and_calls_beyond_clauses():
         ("add_atmost 1", (1, -2, 3)),
         ("add_xor_clause even", ()),
     ]
-    assert read_dimacs(folder / "count.cnf").saved.projection == ("c p show 2 0",)
+    assert read_dimacs(folder / "count.cnf")._saved.projection == ("c p show 2 0",)
     assert [method for method, _ in read_trace(folder / "parts.trace.txt").calls] == [
         *("hold_clause as_reason", "freeze", "melt", "phase", "fixed", "limit conflicts 3"),
         *("constrain", "simplify"),
@@ -73,7 +73,7 @@ def test_a_baseline_loses_nothing(name):
 
 def test_an_enumeration_is_still_one():
     formula = read_dimacs(STORED / "format-2" / "enumerate.cnf")
-    assert (formula, formula.saved.task) == (Formula([[1, 2]], [1, 2]), "enumerate")
+    assert (formula, formula._saved.task) == (Formula([[1, 2]], [1, 2]), "enumerate")
 
 
 def test_a_trace_keeps_its_options_and_needs_no_model():
@@ -84,12 +84,12 @@ def test_a_trace_keeps_its_options_and_needs_no_model():
 
 def test_format_3_keeps_its_runs_its_layout_and_its_calls():
     folder = STORED / "format-3"
-    assert read_dimacs(folder / "runs.cnf").saved.runs == 3
-    assert read_dimacs(folder / "recurs.cnf").saved.recurs == (7, 20)
-    assert read_trace(folder / "recurs.trace.txt").saved.recurs == (7, 20)
+    assert read_dimacs(folder / "runs.cnf")._saved.runs == 3
+    assert read_dimacs(folder / "recurs.cnf")._saved.recurs == (7, 20)
+    assert read_trace(folder / "recurs.trace.txt")._saved.recurs == (7, 20)
     assert read_dimacs(folder / "layout.cnf").layout == ("empty_lines_before_header",)
     trace = read_trace(folder / "interface.trace.txt")
-    assert (trace.budgets, trace.saved.runs) == ((3, None), 3)
+    assert (trace.budgets, trace._saved.runs) == ((3, None), 3)
     assert trace.uses == ("propagation", "negative_values")
 
 

@@ -213,9 +213,9 @@ class PairedRuns:
                 *(solver.name, tuple(runs), digests, labels, within),
                 formulas=formulas,
                 yardstick=self._yardstick.seconds() if self._yardstick else {},
-                seed_use=probed or ("missing" if _lacks_seed(solver, runs) else ""),
-                options=self._options,
-                command=solver.shell_command,
+                _seed_use=probed or ("missing" if _lacks_seed(solver, runs) else ""),
+                _options=self._options,
+                _command=solver.shell_command,
             )
             for (solver, runs), probed in zip(self._sides, self._probed, strict=True)
         ]
@@ -235,7 +235,7 @@ class PairedRuns:
         for solver, runs in sides:
             run, overlap = require(solver, case, self._settings), None
             if run.solved and run.literals is not None and isinstance(case.input, Formula):
-                overlap = case.input.overlap_of_literals(run.literals)
+                overlap = case.input._overlap_of_literals(run.literals)
             runs.append(MeasuredRun(**vars(run), formula=index, overlap=overlap))
         if self._yardstick:
             self._yardstick.take_turn()
@@ -270,14 +270,14 @@ def assert_success_rate(
             f"alpha={alpha:g}: it needs at least {needed} runs, so raise runs or add formulas"
         )
     result = measure(solver, listed, runs=runs, seed=seed, options=options, **budget)
-    chance = result.rate().chance_at(at_least)
+    chance = result._rate().chance_at(at_least)
     if chance <= alpha * (1 + 1e-9):
         raise _low_rate(result, at_least, chance, alpha)
     return result
 
 
 def _low_rate(result: Measurement, at_least: float, chance: float, alpha: float) -> SolverFailure:
-    groups = result.by_formula()
+    groups = result._by_formula()
     solved = {digest: sum(run.solved for run in runs) for digest, runs in groups.items()}
     worst = sorted(groups, key=lambda digest: solved[digest] / len(groups[digest]))
     low, high = result.success_interval()
@@ -286,9 +286,9 @@ def _low_rate(result: Measurement, at_least: float, chance: float, alpha: float)
         f"{result.success_rate:.1%} (95% interval {low:.1%} to {high:.1%}) on these formulas, "
         f"below the required {at_least:.1%} (p = {chance:.2g}, alpha = {alpha:g})",
         "  worst formulas:",
-        *(f"    {solved[d]} of {len(groups[d])}  {result.label(d)}" for d in worst[:_WORST]),
+        *(f"    {solved[d]} of {len(groups[d])}  {result._label(d)}" for d in worst[:_WORST]),
     ]
-    formula = result.formula(worst[0])
+    formula = result._formula(worst[0])
     assert formula is not None
     fault = Fault(None, "\n".join(lines))
     return failure_for(Bug.without_run(fault, Case.of(SOLVE, formula), current().settings))

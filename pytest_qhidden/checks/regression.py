@@ -162,7 +162,7 @@ def _require_no_slower(sample: Sample) -> Comparison:
     ours, baseline, criteria = sample.ours, sample.baseline, sample.criteria
     require_sample_size(baseline, criteria, repeats=sample.repeats)
     result = compare(sample)
-    result = replace(result, lines=tuple(map(printable, verdict_lines(sample, result))))
+    result = replace(result, _lines=tuple(map(printable, verdict_lines(sample, result))))
     current().on_measured(sample.experiment.ours, baseline, result)
     by_time = criteria.metric in ("cpu", "seconds")
     if by_time and not sample.drift and ours.machine != baseline.machine:
@@ -175,7 +175,7 @@ def _require_no_slower(sample: Sample) -> Comparison:
     if result.slower:
         raise _slowdown(sample, result)
     if result.inconclusive:
-        raise Inconclusive("\n  ".join(result.lines))
+        raise Inconclusive("\n  ".join(result._lines))
     return result
 
 
@@ -271,11 +271,11 @@ def save_baseline(path: Path, measurement: Measurement, criteria: Criteria) -> s
 def _slowdown(sample: Sample, result: Comparison) -> SolverFailure:
     """The failure, which carries the worst run so that it is saved and can be repeated."""
     ours, (run, line) = sample.ours, worst_run(sample, result)
-    text = "\n  ".join([*result.lines, line])
+    text = "\n  ".join([*result._lines, line])
     if not ours.formulas:
         return SolverFailure(text)
     case = Case.of(
-        SOLVE, ours.formulas[run.formula], run.seed if run.seeded else None, ours.options
+        SOLVE, ours.formulas[run.formula], run.seed if run.seeded else None, ours._options
     )
-    solver = Subject(ours.solver, shell_command=ours.command)
+    solver = Subject(ours.solver, shell_command=ours._command)
     return failure_for(Bug.without_run(Fault(None, text), case, current().settings, solver=solver))

@@ -43,7 +43,7 @@ def assert_satisfies(formula: Cnf, answer: object) -> None:
     """
     cnf, settings = require_cnf(formula), current().settings
     with off_the_deadline(), scratch.sharing():
-        claim = read_answer(answer, cnf.n, cnf.top)
+        claim = read_answer(answer, cnf.n, cnf._top)
         faults = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)[0]
     if faults:
         bug = Bug.without_run(faults[0], Case(SOLVE, cnf), settings, others=tuple(faults[1:]))
@@ -247,7 +247,7 @@ def minimize(
     settings = settings_for("keyword", allow_give_up=allow_give_up, **budget)
     seconds = duration("max_seconds", max_seconds) / settings.time_scale
     settings = replace(settings, minimize=seconds, minimizes_on_request=True)
-    if isinstance(formula, Cnf) and formula.saved.task:
+    if isinstance(formula, Cnf) and formula._saved.task:
         settings = replace(settings, task=task_for(formula, settings))
     campaign = campaign_of(as_adapter(solver), settings, examines=False)
     judged, bug = run_one(campaign, _case_or_trace(formula, seed, options, settings))

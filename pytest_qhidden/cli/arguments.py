@@ -54,16 +54,16 @@ class Flags(Spelling):
 FLAGS = Flags("--time-scale")
 
 
-def declare_settings(parser: argparse.ArgumentParser, command: str) -> None:
-    group = parser.add_argument_group("settings")
-    for name, row in settings_at(command).items():
+def declare_settings(add: Callable[..., object], names: Iterable[str]) -> None:
+    for name in names:
+        row = TABLE[name]
         flag, _, value = row.flag.partition(" ")
         how: dict[str, Any] = {"metavar": value.removesuffix("...")}
         if not value:
             how = {"action": "store_const", "const": not getattr(Settings, name)}
         elif value.endswith("..."):
             how |= {"action": "extend", "nargs": "+"}
-        group.add_argument(flag, dest=name, help=row.help, **how)
+        add(flag, dest=name, help=row.help, **how)
 
 
 def profile_of(args: argparse.Namespace) -> Profile | None:
@@ -109,7 +109,7 @@ def _with_solver_from(source: Profile, settings: Settings, overrides: Iterable[s
 
 
 def declare_jobs(parser: argparse.ArgumentParser) -> None:
-    about = "runs at once, also while minimizing (default: 1)"
+    about = "make N runs at once, also while minimizing (default: 1)"
     parser.add_argument("-j", "--jobs", type=int, default=1, metavar="N", help=about)
 
 
@@ -124,8 +124,8 @@ def jobs_of(args: argparse.Namespace) -> int:
 
 
 def declare_output(parser: argparse.ArgumentParser) -> None:
-    text = "folder for failing cases (default: qhidden-failures)"
-    parser.add_argument("-o", "--output", default="qhidden-failures", help=text)
+    text = "the folder for failing cases (default: qhidden-failures)"
+    parser.add_argument("-o", "--output", default="qhidden-failures", metavar="DIR", help=text)
 
 
 def declare_solver(
@@ -137,10 +137,12 @@ def declare_solver(
         "In ARGS, {cnf}, {out}, {proof}, {solution}, {seed} and {options} are filled in.\n"
         "Without {cnf}, the formula is on stdin.",
     )
+    declare_keys(group.add_argument, KINDS)
     if config:
         text = f"a profile, which flags override (default without a solver: {profile.NAME})"
         group.add_argument("--config", metavar="FILE", help=text)
-    declare_keys(group.add_argument, KEYS)
+    habits = parser.add_argument_group("how the solver is called and read")
+    declare_keys(habits.add_argument, [key for key in KEYS if key not in KINDS])
 
 
 def declare_keys(add: Callable[..., object], keys: Iterable[str]) -> None:
@@ -175,8 +177,8 @@ def described_solver(flagged: Description, source: Profile | None = None) -> Ada
     named = names_solver(flagged)
     if not (named or source):
         raise ValueError(
-            "no program: name one solver, by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
-            f"--solver or --ipasir. With qhidden init, that is saved in {profile.NAME}"
+            "no solver is given: name a solver by -- PROGRAM ARGS as in -- cadical {cnf}, or by "
+            f"--solver or --ipasir. qhidden init saves that choice in {profile.NAME}"
         )
     if source and not named:
         solver = source.solver()  # before any flag is added, so that an error names the profile

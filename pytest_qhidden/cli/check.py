@@ -27,7 +27,7 @@ from pytest_qhidden.tasks.solve import SOLVE
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the formula, in DIMACS")
     parser.add_argument("answer", metavar="ANSWER", help="a file with the output, or - for stdin")
-    parser.add_argument("--proof", metavar="FILE", help="in DRAT or LRAT, beside any answer")
+    parser.add_argument("--proof", metavar="FILE", help="a proof in DRAT or LRAT, to check too")
     arguments.declare_keys(parser.add_argument, ["checker"])
 
 
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         claim = replace(claim, proof=replace(proof, checker=checker, asked=True))
     settings = current().settings
     faults, model = Oracle("the solver", settings, current().state.notes).judge_claim(claim, cnf)
-    if faults and claim.kind == "unsat" and cnf.saved.stray_zero:
+    if faults and claim.kind == "unsat" and cnf._saved.stray_zero:
         raise NotJudged(
             f"{args.file} has a stray 0 after its last clause, which some solvers read as an empty "
             "clause, and so answer UNSAT: delete that 0, and solve the file again"

@@ -61,15 +61,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--baseline", metavar="FILE", help="compare one solver with a saved baseline")
     add = parser.add_argument_group("the verdict").add_argument
     add("--detect", type=float, metavar="X", help="the slowdown to rule out (default: 2 x factor)")
+    add("--expect", choices=["faster"], help="pass only if the new solver is shown to be faster")
     add("--factor", type=float, metavar="X", help="the slowdown that is allowed (default: 1)")
     add("--alpha", type=float, metavar="P", help="the chance of a false alarm (default: 0.01)")
-    add("--metric", choices=list(UNITS), help="judge this alone (default: steps and CPU time)")
-    add("--average", choices=["geometric", "arithmetic"], help="(default: geometric)")
-    add("--expect", choices=["faster"], help="pass only if the new solver is shown to be faster")
+    add("--metric", choices=list(UNITS), help="judge one cost alone (default: steps and CPU time)")
+    add("--average", choices=["geometric", "arithmetic"], help="the mean (default: geometric)")
     text = "seeds for each formula (default: 1, or as many as a baseline needs)"
     add("--runs", type=int, metavar="N", help=text)
-    add("--max-runs", type=int, metavar="N", help="for each side (default: 1000)")
-    add("--seed", type=int, default=0, metavar="N", help="of formulas and runs (default: 0)")
+    add("--max-runs", type=int, metavar="N", help="the most runs for each side (default: 1000)")
+    add("--seed", type=int, default=0, metavar="N", help="the seed (default: 0)")
     add = parser.add_argument_group("the formulas", "What is not given is chosen.").add_argument
     add("-n", "--n", metavar="N,N", help="variables, for each family")
     add("-r", "--ratio", metavar="R,R", help="clauses per variable, for each family or for all")

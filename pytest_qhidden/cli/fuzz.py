@@ -44,20 +44,22 @@ from pytest_qhidden.tasks.solve import SOLVE
 
 _IN_JUNIT = {Status.FAIL: "failure", Status.NO_VERDICT: "error"}
 _RUNS = 200
+MOST_USED = "time", "exclude", "complete", "allow_timeout", "max_n", "within", "known"
 _AT_THE_END = "hint", "depth"  # topics of remarks. The depth is chosen while the campaign runs
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    about = "runs, with the edge cases (default without --time: 200, plus the number of --files)"
-    add("--count", type=int, help=about)
+    about = "the number of runs (default without --time: 200, plus the number of --files)"
+    add("--count", type=int, metavar="N", help=about)
     add("--first", action="store_true", help="stop at the first new cause of failure")
+    arguments.declare_settings(add, MOST_USED)
     arguments.declare_jobs(parser)
-    add("--seed", metavar="N|random", help="of the formulas (default: 0)")
+    add("--seed", metavar="N|random", help="the seed of the formulas (default: 0)")
     arguments.declare_output(parser)
-    add("--resume", action="store_true", help="go on with the campaign in that folder, or start it")
-    reports.declare(parser)
+    add("--resume", action="store_true", help="go on with the campaign in the output folder")
     arguments.declare_solver(parser)
+    reports.declare(parser)
 
 
 def run(args: argparse.Namespace) -> int:

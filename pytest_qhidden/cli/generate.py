@@ -17,16 +17,16 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-n", "--n", type=int, default=50, help="variables (default: 50)")
     add("-r", "--ratio", type=float, help="clauses per variable (default: 5.5 for k = 3)")
+    add("-q", "--q", default="balanced", help="a number, balanced (default), deceptive or naive")
+    add("--seed", type=int, default=0, help="the first formula's seed; the other seeds count up")
+    add("-o", "--output", default="-", help="a file, a name with {seed}, or a folder for many")
+    add("--count", type=int, default=1, help="how many formulas (default: 1)")
     add("-m", "--m", type=int, help="clauses, in place of --ratio")
     add("-k", "--k", type=int, default=3, help="literals in a clause (default: 3)")
-    add("-q", "--q", default="balanced", help="a number, balanced (default), deceptive or naive")
     add("--weights", help="in place of -q: k numbers with commas, or 2-hidden")
-    add("--seed", type=int, default=0, help="of the first formula; the others count up")
-    add("--count", type=int, default=1, help="how many formulas (default: 1)")
     add("--distinct", action="store_true", help="no clause twice")
     add("--unique", action="store_true", help="add clauses until there is one model")
     add("--no-hidden", action="store_true", help="leave the hidden model out of the comments")
-    add("-o", "--output", default="-", help="a file, a name with {seed}, or a folder for many")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,5 +52,5 @@ def run(args: argparse.Namespace) -> int:
         )
         path = name.replace("{seed}", str(seed))
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_output(formula.dimacs_chunks(hidden=not args.no_hidden), path)
+        write_output(formula._dimacs_chunks(hidden=not args.no_hidden), path)
     return 0

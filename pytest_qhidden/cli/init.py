@@ -36,6 +36,7 @@ from pytest_qhidden.process.systems import system
 from pytest_qhidden.settings import settings_at
 from pytest_qhidden.tasks.faults import Verdict
 
+MOST_USED = "complete", "allow_timeout", "require_model"
 _HOW_TO_PARSE = """\
 Write a function that reads this output, and pass it as --parse myparser:parse.
 
@@ -47,6 +48,7 @@ Write a function that reads this output, and pass it as --parse myparser:parse.
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
+    arguments.declare_settings(parser.add_argument, MOST_USED)
     text = f"the profile to write, in the current folder (default: {profile.NAME})"
     parser.add_argument("--config", dest="target", metavar="FILE", default=profile.NAME, help=text)
     arguments.declare_output(parser)

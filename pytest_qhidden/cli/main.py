@@ -21,8 +21,9 @@ from pytest_qhidden.engine.failures import SolverFailure
 from pytest_qhidden.engine.state import Status
 from pytest_qhidden.process.job import CannotStart, NotJudged, reason
 from pytest_qhidden.report.summary import remarks
+from pytest_qhidden.settings import settings_at
 
-_COMMANDS = "init", "generate", "check", "fuzz", "minimize", "replay", "sweep", "compare"
+_COMMANDS = "init", "fuzz", "replay", "minimize", "compare", "sweep", "generate", "check"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,7 +36,7 @@ def _parser(first_word: str = "") -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qhidden",
         description="Test SAT solvers on formulas with a hidden satisfying assignment.",
-        epilog="example:\n  qhidden fuzz --count 500 -- cadical {cnf}\n\n"
+        epilog="to start:\n  qhidden init -- ./mysat\n  qhidden fuzz\n\n"
         "exit code: 0 for a pass, 1 for a solver's fault, 2 for a wrong call or no verdict",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -56,7 +57,9 @@ def _parser(first_word: str = "") -> argparse.ArgumentParser:
         )
         command.set_defaults(run=module.run)
         module.declare(command)
-        declare_settings(command, name)
+        declared = getattr(module, "MOST_USED", ())
+        further = [setting for setting in settings_at(name) if setting not in declared]
+        declare_settings(command.add_argument_group("further settings").add_argument, further)
     return parser
 
 

@@ -20,14 +20,17 @@ from pytest_qhidden.engine.minimize import Minimizer
 from pytest_qhidden.engine.records import Bug
 from pytest_qhidden.files import require_writable, write_atomically
 
+MOST_USED = "minimize", "within"
+
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.allow_abbrev = False  # otherwise --time would be taken for --time-scale
     add = parser.add_argument
     add("file", metavar="FILE", help="a formula in DIMACS, or a saved trace")
-    add("-o", "--output", default="-", help="for the small formula (default: stdout)")
-    add("--seed", type=int, help="the solver's seed (default: saved, or from the clauses)")
+    add("-o", "--output", default="-", metavar="FILE", help="for the small case (default: stdout)")
+    arguments.declare_settings(add, MOST_USED)
     arguments.declare_jobs(parser)
+    add("--seed", type=int, metavar="N", help="the solver's seed (default: the saved seed)")
     arguments.declare_solver(parser, "FILE ")
 
 

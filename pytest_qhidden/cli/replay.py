@@ -32,18 +32,20 @@ from pytest_qhidden.report.junit import Test
 from pytest_qhidden.report.rows import Row, is_saved_failure, row_of, total_lines
 from pytest_qhidden.solvers.adapter import Adapter
 
+MOST_USED = "within", "complete", "allow_timeout"
 _IN_JUNIT = {"gave up": "skipped", "out of time": "skipped", "not judged": "error"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a DIMACS file, a trace, or a folder of them")
-    add("--seed", type=int, help="the solver's seed (default: the saved one)")
+    arguments.declare_settings(add, MOST_USED)
+    arguments.declare_jobs(parser)
     add("--prune", action="store_true", help="delete the duplicates of smaller cases")
     add("--expect", metavar="STATUS", help="sat, unsat, or a CSV file of names and statuses")
-    arguments.declare_jobs(parser)
-    reports.declare(parser, ".json, .csv or .html")
+    add("--seed", type=int, metavar="N", help="the solver's seed (default: the saved seed)")
     arguments.declare_solver(parser, "PATH ... ")
+    reports.declare(parser, ".json, .csv or .html")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -24,8 +24,8 @@ _CASE_LIMIT = 20_000  # bytes of a saved case that a report holds
 
 def declare(parser: argparse.ArgumentParser, formats: str = ".json or .html") -> None:
     add = parser.add_argument_group("reports").add_argument
-    add("--report", action="append", default=[], metavar="FILE", help=f"in {formats}")
-    add("--junit", metavar="FILE", help="in JUnit XML")
+    add("--report", action="append", default=[], metavar="FILE", help=f"a report in {formats}")
+    add("--junit", metavar="FILE", help="a report in JUnit XML")
 
 
 def check(args: argparse.Namespace, *, measurements: bool = False, files: bool = False) -> None:

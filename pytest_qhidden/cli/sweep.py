@@ -19,21 +19,35 @@ from pytest_qhidden.report import plots, tables
 from pytest_qhidden.report.tables import cells
 from pytest_qhidden.stats.sweep import Point, family_member, formulas_at, grid
 
+MOST_USED = ("within",)
 _MAX_VALUES = 1000
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-n", "--n", default="50", metavar="VALUES", help="as in 50,100 or FIRST:LAST:STEP")
+    add(
+        "-n",
+        "--n",
+        default="50",
+        metavar="VALUES",
+        help="variables, as in 50,100 or FIRST:LAST:STEP",
+    )
     add("-r", "--ratio", metavar="VALUES", help="clauses per variable (default: 5.5 for k = 3)")
     family = parser.add_mutually_exclusive_group().add_argument
-    family("-q", "--q", default="balanced", metavar="VALUES", help="also 0-hidden and 2-hidden")
+    family(
+        "-q",
+        "--q",
+        default="balanced",
+        metavar="VALUES",
+        help="as for generate, or 0-hidden or 2-hidden",
+    )
     family("--weights", action="append", help="k numbers with commas; repeat it for more families")
+    arguments.declare_settings(add, MOST_USED)
+    add("-o", "--output", action="append", default=[], help="a .csv, .png, .svg or .pdf file")
     add("-k", "--k", type=int, default=3, help="literals in a clause (default: 3)")
     add("--count", type=int, default=10, help="formulas at each point (default: 10)")
     add("--runs", type=int, default=1, help="solver seeds for each formula (default: 1)")
-    add("--seed", type=int, default=0, help="of formulas and runs (default: 0)")
-    add("-o", "--output", action="append", default=[], help="a .csv, .png, .svg or .pdf file")
+    add("--seed", type=int, default=0, help="the seed of formulas and runs (default: 0)")
     arguments.declare_solver(parser)
 
 

@@ -43,9 +43,9 @@ C = TypeVar("C", bound="Cnf")
 
 _REPR_LIMIT = 160  # characters in a repr
 # Facts that no longer hold once the clauses change.
-_NEW_CLAUSES = {"_origin": None, "refuted": False, "expected": ""}
+_NEW_CLAUSES = {"_origin": None, "_refuted": False, "_expected": ""}
 # The fields that a solver may see.
-_BARE = "packed", "n", "layout", "verbatim", "projection", "projection_marks"
+_BARE = "_packed", "n", "layout", "_verbatim", "projection", "_projection_marks"
 
 
 class Cnf(Input):
@@ -53,18 +53,20 @@ class Cnf(Input):
 
     Among its clauses may be constraints, each as the call that adds it to a solver:
     `("add_xor_clause", [1, -2])` or `("add_atmost 2", [1, 2, 3])`.
+
+    Members with an underscore are for the plugin's own modules, and are no promise to users.
     """
 
-    packed: Packed
+    _packed: Packed
     n: int  # the number of variables, used or not
     layout: tuple[str, ...] = ()  # how the DIMACS text departs from one clause a line
     # The text of a user's file, which a program gets unchanged.
-    verbatim: bytes | LargeFile | None = None
-    refuted = False  # it has no model by construction, so it needs no referee
-    expected = ""  # "sat" or "unsat", if the user has given the formula's status
+    _verbatim: bytes | LargeFile | None = None
+    _refuted = False  # it has no model by construction, so it needs no referee
+    _expected = ""  # "sat" or "unsat", if the user has given the formula's status
     projection: tuple[int, ...] | None = None  # the variables whose values a count tells apart
     # The words that start the projection's lines in DIMACS.
-    projection_marks: tuple[str, ...] = ("c p show",)
+    _projection_marks: tuple[str, ...] = ("c p show",)
     _origin: str | None = None  # the call that made the formula, as Python source
 
     def __init__(self, clauses: Iterable[Row], n: int | None = None) -> None:
@@ -73,19 +75,19 @@ class Cnf(Input):
         n = top if n is None else integer("n", n, 0, MAX_VARIABLES)
         if n < top:
             raise ValueError(f"n={n} is below variable {top}: raise n or leave it out")
-        self.__setstate__({"packed": packed, "n": n})
+        self.__setstate__({"_packed": packed, "n": n})
 
     @staticmethod
-    def from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
+    def _from_packed(packed: Packed, n: int, *, origin: str | None = None) -> "Cnf":
         """A formula from parts that need no checking."""
-        return _restore(Cnf, {"packed": packed, "n": n, "_origin": origin})
+        return _restore(Cnf, {"_packed": packed, "n": n, "_origin": origin})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "digest"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.packed.literals.flags.writeable = False
+        self._packed.literals.flags.writeable = False
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable: cannot change {name!r}")
@@ -95,43 +97,43 @@ class Cnf(Input):
     @property
     def m(self) -> int:
         """The number of clauses, with any constraints."""
-        return self.packed.m
+        return self._packed.m
 
     @property
     def clauses(self) -> list[list[int]]:
         """A fresh copy of the clauses at each access, since solvers change their input."""
-        return self.packed.to_lists()
+        return self._packed.to_lists()
 
     @property
     def calls(self) -> list[Call]:
         """A pair of a method and its literals for each clause and constraint."""
-        return self.packed.calls()
+        return self._packed.calls()
 
     @property
-    def parts(self) -> set[str]:
+    def _parts(self) -> set[str]:
         projected = () if self.projection is None else ("projection",)
-        return parts_among(self.packed.methods.values()).union(projected)
+        return parts_among(self._packed.methods.values()).union(projected)
 
     @property
     def literals(self) -> Ints:
         """All literals, clause after clause, as a read-only array."""
-        return self.packed.literals.view()
+        return self._packed.literals.view()
 
     @property
-    def top(self) -> int:
+    def _top(self) -> int:
         """The largest variable that occurs."""
-        return self.packed.top()
+        return self._packed.top()
 
-    def clause(self, index: int) -> list[int]:
-        return self.packed.row(index)
+    def _clause(self, index: int) -> list[int]:
+        return self._packed.row(index)
 
-    def false_clauses(self, truth: Bools) -> Indices:
-        return self.packed.false_clauses(truth)
+    def _false_clauses(self, truth: Bools) -> Indices:
+        return self._packed.false_clauses(truth)
 
     @cached_property
     def digest(self) -> str:
         """A hash of n and the clauses that is the same everywhere."""
-        packed = self.packed
+        packed = self._packed
         digest = hashlib.sha256(f"{self.n} {packed.m} {packed.width} ".encode())
         digest.update(packed.literals.astype("<i4", copy=False).data)
         if packed.cuts is not None:
@@ -144,7 +146,7 @@ class Cnf(Input):
         """The same formula, which programs get in an unusual but valid DIMACS layout."""
         chosen = {one_of("layout", name, LAYOUTS) for name in names}
         if chosen:
-            self.packed.require_clauses()
+            self._packed.require_clauses()
         return self._with(layout=tuple(name for name in LAYOUTS if name in chosen))
 
     def with_projection(self, variables: Iterable[int] | None, *marks: str) -> Self:
@@ -152,86 +154,86 @@ class Cnf(Input):
         if variables is not None:
             checked = (integer("a projected variable", v, 1, self.n) for v in variables)
             variables = tuple(dict.fromkeys(checked))
-        return self._with(projection=variables, projection_marks=marks or self.projection_marks)
+        return self._with(projection=variables, _projection_marks=marks or self._projection_marks)
 
     def _with(self, **fields: object) -> Self:
-        return _restore(type(self), self.__getstate__() | {"verbatim": None} | fields)
+        return _restore(type(self), self.__getstate__() | {"_verbatim": None} | fields)
 
-    def with_verbatim(self, text: bytes | LargeFile) -> Self:
+    def _with_verbatim(self, text: bytes | LargeFile) -> Self:
         """The same formula with its own DIMACS text. Any other change drops that text."""
-        return self._with(verbatim=text)
+        return self._with(_verbatim=text)
 
-    def with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
+    def _with_literals(self, literals: Ints, n: int, values: Bools | None) -> Self:
         """The same shape with other literals over 1..n. A `Formula` needs a model as `values`."""
-        packed = replace(self.packed, literals=literals)
-        other = self._with(packed=packed, n=n, _values=values, **_NEW_CLAUSES)
-        return other.with_saved(projection=()) if self.saved.projection else other
+        packed = replace(self._packed, literals=literals)
+        other = self._with(_packed=packed, n=n, _values=values, **_NEW_CLAUSES)
+        return other._with_saved(projection=()) if self._saved.projection else other
 
-    def with_clauses(self, clauses: Iterable[Row]) -> "Cnf":
+    def _with_clauses(self, clauses: Iterable[Row]) -> "Cnf":
         """Other clauses over the same variables, in the same layout."""
-        return self.with_packed(pack_clauses(clauses))
+        return self._with_packed(pack_clauses(clauses))
 
-    def with_packed(self, packed: Packed) -> Self:
+    def _with_packed(self, packed: Packed) -> Self:
         """Return the formula with other clauses.
 
         The caller vouches that any hidden model satisfies them.
         """
-        return self._with(packed=packed, **_NEW_CLAUSES)
+        return self._with(_packed=packed, **_NEW_CLAUSES)
 
-    def as_refuted(self) -> Self:
-        return self._with(refuted=True)
+    def _as_refuted(self) -> Self:
+        return self._with(_refuted=True)
 
-    def with_expected(self, status: str) -> Self:
+    def _with_expected(self, status: str) -> Self:
         """Return the same formula with the status that the user gave: "sat" or "unsat"."""
         if status == "unsat" and isinstance(self, Formula):
             raise ValueError(
                 "the formula has a hidden model, but UNSAT is expected: correct the status"
             )
-        return self._with(expected=status, verbatim=self.verbatim)
+        return self._with(_expected=status, _verbatim=self._verbatim)
 
-    def with_hidden(self, values: Bools) -> "Formula":
+    def _with_hidden(self, values: Bools) -> "Formula":
         """The same clauses with `values`, which the caller knows to be a model."""
-        return _restore(Formula, self.__getstate__() | {"_values": values, "expected": ""})
+        return _restore(Formula, self.__getstate__() | {"_values": values, "_expected": ""})
 
-    def without_hidden(self) -> "Cnf":
+    def _without_hidden(self) -> "Cnf":
         """The bare clauses, without the assignment or the call that would give it away."""
         return _restore(Cnf, {name: value for name, value in vars(self).items() if name in _BARE})
 
-    def as_text_only(self) -> "Cnf":
+    def _as_text_only(self) -> "Cnf":
         """Return only what a program needs.
 
         For a large file, that is the text, `n` and the largest variable.
         """
-        if not isinstance(self.verbatim, LargeFile):
-            return self.without_hidden()
-        packed = pack_clauses([[self.top]] if self.top else [])
-        return Cnf.from_packed(packed, self.n).with_verbatim(self.verbatim)
+        if not isinstance(self._verbatim, LargeFile):
+            return self._without_hidden()
+        packed = pack_clauses([[self._top]] if self._top else [])
+        return Cnf._from_packed(packed, self.n)._with_verbatim(self._verbatim)
 
     def to_dimacs(self) -> str:
         """DIMACS text as a program gets it: without the hidden assignment."""
-        return b"".join(self.dimacs_chunks(hidden=False)).decode(errors="replace")
+        return b"".join(self._dimacs_chunks(hidden=False)).decode(errors="replace")
 
     def write(self, path: str | os.PathLike[str], *, hidden: bool = True) -> None:
         """Write DIMACS, compressed if `path` ends in .gz, .bz2, .xz or .lzma.
 
         The hidden assignment and a saved seed or options go in comments unless `hidden` is false.
         """
-        projection = (f"{line}\n".encode() for line in self.saved.projection)
-        write_chunks(Path(path), chain(projection, self.dimacs_chunks(hidden=hidden)))
+        projection = (f"{line}\n".encode() for line in self._saved.projection)
+        write_chunks(Path(path), chain(projection, self._dimacs_chunks(hidden=hidden)))
 
-    def dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
+    def _dimacs_chunks(self, *, hidden: bool) -> Iterator[bytes]:
         """The DIMACS text. `hidden` adds what no program may get: the model, a seed, options."""
         if hidden:
-            yield from saved_chunks(self.saved)
+            yield from saved_chunks(self._saved)
             if isinstance(self, Formula):
                 yield from hidden_chunks(signed_literals(self._values))
-        if isinstance(self.verbatim, LargeFile):
-            yield from self.verbatim.chunks()
-        elif self.verbatim:
-            yield self.verbatim
+        if isinstance(self._verbatim, LargeFile):
+            yield from self._verbatim.chunks()
+        elif self._verbatim:
+            yield self._verbatim
         else:
-            comments = projection_lines(self.projection, self.projection_marks)
-            yield from dimacs_chunks(self.packed, self.n, self.layout, comments)
+            comments = projection_lines(self.projection, self._projection_marks)
+            yield from dimacs_chunks(self._packed, self.n, self.layout, comments)
 
     def to_pysat(self) -> Any:
         """The formula as a `pysat.formula.CNF`."""
@@ -248,13 +250,13 @@ class Cnf(Input):
         return hash(self.digest)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.digest, self.layout, self.verbatim, self.projection
+        return self.digest, self.layout, self._verbatim, self.projection
 
     def _constructor(self) -> str:
-        count = f", n={self.n}" if self.n != self.top else ""
-        return f"Cnf({self.packed.rows()}{count})"
+        count = f", n={self.n}" if self.n != self._top else ""
+        return f"Cnf({self._packed.rows()}{count})"
 
-    def describe(self, limit: int) -> str:
+    def _describe(self, limit: int) -> str:
         """Python that rebuilds the formula in about `limit` characters, or else its size."""
         numbers = self.m + len(self.literals) + (self.n if isinstance(self, Formula) else 0)
         if self._origin or numbers < limit:
@@ -270,16 +272,16 @@ class Cnf(Input):
         )
 
     def __repr__(self) -> str:
-        return self.describe(_REPR_LIMIT)
+        return self._describe(_REPR_LIMIT)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(self.describe(100_000))
+        printer.text(self._describe(100_000))
 
 
 class Formula(Cnf):
     """A `Cnf` with a model, which proves it satisfiable."""
 
-    _values: Bools
+    _values: Bools  # the hidden value of each variable
 
     def __init__(self, clauses: Iterable[Row], hidden: Iterable[int], n: int | None = None) -> None:
         model = pack_literals(hidden, "hidden")
@@ -289,24 +291,19 @@ class Formula(Cnf):
         require_model(self, self._values)
 
     @property
-    def values(self) -> Bools:
-        """The hidden value of each variable."""
-        return self._values.copy()
-
-    @property
     def hidden(self) -> list[int]:
         """The hidden assignment, as signed literals for the variables 1..n."""
         literals: list[int] = signed_literals(self._values).tolist()
         return literals
 
-    def hidden_literal(self, variable: int) -> int:
+    def _hidden_literal(self, variable: int) -> int:
         return variable if self._values[variable - 1] else -variable
 
-    def with_clauses(self, clauses: Iterable[Row]) -> Cnf:
+    def _with_clauses(self, clauses: Iterable[Row]) -> Cnf:
         """A `Formula` if the hidden assignment is still a model, and else a bare `Cnf`."""
-        cnf = super().with_clauses(clauses)
-        false = cnf.false_clauses(truth_table(signed_literals(self._values), self.n))
-        return cnf.without_hidden() if len(false) else cnf
+        cnf = super()._with_clauses(clauses)
+        false = cnf._false_clauses(truth_table(signed_literals(self._values), self.n))
+        return cnf._without_hidden() if len(false) else cnf
 
     def overlap(self, model: object) -> float:
         """The fraction of all n variables on which `model` agrees with `hidden`."""
@@ -315,10 +312,13 @@ class Formula(Cnf):
             raise TypeError(f"model={reprlib.repr(model)} is no model: pass signed literals")
         literals = next(iter(readings.values()))
         if len(literals) and np.abs(literals).max() > self.n:
-            raise ValueError(f"the model has variable {np.abs(literals).max()}, above n={self.n}")
-        return self.overlap_of_literals(literals)
+            raise ValueError(
+                f"the model has variable {np.abs(literals).max()}, above n={self.n}: "
+                "pass a model of this formula"
+            )
+        return self._overlap_of_literals(literals)
 
-    def overlap_of_literals(self, literals: Indices) -> float:
+    def _overlap_of_literals(self, literals: Indices) -> float:
         agrees = truth_table(literals, self.n)[signed_literals(self._values) + self.n]
         return float(agrees.mean()) if self.n else 1.0
 
@@ -326,7 +326,7 @@ class Formula(Cnf):
         return *super()._identity(), self._values.tobytes()
 
     def _constructor(self) -> str:
-        return f"Formula({self.packed.rows()}, hidden={self.hidden})"
+        return f"Formula({self._packed.rows()}, hidden={self.hidden})"
 
 
 def _restore(kind: type[C], state: dict[str, Any]) -> C:
@@ -351,10 +351,10 @@ def assignment(model: Ints, n: int) -> Bools:
 
 
 def require_model(cnf: Cnf, values: Bools) -> None:
-    false = cnf.false_clauses(truth_table(signed_literals(values), len(values)))
+    false = cnf._false_clauses(truth_table(signed_literals(values), len(values)))
     if len(false):
         index = int(false[0])
-        clause = reprlib.repr(cnf.packed.part(index, index + 1).rows()[0])
+        clause = reprlib.repr(cnf._packed.part(index, index + 1).rows()[0])
         raise ValueError(f"hidden is not a model: it leaves clause {index + 1}, {clause}, false")
 
 
@@ -386,7 +386,7 @@ def renumber(cnf: C, mapping: Mapping[int, int], n: int) -> C:
     if isinstance(cnf, Formula):
         values = np.zeros(n, dtype=np.bool_)
         values[np.abs(new) - 1] = cnf._values[old - 1] == (new > 0)
-    result = cnf.with_literals(literals, n, values)
+    result = cnf._with_literals(literals, n, values)
     if cnf.projection is None:
         return result
     return result.with_projection(abs(mapping[v]) for v in cnf.projection if v in mapping)

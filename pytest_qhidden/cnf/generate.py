@@ -87,7 +87,7 @@ def generate(
     if unique:
         words.append("unique=True")
     origin = f"generate({', '.join(words)})"
-    return Cnf.from_packed(Packed.from_rows(rows), n, origin=origin).with_hidden(values)
+    return Cnf._from_packed(Packed.from_rows(rows), n, origin=origin)._with_hidden(values)
 
 
 def random_cnf(
@@ -98,7 +98,7 @@ def random_cnf(
     seed = integer("seed", seed)
     sampler = Sampler(np.ones(n, dtype=np.bool_), (Decimal(1),) * (k + 1), seed)
     origin = f"random_cnf({', '.join(_size_arguments(n, ratio, m, k))}, seed={seed})"
-    return Cnf.from_packed(Packed.from_rows(sampler.draw(count)), n, origin=origin)
+    return Cnf._from_packed(Packed.from_rows(sampler.draw(count)), n, origin=origin)
 
 
 def regenerated(text: str, room: int) -> Formula | None:

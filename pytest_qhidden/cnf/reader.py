@@ -71,13 +71,13 @@ def parse_dimacs(
             stacklevel=3,
         )
     arguments = repr(name) if strict else f"{name!r}, strict=False"
-    cnf = Cnf.from_packed(packed, n, origin=f"read_dimacs({arguments})")
+    cnf = Cnf._from_packed(packed, n, origin=f"read_dimacs({arguments})")
     try:
         hidden = reader.comments.hidden(n, len(packed.literals))
         if hidden is not None:
             values = assignment(hidden, n)
             require_model(cnf, values)
-            cnf = cnf.with_hidden(values)
+            cnf = cnf._with_hidden(values)
     except ValueError as error:
         fix = "Correct or delete the comments with the hidden assignment"
         reader.reject_comment(reader.comments.hidden_line, f"{error}. {fix}")
@@ -90,13 +90,13 @@ def parse_dimacs(
     irregular = wrong_header or reader.stray_zero or bool(reader.trailer_line)
     if large and not comments.layout:  # with a layout, the writer gives the same bytes again
         irregular |= any(map(is_irregular, large.chunks()))
-        cnf = cnf.with_verbatim(large)
+        cnf = cnf._with_verbatim(large)
     elif verbatim and not comments.layout:
         text = b"".join(for_solver(copies))
         irregular |= is_irregular(text)
         is_plain = text.startswith(b"p") and text == cnf.to_dimacs().encode()
-        cnf = cnf if is_plain else cnf.with_verbatim(text)
-    return cnf.with_saved(
+        cnf = cnf if is_plain else cnf._with_verbatim(text)
+    return cnf._with_saved(
         **comments.settings,
         options=comments.options,
         projection=tuple(comments.projection),
@@ -226,7 +226,11 @@ class Reader:
         """Read a line that is no comment, clause or constraint: a header or an end mark."""
         for pattern, name in _FOREIGN.items():
             if re.match(pattern, text):
-                self.fail(self.line, f"{quoted(text)} belongs to {name}: only plain CNF is read")
+                self.fail(
+                    self.line,
+                    f"{quoted(text)} belongs to {name}: only plain CNF is read, "
+                    "so convert the file",
+                )
         match = _HEADER.fullmatch(text)
         if text in self.end_marks:
             self.end_marks.remove(text)
@@ -310,7 +314,10 @@ class Reader:
 
     def _check_complete(self) -> None:
         if not self.header_line:
-            self.fail(max(1, self.line - 1), "the file ends without a header 'p cnf ...'")
+            self.fail(
+                max(1, self.line - 1),
+                "the file ends without a header: add 'p cnf VARIABLES CLAUSES'",
+            )
         if not self.open_width and (self.clauses == self.m or not self.strict):
             return
         if not self.strict:

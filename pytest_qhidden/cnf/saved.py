@@ -149,25 +149,25 @@ def read_setting(key: str, text: str) -> dict[str, Any]:
 class Input:
     """What a solver is given, such as a formula.
 
-    Its `saved` settings do not count in comparisons.
+    Its saved settings do not count in comparisons.
     """
 
-    saved = Saved()
+    _saved = Saved()
 
-    def with_saved(self, **changes: Any) -> Self:
+    def _with_saved(self, **changes: Any) -> Self:
         changed = copy.copy(self)
-        vars(changed)["saved"] = replace(self.saved, **changes)
+        vars(changed)["_saved"] = replace(self._saved, **changes)
         return changed
 
     @property
-    def parts(self) -> set[str]:
+    def _parts(self) -> set[str]:
         """The features without which a solver cannot be given this input."""
         return set()
 
     @property
     def options(self) -> dict[str, Any]:
         """The solver's options that were saved with the input. A check uses them by default."""
-        return dict(self.saved.options)
+        return dict(self._saved.options)
 
 
 def checked_options(options: object) -> dict[str, Any]:

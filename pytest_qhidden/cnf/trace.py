@@ -44,7 +44,7 @@ class Trace(Input):
     read_twice: bool
     budgets: tuple[int | None, ...]
     uses: tuple[str, ...]
-    solves: tuple[Query, ...] = field(compare=False)
+    _solves: tuple[Query, ...] = field(compare=False)
 
     def __init__(
         self,
@@ -66,32 +66,32 @@ class Trace(Input):
             calls=checked,
             formula=formula,
             read_twice=flag("read_twice", read_twice),
-            solves=tuple(queries),
+            _solves=tuple(queries),
             **_interface(budgets, uses),
         )
 
     @classmethod
-    def solving(cls, cnf: Cnf) -> "Trace":
+    def _solving(cls, cnf: Cnf) -> "Trace":
         """The calls that solve a formula."""
         return cls([*cnf.calls, (SOLVE, ())], cnf.hidden if isinstance(cnf, Formula) else None)
 
     @cached_property
-    def parts(self) -> set[str]:
+    def _parts(self) -> set[str]:
         return parts_among(method for method, _ in self.calls)
 
     @property
-    def extras(self) -> set[str]:
+    def _extras(self) -> set[str]:
         """The features that this trace needs of an interface, beyond adding and solving."""
         return {*self.uses, *(["limited_solves"] if self.budgets else [])}
 
-    def with_extras(self, names: Set[str], budgets: Iterable[int | None]) -> "Trace":
+    def _with_extras(self, names: Set[str], budgets: Iterable[int | None]) -> "Trace":
         """The same calls with the extras among `names`, and for limited solves these `budgets`."""
         changed = copy.copy(self)
         limited = budgets if "limited_solves" in names else ()
         vars(changed).update(_interface(limited, names & USES.keys()))
         return changed
 
-    def budget(self, solve: int) -> int | None:
+    def _budget(self, solve: int) -> int | None:
         """Return the conflict budget of the solve at index `solve`."""
         return self.budgets[solve % len(self.budgets)] if self.budgets else None
 
@@ -99,27 +99,27 @@ class Trace(Input):
     def hidden(self) -> list[int] | None:
         return self.formula.hidden if isinstance(self.formula, Formula) else None
 
-    def allows(self, query: Query) -> bool:
+    def _allows(self, query: Query) -> bool:
         """Whether the hidden assignment is a model for the query."""
         formula = self.formula
         if not isinstance(formula, Formula):
             return False
 
         def is_true(literal: int) -> bool:
-            return formula.hidden_literal(abs(literal)) == literal
+            return formula._hidden_literal(abs(literal)) == literal
 
         fits_clause = query.clause is None or any(map(is_true, query.clause))
         return fits_clause and all(map(is_true, query.assumed))
 
-    def asked(self, query: Query, n: int = 0) -> Cnf:
+    def _asked(self, query: Query, n: int = 0) -> Cnf:
         """Return the query as a formula: the clauses so far, and a unit for each assumption."""
-        n, packed = max(n, query.top), self.formula.packed.part(0, query.m)
+        n, packed = max(n, query.top), self.formula._packed.part(0, query.m)
         if query.clause is not None:
             packed += pack_clauses([query.clause])
         units = Packed.from_rows(np.array(query.assumed, dtype=np.int32).reshape(-1, 1))
-        cnf = Cnf.from_packed(packed + units, n)
-        if isinstance(self.formula, Formula) and self.allows(query):
-            return cnf.with_hidden(self.formula.values[:n])
+        cnf = Cnf._from_packed(packed + units, n)
+        if isinstance(self.formula, Formula) and self._allows(query):
+            return cnf._with_hidden(self.formula._values[:n])
         return cnf
 
     def __repr__(self) -> str:

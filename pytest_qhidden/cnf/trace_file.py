@@ -31,13 +31,13 @@ _LONGEST_OPTIONS = 200_000  # characters; `ast` takes 170 bytes of memory for ea
 
 def trace_text(trace: Trace, before: Trace | None = None) -> str:
     """The text of a saved trace. A comment keeps the trace from `before` minimization."""
-    version = max(trace.saved.format, 3 if trace.extras else 1)
-    if trace.parts or "short_learnt_clauses" in trace.uses:
+    version = max(trace._saved.format, 3 if trace._extras else 1)
+    if trace._parts or "short_learnt_clauses" in trace.uses:
         version = 4
     lines = [f"# format={version}"] if version >= 3 else []
     if trace.options:
         lines.append(f"# options={_as_python(trace.options)}")
-    lines += [f"# {key}={text}" for key, text in trace.saved.as_text().items()]
+    lines += [f"# {key}={text}" for key, text in trace._saved.as_text().items()]
     if before:
         lines.append(f"# before it was minimized: {before!r}")
     return "\n".join([*lines, f"{trace!r}\n"])
@@ -84,7 +84,7 @@ def parse_trace(text: str) -> Trace:
         elif key != "format" and version >= _SINCE[key]:
             settings |= read_setting(key, value.partition("#")[0])
     trace = _read_call(re.sub("#.*", "", text))
-    return trace.with_saved(**settings, options=options, received=True)
+    return trace._with_saved(**settings, options=options, received=True)
 
 
 def _read_options(text: str) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class Recording:
         if self.printed is None:
             return replace(self.judged, case=case)
         replay = _Replay(**{x.name: getattr(program, x.name) for x in fields(program)})
-        replay.recorded = self.formula.without_hidden(), self.printed, self.judged.output
+        replay.recorded = self.formula._without_hidden(), self.printed, self.judged.output
         judged = judge_of(replay, workers)(case, settings)
         result = replace(judged.result, seconds=self.judged.result.seconds)
         return replace(judged, result=result, solver=Runner(program, workers).subject)
@@ -60,7 +60,7 @@ def record(program: Program, cnf: Cnf, settings: Settings, workers: Workers) -> 
 class _Record(Task):
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
         assert isinstance(solver, Program)
-        job = partial(solver.record, given.without_hidden(), seed, models=1, whole=True)
+        job = partial(solver.record, given._without_hidden(), seed, models=1, whole=True)
         return job, lambda printed: Judgement(answer=lambda: printed)
 
 

@@ -38,9 +38,9 @@ class SolverFailure(AssertionError):
             return None
         given = bug.case.input
         if bug.case.task.name:
-            given = given.with_saved(task=bug.case.task.name)
+            given = given._with_saved(task=bug.case.task.name)
         if bug.case.with_proof:
-            given = given.with_saved(with_proof=True)
+            given = given._with_saved(with_proof=True)
         return bug.fault.asked or bug.case.inputs.shown(given)
 
     @property

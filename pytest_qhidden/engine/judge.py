@@ -74,7 +74,7 @@ def _repeat_if_suspended(run: RunCase, case: Case, settings: Settings) -> Judged
     """A run that is late after the job was suspended is made once more."""
     for _ in range(2):
         judged = run(case, settings)
-        if not judged.result.suspended:
+        if not judged.suspended:
             return judged
     return judged.not_judged(
         NotJudged(
@@ -88,7 +88,7 @@ def _allow_for_irregular_file(run: RunCase, case: Case, settings: Settings) -> J
     """A solver may reject or misread a file that breaks DIMACS's rules, but must not crash."""
     judged = run(case, settings)
     fault = judged.fault
-    if not (fault and case.input.saved.irregular and case.formula.verbatim):
+    if not (fault and case.input._saved.irregular and case.formula._verbatim):
         return judged
     for each in judged.faults:
         raised = judged.solver.runs_python and not each.cause.startswith("SIG")
@@ -325,7 +325,7 @@ def _repeat_if_flaky(run: RunCase, case: Case, settings: Settings) -> Judged:
 
 def _hold_to_expected(run: RunCase, case: Case, settings: Settings) -> Judged:
     """Raise ValueError if a checked answer contradicts the status that the user expects."""
-    judged, expected = run(case, settings), case.formula.expected
+    judged, expected = run(case, settings), case.formula._expected
     if expected == "unsat" and judged.verdict is Verdict.SOLVED:
         raise ValueError(
             "the formula has a checked model, but UNSAT is expected: correct the status"

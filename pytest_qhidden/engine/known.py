@@ -72,7 +72,7 @@ class Known:
 
     def _bug_in(self, replay: Judged) -> KnownBug | None:
         """The bug that a file was saved for, unless its replay shows only other bugs."""
-        signature = replay.case.input.saved.signature
+        signature = replay.case.input._saved.signature
         faults = [x for x in replay.faults if not signature or x.lasting_label == signature.fault]
         if not faults:
             return None

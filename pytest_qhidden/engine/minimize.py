@@ -92,7 +92,7 @@ def tiny_inputs(case: Case, settings: Settings, max_n: int = _TINY) -> Iterator[
     max_n = min(max_n, _TINY)
     if isinstance(settings.max_n, int):
         max_n = min(max_n, settings.max_n)
-    inputs, barred = case.inputs, case.origin.excluded | (BEYOND_CLAUSES - case.input.parts)
+    inputs, barred = case.inputs, case.origin.excluded | (BEYOND_CLAUSES - case.input._parts)
     if isinstance(case.formula, Formula):
         barred |= UNSAT_FEATURES
     named = settings.features and settings.features.intersection(inputs.features)
@@ -408,8 +408,8 @@ class _Attempt:
         length = self._inputs.length(given)
         self._failed = {key: x for key, x in self._failed.items() if x.case.length <= length}
         seed = case.solver_seed if self._seeded else case.seed
-        given = given.with_saved(
-            seed=seed if self._seeded else given.saved.seed,
+        given = given._with_saved(
+            seed=seed if self._seeded else given._saved.seed,
             options=options if given.options else {},
             task=case.task.name,
             runs=case.runs,

@@ -254,7 +254,7 @@ class Plan:
         settings = replace(self.settings, task=self._named_task)
         case = self._case_in(file, settings)
         # Before format 4, a file did not say that a tiny case must be answered.
-        tiny = case.length <= _EASY and not case.input.saved.signature
+        tiny = case.length <= _EASY and not case.input._saved.signature
         return self.run(self.insisting(case) if tiny else case, self.settings)
 
     def _case_in(self, file: str, settings: Settings) -> Case:

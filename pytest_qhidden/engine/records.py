@@ -65,7 +65,7 @@ class Case:
         cls, task: Task, given: Input, seed: int | None = None, options: Options | None = None
     ) -> Case:
         """The case of an input with its saved settings, unless a `seed` or `options` are given."""
-        saved = given.saved
+        saved = given._saved
         return cls(
             task,
             given,
@@ -109,8 +109,10 @@ class Case:
         """The case, given the user's word that its formula is "sat" or "unsat"."""
         word = one_of("status to expect", str(status).lower(), ("sat", "unsat"))
         if self.task.name or not isinstance(self.input, Cnf):
-            raise ValueError("a status is expected only of a formula that is to be solved")
-        return replace(self, input=self.input.with_expected(word))
+            raise ValueError(
+                "a status is expected only of a formula that is to be solved: drop the status"
+            )
+        return replace(self, input=self.input._with_expected(word))
 
     def with_drawn(self, names: Iterable[str]) -> Case:
         """Mark these options as chosen by fuzzing, and drop those that would cripple the search."""
@@ -136,8 +138,6 @@ class Result:
     literals: Indices | None = field(default=None, repr=False, compare=False)
     tries: int | None = field(default=None, repr=False)  # if the steps were added up over tries
     late: bool = field(default=False, repr=False, compare=False)  # the run was out of time
-    # The run's only finding is its lateness, which a suspension of the job may explain.
-    suspended: bool = field(default=False, repr=False, compare=False)
     unit: str = field(default="steps", repr=False, compare=False)  # the solver's word for steps
     seeded: bool = field(default=False, repr=False, compare=False)  # the seed may have mattered
 
@@ -197,6 +197,8 @@ class Judged:
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
     attempts: int = 1  # the runs of a case that was repeated to see whether it still fails
     others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
+    # The run's only finding is its lateness, which a suspension of the job may explain.
+    suspended: bool = False
 
     @property
     def verdict(self) -> Verdict:
@@ -227,7 +229,8 @@ class Judged:
         return self.with_verdict(fault.kind or self.verdict, fault=fault, others=others)
 
     def not_judged(self, error: Exception) -> Judged:
-        return replace(self, result=Result(Verdict.NOT_JUDGED), fault=None, error=error)
+        result = Result(Verdict.NOT_JUDGED)
+        return replace(self, result=result, fault=None, error=error, suspended=False)
 
 
 RunCase = Callable[[Case, Settings], Judged]
@@ -298,7 +301,7 @@ class Bug:
     def keeps_text(self) -> bool:
         """Whether a file must have the solver's bytes, rather than the hidden model among them."""
         solver = self.first.solver
-        needs_model = solver.takes_solution and not self.case.formula.verbatim
+        needs_model = solver.takes_solution and not self.case.formula._verbatim
         return solver.shell_command is not None and not needs_model
 
     @property
@@ -364,7 +367,7 @@ class Bug:
             signature=self.saved_signature if self.fault.kind else None,
             after=case.after,
         )
-        return case.input.with_saved(**vars(saved))
+        return case.input._with_saved(**vars(saved))
 
     def dumps(self, case: Case) -> bytes:
         """The file from which the bug's own or minimized `case` is replayed."""

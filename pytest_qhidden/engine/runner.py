@@ -92,8 +92,8 @@ class Runner:
         lost = [fault for fault in shared.faults if fault.kind not in kinds]
         if not again.fault:
             return shared
-        result = replace(again.result, suspended=again.result.suspended and shared.result.suspended)
-        return replace(again, result=result, others=(*again.others, *lost))
+        suspended = again.suspended and shared.suspended
+        return replace(again, suspended=suspended, others=(*again.others, *lost))
 
     def _attempt(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
         """The run, and the cases that its worker had run before."""
@@ -116,13 +116,13 @@ class Runner:
         oracle = Oracle(self.solver.name, settings, find_form=find_form)
         solver, given, job, judge = self._question(case, oracle)
         if case.after:
-            earlier = (read_earlier(x, received=case.input.saved.received) for x in case.after)
+            earlier = (read_earlier(x, received=case.input._saved.received) for x in case.after)
             job = partial(_in_turn, [self._question(x, oracle)[2] for x in earlier], job)
         outcome = self.workers.perform(job, solver, case, budgeted)
         outcome.crash = outcome.crash or solver.silent_crash(outcome)
         judgement, findings = judge_outcome(solver, outcome, judge, budgeted)
         faults = [x for x in findings if not _is_allowed(x, case, settings)]
-        if recorded := case.input.saved.signature:
+        if recorded := case.input._saved.signature:
             faults.sort(key=partial(_rank_in_replay, recorded.fault))
         first = next(iter(faults or findings), None)
         verdict = (first and first.kind) or judgement.verdict
@@ -139,11 +139,10 @@ class Runner:
             literals=None if verdict is Verdict.GAVE_UP else judgement.model,
             tries=claim.tries,
             late=late,
-            suspended=_was_suspended(outcome, findings, budgeted),
             unit=claim.unit,
             seeded=solver.takes_seed or (solver.runs_python and outcome.drew),
         )
-        if given.saved.projection:
+        if given._saved.projection:
             notes["projection"] = _PROJECTION
         output = Output(
             outcome.stdout,
@@ -152,7 +151,14 @@ class Runner:
             returned=claim.returned,
             counters=_counters(claim, outcome),
         )
-        judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
+        judged = partial(
+            Judged,
+            settings=settings,
+            result=result,
+            solver=self.subject,
+            notes=notes,
+            suspended=_was_suspended(outcome, findings, budgeted),
+        )
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
 

@@ -107,7 +107,7 @@ def task_for(given: Input, settings: Settings) -> Task:
 
     A file never chooses what is imported, so a task of the user's must be in the settings.
     """
-    name = given.saved.task
+    name = given._saved.task
     if isinstance(given, Trace):
         return TRACE
     if settings.task is None and name and name not in TASKS:
@@ -142,7 +142,7 @@ def read_case(
 
 def as_earlier(case: Case) -> str:
     """The file of a case that ran before a failure, in the same process."""
-    given = case.inputs.identity(case.input).with_saved(options=case.options, task=case.task.name)
+    given = case.inputs.identity(case.input)._with_saved(options=case.options, task=case.task.name)
     return case.inputs.dumps(given).decode()
 
 

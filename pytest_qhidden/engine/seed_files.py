@@ -98,15 +98,15 @@ class SeedFiles:
 
     def _decided(self, cnf: Cnf, seconds: float | None = None) -> Cnf:
         """The formula with a model, or else marked as refuted. Raises NotJudged."""
-        return referee.with_model(cnf, self.settings, seconds) or cnf.as_refuted()
+        return referee.with_model(cnf, self.settings, seconds) or cnf._as_refuted()
 
     def _take_seed(self, file: str, judged: Judged) -> None:
         cnf, result = judged.case.formula.with_layout(), judged.result
         time_outs = {-1: cnf.m} if result.late else {}
         if result.verdict is Verdict.SOLVED and result.literals is not None:
-            cnf = cnf.with_hidden(truth_table(result.literals, cnf.n)[cnf.n + 1 :])
+            cnf = cnf._with_hidden(truth_table(result.literals, cnf.n)[cnf.n + 1 :])
         elif result.verdict is Verdict.REFUTED:
-            cnf = cnf.as_refuted()
+            cnf = cnf._as_refuted()
         if len(cnf.literals) > _LITERALS:
             clauses = max(1, cnf.m * _LITERALS // len(cnf.literals))
             cnf = excerpt(cnf, clauses, Rng("excerpt", self.settings.seed))
@@ -147,7 +147,7 @@ class SeedFiles:
             with suppress(NotJudged):
                 # One variable is left for `with_features`.
                 part = self._decided(cut_down(cnf, clauses, max_n - 1, rng), _TO_DECIDE)
-                if part.m and (not part.refuted or "unsatisfiable" in self.allowed):
+                if part.m and (not part._refuted or "unsatisfiable" in self.allowed):
                     return part
             clauses //= 2
         return FORMULAS.trivial

@@ -41,7 +41,7 @@ def read_own_input(path: str) -> OwnInput:
             comments.read(line.strip(), number)
     except ValueError as error:
         raise ValueError(f"{path} is no saved case: {error}") from None
-    return OwnInput(rest[0]).with_saved(
+    return OwnInput(rest[0])._with_saved(
         **comments.settings, options=comments.options, received=True
     )
 
@@ -112,7 +112,7 @@ class OwnInputs(Inputs[OwnInput]):
         return shorten(repr(self.shown(given)), limit)
 
     def dumps(self, given: OwnInput, *, for_program: bool = False) -> bytes:
-        return b"".join([*saved_chunks(given.saved), f"{MARK} input\n".encode(), given.data])
+        return b"".join([*saved_chunks(given._saved), f"{MARK} input\n".encode(), given.data])
 
     def files(
         self, given: OwnInput, smaller: OwnInput | None, asked: Cnf | None, *, for_program: bool

@@ -33,7 +33,9 @@ class AtMost(Constraint):
 
     def call(self, literals: Literals) -> Call:
         if len(set(map(abs, literals))) < len(literals):
-            raise ValueError("a variable is repeated, which solvers count in different ways")
+            raise ValueError(
+                "a variable is repeated, which solvers count in different ways: name it once"
+            )
         return super().call(literals)
 
     def given(self, true_count: int) -> "AtMost | None":

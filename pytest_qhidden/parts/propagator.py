@@ -37,7 +37,9 @@ class Hold(Method):
 
     def call(self, literals: Literals) -> Call:
         if not literals:
-            raise ValueError("the clause is empty, which to PySAT means that there is no clause")
+            raise ValueError(
+                "the clause is empty, which to PySAT means that there is no clause: use add_clause"
+            )
         return super().call(literals)
 
     @classmethod

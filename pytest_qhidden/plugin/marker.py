@@ -47,7 +47,9 @@ def recipes_of(node: pytest.Item, default_count: int) -> list[Recipe]:
     try:
         if marker and marker.args:
             if len(marker.args) > 1 or "n" in given:
-                raise TypeError(f"only n may go without its name, not {marker.args!r}")
+                raise TypeError(
+                    f"only n may go without its name, not {marker.args!r}: use keywords"
+                )
             given["n"] = marker.args[0]
         for name in given:
             one_of("argument", name, (*_GENERATE, "count", "files", "strict"))

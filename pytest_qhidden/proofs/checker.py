@@ -42,7 +42,7 @@ def check_proof(file: io.BufferedIOBase, cnf: Cnf, *, refutes: bool = True) -> N
         if not isinstance(as_dpr, BadProof):
             name = "LPR" if reader.lrat else "DPR"
             raise NotRead(f"a lemma repeats its first literal, as in {name}, which is not read")
-    needed = 2 if cnf.packed.widths.all() else 1  # the fewest clauses that a refutation must list
+    needed = 2 if cnf._packed.widths.all() else 1  # the fewest clauses that a refutation must list
     if not reader.binary and may_be_tracecheck(file, cnf.m, needed):
         raise in_other_format("TraceCheck")
     if reader.binary and not first_fault(Reader(file, cnf.n, cnf.m, unsigned_ids=True))[0]:
@@ -92,7 +92,7 @@ def _first_fault(
     if not refutes and (is_cut_off or reader.ends_in_answer):
         return None, witnessed
     # A formula with the empty clause needs no refutation.
-    if reader.trouble or not refutes or not cnf.packed.widths.all():
+    if reader.trouble or not refutes or not cnf._packed.widths.all():
         return reader.trouble, witnessed
     lacks = "no empty clause by" if reader.lrat else "no conflict after"
     text = f"is cut off: it has {lacks} its last lemma, number {lemmas:,}"
@@ -103,7 +103,7 @@ class Derivation:
     """Checks steps of DRAT as they come, from a solver that may not have all of `cnf` yet."""
 
     def __init__(self, cnf: Cnf) -> None:
-        self._packed, self._given = cnf.packed, 0
+        self._packed, self._given = cnf._packed, 0
         self._database, self._refuted = _Drat(Cnf([])), False
 
     def first_wrong(self, steps: Sequence[tuple[int, bool, Sequence[int]]]) -> int | None:
@@ -219,7 +219,7 @@ class _Database:
     """
 
     def __init__(self, cnf: Cnf) -> None:
-        self.literals = np.insert(cnf.literals.astype(np.int64), np.cumsum(cnf.packed.widths), 0)
+        self.literals = np.insert(cnf.literals.astype(np.int64), np.cumsum(cnf._packed.widths), 0)
 
     def _take_in(self, literals: Indices) -> tuple[kernel.Clauses, Indices]:
         """Add a block's clauses.

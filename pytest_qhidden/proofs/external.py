@@ -33,7 +33,7 @@ def run_checker(command: Sequence[str], proof: io.BufferedIOBase, cnf: Cnf) -> i
     with scratch.folder() as folder:
         formula, unpacked = Path(folder, "formula.cnf"), Path(folder, "proof")
         with formula.open("wb") as file:
-            file.writelines(cnf.with_layout().dimacs_chunks(hidden=False))
+            file.writelines(cnf.with_layout()._dimacs_chunks(hidden=False))
         with unpacked.open("wb") as file:
             try:
                 for chunk in decompressed(proof, bounded=False):

@@ -111,8 +111,8 @@ class Instance:
 
     def __init__(self, clauses: Iterable[Iterable[int]], n: int | None) -> None:
         cnf = Cnf(clauses, n)
-        cnf.packed.require_clauses()
-        widths = cnf.packed.widths
+        cnf._packed.require_clauses()
+        widths = cnf._packed.widths
         self.has_empty_clause = not widths.all()
         self._n = cnf.n
         self._used, variables = np.unique(np.abs(cnf.literals), return_inverse=True)

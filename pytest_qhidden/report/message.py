@@ -126,9 +126,9 @@ def labelled(label: str, text: str) -> str:
 def replay_line(bug: Bug) -> str:
     """The command that replays the bug's file, and fails as the bug did."""
     words = _flags(bug)
-    if not bug.saved and bug.case.seed != bug.case.input.saved.seed:
+    if not bug.saved and bug.case.seed != bug.case.input._saved.seed:
         words.insert(0, f"--seed={bug.case.seed}")
-    if expected := (bug.smallest if bug.saved else bug.case).formula.expected:
+    if expected := (bug.smallest if bug.saved else bug.case).formula._expected:
         words.insert(0, f"--expect={expected}")
     return bug.file and system.command_line(["qhidden", "replay", _argument(bug.file), *words])
 

@@ -64,7 +64,7 @@ def sweep_figure(points: Sequence[Point], x: str, title: str) -> Any:
 
 def draw_cost(ax: Any, points: Sequence[Point], x: str) -> None:
     """Median cost. A triangle on the top edge marks a median that the runs do not reach."""
-    counted = all(p.measurement.has_steps() for p in points if p.measurement.success_rate)
+    counted = all(p.measurement._has_steps() for p in points if p.measurement.success_rate)
 
     def median(result: Measurement) -> float:
         if result.median_seconds == math.inf:

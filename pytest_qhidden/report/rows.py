@@ -60,7 +60,7 @@ def is_saved_failure(case: Case) -> bool:
 
     Before format 4, only a file's name may mark a saved failure.
     """
-    if not isinstance(case.input, Cnf) or case.input.saved.format > 1 or case.input.layout:
+    if not isinstance(case.input, Cnf) or case.input._saved.format > 1 or case.input.layout:
         return True
     return bool(_SAVED_NAME.search(case.origin.file))
 

@@ -39,7 +39,7 @@ def figures(result: Measurement) -> dict[str, float | None]:
 
 def _usual_metric(result: Measurement) -> Metric:
     """The cost of a measurement that was not compared with another."""
-    return "steps" if result.has_steps() else "seconds"
+    return "steps" if result._has_steps() else "seconds"
 
 
 def _judged(

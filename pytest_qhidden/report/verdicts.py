@@ -59,7 +59,7 @@ def _runs_each(sample: Sample, part: int = 0) -> str:
 
 
 def _unit(sample: Sample, metric: Metric) -> str:
-    return sample.ours.unit if metric == "steps" else UNITS[metric]
+    return sample.ours._unit if metric == "steps" else UNITS[metric]
 
 
 def _times(sample: Sample, ratio: float, metric: Metric) -> str:
@@ -95,7 +95,7 @@ def _loss(sample: Sample, result: Comparison) -> str:
 
 
 def _slower(sample: Sample, result: Comparison) -> str:
-    part = result.part
+    part = result._part
     if result.hangs:
         runs = _runs_in(sample, part)[0]
         late = f"{sum(run.late for run in runs)} of {counted(len(runs), 'run')} ran out of time"
@@ -103,17 +103,17 @@ def _slower(sample: Sample, result: Comparison) -> str:
         return f"{_loss(sample, result)}: it hangs or crawls, as {late} after {limit:.2g} s"
     if result.solves_less:
         return f"{_loss(sample, result)}: {_solved(sample, part)}"
-    measured = _measured(sample, result.decisive)
+    measured = _measured(sample, result._decisive)
     return f"{_loss(sample, result)}: {measured}, on {_runs_each(sample, part)}"
 
 
 def _undecided(sample: Sample, result: Comparison) -> str:
     name, runs = sample.ours.solver, _runs_each(sample)
-    measured = f": {_measured(sample, result.decisive)}" if sample.ours.successes else ""
-    match result.outcome:
+    measured = f": {_measured(sample, result._decisive)}" if sample.ours.successes else ""
+    match result._outcome:
         case "looks slower":
             loss = f"{name} looks slower than the baseline {result.where}".rstrip()
-            runs = _runs_each(sample, result.part)
+            runs = _runs_each(sample, result._part)
             return f"{loss}, but {runs} cannot rule out rare runs that are much faster{measured}"
         case "suspect":
             loss = f"a loss of {name} {result.where}".rstrip()
@@ -128,7 +128,7 @@ def _passed(sample: Sample, result: Comparison) -> str:
     name, runs = sample.ours.solver, _runs_each(sample)
     if result.faster:
         return (
-            f"{name} is faster than the baseline: {_measured(sample, result.decisive)}, on {runs}"
+            f"{name} is faster than the baseline: {_measured(sample, result._decisive)}, on {runs}"
         )
     weakest = max((result, *result.others), key=lambda found: found.rules_out)
     if weakest.rules_out == math.inf:
@@ -184,7 +184,7 @@ def _speeds(sample: Sample) -> list[str]:
 
 def _makes(sample: Sample) -> str:
     """The solver's steps and their speed, to follow its name."""
-    speeds, unit = _speeds(sample), sample.ours.unit
+    speeds, unit = _speeds(sample), sample.ours._unit
     if _same_steps(sample):
         steps = f"the same {unit} as the baseline"
     else:
@@ -200,12 +200,12 @@ def _facts(sample: Sample, result: Comparison, headline: str) -> Iterator[str]:
     if not (result.slower or result.inconclusive):
         yield from _ruled_out(sample, result)
     if "steps" in sample.metrics and _makes(sample) not in headline:
-        if result.decisive.metric != "steps":
+        if result._decisive.metric != "steps":
             yield f"the solver {_makes(sample)}"
         elif speeds := _speeds(sample):
-            yield f"the solver makes {speeds[0]} {sample.ours.unit} a second, against {speeds[1]}"
+            yield f"the solver makes {speeds[0]} {sample.ours._unit} a second, against {speeds[1]}"
     for other in () if lost else result.others:
-        if other.metric != result.decisive.metric:
+        if other.metric != result._decisive.metric:
             yield f"the solver takes {_times(sample, other.ratio, other.metric)}"
     timed = sample.metrics[-1]
     if sample.drift and timed != "steps" and (margin := sample.margin(timed)):
@@ -240,9 +240,9 @@ def _way_to_decide(sample: Sample, result: Comparison) -> str:
 
 
 def _why_more_runs_are_in_vain(sample: Sample, result: Comparison) -> str:
-    if result.outcome == "not faster":
+    if result._outcome == "not faster":
         return "more runs like these would not show a gain"
-    if sample.design != "earlier" or result.decisive.metric == "steps":
+    if sample.design != "earlier" or result._decisive.metric == "steps":
         return "more runs like these would not decide: use easier formulas, or a live baseline"
     ways = ["save the baseline again on this machine", "compare with a live baseline"]
     if "steps" in sample.metrics:
@@ -252,7 +252,7 @@ def _why_more_runs_are_in_vain(sample: Sample, result: Comparison) -> str:
 
 def worst_run(sample: Sample, result: Comparison) -> tuple[MeasuredRun, str]:
     """The solver's worst run on the formula where it loses most, and a line that says how bad."""
-    members, ours = sample.members(result.part), sample.experiment.ours
+    members, ours = sample.members(result._part), sample.experiment.ours
     among = {digest for digest, member in zip(sample.digests, members, strict=True) if member}
     digest = next(digest for digest in result.by_formula if digest in among)
 
@@ -262,8 +262,8 @@ def worst_run(sample: Sample, result: Comparison) -> tuple[MeasuredRun, str]:
     def rank(run: MeasuredRun) -> tuple[bool, float]:
         return run.late, cost(run)
 
-    theirs = sorted(sample.baseline.by_formula()[digest], key=cost)
-    run, usual = max(ours.by_formula()[digest], key=rank), theirs[(len(theirs) - 1) // 2]
+    theirs = sorted(sample.baseline._by_formula()[digest], key=cost)
+    run, usual = max(ours._by_formula()[digest], key=rank), theirs[(len(theirs) - 1) // 2]
     told = [_ending(ours, each, result.metric) for each in (run, usual)]
     return run, "the worst run {}, where the baseline {}".format(*told)
 
@@ -271,7 +271,7 @@ def worst_run(sample: Sample, result: Comparison) -> tuple[MeasuredRun, str]:
 def _ending(side: Measurement, run: MeasuredRun, metric: Metric) -> str:
     spent = f"{run.seconds if metric == 'seconds' else run.cpu_seconds:.3g} s"
     if metric == "steps" and run.steps is not None:
-        spent = f"{run.steps:,} {side.unit}"
+        spent = f"{run.steps:,} {side._unit}"
     if run.verdict == Verdict.BUDGET_EXCEEDED:
         return "ran out of time" if run.late else "exceeded its budget"
     return f"took {spent}" if run.solved else f"gave up after {spent}"

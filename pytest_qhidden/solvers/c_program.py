@@ -33,13 +33,13 @@ def c_program(
     run's hidden model.
     """
     traces = [calls.trace for calls, _ in runs]
-    extras = {extra for trace in traces for extra in trace.extras}
+    extras = {extra for trace in traces for extra in trace._extras}
     defined = {
         "VARIABLES": max(trace.formula.n for trace in traces),
         "MAY_GIVE_UP": int(may_give_up),
         "HAS_TERMINATE": int("limited_solves" in extras),
         "HAS_LEARN": int(bool(extras & {"learnt_clauses", "short_learnt_clauses"})),
-        "HAS_CCADICAL": int(any(trace.parts for trace in traces)),
+        "HAS_CCADICAL": int(any(trace._parts for trace in traces)),
     }
     lines = [
         f"/* {re.sub(r'[^A-Za-z0-9_ .,:+-]', '_', title)} */",
@@ -72,7 +72,7 @@ def _statement(call: Call) -> str:
 
 def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     trace = calls.trace
-    uses = [name.upper() for name in sorted(trace.extras - {"propagation"})]
+    uses = [name.upper() for name in sorted(trace._extras - {"propagation"})]
     if trace.read_twice:
         uses.append("READ_TWICE")
     yield f"start({' | '.join(uses) or 0})"
@@ -81,7 +81,7 @@ def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
     listed += [("known_model", model) for model in models if model != trace.hidden]
     yield from (_call(name, (x for x in model if abs(x) in used)) for name, model in listed)
     done = 0
-    for index, query in enumerate(trace.solves):
+    for index, query in enumerate(trace._solves):
         steps = list(map(_statement, trace.calls[done : query.call - 1]))
         if query.assumed:
             position = 0 if "early_assumptions" in trace.uses else len(steps)
@@ -89,7 +89,7 @@ def _statements(calls: Calls, models: list[list[int]]) -> Iterator[str]:
         yield from steps
         done = query.call
         if query.method == SOLVE:
-            solve = f"solve({trace.budget(index) or 'NO_LIMIT'})"
+            solve = f"solve({trace._budget(index) or 'NO_LIMIT'})"
         else:
             solve = f"{query.method}()"
         yield f"while ({solve} == SAT) rule_out_model()" if calls.until_unsat else solve

@@ -330,7 +330,7 @@ class Program(Adapter):
                 text.extend(data)
 
         with scratch.folder() as folder:
-            code = self._run(folder, cnf.dimacs_chunks(hidden=False), seed, feed, watch)
+            code = self._run(folder, cnf._dimacs_chunks(hidden=False), seed, feed, watch)
             with watch.blameless():
                 result = _read_result(Path(folder, _OUT), cnf.n, models)
                 if whole and result:

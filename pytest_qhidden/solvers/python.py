@@ -232,12 +232,12 @@ class PythonFunction(_Python):
             return
         with scratch.folder() as folder:
             path = Path(folder, "formula.cnf")
-            path.write_bytes(b"".join(cnf.dimacs_chunks(hidden=False)))
+            path.write_bytes(b"".join(cnf._dimacs_chunks(hidden=False)))
             yield str(path)
 
     def top(self, cnf: Cnf) -> int:
         """The largest variable that the function knows of."""
-        return cnf.n if self.told_n else cnf.top
+        return cnf.n if self.told_n else cnf._top
 
 
 class _Class(_Python, Incremental):

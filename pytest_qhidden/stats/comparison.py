@@ -39,37 +39,37 @@ class Comparison(Estimate):
     Its figures are of the metric that failed, or else of the main metric.
     """
 
-    outcome: Outcome
+    _outcome: Outcome
     p_value: float
     solves_less: bool  # the evidence is mostly in unsolved runs, not in cost
     where: str  # the size or formula that has the evidence, if not all of them
-    part: int  # the index of `where` among the sample's parts
-    decisive: Estimate  # of the metric and the part that the outcome rests on
+    _part: int  # the index of `where` among the sample's parts
+    _decisive: Estimate  # of the metric and the part that the outcome rests on
     by_formula: dict[str, float]  # the ratio for each formula's digest, worst first
     by_size: dict[str, float]
     others: tuple[Estimate, ...]  # for the other metrics that were watched
     notes: tuple[str, ...]  # on what the comparison could not judge
     hangs: bool  # the loss is mostly in runs that ran out of time
-    lines: tuple[str, ...] = ()  # all this in words, the verdict first
+    _lines: tuple[str, ...] = ()  # all this in words, the verdict first
 
     @property
     def slower(self) -> bool:
-        return self.outcome == "slower"
+        return self._outcome == "slower"
 
     @property
     def faster(self) -> bool:
-        return self.outcome == "faster"
+        return self._outcome == "faster"
 
     @property
     def excused(self) -> bool:
-        return self.outcome == "excused"
+        return self._outcome == "excused"
 
     @property
     def inconclusive(self) -> bool:
-        return self.outcome not in ("passes", "faster", "slower")
+        return self._outcome not in ("passes", "faster", "slower")
 
     def __str__(self) -> str:
-        return "\n".join(self.lines or [super().__str__(), *self.notes])
+        return "\n".join(self._lines or [super().__str__(), *self.notes])
 
     def __repr__(self) -> str:
         return f"<Comparison: {'. '.join(str(self).splitlines())}>"
@@ -118,12 +118,12 @@ def compare(sample: Sample) -> Comparison:
     hangs = outcome == "slower" and 2 * late > (unsolved if what == "solved" else len(runs))
     return Comparison(
         **vars(whole[metric]),
-        outcome=outcome,
+        _outcome=outcome,
         p_value=strongest_loss(sample).p_value,
         solves_less=hangs or what == "solved",
         where=sample.parts[part],
-        part=part,
-        decisive=bounded(cost, part) if part else whole[cost],
+        _part=part,
+        _decisive=bounded(cost, part) if part else whole[cost],
         by_formula=dict(sorted(by_formula, key=lambda item: -item[1])),
         by_size=dict(zip(sample.sizes.labels[1:], ratios[1:sizes], strict=True)),
         others=tuple(found for other, found in whole.items() if other != metric),
@@ -134,17 +134,17 @@ def compare(sample: Sample) -> Comparison:
 
 def more_runs_needed(sample: Sample, result: Comparison) -> int | None:
     """About how many more runs like these would decide, or None if no number would."""
-    criteria, metric = sample.criteria, result.decisive.metric
+    criteria, metric = sample.criteria, result._decisive.metric
     margin, count = sample.margin(metric), len(sample.draws(metric).formula)
-    if result.outcome == "suspect":
+    if result._outcome == "suspect":
         return max(count, 20)
     if not margin:
         return None
-    scores = sample.scores(metric, criteria.factor * margin.times, result.part, margin.plus)
+    scores = sample.scores(metric, criteria.factor * margin.times, result._part, margin.plus)
     growth = of_loss(sample, scores).growth(criteria.alpha / 20)  # about one test's share
-    if result.outcome == "not faster":
+    if result._outcome == "not faster":
         growth = min(growth, of_gain(sample, metric, 1 / margin.times).growth(criteria.alpha))
-    elif result.outcome == "open" and criteria.detect:
+    elif result._outcome == "open" and criteria.detect:
         gain = of_gain(sample, metric, criteria.detect / margin.drift)
         growth = min(growth, gain.growth(MISS[sample.design]))
     if growth == math.inf:

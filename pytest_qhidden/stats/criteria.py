@@ -124,7 +124,7 @@ def require_runs(runs: int, criteria: Criteria) -> None:
 
 def require_sample_size(baseline: Measurement, criteria: Criteria, *, repeats: bool) -> None:
     """Raise ValueError if the baseline solved too few runs for the check ever to fail."""
-    groups, needed = baseline.by_formula().values(), _needed(criteria)
+    groups, needed = baseline._by_formula().values(), _needed(criteria)
     never = f"the check could never fail at alpha={criteria.alpha:g}"
     if repeats and len(groups) < needed:
         raise ValueError(

@@ -45,7 +45,7 @@ class Experiment:
         Higher limits must gain nothing.
         """
         ours = self._cut_off(self.ours, self._cutoffs(self.baseline))
-        if ours.within > self.baseline.within and self.baseline.out_of_time():
+        if ours.within > self.baseline.within and self.baseline._out_of_time():
             return _timed_out(ours, self.baseline.within)
         return ours
 
@@ -66,7 +66,7 @@ class Experiment:
         found = [_seed_use(side) for side in (self.ours, self.baseline)]
         dependent = any(_depend_on_each_other(side) for side in (self.ours, self.baseline))
         how = "a function that makes random choices needs a parameter `seed`"
-        if self.ours.command or self.baseline.command:
+        if self.ours._command or self.baseline._command:
             how = "if the program makes random choices, put {seed} in its command"
         wording = {
             "missing": ("gets no seed", how),
@@ -130,13 +130,13 @@ class Experiment:
                 names.reverse()
             yield Flaw(
                 f"{self.ours.solver} has a {'lower' if is_ours else 'higher'} cutoff",
-                f"{names[0]} gives up at {cutoffs[size]:,} {self.ours.unit}, and {names[1]} went "
+                f"{names[0]} gives up at {cutoffs[size]:,} {self.ours._unit}, and {names[1]} went "
                 f"on to {longest[size]:,}: give both the same cutoff",
                 (lambda ours, theirs: (ours, self._cut_off(theirs, cutoffs))) if is_ours else None,
             )
 
     def _time_outs(self) -> Iterator[Flaw]:
-        ours, theirs = self.ours.out_of_time(), self.baseline.out_of_time()
+        ours, theirs = self.ours._out_of_time(), self.baseline._out_of_time()
         by_time = self._criteria.metric in ("cpu", "seconds")
         if not (ours or theirs) or (by_time and self.ours.within == self.baseline.within):
             return
@@ -157,11 +157,11 @@ class Experiment:
 
     def _no_steps(self) -> Iterator[Flaw]:
         sides = self.ours, self.baseline
-        lacking = [side.successes > 0 and not side.has_steps() for side in sides]
+        lacking = [side.successes > 0 and not side._has_steps() for side in sides]
         if self._criteria.metric or not any(lacking):
             return
         advice = "have the solver return Answer(model, steps)"
-        if self.ours.command:
+        if self.ours._command:
             steps = self._criteria.spelling.name("steps")
             advice = f"have the program print 'c flips: N', or set {steps} to a pattern"
         # Without steps, all that shows of a cutoff is how soon the solver gives up.
@@ -194,7 +194,7 @@ def _timed_out(side: Measurement, seconds: float) -> Measurement:
 def _first_runs(ours: Measurement, baseline: Measurement) -> Sides:
     """Keep only the first run on each formula, for a side whose runs depend on each other."""
     one, other = (
-        replace(side, runs=tuple(runs[0] for runs in side.by_formula().values()))
+        replace(side, runs=tuple(runs[0] for runs in side._by_formula().values()))
         if _depend_on_each_other(side)
         else side
         for side in (ours, baseline)
@@ -206,7 +206,7 @@ def _equal_runs(side: Measurement) -> list[bool]:
     """For each two solved runs in a row on one formula, whether they took the same steps."""
     return [
         one.steps == other.steps
-        for runs in side.by_formula().values()
+        for runs in side._by_formula().values()
         for one, other in pairwise(run for run in runs if run.solved)
         if max(one.steps or 0, other.steps or 0) >= _COINCIDENCE
     ]
@@ -217,16 +217,16 @@ def _repeats_runs(side: Measurement) -> bool:
     equal = _equal_runs(side)
     if all(equal) and any(
         len({run.verdict for run in runs} - {Verdict.BUDGET_EXCEEDED}) > 1
-        for runs in side.by_formula().values()
+        for runs in side._by_formula().values()
     ):
         return False  # its seed decides whether it succeeds
     return sum(equal) >= max(2, len(equal) / 4)
 
 
 def _seed_use(side: Measurement) -> str:
-    return side.seed_use or ("ignored" if _repeats_runs(side) else "")
+    return side._seed_use or ("ignored" if _repeats_runs(side) else "")
 
 
 def _depend_on_each_other(side: Measurement) -> bool:
     """Whether runs of one formula may be the same search, made again."""
-    return _repeats_runs(side) if side.has_steps() else side.seed_use in ("missing", "ignored")
+    return _repeats_runs(side) if side._has_steps() else side._seed_use in ("missing", "ignored")

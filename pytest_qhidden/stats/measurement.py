@@ -96,10 +96,10 @@ class Measurement:
     # The seconds that each kind of fixed work took between the runs:
     yardstick: Mapping[str, float] = field(default_factory=dict, compare=False, kw_only=True)
     # The rest is not saved. What is known to be wrong with the solver's use of its seed:
-    seed_use: SeedUse = field(default="", compare=False, kw_only=True)
+    _seed_use: SeedUse = field(default="", compare=False, kw_only=True)
     # What repeats a run, beside its formula and seed:
-    options: Options | None = field(default=None, compare=False, kw_only=True)
-    command: Callable[[Options, str, int], str] | None = field(
+    _options: Options | None = field(default=None, compare=False, kw_only=True)
+    _command: Callable[[Options, str, int], str] | None = field(
         default=None, compare=False, kw_only=True
     )
 
@@ -113,14 +113,14 @@ class Measurement:
 
     def success_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """A confidence interval of the success rate on these formulas, over all seeds."""
-        return self.rate().interval(probability("confidence", confidence))
+        return self._rate().interval(probability("confidence", confidence))
 
     def steps_quantile(self, p: float) -> float | None:
         """The steps within which a share `p` of all runs solved their formula.
 
         Infinite if too few did; None if the solver reports no steps.
         """
-        if not self.has_steps():
+        if not self._has_steps():
             return None
         return _quantile([(run.steps or 0) if run.solved else math.inf for run in self.runs], p)
 
@@ -147,23 +147,23 @@ class Measurement:
         found = [run.overlap for run in self.runs if run.overlap is not None]
         return float(np.mean(found)) if found else None
 
-    def has_steps(self) -> bool:
+    def _has_steps(self) -> bool:
         deciding = [run for run in self.runs if run.solved]
         if not deciding:
             return any(run.steps is not None for run in self.runs)
         return all(run.steps is not None for run in deciding)
 
     @property
-    def unit(self) -> str:
+    def _unit(self) -> str:
         """What the solver calls its steps."""
         return next((run.unit for run in self.runs if run.steps), "steps")
 
     @property
-    def processor(self) -> str:
+    def _processor(self) -> str:
         """The machine, without its version of Python."""
         return self.machine.partition(", Python")[0]
 
-    def first_runs(self, count: int) -> "Measurement":
+    def _first_runs(self, count: int) -> "Measurement":
         """The measurement as it was after so many runs."""
         runs = self.runs[:count]
         reached = 1 + max(run.formula for run in runs)
@@ -171,24 +171,24 @@ class Measurement:
             self, runs=runs, digests=self.digests[:reached], labels=self.labels[:reached]
         )
 
-    def out_of_time(self) -> list[MeasuredRun]:
+    def _out_of_time(self) -> list[MeasuredRun]:
         """The runs that time ended. A saved run does not say which budget it exceeded."""
         over = [run for run in self.runs if run.verdict == Verdict.BUDGET_EXCEEDED]
         return [run for run in over if run.late or run.seconds >= self.within]
 
-    def by_formula(self) -> dict[str, list[MeasuredRun]]:
+    def _by_formula(self) -> dict[str, list[MeasuredRun]]:
         groups: dict[str, list[MeasuredRun]] = {}
         for run in self.runs:
             groups.setdefault(self.digests[run.formula], []).append(run)
         return groups
 
-    def rate(self) -> Rate:
+    def _rate(self) -> Rate:
         return Rate(self.success_rate, len(self.runs))
 
-    def label(self, digest: str) -> str:
+    def _label(self, digest: str) -> str:
         return self.labels[self.digests.index(digest)]
 
-    def formula(self, digest: str) -> Cnf | None:
+    def _formula(self, digest: str) -> Cnf | None:
         return self.formulas[self.digests.index(digest)] if self.formulas else None
 
     def __repr__(self) -> str:

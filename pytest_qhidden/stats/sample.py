@@ -139,13 +139,13 @@ def repeats_itself(side: Measurement) -> bool | None:
 
     None if each formula has one run.
     """
-    groups = [runs for runs in side.by_formula().values() if len(runs) > 1]
+    groups = [runs for runs in side._by_formula().values() if len(runs) > 1]
     if not groups:
         return None
     for runs in groups:
         if len({(r.solved, r.steps) for r in runs if r.verdict != Verdict.BUDGET_EXCEEDED}) > 1:
             return False
-    if side.has_steps():
+    if side._has_steps():
         return True
     times = ([math.log(run.cpu_seconds + 1e-3) for run in runs] for runs in groups)
     return fmean(map(pstdev, times)) < _JITTER
@@ -263,7 +263,7 @@ class Sample:
         if metric == "steps":
             return Margin()
         if self.drift:
-            same = self.ours.processor == self.baseline.processor
+            same = self.ours._processor == self.baseline._processor
             margin = SAME_PROCESSOR if same else OTHER_PROCESSOR
             widened = margin.drift * self.drift.disagreement
             return margin._replace(times=widened, drift=widened)

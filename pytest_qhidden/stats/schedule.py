@@ -141,7 +141,7 @@ def samples_against_saved(
         if count < min(next_sample, len(order)) and count not in _EARLY_LOOKS:
             continue
         next_sample = count + 1 + count // 16  # these samples only show progress
-        sides = measured()[0], saved.first_runs(count)
+        sides = measured()[0], saved._first_runs(count)
         yield Sample(*sides, criteria, "earlier")
         if count in _EARLY_LOOKS and is_slower(Sample(*sides, strict, "earlier")):
             return

@@ -60,7 +60,7 @@ class Count(Task):
     def narrowed(self, given: Cnf, solver: Adapter) -> Cnf:
         """Write a file's text anew, since its other comments may ask for another count."""
         given = given.with_layout(*given.layout)
-        if given.saved.projection:
+        if given._saved.projection:
             given = _with_saved_projection(given)
         return super().narrowed(given, solver)  # type: ignore[no-any-return]
 
@@ -70,7 +70,7 @@ class Count(Task):
             verdict = Verdict.SOLVED if counted.total else Verdict.REFUTED
             return Judgement(verdict, [fault] if fault else [], counted.claim)
 
-        return partial(_ask, solver, given.without_hidden(), seed), judge
+        return partial(_ask, solver, given._without_hidden(), seed), judge
 
 
 COUNT = Count()
@@ -79,13 +79,13 @@ COUNT = Count()
 def _with_saved_projection(cnf: Cnf) -> Cnf:
     """The formula with the projection that its file's `c p show` or `c ind` lines name."""
     by_mark: dict[str, list[int]] = {}
-    for line in cnf.saved.projection:
+    for line in cnf._saved.projection:
         mark = line.rstrip("0123456789 ")
         by_mark.setdefault(mark, []).extend(filter(None, map(int, line[len(mark) :].split())))
     first, *others = by_mark.values()
     if any(set(other) != set(first) for other in others):
         raise ValueError("the `c p show` and `c ind` lines name other variables: delete one kind")
-    return cnf.with_projection(first, *by_mark).with_saved(projection=())
+    return cnf.with_projection(first, *by_mark)._with_saved(projection=())
 
 
 # Asking, in the worker
@@ -156,7 +156,7 @@ def _judge(counted: Counted, cnf: Cnf, oracle: Oracle) -> Fault | None:
         return Fault(Verdict.UNREADABLE, f"{name} {claim.shown}", details=forms)
     if claim.kind == "unknown":
         return oracle.judge_claim(claim, cnf)[0][0]
-    job = partial(_exact_count, cnf.without_hidden())
+    job = partial(_exact_count, cnf._without_hidden())
     right = referee.ask(job, cnf, oracle.settings, who="the plugin's counter")
     total = counted.total or 0
     if claim.kind == "unsat" and right:  # UNSAT is wrong here, whatever number comes with it
@@ -171,7 +171,7 @@ def _judge(counted: Counted, cnf: Cnf, oracle: Oracle) -> Fault | None:
 def hint_on_unused(total: int, right: int, cnf: Cnf) -> tuple[str, ...]:
     """A line for the message, if the wrong `total` only leaves out the unused variables."""
     unused = cnf.n - len(used_variables(cnf))
-    if any(total << lost == right for lost in (unused, cnf.n - cnf.top)):
+    if any(total << lost == right for lost in (unused, cnf.n - cnf._top)):
         return (f"  n={cnf.n}, and each unused variable doubles the count: a function may take n",)
     return ()
 

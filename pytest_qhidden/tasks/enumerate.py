@@ -65,9 +65,9 @@ class Enumerate(Task):
         return with_few_models(given, _FUZZED_MODELS, seed) if isinstance(given, Formula) else given
 
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
-        if given.saved.projection:
+        if given._saved.projection:
             raise NotJudged(
-                f"the line {given.saved.projection[0]!r:.60} asks for projected models, which "
+                f"the line {given._saved.projection[0]!r:.60} asks for projected models, which "
                 "cannot be checked: use the task count, or delete such lines"
             )
         models = all_models(given, oracle)
@@ -83,10 +83,10 @@ class Enumerate(Task):
         # The worker blocks each model of a class, and so must know how to read that model.
         needs_form = solver.runs_python and isinstance(solver, Incremental)
         form = oracle.find_form().form if needs_form and oracle.find_form else LITERALS
-        return partial(_enumerate, solver, given.without_hidden(), seed, most, form), judge
+        return partial(_enumerate, solver, given._without_hidden(), seed, most, form), judge
 
     def as_calls(self, given: Cnf) -> Calls:
-        return Calls(Trace.solving(given), until_unsat=True)
+        return Calls(Trace._solving(given), until_unsat=True)
 
 
 ENUMERATE = Enumerate()
@@ -103,7 +103,7 @@ def _enumerate(
         printed = solver.printed(cnf, seed, watch, most)
         if solver.parse:
             value = solver.parsed(printed, partial(_gathered, most=most))
-            listed = _read_returned(value, cnf.n, cnf.top, most)
+            listed = _read_returned(value, cnf.n, cnf._top, most)
             if printed.needs_answer:
                 printed.check_exit_code({listed.claim.kind: ""})
         else:
@@ -129,7 +129,7 @@ def _by_blocking(
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
         while len(models) < most:
-            claim = read_answer(solver.answer(instance, cnf.n), cnf.n, cnf.top)
+            claim = read_answer(solver.answer(instance, cnf.n), cnf.n, cnf._top)
             if claim.other_readings:
                 readings = claim.readings()
                 claim = readings.get(form) or readings.get(STATUS, claim)
@@ -237,7 +237,7 @@ def all_models(cnf: Cnf, oracle: Oracle) -> set[int]:
     most = MAX_MODELS >> (cnf.n - len(used_variables(cnf)))
     # Its unused variables, or the one known model, may show that there are too many models.
     if most and MAX_MODELS >> _free_variables(formula):
-        job = partial(_enumerate, pysat_solver(), cnf.without_hidden(), 0, most + 1, LITERALS)
+        job = partial(_enumerate, pysat_solver(), cnf._without_hidden(), 0, most + 1, LITERALS)
         [found] = referee.ask(job, cnf, oracle.settings).readings.values()
         if len(found) <= most:
             referee.require_models(found, cnf)
@@ -316,7 +316,7 @@ def _judge_listing(
         summary = f"{name} misses {len(missing):,} of {len(models):,} models"
         lowest = min(missing)
         oracle.evidence.append(
-            cnf.with_hidden(np.array([lowest >> v & 1 for v in range(cnf.n)]) > 0)
+            cnf._with_hidden(np.array([lowest >> v & 1 for v in range(cnf.n)]) > 0)
         )
         details = [f"  missing: {_shown(lowest, cnf.n)}"]
         return Fault(Verdict.WRONG_COUNT, summary, "a missing model", details=tuple(details))

@@ -110,7 +110,7 @@ def ask_with_lemmas(task: Task, solver: Adapter, given: Any, seed: int, oracle: 
         oracle.notes[topic] = f"{solver.name}'s check_lemma checks nothing in the task {task.name}"
         return task.ask(solver, given, seed, oracle)
     cnf = task.inputs.formula(given)
-    if cnf.packed.methods:
+    if cnf._packed.methods:
         oracle.notes[topic] = f"{solver.name}'s check_lemma checks nothing beside constraints"
         return task.ask(solver, given, seed, oracle)
     log = _Log(clauses_given, Derivation(cnf) if oracle.settings.debugging else None)
@@ -141,7 +141,7 @@ def _judge_calls(calls: list[Call], log: _Log, cnf: Cnf, oracle: Oracle) -> list
     if not calls:
         return []
     budget = Budget(oracle.settings.scaled(proofs.SECONDS))
-    job = partial(_first_wrong, cnf.without_hidden(), log.steps(calls))
+    job = partial(_first_wrong, cnf._without_hidden(), log.steps(calls))
     outcome = perform_isolated(job, budget, reusable=True, size=0)
     if outcome.result is not None:
         return [_fault(calls[: outcome.result + 1], cnf, oracle.name)]

@@ -25,7 +25,7 @@ def plainly_right(cnf: Cnf, models: list[tuple[Query, Ints]]) -> Iterator[bool]:
     n = cnf.n
     for start in range(0, len(models), 64):
         block = models[start : start + 64]
-        packed = cnf.packed.part(0, block[-1][0].m)
+        packed = cnf._packed.part(0, block[-1][0].m)
         if packed.methods or not (packed.m and packed.widths.all()) or is_huge_and_sparse(cnf):
             yield from [False] * len(block)
             continue
@@ -58,14 +58,14 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
     if both.any():
         variable = int(both.argmax()) + 1
         return Fault(Verdict.WRONG_MODEL, f"has both {variable} and {-variable}")
-    false = cnf.false_clauses(truth)
+    false = cnf._false_clauses(truth)
     if len(false) and np.count_nonzero(truth) < n:
         false = np.setdiff1d(false, _tautologies(cnf), assume_unique=True)
     if not len(false):
         return None
     rows, unset = [], set[int]()
     for index in false[:_SHOWN_CLAUSES].tolist():
-        clause = cnf.clause(index)
+        clause = cnf._clause(index)
         if len(clause) > _SHOWN_LITERALS:
             clause[_SHOWN_LITERALS - 2 : -1] = [0]  # shown as an ellipsis
         variables = list(map(abs, clause))
@@ -73,7 +73,7 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
         values = [f"{v}?" if v in unset else v if truth[n + v] else -v for v in variables]
         row = [_heading(cnf, index), _words(clause), f"  model: {_words(values)}"]
         if isinstance(cnf, Formula):
-            row.append(f"  hidden: {_words(map(cnf.hidden_literal, variables))}")
+            row.append(f"  hidden: {_words(map(cnf._hidden_literal, variables))}")
         rows.append(row)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + " ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -91,23 +91,23 @@ def fault_in(model: Indices, cnf: Cnf) -> Fault | None:
     if not len(model):
         lines.append("  the model is empty")
         hints = ("empty model",)
-    noun = "clauses and constraints" if cnf.packed.methods else "clauses"
+    noun = "clauses and constraints" if cnf._packed.methods else "clauses"
     summary = f"leaves {len(false)} of {cnf.m} {noun} false"
     return Fault(Verdict.WRONG_MODEL, summary, details=tuple(lines), hints=hints)
 
 
 def _heading(cnf: Cnf, index: int) -> str:
-    method = cnf.packed.methods.get(index)
+    method = cnf._packed.methods.get(index)
     return f"constraint {index + 1}, {method}:" if method else f"clause {index + 1}:"
 
 
 def _tautologies(cnf: Cnf) -> Indices:
     """The clauses with a literal and its negation, which a partial model need not touch."""
-    clause = np.repeat(np.arange(cnf.m), cnf.packed.widths)
+    clause = np.repeat(np.arange(cnf.m), cnf._packed.widths)
     keys = clause * (cnf.n + 1) + np.abs(cnf.literals)
     positive = cnf.literals > 0
     rows = np.intersect1d(keys[positive], keys[~positive]) // (cnf.n + 1)
-    return np.setdiff1d(rows, list(cnf.packed.methods))
+    return np.setdiff1d(rows, list(cnf._packed.methods))
 
 
 def _words(values: Iterable[int | str]) -> str:

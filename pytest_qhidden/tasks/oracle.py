@@ -91,7 +91,7 @@ class Oracle:
         """
         claim = self.reading(claim, cnf)
         proof, faults, model = claim.proof, list[Fault](), None
-        if proof and cnf.packed.methods:  # DRAT and LRAT have only clauses to start from
+        if proof and cnf._packed.methods:  # DRAT and LRAT have only clauses to start from
             text = "is not checked where a formula has constraints, but its answer is"
             self.notes[f"proofs of {self.name}"] = f"{self.name}'s proof {text}"
             proof = None
@@ -120,7 +120,7 @@ class Oracle:
             return self._judge_without_model(claim, cnf), None
         for model in claim.models:
             if fault := self.judge_model(model, cnf, assumed):
-                return _with_context(fault, claim, is_partial=len(model) < cnf.top), model
+                return _with_context(fault, claim, is_partial=len(model) < cnf._top), model
         model = claim.models[0]
         return self._judge_as_only(model, cnf) if claim.only else None, model
 
@@ -140,20 +140,20 @@ class Oracle:
             summary += "" if claim.unread_values else f": {how}"
             hint: Hint = "unread values" if claim.unread_values else "no model"
             return Fault(Verdict.UNREADABLE, summary, "no model", details=forms, hints=(hint,))
-        if cnf.expected != "sat" and self.with_model(cnf) is None:
+        if cnf._expected != "sat" and self.with_model(cnf) is None:
             summary = f"{name} claims SAT, but PySAT proves that there is no model"
             return Fault(Verdict.WRONG_MODEL, summary)
         return None
 
     def _judge_unsat(self, cnf: Cnf) -> Fault | None:
         """An expected UNSAT needs no referee. An expected SAT holds unless it is soon refuted."""
-        if cnf.expected == "unsat":
+        if cnf._expected == "unsat":
             return None
         try:
-            seconds = self.settings.scaled(BRIEF) if cnf.expected else None
+            seconds = self.settings.scaled(BRIEF) if cnf._expected else None
             return self._false_unsat(cnf) if self.with_model(cnf, seconds) else None
         except NotJudged:
-            if not cnf.expected:
+            if not cnf._expected:
                 raise
             return Fault(Verdict.FALSE_UNSAT, f"{self.name} claims UNSAT, but SAT is expected")
 
@@ -180,7 +180,7 @@ class Oracle:
             wrong = judge_proof(proof, cnf, self.name, self.settings)
         except NotJudged as error:
             doubt = error
-        is_unconfirmed = proof.checker and cnf.expected != "unsat"
+        is_unconfirmed = proof.checker and cnf._expected != "unsat"
         if not (wrong or doubt or is_unconfirmed or isinstance(cnf, Formula)):
             return []
         with suppress(NotJudged):
@@ -198,7 +198,7 @@ class Oracle:
         return Fault(Verdict.FALSE_UNSAT, f"{self.name} claims UNSAT, but {proof} a model")
 
     def _judge_as_only(self, model: Indices, cnf: Cnf) -> Fault | None:
-        if self.with_model(cnf.with_clauses([*cnf.packed.rows(), (-model).tolist()])) is None:
+        if self.with_model(cnf._with_clauses([*cnf._packed.rows(), (-model).tolist()])) is None:
             return None
         summary = f"{self.name} printed a model and then UNSAT, but that is not the only model"
         return Fault(Verdict.UNREADABLE, summary)

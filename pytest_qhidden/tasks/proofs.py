@@ -41,7 +41,7 @@ def judge_proof(
         if proof.partial:
             raise NotJudged(f"{unchecked}: {proof.partial}", tolerated=proof.too_large)
     budget = Budget(settings.scaled(BRIEF if proof.partial else SECONDS))
-    job = partial(_check, proof, cnf.without_hidden(), refutes=refutes)
+    job = partial(_check, proof, cnf._without_hidden(), refutes=refutes)
     outcome = perform_isolated(job, budget, reusable=True, size=0)
     result = outcome.result
     if isinstance(result, int):
@@ -88,11 +88,11 @@ def _explanation(lemma: list[int], cnf: Cnf) -> str:
 
     Models decide nothing: RAT may lose models.
     """
-    if cnf.refuted or max(map(abs, lemma), default=0) > cnf.n:
+    if cnf._refuted or max(map(abs, lemma), default=0) > cnf.n:
         return ""
-    if isinstance(cnf, Formula) and all(cnf.hidden_literal(abs(x)) != x for x in lemma):
+    if isinstance(cnf, Formula) and all(cnf._hidden_literal(abs(x)) != x for x in lemma):
         return "the hidden model satisfies the formula, and makes this lemma false"
-    against = cnf.with_clauses([*cnf.clauses, *([-literal] for literal in lemma)])
+    against = cnf._with_clauses([*cnf.clauses, *([-literal] for literal in lemma)])
     if other := referee.find_model(against, _TO_EXPLAIN):
         return f"the model {in_brief(other.hidden, 30)} satisfies the formula, but not this lemma"
     return "no model was found that makes this lemma false, so an earlier step may be missing"

@@ -28,17 +28,17 @@ def with_model(cnf: Cnf, settings: Settings, seconds: float | None = None) -> Fo
     """
     if isinstance(cnf, Formula):
         return cnf
-    if cnf.refuted:
+    if cnf._refuted:
         return None
     sparse = is_huge_and_sparse(cnf)
-    asked = compact(cnf.without_hidden()) if sparse else cnf.without_hidden()
-    model = ask(partial(_solve, asked.packed), cnf, settings, seconds)
+    asked = compact(cnf._without_hidden()) if sparse else cnf._without_hidden()
+    model = ask(partial(_solve, asked._packed), cnf, settings, seconds)
     if model is False:
         return None
     if sparse:
         model = np.sign(model) * np.array([0, *used_variables(cnf)])[np.abs(model)]
     require_models([model], cnf)
-    return cnf.with_hidden(truth_table(model, cnf.n)[cnf.n + 1 :])
+    return cnf._with_hidden(truth_table(model, cnf.n)[cnf.n + 1 :])
 
 
 def find_model(cnf: Cnf, seconds: float) -> Formula | None:
@@ -84,7 +84,7 @@ def refuted(cnf: Cnf, queries: list[Query], settings: Settings) -> int:
     if not new:
         return len(queries)
     asked = [(query.m, list(dict.fromkeys(query.assumed))) for query in new]
-    count = ask(partial(_refute, cnf.packed.part(0, new[-1].m), asked), cnf, settings)
+    count = ask(partial(_refute, cnf._packed.part(0, new[-1].m), asked), cnf, settings)
     known += [(query.m, frozenset(query.assumed)) for query in new[:count]]
     del known[:-_REMEMBERED]
     return len(queries) if count == len(new) else queries.index(new[count])

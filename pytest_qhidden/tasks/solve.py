@@ -32,13 +32,13 @@ class Solve(Task):
     def narrowed(self, given: Cnf, solver: Adapter) -> Cnf:
         """Give a program an empty constraint as clauses, since programs pass over `x 0`."""
         super().narrowed(given, solver)
-        if not solver.reads_dimacs or all(map(given.clause, given.packed.methods)):
+        if not solver.reads_dimacs or all(map(given._clause, given._packed.methods)):
             return given
         rows: list[Any] = []
         for text, literals in given.calls:
             is_kept = text == ADD or literals
             rows += [(text, literals)] if is_kept else constraint_of(text).encoded((), 0)
-        return given.with_clauses(rows)
+        return given._with_clauses(rows)
 
     def ask(self, solver: Adapter, given: Cnf, seed: int, oracle: Oracle) -> Question:
         def judge(reply: Any) -> Judgement:
@@ -49,14 +49,14 @@ class Solve(Task):
             verdict = Verdict.REFUTED if refuted else Verdict.SOLVED
             return Judgement(verdict, faults, claim, model)
 
-        blind = given.as_text_only() if solver.reads_dimacs else given.without_hidden()
+        blind = given._as_text_only() if solver.reads_dimacs else given._without_hidden()
         return partial(_solve, solver, blind, seed), judge
 
     def clauses_given(self, given: Cnf) -> list[int]:
         return [given.m]
 
     def as_calls(self, given: Cnf) -> Calls:
-        return Calls(Trace.solving(given))
+        return Calls(Trace._solving(given))
 
 
 SOLVE = Solve()
@@ -73,9 +73,9 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
         with solver.returned(cnf, seed, watch, partial(unrolled, n=cnf.n)) as value:
             return value if is_plain(value) else _read(solver, value, cnf)
     assert isinstance(solver, Incremental)
-    first = min(cnf.packed.methods, default=cnf.m)  # the row of the first constraint
-    clauses = cnf.packed.part(0, first).to_lists()
-    later = cnf.packed.part(first, cnf.m).calls()
+    first = min(cnf._packed.methods, default=cnf.m)  # the row of the first constraint
+    clauses = cnf._packed.part(0, first).to_lists()
+    later = cnf._packed.part(first, cnf.m).calls()
     with watch.running():
         instance = solver.new(clauses, cnf.n, seed, watch)
         for text, literals in later:
@@ -87,7 +87,7 @@ def _solve(solver: Adapter, cnf: Cnf, seed: int, watch: Stopwatch) -> Any:
         value = solver.answer(instance, cnf.n)
         counters = statistics_of(instance)
         del instance  # delete it while the time counts, since its destructor may crash or hang
-    claim = read_answer(value, cnf.n, cnf.top)
+    claim = read_answer(value, cnf.n, cnf._top)
     return replace(claim, counters=counters | claim.counters) if counters else claim
 
 
@@ -109,7 +109,7 @@ def _ask_program(solver: Program, cnf: Cnf, seed: int, watch: Stopwatch) -> Clai
 
 def _parsed(solver: Program, printed: Printed, cnf: Cnf) -> Claim:
     """The claim that the user's parser finds in a program's output. Raises ProgramCrashed."""
-    claim = read_answer(solver.parsed(printed, partial(unrolled, n=cnf.n)), cnf.n, cnf.top)
+    claim = read_answer(solver.parsed(printed, partial(unrolled, n=cnf.n)), cnf.n, cnf._top)
     shown = claim.shown.replace("returned", "printed what its parser reads as", 1)
     claim = replace(claim, shown=shown, returned="", proof=claim.proof or printed.proof_for(claim))
     has_one_kind = all(other.kind == claim.kind for other in claim.other_readings)

@@ -57,7 +57,7 @@ class Task(ABC):
 
     def narrowed(self, given: Any, solver: Adapter) -> Any:
         """The input as the solver can take it. Raises ValueError if its meaning would change."""
-        if given.parts and (lacking := given.parts - self.offers(solver)):
+        if given._parts and (lacking := given._parts - self.offers(solver)):
             name = min(lacking)
             why = _NEEDS_PROJECTION
             if name in PARTS:

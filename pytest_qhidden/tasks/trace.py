@@ -43,13 +43,13 @@ class PlayTrace(Task):
     def narrowed(self, given: Trace, solver: Adapter) -> Trace:
         """The trace without the extras for which the solver has no method."""
         super().narrowed(given, solver)
-        if given.extras <= solver.extras:
+        if given._extras <= solver.extras:
             return given
-        return given.with_extras(given.extras & solver.extras, given.budgets)
+        return given._with_extras(given._extras & solver.extras, given.budgets)
 
     def ask(self, solver: Adapter, given: Trace, seed: int, oracle: Oracle) -> Question:
         trace = given
-        if not solver.takes_assumptions and any(query.assumed for query in trace.solves):
+        if not solver.takes_assumptions and any(query.assumed for query in trace._solves):
             oracle.notes[f"assumptions of {solver.name}"] = (
                 f"{solver.name}.solve has no parameter `assumptions`, so it was given none"
             )
@@ -61,12 +61,12 @@ class PlayTrace(Task):
             return Judgement(faults=faults, answer=partial(_comparable, replies))
 
         cnf = trace.formula
-        budgets = list(map(trace.budget, range(len(trace.solves))))
-        clauses, others = cnf.packed, {}
-        if trace.parts:
+        budgets = list(map(trace._budget, range(len(trace._solves))))
+        clauses, others = cnf._packed, {}
+        if trace._parts:
             clauses = pack_clauses(literals for method, literals in trace.calls if method == ADD)
             others = {at: call for at, call in enumerate(trace.calls, 1) if call[0] != ADD}
-            for query in trace.solves:
+            for query in trace._solves:
                 del others[query.call]
         player = Player(
             adapter=solver,
@@ -74,9 +74,9 @@ class PlayTrace(Task):
             n=cnf.n,
             clauses=clauses,
             others=others,
-            queries=trace.solves,
+            queries=trace._solves,
             budgets=budgets,
-            extras=trace.extras,
+            extras=trace._extras,
             read_twice=trace.read_twice,
         )
         return player, judge
@@ -119,7 +119,7 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
     unchecked = [answer for index, answer in enumerate(answers) if index not in confirmed]
     cores = []  # of the answers that are right
     for query, claim in unchecked:
-        cnf = trace.asked(query, n)
+        cnf = trace._asked(query, n)
         claim = oracle.reading(claim, cnf)
         if faults := oracle.judge_claim(claim, cnf, query.assumed)[0]:
             yield from (replace(fault, progress=query.call, asked=cnf) for fault in faults)
@@ -127,7 +127,7 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
             cores.append((query, claim.core))
     for query, core in cores:
         if fault := _judge_core(core, query, trace, oracle):
-            yield replace(fault, progress=query.call, asked=trace.asked(query))
+            yield replace(fault, progress=query.call, asked=trace._asked(query))
     yield from _wrongly_implied(replies, trace, oracle)
     yield from _wrongly_learnt(replies, trace, oracle)
     yield from _wrong_findings(replies, trace, oracle)
@@ -136,14 +136,14 @@ def _faults(replies: list[Reply], trace: Trace, oracle: Oracle, n: int) -> Itera
 def _answers_in_doubt(replies: list[Reply], trace: Trace, n: int) -> list[tuple[Query, Claim]]:
     """Return the answers to the solves, except the models that are plainly right."""
     models = [
-        (trace.solves[index], np.frombuffer(data, np.intc))
+        (trace._solves[index], np.frombuffer(data, np.intc))
         for index, kind, data in replies
         if kind == "model"
     ]
     checked = zip(models, plainly_right(trace.formula, models), strict=True)
     answers = []
     for index, kind, value in (reply for reply in replies if reply[1] != "finding"):
-        query = trace.solves[index]
+        query = trace._solves[index]
         if kind == "model":
             (_, model), right = next(checked)
             if not right:
@@ -173,7 +173,7 @@ def _refuted(queries: list[Query], trace: Trace, oracle: Oracle) -> int:
 
     The referee runs once.
     """
-    in_doubt = takewhile(lambda query: not trace.allows(query), queries)
+    in_doubt = takewhile(lambda query: not trace._allows(query), queries)
     return referee.refuted(trace.formula, list(in_doubt), oracle.settings)
 
 
@@ -189,7 +189,7 @@ def _wrongly_implied(replies: list[Reply], trace: Trace, oracle: Oracle) -> Iter
         claims[query] = Fault(Verdict.WRONG_PROOF, summary, "propagate", progress=query.call)
 
     for index, _, implied in (reply for reply in replies if reply[1] == "implied"):
-        query = trace.solves[index]
+        query = trace._solves[index]
         assumed = tuple(dict.fromkeys(query.assumed))
         if implied is None:
             claim(query, "finds a conflict")
@@ -213,7 +213,7 @@ def _wrongly_learnt(replies: list[Reply], trace: Trace, oracle: Oracle) -> Itera
                 summary = (
                     f"{oracle.name} learns {in_brief(clause)}, which the hidden model leaves false"
                 )
-                call = trace.solves[index].call
+                call = trace._solves[index].call
                 yield Fault(Verdict.WRONG_PROOF, summary, "a learnt clause", progress=call)
 
 
@@ -240,7 +240,7 @@ def _first_with_a_model(
     right = _refuted(list(claims), trace, oracle)
     if right < len(claims):
         query, fault = list(claims.items())[right]
-        oracle.with_model(trace.asked(query))  # this records the model as evidence
+        oracle.with_model(trace._asked(query))  # this records the model as evidence
         shown = f" with {in_brief(list(dict.fromkeys(query.assumed)))}" if query.assumed else ""
         yield replace(fault, summary=f"{fault.summary}, but the clauses have a model{shown}")
 
@@ -256,13 +256,13 @@ def _judge_core(core: tuple[int, ...], query: Query, trace: Trace, oracle: Oracl
         if {-literal for literal in core} <= set(query.assumed):
             details.append("  a core holds the assumptions themselves, not their negations")
     else:
-        cnf = trace.asked(query._replace(assumed=core))
+        cnf = trace._asked(query._replace(assumed=core))
         formula = oracle.with_model(cnf)
         if formula is None:
             return None
         fault = "is too short: the clauses have a model with it"
         source = "hidden" if isinstance(cnf, Formula) else "from PySAT"
-        start = [formula.hidden_literal(v) for v in range(1, min(formula.n, 101) + 1)]
+        start = [formula._hidden_literal(v) for v in range(1, min(formula.n, 101) + 1)]
         details.append(f"  model, {source}: {in_brief(start, 100)}")
     summary = f"{oracle.name}'s core {in_brief(core)} {fault}"
     return Fault(Verdict.WRONG_CORE, summary, details=tuple(details))

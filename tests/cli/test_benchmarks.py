@@ -125,9 +125,9 @@ def test_an_expected_status_replaces_the_referee_and_no_other_check():
 
 
 def test_an_expected_status_is_not_passed_on_to_a_changed_formula():
-    expected = PIGEONS.with_expected("unsat")
-    assert expected.with_layout().expected == "unsat"
-    assert expected.with_clauses([[1]]).expected == expected.without_hidden().expected == ""
+    expected = PIGEONS._with_expected("unsat")
+    assert expected.with_layout()._expected == "unsat"
+    assert expected._with_clauses([[1]])._expected == expected._without_hidden()._expected == ""
 
 
 FILES = ["bench/a/x.cnf.xz", "bench/b/x.cnf", "bench/b/größe, 1.cnf"]

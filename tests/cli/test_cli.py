@@ -144,7 +144,7 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("generate -q x", "unknown q 'x'"),
         ("check missing.cnf -", "missing.cnf"),
         ("check bad.cnf -", "bad.cnf, line 1"),
-        ("fuzz", "no program"),
+        ("fuzz", "no solver is given"),
         ("fuzz cadical", "a program goes after --"),
         ("fuzz -- no-such-solver", "is missing"),
         ("fuzz --exclude tab -- true", "did you mean 'tabs'"),

@@ -113,7 +113,7 @@ def test_progress_is_one_line_on_a_terminal():
 def test_replay_says_what_is_fixed_and_what_still_fails(qhidden, tmp_path):
     (tmp_path / "saved" / "more").mkdir(parents=True)
     Formula([[1]], [1]).write("saved/fixed.min.cnf")
-    Formula([[-1]], [-1]).with_saved(seed=1).write("saved/more/unit.cnf.gz")
+    Formula([[-1]], [-1])._with_saved(seed=1).write("saved/more/unit.cnf.gz")
     generate(5).with_layout("tabs").write("saved/tabs.cnf")
     (tmp_path / "saved" / "notes.txt").write_text("no formula")
     code, out, _ = qhidden("replay saved -- sh -c", FAULTY, "{cnf}")
@@ -246,7 +246,7 @@ def test_times_and_sizes_as_people_type_them(qhidden):
 
 def test_replay_names_what_it_passes_over_and_the_file_in_its_command(qhidden, tmp_path):
     (folder := tmp_path / "saved").mkdir()
-    generate(5).with_saved(options={"x": 1}).write(folder / "a.cnf.lzma")
+    generate(5)._with_saved(options={"x": 1}).write(folder / "a.cnf.lzma")
     for name in ("b.trace.txt", "c\x1b.cnf.zst"):
         (folder / name).write_text("Trace([])")
     code, out, err = qhidden(

@@ -42,7 +42,7 @@ def test_fuzz_and_replay_need_no_other_words_and_advice_is_for_the_profile(qhidd
 
 def test_a_profile_elsewhere_has_paths_from_its_folder_and_is_read_only_on_request(qhidden):
     describe("sub dir")
-    assert "no program" in qhidden(FUZZ)[2]
+    assert "no solver is given" in qhidden(FUZZ)[2]
     out = qhidden("fuzz --first --minimize 0 --config 'sub dir/qhidden.toml'")[1]
     [rerun] = re.findall(r"rerun: +qhidden (.*)", out)
     assert ("error tab" in out, qhidden(rerun)[0]) == (True, 1)

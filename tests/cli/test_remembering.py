@@ -185,7 +185,7 @@ def test_known_cases_that_cannot_be_used(qhidden):
     os.mkdir("known")
     command = f"{FUZZ} --count 2 --known known{SOLVER}"
     assert "no bug is known: known has no case" in qhidden(command)[1]
-    save("known/a.cnf", PLAIN.with_saved(options={"log": "/x"}))
+    save("known/a.cnf", PLAIN._with_saved(options={"log": "/x"}))
     code, out, _ = qhidden(command)
     assert (code, bool(re.search("known/a.cnf is not judged: .*options", out))) == (2, True)
     Path("known/a.cnf").write_text("p cnf 1 2\n1 0\n")
@@ -268,7 +268,7 @@ def test_a_case_that_comes_and_goes_is_saved_as_such_and_repeated(qhidden, monke
     build("echo >> runs; [ $(($(wc -l < runs) % 3)) = 0 ] && exit 20")
     assert qhidden(f"{FUZZ} --first{SOLVER}")[0] == 1
     files = sorted(Path("qhidden-failures").iterdir())
-    assert [read_dimacs(file).saved.recurs for file in files] == [(3, 9), (3, 9)]
+    assert [read_dimacs(file)._saved.recurs for file in files] == [(3, 9), (3, 9)]
     for command in ("replay", "minimize"):
         Path("runs").write_text("")
         assert qhidden(f"{command} {files[1]} --minimize 0{SOLVER}")[0] == 1
@@ -291,7 +291,7 @@ def test_a_damaged_recurrence_is_an_error(text):
         with pytest.raises(ValueError, match="7 of 20"):
             read(name)
     Path("a.txt").write_text(f"# recurs={text}\nTrace([])")  # a comment, before format 3
-    assert read_trace("a.txt").saved.recurs is None
+    assert read_trace("a.txt")._saved.recurs is None
 
 
 TWO_BUGS = 'cksum < "$1" >> seen', crash(TAB, 7), f"{RETURN} && exit 20"

@@ -214,7 +214,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_saved_seed_still_opens():
     path = Path(__file__).parents[1] / "stored" / "format-2" / "seed.cnf"
-    assert (read_dimacs(path).saved.seed, read_dimacs(path).clauses) == (1234, [[1, 1]])
+    assert (read_dimacs(path)._saved.seed, read_dimacs(path).clauses) == (1234, [[1, 1]])
     with pytest.raises(ValueError, match="line 2: seed '12x4' is damaged"):
         parse(path.read_bytes().replace(b"1234", b"12x4"))
 
@@ -235,7 +235,7 @@ def test_settings_are_read_however_they_are_typed(start, form):
     settings = {"Seed": 7, "option": '"x" : 1', "layout": "tabs, crlf", "hidden": "1 -2 0"}
     lines = "".join(form.format(*setting) + "\n" for setting in settings.items())
     formula = parse(f"{start}{lines}p cnf 2 1\n1 2 0\n".encode())
-    assert (formula.saved.seed, formula.options) == (7, {"x": 1})
+    assert (formula._saved.seed, formula.options) == (7, {"x": 1})
     assert (formula.layout, formula.hidden) == (("tabs", "crlf"), [1, -2])
 
 

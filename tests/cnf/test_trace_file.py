@@ -17,14 +17,14 @@ def test_a_trace_that_the_first_release_saved_replays():
     trace = read_trace(STORED)
     assert trace == eval(STORED.read_text())
     assert f"{trace!r}\n" == STORED.read_text()
-    assert [query.call for query in trace.solves] == [2, 3]
+    assert [query.call for query in trace._solves] == [2, 3]
     assert assert_solves_incrementally(Right, trace).solved
     with pytest.raises(FalseUnsat):
         assert_solves_incrementally(AssumptionsStick, trace)
 
 
 def saved(tmp_path, options, seed=None):
-    text = trace_text(TRACE.with_saved(seed=seed, options=options), before=Trace([]))
+    text = trace_text(TRACE._with_saved(seed=seed, options=options), before=Trace([]))
     (path := tmp_path / "a.trace.txt").write_text(text, encoding="utf-8")
     return read_trace(path)
 
@@ -33,7 +33,7 @@ def test_the_options_and_the_seed_come_back(tmp_path):
     options = {"a": np.int64(3), "b": "é\n# seed=1 (Ellipsis, ", "c": (1, None)}
     trace = saved(tmp_path, options, 7)
     assert trace == TRACE == pickle.loads(pickle.dumps(trace))
-    assert (trace.options, trace.saved.seed) == (options, 7)
+    assert (trace.options, trace._saved.seed) == (options, 7)
     assert assert_solves_incrementally(lambda a, b, c: Right(), trace, options=options).seed == 7
     assert assert_solves_incrementally(Right, trace, seed=1, options={}).seed == 1
 
@@ -76,7 +76,7 @@ def test_settings_are_read_however_they_are_typed(tmp_path, encoding, form):
     lines[-1] += form.format("options", {"x": "# seed=1"})
     (tmp_path / "t").write_bytes("\r".join(lines).encode(encoding))
     trace = read_trace(tmp_path / "t")
-    assert (trace.saved.seed, trace.options) == (7, {"x": "# seed=1"})
+    assert (trace._saved.seed, trace.options) == (7, {"x": "# seed=1"})
 
 
 @pytest.mark.parametrize("line", ["# seed = seven", "# seed 7 or 8", "# options: x=1"])
@@ -88,7 +88,7 @@ def test_a_setting_that_cannot_be_read_is_an_error(tmp_path, line):
 
 def test_only_a_trace_with_new_calls_has_the_new_format(tmp_path):
     assert "format" not in trace_text(TRACE)
-    limited = TRACE.with_extras({"limited_solves"}, [1])
+    limited = TRACE._with_extras({"limited_solves"}, [1])
     (path := tmp_path / "a.trace.txt").write_text(trace_text(limited))
     assert path.read_text().startswith("# format=3\n")
     assert read_trace(path) == limited != TRACE
@@ -96,7 +96,7 @@ def test_only_a_trace_with_new_calls_has_the_new_format(tmp_path):
     with pytest.raises(ValueError, match="format 5 is newer: upgrade"):
         read_trace(path)
     path.write_text(f"# format: as before\n# runs: 7 of 10 fail\n{TRACE}")
-    assert read_trace(path).saved.runs == 1
+    assert read_trace(path)._saved.runs == 1
 
 
 def test_a_trace_that_a_formatter_has_rewritten_is_the_same_trace(tmp_path):

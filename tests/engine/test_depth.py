@@ -123,12 +123,12 @@ def test_the_refutation_of_depth_two_takes_tens_of_thousands_of_conflicts():
     cnf = first_searches(timed(), depth=2)[0][2].input
     with Cadical195(bootstrap_with=cnf.clauses) as solver:
         solver.conf_budget(20_000)
-        assert (cnf.refuted, solver.solve_limited()) == (True, None)
+        assert (cnf._refuted, solver.solve_limited()) == (True, None)
 
 
 def test_a_long_trace_goes_on_after_a_solve_with_many_fixed_variables():
     trace = TRACES.draw_long(ALL[TRACE], "hard_core", 2, 0)
-    first, *later = trace.solves
+    first, *later = trace._solves
     widths = Counter(map(len, trace.formula.clauses[: first.m]))
     assert (first.assumed, widths[1] >= 149, widths[3] > 900) == ((), True, True)
     assert len(later) >= 3
@@ -198,7 +198,7 @@ def test_a_long_search_is_saved_with_the_time_that_it_needs(tmp_path):
     case = Case(SOLVE, FORMULAS.trivial, budget=Limit("within", 90))
     bug = Bug(run(case, Settings()))
     (tmp_path / "long.cnf").write_bytes(bug.dumps(bug.case))
-    assert read_dimacs(tmp_path / "long.cnf").saved.budget == ("within", 90)
+    assert read_dimacs(tmp_path / "long.cnf")._saved.budget == ("within", 90)
     assert run(replace(case, budget=Limit("within", 1)), Settings()).case.budget is None
 
 

@@ -42,7 +42,7 @@ def saved(script, case, *, with_signature=True):
     solver = Scripted(script)
     bug = solver.minimizer.minimize(Bug(solver.judge(case)))
     given = bug.as_saved(bug.smallest)
-    given = given if with_signature else given.with_saved(signature=None)
+    given = given if with_signature else given._with_saved(signature=None)
     return replace(bug.smallest, input=given).with_origin(file=f"{bug.signature}.cnf", fuzzed=False)
 
 
@@ -114,7 +114,7 @@ def test_a_rerun_that_does_not_pass_excuses_nothing(rerun):
 
 def test_a_bug_with_a_place_excuses_todays_line_and_no_other():
     files = [saved(failing(crash(7), repeats), REPEAT)]
-    assert files[0].input.saved.signature == Signature("SolverCrashed: KeyError at sat.py")
+    assert files[0].input._saved.signature == Signature("SolverCrashed: KeyError at sat.py")
     assert result(failing(crash(9), repeats, is_long), files, LONG).status is Status.PASS
 
     def two_lines(case):

@@ -62,7 +62,7 @@ def test_kind_and_steps_decide_before_time():
 
 @pytest.mark.usefixtures("in_process")
 def test_a_known_case_is_replayed_with_its_own_task(tmp_path):
-    generate(5).with_saved(task="enumerate").write(tmp_path / "a.cnf")
+    generate(5)._with_saved(task="enumerate").write(tmp_path / "a.cnf")
     assert plan_of(right).replay(str(tmp_path / "a.cnf")).case.task.name == "enumerate"
 
 

@@ -87,7 +87,9 @@ def test_no_candidate_has_an_excluded_gap(tmp_path):
         return len(clauses) < 3 and right(clauses)
 
     assert (
-        minimize(solver, PLAIN.with_saved(excluded=frozenset(["sparse_ids", "unused_variables"]))).m
+        minimize(
+            solver, PLAIN._with_saved(excluded=frozenset(["sparse_ids", "unused_variables"]))
+        ).m
         == 3
     )
     assert not (tmp_path / "gap").exists()
@@ -170,7 +172,7 @@ def test_the_seed_is_kept_printed_and_saved(draw, tmp_path):
     runs = (run_solver(solver, transforms.repeat_literals(PLAIN, seed=s)) for s in range(200))
     run = next(run for run in runs if run.failure)
     small = run.failure.minimized
-    assert (small.n, small.saved.seed) == (1, run.seed)
+    assert (small.n, small._saved.seed) == (1, run.seed)
     assert f"\nseed:      {run.seed}\n" in final(run.failure)
     files = Corpus(lambda: tmp_path, "").keep(carried(run.failure)[0], "f").saved
     for formula in (small, minimize(solver, run.failure.formula), *map(read_dimacs, files)):
@@ -184,7 +186,7 @@ def test_a_solver_that_draws_nothing_has_no_seed(tmp_path):
     assert failure.minimized
     Corpus(lambda: tmp_path, "").keep(carried(failure)[0], "f")
     assert "seed:" not in str(failure)
-    assert {read_dimacs(path).saved.seed for path in tmp_path.iterdir()} == {None}
+    assert {read_dimacs(path)._saved.seed for path in tmp_path.iterdir()} == {None}
 
 
 def test_a_trace_has_its_seed_printed_too():

@@ -57,11 +57,11 @@ def test_each_file_runs_as_it_is_and_then_in_variants_whose_status_is_right():
         if isinstance(cnf, Formula):
             assert satisfies(cnf.clauses, cnf.hidden)
         else:
-            assert (cnf.refuted, right(cnf.clauses)) == (True, False)
+            assert (cnf._refuted, right(cnf.clauses)) == (True, False)
     for name, own in (("planted.cnf.xz", PLANTED), ("pigeons.cnf", PIGEONS)):
         drawn = [x.formula for x in variants if x.origin.seed_file == f"bench/{name}"]
-        widths = sorted(own.packed.widths)
-        assert any(sorted(x.packed.widths) == widths and x.clauses != own.clauses for x in drawn)
+        widths = sorted(own._packed.widths)
+        assert any(sorted(x._packed.widths) == widths and x.clauses != own.clauses for x in drawn)
         assert any(x.m < own.m / 2 for x in drawn)
         assert any("tautologies" in formula_features(x) and x.m > own.m for x in drawn)
     assert {1, 2} <= {case.options.get("depth") for case in variants}
@@ -140,7 +140,7 @@ def test_a_time_out_on_a_hard_file_hides_no_other_fault():
 def test_a_known_bug_excuses_nothing_if_the_rerun_on_a_hard_file_is_late(seconds, sifted):
     solver = Scripted(lambda x: WRONG if "tautologies" in formula_features(x.formula) else seconds)
     signature = Signature("FalseUnsat", ("tautologies",))
-    saved = Case(SOLVE, Formula([[1, -1]], [1]).with_saved(signature=signature))
+    saved = Case(SOLVE, Formula([[1, -1]], [1])._with_saved(signature=signature))
     known = Known(solver.minimizer, {"known.cnf": solver.judge(saved)})
     assert type(known.sift(solver.judge(HARD))) is sifted
 

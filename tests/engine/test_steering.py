@@ -28,7 +28,7 @@ def scripted(case, settings):
     """One counter needs two options together, and another needs a feature."""
     counters = {
         "options": case.options.get("a") == 1 and case.options.get("b", 0) > 1,
-        "units": 1 in case.formula.packed.widths,
+        "units": 1 in case.formula._packed.widths,
     }
     return Judged(case, settings, Result(Verdict.SOLVED), output=Output(counters=counters))
 

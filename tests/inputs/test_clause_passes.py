@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("no_processes")
 def shrunk(clauses, kind, fails, name):
     """The clauses after one pass, for a fault that only the `fails` clauses show."""
     formula = Formula(clauses, range(1, 1 + max(abs(x) for clause in clauses for x in clause)))
-    given = formula if kind is FORMULAS else Trace.solving(formula)
+    given = formula if kind is FORMULAS else Trace._solving(formula)
     search = Search(given, {}, lambda xs, _: [fails(kind.formula(x).clauses) for x in xs])
     [each] = [each for each in kind.passes if each.__name__ == name]
     each(search)

@@ -38,7 +38,7 @@ def test_both_forms_outlast_every_other_feature(name):
         assert (type(planted), name in applied) == (Formula, True)
         assert planted.n <= (max_n or planted.n)
         refuted = fuzz_formula(features | {"unsatisfiable"}, 5, seed, max_n)[0]
-        assert refuted.refuted
+        assert refuted._refuted
         conflicts_to_refute(refuted.clauses)
 
 
@@ -53,7 +53,7 @@ def test_it_brings_no_oddity(name, max_n):
 
 def test_a_quarter_of_the_large_formulas_without_a_model_take_a_search():
     stream = fuzz_stream([*FEATURES, "unsatisfiable"], 0, 1000)
-    refuted = islice((cnf for cnf, _ in stream if cnf.refuted), 30)
+    refuted = islice((cnf for cnf, _ in stream if cnf._refuted), 30)
     assert sum(conflicts_to_refute(cnf.clauses) >= 100 for cnf in refuted) >= 8
 
 
@@ -64,7 +64,7 @@ def test_a_counter_that_never_says_zero_fails_on_them():
 
     plan = plan_of(counter, enumerates=True, features={"parity", "unsatisfiable"}, isolate=False)
     cases = [case() for case in plan.together(plan.task)[:12]]
-    runs = {(case.formula.refuted, plan.run(case, plan.settings).verdict) for case in cases}
+    runs = {(case.formula._refuted, plan.run(case, plan.settings).verdict) for case in cases}
     assert runs == {(False, "solved"), (True, "wrong_count")}
 
 

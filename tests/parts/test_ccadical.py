@@ -73,7 +73,7 @@ def test_a_campaign_minimizes_a_call_and_a_replay_does_not_drop_it(qhidden, monk
     assert (code, "--exclude" in out or "ccadical_constrain" in out) == (1, True)
     [saved] = Path("qhidden-failures").glob("*.trace.txt")
     trace = read_trace(saved)
-    assert (trace.parts, len(trace.calls) <= 3) == ({"ccadical_constrain"}, True)
+    assert (trace._parts, len(trace.calls) <= 3) == ({"ccadical_constrain"}, True)
     assert qhidden(f"replay {saved}")[0] == 1
     assert qhidden(f"replay {saved} --ipasir {library}")[0] == 2
 

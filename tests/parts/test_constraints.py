@@ -73,13 +73,13 @@ def drawn(features, count, max_n=None, task=SOLVE):
 
 @pytest.mark.parametrize("feature", BOTH)
 def test_a_drawn_formula_has_the_status_that_it_claims_and_the_referee_agrees(feature):
-    formulas = [x for x in drawn([feature, "unsatisfiable", "units"], 120, 9) if x.parts]
-    assert {cnf.refuted for cnf in formulas} == {False, True}
+    formulas = [x for x in drawn([feature, "unsatisfiable", "units"], 120, 9) if x._parts]
+    assert {cnf._refuted for cnf in formulas} == {False, True}
     for cnf in formulas:
         assert cnf.n <= 9
-        assert not any(models(cnf)) if cnf.refuted else holds(cnf.calls, set(cnf.hidden))
-        found = referee.with_model(cnf.without_hidden(), Settings())
-        assert found is None if cnf.refuted else holds(cnf.calls, set(found.hidden))
+        assert not any(models(cnf)) if cnf._refuted else holds(cnf.calls, set(cnf.hidden))
+        found = referee.with_model(cnf._without_hidden(), Settings())
+        assert found is None if cnf._refuted else holds(cnf.calls, set(found.hidden))
 
 
 def test_each_kind_of_constraint_is_drawn():
@@ -102,17 +102,17 @@ def test_constraints_bring_no_other_oddity_and_can_be_taken_out():
         assert FORMULAS.oddities_of(cnf) <= {*BOTH}
     for cnf in drawn(FORMULAS.allowed(None, {"projection"}), 60):
         kept = with_only(cnf, {"xor_constraints"})
-        assert kept.parts == cnf.parts & {"xor_constraints"}
+        assert kept._parts == cnf._parts & {"xor_constraints"}
         assert FORMULAS.oddities.keys() & formula_features(kept) <= {"xor_constraints"}
 
 
 @pytest.mark.parametrize("part", PARTS)
 def test_a_trace_has_a_part_only_if_that_is_allowed_and_is_saved_with_it(part, tmp_path):
     traces = drawn([part, "unsatisfiable", "sparse_ids"], 12, 20, TRACE)
-    assert set().union(*(trace.parts for trace in traces)) == {part}
+    assert set().union(*(trace._parts for trace in traces)) == {part}
     for trace in traces:
         assert trace.formula.n <= 20
-        assert not TRACES.with_only(trace, set(), set()).parts
+        assert not TRACES.with_only(trace, set(), set())._parts
         (tmp_path / "a.trace.txt").write_text(trace_text(trace))
         assert read_trace(tmp_path / "a.trace.txt") == trace
     assert part not in {*FEATURES, *TRACE_FEATURES}
@@ -191,8 +191,8 @@ def test_a_file_with_constraints_is_read_or_the_cause_is_named(tmp_path, text, e
         lambda: assert_solves(pysat_solver("glucose4"), Cnf([("add_atmost 1", [1, 2])])),
         lambda: assert_solves(command_solver("cadical {cnf}"), Cnf([(XOR, [1])])),
         lambda: assert_enumerates(Xors, Cnf([(XOR, [1])])),
-        lambda: assert_solves_incrementally(lambda: Bounds(), Trace.solving(MIXED)),
-        lambda: assert_solves_incrementally(Minicard, Trace.solving(MIXED)),
+        lambda: assert_solves_incrementally(lambda: Bounds(), Trace._solving(MIXED)),
+        lambda: assert_solves_incrementally(Minicard, Trace._solving(MIXED)),
     ],
 )
 def test_a_constraint_is_never_taken_for_a_clause_or_dropped(misuse):
@@ -212,7 +212,7 @@ def test_variants_of_a_file_keep_its_constraints():
         part = cut_down(MIXED, 4, 2 + seed % 2, Rng(seed))
         variants.append(with_features(part, {*FEATURES}, seed, 50))
     assert all(holds(cnf.calls, set(cnf.hidden)) for cnf in variants)
-    assert set().union(*(cnf.parts for cnf in variants)) == {*BOTH}
+    assert set().union(*(cnf._parts for cnf in variants)) == {*BOTH}
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ FEATURES = ["user_propagators", "many_conflicts", "unsatisfiable"]
 
 @pytest.fixture(scope="module")
 def drawn():
-    return [x for x in islice(cases(FEATURES, max_n=45, task=TRACE), 40) if x.input.parts]
+    return [x for x in islice(cases(FEATURES, max_n=45, task=TRACE), 40) if x.input._parts]
 
 
 @pytest.mark.parametrize("solver", [Propagating, pysat_solver("cadical300")])

@@ -145,7 +145,7 @@ def test_a_worker_that_dies_loses_only_its_part(project):
 def test_a_known_case_that_now_shows_another_known_bug_fails(project):
     folder, tautology = project.mkdir("known"), Formula([[1, -1]], [1])
     tautology.write(folder / "crash.cnf")
-    tautology.with_saved(signature=Signature("FalseUnsat")).write(folder / "unsat.cnf")
+    tautology._with_saved(signature=Signature("FalseUnsat")).write(folder / "unsat.cnf")
     write(project, TAUTOLOGY, more=KNOWN)
     result = project.runpytest("-k", "test_known")
     result.assert_outcomes(xfailed=1, failed=1)

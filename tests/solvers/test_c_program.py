@@ -50,7 +50,7 @@ def test_it_fails_with_the_fault_and_passes_without(qhidden, monkeypatch, librar
     monkeypatch.setenv("FAULT", fault)
     given = INPUTS[fault]
     name = "case.trace.txt" if isinstance(given, Trace) else "case.cnf"
-    Path(name).write_text(trace_text(given) if isinstance(given, Trace) else given.to_dimacs())
+    Path(name).write_text(trace_text(given) if isinstance(given, Trace) else given._to_dimacs())
     assert qhidden(f"minimize {name} -o small-{name} --minimize 0 --ipasir {library}")[0] == 1
     faulty, fixed = exit_codes(f"small-{name}.c", library, fault)
     assert (faulty != 0, fixed) == (True, 0)
@@ -80,14 +80,14 @@ def test_options_reach_the_library_and_their_text_stays_text(qhidden, library):
     assert 0 not in exit_codes(source, library, "")
 
     odd = 'a "b"\\n??/\n*/ é1'
-    runs = [(Calls(Trace.solving(ONE_MODEL)), {"MY_LOG": odd.replace("/", "")})]
+    runs = [(Calls(Trace._solving(ONE_MODEL)), {"MY_LOG": odd.replace("/", "")})]
     Path("odd.c").write_text(c_program(runs, [], odd, may_give_up=False))
     assert exit_codes("odd.c", library, "", "-std=c99") == [0, 0]
     assert Path(odd.replace("/", "")).exists()
 
 
 def test_a_lost_model_is_found_by_listing_models(qhidden, library):
-    calls = Calls(Trace.solving(Formula([[1, 2], [3, -3]], [1, 2, 3])), until_unsat=True)
+    calls = Calls(Trace._solving(Formula([[1, 2], [3, -3]], [1, 2, 3])), until_unsat=True)
     loses_models = Calls(Trace([(ADD, [99]), (SOLVE, [])]))  # after which each solve says UNSAT
     runs = [(loses_models, {}), (calls, {})]
     Path("all.c").write_text(c_program(runs, [], "", may_give_up=False))

@@ -63,7 +63,7 @@ def test_it_may_have_its_own_sign_for_unsat():
         def solve(self):
             return right(self.clauses) or None
 
-    refuted = FORMULA.with_clauses([[1], [-1]])
+    refuted = FORMULA._with_clauses([[1], [-1]])
     assert assert_solves(python_solver(SaysNone, unsat=None), refuted).verdict == "refuted"
 
 

@@ -228,7 +228,7 @@ def test_each_part_of_the_interface_is_tried_unless_excluded(
     code, out, _ = campaign(qhidden, faulty, features)
     assert (code, f"1 x {failure}" in out) == (1, True), out
     [saved] = Path("qhidden-failures").glob("*.trace.txt")
-    assert read_trace(saved).extras == {feature}
+    assert read_trace(saved)._extras == {feature}
     assert len(read_trace(saved).calls) <= 4
     assert qhidden(f"replay {saved} --ipasir", faulty)[0] == 1
     monkeypatch.delenv("FAULT")
@@ -241,7 +241,7 @@ def test_no_signature_excuses_a_wrong_value(faulty, monkeypatch, release, fault)
     monkeypatch.setenv("FAULT", fault)
     monkeypatch.setenv("SIGNATURE", f"cadical-{release}")
     trace = Trace([("add_clause", [1]), ("add_clause", [-2]), ("solve", [])])
-    case = Case(PLAY, trace.with_extras({"negative_values"} if fault == "negative" else set(), ()))
+    case = Case(PLAY, trace._with_extras({"negative_values"} if fault == "negative" else set(), ()))
     assert judged(ipasir_solver(faulty), case).fault
 
 
@@ -323,7 +323,7 @@ def test_cadical_passes_with_its_own_options_and_checks(project, cadical):
 
 def test_a_files_option_may_not_choose_a_file_through_the_environment(qhidden, faulty):
     for template, options in (("MY_{NAME}", {"log": 7}), ("{NAME}", {"lang": 1})):
-        generate(9).with_saved(options=options).write("a.cnf")
+        generate(9)._with_saved(options=options).write("a.cnf")
         code, out, _ = qhidden(f"replay a.cnf --options-env={template} --ipasir", faulty)
         assert (code, "needs your consent" in out, Path("7").exists()) == (2, True, False)
 
@@ -363,7 +363,7 @@ def test_only_the_earlier_run_that_matters_is_saved(faulty, monkeypatch, tmp_pat
 def test_the_options_of_a_saved_earlier_run_need_consent_too(faulty, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     earlier = 'c qhidden format 2\nc qhidden option "log": 7\np cnf 0 0\n'
-    generate(9).with_saved(after=(earlier,)).write("a.cnf")
+    generate(9)._with_saved(after=(earlier,)).write("a.cnf")
     with pytest.raises(ValueError, match="needs your consent"):
         run_solver(ipasir_solver(faulty, options_env="MY_{NAME}"), read_dimacs("a.cnf"), options={})
     assert not Path("7").exists()

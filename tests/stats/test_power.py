@@ -62,7 +62,7 @@ def test_a_sample_that_cannot_tell_says_so(name):
         result = compare(next(TOO_SMALL[name].samples(rng)))
         bound = max(each.rules_out for each in (result, *result.others))
         said.append(
-            result.outcome != "passes"
+            result._outcome != "passes"
             or bool(result.notes)
             or bound > (4.6 if "4.6" in name else 1.3)
         )

@@ -32,7 +32,7 @@ def timed(pace=1, native=1, python=None, machine=HERE, steps=1, counts=True):
 def verdict(ours, baseline, design="earlier", **asked):
     sample = Sample(ours, baseline, Criteria.checked(**asked, must_decide=True), design)
     result = compare(sample)
-    return result.outcome, "\n".join(verdict_lines(sample, result))
+    return result._outcome, "\n".join(verdict_lines(sample, result))
 
 
 @pytest.mark.parametrize("counts", [True, False])
@@ -162,14 +162,14 @@ def test_no_headline_contradicts_its_interval():
         ).but(detect=2.0, expect=rng.choice([None, "faster"]))
         sample = next(scenario.samples(rng))
         result = compare(sample)
-        seen.add(result.outcome)
-        low, high = result.decisive.interval
+        seen.add(result._outcome)
+        low, high = result._decisive.interval
         assert {
             "slower": low >= 1 or result.solves_less,
             "faster": high <= 1,
             "open": low <= 1 and high >= 2,
             "not faster": low <= 1 <= high,
-        }.get(result.outcome, low <= 1)
+        }.get(result._outcome, low <= 1)
         headline = verdict_lines(sample, result)[0]
         if shown := re.search(r"\(([\d.]+) to ", headline):
             assert float(shown[1]) == pytest.approx(low, rel=0.01)

@@ -206,7 +206,7 @@ class LocalSearch:
             ours, baseline, done = made_up(ours, chosen, 1e-3), made_up(theirs, chosen, 1e-3), []
 
             def so_far():
-                return [ours.first_runs(len(done))]
+                return [ours._first_runs(len(done))]
 
             samples = samples_against_saved(done.append, so_far, baseline, SEQUENTIAL.criteria)
             return deque(samples, 1)[0]

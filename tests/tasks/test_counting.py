@@ -59,7 +59,7 @@ def test_each_factor_takes_a_count_beyond_64_bits(feature):
 
 
 def test_plain_dpll_passes_and_each_planted_fault_is_found(in_process):
-    inputs = [cnf for _, cnf in COUNTED_FORMULAS.edge_cases.values() if not cnf.parts]
+    inputs = [cnf for _, cnf in COUNTED_FORMULAS.edge_cases.values() if not cnf._parts]
     inputs += drawn(40)
     assert all(judged(count, Case(COUNT, cnf)).result.solved for cnf in inputs)
     for faulty in FAULTY["count"]:
@@ -145,7 +145,7 @@ def test_a_files_projection_reaches_the_program_and_is_saved_with_a_failure(qhid
         program = "--", "sh", "-c", script, "{cnf}"
         assert qhidden("replay a.cnf --task count", *program)[0] == code
     assert qhidden("minimize a.cnf -o b.cnf --minimize 0 --task count", *program)[0] == 1
-    assert read_dimacs("b.cnf").saved.projection == (f"{mark} 1 3 0",)
+    assert read_dimacs("b.cnf")._saved.projection == (f"{mark} 1 3 0",)
     assert qhidden("replay b.cnf", *program)[0] == 1
 
 
@@ -155,7 +155,7 @@ def test_a_projected_failure_is_minimized_with_its_projection(qhidden, in_proces
     code, out, _ = qhidden(f"fuzz --first --task count {features} {solver}")
     assert (code, "with unused variables and a projection" in out) == (1, True)
     [saved] = Path("qhidden-failures").glob("*.min.cnf")
-    assert (read_dimacs(saved).n <= 3, len(read_dimacs(saved).saved.projection)) == (True, 1)
+    assert (read_dimacs(saved).n <= 3, len(read_dimacs(saved)._saved.projection)) == (True, 1)
     assert qhidden(f"replay qhidden-failures {solver}")[0] == 1
     assert qhidden("replay qhidden-failures --solver faulty_parts:count")[0] == 0
 

@@ -200,7 +200,7 @@ def test_a_smaller_trace_gains_no_oddity_and_nothing_that_was_excluded():
             return not (odd or self.answer) and super().solve(assumptions)
 
     calls = [("add_clause", [1, 2]), ("solve", [1]), ("add_clause", [2, 3]), ("solve", [3])]
-    trace = Trace(calls, [1, 2, 3]).with_saved(excluded=frozenset(["units", "consecutive_solves"]))
+    trace = Trace(calls, [1, 2, 3])._with_saved(excluded=frozenset(["units", "consecutive_solves"]))
     with pytest.raises(FalseUnsat) as caught:
         assert_solves_incrementally(TwoBugs, trace)
     assert [len(literals) for _, literals in caught.value.trace.calls] == [2, 0, 2, 0]

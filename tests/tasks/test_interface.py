@@ -53,8 +53,8 @@ class PropagatesTooMuch(Minisat22):
 )
 def test_a_fault_is_found_by_default_and_needs_its_feature(factory, feature, kind):
     failure = first_failure(factory, incremental_traces(exclude="repeated_assumptions"), 0, 100)[1]
-    assert (type(failure), feature in failure.trace.extras) == (kind, True)
-    without = failure.trace.with_extras(failure.trace.extras - {feature}, failure.trace.budgets)
+    assert (type(failure), feature in failure.trace._extras) == (kind, True)
+    without = failure.trace._with_extras(failure.trace._extras - {feature}, failure.trace.budgets)
     assert assert_solves_incrementally(factory, without).solved
 
 
@@ -126,7 +126,7 @@ def test_models_that_are_judged_together_are_judged_as_each_alone(seed):
         model += rng.choice([[], [], [], [], [0], [n + 1], [-model[0]]])
         assumed = tuple(rng.sample(formula.hidden, rng.randrange(2)))
         models.append((Query(0, m, n, assumed), np.array(model, np.intc)))
-        asked = formula.with_clauses([*formula.clauses[:m], *([x] for x in assumed)])
+        asked = formula._with_clauses([*formula.clauses[:m], *([x] for x in assumed)])
         alone.append(0 not in model and fault_in(np.array(model), asked) is None)
     assert list(plainly_right(formula, models)) == alone
     assert 10 < sum(alone) < 140

@@ -74,7 +74,7 @@ def test_the_command_finds_minimizes_replays_and_knows_the_planted_bug(qhidden, 
 @pytest.mark.usefixtures("examples")
 def test_a_saved_case_imports_nothing_and_needs_a_task_of_its_kind(qhidden):
     Path("marks.py").write_text("open('imported', 'w')")
-    FORMULA.with_saved(task="marks:Task").write("a.cnf")
+    FORMULA._with_saved(task="marks:Task").write("a.cnf")
     Path("b.case").write_bytes(b"c qhidden task marks:Task\r\nc qhidden input\r\n[[1], 1]")
     code, out, _ = qhidden("replay . --solver glucose4")
     assert (code, out.count("name that task with --task"), Path("imported").exists()) == (

@@ -9,7 +9,7 @@ from pytest_qhidden.tasks import referee
 TRACE = Trace(
     [("add_clause", [1, 2]), ("solve", [-1]), ("add_clause", [1, -2]), ("solve", [-1, 2])]
 )
-EARLY, LATE = TRACE.solves
+EARLY, LATE = TRACE._solves
 CORE = LATE._replace(assumed=(-1,))
 
 

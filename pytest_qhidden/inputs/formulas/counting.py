@@ -41,7 +41,7 @@ class CountedFormulas(Formulas):
         splits = (max_n or 0) >= _SPLITS
         core = min(most, _LARGE_CORE if splits else _CORE)
         cnf, applied = fuzz_formula(features - _FACTORS, size, seed, core)
-        factors = _factors(features, inf if splits else _LEAVES, rng) if cnf.top > 1 else []
+        factors = _factors(features, inf if splits else _LEAVES, rng) if cnf._top > 1 else []
         if factors:
             if isinstance(cnf, Formula) and not splits:
                 cnf = transforms.with_few_models(cnf, _CORE_MODELS, seed)

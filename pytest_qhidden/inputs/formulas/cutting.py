@@ -10,7 +10,7 @@ from pytest_qhidden.seeds import Rng
 def excerpt(cnf: Cnf, clauses: int, rng: Rng) -> Cnf:
     """So many clauses in a row, since an encoder writes related clauses together."""
     start = rng.between(0, cnf.m - clauses)
-    return compact(cnf.with_packed(cnf.packed.part(start, start + clauses)))
+    return compact(cnf._with_packed(cnf._packed.part(start, start + clauses)))
 
 
 def cut_down(cnf: Cnf, clauses: int, variables: int, rng: Rng) -> Cnf:
@@ -20,10 +20,10 @@ def cut_down(cnf: Cnf, clauses: int, variables: int, rng: Rng) -> Cnf:
     if variables < cnf.n and len(cnf.literals):
         cnf = _with_few_variables(cnf, variables, rng)
     if clauses >= cnf.m:
-        return compact(cnf).as_refuted() if cnf.refuted else compact(cnf)
+        return compact(cnf)._as_refuted() if cnf._refuted else compact(cnf)
     if rng.chance(0.5):
         return excerpt(cnf, clauses, rng)
-    return compact(cnf.with_packed(cnf.packed.take(sorted(rng.sample(range(cnf.m), clauses)))))
+    return compact(cnf._with_packed(cnf._packed.take(sorted(rng.sample(range(cnf.m), clauses)))))
 
 
 def _with_few_variables(cnf: Cnf, count: int, rng: Rng) -> Cnf:
@@ -31,17 +31,17 @@ def _with_few_variables(cnf: Cnf, count: int, rng: Rng) -> Cnf:
 
     Without a hidden model or beside constraints, each row with another variable is dropped.
     """
-    packed, variables = cnf.packed, np.abs(cnf.literals)
+    packed, variables = cnf._packed, np.abs(cnf.literals)
     in_turn = np.roll(variables, -packed.starts[rng.between(0, cnf.m - 1)])
     firsts = np.sort(np.unique(in_turn, return_index=True)[1])
     is_kept = np.isin(variables, in_turn[firsts[:count]])
     clause_of = np.arange(cnf.m).repeat(packed.widths)
     if packed.methods:
-        return cnf.with_packed(packed.take(np.setdiff1d(np.arange(cnf.m), clause_of[~is_kept])))
+        return cnf._with_packed(packed.take(np.setdiff1d(np.arange(cnf.m), clause_of[~is_kept])))
     satisfies = ~is_kept
     if isinstance(cnf, Formula):
-        satisfies &= cnf.values[variables - 1] == (cnf.literals > 0)
+        satisfies &= cnf._values[variables - 1] == (cnf.literals > 0)
     is_open = np.bincount(clause_of[satisfies], minlength=cnf.m) == 0
     stays = is_kept & is_open[clause_of]
     widths = np.bincount(clause_of[stays], minlength=cnf.m)[is_open]
-    return cnf.with_packed(Packed.from_widths(cnf.literals[stays], widths))
+    return cnf._with_packed(Packed.from_widths(cnf.literals[stays], widths))

@@ -40,7 +40,7 @@ def fuzz_formula(
 
 def with_features(core: Cnf, features: Set[str], seed: int, max_n: int) -> Cnf:
     """Add features to a user's formula, which has a hidden model or is refuted, and stays so."""
-    if core.parts:  # most features would rewrite a constraint as if it were a clause
+    if core._parts:  # most features would rewrite a constraint as if it were a clause
         return scrambled(core, features, seed)
     build = _Build(features - _NEEDS_SEARCH - UNSAT_FEATURES, seed, min(max_n, core.n + 2000))
     if isinstance(core, Formula):
@@ -56,7 +56,7 @@ def scrambled(cnf: Cnf, allowed: Collection[str], seed: int) -> Cnf:
     for name, feature in FEATURES.items():
         if feature.add and feature.stage in ("renumbering", "shuffling") and name in allowed:
             result = feature.add(result, seed=seed)
-    return result.as_refuted() if cnf.refuted else result
+    return result._as_refuted() if cnf._refuted else result
 
 
 def long_formula(allowed: Collection[str], core: str, depth: int, seed: int) -> Cnf:
@@ -136,7 +136,7 @@ class _Build:
         layout = () if self.kinds else filter(self.wants, LAYOUTS)
         formula = self.formula.with_layout(*layout)
         # Otherwise a slip in any step would blame a right solver.
-        require_model(formula, formula.values)
+        require_model(formula, formula._values)
         if self.wants("empty_clause"):
             return transforms.add_empty_clause(formula, seed=self.seed)
         return self.refuted(formula) if self.wants("unsatisfiable") else formula
@@ -153,11 +153,11 @@ class _Build:
     def contradicted(self, formula: Formula) -> Cnf:
         """The formula with further constraints, which leave no model."""
         rng, calls = Rng("contradiction", self.seed), formula.calls
-        true = list(map(formula.hidden_literal, used_variables(formula)))
+        true = list(map(formula._hidden_literal, used_variables(formula)))
         clauses = {frozenset(literals) for method, literals in calls if method == ADD}
         new = rng.choice(self.kinds).contradiction(true, rng)
         new = [call for call in new if call[0] != ADD or frozenset(call[1]) not in clauses]
-        return Cnf(scattered(new, calls, rng), formula.n).as_refuted()
+        return Cnf(scattered(new, calls, rng), formula.n)._as_refuted()
 
     def core(self, size: int) -> None:
         rng, most = Rng("core", self.seed), core_size(self.max_n)
@@ -291,7 +291,7 @@ def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
     """
     rng, n = Rng("circuit", seed), inputs * (layers + 1)
     constraints = generate(n, m=m, q=0.6, seed=seed)
-    values, outputs = constraints.values, np.arange(inputs, n)
+    values, outputs = constraints._values, np.arange(inputs, n)
     rolls = np.array(rng.uniforms(6 * len(outputs))).reshape(6, -1)
     # One input is the signal a layer before. The others are any two more of the earlier layers.
     first, earlier = outputs - inputs, outputs - outputs % inputs
@@ -304,7 +304,7 @@ def planted_circuit(inputs: int, layers: int, m: int, seed: int) -> Formula:
     # Each circuit has its own mix of gates, since each kind calls on other techniques.
     shares = np.cumsum([rng.between(1, most) for most in (8, 4, 4, 2)])
     kinds = shares.searchsorted(rolls[5] * shares[-1], "right")
-    rows, widths = [constraints.literals], [constraints.packed.widths]
+    rows, widths = [constraints.literals], [constraints._packed.widths]
     for kind, gate in enumerate(transforms.GATES.values()):
         of_kind = kinds == kind
         chosen = outputs[of_kind]

@@ -35,7 +35,7 @@ class Census:
     """The counts from which a formula's features are read."""
 
     def __init__(self, cnf: Cnf) -> None:
-        self.n, self.top, self.used = cnf.n, cnf.top, len(used_variables(cnf))
+        self.n, self.top, self.used = cnf.n, cnf._top, len(used_variables(cnf))
         clauses = [literals for method, literals in cnf.calls if method == ADD]
         self.m, self.clauses = cnf.m, Counter(map(frozenset, clauses))
         self.widths = set(map(len, self.clauses))
@@ -66,9 +66,9 @@ def _rewritten(cnf: Cnf, edit: Callable[[list[int]], list[int] | None]) -> Cnf:
 
     No edit may make it satisfiable.
     """
-    rows = (edit(row) if isinstance(row, list) else row for row in cnf.packed.rows())
-    other = cnf.with_clauses(row for row in rows if row is not None)
-    return other.as_refuted() if cnf.refuted else other
+    rows = (edit(row) if isinstance(row, list) else row for row in cnf._packed.rows())
+    other = cnf._with_clauses(row for row in rows if row is not None)
+    return other._as_refuted() if cnf._refuted else other
 
 
 def _without_repeated_literals(cnf: Cnf) -> Cnf:
@@ -104,8 +104,8 @@ def _without_wide_clauses(cnf: Cnf) -> Cnf:
 
 
 def _without_empty_clause(cnf: Cnf) -> Cnf:
-    clauses = [*filter(None, cnf.packed.rows()), [cnf.top + 1], [-cnf.top - 1]]
-    return Cnf(clauses, cnf.n + 1).with_layout(*cnf.layout).as_refuted()
+    clauses = [*filter(None, cnf._packed.rows()), [cnf._top + 1], [-cnf._top - 1]]
+    return Cnf(clauses, cnf.n + 1).with_layout(*cnf.layout)._as_refuted()
 
 
 def _with_a_clause(cnf: Cnf) -> Cnf:
@@ -114,7 +114,7 @@ def _with_a_clause(cnf: Cnf) -> Cnf:
 
 def _without_constraints(cnf: Cnf, feature: str) -> Cnf:
     calls = (x for x in cnf.calls if x[0] == ADD or method_of(x[0]).feature != feature)
-    return cnf.with_clauses(calls)
+    return cnf._with_clauses(calls)
 
 
 def _gate(kind: str) -> FormulaFeature:
@@ -254,7 +254,7 @@ def formula_features(cnf: Cnf) -> set[str]:
     """The formula's oddities, and those of its shapes that shrinking tends to make."""
     census = Census(cnf)
     seen = {name for name, feature in FEATURES.items() if feature.test and feature.test(census)}
-    return seen | set(cnf.layout) | cnf.parts
+    return seen | set(cnf.layout) | cnf._parts
 
 
 def with_only(cnf: Cnf, kept: Set[str]) -> Cnf:
@@ -277,11 +277,11 @@ def with_unused(cnf: Cnf, kept: Set[str]) -> Cnf:
     used = used_variables(cnf)
     if len(used) == cnf.n or kept >= UNUSED:
         return cnf
-    before = (cnf.top - len(used)) if "sparse_ids" in kept else 0
-    after = (cnf.n - cnf.top) if "unused_variables" in kept else 0
+    before = (cnf._top - len(used)) if "sparse_ids" in kept else 0
+    after = (cnf.n - cnf._top) if "unused_variables" in kept else 0
     if "large_ids" not in kept and before + after > _MANY:
         before, after = min(before, 1), min(after, 1)
     # If all gaps are kept, the ids stay as they are.
-    ids = used if before == cnf.top - len(used) else range(1 + before, 1 + before + len(used))
+    ids = used if before == cnf._top - len(used) else range(1 + before, 1 + before + len(used))
     result = renumber(cnf, dict(zip(used, ids, strict=True)), before + len(used) + after)
-    return result.as_refuted() if cnf.refuted else result
+    return result._as_refuted() if cnf._refuted else result

@@ -42,17 +42,17 @@ class Formulas(Inputs[Cnf]):
         return given.m
 
     def identity(self, given: Cnf) -> Cnf:
-        return given.without_hidden()
+        return given._without_hidden()
 
     def default_seed(self, given: Cnf) -> int:
         return derive_seed("solver", given.digest)
 
     def source(self, given: Cnf, progress: int | None = None) -> str:
-        return given.describe(_SOURCE_LIMIT)
+        return given._describe(_SOURCE_LIMIT)
 
     def one_line(self, given: Cnf, limit: int) -> str:
         # With large ids, it is the hidden assignment that takes the room.
-        return (given.without_hidden() if given.n > 40 > given.m else given).describe(limit)
+        return (given._without_hidden() if given.n > 40 > given.m else given)._describe(limit)
 
     def features_of(self, given: Cnf) -> set[str]:
         return formula_features(given)
@@ -64,7 +64,7 @@ class Formulas(Inputs[Cnf]):
         return find_model(given, 2.0) or given
 
     def trivial_part(self, given: Cnf) -> Cnf:
-        return compact(given.with_packed(given.packed.part(0, 1)) if given.m else given)
+        return compact(given._with_packed(given._packed.part(0, 1)) if given.m else given)
 
     def triggers(self, search: Search[Cnf], *, finished: bool) -> Triggers:
         best, oddities = search.best, self.oddities_of(search.best)
@@ -75,17 +75,17 @@ class Formulas(Inputs[Cnf]):
             return Triggers()
         # Before minimization has finished, a wide clause may be a mere leftover. It counts only if
         # the rest of the formula is just that clause's units.
-        settled = finished or best.m <= best.packed.widths.max(initial=0) + FEW
+        settled = finished or best.m <= best._packed.widths.max(initial=0) + FEW
         return Triggers(oddities & (SEARCH_NEUTRAL if settled else frozenset(LAYOUTS)))
 
     def dumps(self, given: Cnf, *, for_program: bool = False) -> bytes:
         # If the text itself may cause the failure, leave out the hidden model, whose comments would
         # change the text.
-        if for_program and (given.layout or given.verbatim):
-            text = b"".join(given.dimacs_chunks(hidden=False))
+        if for_program and (given.layout or given._verbatim):
+            text = b"".join(given._dimacs_chunks(hidden=False))
             mark = BOM_UTF8 if text.startswith(BOM_UTF8) else b""  # which must stay first
-            return b"".join([mark, *saved_chunks(given.saved), text.removeprefix(mark)])
-        return b"".join(given.dimacs_chunks(hidden=True))
+            return b"".join([mark, *saved_chunks(given._saved), text.removeprefix(mark)])
+        return b"".join(given._dimacs_chunks(hidden=True))
 
     def files(
         self, given: Cnf, smaller: Cnf | None, asked: Cnf | None, *, for_program: bool

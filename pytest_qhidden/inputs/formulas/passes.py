@@ -50,7 +50,7 @@ class _OnClauses(ClausePasses[Cnf]):
     def rebuilt(self, search: Search[Cnf], base: Cnf, calls: Calls) -> Cnf | None:
         if not calls and base.m:
             return None
-        cnf: Cnf | None = base.with_clauses(x[1] if x[0] == ADD else x for x in calls)
+        cnf: Cnf | None = base._with_clauses(x[1] if x[0] == ADD else x for x in calls)
         if cnf and isinstance(base, Formula) and not isinstance(cnf, Formula):
             cnf = search.find_model(cnf, 1.0) if cnf.m <= SMALL else None
         return cnf and _unless_barred(search, cnf)

@@ -79,7 +79,7 @@ def trace_features(trace: Trace) -> set[str]:
     calls = list(trace.calls)
     in_calls = REMOVABLE - CALLS.keys()
     found = {name for name in in_calls if list(_tidied(calls, REMOVABLE - {name})) != calls}
-    found |= trace.extras | trace.parts
+    found |= trace._extras | trace._parts
     seen = {"sparse_ids": _has_gaps(calls), "model_read_twice": trace.read_twice}
     return found | {name for name, present in seen.items() if present}
 
@@ -97,7 +97,7 @@ def trace_of(
         # With lower ids, assumptions may come to outnumber the variables.
         return trace_of(*renumbered(listed, hidden, order), kept, budgets)
     hidden = None if hidden is None else hidden[: max(order, default=0)]
-    return Trace(listed, hidden, read_twice="model_read_twice" in kept).with_extras(kept, budgets)
+    return Trace(listed, hidden, read_twice="model_read_twice" in kept)._with_extras(kept, budgets)
 
 
 def renumbered(

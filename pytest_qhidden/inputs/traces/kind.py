@@ -41,12 +41,12 @@ class Traces(Inputs[Trace]):
         return len(given.calls)
 
     def identity(self, given: Trace) -> Trace:
-        return Trace(given.calls, read_twice=given.read_twice).with_extras(
-            given.extras, given.budgets
+        return Trace(given.calls, read_twice=given.read_twice)._with_extras(
+            given._extras, given.budgets
         )
 
     def source(self, given: Trace, progress: int | None = None) -> str:
-        budgets = {query.call: given.budget(index) for index, query in enumerate(given.solves)}
+        budgets = {query.call: given._budget(index) for index, query in enumerate(given._solves)}
         made = given.calls[: None if progress is None else abs(progress)]
         lines = []
         for call, (method, literals) in enumerate(made, 1):
@@ -88,7 +88,7 @@ class Traces(Inputs[Trace]):
         """Save the trace, and beside it its clauses as DIMACS, which other tools can read."""
 
         def beside(trace: Trace, cnf: Cnf) -> Cnf:
-            return cnf.with_saved(**vars(replace(trace.saved, seed=None, after=())))
+            return cnf._with_saved(**vars(replace(trace._saved, seed=None, after=())))
 
         formulas = (
             beside(given, asked or given.formula),

@@ -58,7 +58,7 @@ def simplify_budgets(search: Search[Trace]) -> None:
     limits = list(dict.fromkeys(filter(None, trace.budgets)))
     simpler = [*((x,) for x in limits), *((x, None) for x in limits), *((None, x) for x in limits)]
     for budgets in simpler:
-        if budgets == trace.budgets or search.fails(trace.with_extras(trace.extras, budgets)):
+        if budgets == trace.budgets or search.fails(trace._with_extras(trace._extras, budgets)):
             return
 
 
@@ -73,7 +73,7 @@ def _with_a_model(search: Search[Trace], trace: Trace) -> Trace | None:
     if formula is None:
         return None
     planted = Trace(trace.calls, formula.hidden, read_twice=trace.read_twice)
-    return planted.with_extras(trace.extras, trace.budgets)
+    return planted._with_extras(trace._extras, trace.budgets)
 
 
 class _OnCalls(ClausePasses[Trace]):
