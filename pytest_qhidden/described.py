@@ -67,19 +67,28 @@ def imported(key: str, name: str, folder: str) -> Any:
     try:
         return pkgutil.resolve_name(name)
     except (Exception, SystemExit) as error:
-        raise CannotStart(f"{key} {name} cannot be imported: {error!r}") from None
+        fix = "mend the module, or check the name: mysat:solve is solve in mysat.py"
+        raise CannotStart(f"{key} {name} cannot be imported: {error!r}: {fix}") from None
 
 
 def _named(name: str, keywords: dict[str, Any], spelled: Spelled, folder: str) -> Adapter:
     if name in REFERENCE_SOLVERS:
         name = f"pytest_qhidden.reference:{name}"
-    found = imported(spelled("solver"), name, folder) if ":" in name else pysat_solver(name)
+    found = imported(spelled("solver"), name, folder) if ":" in name else _back_end(name)
     if not isinstance(found, Adapter):
         require_callable(found, f"{spelled('solver')} {name}", "a function, a class or an adapter")
         return python_solver(found, **keywords)
     if keywords:
         raise ValueError(f"{spelled(min(keywords))} is for a function or a class: drop it")
     return found
+
+
+def _back_end(name: str) -> Adapter:
+    try:
+        return pysat_solver(name)
+    except ValueError as error:
+        own = "For a solver of your own, write MODULE:OBJECT, as in mysat:solve"
+        raise ValueError(f"{error}. {own}") from None
 
 
 def _exit_code(code: object) -> object:

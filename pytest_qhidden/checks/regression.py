@@ -188,7 +188,7 @@ class Baseline:
     def __init__(self, stem: Path, *, save: bool = False) -> None:
         self._stem, self._save = stem, save
         self._calls = Counter[str | None]()
-        self.written: list[Path] = []
+        self._written: list[Path] = []
 
     def check(
         self,
@@ -218,7 +218,7 @@ class Baseline:
         path = self._stem.with_name(f"{'@'.join(parts)}{ordinal}.json")
         if self._save:
             shortfall = save_baseline(path, measurement, criteria)
-            self.written.append(path)
+            self._written.append(path)
             if shortfall:
                 warnings.warn(shortfall, stacklevel=2)
             return None

@@ -18,6 +18,7 @@ from pytest_qhidden.checks.context import current
 from pytest_qhidden.checks.one_case import require_verdict
 from pytest_qhidden.cli import arguments, terminal
 from pytest_qhidden.described import solver_from
+from pytest_qhidden.discovery import experiments
 from pytest_qhidden.discovery.experiments import Findings
 from pytest_qhidden.discovery.function import study_function
 from pytest_qhidden.discovery.parts import accepted_by
@@ -37,6 +38,10 @@ from pytest_qhidden.settings import settings_at
 from pytest_qhidden.tasks.faults import Verdict
 
 MOST_USED = "complete", "allow_timeout", "require_model"
+_ON_STANDARD_INPUT = (
+    "this run had the formula on standard input: if the program takes a path, put {cnf} in its "
+    "command, and run qhidden init again"
+)
 _HOW_TO_PARSE = """\
 Write a function that reads this output, and pass it as --parse myparser:parse.
 
@@ -73,7 +78,9 @@ def run(args: argparse.Namespace) -> int:
         return code
     given = arguments.flagged_settings(args)
     settings = {x: number_or_name(given[x]) for x in given if x in settings_at("suite")}
-    if accepted := accepted_by(solver_from(found.described), found.settings, context.workers):
+    # A parser that does not know XOR lines may hang on them, which is not worth a whole budget.
+    brief = experiments.briefly(found.settings, found.runs)
+    if accepted := accepted_by(solver_from(found.described), brief, context.workers):
         settings["accepts"] = accepted
     text = profile_text(found, settings, context.workers)
     data = text.encode()
@@ -96,6 +103,9 @@ def _show_failure(found: Findings, folder: Path) -> int:
         for event in campaign.events([faulty]):
             if isinstance(event, Found):
                 print(terminal.shown(event.bug), end="\n\n")
+        command = found.described.get("command")
+        if command and not any("{cnf}" in word for word in command):
+            print(_ON_STANDARD_INPUT)
         if found.may_give_up and faulty.verdict is Verdict.FALSE_UNSAT:
             print("if that answer only means that the solver gives up, pass --incomplete")
         if faulty.timed_out and not found.settings.allow_give_up:

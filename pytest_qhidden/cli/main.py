@@ -119,7 +119,8 @@ def _run(words: list[str]) -> int:
         args.program = []
         unknown = [word for word in unknown if word.startswith("--")]
     if unknown:
-        parser.error(f"unknown arguments: {' '.join(unknown)} (a program goes after --)")
+        hint = "a program goes after --, and a Python solver after --solver"
+        parser.error(f"unknown arguments: {' '.join(unknown)} ({hint})")
     try:
         args.profile = profile_of(args)
         with warnings.catch_warnings(), in_context(Context(settings_of(args))):

@@ -33,7 +33,7 @@ def gather(
     if call.excinfo and not call.excinfo.errisinstance(expected):
         causes = _conclude(item, call.excinfo.value, payload)
     baseline = (getattr(item, "funcargs", None) or {}).get("qhidden_baseline")
-    written = getattr(baseline, "written", []) if call.when == "call" else []
+    written = getattr(baseline, "_written", []) if call.when == "call" else []
     for path in written:
         payload.state.notes[str(path)] = f"saved a baseline to commit: {context.shown(path)}"
     payload.entries = _entries(item, measured) if measured else []

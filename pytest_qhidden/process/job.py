@@ -3,6 +3,7 @@
 A job is a function that sets up, does the user's work under a stopwatch, and reads the result.
 """
 
+import contextlib
 import signal
 import subprocess
 import traceback
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import TracebackType
 from typing import Any, Literal, NamedTuple
 
 import psutil
@@ -85,6 +87,13 @@ def is_own_exit_code(code: int) -> bool:
     return 0 <= code <= 125 or code == 255
 
 
+def _first_outside(frames: TracebackType | None, *paths: str) -> TracebackType | None:
+    """Return the traceback from its first frame whose file is in none of the `paths`."""
+    while frames and frames.tb_frame.f_code.co_filename.startswith(paths):
+        frames = frames.tb_next
+    return frames
+
+
 def exception_crash(error: BaseException) -> Crash:
     if isinstance(error, ProgramCrashed):
         return error.crash
@@ -93,9 +102,9 @@ def exception_crash(error: BaseException) -> Crash:
         crash, said = exit_crash(error.returncode), error.stderr or error.stdout or ""
         summary = f"ran a program that {crash.summary}"
         return replace(crash, summary=summary, stack=plain(said[-(2**16) :]))
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_code.co_filename.startswith(PACKAGE):
-        frames = frames.tb_next
+    frames = _first_outside(error.__traceback__, PACKAGE)
+    # A function is called inside one of the plugin's context managers.
+    frames = _first_outside(frames, PACKAGE, contextlib.__file__) or frames
     stack = "".join(traceback.format_exception(type(error), error, frames)) if frames else ""
     if isinstance(error, SystemExit):
         return Crash("SystemExit", f"called sys.exit({error.code!r:.200})", stack)

@@ -57,8 +57,8 @@ def _for_a_program(bug: Bug) -> list[str]:
     miscalled = fault.kind is not Verdict.WRONG_MODEL or "empty model" in fault.hints
     if bug.minimized.on_anything and miscalled and not fault.sanitizer:
         found.append(
-            "the program fails on any formula: qhidden init finds out whether it takes a path or "
-            "standard input, and how it answers"
+            "the program fails on any formula, so check its command: with {cnf} the program gets a "
+            "path, and without {cnf} standard input. qhidden init tries both"
         )
     if fault.kind is Verdict.UNREADABLE and "no model" not in fault.hints:
         declare = keyword("command_solver", "parse")

@@ -405,11 +405,16 @@ class Program(Adapter):
 
 
 def require_installed(program: str) -> None:
-    if shutil.which(program) is None:
-        raise CannotStart(
-            f"the program {program!r} is missing or not executable: install it, "
-            f"or give its path (from {os.getcwd()})"
-        ) from None
+    if shutil.which(program) is not None:
+        return
+    here = os.path.join(os.curdir, program)
+    if shutil.which(here):
+        fix = f"for the file in this folder, write {here}"
+    elif os.path.isfile(program):
+        fix = "make the file executable, or put its interpreter in front"
+    else:
+        fix = f"install it, or give its path (from {os.getcwd()})"
+    raise CannotStart(f"the program {program!r} is missing or not executable: {fix}") from None
 
 
 def _exit_code(words: list[str], stdin: str, read: Feed, watch: Stopwatch) -> int:

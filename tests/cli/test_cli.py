@@ -3,6 +3,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from solvers import need
@@ -162,7 +163,7 @@ def test_sweep_shows_the_wall(qhidden, tmp_path):
         ("replay missing -- true", "missing does not exist"),
         ("replay good.cnf -- no-such-solver", "is missing"),
         ("minimize good.cnf -o good.cnf -- true", "would overwrite"),
-        ("sweep", "name one solver"),
+        ("sweep", "no solver is given"),
         ("sweep --solver glucose4 -n 9:5:1", "FIRST:LAST:STEP"),
         ("sweep --solver nowhere:f", "cannot be imported"),
         ("sweep --solver glucose4 -o x.txt", "name a file that ends in"),
@@ -191,3 +192,29 @@ def test_fuzz_starts_with_few_imports_and_leaves_the_solver_its_surroundings(pro
     words = "fuzz", "--count=1", "--max-n=9", "--solver=mine:solve"
     result = project.run(sys.executable, "-m", "pytest_qhidden", *words)
     assert (result.ret, result.outlines[-1]) == (0, "1 run: 1 solved")
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        ("mysat.py", "a Python solver after --solver"),
+        ("--solver mysat", "write MODULE:OBJECT, as in mysat:solve"),
+        ("--solver mysat.py:solve", "mysat:solve is solve in mysat.py"),
+        ("-- mysat.py", "put its interpreter in front"),
+        ("-- mine", "write ./mine"),
+    ],
+)
+def test_a_solver_that_is_named_wrongly_gets_the_right_spelling(qhidden, words, advice):
+    Path("mysat.py").write_text("def solve(clauses): pass")
+    Path("mine").touch(0o755)
+    code, _, error = qhidden(f"fuzz {words}")
+    assert (code, advice in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "first", "later"),
+    [("fuzz", "--time TIME", "--report"), ("init", "--incomplete", "--exit-code")],
+)
+def test_the_help_has_the_most_used_flags_first(qhidden, command, first, later):
+    text = qhidden(f"{command} --help")[1]
+    assert text.index(first) < text.index("the solver:") < text.index(later)

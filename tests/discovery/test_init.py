@@ -165,3 +165,20 @@ def test_words_that_may_mean_unsat_do_not_excuse_a_false_unsat(init, qhidden, wo
     assert ("unsat" in profile["prints"], "complete" in profile) == (True, False)
     Path("sat.sh").write_text(f"echo {words}")
     assert "FalseUnsat" in qhidden(f"{FUZZ} --first")[1]
+
+
+def test_a_fault_on_standard_input_says_how_to_give_a_path(init):
+    first = '[ "$1" ] || kill -SEGV $$'
+    code, out, _ = init("echo No solution", "echo No solution", "-- sh sat.sh", first)
+    assert (code, "if the program takes a path, put {cnf}" in out) == (1, True)
+    code, out, _ = init("echo No solution", "echo No solution")
+    assert (code != 0, "had the formula on standard input" in out) == (True, False)
+
+
+def test_a_parser_that_hangs_on_an_xor_line_does_not_take_the_whole_budget(init, monkeypatch):
+    budgets = []
+    monkeypatch.setattr(
+        "pytest_qhidden.cli.init.accepted_by", lambda _, x, __: budgets.append(x.wall_budget)
+    )
+    assert init(words="--within 1h -- sh sat.sh {cnf}")[0] == 0
+    assert budgets[0] < 600

@@ -84,3 +84,11 @@ def test_an_annotation_may_name_what_only_a_type_checker_imports():
         return right(clauses)
 
     assert assert_solves(solve, FORMULA).solved
+
+
+def test_a_traceback_starts_in_the_solver():
+    def solve(clauses):
+        return clauses[999]
+
+    message = str(run_solver(solve, FORMULA).failure)
+    assert [line.split()[-1] for line in message.splitlines() if 'File "' in line] == ["solve"]

@@ -164,9 +164,14 @@ def test_a_false_unsat_is_minimized_on_its_lemma_and_saved_with_that_proof(qhidd
     need("cc")
     source = Path(__file__).parents[2] / "examples" / "strengthen.c"
     subprocess.run(["cc", source, "-o", "sat"], check=True)
-    assert "FalseUnsat" in qhidden("fuzz --first --max-n 20 --minimize 0 -- ./sat {cnf}")[1]
+    assert (
+        "FalseUnsat"
+        in qhidden("fuzz --first --max-n 20 --minimize 0 -- ./sat --strengthen=true {cnf}")[1]
+    )
     [large] = map(str, Path("qhidden-failures").glob("*.cnf"))
-    code, _, message = qhidden(f"minimize {large} -o small.cnf -- ./sat {{cnf}} {{proof}}")
+    code, _, message = qhidden(
+        f"minimize {large} -o small.cnf -- ./sat --strengthen=true {{cnf}} {{proof}}"
+    )
     assert (code, read_dimacs("small.cnf").m) == (1, 2)
     assert "before minimization, sat claims UNSAT" in message
     lemma, line = re.search(r"\[(.*)\] at line (\d+)", message).groups()
@@ -177,11 +182,14 @@ def test_a_false_unsat_is_minimized_on_its_lemma_and_saved_with_that_proof(qhidd
     assert Path("small.cnf.drat").read_text() == saved
 
     for _ in range(2):  # the second campaign finds the first campaign's files in place
-        qhidden("fuzz --first --max-n 20 -o found -- ./sat {cnf} {proof}")
+        qhidden("fuzz --first --max-n 20 -o found -- ./sat --strengthen=true {cnf} {proof}")
     assert len(list(Path("found").glob("*.drat"))) == 1
     for name in ("small.cnf", "small.cnf.drat"):
         Path(name).rename(f"found/{name}")
-    assert "passed over" not in qhidden("replay --prune found -- ./sat {cnf} {proof}")[2]
+    assert (
+        "passed over"
+        not in qhidden("replay --prune found -- ./sat --strengthen=true {cnf} {proof}")[2]
+    )
     proofs = {path.name.removesuffix(".drat") for path in Path("found").glob("*.drat")}
     assert proofs <= {path.name for path in Path("found").glob("*.cnf")}
 
