@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from solvers import need
+from solvers import cadical_archive, ccadical_library, need
 from test_howtos import follow
 
 from pytest_qhidden import Cnf, Formula, command_solver, read_dimacs, run_solver
@@ -32,17 +32,24 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-def test_the_readmes_first_screen_finds_a_bug_and_its_other_tests_run(project, monkeypatch):
-    readme = ROOT / "README.md"
+def test_the_readmes_command_finds_the_bug_that_it_shows_and_sees_the_fix(project, monkeypatch):
+    need("cc")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    follow("console", blocks(readme, "console")[0].replace("--first", "--first --minimize 5m"))
-    suite, own = blocks(readme, "python")
-    sat = project.makefile("", sat="#!/bin/sh\necho s UNSATISFIABLE")
-    sat.chmod(0o755)
-    mysat = "from pytest_qhidden import *\nsolve = released = pysat_solver()"
-    project.makepyfile(test_mine=suite, test_own=own, mysat=mysat)
+    source = project.mkdir("examples") / "strengthen.c"
+    shutil.copy(ROOT / "examples" / source.name, source)
+    [session] = blocks(ROOT / "README.md", "console")
+    follow("console", session.replace("--first", "--first --minimize 5m"))
+    source.write_text(source.read_text().replace("clashes < 1", "clashes != 1"))
+    follow("console", f"{session.splitlines()[0]}\n$ qhidden replay qhidden-failures\n2 fixed")
+
+
+@pytest.mark.parametrize(("solve", "outcome"), [("dpll", "passed"), ("lambda _: False", "failed")])
+def test_the_readmes_tests_tell_a_right_solver_from_a_wrong_solver(project, solve, outcome):
+    [tests] = blocks(ROOT / "README.md", "python")
+    shutil.copy(ROOT / "examples" / "dpll.py", project.path)
+    project.makepyfile(test_mine=tests, mysat=f"from dpll import dpll\nsolve = {solve}")
     result = project.runpytest("-k", "test_solver or one_clause")
-    result.assert_outcomes(passed=10, failed=1)
+    result.assert_outcomes(**{outcome: 11})
 
 
 def test_ci_runs_the_readmes_commands():
@@ -70,10 +77,16 @@ def test_python_examples(project, page):
 def test_shell_examples(tmp_path, monkeypatch, page):
     need("cadical")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    result = subprocess.run(
-        ["sh", "-e", "-c", "".join(blocks(page, "sh"))], cwd=tmp_path, check=False
-    )
-    assert result.returncode == 0
+    script = "".join(blocks(page, "sh"))
+    if "libcadical.so" in script:
+        Path(ccadical_library(tmp_path)).rename(tmp_path / "libcadical.so")
+    if "libcadical.a" in script:
+        shutil.copy(cadical_archive(), tmp_path)
+    if "drat-trim" in script:  # Debian has no drat-trim. The stand-in only wants a proof.
+        (tmp_path / "drat-trim").write_text('#!/bin/sh\ntest -e "$2" && echo s VERIFIED')
+        (tmp_path / "drat-trim").chmod(0o755)
+        monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    assert subprocess.run(["sh", "-e", "-c", script], cwd=tmp_path, check=False).returncode == 0
 
 
 def test_both_ways_to_read_a_format_of_ones_own_read_both_answers(project):

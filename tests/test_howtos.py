@@ -12,6 +12,23 @@ from solvers import need
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = sorted((ROOT / "docs" / "howto").glob("*.md"))
+SHOWS_A_FAILURE = re.compile(r"\d+ fail|command: |fixed: |the required counter")
+# How a night's campaign, or a campaign on many machines, becomes a moment's work on this machine.
+BRIEFLY = {
+    r"\b[28]h\b": "1s",
+    r"random|\$SLURM_ARRAY_TASK_ID": "1",
+    r"--jobs 8": "--jobs 2",
+    r"-n auto": "-k campaign --qhidden-time-scale=1",
+    r"pytest -d": "pytest -d -k 'campaign or one_clause' --qhidden-time-scale=1",
+    r"'8\*ssh=[^']*'": "popen",
+}
+
+
+def brief(command):
+    for long, short in BRIEFLY.items():
+        command = re.sub(long, short, command)
+    return command
 
 
 def pattern(line):
@@ -29,7 +46,7 @@ def run(command, lines=()):
     )
     output = result.stdout + result.stderr
     assert re.search(".*".join(map(pattern, shown)), output, re.DOTALL), output
-    fails = "quit" in keys or any(re.match(r"\d+ fail|command: |fixed: ", line) for line in shown)
+    fails = "quit" in keys or any(map(SHOWS_A_FAILURE.match, shown))
     assert bool(result.returncode) == fails, output
 
 
@@ -38,28 +55,33 @@ def follow(language, text):
         for command, *lines in map(str.splitlines, re.split(r"(?m)^\$ ", text)[1:]):
             run(command.replace("--first -- ", "--first --minimize 1.5s -- "), lines)
     elif language == "diff":
-        heading, old, new = text.splitlines()
-        path = Path(heading.removeprefix("--- "))
-        assert path.read_text().count(old[1:]) == 1
-        path.write_text(path.read_text().replace(old[1:], new[1:]))
+        heading, *lines = text.splitlines(keepends=True)
+        old, new = ("".join(x[1:] for x in lines if x[0] == sign).rstrip() for sign in "-+")
+        path = Path(heading.removeprefix("--- ").strip())
+        assert path.read_text().count(old) == 1
+        path.write_text(path.read_text().replace(old, new))
         shutil.rmtree("__pycache__", ignore_errors=True)
     elif language == "yaml":
         for command in re.findall(r"- run: (?!pip)(.*)", text):
-            brief = command.replace("2h", "1s").replace("random", "1")
-            run(brief.replace("-n auto", "-k campaign --qhidden-time-scale=1"))
-    elif language != "shell":  # which is for a repository of the reader's
-        assert language == "python"
+            run(brief(command))
+    elif language == "sh":
+        run(brief(text))
+    else:
+        assert language in ("python", "toml")
         Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
 
 
-@pytest.mark.parametrize("name", ["python", "native", "wrong-lemma", "local-search", "nightly"])
-def test_following_it(project, monkeypatch, name):
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_following_it(project, monkeypatch, path):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     # So that no load cuts a minimization short. A suite would spend the time on its size.
-    flags = f"-p no:randomly --qhidden-time-scale={1 if name == 'python' else 10}"
+    flags = f"-p no:randomly --qhidden-time-scale={1 if path.stem == 'python' else 10}"
     monkeypatch.setenv("PYTEST_ADDOPTS", flags)
     monkeypatch.delenv("PYTHONPATH")
-    page = (ROOT / "docs" / "howto" / f"{name}.md").read_text(encoding="utf-8")
+    for role in ("AUTHOR", "COMMITTER"):
+        monkeypatch.setenv(f"GIT_{role}_NAME", "test")
+        monkeypatch.setenv(f"GIT_{role}_EMAIL", "test@example.com")
+    page = path.read_text(encoding="utf-8")
     for source in re.findall(r"`examples/(\w+\.\w+)`", page):
         need("cc")
         shutil.copy(ROOT / "examples" / source, project.path)

@@ -126,6 +126,9 @@ def _places(notation: _Notation, runs: list[list[re.Match[str]]]) -> Iterator[st
     values = "|".join([notation.item, *map(_escaped, words), blank])
     first = runs[0][0]
     *earlier, line = first.string[: first.start()].split("\n")
+    for word in words:
+        # The x of "Model: x1=0 x2=1" belongs to the first value, and an empty model lacks it.
+        line = re.sub(rf"{_from_a_word(word)}$", "", line)
     lead = _VARYING.split(line)[-1]
     if lead != line:
         if lead.strip():

@@ -78,6 +78,13 @@ def test_an_inverted_model_is_never_learnt_as_a_format(name):
         assert sorted(read, key=abs) == inverted(model)
 
 
+@pytest.mark.parametrize("form", ["x{}={}", "var_{}:{}", "({} {})"])
+@pytest.mark.parametrize("lead", ["Model: ", "1 model: ", "Model:\n"])
+def test_what_stands_before_each_value_is_not_required_of_an_empty_model(form, lead):
+    patterns = Patterns(learnt(lambda model: lead + pairs(form, "true", "false")(model)))
+    assert patterns.models(f"Solved it.\n{lead}\n", 0) == [[]]
+
+
 def test_an_unassigned_variable_does_not_end_the_model():
     patterns = Patterns(learnt(EXPLICIT["1: True"]))
     assert patterns.models("Solved it.\n1: True\n2: None\n3: False\n", 3) == [[1, -3]]

@@ -124,14 +124,19 @@ int ipasir_val(void *solver, int literal) {
 """
 
 
+def cadical_archive():
+    need("g++")
+    found = subprocess.check_output(["g++", "-print-file-name=libcadical.a"], text=True).strip()
+    need(found, os.path.exists)
+    return found
+
+
 def cadical_library(folder, *, faulty=False, mended=True):
     """Debian's CaDiCaL as a shared library, or else behind the faults of faulty_ipasir.c.
 
     Before CaDiCaL 2.1, ipasir_val is wrong unless it is `mended`.
     """
-    need("g++")
-    found = subprocess.check_output(["g++", "-print-file-name=libcadical.a"], text=True).strip()
-    need(found, os.path.exists)
+    found = cadical_archive()
     library = folder / ("libfaulty.so" if faulty else "libcadical.so")
     parts = ["-Wl,--whole-archive", found, "-Wl,--no-whole-archive"]
     if mended:
