@@ -3,16 +3,19 @@
 import ast
 import inspect
 import re
+from collections import defaultdict
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import pytest_qhidden
 from pytest_qhidden import Cnf
 from pytest_qhidden.inputs.formulas.features import formula_features
 from pytest_qhidden.inputs.formulas.kind import FORMULAS
 from pytest_qhidden.inputs.traces.kind import TRACES
+from pytest_qhidden.stats.comparison import Comparison
 
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = ["", ".strategies", ".transforms", ".theory", ".reference"]
@@ -71,3 +74,23 @@ def test_the_example_of_a_layout_is_what_a_program_gets():
     plain = Cnf([[1, -2], [2, 3]])
     for name, example in examples("Layouts").items():
         assert ast.literal_eval(example.split("`")[1]) in plain.with_layout(name).to_dimacs()
+
+
+def public_members(kind):
+    ours = (base for base in kind.__mro__ if base.__module__.startswith("pytest_qhidden"))
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return {name for name in names if not name.startswith("_")}
+
+
+def test_the_reference_has_each_public_member():
+    listed, owners = defaultdict(set), []
+    for owner, method in re.findall(r"(?m)^\| `(\w+)\.(\w+)", section("api.md", "pytest_qhidden")):
+        listed[owner].add(method)
+    for first, names in re.findall(r"(?m)^\|([^|]*)\| (`.*?) \|", section("api.md", "Members")):
+        owners = re.findall(r"[A-Z]\w+|comparison", first) or owners
+        for owner in owners:
+            listed[owner].update(re.findall(r"\w+", names))
+    listed["Formula"] |= listed["Cnf"]
+    assert public_members(Comparison) == listed.pop("comparison")
+    assert len(listed) == 8
+    assert {name: public_members(getattr(pytest_qhidden, name)) for name in listed} == listed

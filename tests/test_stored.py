@@ -1,6 +1,7 @@
 """What released versions saved opens whole. The files in stored/ must never change."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from pytest_qhidden.cnf.saved import Signature
 from pytest_qhidden.cnf.trace_file import trace_text
 from pytest_qhidden.cnf.writer import FORMAT
 from pytest_qhidden.engine.saved import read_earlier
+from pytest_qhidden.profile import read_profile
 from pytest_qhidden.stats.measurement import from_data, to_text
 
 STORED = Path(__file__).parent / "stored"
@@ -54,6 +56,29 @@ def test_format_4_keeps_constraints_projections_and_calls_beyond_clauses():
         *("hold_clause as_reason", "freeze", "melt", "phase", "fixed", "limit conflicts 3"),
         *("constrain", "simplify"),
     ]
+
+
+def test_format_4_keeps_an_input_of_a_users_own_kind(qhidden, monkeypatch):
+    monkeypatch.syspath_prepend(STORED.parents[1] / "examples")
+    shutil.copy(STORED / "format-4" / "input.case", ".")
+    code, out, _ = qhidden(
+        "replay input.case --task encoder:AtMost --solver encoder:counter_with_a_bug"
+    )
+    assert code == 1
+    assert "[1, 2, 3, 4, 5], 3" in out
+
+
+def test_a_profile_keeps_its_solver_its_settings_and_its_options():
+    profile = read_profile(STORED / "format-4" / "qhidden.toml")
+    assert profile.described["command"] == ["python", "mysat.py", "{cnf}"]
+    assert profile.described["exit_codes"] == {"1": "unsat"}
+    assert set(profile.described["prints"]) == {"model", "true", "false", "unsat"}
+    assert profile.settings == {
+        "within": "5s",
+        "max_n": 50,
+        "exclude": ["empty_clause"],
+        "options": {"restartint": range(1, 51), "cover": [True], "walk": []},
+    }
 
 
 def test_each_format_has_files():

@@ -19,9 +19,12 @@ _LINE = re.compile(
     )""",
     re.MULTILINE | re.VERBOSE,
 )
-# A numbered line of a log, a line of the answer, an option, a variable's value, or a fact.
+# A numbered line of a log, a line of the answer, an option, a variable's value, a fact, or a line
+# of the legend that ends AddressSanitizer's report.
 _NO_COUNTER = re.compile(
-    r"\s[\d.]+(\s|$)|^\d+(\s|$)|^[sv]\s|^c\s-|^(?!c\s).*\d$|\b(seed|version|pid)\b", re.IGNORECASE
+    r"\s[\d.]+(\s|$)|^\d+(\s|$)|^[sv]\s|^c\s-|^(?!c\s).*\d$|\b(seed|version|pid)\b"
+    r"|^(partially )?addressable$",
+    re.IGNORECASE,
 )
 
 

@@ -44,6 +44,11 @@ def test_a_line_is_a_counter_only_if_it_names_a_count(line, counters):
     assert counters_in(line) == counters
 
 
+def test_the_legend_of_a_sanitizers_report_has_no_counters():
+    legend = "  Addressable:           00\n  Partially addressable: 01 02 03 04 05 06 07\n"
+    assert counters_in(f"c conflicts: 3\n{legend}") == {"conflicts": True}
+
+
 def test_counters_are_read_across_chunks_and_before_a_long_model():
     transcript = Transcript(50_000)
     for data in (b"c elimin", b"ated: 1", b"2\r\nc vivified: 0\n", b"v 1 2 3\n" * 20_000):
