@@ -74,7 +74,7 @@ def _repeat_if_suspended(run: RunCase, case: Case, settings: Settings) -> Judged
     """A run that is late after the job was suspended is made once more."""
     for _ in range(2):
         judged = run(case, settings)
-        if not judged.suspended:
+        if not judged.output.suspended:
             return judged
     return judged.not_judged(
         NotJudged(

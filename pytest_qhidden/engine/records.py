@@ -176,6 +176,8 @@ class Output(NamedTuple):
     form: str = ""  # as in the `Claim`
     returned: str = ""  # as in the `Claim`
     counters: Mapping[str, bool] = {}  # whether each counter has moved
+    # The run's only finding is its lateness, which a suspension of the job may explain.
+    suspended: bool = False
     # Only of a run that has failed:
     proof: bytes | None = None  # if the fault lies in the proof, and the proof is not too large
     evidence: tuple[Formula, ...] = ()  # as in the `Oracle`
@@ -197,8 +199,6 @@ class Judged:
     answer: Callable[[], object] = NoneType  # as in a `Judgement`
     attempts: int = 1  # the runs of a case that was repeated to see whether it still fails
     others: tuple[Fault, ...] = ()  # the run's further findings, which `fault` must not hide
-    # The run's only finding is its lateness, which a suspension of the job may explain.
-    suspended: bool = False
 
     @property
     def verdict(self) -> Verdict:
@@ -230,7 +230,8 @@ class Judged:
 
     def not_judged(self, error: Exception) -> Judged:
         result = Result(Verdict.NOT_JUDGED)
-        return replace(self, result=result, fault=None, error=error, suspended=False)
+        output = self.output._replace(suspended=False)
+        return replace(self, result=result, fault=None, error=error, output=output)
 
 
 RunCase = Callable[[Case, Settings], Judged]

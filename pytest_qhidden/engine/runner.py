@@ -92,8 +92,9 @@ class Runner:
         lost = [fault for fault in shared.faults if fault.kind not in kinds]
         if not again.fault:
             return shared
-        suspended = again.suspended and shared.suspended
-        return replace(again, suspended=suspended, others=(*again.others, *lost))
+        suspended = again.output.suspended and shared.output.suspended
+        output = again.output._replace(suspended=suspended)
+        return replace(again, output=output, others=(*again.others, *lost))
 
     def _attempt(self, case: Case, settings: Settings) -> tuple[Judged, Sequence[Case]]:
         """The run, and the cases that its worker had run before."""
@@ -150,15 +151,9 @@ class Runner:
             form=claim.form,
             returned=claim.returned,
             counters=_counters(claim, outcome),
-        )
-        judged = partial(
-            Judged,
-            settings=settings,
-            result=result,
-            solver=self.subject,
-            notes=notes,
             suspended=_was_suspended(outcome, findings, budgeted),
         )
+        judged = partial(Judged, settings=settings, result=result, solver=self.subject, notes=notes)
         if not faults:
             return judged(case, output=output, answer=judgement.answer), ()
 

@@ -50,7 +50,7 @@ def test_it_fails_with_the_fault_and_passes_without(qhidden, monkeypatch, librar
     monkeypatch.setenv("FAULT", fault)
     given = INPUTS[fault]
     name = "case.trace.txt" if isinstance(given, Trace) else "case.cnf"
-    Path(name).write_text(trace_text(given) if isinstance(given, Trace) else given._to_dimacs())
+    Path(name).write_text(trace_text(given) if isinstance(given, Trace) else given.to_dimacs())
     assert qhidden(f"minimize {name} -o small-{name} --minimize 0 --ipasir {library}")[0] == 1
     faulty, fixed = exit_codes(f"small-{name}.c", library, fault)
     assert (faulty != 0, fixed) == (True, 0)
