@@ -34,6 +34,12 @@ class InThisProcess(Workers):
         return perform_here(*perform.args)
 
 
+class WithShortStacks(Minimizer):
+    def with_whole_stacks(self, bug):
+        """That run only improves the message of a failure that has turned the campaign red."""
+        return bug
+
+
 class Faulty:
     """A faulty solver, with its seeded campaign. Each of its runs is made only once."""
 
@@ -87,7 +93,7 @@ class WithKnownBug:
 
     def __init__(self, first, folder):
         self._running = first
-        self._minimizer = Minimizer(lambda case, settings: self._running.run(case, settings))
+        self._minimizer = WithShortStacks(lambda case, settings: self._running.run(case, settings))
         file = first.first_file(folder)
         self.known = Known(self._minimizer, {file: first.plan.replay(file)})
 
