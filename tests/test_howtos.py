@@ -78,6 +78,7 @@ def test_following_it(project, monkeypatch, path):
     flags = f"-p no:randomly --qhidden-time-scale={1 if path.stem == 'python' else 10}"
     monkeypatch.setenv("PYTEST_ADDOPTS", flags)
     monkeypatch.delenv("PYTHONPATH")
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", os.devnull)
     for role in ("AUTHOR", "COMMITTER"):
         monkeypatch.setenv(f"GIT_{role}_NAME", "test")
         monkeypatch.setenv(f"GIT_{role}_EMAIL", "test@example.com")

@@ -46,16 +46,26 @@ def pysat_solver(name: str = "cadical195", **options: Any) -> Adapter:
     try:
         with Solver(name=alias, **options) as example:
             parts = pysat_extras(type(example.solver)) - PYSAT_EXTRAS
+            has_proofs = _has_proofs(example)
     except Exception as error:
         raise ValueError(f"PySAT's {name!r} rejects the options {options}: {error}") from None
     solver = PySat(name, backend, alias, options)
     solver.extras = PYSAT_EXTRAS | parts
-    if "with_proof" not in options:
-        # A back end may write no proofs at all, or none in the mode that the options choose.
+    if has_proofs and "with_proof" not in options:
+        # A back end may write no proofs in the mode that the options choose.
         with suppress(NotImplementedError, AssertionError):
             Solver(name=alias, **options, with_proof=True).delete()
             solver.proves_on_request = True
     return solver
+
+
+def _has_proofs(example: Any) -> bool:
+    """Ask an object, since PySAT's destructor fails once a constructor has refused a proof."""
+    try:
+        example.get_proof()
+    except NotImplementedError:
+        return False
+    return True
 
 
 @cache

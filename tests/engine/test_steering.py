@@ -141,7 +141,9 @@ class TestStays(TestMoves):
     project.makepyfile(test_it=SOLVER + suites)
     result = project.runpytest("-k", "required or easy", "--qhidden-report=r.json", "-rf")
     result.assert_outcomes(passed=4, failed=1)
-    result.stdout.fnmatch_lines(["FAILED *TestStays::test_required_counters*'eliminated' never*"])
+    result.stdout.fnmatch_lines(
+        ["*'eliminated' never*", "FAILED *TestStays::test_required_counters*"]
+    )
     result.stdout.fnmatch_lines(["*::TestMoves: moved, of 13 runs with counters: propagated 100%*"])
     rows = json.loads((project.path / "r.json").read_text())["counters"]
     assert [(x["test"][-5:], x["moved"]) for x in rows if x["required"]] == [

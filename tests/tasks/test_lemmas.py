@@ -8,6 +8,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import pysat.solvers
 import pytest
 from faulty_cdcl import reporting_cdcl
 from faulty_incremental import Right
@@ -209,6 +210,19 @@ def test_a_campaign_asks_a_back_end_for_its_proof_and_so_does_the_saved_case(qhi
     assert run_solver(pysat_solver("maplesat"), bare).solved
     assert run_solver(pysat_solver("maplesat", with_proof=False), saved).solved
     assert run_solver(pysat_solver("minisat22"), saved).solved
+
+
+def test_a_back_end_without_proofs_is_never_made_with_proofs(monkeypatch):
+    """Most releases of PySAT then print an error from the destructor."""
+    asked, real = [], pysat.solvers.Minisat22.__init__
+
+    def recording(self, *arguments, **keywords):
+        asked.append(keywords.get("with_proof"))
+        real(self, *arguments, **keywords)
+
+    monkeypatch.setattr(pysat.solvers.Minisat22, "__init__", recording)
+    assert not pysat_solver("minisat22").proves_on_request
+    assert asked == [None]
 
 
 def test_a_back_end_in_a_mode_without_proofs_is_not_asked():
